@@ -1,0 +1,146 @@
+"""The power balance, and the repair that meets it exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridceed.model.compiled import Floats, Ints, jit
+from gridceed.model.losses import BCoefficients
+from gridceed.model.pieces import Pieces, nearest_piece
+
+BALANCED_MW = 1e-8
+
+
+class Balance(NamedTuple):
+    """Equations shortfall_j(P) = constant_j + linear_j·P + P_jᵀ·quadratic·P_j = 0, in MW.
+
+    There is one per island, and one more for each further slack in it. P_j are the outputs of the units in
+    group j, which are the ones that the repair moves to meet equation j.
+    """
+
+    constant: Floats
+    linear: Floats
+    quadratic: Floats  # symmetric, zero between groups; 0 × 0 without losses
+    group: Ints
+    per_demand: Floats  # ∂shortfall/∂demand, which turns multipliers into the price of demand
+
+    def shortfall(self, p: Floats) -> Floats:
+        total = self.constant + self.linear @ p
+        if self.quadratic.size:
+            total += np.bincount(self.group, p * (self.quadratic @ p), len(total))
+        return total
+
+    def jacobian(self, p: Floats) -> Floats:
+        slopes = self.linear.copy()
+        if self.quadratic.size:
+            slopes[self.group, np.arange(len(p))] += 2 * self.quadratic @ p
+        return slopes
+
+
+def formula_balance(
+    group: Ints, net_demand: Floats, per_demand: Floats, b: BCoefficients | None, b00: Floats | None = None
+) -> Balance:
+    """ΣP = net demand + loss on each island. `b00` shares the formula's constant among several islands."""
+    member = np.arange(len(net_demand))[:, None] == group
+    if b is None:
+        return Balance(net_demand.astype(float), -1.0 * member, np.zeros((0, 0)), group, per_demand)
+    constant = net_demand + (b.b00 if b00 is None else b00)
+    return Balance(constant, member * (b.b0 - 1), np.ascontiguousarray(b.b + b.b.T) / 2, group, per_demand)
+
+
+@jit
+def repair(pieces: Pieces, balance: Balance, p: Floats, first: int, work: Floats) -> float:
+    """Move p, in place, to allowed outputs that balance. Returns the mismatch that is left, in MW.
+
+    Outputs go to the nearest allowed value. Unit `first`, unless it is −1, then takes what it can of the
+    mismatch, which leaves the others where the search put them. The rest is shared in proportion to each
+    unit's room. Along such a move the shortfall is a parabola, so the step is exact, losses included. When the
+    room runs out, a unit crosses a prohibited zone. `work` is scratch space, 4 × units.
+    """
+    rows, start, n = pieces.rows, pieces.start, len(p)
+    floor, ceiling, slope, move = work[0], work[1], work[2], work[3]
+    for i in range(n):
+        piece = rows[nearest_piece(rows, start[i], start[i + 1], p[i])]
+        floor[i], ceiling[i] = piece["floor"], piece["ceiling"]
+        p[i] = min(p[i], ceiling[i]) if p[i] > floor[i] else floor[i]
+
+    equations, left, crossed = len(balance.constant), 0.0, first
+    for sweep in range(200 + 2 * len(rows)):
+        left, moved = 0.0, False
+        for j in range(equations):
+            short = _shortfall(balance, j, p, slope)
+            if abs(short) <= 0.01 * BALANCED_MW:
+                continue
+            left += abs(short)
+            alone = sweep == 0 and first >= 0
+            fall = 0.0
+            for i in range(n):
+                move[i] = 0.0
+                if balance.group[i] == j and (i == first or not alone):
+                    move[i] = (ceiling[i] if short * slope[i] < 0 else floor[i]) - p[i]
+                    fall += slope[i] * move[i]
+            if abs(fall) > 0.001 * BALANCED_MW:
+                step = min(1.0, root(short, fall, _bend(balance.quadratic, move)))
+                for i in range(n):
+                    p[i] = min(max(p[i] + step * move[i], floor[i]), ceiling[i])
+                moved = True
+            elif alone:
+                moved = True
+            elif abs(short) > BALANCED_MW:
+                crossed = _cross_zone(pieces, balance.group, j, short, crossed, p, work)
+                moved = moved or crossed >= 0
+        if not moved:
+            return left
+    left = 0.0
+    for j in range(equations):
+        left += abs(_shortfall(balance, j, p, slope))
+    return left
+
+
+@jit
+def root(short: float, fall: float, bend: float) -> float:
+    """The t nearest 0 at which short + fall·t + bend·t² is zero or, failing that, nearest to zero."""
+    discriminant = fall * fall - 4 * bend * short
+    if discriminant < 0:
+        return -fall / (2 * bend)
+    return -2 * short / (fall + np.copysign(np.sqrt(discriminant), fall))
+
+
+@jit
+def _shortfall(balance: Balance, j: int, p: Floats, slope: Floats) -> float:
+    """Equation j at p; its gradient goes to `slope`."""
+    short = balance.constant[j]
+    for i in range(len(p)):
+        coupled = 0.0
+        if len(balance.quadratic) and balance.group[i] == j:
+            for k in range(len(p)):
+                coupled += balance.quadratic[i, k] * p[k]
+        short += (balance.linear[j, i] + coupled) * p[i]
+        slope[i] = balance.linear[j, i] + 2 * coupled
+    return short
+
+
+@jit
+def _bend(quadratic: Floats, move: Floats) -> float:
+    total = 0.0
+    for i in range(len(quadratic)):
+        if move[i] != 0:
+            for k in range(len(quadratic)):
+                total += move[i] * quadratic[i, k] * move[k]
+    return total
+
+
+@jit
+def _cross_zone(pieces: Pieces, group: Ints, j: int, short: float, last: int, p: Floats, work: Floats) -> int:
+    """Take a unit over the zone in its way, trying the one after `last` first. Returns it, or −1."""
+    rows, start = pieces.rows, pieces.start
+    for offset in range(1, len(p) + 1):
+        i = (last + offset) % len(p)
+        up = short * work[2, i] < 0
+        for k in range(start[i + 1] - start[i] if group[i] == j else 0):
+            piece = rows[start[i] + k if up else start[i + 1] - 1 - k]
+            if piece["floor"] > work[1, i] if up else piece["ceiling"] < work[0, i]:
+                work[0, i], work[1, i] = piece["floor"], piece["ceiling"]
+                p[i] = piece["floor"] if up else piece["ceiling"]
+                return i
+    return -1

@@ -1,0 +1,89 @@
+"""Numba compilation, cached on disk.
+
+Numba checks a cached function against its own file only, so an edit to a callee in another file would
+leave stale machine code. Each module's cache folder is therefore named after its source and the sources of
+the compiled functions that it imports. The folder is the user's, so a read-only install works.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Records = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_stamps: dict[str, str] = {}
+
+
+def jit(function: Function) -> Function:
+    """Compile on first call."""
+    root, previous = _cache_root(), numba.config.CACHE_DIR
+    stamp = _stamp(function)
+    try:
+        if root:
+            numba.config.CACHE_DIR = str(root / stamp)
+        return cast(Function, numba.njit(cache=bool(root), error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def formula(function: Function) -> Function:
+    """Plain NumPy when called from Python, and compiled into any compiled caller."""
+    _stamp(function)
+    return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+def on_compile(callback: Callable[[], None]) -> None:
+    """Call back once, when a function of this package misses the cache."""
+
+    class Listener(event.Listener):
+        heard = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.heard and started.data["dispatcher"].py_func.__module__ in _stamps:
+                self.heard = True
+                callback()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
+def _stamp(function: Callable[..., Any]) -> str:
+    name = function.__module__
+    if name not in _stamps:
+        module = sys.modules[name]
+        imported = {getattr(value, "__module__", "") for value in vars(module).values() if callable(value)}
+        digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+        for other in sorted(imported & _stamps.keys()):
+            digest.update(_stamps[other].encode())
+        _stamps[name] = digest.hexdigest()[:16]
+    return _stamps[name]
+
+
+@cache
+def _cache_root() -> Path | None:
+    chosen = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")]
+    for base in filter(None, [*chosen, os.path.expanduser("~/.cache")]):
+        root = Path(base, "gridceed")
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
+        except OSError:
+            continue
+        return root
+    return None
