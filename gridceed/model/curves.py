@@ -24,9 +24,19 @@ PIECE = np.dtype(
 
 
 @formula
+def polynomial(piece: Any, p: Any) -> Any:
+    return piece["cost_c0"] + (piece["cost_c1"] + piece["cost_c2"] * p) * p
+
+
+@formula
+def ripple(piece: Any, p: Any) -> Any:
+    """The valve-point term before its absolute value, which it equals on a smooth piece."""
+    return piece["valve_e"] * np.sin(piece["valve_f"] * (p - piece["p_min"]))
+
+
+@formula
 def cost(piece: Any, p: Any) -> Any:
-    ripple = np.abs(piece["valve_e"] * np.sin(piece["valve_f"] * (piece["p_min"] - p)))
-    return piece["cost_c0"] + (piece["cost_c1"] + piece["cost_c2"] * p) * p + ripple
+    return polynomial(piece, p) + np.abs(ripple(piece, p))
 
 
 @formula

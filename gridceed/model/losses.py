@@ -46,9 +46,7 @@ class BCoefficients:
     def for_units(self, units: Units, demand_mw: float | None = None) -> "BCoefficients":
         """These coefficients in the units' order, checked for size, labels, symmetry and plausibility."""
         if len(self.b) != len(units):
-            raise InputError(
-                f"B has {len(self.b)} rows, but there are {len(units)} units: {listed(units.names)}."
-            )
+            raise InputError(f"B has {len(self.b)} rows, but there are {len(units)} units: {listed(units.names)}.")
         labels = self.units or units.names
         if set(labels) != set(units.names):
             raise InputError(

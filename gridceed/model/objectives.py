@@ -6,7 +6,7 @@ import numpy as np
 
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, listed
+from gridceed.model.errors import InputError, listed, warn
 from gridceed.model.units import Units
 
 OBJECTIVES = ("cost", "emission", "combined")
@@ -52,40 +52,37 @@ def make_objective(
 def penalty_factor(units: Units, demand_mw: float, rule: float | str) -> float | Floats:
     """h for this demand: one number, or one per unit for the rule `per-unit`.
 
-    Each unit has a ratio F/E. Units are loaded to their maxima in rising order of it, and h is the ratio of
-    the one that meets the demand. `interpolated` (Rosli 2022, eq. 7) reads between that unit and the one
-    before it. `average` and `common` (Zaoui 2022) take each unit's mean of the four ratios, and that mean over
-    the number of units.
+    Each unit has a ratio F/E. Units are loaded to their maxima in rising order of it, and h is the ratio of the one
+    that meets the demand. `interpolated` (Rosli 2022, eq. 7) reads between that unit and the one before it. `average`
+    and `common` (Zaoui 2022) take each unit's mean of the four ratios, and that mean over the number of units.
     """
     if not isinstance(rule, str):
         return checks.number("penalty", rule, least=0)
     checks.choice("penalty rule", rule, PENALTY_RULES)
-    if rule in ("average", "common"):
-        ratios = np.mean([_ratios(units, ends, rule) for ends in RATIOS], axis=0)
-        ratios /= len(units) if rule == "common" else 1
-    else:
-        ratios = _ratios(units, rule if rule in RATIOS else "max-max", rule)
+    ends = RATIOS if rule in ("average", "common") else (rule if rule in RATIOS else "max-max",)
+    ratios = np.mean([_ratios(units, pair) for pair in ends], axis=0) / (len(units) if rule == "common" else 1)
+    undefined = np.isnan(ratios)
+    order = np.argsort(np.where(undefined, -np.inf, ratios), kind="stable")
+    capacity = np.cumsum(units.p_max[order])
+    last = order[min(int(np.searchsorted(capacity, demand_mw - 1e-9)), len(units) - 1)]
+    if undefined.any():
+        met = (
+            f"The penalty rule {rule!r} meets a zero or negative emission, or a negative cost, at a limit of unit "
+            f"{listed(np.array(units.names)[undefined])}"
+        )
+        if rule == "per-unit" or undefined[last]:
+            raise InputError(f"{met}. Choose another rule, or give penalty as a price per {units.emission_unit}.")
+        warn(f"{met}. Such units are loaded first, and h comes from unit {units.names[last]}.")
     if rule == "per-unit":
         return ratios
-    order = np.argsort(ratios, kind="stable")
-    capacity = np.cumsum(units.p_max[order])
     if rule == "interpolated":
-        return float(np.interp(demand_mw, capacity, ratios[order]))
-    return float(ratios[order][min(int(np.searchsorted(capacity, demand_mw - 1e-9)), len(units) - 1)])
+        return float(np.interp(demand_mw, capacity[~undefined[order]], ratios[order][~undefined[order]]))
+    return float(ratios[last])
 
 
-def _ratios(units: Units, ends: str, rule: str) -> Floats:
+def _ratios(units: Units, ends: str) -> Floats:
+    """F/E at the named ends; NaN where that is no price."""
     at = {"min": units.p_min, "max": units.p_max}
     cost_end, emission_end = ends.split("-")
     cost, emission = units.cost(at[cost_end]), units.emission(at[emission_end])
-    for bad, what, end in (
-        (emission <= 0, "zero or negative emission", emission_end),
-        (cost < 0, "negative cost", cost_end),
-    ):
-        if bad.any():
-            raise InputError(
-                f"The penalty rule {rule!r} divides cost by emission, and meets a {what} at p_{end}_mw of unit "
-                f"{listed(np.array(units.names)[bad])}. Choose another rule, or give penalty as a price per "
-                f"{units.emission_unit}."
-            )
-    return cost / emission
+    return cost / np.where((emission > 0) & (cost >= 0), emission, np.nan)

@@ -64,9 +64,7 @@ class Problem:
         """The repaired dispatches and their scores, without counting evaluations."""
         p, n = np.array(p_mw, dtype=float, order="C", ndmin=1), len(self.units)
         if p.shape[-1] != n:
-            raise InputError(
-                f"A dispatch needs one output for each of the {n} units; the shape is {p.shape}."
-            )
+            raise InputError(f"A dispatch needs one output for each of the {n} units; the shape is {p.shape}.")
         scores = np.empty(p.shape[:-1])
         repair_and_score(self.arrays, p.reshape(-1, n), scores.reshape(-1), np.empty((4, n)))
         return p, scores
@@ -96,9 +94,7 @@ class Problem:
             short = balance.shortfall(p)
             for j in np.flatnonzero(rising & (sign * short > 10 * BALANCED_MW)):
                 members = balance.group == j
-                who = (
-                    "the units" if len(short) == 1 else f"unit {listed(np.array(self.units.names)[members])}"
-                )
+                who = "the units" if len(short) == 1 else f"unit {listed(np.array(self.units.names)[members])}"
                 counted = ", losses counted" if balance.quadratic.size else ""
                 raise InfeasibleError(
                     f"The demand is {abs(short[j]):.6g} MW {words} of {who} ({p[members].sum():.6g} MW within "

@@ -115,14 +115,10 @@ class Units:
 
         held = np.full(len(names), np.nan) if held is None else held
         moves = np.isnan(held)
-        ramp_up, ramp_down = (
-            np.where(moves & ~np.isnan(given[c]), given[c], np.inf) for c in RAMP_COLUMNS[:2]
-        )
+        ramp_up, ramp_down = (np.where(moves & ~np.isnan(given[c]), given[c], np.inf) for c in RAMP_COLUMNS[:2])
         zones = {i: pairs for i, pairs in zones.items() if moves[i]}
         lacking = tuple(name for name, has in zip(names, has_emission, strict=True) if not has)
-        return cls(
-            names, rows, points, zones, ramp_up, ramp_down, given["p_prev_mw"], held, lacking, emission_unit
-        )
+        return cls(names, rows, points, zones, ramp_up, ramp_down, given["p_prev_mw"], held, lacking, emission_unit)
 
 
 def outputs_by_name(p_mw: Any, names: tuple[str, ...]) -> Floats:

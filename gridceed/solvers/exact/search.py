@@ -1,0 +1,221 @@
+"""Best-first branch and bound over boxes of outputs."""
+
+import heapq
+import itertools
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from gridceed.model import checks
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import ConvergenceError, InfeasibleError
+from gridceed.model.objectives import LEAST_EMISSION
+from gridceed.model.problem import Problem
+from gridceed.model.scoring import CAP_TOLERANCE
+from gridceed.solvers import constraints
+from gridceed.solvers.exact.relaxation import recentre, relax, separate
+from gridceed.solvers.interface import OPTIMAL_GAP, Budget, Solution
+from gridceed.solvers.local import refine
+from gridceed.solvers.polish import polish
+
+PRUNE_GAP = 0.2 * OPTIMAL_GAP
+LOCAL_SOLVE_NODES = 50  # what a local solve costs, in nodes
+FIRST_POLISH_NODES = 1000
+
+
+@dataclass(frozen=True)
+class Exact:
+    """The global optimum, with a lower bound. It draws no random numbers.
+
+    max_nodes: the work after which it returns its best dispatch and bound, unless `time_limit` is given.
+    """
+
+    name: ClassVar[str] = "auto"
+    max_nodes: int = 300_000
+
+    def __post_init__(self) -> None:
+        checks.count("max_nodes", self.max_nodes)
+
+    def __call__(
+        self, problem: Problem, budget: Budget | None = None, rng: np.random.Generator | None = None
+    ) -> Solution:
+        deadline = (budget or Budget()).deadline()
+        problem.check_capacity()
+        search = _Search(problem)
+        if problem.emission_cap is not None:
+            search.offer(least_emission(problem, deadline))
+        return search.run(self.max_nodes if deadline == math.inf else math.inf, deadline)
+
+
+def least_emission(problem: Problem, deadline: float = math.inf) -> Floats:
+    """The dispatch of least emission. Refuses a cap below it."""
+    cap = problem.arrays.emission_cap
+    cleanest = _Search(replace(problem, objective=LEAST_EMISSION, emission_cap=None)).run(20_000, deadline)
+    least = float(problem.units.emission(cleanest.p_mw).sum())
+    if least > cap + CAP_TOLERANCE * abs(cap):
+        proven = cleanest.lower_bound is not None and least - cleanest.lower_bound <= OPTIMAL_GAP * abs(least)
+        raise InfeasibleError(
+            f"The emission cap of {cap:.10g} is below the least {'possible emission' if proven else 'emission found'}"
+            f", {least:.10g} {problem.units.emission_unit}/h. Raise the cap to at least that."
+        )
+    return cleanest.p_mw
+
+
+class _Node(NamedTuple):
+    bound: float
+    order: int
+    lower: Floats
+    upper: Floats
+    multipliers: Floats
+    centre: Floats | None
+
+
+class _Search:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.lossy = problem, bool(problem.balance.quadratic.any())
+        self.p, self.value = (problem.lower + problem.upper) / 2, problem.arrays.ceiling
+        self.multipliers: Floats | None = None
+        self.model = separate(problem, problem.repair(self.p))
+        self.twins = _twins(problem)
+        self.nodes = self.work = 0
+        self.history: list[tuple[int, float]] = []
+        self.closed = math.inf  # the least bound of the boxes that were set aside
+        self.order = itertools.count()
+
+    @property
+    def found(self) -> bool:
+        return self.value < self.problem.arrays.ceiling
+
+    @property
+    def tolerance(self) -> float:
+        return max(PRUNE_GAP * abs(self.value) * self.found, 1e-13 * self.problem.arrays.ceiling)
+
+    def run(self, max_work: float, deadline: float) -> Solution:
+        problem, model = self.problem, self.model
+        self.offer(model.centre)
+        guess = model.typical * (np.arange(len(model.typical)) < model.equations)
+        centre = model.centre if self.lossy else None
+        heap = [_Node(-math.inf, next(self.order), problem.lower, problem.upper, guess, centre)]
+        polish_at = FIRST_POLISH_NODES
+        while heap and heap[0].bound < self.value - self.tolerance:
+            if self.nodes and (self.work >= max_work or time.perf_counter() >= deadline):
+                break
+            node = heapq.heappop(heap)
+            for child in self.explore(node):
+                heapq.heappush(heap, child)
+            if self.nodes >= polish_at:
+                polish_at *= 4
+                self.offer(*polish(problem, self.p))
+        if not self.found:
+            raise self.failure(exhausted=not heap and self.closed >= self.value - self.tolerance)
+        if self.multipliers is None:
+            self.solve_locally(self.p)
+        bound = min(self.value, self.closed, heap[0].bound if heap else math.inf)
+        return Solution(self.p, self.nodes, np.array(self.history), bound, self.multipliers)
+
+    def explore(self, node: _Node) -> list[_Node]:
+        """Bound the box, and split it unless that settles it."""
+        self.nodes += 1
+        self.work += 1
+        bound, y, centre, solved = node.bound, node.multipliers, node.centre, False
+        for attempt in range(4):
+            model = self.model if centre is None else recentre(self.problem, self.model, centre)
+            found, y, p, gaps = relax(model, node.lower, node.upper, y, self.value - self.tolerance, self.tolerance)
+            bound = max(bound, found)
+            if bound < self.value - self.tolerance:
+                self.offer(p)
+            if bound >= self.value - self.tolerance:
+                self.closed = min(self.closed, bound)
+                return []
+            # What is left of the gap comes from a unit's curve, or from the losses and rounding.
+            loss_error = 0.0
+            if self.lossy:
+                loss_error = float(np.abs(y[: model.equations] * self.problem.balance.shortfall(p)).sum())
+            curve_is_loose = gaps.max() > max(loss_error, self.tolerance / len(p))
+            if curve_is_loose or solved:
+                break
+            if self.lossy and attempt < 2:
+                centre = p
+            elif local := self.solve_locally(p):
+                solved, y = True, local[1]
+                centre = np.clip(local[0], node.lower, node.upper) if self.lossy else None
+            else:
+                break
+        boxes = self.split(node, p, gaps, curve_is_loose)
+        if not boxes:
+            self.closed = min(self.closed, bound)
+        centre = (centre if solved else p) if self.lossy else None
+        return [_Node(bound, next(self.order), lower, upper, y, centre) for lower, upper in boxes]
+
+    def split(self, node: _Node, p: Floats, gaps: Floats, curve_is_loose: bool) -> list[tuple[Floats, Floats]]:
+        width = node.upper - node.lower
+        if curve_is_loose:
+            i = int(gaps.argmax())
+            if i in self.twins:
+                # Twins are priced alike. Splitting at the middle one halves the count that is in doubt.
+                tied = [k for k in self.twins[i] if gaps[k] == gaps[i]]
+                i = tied[len(tied) // 2]
+            cut = min(max(p[i], node.lower[i] + 1e-4 * width[i]), node.upper[i] - 1e-4 * width[i])
+        else:
+            i = int((width**2 * (self.model.over - self.model.under if self.lossy else 1)).argmax())
+            cut = node.lower[i] + width[i] / 2
+        if width[i] < 1e-9:
+            return []
+        # Identical units are kept in rising order, so a limit on one holds for its twins on that side.
+        family = self.twins.get(i, [i])
+        below, above = node.upper.copy(), node.lower.copy()
+        for k in family:
+            if k <= i:
+                below[k] = min(below[k], cut)
+            if k >= i:
+                above[k] = max(above[k], cut)
+        return [(node.lower, below), (above, node.upper)]
+
+    def offer(self, p: Floats, multipliers: Floats | None = None) -> None:
+        repaired, value = self.problem.scored(p)
+        # A local optimum displaces a point that is better only by rounding, as it brings the prices.
+        margin = 0.05 * self.tolerance * (-1 if multipliers is None else 1)
+        if value < min(self.value + margin, self.problem.arrays.ceiling):
+            self.p, self.value, self.multipliers = repaired, float(value), multipliers
+            self.history.append((self.nodes, self.value))
+
+    def solve_locally(self, p: Floats) -> tuple[Floats, Floats] | None:
+        self.work += LOCAL_SOLVE_NODES
+        local = refine(self.problem, p)
+        if local is None:
+            return None
+        self.offer(local.p, local.multipliers)
+        return local.p, local.multipliers
+
+    def failure(self, exhausted: bool) -> Exception:
+        problem = self.problem
+        miss = np.abs(constraints.residuals(problem, self.model.centre)[: self.model.equations]).max()
+        if not exhausted:
+            return ConvergenceError("No feasible dispatch was found before the search stopped. Raise time_limit.")
+        causes = {"prohibited zones": problem.units.zones, "losses": self.lossy, "network limits": problem.limits}
+        named = " and ".join(cause for cause, present in causes.items() if present) or "slacks' shares"
+        missed = f" The nearest found misses it by {miss:.6g} MW." if miss > 1e-6 else ""
+        return InfeasibleError(f"No dispatch within the units' limits meets the demand, given the {named}.{missed}")
+
+
+def _twins(problem: Problem) -> dict[int, list[int]]:
+    """For each unit that has identical ones, all of them. Losses tell any two units apart."""
+    pieces = problem.smooth
+    if problem.balance.quadratic.any() or len(pieces.rows) == len(problem.units):
+        return {}
+    rows = pieces.rows.copy()
+    rows["unit"] = 0
+    if problem.emission_cap is None:
+        for name in ("em_c0", "em_c1", "em_c2", "em_eta", "em_delta"):
+            rows[name] *= rows["emission_weight"] != 0
+    rows["em_c0"] = 0
+    sides = np.vstack([problem.balance.linear, problem.arrays.limit_rows]).T
+    families: dict[tuple[object, ...], list[int]] = {}
+    for i, (first, end) in enumerate(itertools.pairwise(pieces.start)):
+        own = rows[first:end]
+        own["cost_c0"] -= own["cost_c0"][0]  # a constant changes no decision
+        families.setdefault((*own.tolist(), *sides[i]), []).append(i)
+    return {i: family for family in families.values() if len(family) > 1 for i in family}

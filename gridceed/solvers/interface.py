@@ -1,0 +1,62 @@
+"""A solver is any callable `(problem, budget, rng) -> Solution`."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridceed.model import checks
+from gridceed.model.compiled import Floats
+from gridceed.model.problem import Problem
+
+DEFAULT_EVALUATIONS = 30_000
+OPTIMAL_GAP = 1e-8
+
+
+@dataclass(frozen=True)
+class Budget:
+    """When to stop: at the first limit met. With no limit at all, a search makes 30,000 evaluations."""
+
+    population: int | None = None
+    iterations: int | None = None
+    max_evaluations: int | None = None
+    time_limit: float | None = None  # seconds
+
+    def __post_init__(self) -> None:
+        for name, least in (("population", 4), ("iterations", 1), ("max_evaluations", 1)):
+            if getattr(self, name) is not None:
+                checks.count(name, getattr(self, name), least)
+        if self.time_limit is not None:
+            checks.number("time_limit", self.time_limit, least=0)
+
+    @property
+    def evaluations(self) -> int:
+        """The limit on evaluations, for a solver that counts nothing else."""
+        if self.max_evaluations is None and self.iterations is not None:
+            return (self.population or 30) * (self.iterations + 1)
+        return self.max_evaluations or DEFAULT_EVALUATIONS
+
+    def deadline(self) -> float:
+        """The `time.perf_counter` value at which a run that starts now must stop."""
+        return math.inf if self.time_limit is None else time.perf_counter() + self.time_limit
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Only `p_mw` is required. The study repairs and checks it, and finds the bound where none is given."""
+
+    p_mw: Floats
+    evaluations: int | None = None
+    history: Floats | None = None  # rows of (evaluations, best value so far)
+    lower_bound: float | None = None
+    # At a local optimum: one per balance equation, then the cap's if there is one, then one per limit.
+    multipliers: Floats | None = None
+
+
+Solver = Callable[[Problem, Budget, np.random.Generator], Solution]
+
+
+def is_proven(value: float, bound: float | None) -> bool:
+    return bound is not None and value - bound <= OPTIMAL_GAP * abs(value)

@@ -1,0 +1,1 @@
+"""One file per algorithm, on the loop in `loop.py`."""

@@ -1,0 +1,55 @@
+"""Flower pollination (Yang 2012), as in Ramli 2020, eqs. 6 to 8, and Lim 2024, eqs. 19 to 21.
+
+Departures from the print:
+- Ramli's eq. 6 steps away from the best flower. The step here has the sign of Lim's eq. 19.
+- The Lévy step of eq. 7 is drawn by Mantegna's method, for each unit.
+- Neither paper gives the scale γ, and Ramli gives no population. The presets assume γ = 0.1 and Lim's 20 flowers.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gridceed.model.compiled import Floats, jit
+from gridceed.model.scoring import Arrays
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other
+
+
+@jit
+def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    switch, exponent, scale = parameters[0], parameters[1], parameters[2]
+    x, new = swarm.x, swarm.trial
+    ratio = math.gamma(1 + exponent) * math.sin(math.pi * exponent / 2) / math.gamma((1 + exponent) / 2)
+    sigma = (ratio / (exponent * 2 ** ((exponent - 1) / 2))) ** (1 / exponent)
+    for i in range(len(x)):
+        if rng.random() > switch:  # global pollination, eq. 6
+            for d in range(len(new)):
+                levy = sigma * rng.standard_normal() / abs(rng.standard_normal()) ** (1 / exponent)
+                new[d] = x[i, d] + scale * levy * (swarm.best[d] - x[i, d])
+        else:  # local pollination, eq. 8
+            j = pick(rng, len(x))
+            k, beta = pick_other(rng, len(x), j), rng.random()
+            for d in range(len(new)):
+                new[d] = x[i, d] + beta * (x[j, d] - x[k, d])
+        value = evaluate(arrays, swarm, new, rng)
+        if value <= swarm.f[i] and value < np.inf:
+            copy(x[i], new)
+            swarm.f[i] = value
+
+
+@dataclass(frozen=True, kw_only=True)
+class FPA(Metaheuristic):
+    name = "fpa"
+    title = "flower pollination"
+    move = move
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "ramli2020": {"switch": 0.8, "scale": 0.1, "population": 20, "iterations": 500, "spread": 1e-3},
+        "lim2024": {"switch": 0.8, "scale": 0.1, "population": 20, "iterations": 500},
+    }
+
+    switch: float = parameter(0.8, 0, 1, "p: pollination is global when a uniform draw exceeds it")
+    exponent: float = parameter(1.5, 0.3, 1.99, "λ of the Lévy flight")
+    scale: float = parameter(0.5, 0, 10, "γ, which scales the Lévy step")

@@ -1,0 +1,129 @@
+"""The compiled loop that all algorithms share. An algorithm supplies its parameters and one iteration's move."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
+
+import numba
+import numpy as np
+
+from gridceed.model import checks
+from gridceed.model.compiled import Floats, jit
+from gridceed.model.problem import Problem
+from gridceed.model.scoring import VIOLATION_MEASURES, Arrays
+from gridceed.solvers.interface import DEFAULT_EVALUATIONS, Budget, Solution
+from gridceed.solvers.metaheuristics.swarm import Swarm, empty_swarm, evaluate, scatter
+
+UNLIMITED = 2**62
+SLICE_SECONDS = 0.02  # compiled code is left this often, so that Ctrl-C and the time limit act
+
+Move = Callable[[Arrays, Swarm, Floats, np.random.Generator], None]
+
+
+def parameter(default: float, least: float, most: float, meaning: str) -> Any:
+    """A parameter of the move, which gets them as an array in the order of their declaration."""
+    return field(default=default, metadata={"range": (least, most), "meaning": meaning})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metaheuristic:
+    """Settings common to all algorithms. A study's own `population` and limits take precedence.
+
+    spread: stop when the population's objectives differ by less than this share of the best (Ramli 2020).
+    violation: how infeasible dispatches are ranked, by "sum", "mean" or "count" (Zaoui 2022).
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    move: ClassVar[Move]
+    presets: ClassVar[dict[str, dict[str, Any]]]  # by paper; the first is also called "paper"
+
+    population: int = 30
+    iterations: int | None = None
+    spread: float = 0.0
+    violation: str = "sum"
+
+    def __post_init__(self) -> None:
+        Budget(self.population, self.iterations)
+        checks.number("spread", self.spread, least=0)
+        checks.choice("violation measure", self.violation, VIOLATION_MEASURES)
+        for item in fields(self):
+            if item.metadata:
+                label, value = f"{self.name}'s {item.name}", getattr(self, item.name)
+                checks.number(label, value, *item.metadata["range"])
+                if item.type is int:
+                    checks.count(label, value, least=0)
+
+    @classmethod
+    def preset(cls, name: str = "paper", **changes: Any) -> Self:
+        """The algorithm with a paper's own settings."""
+        checks.choice(f"preset of {cls.name}", name, ["paper", *cls.presets])
+        return cls(**{**cls.presets.get(name, next(iter(cls.presets.values()))), **changes})
+
+    def __call__(self, problem: Problem, budget: Budget, rng: np.random.Generator) -> Solution:
+        swarm = empty_swarm(budget.population or self.population, problem.lower, problem.upper)
+        iterations = budget.iterations or (None if budget.max_evaluations else self.iterations)
+        by_clock = not (iterations or budget.max_evaluations) and budget.time_limit is not None
+        tally = swarm.tally[0]
+        tally["iterations"] = iterations or UNLIMITED
+        tally["max_evaluations"] = budget.max_evaluations or (
+            UNLIMITED if iterations or by_clock else DEFAULT_EVALUATIONS
+        )
+        tally["spread"], tally["measure"] = self.spread, VIOLATION_MEASURES.index(self.violation)
+        parameters = np.array([getattr(self, item.name) for item in fields(self) if item.metadata], float)
+        arguments = (problem.arrays, swarm, parameters, rng)
+        _prepare(type(self).move, arguments)
+
+        deadline, length, parts = budget.deadline(), 1, []
+        while not tally["done"]:
+            started, history = time.perf_counter(), np.empty((length, 2))
+            if by_clock and budget.time_limit:
+                tally["progress"] = min(1.0, 1 - (deadline - started) / budget.time_limit)
+            parts.append(history[: _advance(type(self).move, *arguments, history)])
+            tally["done"] |= time.perf_counter() >= deadline
+            length *= 2 if time.perf_counter() - started < SLICE_SECONDS / 2 else 1
+        history = np.concatenate(parts)
+        return Solution(swarm.best, int(tally["evaluations"]), history[history[:, 1] < problem.arrays.ceiling])
+
+
+def _prepare(move: Any, arguments: tuple[Any, ...]) -> None:
+    """Compile the loop for a function pointer, so that one cached copy serves every move."""
+    loop: Any = _advance
+    if not (loop.signatures and move.signatures):
+        signature = numba.void(*map(numba.typeof, arguments))
+        move.compile(signature.args)
+        if not loop.signatures:
+            with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
+                loop.compile((numba.types.FunctionType(signature), *signature.args, numba.float64[:, ::1]))
+            loop.disable_compile()
+
+
+@jit
+def _advance(
+    move: Move, arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator, history: Floats
+) -> int:
+    """Run until `history` is full or a limit is met. Returns the rows written: evaluations and best score."""
+    tally = swarm.tally[0]
+    for row in range(len(history)):
+        if tally["evaluations"] == 0:
+            for i in range(len(swarm.f)):
+                scatter(swarm, swarm.x[i], rng)
+                swarm.f[i] = evaluate(arrays, swarm, swarm.x[i], rng)
+        else:
+            used = max(tally["evaluations"] / tally["max_evaluations"], tally["iteration"] / tally["iterations"])
+            tally["progress"] = max(tally["progress"], used)
+            move(arrays, swarm, parameters, rng)
+            tally["iteration"] += 1
+        history[row, 0], history[row, 1] = tally["evaluations"], tally["best"]
+        least, most = math.inf, -math.inf
+        for value in swarm.f:
+            least, most = min(least, value), max(most, value)
+        gathered = most < arrays.ceiling and most - least < tally["spread"] * abs(least)
+        if gathered or tally["evaluations"] >= tally["max_evaluations"] or tally["iteration"] >= tally["iterations"]:
+            tally["done"] = 1
+        if tally["done"]:
+            return row + 1
+    return len(history)

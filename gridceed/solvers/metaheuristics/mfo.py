@@ -1,0 +1,44 @@
+"""Moth-flame optimisation (Mirjalili 2015).
+
+Ramli 2020 names the algorithm and gives b = 0.05 and t in (−1, 1), which the preset takes; its 20 moths are assumed.
+By default the lower end of t falls from −1 to −2, as in the original.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gridceed.model.compiled import Floats, jit
+from gridceed.model.scoring import Arrays
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best
+
+
+@jit
+def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    shape, final_t = parameters[0], parameters[1]
+    moths, flames, progress = swarm.x, swarm.memory, swarm.tally[0]["progress"]
+    keep_best(flames, swarm.memory_f, moths, swarm.f, joined(swarm.memory_f, swarm.f))
+    burning = round(len(moths) - progress * (len(moths) - 1))
+    least_t = -1 + (final_t + 1) * progress
+    for i in range(len(moths)):
+        flame = min(i, burning - 1)
+        for d in range(moths.shape[1]):
+            t = least_t + (1 - least_t) * rng.random()
+            distance = abs(flames[flame, d] - moths[i, d])
+            moths[i, d] = distance * np.exp(shape * t) * np.cos(2 * np.pi * t) + flames[flame, d]
+        swarm.f[i] = evaluate(arrays, swarm, moths[i], rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MFO(Metaheuristic):
+    name = "mfo"
+    title = "moth-flame"
+    move = move
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "ramli2020": {"shape": 0.05, "final_t": -1.0, "population": 20, "iterations": 500, "spread": 1e-3}
+    }
+
+    shape: float = parameter(1.0, 0, 5, "b, the shape of the logarithmic spiral")
+    final_t: float = parameter(-2.0, -5, -1, "the lower end of t at the end of the run; it starts at −1")

@@ -1,0 +1,71 @@
+"""Optimisation by morphological filters, without penalty (Zaoui and Belmadani 2022, eqs. 9 to 11).
+
+Each member is the centre of a filter. The paper's feasibility rules and its three measures of violation are in
+`model.scoring`, and are chosen with `violation`. Departures and assumptions:
+- Eq. 9 prints the size as R/(C·k), where C = 1.001 would do nothing and the size would never become negligible. It is
+  read as R/C^k.
+- The paper lists four options for a coordinate without their chances. They are the parameters `shift` and `jump`.
+- The intensification loop draws a neighbour again while it is infeasible.
+- The values of the paper's Table 2 were not legible. The preset has its C, and assumes the rest.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gridceed.model.compiled import Floats, jit
+from gridceed.model.scoring import Arrays
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
+
+
+@jit
+def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    neighbours, redraws, erosion = int(parameters[0]), int(parameters[1]), parameters[2]
+    shift, jump, least_size = parameters[3], parameters[4], parameters[5]
+    x, new, reductions, searching = swarm.x, swarm.trial, swarm.counter, False
+    for i in range(len(x)):
+        size = erosion ** -reductions[i]  # eq. 9, with R = 1 as each unit's range
+        if size <= least_size:
+            continue
+        searching, chosen = True, swarm.memory[i]
+        chosen_f = swarm.f[i]
+        for _ in range(neighbours):
+            for _ in range(1 + redraws):
+                for d in range(len(new)):
+                    draw = rng.random()
+                    if draw < jump:  # eq. 11
+                        new[d] = swarm.lower[d] + rng.random() * swarm.width[d]
+                    else:  # eq. 10
+                        a = 0 if draw >= jump + shift else 1 if draw < jump + shift / 2 else -1
+                        new[d] = x[i, d] + a * size * swarm.width[d]
+                value = evaluate(arrays, swarm, new, rng)
+                if value < chosen_f:
+                    copy(chosen, new)
+                    chosen_f = value
+                if value < arrays.ceiling:
+                    break
+        if chosen_f < swarm.f[i]:
+            copy(x[i], chosen)
+            swarm.f[i] = chosen_f
+        else:
+            reductions[i] += 1
+    if not searching:
+        swarm.tally[0]["done"] = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class OMF(Metaheuristic):
+    name = "omf"
+    title = "morphological filter"
+    move = move
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"zaoui2022": {"erosion": 1.001, "iterations": 12_000}}
+
+    population: int = 4
+    neighbours: int = parameter(5, 1, 1000, "neighbours of a filter in an iteration")
+    intensification: int = parameter(2, 0, 1000, "further draws of a neighbour that is infeasible")
+    erosion: float = parameter(1.008, 1.0001, 10, "C, by which a filter shrinks when no neighbour is better")
+    shift: float = parameter(0.1, 0, 1, "the chance that a unit shifts by the filter's size")
+    jump: float = parameter(0.01, 0, 1, "the chance that a unit takes a random output")
+    least_size: float = parameter(1e-9, 0, 1, "ε: the run ends when every filter is smaller")

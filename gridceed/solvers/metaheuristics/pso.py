@@ -1,0 +1,58 @@
+"""Particle swarm optimisation (Kennedy and Eberhart 1995), with the inertia weight of Shi and Eberhart 1998.
+
+Ramli 2020 names the algorithm and gives ω, c1 and c2, which the preset takes; its 20 particles are assumed. The limit
+on speed, and particles that start at rest, are assumed too.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gridceed.model.compiled import Floats, jit
+from gridceed.model.scoring import Arrays
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
+
+
+@jit
+def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    first, last, cognitive, social, max_speed = (
+        parameters[0],
+        parameters[1],
+        parameters[2],
+        parameters[3],
+        parameters[4],
+    )
+    x, velocity, own_best = swarm.x, swarm.velocity, swarm.memory
+    inertia = first + (last - first) * swarm.tally[0]["progress"]
+    for i in range(len(x)):
+        if swarm.f[i] < swarm.memory_f[i]:
+            copy(own_best[i], x[i])
+            swarm.memory_f[i] = swarm.f[i]
+        for d in range(x.shape[1]):
+            speed = (
+                inertia * velocity[i, d]
+                + cognitive * rng.random() * (own_best[i, d] - x[i, d])
+                + social * rng.random() * (swarm.best[d] - x[i, d])
+            )
+            velocity[i, d] = min(max(speed, -max_speed * swarm.width[d]), max_speed * swarm.width[d])
+            x[i, d] += velocity[i, d]
+        swarm.f[i] = evaluate(arrays, swarm, x[i], rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PSO(Metaheuristic):
+    name = "pso"
+    title = "particle swarm"
+    move = move
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "ramli2020": {"inertia": 0.05, "final_inertia": 0.05, "cognitive": 0.5, "social": 0.5}
+        | {"population": 20, "iterations": 500, "spread": 1e-3}
+    }
+
+    inertia: float = parameter(0.9, 0, 1.5, "ω at the start")
+    final_inertia: float = parameter(0.4, 0, 1.5, "ω at the end; it changes linearly")
+    cognitive: float = parameter(2.0, 0, 5, "c1, the pull to a particle's own best")
+    social: float = parameter(1.0, 0, 5, "c2, the pull to the swarm's best")
+    max_speed: float = parameter(0.5, 0, 1, "greatest step, as a share of a unit's range")

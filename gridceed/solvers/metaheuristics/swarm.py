@@ -1,0 +1,108 @@
+"""The state that every algorithm works on, and the one way to try a dispatch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridceed.model.balance import repair
+from gridceed.model.compiled import Floats, Records, formula, jit
+from gridceed.model.scoring import Arrays, score
+
+TALLY = np.dtype(
+    [(name, np.int64) for name in ("evaluations", "max_evaluations", "iteration", "iterations", "measure", "done")]
+    # `progress` runs from 0 to 1 over the budget, for parameters that follow a schedule.
+    + [(name, np.float64) for name in ("best", "progress", "spread")]
+)
+
+
+class Swarm(NamedTuple):
+    x: Floats  # member × unit, in MW
+    f: Floats  # the members' scores
+    memory: Floats  # like x and f, for the algorithm's own use: personal bests, flames, clues, offspring
+    memory_f: Floats
+    velocity: Floats
+    counter: Floats  # one per member
+    best: Floats  # the best dispatch tried so far
+    trial: Floats  # scratch for one dispatch
+    lower: Floats
+    width: Floats
+    work: Floats
+    tally: Records  # one row
+
+
+def empty_swarm(population: int, lower: Floats, upper: Floats) -> Swarm:
+    x, f = np.zeros((population, len(lower))), np.full(population, np.inf)
+    tally = np.zeros(1, TALLY)
+    tally["best"] = np.inf
+    vectors = (lower.copy(), lower.copy(), lower.copy(), upper - lower)
+    return Swarm(x, f, x.copy(), f.copy(), x.copy(), np.zeros(population), *vectors, np.zeros((4, len(lower))), tally)
+
+
+@jit
+def evaluate(arrays: Arrays, swarm: Swarm, p: Floats, rng: np.random.Generator) -> float:
+    """Repair p in place and score it. Once the budget is spent, nothing is scored and the answer is infinite."""
+    tally = swarm.tally[0]
+    if tally["evaluations"] >= tally["max_evaluations"]:
+        return np.inf
+    tally["evaluations"] += 1
+    mismatch = repair(arrays.pieces, arrays.balance, p, pick(rng, len(p)), swarm.work)
+    value = score(arrays, p, mismatch, tally["measure"])
+    if value < tally["best"]:
+        tally["best"] = value
+        copy(swarm.best, p)
+    return value
+
+
+@jit
+def scatter(swarm: Swarm, p: Floats, rng: np.random.Generator) -> None:
+    """Draw p uniformly within the limits."""
+    for d in range(len(p)):
+        p[d] = swarm.lower[d] + rng.random() * swarm.width[d]
+
+
+@jit
+def keep_best(x: Floats, f: Floats, other: Floats, other_f: Floats, merit: Floats) -> None:
+    """Of the members of x followed by those of `other`, leave in x those lowest in `merit`, in that order."""
+    own, own_f, size = x.copy(), f.copy(), len(f)
+    order = ranking(merit)
+    for i in range(size):
+        k = order[i]
+        copy(x[i], own[k] if k < size else other[k - size])
+        f[i] = own_f[k] if k < size else other_f[k - size]
+
+
+@jit
+def joined(first: Floats, second: Floats) -> Floats:
+    both = np.empty(len(first) + len(second))
+    copy(both, first)
+    copy(both[len(first) :], second)
+    return both
+
+
+@jit
+def ranking(values: Floats) -> Records:
+    """A stable argsort. Populations are small and mostly sorted, and NumPy's takes seconds to compile."""
+    order = np.arange(len(values))
+    for i in range(1, len(values)):
+        k = i
+        while k > 0 and values[order[k - 1]] > values[i]:
+            order[k] = order[k - 1]
+            k -= 1
+        order[k] = i
+    return order
+
+
+@formula
+def copy(target: Floats, source: Floats) -> None:
+    for d in range(len(source)):
+        target[d] = source[d]
+
+
+@formula
+def pick(rng: np.random.Generator, size: int) -> int:
+    return int(rng.random() * size)
+
+
+@formula
+def pick_other(rng: np.random.Generator, size: int, taken: int) -> int:
+    return (taken + 1 + pick(rng, size - 1)) % size

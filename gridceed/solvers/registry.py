@@ -1,0 +1,45 @@
+"""Solvers by name."""
+
+from dataclasses import fields
+from typing import Any
+
+from gridceed.model import checks
+from gridceed.model.errors import InputError
+from gridceed.solvers import EP, ESFO, FA, FPA, MFO, OMF, PSO, SAR, SFO, Exact
+from gridceed.solvers.interface import Solver
+from gridceed.solvers.metaheuristics.loop import Metaheuristic
+
+METAHEURISTICS: dict[str, type[Metaheuristic]] = {
+    kind.name: kind for kind in (SFO, ESFO, FA, SAR, EP, FPA, PSO, MFO, OMF)
+}
+
+
+def resolve(solver: str | Solver) -> Solver:
+    """A callable as it is, or the solver of a text such as `fpa`, `fpa:paper` or `fpa:paper:switch=0.7`."""
+    if isinstance(solver, type):
+        raise InputError(f"solver is the class {solver.__name__}. Pass an instance: {solver.__name__}().")
+    if callable(solver):
+        return solver
+    name, *words = (word.strip() for word in str(solver).split(":"))
+    kind: Any = METAHEURISTICS.get(checks.choice("solver", name.lower(), ["auto", *METAHEURISTICS]), Exact)
+    settings = {}
+    for key, _, text in (word.partition("=") for word in words if "=" in word):
+        key = checks.choice(f"parameter of {name}", key.strip(), [item.name for item in fields(kind)])
+        settings[key] = _literal(text.strip())
+    presets = [word for word in words if "=" not in word]
+    if len(presets) > (kind is not Exact):
+        raise InputError(f"Cannot read the solver {solver!r}. Write it like fpa, fpa:paper or fpa:switch=0.7.")
+    return kind.preset(presets[0], **settings) if presets else kind(**settings)
+
+
+def name_of(solver: Solver) -> str:
+    return str(getattr(solver, "name", None) or getattr(solver, "__name__", type(solver).__name__))
+
+
+def _literal(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
