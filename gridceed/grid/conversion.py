@@ -1,0 +1,131 @@
+"""pandapower's own conversion to matrices. Its private interface is used here and nowhere else."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from pandapower.pypower.makeYbus import makeYbus
+from scipy import sparse
+
+from gridceed.grid.tables import Net, flags, numbers, working_copy
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.errors import InputError, listed
+
+UNSUPPORTED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
+_DEFAULTS = {"algorithm": "nr", "calculate_voltage_angles": True, "max_iteration": "auto", "tolerance_mva": 1e-8}
+_DEFAULTS |= {"trafo_model": "t", "trafo_loading": "current", "check_connectivity": True, "voltage_depend_loads": True}
+_DEFAULTS |= {"enforce_p_lims": False, "enforce_q_lims": False}
+# These only steer pandapower's own iteration, so the user's choices do not matter here.
+_OURS = {"init": "flat", "init_vm_pu": None, "init_va_degree": None, "lightsim2grid": False, "recycle": None}
+_OURS |= {"numba": False, "check_connectivity": True}
+
+
+@dataclass(frozen=True, eq=False)
+class Conversion:
+    """The supplied part of a net. Buses that switches join are one node; some elements add nodes of their own."""
+
+    net: Net  # the copy that was converted
+    options: dict[str, Any]
+    y: sparse.csr_matrix  # per unit on net.sn_mva
+    y_from: sparse.csr_matrix
+    y_to: sparse.csr_matrix
+    ends: Ints  # 2 × branches
+    shift: Floats  # each branch's phase shift, in radians
+    branch_of: dict[str, Ints]  # per table, each row's branch or −1; a trafo3w has its hv, then mv, then lv ones
+    node_of_bus: Ints  # by pandapower's bus index; −1 if not supplied
+    kv: Floats
+    angle: Floats
+    consumption: Any  # complex MVA at nominal voltage, of everything that is not a generator or a shunt
+    shunt_mw: Floats
+    shape: Floats  # node × (P, Q) × (constant power, current, impedance)
+    sources: pd.DataFrame  # what holds a voltage: et, element, node, p_mw, vm_pu, and runpp's Q limits
+
+
+def convert(net: Net, silenced: pd.DataFrame) -> Conversion:
+    """The net with its `user_pf_options`, and with no output from the gens and sgens in `silenced`."""
+    _refuse_unsupported(net)
+    copy = working_copy(net)
+    for et in ("gen", "sgen"):
+        mine = silenced["element"].to_numpy()[silenced["et"].to_numpy() == et]
+        quiet = copy[et].index.isin(mine)
+        for column in ("scaling", "p_mw"):
+            copy[et][column] = np.where(quiet, 0.0, numbers(copy[et], column))
+    own_gens = len(net.gen)
+    try:
+        _init_runpp_options(copy, **(_DEFAULTS | _OURS), passed_parameters=_OURS)
+        _add_auxiliary_elements(copy)
+        copy["_pd2ppc_lookups"] = {key: np.array([], dtype=np.int64) for key in ("bus", "bus_dc", "ext_grid", "gen")}
+        _, ppci = _pd2ppc(copy)
+        bus, branch = ppci["bus"], ppci["branch"].real
+        with np.errstate(all="ignore"):
+            matrices = [sparse.csr_matrix(matrix) for matrix in makeYbus(ppci["baseMVA"], bus, ppci["branch"])]
+    except Exception as error:  # pandapower reports a faulty net by many kinds of exception, UserWarning among them
+        raise InputError(f"pandapower cannot build a power flow from this net: {error}") from error
+
+    kept = ppci["internal"]["branch_is"]
+    position = np.where(kept, np.cumsum(kept) - 1, -1)
+    lookup = copy["_pd2ppc_lookups"]
+    share = bus[:, [[idx_bus.CID_P, idx_bus.CZD_P], [idx_bus.CID_Q, idx_bus.CZD_Q]]]
+    conversion = Conversion(
+        copy,
+        copy["_options"],
+        *matrices,
+        ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].T.astype(np.int64),
+        shift=np.radians(branch[:, idx_brch.SHIFT]),
+        branch_of={et: position[first:end] for et, (first, end) in lookup["branch"].items()},
+        node_of_bus=np.where(lookup["bus"] < len(bus), lookup["bus"], -1),
+        kv=bus[:, idx_bus.BASE_KV],
+        angle=np.radians(bus[:, idx_bus.VA]),
+        consumption=bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD],
+        shunt_mw=bus[:, idx_bus.GS],
+        shape=np.concatenate([1 - share.sum(axis=2, keepdims=True), share], axis=2),
+        sources=_sources(copy, ppci, own_gens),
+    )
+    _refuse_missing_numbers(conversion)
+    return conversion
+
+
+def _sources(copy: Net, ppci: dict[str, Any], own_gens: int) -> pd.DataFrame:
+    et: list[str] = []
+    element: list[int] = []
+    for kind in copy["_gen_order"]:
+        for row in np.flatnonzero(copy["_is_elements"][kind]):
+            is_dcline = kind == "gen" and row >= own_gens  # each adds two gens, at its to and its from bus
+            et.append("dcline" if is_dcline else kind)
+            element.append(copy.dcline.index[(row - own_gens) // 2] if is_dcline else copy[kind].index[row])
+    kept, gen = ppci["internal"]["gen_is"], ppci["gen"]
+    columns = {"p_mw": idx_gen.PG, "vm_pu": idx_gen.VG, "q_min": idx_gen.QMIN, "q_max": idx_gen.QMAX}
+    return pd.DataFrame(
+        {"et": np.array(et, dtype=object)[kept], "element": np.array(element, dtype=int)[kept]}
+        | {"node": gen[:, idx_gen.GEN_BUS].astype(np.int64)}
+        | {name: gen[:, column] for name, column in columns.items()}
+    )
+
+
+def _refuse_unsupported(net: Net) -> None:
+    for et in UNSUPPORTED:
+        if et in net and len(net[et]) and flags(net[et], "in_service", True).any():
+            which = listed(net[et].index[flags(net[et], "in_service", True)])
+            raise InputError(f"gridceed cannot model {et} {which}. Take it out of service, or replace it.")
+    if net.user_pf_options.get("tdpf"):
+        raise InputError(
+            "gridceed cannot model tdpf, the temperature-dependent power flow. Unset it in user_pf_options."
+        )
+
+
+def _refuse_missing_numbers(conversion: Conversion) -> None:
+    broken = ~np.isfinite(np.asarray(abs(conversion.y_from).sum(axis=1)).ravel())
+    for et, branches in conversion.branch_of.items():
+        for row in np.flatnonzero((branches >= 0) & broken[branches]):
+            index = conversion.net[et].index[row % len(conversion.net[et])]
+            raise InputError(f"{et} {index} has no impedance, or a parameter that is not a number.")
+    nodes = np.flatnonzero(~np.isfinite(conversion.consumption + conversion.y.diagonal()))
+    sources = conversion.sources
+    nodes = np.append(nodes, sources["node"].to_numpy()[~np.isfinite(sources["p_mw"] + sources["vm_pu"])])
+    if len(nodes):
+        buses = listed(np.flatnonzero(np.isin(conversion.node_of_bus, nodes)))
+        raise InputError(f"An element at bus {buses} has a p_mw, q_mvar, vm_pu or scaling that is not a number.")

@@ -1,0 +1,125 @@
+"""B-coefficients of a network, by three methods."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridceed.grid.flow import Flow, unit_reactive
+from gridceed.grid.sampling import Samples, divergence, draw, island_losses, slack_units, unit_ranges
+from gridceed.grid.sensitivity import Sensitivity, positive_part
+from gridceed.grid.system import Grid
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import warn
+from gridceed.model.losses import BCoefficients
+
+METHODS = ("kron", "taylor", "fit")
+DEMAND_JITTER = 0.02  # with none, the curvature along the demand could not be seen
+
+
+def kron(grid: Grid, flow: Flow) -> BCoefficients:
+    """Kron's method, as in Saadat, Power System Analysis, section 7.7.
+
+    Each load draws a fixed complex share of its island's load current, each unit's current is proportional to its P,
+    and the slack's voltage is fixed. The voltages are then linear in P, and the loss is a Hermitian form of them.
+
+    The book goes through Zbus. Here the load current is an unknown beside the voltages, so Ybus may be singular. A unit
+    far below its maximum, or giving mostly reactive power, has no meaningful power factor: its Q is held instead.
+    """
+    network, machines, v = grid.network, grid.machines, flow.v
+    n, count, base = network.size, len(grid.units), network.base
+    p, q = flow.p, unit_reactive(grid, flow)
+    steady = (np.abs(p) > 0.05 * np.where(grid.unlimited[1], 0, np.abs(grid.units.p_max))) & (
+        np.abs(q) <= 2 * np.abs(p)
+    )
+    per_mw = (1 - 1j * np.divide(q, p, out=np.zeros(count), where=steady)) / np.conj(v[machines.node]) / base
+    currents = np.zeros((n, count + 1), complex)  # per MW of each unit, then the part that does not follow P
+    currents[machines.node, np.arange(count)] = per_mw
+    drawn = np.conj(grid.load / base / v)
+    currents[:, count] = network.y @ v + drawn - currents[:, :count] @ p
+
+    # At each slack the voltage is known. The first of an island trades it for the load current, others for their own.
+    slacks, island = machines.slack_node, network.island
+    first = np.isin(np.arange(len(slacks)), np.unique(island[slacks], return_index=True)[1])
+    unknown = np.zeros((n, len(slacks)), complex)
+    for k, node in enumerate(slacks):
+        unknown[:, k] = drawn * (island == island[node]) if first[k] else 0
+        if not unknown[:, k].any():
+            unknown[node, k] = 1
+    held = sparse.csr_matrix((np.ones(len(slacks)), (np.arange(len(slacks)), slacks)), (len(slacks), n))
+    known = np.zeros((len(slacks), count + 1), complex)
+    known[:, count] = v[slacks]
+    bordered = sparse.bmat([[network.y, sparse.csr_matrix(unknown)], [held, None]], "csc", complex)
+    voltages = splu(bordered).solve(np.vstack([currents, known]))[:n]
+    form = (voltages.conj().T @ (network.y_loss @ voltages)).real * base
+    form = (form + form.T) / 2
+    return _exact_at(grid, flow, form[:count, :count], 2 * form[count, :count], "kron")
+
+
+def taylor(grid: Grid, flow: Flow) -> BCoefficients:
+    """The AC loss to second order in the other units' outputs. A slack's row is zero."""
+    sensitivity = Sensitivity(grid, flow)
+    b = sensitivity.hessian / 2
+    return _exact_at(grid, flow, b, sensitivity.loss_gradient - 2 * b @ flow.p, "taylor")
+
+
+def fit(grid: Grid, band: tuple[float, float] | None, count: int | None, seed: int) -> BCoefficients:
+    """Least squares over power flows across the units' ranges and a band of demand, with B positive semidefinite.
+
+    B is fitted to the incremental losses, of which each flow gives one per unit. That needs a few flows per unit where
+    a fit to the losses alone needs one per entry of B. It also cannot collapse to loss = ΣP − demand, which fits the
+    losses at one demand perfectly. B0 and B00 are then corrected on the losses, leaving the slack's B0 alone.
+    """
+    lower, upper = unit_ranges(grid)
+    count = count or max(400, 4 * len(lower))
+    least, most = band or grid.demand_mw * np.array([1 - DEMAND_JITTER, 1 + DEMAND_JITTER])
+    samples = _enough_samples(grid, np.linspace(least, most, count), np.random.default_rng([seed, 0]))
+    b, b0, b00 = np.zeros((len(lower), len(lower))), np.zeros(len(lower)), 0.0
+    for k in np.unique(grid.unit_island):
+        mine = np.flatnonzero((grid.unit_island == k) & (np.ptp(samples.p, axis=0) > 1e-9))
+        p, gradient = samples.p[:, mine], samples.free_gradient[:, mine]
+        block = _symmetric_fit(p - p.mean(axis=0), gradient - gradient.mean(axis=0))
+        b[np.ix_(mine, mine)], b0[mine] = block, (gradient - 2 * p @ block).mean(axis=0)
+        slack = slack_units(grid)[k]
+        others = mine[mine != (slack if slack in mine or not len(mine) else mine[np.ptp(p, axis=0).argmax()])]
+        left = samples.loss[:, k] - ((p @ block + b0[mine]) * p).sum(axis=1)
+        mean = samples.p[:, others].mean(axis=0)
+        correction = np.linalg.lstsq(samples.p[:, others] - mean, left - left.mean(), rcond=1e-3)[0]
+        b0[others] += correction
+        b00 += float(left.mean() - mean @ correction)
+    return BCoefficients(b, b0, b00, grid.units.names, "fit", grid.fingerprint)
+
+
+def _symmetric_fit(x: Floats, gradient: Floats) -> Floats:
+    """The symmetric B nearest to gradient = 2·x·B: a Lyapunov equation, diagonal in the eigenvectors of xᵀx."""
+    if not x.size:
+        return np.zeros((0, 0))
+    spread, axes = np.linalg.eigh(x.T @ x)
+    spread = np.maximum(spread, 1e-9 * spread[-1])
+    moment = axes.T @ (x.T @ gradient) @ axes
+    b = (moment + moment.T) / 2 / (spread[:, None] + spread)
+    # Negative curvature is removed in units of the samples' spread, where that changes the losses least.
+    scale = np.sqrt(np.outer(spread, spread))
+    b = axes @ (positive_part(b * scale) / scale) @ axes.T
+    return (b + b.T) / 2
+
+
+def _enough_samples(grid: Grid, demand_mw: Floats, rng: np.random.Generator) -> Samples:
+    for reach in (1.0, 0.5, 0.25, 0.1):
+        samples = draw(grid, demand_mw, rng, reach)
+        if samples.diverged <= len(demand_mw) / 2:
+            if samples.diverged or reach < 1:
+                narrowed = f" The draws were narrowed to {reach:.0%} of the units' ranges." if reach < 1 else ""
+                warn(
+                    f"{samples.diverged} of the fit's {len(demand_mw)} power flows diverged and were left out.{narrowed}"
+                )
+            return samples
+    raise divergence(grid)
+
+
+def _exact_at(grid: Grid, flow: Flow, b: Floats, b0: Floats, method: str) -> BCoefficients:
+    """With the B00 that gives this flow's own loss."""
+    same_island = grid.unit_island[:, None] == grid.unit_island
+    formula = BCoefficients(b * same_island, b0, 0.0, grid.units.names, method, grid.fingerprint)
+    return replace(formula, b00=float(island_losses(grid, flow).sum() - formula.loss_mw(flow.p)))

@@ -1,0 +1,116 @@
+"""Dispatches drawn across the units' whole ranges, and their AC power flows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridceed.grid.flow import Flow, branch_loss_mw, solve_flow, solve_flows
+from gridceed.grid.sensitivity import Sensitivity
+from gridceed.grid.system import Grid
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.errors import ConvergenceError
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The draws that converged, one a row."""
+
+    p: Floats  # slacks as the flow found them
+    demand_mw: Floats
+    need: Floats  # by island: net demand, and what a slack with no cost row gave less than its held output
+    loss: Floats  # by island: ΣP − need
+    gradient: Floats  # ∂loss/∂P with the demand held and the slacks taking up the change
+    free_gradient: Floats  # ∂loss/∂P of every unit, with the demand following the output
+    diverged: int
+
+
+def central_flow(grid: Grid) -> Flow:
+    lower, upper = unit_ranges(grid)
+    flow = solve_flow(grid, grid.proportional(lower, upper))
+    if flow is None:
+        raise divergence(grid)
+    return solve_flow(grid, grid.proportional(lower, upper, _loss_share(grid, flow)), flow) or flow
+
+
+def divergence(grid: Grid) -> ConvergenceError:
+    return ConvergenceError(
+        f"The AC power flow diverges at a demand of {grid.demand_mw:.6g} MW. The network may be unable to carry it: "
+        "lower the demand, or check the impedances and voltage setpoints with pandapower.diagnostic."
+    )
+
+
+def unit_ranges(grid: Grid) -> tuple[Floats, Floats]:
+    return grid.units.window(np.full(len(grid.units), np.nan))
+
+
+def draw(grid: Grid, demand_mw: Floats, rng: np.random.Generator, reach: float = 1.0) -> Samples:
+    """One dispatch at each demand. `reach` below 1 pulls them towards the proportional dispatch."""
+    centre, (lower, upper) = central_flow(grid), unit_ranges(grid)
+    island, islands = grid.unit_island, len(grid.net_demand)
+    # A missing limit says nothing of a unit's size, so its range ends at its island's demand.
+    lower = np.where(grid.unlimited[0], np.clip(0, lower, upper), lower)
+    upper = np.where(grid.unlimited[1], np.clip(1.1 * np.abs(grid.net_demand)[island], lower, upper), upper)
+    by_island = np.bincount(grid.network.island, grid.per_demand.real, islands)
+    need = grid.net_demand + np.outer(demand_mw - grid.demand_mw, by_island)
+    uniform, p = rng.random((len(demand_mw), len(lower))), np.empty((len(demand_mw), len(lower)))
+    for k in np.unique(island):
+        mine = island == k
+        p[:, mine] = _bent(uniform[:, mine], lower[mine], upper[mine], need[:, k] * (1 + _loss_share(grid, centre)))
+    p = centre.p + reach * (p - centre.p)
+
+    flows = solve_flows(grid, p, centre.va, centre.vm, demand_mw)
+    kept = [k for k, flow in enumerate(flows) if flow]
+    gradients = np.zeros((2, len(kept), len(lower)))
+    slack_island = grid.network.island[grid.machines.slack_node]
+    for row, (k, flow) in enumerate(zip(kept, filter(None, flows), strict=True)):
+        p[k] = flow.p
+        need[k] -= np.bincount(
+            slack_island, (flow.slack_mw - grid.slack_held) * (grid.machines.slack_unit < 0), islands
+        )
+        sensitivity = Sensitivity(grid.at_demand(float(demand_mw[k])), flow)
+        per_demand = np.bincount(slack_island, sensitivity.slack_per_demand, islands)
+        delivered = np.divide(by_island, per_demand, out=np.ones(islands), where=by_island * per_demand > 0)
+        gradients[0, row] = sensitivity.loss_gradient
+        gradients[1, row] = 1 - (1 - gradients[0, row]) * delivered[island]
+    loss = p[kept] @ (island[:, None] == np.arange(islands)) - need[kept]
+    return Samples(p[kept], demand_mw[kept], need[kept], loss, gradients[0], gradients[1], len(p) - len(kept))
+
+
+def slack_units(grid: Grid) -> Ints:
+    """For each island, its first slack's place among the units, or −1 if that is no unit."""
+    first = np.unique(grid.network.island[grid.machines.slack_node], return_index=True)[1]
+    return grid.machines.slack_unit[first]
+
+
+def island_losses(grid: Grid, flow: Flow) -> Floats:
+    """What each island's sources give beyond its net demand. This is the loss that a formula must predict."""
+    machines, islands = grid.machines, len(grid.net_demand)
+    extra = (flow.slack_mw - grid.slack_held) * (machines.slack_unit < 0)
+    given = np.bincount(grid.unit_island, flow.p, islands) + np.bincount(
+        grid.network.island[machines.slack_node], extra, islands
+    )
+    return (given - grid.net_demand) * np.isin(np.arange(islands), grid.unit_island)
+
+
+def _loss_share(grid: Grid, flow: Flow) -> float:
+    total = grid.net_demand.sum()
+    return float(np.clip(branch_loss_mw(grid, flow) / total, 0, 0.2)) if total > 0 else 0.0
+
+
+def _bent(uniform: Floats, lower: Floats, upper: Floats, total: Floats) -> Floats:
+    """Outputs that sum to `total`, by raising the draws to a power.
+
+    Scaling or shifting them would also meet it, but would then never visit one end of the ranges.
+    """
+    width = upper - lower
+    if width.sum() == 0:
+        return np.tile(lower, (len(total), 1))
+    share = np.clip((total - lower.sum()) / width.sum(), 1e-9, 1 - 1e-9)
+    high = share > 0.5
+    goal, low, top = np.where(high, 1 - share, share), np.full(len(total), -12.0), np.full(len(total), 30.0)
+    for _ in range(50):
+        middle = (low + top) / 2
+        x = uniform ** np.exp(middle)[:, None]
+        above = x @ width > goal * width.sum()
+        low, top = np.where(above, middle, low), np.where(above, top, middle)
+    return lower + width * np.where(high[:, None], 1 - x, x)
