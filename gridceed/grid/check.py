@@ -3,9 +3,10 @@
 This is the independent evidence, so it reads pandapower's result tables and uses none of our network mathematics.
 """
 
+import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,25 +14,21 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridceed.grid.angles import angle_limits
 from gridceed.grid.tables import (
+    BRANCH_ENDS,
     LIMIT_COLUMNS,
     MACHINE_TABLES,
     Net,
     allowed_loading,
     flags,
+    has_placeholder_rating,
     limits,
     numbers,
     voltage_limits,
 )
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import InputError, listed, warn
-
-BRANCH_ENDS = {
-    "line": ("from", "to"),
-    "trafo": ("hv", "lv"),
-    "trafo3w": ("hv", "mv", "lv"),
-    "impedance": ("from", "to"),
-}
 
 
 @dataclass(frozen=True)
@@ -78,6 +75,25 @@ def branch_loss_mw(net: Net) -> float:
         net.switch.index[(net.switch["et"] == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)]
     )
     return float(sum(np.nansum(numbers(net[f"res_{et}"], "pl_mw")) for et in BRANCH_ENDS) + switches[own].sum())
+
+
+def bus_table(net: Net, violations: pd.DataFrame) -> pd.DataFrame:
+    """Each bus's voltage and limits, its place on the net's map, and whether it or a machine on it passes a limit."""
+    places = np.full((len(net.bus), 2), np.nan)
+    for k, text in enumerate(net.bus.get("geo", ())):
+        with suppress(TypeError, ValueError, KeyError):
+            places[k] = (json.loads(text) if isinstance(text, str) else text)["coordinates"][:2]
+    lower, upper = voltage_limits(net.bus)
+    columns = {
+        "vm_pu": net.res_bus["vm_pu"],
+        "min_vm_pu": lower,
+        "max_vm_pu": upper,
+        "x": places[:, 0],
+        "y": places[:, 1],
+    }
+    at = zip(violations["et"], violations["element"], strict=True)
+    marked = [index if et == "bus" else net[et].at[index, "bus"] for et, index in at if et in ("bus", *MACHINE_TABLES)]
+    return pd.DataFrame(columns | {"violated": net.bus.index.isin(marked)}, net.bus.index).rename_axis("bus")
 
 
 def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
@@ -145,19 +161,12 @@ def violations(net: Net, branches: pd.DataFrame, units: pd.DataFrame, tolerances
     return pd.DataFrame(list(dict.fromkeys(found)), columns=LIMIT_COLUMNS)
 
 
-def warn_of_angles(net: Net, va_degree: pd.Series) -> None:
-    """MATPOWER's angle-difference limits are kept on the branches, but no model enforces them."""
-    passed = []
-    for et, ends in BRANCH_ENDS.items():
-        table = net[et]
-        if "max_angle_degree" in table:
-            start, end = (va_degree.reindex(table[f"{side}_bus"]).to_numpy() for side in ends[:2])
-            angle = (start - end + 180) % 360 - 180
-            excess = np.maximum(angle - limits(table, "max_angle_degree"), limits(table, "min_angle_degree") - angle)
-            over = np.flatnonzero((excess > 1e-3) & flags(table, "in_service", True))
-            passed += [f"{et} {table.index[k]} by {excess[k]:.3g}°" for k in over]
-    if passed:
-        warn(f"The result passes angle-difference limits, which are not enforced: {listed(passed)}.")
+def warn_of_unenforced(net: Net) -> None:
+    """Say where a flow passes what is no limit here: a placeholder rating, or MATPOWER's angle difference."""
+    over = has_placeholder_rating(net, "trafo") & (numbers(net.res_trafo, "loading_percent") > 100)
+    if over.any():
+        warn(f"trafo {listed(net.trafo.index[over])} carries more than its 99.999 MVA, pandapower's mark for unrated.")
+    angle_limits(net).warn_if_passed(net.res_bus["va_degree"])
 
 
 def _loading(net: Net, et: str, flow_limit: str) -> Floats:

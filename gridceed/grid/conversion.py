@@ -1,5 +1,7 @@
 """pandapower's own conversion to matrices. Its private interface is used here and nowhere else."""
 
+import hashlib
+import pickle
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +13,7 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import makeYbus
 from scipy import sparse
 
-from gridceed.grid.tables import Net, flags, numbers, working_copy
+from gridceed.grid.tables import Net, flags, input_tables, numbers, working_copy
 from gridceed.model.compiled import Floats, Ints
 from gridceed.model.errors import InputError, listed
 
@@ -45,10 +47,29 @@ class Conversion:
     sources: pd.DataFrame  # what holds a voltage: et, element, node, p_mw, vm_pu, and runpp's Q limits
 
 
+_last: dict[bytes, Conversion] = {}
+
+
 def convert(net: Net, silenced: pd.DataFrame) -> Conversion:
-    """The net with its `user_pf_options`, and with no output from the gens and sgens in `silenced`."""
+    """The net with its `user_pf_options`, and with no output from the gens and sgens in `silenced`.
+
+    Converting takes as long as solving, so the last conversion is kept under a digest of all that it depends on.
+    """
+    tables = {key: table for key, table in input_tables(net).items() if key != "controller"}
+    try:
+        content = pickle.dumps((tables, net.sn_mva, net.f_hz, net.user_pf_options))
+    except (pickle.PicklingError, AttributeError, TypeError):  # the user keeps objects of their own in a table
+        return _convert(net, silenced)
+    key = hashlib.sha256(content).digest()
+    conversion = _last.get(key) or _convert(net, silenced)
+    _last.clear()
+    _last[key] = conversion
+    return conversion
+
+
+def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
     _refuse_unsupported(net)
-    copy = working_copy(net)
+    copy = working_copy(net, {*input_tables(net), "gen", "sgen", "load"})
     for et in ("gen", "sgen"):
         mine = silenced["element"].to_numpy()[silenced["et"].to_numpy() == et]
         quiet = copy[et].index.isin(mine)

@@ -7,14 +7,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridceed.grid.flow import Flow, unit_reactive
-from gridceed.grid.sampling import Samples, divergence, draw, island_losses, slack_units, unit_ranges
+from gridceed.grid.sampling import Samples, divergence, draw, island_losses, slack_units
 from gridceed.grid.sensitivity import Sensitivity, positive_part
 from gridceed.grid.system import Grid
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import warn
 from gridceed.model.losses import BCoefficients
 
-METHODS = ("kron", "taylor", "fit")
 DEMAND_JITTER = 0.02  # with none, the curvature along the demand could not be seen
 
 
@@ -71,11 +70,11 @@ def fit(grid: Grid, band: tuple[float, float] | None, count: int | None, seed: i
     a fit to the losses alone needs one per entry of B. It also cannot collapse to loss = ΣP − demand, which fits the
     losses at one demand perfectly. B0 and B00 are then corrected on the losses, leaving the slack's B0 alone.
     """
-    lower, upper = unit_ranges(grid)
-    count = count or max(400, 4 * len(lower))
+    n = len(grid.units)
+    count = count or max(400, 4 * n)
     least, most = band or grid.demand_mw * np.array([1 - DEMAND_JITTER, 1 + DEMAND_JITTER])
     samples = _enough_samples(grid, np.linspace(least, most, count), np.random.default_rng([seed, 0]))
-    b, b0, b00 = np.zeros((len(lower), len(lower))), np.zeros(len(lower)), 0.0
+    b, b0, b00 = np.zeros((n, n)), np.zeros(n), 0.0
     for k in np.unique(grid.unit_island):
         mine = np.flatnonzero((grid.unit_island == k) & (np.ptp(samples.p, axis=0) > 1e-9))
         p, gradient = samples.p[:, mine], samples.free_gradient[:, mine]

@@ -43,6 +43,11 @@ def solve_flow(grid: Grid, p: Floats, near: Flow | None = None) -> Flow | None:
     return found or solve_flows(grid, p[None], *cold_start(grid, p))[0]
 
 
+def starting_flow(grid: Grid, lower: Floats, upper: Floats) -> Flow | None:
+    """At the proportional dispatch or, where the network cannot carry that, at the net's own setpoints."""
+    return solve_flow(grid, grid.proportional(lower, upper)) or solve_flow(grid, np.clip(grid.stored, lower, upper))
+
+
 def solve_flows(
     grid: Grid, p: Floats, va: Floats, vm: Floats, demand_mw: Floats | None = None, q: Floats | None = None
 ) -> list[Flow | None]:

@@ -1,7 +1,7 @@
 """The passive network as arrays: admittances, islands, and the limits on branches and voltages."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from gridceed.grid.angles import AngleLimits, angle_limits
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.newton import Layout, lay_out
 from gridceed.grid.tables import Net, allowed_loading, numbers, voltage_limits
@@ -49,6 +50,7 @@ class Network:
     vm_min: Floats
     vm_max: Floats
     ratings: Ratings
+    angles: AngleLimits
 
     @property
     def size(self) -> int:
@@ -77,6 +79,7 @@ class Network:
         return theta
 
 
+@lru_cache(maxsize=1)
 def read_network(conversion: Conversion, base: float, flow_limit: str) -> Network:
     net, scale = conversion.net, conversion.net.sn_mva / base
     y, ends = conversion.y * scale, conversion.ends
@@ -111,6 +114,7 @@ def read_network(conversion: Conversion, base: float, flow_limit: str) -> Networ
         vm_min=vm_min,
         vm_max=vm_max,
         ratings=_ratings(conversion, end_y, base, flow_limit),
+        angles=angle_limits(net),
     )
 
 

@@ -5,7 +5,7 @@ rows        P balance and Q balance at each node, then the squared flow at each 
 """
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -35,16 +35,15 @@ class AcProgram:
     enforced: bool = True
 
     @classmethod
-    def of(cls, grid: Grid, enforced: bool = True) -> "AcProgram":
+    def of(cls, grid: Grid, enforced: bool = True, watch_all: bool = False) -> "AcProgram":
         """Ratings beyond twice the whole load stand for "unlimited", and get no row unless a flow passes them."""
-        reach = 2 * np.abs(grid.consumption).sum() / grid.network.base
+        reach = np.inf if watch_all else 2 * grid.size_mva / grid.network.base
         return cls(grid, np.flatnonzero((grid.network.ratings.limit < reach) & enforced), enforced)
 
-    def watching(self, flow: Flow) -> "AcProgram | None":
-        """With a row for every rating, if this flow passes one that has none."""
+    def misses(self, flow: Flow) -> bool:
+        """Whether this flow passes a rating that has no row."""
         ratings = self.grid.network.ratings
-        over = np.flatnonzero(ratings.flow(flow.v) > ratings.limit)
-        return replace(self, watched=np.arange(len(ratings.node))) if len(np.setdiff1d(over, self.watched)) else None
+        return len(np.setdiff1d(np.flatnonzero(ratings.flow(flow.v) > ratings.limit), self.watched)) > 0
 
     @cached_property
     def regulated(self) -> Ints:
@@ -79,9 +78,9 @@ class AcProgram:
                 f"Bus {buses} lacks a voltage limit, so its setpoint moves within {REGULATED_BAND[0]} to {REGULATED_BAND[1]} pu."
             )
 
-    def block(self, va: Floats, vm: Floats, grid: Grid | None = None) -> Block:
-        """For `grid`'s loading, started at these voltages."""
-        grid = grid or self.grid
+    def block(self, va: Floats, vm: Floats) -> Block:
+        """Started at these voltages."""
+        grid = self.grid
         network, machines, base = grid.network, grid.machines, grid.network.base
         supply = machines.fixed_mw.copy()
         supply[machines.slack_node] += grid.slack_held
@@ -97,16 +96,16 @@ class AcProgram:
         data = np.concatenate([grid.consumption.real, grid.consumption.imag, supply]) / base
         return Block(self._key, self._rows, base, data, np.clip(start, x_min, x_max), x_min, x_max, row_min, row_max)
 
-    def flow(self, solution: BlockSolution, grid: Grid | None = None) -> Flow | None:
+    def flow(self, solution: BlockSolution) -> Flow | None:
         """The power flow at the solution's setpoints."""
-        grid = grid or self.grid
+        grid = self.grid
         n, q = grid.network.size, grid.machines.q_mvar.copy()
         q[self.sgens] = solution.x[2 * n + len(self.regulated) :] * grid.network.base
         return solve_flows(grid, solution.p[None], solution.x[:n], solution.x[n : 2 * n], q=q)[0]
 
-    def demand_price(self, solution: BlockSolution, grid: Grid | None = None) -> float:
+    def demand_price(self, solution: BlockSolution) -> float:
         """Of one more MW of demand, with every load's P and Q scaled alike."""
-        grid = grid or self.grid
+        grid = self.grid
         n = grid.network.size
         factor = np.einsum("ikp,pi->ki", grid.shape, solution.x[n : 2 * n] ** np.arange(3)[:, None])
         more = np.concatenate([grid.per_demand.real, grid.per_demand.imag]) * factor.ravel()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridceed.grid.flow import Flow, branch_loss_mw, solve_flow, solve_flows
+from gridceed.grid.flow import Flow, branch_loss_mw, solve_flow, solve_flows, starting_flow
 from gridceed.grid.sensitivity import Sensitivity
 from gridceed.grid.system import Grid
 from gridceed.model.compiled import Floats, Ints
@@ -26,7 +26,7 @@ class Samples:
 
 def central_flow(grid: Grid) -> Flow:
     lower, upper = unit_ranges(grid)
-    flow = solve_flow(grid, grid.proportional(lower, upper))
+    flow = starting_flow(grid, lower, upper)
     if flow is None:
         raise divergence(grid)
     return solve_flow(grid, grid.proportional(lower, upper, _loss_share(grid, flow)), flow) or flow

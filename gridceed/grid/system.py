@@ -33,6 +33,11 @@ class Injections:
     factor: Floats  # scaling, or 0 if it is out of service, unsupplied or a unit
     power: Any  # p_mw + j·q_mvar
 
+    def changed(self, column: str, elements: Any, values: Floats) -> "Injections":
+        power = self.power.copy()
+        (power.real if column == "p_mw" else power.imag)[pd.Index(self.index).get_indexer(elements)] = values
+        return replace(self, power=power)
+
     def by_node(self, size: int) -> Any:
         s = self.power * self.factor
         return np.bincount(self.node, s.real, size) + 1j * np.bincount(self.node, s.imag, size)
@@ -52,6 +57,9 @@ class Grid:
     slack_held: Floats  # the output that a slack with no cost row keeps; 0 for a unit
     unlimited: Any  # 2 × units: the limits that the net lacks, and that stand in `units` far out of reach
     unsupplied: tuple[int, ...]
+    size_mva: float  # of the whole load at its peak
+    stored: Floats  # the units' setpoints as they stand in the net; 0 for an ext_grid
+    table_share: float  # the load table's total over the supplied demand, which differ where a bus is not supplied
 
     @cached_property
     def load(self) -> Any:
@@ -64,6 +72,10 @@ class Grid:
     @property
     def demand_mw(self) -> float:
         return float(self.load.real.sum())
+
+    @property
+    def load_total_mw(self) -> float:
+        return self.demand_mw * self.table_share
 
     @property
     def per_demand(self) -> Any:
@@ -100,6 +112,17 @@ class Grid:
             raise InputError(f"The net's loads total {self.demand_mw:g} MW, so they cannot be scaled to a demand.")
         return replace(self, loads=replace(self.loads, power=self.loads.power * demand_mw / self.demand_mw))
 
+    def other_setpoints(self, vm: Floats | None) -> dict[str, Any]:
+        """Columns for the generators that are no units: the output that a slack keeps, and voltages that moved."""
+        machines, sources = self.machines, self.machines.sources
+        p = np.full(len(sources.node), np.nan)
+        served = np.isin(self.network.island[machines.slack_node], self.unit_island)
+        p[machines.slack_source[served]] = self.slack_held[served]
+        voltage = np.full(len(p), np.nan) if vm is None else np.where(sources.free, vm[sources.node], np.nan)
+        kept = (sources.unit < 0) & ~(np.isnan(p) & np.isnan(voltage))
+        columns = {"et": sources.et, "element": sources.element, "p_mw": p, "q_mvar": np.nan * p, "vm_pu": voltage}
+        return {name: values[kept] for name, values in columns.items()}
+
     def proportional(self, lower: Floats, upper: Floats, loss_share: float = 0.02) -> Floats:
         """A dispatch that shares each island's demand in proportion to the units' ranges."""
         island, count = self.unit_island, len(self.net_demand)
@@ -107,10 +130,6 @@ class Grid:
         need = self.net_demand * (1 + loss_share) - np.bincount(island, lower, count)
         room = np.bincount(island, upper - lower, count)
         return lower + (upper - lower) * np.clip(need / np.where(room > 0, room, 1), 0, 1)[island]
-
-
-def is_net(system: object) -> bool:
-    return type(system).__name__ == "pandapowerNet" or any(k.__name__ == "pandapowerNet" for k in type(system).__mro__)
 
 
 def read_grid(net: Net, flow_limit: str | None = None, peak_mw: float = 0.0) -> Grid:
@@ -132,7 +151,9 @@ def read_grid(net: Net, flow_limit: str | None = None, peak_mw: float = 0.0) -> 
     other = conversion.consumption - loads.by_node(network.size) + sgens.by_node(network.size)
     grid = Grid(
         *(network, machines, units, flow_limit, loads, sgens, other, shape, conversion.shunt_mw),
-        *(np.zeros(len(machines.slack_source)), unlimited, tuple(unsupplied)),
+        *(np.zeros(len(machines.slack_source)), unlimited, tuple(map(int, unsupplied)), size),
+        stored=_stored_outputs(net, machines),
+        table_share=load_total(net) / supplied if (supplied := loads.by_node(network.size).real.sum()) else 1.0,
     )
     if len(unsupplied):
         lost = load_total(net) - grid.demand_mw
@@ -173,13 +194,12 @@ def _injections(conversion: Conversion, et: str) -> Injections:
     return Injections(table.index.to_numpy(), np.maximum(node, 0), factor, power)
 
 
-def stored_outputs(net: Net, grid: Grid) -> Floats:
-    """The units' setpoints as they stand in the net; 0 for an ext_grid."""
-    p = np.zeros(len(grid.units))
+def _stored_outputs(net: Net, machines: Machines) -> Floats:
+    p = np.zeros(len(machines.et))
     for et in ("gen", "sgen"):
-        mine = grid.machines.et == et
+        mine = machines.et == et
         real = numbers(net[et], "p_mw", 0.0) * numbers(net[et], "scaling", 1.0)
-        p[mine] = real[net[et].index.get_indexer(grid.machines.element[mine])]
+        p[mine] = real[net[et].index.get_indexer(machines.element[mine])]
     return p
 
 
@@ -187,7 +207,7 @@ def _with_unpriced_slacks(net: Net, grid: Grid) -> Grid:
     """Generation with no cost row keeps its output, and a slack's is what a power flow of the net gives it."""
     machines = grid.machines
     unpriced = np.flatnonzero(machines.slack_unit < 0)
-    flow = solve_flow(grid, stored_outputs(net, grid))
+    flow = solve_flow(grid, grid.stored)
     held = np.zeros(len(machines.slack_source))
     for k in unpriced:
         source = machines.slack_source[k]

@@ -1,5 +1,6 @@
 """Reading columns of pandapower's tables, where optional columns may be absent or hold NaN."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,12 @@ from gridceed.model.compiled import Floats
 
 Net = Any
 MACHINE_TABLES = ("ext_grid", "gen", "sgen")
+BRANCH_ENDS = {
+    "line": ("from", "to"),
+    "trafo": ("hv", "lv"),
+    "trafo3w": ("hv", "mv", "lv"),
+    "impedance": ("from", "to"),
+}
 LIMIT_COLUMNS = ["kind", "et", "element", "value", "limit"]  # of a table of violated or binding limits
 NO_LIMIT = 1e8  # pandapower writes ±1e9 for a missing limit
 
@@ -16,7 +23,8 @@ NO_LIMIT = 1e8  # pandapower writes ±1e9 for a missing limit
 def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats:
     if column not in table:
         return np.full(len(table), default)
-    values = table[column].to_numpy(dtype=float, na_value=np.nan)
+    cells = table[column].to_numpy()
+    values = (np.where(pd.isna(cells), np.nan, cells) if cells.dtype == object else cells).astype(float)
     return np.where(np.isnan(values), default, values)
 
 
@@ -44,7 +52,13 @@ def allowed_loading(net: Net, et: str) -> Floats:
     """
     allowed = numbers(net[et], "max_loading_percent", np.inf if et == "impedance" else 100.0)
     rating = numbers(net[et], "max_i_ka", 0.0) if et == "line" else 1.0
-    return np.where((allowed > 0) & (rating > 0), allowed, np.inf)
+    return np.where((allowed > 0) & (rating > 0) & ~has_placeholder_rating(net, et), allowed, np.inf)
+
+
+def has_placeholder_rating(net: Net, et: str) -> Any:
+    """In pandapower's bundled cases, a transformer that MATPOWER leaves unrated has 99,999 kVA at 100 %."""
+    untouched = numbers(net[et], "max_loading_percent", 100.0) == 100
+    return untouched & (np.abs(numbers(net[et], "sn_mva") - 99.999) < 1e-9) & (et == "trafo")
 
 
 def load_total(net: Net) -> float:
@@ -53,12 +67,18 @@ def load_total(net: Net) -> float:
     )
 
 
-def working_copy(net: Net) -> Net:
-    """A net whose tables can be changed. Controllers and other objects are shared, which makes it cheap."""
+def input_tables(net: Net) -> dict[str, pd.DataFrame]:
+    tables = {key: value for key, value in net.items() if isinstance(value, pd.DataFrame) and len(value)}
+    return {key: table for key, table in tables.items() if not key.startswith(("res_", "_"))}
+
+
+def working_copy(net: Net, only: Collection[str] | None = None) -> Net:
+    """A net whose tables, or `only` those, can be changed. Controllers and other objects are shared, which is cheap."""
     copy = type(net).__new__(type(net))
     copy._setattr("_allow_invalid_attributes", False)
     for key, value in net.items():
-        dict.__setitem__(copy, key, value.copy() if isinstance(value, pd.DataFrame | dict) else value)
+        own = isinstance(value, dict) or (isinstance(value, pd.DataFrame) and (only is None or key in only))
+        dict.__setitem__(copy, key, value.copy() if own else value)
     return copy
 
 

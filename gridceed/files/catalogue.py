@@ -1,0 +1,45 @@
+"""The built-in cases and networks."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridceed.files.b import read_b
+from gridceed.files.profiles import read_profile
+from gridceed.files.units import read_units
+from gridceed.model.case import Case
+
+
+def folder(kind: str) -> Path:
+    """`cases` or `networks`: inside the package when installed, beside it in a checkout."""
+    packaged = Path(__file__).parent / "data" / kind
+    return packaged if packaged.is_dir() else Path(__file__).parents[2] / kind
+
+
+@cache
+def cases() -> dict[str, dict[str, Any]]:
+    return {path.parent.name: _about(path) for path in sorted(folder("cases").glob("*/about.toml"))}
+
+
+@cache
+def networks() -> dict[str, dict[str, Any]]:
+    found = {path.stem: _about(path) for path in folder("networks").glob("*.toml")}
+    return dict(sorted(found.items(), key=lambda item: (len(item[0]), item[0])))
+
+
+def read_case(name: str) -> Case:
+    about, home = cases()[name], folder("cases") / name
+    profile = None
+    if (home / "demand.csv").exists():
+        hours = read_profile(home / "demand.csv")
+        profile = pd.Series(hours.demand_mw, hours.index, name="demand_mw")
+    b = read_b(home / "b.csv") if (home / "b.csv").exists() else None
+    demand = about["demand_mw"][0] if "demand_mw" in about else None
+    return Case(name, read_units(home / "units.csv"), b, demand, profile, about["source"], about.get("caveats", ""))
+
+
+def _about(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8"))

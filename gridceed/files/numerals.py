@@ -1,0 +1,78 @@
+"""Numbers as people write them."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+
+EMPTY = ("", "-", "–", "—", "−")
+_MINUS = str.maketrans(dict.fromkeys("−–‐‑", "-"))
+_NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(?:[eEdD]([-+]?\d+)|[x×*·]10\^?\(?([-+]?\d+)\)?)?")
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+
+def plain(text: str) -> str:
+    """With ASCII digits and signs, and without the spaces or apostrophes that group digits."""
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_MINUS)).strip()
+    return re.sub(r"(?<=\d)[ '’](?=\d{3}\b)|(?<=^[-+]) | (?=[x×*·] ?10)|(?<=[x×*·]) ", "", text)
+
+
+def looks_numeric(cell: object) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, numbers.Real) and not isinstance(cell, bool)
+    match = _NUMBER.fullmatch(plain(cell))
+    return match is not None and _mark_of(match[2]) != "none fits"
+
+
+def is_not_finite(cell: object) -> bool:
+    return str(cell).lower().lstrip("+-") in ("nan", "inf", "infinity", "∞")
+
+
+def decimal_mark(cells: Iterable[str], default: str | None) -> str | None:
+    """The mark that a file's unambiguous numbers use. With no evidence, `default` unless a comma is in doubt."""
+    seen = set()
+    for cell in cells:
+        if ("," in cell or ("." in cell and "." not in seen)) and (match := _NUMBER.fullmatch(plain(cell))):
+            seen.add(_mark_of(match[2]) if _mark_of(match[2]) != "either" or "," not in cell else "comma in doubt")
+    marks = seen & {".", ","}
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
+    return None if "comma in doubt" in seen else default
+
+
+def parse(cell: object, mark: str | None) -> float | None:
+    """Raises ValueError with the reason."""
+    if isinstance(cell, str) and cell in EMPTY:
+        return None
+    if not isinstance(cell, str) and looks_numeric(cell):
+        value = float(cell)  # type: ignore[arg-type]
+    elif isinstance(cell, str) and (match := _NUMBER.fullmatch(plain(cell))) and _mark_of(match[2]) != "none fits":
+        digits, own = match[2], _mark_of(match[2])
+        if own == "either" and mark is None:
+            whole = re.sub("[.,]", "", digits)
+            raise ValueError(f"{cell!r} could be {whole} or {digits.replace(',', '.')}. Write {whole}, or {digits}0.")
+        own = mark if own == "either" else own
+        digits = digits.replace(".", "").replace(",", ".") if own == "," else digits.replace(",", "")
+        value = float(f"{match[1]}{digits}e{match[3] or match[4] or 0}")
+    elif is_not_finite(cell):
+        value = math.nan
+    else:
+        hint = " Open and save the workbook, so that it is calculated." if str(cell).startswith("=") else ""
+        raise ValueError(f"{str(cell)[:40]!r} is not a number.{hint}")
+    if not math.isfinite(value):
+        raise ValueError(f"{cell} is not a finite number.")
+    return value
+
+
+def _mark_of(digits: str) -> str:
+    """The decimal mark that these digits must use; "" with no mark; "either" for the likes of 1,234."""
+    if "." not in digits and "," not in digits:
+        return ""
+    last = "." if digits.rfind(".") > digits.rfind(",") else ","
+    other = "," if last == "." else "."
+    if _GROUPED[last].fullmatch(digits):
+        return "either" if digits.count(last) == 1 else other
+    whole = digits.rpartition(last)[0]
+    fits = not whole or whole.isdigit() or _GROUPED[other].fullmatch(whole)
+    return last if fits and (last == "." or not digits.endswith(",")) else "none fits"

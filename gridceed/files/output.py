@@ -1,0 +1,78 @@
+"""Files are written whole or not at all."""
+
+import io
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridceed.files import numerals
+from gridceed.files.sheet import FORMULA_STARTS, Source
+from gridceed.model.errors import InputError
+
+
+def write_file(path: Source, content: str | bytes) -> None:
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if target.exists() and not target.is_file():  # a folder fails here, and a device must not be replaced
+            target.write_bytes(data)
+            return
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_table(path: Source, table: pd.DataFrame) -> None:
+    """As a workbook if the name ends in .xlsx, else as CSV."""
+    if Path(path).suffix.lower() != ".xlsx":
+        return write_file(path, csv_text(table))
+    data = io.BytesIO()
+    table.to_excel(data, index=False, engine="openpyxl")
+    return write_file(path, without_formulas(data.getvalue()))
+
+
+def without_formulas(workbook: bytes) -> bytes:
+    """The workbook with every cell that starts with = stored as text."""
+    import openpyxl
+
+    book, data = openpyxl.load_workbook(io.BytesIO(workbook)), io.BytesIO()
+    for cell in (cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"):
+        cell.data_type = "s"
+    book.save(data)
+    return data.getvalue()
+
+
+def make_folder(path: Source) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
+    return Path(path)
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which the readers take off again."""
+    safe = table.copy()
+    for k, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            safe.isetitem(k, table.iloc[:, k].map(_as_text))
+    return str(safe.to_csv(index=False, header=[_as_text(str(name)) for name in table.columns], lineterminator="\n"))
+
+
+def _as_text(cell: Any) -> Any:
+    runs = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not numerals.looks_numeric(cell)
+    return f"'{cell}" if runs else cell
