@@ -1,0 +1,73 @@
+"""Combined economic and emission dispatch on pandapower networks.
+
+Names load on first use, so that importing the package, `--help` and studies without a network stay quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "model.errors": "GridceedError InputError InfeasibleError ConvergenceError GridceedWarning",
+    "model.case": "Case",
+    "model.losses": "BCoefficients",
+    "files.b": "read_b write_b",
+    "studies.systems": "load_network load_case attach_curves",
+    "studies.dispatch": "dispatch Dispatch",
+    "studies.verify": "verify Verification",
+    "studies.apply": "apply",
+    "studies.audit": "audit Audit",
+    "studies.losses": "derive_b validate_b BValidation",
+    "studies.pareto": "pareto Front",
+    "studies.compare": "compare Comparison",
+    "studies.schedule": "schedule Schedule",
+    "controller": "DispatchController",
+    "report.folder": "write_report",
+}
+_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+if TYPE_CHECKING:
+    from gridceed import solvers as solvers
+    from gridceed.controller import DispatchController as DispatchController
+    from gridceed.files.b import read_b as read_b
+    from gridceed.files.b import write_b as write_b
+    from gridceed.model.case import Case as Case
+    from gridceed.model.errors import ConvergenceError as ConvergenceError
+    from gridceed.model.errors import GridceedError as GridceedError
+    from gridceed.model.errors import GridceedWarning as GridceedWarning
+    from gridceed.model.errors import InfeasibleError as InfeasibleError
+    from gridceed.model.errors import InputError as InputError
+    from gridceed.model.losses import BCoefficients as BCoefficients
+    from gridceed.report.folder import write_report as write_report
+    from gridceed.studies.apply import apply as apply
+    from gridceed.studies.audit import Audit as Audit
+    from gridceed.studies.audit import audit as audit
+    from gridceed.studies.compare import Comparison as Comparison
+    from gridceed.studies.compare import compare as compare
+    from gridceed.studies.dispatch import Dispatch as Dispatch
+    from gridceed.studies.dispatch import dispatch as dispatch
+    from gridceed.studies.losses import BValidation as BValidation
+    from gridceed.studies.losses import derive_b as derive_b
+    from gridceed.studies.losses import validate_b as validate_b
+    from gridceed.studies.pareto import Front as Front
+    from gridceed.studies.pareto import pareto as pareto
+    from gridceed.studies.schedule import Schedule as Schedule
+    from gridceed.studies.schedule import schedule as schedule
+    from gridceed.studies.systems import attach_curves as attach_curves
+    from gridceed.studies.systems import load_case as load_case
+    from gridceed.studies.systems import load_network as load_network
+    from gridceed.studies.verify import Verification as Verification
+    from gridceed.studies.verify import verify as verify
+else:
+    __all__ = [*_MODULE_OF, "solvers"]
+
+    def __getattr__(name: str) -> Any:
+        if name == "solvers":
+            return import_module("gridceed.solvers")
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'gridceed' has no attribute {name!r}")
+        return getattr(import_module(f"gridceed.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted([*__all__, "__version__"])

@@ -46,8 +46,8 @@ def formula(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy")(function))
 
 
-def on_compile(callback: Callable[[], None]) -> None:
-    """Call back once, when a function of this package misses the cache."""
+def on_compile(callback: Callable[[], None]) -> Any:
+    """A context in which to call back once, when a function of this package misses the cache."""
 
     class Listener(event.Listener):
         heard = False
@@ -60,7 +60,7 @@ def on_compile(callback: Callable[[], None]) -> None:
         def on_end(self, ended: Any) -> None:
             pass
 
-    event.register("numba:compile", Listener())
+    return event.install_listener("numba:compile", Listener())
 
 
 def _stamp(function: Callable[..., Any]) -> str:

@@ -55,6 +55,20 @@ def smooth_pieces(pieces: Pieces) -> Pieces:
     return _indexed(cut)
 
 
+def is_convex(pieces: Pieces) -> bool:
+    """Of smooth pieces: no gaps, no humps, and no kink that bends down."""
+    rows = pieces.rows
+    before, after = rows[:-1], rows[1:]
+    rising = curves.value_slopes(after, after["lo"])[0] >= curves.value_slopes(before, before["hi"])[0] - 1e-9
+    joined = (before["unit"] != after["unit"]) | ((before["hi"] == after["lo"]) & rising)
+    bends = [curves.value_slopes(rows, rows["lo"] + share * (rows["hi"] - rows["lo"]))[1] for share in (0, 0.5, 1)]
+    return bool(joined.all() and np.min(bends) >= 0)
+
+
+def is_smooth(pieces: Pieces) -> bool:
+    return len(pieces.rows) == len(pieces.start) - 1 and not pieces.rows["valve_e"].any()
+
+
 @formula
 def nearest_piece(rows: Records, first: int, end: int, p: float) -> int:
     """Among rows[first:end], the piece that holds p or lies nearest to it."""

@@ -57,10 +57,6 @@ class Units:
     def has_ramps(self) -> bool:
         return bool(np.any(np.minimum(self.ramp_up, self.ramp_down) < self.p_max - self.p_min))
 
-    @property
-    def is_smooth(self) -> bool:
-        return not (self.cost_points or self.zones or self.curves["valve_e"].any())
-
     def require_emission(self, purpose: str) -> None:
         if self.without_emission:
             every = len(self.without_emission) == len(self)
@@ -184,7 +180,9 @@ def _numbers(table: pd.DataFrame, column: str, names: tuple[str, ...]) -> Floats
     if column not in table:
         return np.full(len(table), np.nan)
     cells = table[column]
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    values = cells.to_numpy(copy=True)
+    if values.dtype != float:
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     for i in np.flatnonzero(~np.isfinite(values) & ~pd.isna(cells.to_numpy())):
         raise InputError(f"Unit {names[i]}: {column} must be a finite number, not {cells.iloc[i]}.")
     return values

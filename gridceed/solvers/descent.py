@@ -42,9 +42,7 @@ def descend(
         found = solve_program(blocks, rows, start, coupling, x_start)
         if found is None:
             break
-        value = float(
-            np.sum(curves.value(rows, found.p).sum(axis=1) * (1 if coupling.hours is None else coupling.hours))
-        )
+        value = float(curves.value(rows, found.p).sum())
         if best and value > best[1] - 1e-10 * abs(value):
             break
         best, start, x_start = (found, value), found.p, [step.x for step in found.steps]

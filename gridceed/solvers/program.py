@@ -4,6 +4,7 @@ Each unit is held to one smooth piece in each step. Curves, limits and loads are
 program serves every objective, cap and demand on the same network.
 """
 
+import warnings
 from collections import OrderedDict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -48,8 +49,7 @@ _built: OrderedDict[Hashable, Any] = OrderedDict()
 class Coupling:
     """What ties units or steps together beside the network."""
 
-    emission_cap: float | None = None  # on the sum over steps of hours·E
-    hours: Floats | None = None  # each step's length; 1 by default
+    emission_cap: float | None = None  # on the sum of the steps' hourly emissions
     ramps: tuple[Floats, Floats] | None = None  # up, down
 
 
@@ -95,13 +95,13 @@ def solve_program(
 ) -> ProgramSolution | None:
     """A local optimum with step t's units on pieces[t], or None if Ipopt finds none."""
     first, (count, n) = blocks[0], pieces.shape
-    base, hours = first.base, np.ones(count) if coupling.hours is None else coupling.hours
+    base = first.base
     ramped = np.zeros(n, bool) if coupling.ramps is None or count == 1 else np.isfinite(coupling.ramps).any(axis=0)
     capped = coupling.emission_cap is not None
     solver = _program(first, count, n, tuple(np.flatnonzero(ramped)), capped)
 
     slopes = np.abs(curves.value_slopes(pieces, pieces["hi"])[0])
-    scale = base * hours.mean() * (float(np.median(slopes[slopes > 0])) if slopes.any() else 1 / base)
+    scale = base * (float(np.median(slopes[slopes > 0])) if slopes.any() else 1 / base)
     cap_scale = max(abs(coupling.emission_cap or 0.0), 1e-6) / 10
     costs = [np.zeros(len(first.x_start)) if block.x_cost is None else block.x_cost for block in blocks]
     starts = [block.x_start for block in blocks] if x_start is None else x_start
@@ -119,7 +119,11 @@ def solve_program(
             [*(block.row_max for block in blocks), up, [(coupling.emission_cap or 0) / cap_scale] * capped]
         ),
         "p": per_step(
-            *(pieces[name] for name in FIELDS), [b.data for b in blocks], costs, hours / scale, hours / cap_scale
+            *(pieces[name] for name in FIELDS),
+            [b.data for b in blocks],
+            costs,
+            [1 / scale] * count,
+            [1 / cap_scale] * count,
         ),
     }
     found = {name: value.full().ravel() for name, value in solver(**arguments).items()}
@@ -130,7 +134,7 @@ def solve_program(
         return None
 
     size = count * len(first.row_min)
-    x, x_multipliers = found["x"].reshape(count, -1), found["lam_x"].reshape(count, -1) * scale / hours[:, None]
+    x, x_multipliers = found["x"].reshape(count, -1), found["lam_x"].reshape(count, -1) * scale
     rows, row_multipliers = found["g"][:size].reshape(count, -1), found["lam_g"][:size].reshape(count, -1)
     p = np.clip(x[:, :n] * base, pieces["lo"], pieces["hi"])
     price = max(float(found["lam_g"][-1]), 0.0) * scale / cap_scale if capped else 0.0
@@ -140,7 +144,7 @@ def solve_program(
     ramp_prices = np.zeros((count - 1, n))
     ramp_prices[:, ramped] = found["lam_g"][size : size + len(up)].reshape(count - 1, ramped.sum()) * scale / base
     steps = [
-        BlockSolution(p[t], x[t, n:], rows[t], row_multipliers[t] * scale / hours[t], x_multipliers[t, n:], pull[t])
+        BlockSolution(p[t], x[t, n:], rows[t], row_multipliers[t] * scale, x_multipliers[t, n:], pull[t])
         for t in range(count)
     ]
     return ProgramSolution(steps, price, ramp_prices, solver, arguments, found)
@@ -164,7 +168,9 @@ def balance_block(balance: Balance, base: float) -> Block:
 def _program(block: Block, count: int, n: int, ramped: tuple[int, ...], capped: bool) -> Any:
     key = (block.key, count, n, ramped, capped)
     if key not in _built:
-        _built[key] = _build(block, count, n, list(ramped), capped)
+        # CasADi announces a change to what NumPy functions return for its values; symbols stay symbols either way.
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            _built[key] = _build(block, count, n, list(ramped), capped)
         if len(_built) > KEPT_PROGRAMS:
             _built.popitem(last=False)
     _built.move_to_end(key)

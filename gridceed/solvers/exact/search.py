@@ -57,11 +57,15 @@ def least_emission(problem: Problem, deadline: float = math.inf) -> Floats:
     least = float(problem.units.emission(cleanest.p_mw).sum())
     if least > cap + CAP_TOLERANCE * abs(cap):
         proven = cleanest.lower_bound is not None and least - cleanest.lower_bound <= OPTIMAL_GAP * abs(least)
-        raise InfeasibleError(
-            f"The emission cap of {cap:.10g} is below the least {'possible emission' if proven else 'emission found'}"
-            f", {least:.10g} {problem.units.emission_unit}/h. Raise the cap to at least that."
-        )
+        raise cap_error(cap, least, problem.units.emission_unit, proven)
     return cleanest.p_mw
+
+
+def cap_error(cap: float, least: float, unit: str, proven: bool, per: str = "/h") -> InfeasibleError:
+    return InfeasibleError(
+        f"The emission cap of {cap:.10g} is below the least {'possible emission' if proven else 'emission found'}, "
+        f"{least:.11g} {unit}{per}. Raise the cap to at least that."
+    )
 
 
 class _Node(NamedTuple):

@@ -1,0 +1,301 @@
+"""Deriving B-coefficients from a network, and testing any B against its AC power flow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.files import catalogue
+from gridceed.model import checks
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, warn
+from gridceed.model.losses import BCoefficients
+from gridceed.model.units import outputs_by_name
+from gridceed.studies.dispatch import percent_above
+from gridceed.studies.result import Result
+from gridceed.studies.systems import BSource, Net, load_b, require_net
+from gridceed.studies.task import Goal, Search
+
+if TYPE_CHECKING:
+    from gridceed.grid.sampling import Samples
+    from gridceed.grid.system import Grid
+    from gridceed.studies.models.formula import FormulaModel
+
+METHODS = ("kron", "taylor", "fit")
+LOAD_LEVELS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.2)
+SAMPLES_PER_LEVEL = 30
+MAX_SAMPLES = 100_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BValidation(Result):
+    """Errors are the formula's loss less the AC loss, with the formula solving for the slack."""
+
+    name: str
+    verdict: str
+    bias_mw: float
+    bias_pct: float
+    mean_error_mw: float
+    mean_error_pct: float
+    max_error_mw: float
+    max_error_pct: float
+    incremental_mean_error: float  # of ∂loss/∂P, in MW per MW
+    incremental_max_error: float
+    regret: float | None  # cost per hour of dispatching with this B, settled by AC, above the `ac` optimum
+    regret_pct: float | None
+    diverged: int
+    unsolved: int  # samples at which no slack output satisfies the formula
+    samples: pd.DataFrame
+    by_load: pd.DataFrame
+    incremental: pd.DataFrame
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LossStudy(Result):
+    """Several formulas on the same samples."""
+
+    verdict: str
+    subject: str  # the one asked about: the user's own B, else the chosen method's
+    summary: pd.DataFrame
+    validations: dict[str, BValidation]
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+def derive_b(
+    net: Net,
+    method: str = "fit",
+    *,
+    demand_mw: float | None = None,
+    demand_band: tuple[float, float] | None = None,
+    p_mw: Any = None,
+    samples: int | None = None,
+    seed: int = 0,
+) -> BCoefficients:
+    """B-coefficients for a net's units.
+
+    "kron" is the textbook method and "taylor" the exact second-order expansion. Both hold near one operating point:
+    `p_mw`, else the net's setpoints, or with `demand_mw` a proportional dispatch. "fit" is least squares over `samples`
+    AC power flows across the units' ranges, and over `demand_band`, a least and a greatest demand in MW, if given.
+    """
+    checks.choice("method", method, METHODS)
+    if (p_mw is not None) if method == "fit" else (demand_band is not None or samples is not None):
+        raise InputError("p_mw belongs to the methods kron and taylor; demand_band and samples belong to fit.")
+    band = _band(demand_band)
+    grid = _grid(net, "derive_b", demand_mw, band)
+    from gridceed.grid import derive
+    from gridceed.grid.flow import solve_flow
+    from gridceed.grid.sampling import central_flow, divergence
+
+    if method == "fit":
+        count = None if samples is None else _count(samples, least=len(grid.units) + 10)
+        return derive.fit(
+            grid if band is None else grid.at_demand(sum(band) / 2), band, count, checks.count("seed", seed, 0)
+        )
+    if p_mw is None and demand_mw is not None:
+        flow = central_flow(grid)
+    else:
+        found = solve_flow(grid, grid.stored if p_mw is None else outputs_by_name(p_mw, grid.units.names))
+        if found is None:
+            raise divergence(grid)
+        flow = found
+    return (derive.kron if method == "kron" else derive.taylor)(grid, flow)
+
+
+def validate_b(
+    net: Net,
+    b: BSource,
+    *,
+    demand_mw: float | None = None,
+    demand_band: tuple[float, float] | None = None,
+    samples: int = 200,
+    seed: int = 0,
+) -> BValidation:
+    """Test a B on fresh dispatches across the units' ranges, at the net's demand or over `demand_band`.
+
+    The formula gets the other units' outputs and solves for the slack's. Given the slack's true output too, it could
+    pass by repeating ΣP − demand. The samples come from a random stream that `derive_b` never uses.
+    """
+    study = study_losses(net, {"": load_b(b)}, demand_mw=demand_mw, demand_band=demand_band, samples=samples, seed=seed)
+    return next(iter(study.validations.values()))
+
+
+def side_by_side(
+    net: Net, method: str | None, b: BSource | None, name: str, *, demand_band: Any, samples: int, **common: Any
+) -> tuple[LossStudy, BCoefficients]:
+    """One method or all three, beside a given B or a built-in network's published one. Also returns the last derived."""
+    formulas = {}
+    if method is None and b is None and name in catalogue.networks():
+        formulas["published"] = load_b(name)
+    for each in METHODS if method is None else [method]:
+        formulas[each] = derived = derive_b(net, each, demand_band=demand_band if each == "fit" else None, **common)
+    if b is not None:
+        formulas["given"] = load_b(b)
+    return study_losses(net, formulas, demand_band=demand_band, samples=samples, **common), derived
+
+
+def study_losses(
+    net: Net,
+    formulas: dict[str, BCoefficients],
+    *,
+    demand_mw: float | None,
+    demand_band: tuple[float, float] | None,
+    samples: int,
+    seed: int,
+) -> LossStudy:
+    band = _band(demand_band)
+    grid = _grid(net, "validate_b", demand_mw, band)
+    from gridceed.grid.sampling import divergence, draw
+    from gridceed.studies.models.network import b_model
+
+    models = {name or b.method or "given": b_model(grid, b) for name, b in formulas.items()}
+    rng = np.random.default_rng([checks.count("seed", seed, 0), 1])
+    fresh = draw(grid, np.linspace(*(band or [grid.demand_mw] * 2), _count(samples, least=1)), rng)
+    if not len(fresh.p):
+        raise divergence(grid)
+    lower, upper = grid.units.p_min.sum(), grid.units.p_max.sum()
+    levels = [
+        level * grid.demand_mw
+        for level in LOAD_LEVELS
+        if lower <= grid.net_demand.sum() + (level - 1) * grid.demand_mw <= upper
+    ]
+    by_load = draw(grid, np.repeat(levels or [grid.demand_mw], SAMPLES_PER_LEVEL), rng)
+    recorded = {"demand_mw": grid.demand_mw, "samples": samples, "seed": seed} | ({"demand_band": band} if band else {})
+    validations = {name: _validation(name, model, grid, fresh, by_load, recorded) for name, model in models.items()}
+
+    columns = [
+        "bias_mw",
+        "mean_error_mw",
+        "mean_error_pct",
+        "max_error_pct",
+        "incremental_mean_error",
+        "regret",
+        "regret_pct",
+    ]
+    summary = pd.DataFrame(
+        [{"name": name} | {c: getattr(found, c) for c in columns} for name, found in validations.items()]
+    )
+    best = min(validations.values(), key=lambda found: found.mean_error_pct)
+    verdict = best.verdict if len(validations) == 1 else f"Best is {best.name}. {best.verdict}"
+    if "given" in validations and best.name != "given":
+        verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {best.mean_error_pct:.3g} %."
+    return LossStudy(verdict=verdict, subject=list(validations)[-1],
+        summary=summary.astype(dict.fromkeys(columns, float)),
+        validations=validations,
+        settings=recorded,
+    )
+
+
+def _validation(
+    name: str, model: FormulaModel, grid: Grid, fresh: Samples, by_load: Samples, recorded: dict[str, Any]
+) -> BValidation:
+    table, slopes = _compare(model, grid, fresh)
+    solved = table.dropna()
+    if solved.empty:
+        solved = pd.DataFrame({"error_mw": [np.inf], "error_pct": [np.inf]})
+    levels = _compare(model, grid, by_load)[0].assign(size=lambda t: t["error_pct"].abs()).groupby("demand_mw")
+    size, share, (regret, regret_pct) = solved["error_mw"].abs(), solved["error_pct"].abs(), _regret(model, grid)
+    slope_error = np.abs(slopes - fresh.gradient)
+    unsolved = int(table["error_mw"].isna().sum())
+    return BValidation(
+        name=name,
+        verdict=_verdict(share.mean(), share.max(), regret_pct, unsolved, fresh.diverged),
+        bias_mw=float(solved["error_mw"].mean()),
+        bias_pct=float(solved["error_pct"].mean()),
+        mean_error_mw=float(size.mean()),
+        mean_error_pct=float(share.mean()),
+        max_error_mw=float(size.max()),
+        max_error_pct=float(share.max()),
+        incremental_mean_error=float(slope_error.mean()),
+        incremental_max_error=float(slope_error.max()),
+        regret=regret,
+        regret_pct=regret_pct,
+        diverged=fresh.diverged,
+        unsolved=unsolved,
+        samples=table,
+        by_load=levels.agg(
+            samples=("size", "count"),
+            bias_mw=("error_mw", "mean"),
+            mean_error_pct=("size", "mean"),
+            max_error_pct=("size", "max"),
+        ).reset_index(),
+        incremental=pd.DataFrame(
+            {"unit": grid.units.names, "ac": fresh.gradient.mean(axis=0), "formula": slopes.mean(axis=0)}
+            | {"mean_error": slope_error.mean(axis=0)}
+        ),
+        settings=recorded,
+    )
+
+
+def _compare(model: FormulaModel, grid: Grid, samples: Samples) -> tuple[pd.DataFrame, Floats]:
+    """Each sample's two losses, and the formula's incremental losses with the slack taking up the change."""
+    from gridceed.grid.sampling import slack_units
+
+    balance, p = model.balance, samples.p
+    error, slopes = np.zeros(len(p)), np.zeros(p.shape)
+    islands = np.unique(grid.unit_island)
+    for j, island in enumerate(islands):
+        mine, slack = balance.group == j, slack_units(grid)[island]
+        coupled = p @ balance.quadratic * mine
+        short = (
+            balance.constant[j]
+            - grid.net_demand[island]
+            + samples.need[:, island]
+            + ((balance.linear[j] + coupled) * p).sum(axis=1)
+        )
+        slope = balance.linear[j] + 2 * coupled
+        fall, bend = (slope[:, slack], balance.quadratic[slack, slack]) if slack >= 0 else (-np.ones(len(p)), 0.0)
+        with np.errstate(all="ignore"):
+            error += np.where(fall < -1e-9, 2 * short / (np.sqrt(fall**2 - 4 * bend * short) - fall), np.nan)
+            slopes[:, mine] = (1 - slope / fall[:, None])[:, mine]
+    slopes[:, grid.machines.slack_unit[grid.machines.slack_unit >= 0]] = 0
+    ac = samples.loss[:, islands].sum(axis=1)
+    columns = {"demand_mw": samples.demand_mw, "ac_loss_mw": ac, "formula_loss_mw": ac + error, "error_mw": error}
+    return pd.DataFrame(columns | {"error_pct": 100 * error / np.maximum(np.abs(ac), 1e-9)}), slopes
+
+
+def _regret(model: FormulaModel, grid: Grid) -> tuple[float | None, float | None]:
+    from gridceed.studies.models.ac import AcModel, inner_search
+
+    ac, task = AcModel(grid.units, grid.demand_mw, grid), Goal().task(grid.units, grid.demand_mw)
+    try:
+        settled = task.value(ac.settle(task, model.solve(task, inner_search(Search(), 1), detail=False).p))
+        optimum = task.value(ac.solve(task, Search()).p)
+    except (InfeasibleError, ConvergenceError) as error:
+        warn(f"The regret is unknown, as a dispatch failed. {error}")
+        return None, None
+    return settled - optimum, percent_above(settled, optimum)
+
+
+def _verdict(mean_pct: float, max_pct: float, regret_pct: float | None, unsolved: int, diverged: int) -> str:
+    if not np.isfinite(mean_pct):
+        return "Do not trust it: it cannot be solved for the slack, so it predicts nothing."
+    grade = "Do not trust it" if mean_pct > 10 or unsolved else "Use it with care" if mean_pct > 2 else "Trust it"
+    regret = "" if regret_pct is None else f", and dispatching with it costs {max(regret_pct, 0):.2g} % more"
+    left_out = f" {diverged} samples diverged." * bool(diverged) + f" {unsolved} had no solution." * bool(unsolved)
+    return f"{grade}: its loss is off by {mean_pct:.3g} % on average and {max_pct:.3g} % at most{regret}.{left_out}"
+
+
+def _grid(net: Net, purpose: str, demand_mw: float | None, band: tuple[float, float] | None) -> Grid:
+    require_net(net, purpose)
+    from gridceed.grid.system import read_grid
+
+    demand_mw = None if demand_mw is None else checks.number("demand_mw", demand_mw, least=0)
+    grid = read_grid(net, peak_mw=max(demand_mw or 0, band[1] if band else 0))
+    return grid if demand_mw is None else grid.at_demand(demand_mw)
+
+
+def _band(demand_band: Any) -> tuple[float, float] | None:
+    if demand_band is None:
+        return None
+    if np.shape(demand_band) != (2,):
+        raise InputError(f"demand_band is a least and a greatest demand in MW, not {demand_band!r}.")
+    least = checks.number("The least of demand_band", demand_band[0], least=0)
+    return least, checks.number("The greatest of demand_band", demand_band[1], least=least * 1.001)
+
+
+def _count(samples: int, least: int) -> int:
+    return int(checks.number("samples", checks.count("samples", samples, least), least, MAX_SAMPLES))

@@ -1,0 +1,62 @@
+"""What all results share: plain data for JSON, and their display."""
+
+import math
+from dataclasses import field, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def hidden(default: Any = None) -> Any:
+    """A field that the result needs for its own use, and that is no part of its JSON."""
+    return field(default=default, metadata={"hidden": True})
+
+
+class Result:
+    """Display loads `report` on demand, the one exception to the direction of imports."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, with tables as lists of records."""
+        own = fields(self)  # type: ignore[arg-type]
+        return {item.name: plain(getattr(self, item.name)) for item in own if not item.metadata.get("hidden")}
+
+    def plot(self) -> Any:
+        """This study's pictures, as a matplotlib Figure."""
+        from gridceed.report.figures import overview
+
+        return overview(self)
+
+    def __repr__(self) -> str:
+        from gridceed.report.terminal import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from gridceed.report.page import fragment
+
+        return fragment(self)
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, Result):
+        return value.to_dict()
+    if isinstance(value, pd.DataFrame):
+        return plain(flat(value).to_dict("records"))
+    if isinstance(value, pd.Series | dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or value is pd.NA or isinstance(value, str | int):
+        return None if value is pd.NA else value
+    return value.isoformat() if isinstance(value, pd.Timestamp) else str(value)
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as its first column."""
+    name = table.index.name
+    return table if name is None else table.reset_index(names=f"{name}_" if name in table else name)

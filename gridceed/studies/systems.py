@@ -1,0 +1,164 @@
+"""Getting a case or a network to study."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridceed.files import catalogue
+from gridceed.files.b import read_b
+from gridceed.files.output import without_formulas, write_file
+from gridceed.files.sheet import Source, decode, read_bytes, sheet_names
+from gridceed.files.units import read_units
+from gridceed.model.case import Case
+from gridceed.model.errors import InputError
+from gridceed.model.losses import BCoefficients
+from gridceed.model.units import Units
+
+Net = Any
+BSource = BCoefficients | Source
+NET_SUFFIXES = (".json", ".xlsx", ".m")
+
+
+def load_case(
+    source: Source | pd.DataFrame,
+    b: BSource | None = None,
+    *,
+    order: str | None = None,
+    emission_order: str | None = None,
+    base_mva: float | None = None,
+) -> Case:
+    """Units with no network: a built-in name, a file or a DataFrame.
+
+    `order` and `emission_order` say whether a and alpha are "constant-first" or "quadratic-first". `base_mva` converts
+    coefficients that are in per unit.
+    """
+    if isinstance(source, str) and source in catalogue.cases():
+        case = catalogue.read_case(source)
+    elif isinstance(source, str) and not os.path.exists(source) and not Path(source).suffix:
+        raise InputError(f"There is no case or file {source!r}. The built-in cases are {', '.join(catalogue.cases())}.")
+    else:
+        name = Path(source).stem if isinstance(source, str | os.PathLike) else "case"
+        case = Case(name, read_units(source, order, emission_order, base_mva))
+    try:
+        units = Units.from_table(case.units)
+    except InputError as error:
+        raise InputError(f"{source}: {error}" if isinstance(source, str | os.PathLike) else str(error)) from None
+    return case if b is None else replace(case, b=load_b(b).for_units(units, case.demand_mw))
+
+
+def load_network(source: Source) -> Net:
+    """A built-in network, a name from `pandapower.networks`, or a .json, .xlsx or MATPOWER .m file."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load_network takes a name or a path, not a {type(source).__name__}.")
+    name, suffix = str(source), Path(source).suffix.lower()
+    if suffix and suffix not in NET_SUFFIXES:
+        why = " Pickled nets are not read, as they can run code; use pandapower.to_json." * (
+            suffix in (".p", ".pkl", ".pickle")
+        )
+        raise InputError(f"{name} is not a network file: those end in .json, .xlsx or .m.{why}")
+    data = read_bytes(source) if suffix else b""
+    from gridceed.grid import matpower, nets
+
+    if name in catalogue.networks():
+        about = catalogue.networks()[name]
+        return nets.study_net(name, about, catalogue.read_case(about["units"]).units)
+    if suffix == ".xlsx":
+        return nets.net_from_workbook(name, data)
+    if suffix:
+        return (nets.net_from_json if suffix == ".json" else matpower.net_from_matpower)(name, decode(name, data))
+    net = nets.bundled_net(name)
+    if net is None:
+        what = (
+            f"{name} is a case with no network" if name in catalogue.cases() else f"There is no system or file {name!r}"
+        )
+        raise InputError(f"{what}. `gridceed list` shows the built-in ones; names from pandapower.networks work too.")
+    return net
+
+
+def attach_curves(
+    net: Net,
+    units: Source | pd.DataFrame,
+    *,
+    order: str | None = None,
+    emission_order: str | None = None,
+    base_mva: float | None = None,
+) -> None:
+    """Put a unit table's curves and limits on a net, and make those units controllable. All or nothing.
+
+    A unit keeps from the net whatever the table leaves out altogether, so a table can add only emission curves. The
+    options are those of `load_case`.
+    """
+    require_net(net, "attach_curves")
+    from gridceed.grid.attach import attach
+
+    attach(net, read_units(units, order, emission_order, base_mva, cost_required=False))
+
+
+def load_system(source: str, units: Source | None = None, **reading: Any) -> Case | Net:
+    """What the command line calls SYSTEM: a case or a network, by name or by the kind of file."""
+    suffix = Path(source).suffix.lower()
+    if suffix == ".xlsx":
+        is_case = not {"bus", "parameters"} <= set(sheet_names(source))
+    else:
+        is_table = suffix not in (*NET_SUFFIXES, ".p", ".pkl", ".pickle", ".mat") and (suffix or os.path.exists(source))
+        is_case = source in catalogue.cases() or (
+            bool(is_table) and source not in catalogue.networks() and not os.path.isdir(source)
+        )
+    if is_case:
+        if units is not None:
+            raise InputError(f"--units attaches a table to a network, and {source} is none. Give the table as SYSTEM.")
+        return load_case(source, **reading)
+    net = load_network(source)
+    if units is not None:
+        attach_curves(net, units, **reading)
+    return net
+
+
+def load_b(b: BSource) -> BCoefficients:
+    """An object, a file, or the name of a built-in case or network."""
+    if isinstance(b, BCoefficients):
+        return b
+    if not isinstance(b, str | os.PathLike):
+        raise InputError(f"b must be BCoefficients, a file or a built-in case's name, not a {type(b).__name__}.")
+    name = catalogue.networks().get(str(b), {}).get("units", b)
+    if name not in catalogue.cases():
+        return read_b(b)
+    found = catalogue.read_case(name).b
+    if found is None:
+        raise InputError(f"The case {name} has no B-coefficients.")
+    return found
+
+
+def unit_names(system: Case | Net) -> tuple[str, ...]:
+    if isinstance(system, Case):
+        return Units.from_table(system.units).names
+    from gridceed.grid.system import read_grid
+
+    return read_grid(system).units.names
+
+
+def save_network(net: Net, path: Source) -> None:
+    from gridceed.grid.nets import net_bytes
+
+    suffix = network_suffix(path)
+    data = net_bytes(net, suffix)
+    write_file(path, without_formulas(data) if suffix == ".xlsx" else data)
+
+
+def network_suffix(path: Source) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".json", ".xlsx"):
+        raise InputError(f"Cannot write a network to {path}: the name must end in .json or .xlsx.")
+    return suffix
+
+
+def is_net(system: object) -> bool:
+    return any(kind.__name__ == "pandapowerNet" for kind in type(system).__mro__)
+
+
+def require_net(system: object, purpose: str) -> None:
+    if not is_net(system):
+        raise InputError(f"{purpose} needs a pandapower net, not a {type(system).__name__}. See load_network.")

@@ -1,0 +1,185 @@
+"""Independent work spread over cores or a Dask cluster, with progress, and saved as it comes.
+
+An item's result depends only on the item, so it is the same for any number of workers.
+"""
+
+import hashlib
+import json
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed import __version__
+from gridceed.files.output import make_folder
+from gridceed.files.sheet import Source
+from gridceed.model import checks
+from gridceed.model.errors import GridceedWarning, InputError, warn
+
+LARGEST_BATCH = 50
+CONNECT_SECONDS = 10
+
+
+class Journal:
+    """Finished items, one JSON line each, in a file named after the study's inputs."""
+
+    def __init__(self, folder: Source | None, study: Any) -> None:
+        self.path = None if folder is None else make_folder(folder) / f"progress-{digest(study)}.jsonl"
+
+    def read(self) -> Iterator[tuple[str, Any]]:
+        if self.path and self.path.exists():
+            with self.path.open(encoding="utf-8", errors="replace") as file:
+                for line in file:
+                    try:
+                        key, result = json.loads(line)
+                    except (ValueError, TypeError):  # a line that an interruption cut short is done again
+                        continue
+                    yield key, result
+
+    def add(self, finished: list[tuple[str, Any]]) -> None:
+        if self.path:
+            try:
+                with self.path.open("a", encoding="utf-8") as file:
+                    file.write("".join("\n" + json.dumps(item, default=np.ndarray.tolist) for item in finished))
+            except OSError as error:
+                raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int = 1  # −1 for every core
+    scheduler: Any = None  # a Dask client, or its scheduler's address
+    progress: bool | None = None  # by default, when standard error is a terminal or a notebook
+
+    def __post_init__(self) -> None:
+        if self.jobs != -1:
+            checks.count("jobs", self.jobs)
+
+    def map(
+        self,
+        work: Callable[[Any, Any], Any],
+        shared: Any,
+        items: Sequence[Any],
+        title: str,
+        journal: Journal | None = None,
+    ) -> Iterator[tuple[int, Any]]:
+        """(position, work(shared, item)) for every item, as they finish. With a journal, results must be plain data."""
+        waiting = {repr(item): k for k, item in enumerate(items)}
+        with self.bar(title, len(items)) as advance:
+            for key, result in journal.read() if journal else ():
+                if key in waiting:
+                    yield waiting.pop(key), result
+                    advance(1)
+            todo = [items[k] for k in waiting.values()]
+            alone = self.jobs == 1 and self.scheduler is None
+            size = 1 if alone else min(LARGEST_BATCH, math.ceil(len(todo) / 100) or 1)
+            batches = [todo[k : k + size] for k in range(0, len(todo), size)]
+            told: set[str] = set()
+            for finished, messages in self._spread(work, shared, batches):
+                if journal:
+                    journal.add(finished)
+                for message in sorted(messages - told):
+                    warn(message)
+                told |= messages
+                for key, result in finished:
+                    yield waiting[key], result
+                advance(len(finished))
+
+    @contextmanager
+    def bar(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        console = Console(stderr=True)
+        shown = console.is_terminal or console.is_jupyter if self.progress is None else self.progress
+        if not shown:
+            yield lambda count: None
+            return
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=console, transient=console.is_terminal, redirect_stdout=False) as bar:
+            task = bar.add_task(title, total=total)
+            yield lambda count: bar.advance(task, count)
+
+    def _spread(self, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
+        if self.scheduler is not None:
+            yield from _on_dask(self.scheduler, work, shared, batches)
+        elif self.jobs == 1 or len(batches) < 2:
+            yield from (_run(work, shared, batch) for batch in batches)
+        else:
+            from joblib import Parallel, delayed
+
+            parallel = Parallel(self.jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
+            yield from parallel(delayed(_run)(work, shared, batch) for batch in batches)
+
+
+def _run(work: Callable[[Any, Any], Any], shared: Any, batch: list[Any]) -> tuple[list[tuple[str, Any]], set[str]]:
+    """A worker's warnings would be lost or repeated, so they travel back with its results."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GridceedWarning)
+        finished = [(repr(item), work(shared, item)) for item in batch]
+    return finished, {str(warning.message) for warning in caught if warning.category is GridceedWarning}
+
+
+def _run_sealed(sealed: bytes, batch: list[Any]) -> Any:
+    import cloudpickle
+
+    work, shared = cloudpickle.loads(sealed)
+    return _run(work, shared, batch)
+
+
+def _on_dask(scheduler: Any, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
+    try:
+        import cloudpickle
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install gridceed with its extra: pip install ".[dask]".') from None
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(scheduler, Client):
+            try:
+                client = stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        # Made by a task and not scattered, so that Dask can make it again when the worker that held it dies.
+        sealed = client.submit(bytes, cloudpickle.dumps((work, shared)), pure=False)
+        futures = [client.submit(_run_sealed, sealed, batch, pure=False) for batch in batches]
+        stack.callback(client.cancel, futures)
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()
+
+
+def digest(study: Any) -> str:
+    """Changes with any input of a study, and with the version that computes it."""
+    state = hashlib.sha256(__version__.encode())
+
+    def feed(value: Any) -> None:
+        state.update(type(value).__name__.encode())
+        if is_dataclass(value):
+            feed([getattr(value, item.name) for item in fields(value)])
+        elif isinstance(value, pd.DataFrame):
+            feed([list(value.columns), value.index, value.to_numpy()])
+        elif isinstance(value, np.ndarray) and value.dtype != object:
+            state.update(value.tobytes())
+        elif isinstance(value, list | tuple | np.ndarray | pd.Index | dict):
+            for item in value.items() if isinstance(value, dict) else value:
+                feed(item)
+        elif hasattr(value, "indptr"):
+            feed([value.data, value.indices, value.indptr])
+        elif hasattr(value, "__code__"):
+            cells = [cell.cell_contents for cell in value.__closure__ or () if cell.cell_contents is not value]
+            feed([value.__code__, value.__defaults__, cells])
+        elif hasattr(value, "co_code"):
+            feed([value.co_code, value.co_consts, value.co_names])
+        elif isinstance(value, Path) or " at 0x" not in repr(value):
+            state.update(repr(value).encode())
+        else:
+            feed(getattr(value, "__dict__", None))
+
+    feed(study)
+    return state.hexdigest()[:12]
