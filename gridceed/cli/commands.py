@@ -1,0 +1,311 @@
+"""The commands. Each declares its flags, which reach the study through the session."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridceed as gc
+from gridceed.cli import options as o
+from gridceed.cli.session import say, session
+
+app = typer.Typer(
+    help="Combined economic and emission dispatch on pandapower networks, with evidence.",
+    epilog="Exit codes: 0 done; 1 verification failed under --strict; 2 bad input; 3 infeasible or not converged.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gridceed {gc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def dispatch(
+    system: o.System,
+    objective: o.Objective = "cost",
+    weight: o.Weight = None,
+    penalty: o.Penalty = None,
+    emission_cap: o.EmissionCap = None,
+    demand_mw: o.Demand = None,
+    model: o.Model = None,
+    b: o.B = None,
+    b_base_mva: o.BBaseMva = None,
+    flow_limit: o.FlowLimit = None,
+    solver: o.Solver = "auto",
+    seed: o.Seed = None,
+    population: o.Population = None,
+    iterations: o.Iterations = None,
+    max_evaluations: o.MaxEvaluations = None,
+    time_limit: o.TimeLimit = None,
+    polish: o.Polish = False,
+    units: o.Units = None,
+    order: o.Order = None,
+    emission_order: o.EmissionOrder = None,
+    base_mva: o.BaseMva = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    strict: o.Strict = False,
+    write_net: o.WriteNet = None,
+) -> None:
+    """Dispatch a system. On a network, check the result by power flow."""
+    with session(locals()) as run:
+        loaded = run.system()
+        result = gc.dispatch(loaded, **run.arguments())
+        run.finish_dispatch(loaded, result, result)
+
+
+@app.command()
+def pareto(
+    system: o.System,
+    points: Annotated[int, typer.Option(help="Points to solve.")] = 21,
+    method: Annotated[str, typer.Option(help="weights, or caps, which also reach non-convex parts.")] = "weights",
+    penalty: o.Penalty = None,
+    emission_cap: o.EmissionCap = None,
+    demand_mw: o.Demand = None,
+    model: o.Model = None,
+    b: o.B = None,
+    b_base_mva: o.BBaseMva = None,
+    flow_limit: o.FlowLimit = None,
+    solver: o.Solver = "auto",
+    seed: o.Seed = None,
+    population: o.Population = None,
+    iterations: o.Iterations = None,
+    max_evaluations: o.MaxEvaluations = None,
+    time_limit: o.TimeLimit = None,
+    polish: o.Polish = False,
+    units: o.Units = None,
+    order: o.Order = None,
+    emission_order: o.EmissionOrder = None,
+    base_mva: o.BaseMva = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    strict: o.Strict = False,
+    write_net: o.WriteNet = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Trade cost against emission, and pick the best compromise."""
+    with session(locals()) as run:
+        loaded = run.system()
+        front = gc.pareto(loaded, points=points, method=method, **run.arguments())
+        run.finish_dispatch(loaded, front, front.best)
+
+
+@app.command()
+def compare(
+    system: Annotated[list[str], typer.Argument(help="One system or several.")],
+    solvers: Annotated[
+        list[str] | None,
+        o.flag(None, "Like sar,fpa or fpa:paper; may be repeated. Default: all nine.", "--solvers", "--solver"),
+    ] = None,
+    runs: Annotated[int, typer.Option(help="Seeded runs per solver.")] = 30,
+    success_pct: Annotated[float, typer.Option(help="A run succeeds within this many percent of the optimum.")] = 0.01,
+    objective: o.Objective = "cost",
+    weight: o.Weight = None,
+    penalty: o.Penalty = None,
+    emission_cap: o.EmissionCap = None,
+    demand_mw: o.Demand = None,
+    model: o.Model = None,
+    b: o.B = None,
+    b_base_mva: o.BBaseMva = None,
+    flow_limit: o.FlowLimit = None,
+    seed: o.Seed = None,
+    population: o.Population = None,
+    iterations: o.Iterations = None,
+    max_evaluations: o.MaxEvaluations = None,
+    time_limit: o.TimeLimit = None,
+    polish: o.Polish = False,
+    units: o.Units = None,
+    order: o.Order = None,
+    emission_order: o.EmissionOrder = None,
+    base_mva: o.BaseMva = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Compare solvers at an equal number of evaluations. With --out, it resumes."""
+    with session(locals()) as run:
+        systems = {name: run.system(name) for name in system}
+        chosen = solvers and [name for names in solvers for name in names.split(",")]
+        run.report(gc.compare(systems, chosen, runs=runs, success_pct=success_pct, out=out, **run.arguments()))
+
+
+@app.command()
+def schedule(
+    system: o.System,
+    profile: Annotated[
+        str | None, o.flag(None, "Demand per step, or P and Q per load and sgen.", metavar="FILE")
+    ] = None,
+    step_hours: Annotated[
+        float | None, o.flag(None, "A step's length. Default: from the profile's times, else 1.")
+    ] = None,
+    window: Annotated[int, typer.Option(help="The most steps that are solved as one.")] = 48,
+    verify: Annotated[bool, typer.Option(help="Check each step on a network by power flow.")] = True,
+    objective: o.Objective = "cost",
+    weight: o.Weight = None,
+    penalty: o.Penalty = None,
+    emission_cap: o.EmissionCap = None,
+    model: o.Model = None,
+    b: o.B = None,
+    b_base_mva: o.BBaseMva = None,
+    flow_limit: o.FlowLimit = None,
+    solver: o.Solver = "auto",
+    seed: o.Seed = None,
+    population: o.Population = None,
+    iterations: o.Iterations = None,
+    max_evaluations: o.MaxEvaluations = None,
+    time_limit: o.TimeLimit = None,
+    polish: o.Polish = False,
+    units: o.Units = None,
+    order: o.Order = None,
+    emission_order: o.EmissionOrder = None,
+    base_mva: o.BaseMva = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    strict: o.Strict = False,
+    write_net: o.WriteNet = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Dispatch each step of a profile, keeping the ramps. With --out, it resumes."""
+    with session(locals()) as run:
+        loaded = run.system()
+        result = gc.schedule(
+            loaded, profile, step_hours=step_hours, window=window, verify=verify, out=out, **run.arguments()
+        )
+        run.report(result)
+        if result.ok is False and not result.steps["converged"].all():
+            step = result.steps.index[~result.steps["converged"]][0]
+            raise gc.ConvergenceError(f"Step {step}: the power flow diverges with these setpoints.")
+        run.conclude(loaded, result, result.ok is not False)
+
+
+@app.command()
+def audit(
+    system: o.System,
+    dispatch_file: Annotated[str, typer.Argument(help="The outputs in MW, by unit.")],
+    column: Annotated[str | None, o.flag(None, "Which dispatch, if the file has several.")] = None,
+    decimals: Annotated[int | None, o.flag(None, "Decimals printed. Default: read from the numbers.")] = None,
+    objective: o.Objective = "cost",
+    weight: o.Weight = None,
+    penalty: o.Penalty = None,
+    emission_cap: o.EmissionCap = None,
+    demand_mw: o.Demand = None,
+    model: o.Model = None,
+    b: o.B = None,
+    b_base_mva: o.BBaseMva = None,
+    flow_limit: o.FlowLimit = None,
+    time_limit: o.TimeLimit = None,
+    units: o.Units = None,
+    order: o.Order = None,
+    emission_order: o.EmissionOrder = None,
+    base_mva: o.BaseMva = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    strict: Annotated[bool, o.flag("Output", "Exit with 1 if the dispatch is infeasible.", "--strict")] = False,
+) -> None:
+    """Check a dispatch from a paper or another tool."""
+    with session(locals()) as run:
+        from gridceed.files.dispatches import read_dispatch
+        from gridceed.studies.systems import unit_names
+
+        loaded = run.system()
+        result = gc.audit(
+            loaded, read_dispatch(dispatch_file, unit_names(loaded), column), decimals=decimals, **run.arguments()
+        )
+        run.report(result)
+        run.conclude(loaded, result, result.feasible and (result.verification is None or result.verification.ok))
+
+
+@app.command()
+def losses(
+    system: Annotated[
+        str, typer.Argument(metavar="NETWORK", help="A built-in or pandapower.networks name, or a file.")
+    ],
+    method: Annotated[str | None, o.flag(None, "kron, taylor or fit. Default: all three, and the published B.")] = None,
+    samples: Annotated[int, typer.Option(help="Fresh power flows to test on.")] = 200,
+    demand_band: Annotated[
+        tuple[float, float] | None, o.flag(None, "Fit and test over this band.", metavar="MW MW")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Of the samples.")] = 0,
+    demand_mw: o.Demand = None,
+    b: o.B = None,
+    b_base_mva: o.BBaseMva = None,
+    units: o.Units = None,
+    order: o.Order = None,
+    emission_order: o.EmissionOrder = None,
+    base_mva: o.BaseMva = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    write_b: Annotated[str | None, o.flag("Output", "Save the B of --method, or else the fit.", metavar="FILE")] = None,
+) -> None:
+    """Derive B-coefficients, and test them or your own against AC power flow."""
+    with session(locals()) as run:
+        from gridceed.studies.losses import side_by_side
+
+        study, derived = side_by_side(
+            run.system(),
+            method,
+            run.b(),
+            system,
+            demand_mw=demand_mw,
+            demand_band=demand_band,
+            samples=samples,
+            seed=seed,
+        )
+        run.report(study, **(study.validations[study.subject].to_dict() | {"verdict": study.verdict}))
+        if write_b:
+            gc.write_b(derived, write_b)
+            say(f"Wrote {write_b}")
+
+
+@app.command()
+def template(
+    system: o.System,
+    file: Annotated[str | None, typer.Argument(help="A new .csv or .xlsx file. Default: standard output.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a unit table, filled in as far as is known, to edit and pass to --units."""
+    with session(locals()) as run:
+        from gridceed.files.output import csv_text, write_table
+        from gridceed.studies.template import template as filled
+
+        if file and Path(file).exists() and not force:
+            raise gc.InputError(f"{file} exists. Choose another name, or add --force.")
+        table = filled(run.system())
+        if file:
+            write_table(file, table)
+            say(f"Wrote {file}")
+        else:
+            run.stdout.write(csv_text(table))
+
+
+@app.command("list")
+def list_builtins(
+    name: Annotated[str | None, typer.Argument(help="A system or solver to describe, or `solvers`.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show the built-in networks, cases and solvers."""
+    with session(locals()) as run:
+        from gridceed.report.listing import listing, show_listing
+
+        if as_json:
+            run.print_json(listing(name))
+        else:
+            show_listing(run.console(), name)

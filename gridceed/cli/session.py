@@ -1,0 +1,155 @@
+"""What every command does around its study: reading the system, and reporting results, warnings and errors."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TextIO
+
+import typer
+
+from gridceed.model.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
+
+NOT_VERIFIED, BAD_INPUT, NOT_SOLVED, INTERRUPTED = 1, 2, 3, 130
+_STUDY_FLAGS = (
+    *("objective", "weight", "emission_cap", "demand_mw", "model", "flow_limit", "solver", "seed", "population"),
+    *("iterations", "max_evaluations", "time_limit", "polish", "jobs", "scheduler"),
+)
+
+
+@dataclass
+class Session:
+    flags: dict[str, Any]
+    stdout: TextIO
+    notes: list[str] = field(default_factory=list)
+
+    def system(self, name: str | None = None) -> Any:
+        from gridceed.studies.systems import is_net, load_system, network_suffix
+
+        flags = self.flags
+        self._check_outputs()
+        reading = {key: flags.get(key) for key in ("order", "emission_order", "base_mva")}
+        system = load_system(name or flags["system"], flags.get("units"), **reading)
+        if flags.get("write_net") and network_suffix(flags["write_net"]) and not is_net(system):
+            raise InputError(f"--write-net needs a network, and {flags['system']} is a case with none.")
+        return system
+
+    def arguments(self) -> dict[str, Any]:
+        """The flags that go to the study under their own names."""
+        found = {key: self.flags[key] for key in _STUDY_FLAGS if key in self.flags}
+        if "b" in self.flags:
+            found["b"] = self.b()
+        if self.flags.get("penalty") is not None:
+            try:
+                found["penalty"] = float(self.flags["penalty"])
+            except ValueError:
+                found["penalty"] = self.flags["penalty"]
+        return found
+
+    def b(self) -> Any:
+        from gridceed.files.b import read_b
+
+        source, base = self.flags["b"], self.flags["b_base_mva"]
+        if base is not None and source is None:
+            raise InputError("--b-base-mva describes a B file. Give the file with --b.")
+        return source if base is None else read_b(source, base)
+
+    def finish_dispatch(self, system: Any, result: Any, chosen: Any) -> None:
+        """Report a result whose dispatch `chosen` is verified, and written back, where the system is a network."""
+        from gridceed.studies.systems import is_net
+
+        check = None
+        if is_net(system):
+            from gridceed.studies.verify import verify
+
+            check = verify(system, chosen)
+        self.report(result, check, verification=check)
+        if check and not check.converged:
+            raise ConvergenceError("The power flow diverges with these setpoints, so no network is written.")
+        self.conclude(system, chosen, check is None or check.ok)
+
+    def conclude(self, system: Any, chosen: Any, ok: bool) -> None:
+        path = self.flags.get("write_net")
+        if self.flags.get("strict") and not ok:
+            if path:
+                say(f"{path} is not written, as the verification failed under --strict.")
+            raise typer.Exit(NOT_VERIFIED)
+        if path:
+            from gridceed.studies.apply import apply
+            from gridceed.studies.systems import save_network
+
+            apply(system, chosen)
+            save_network(system, path)
+            say(f"Wrote {path}")
+
+    def report(self, result: Any, check: Any = None, **nested: Any) -> None:
+        from gridceed.studies.result import plain
+
+        if self.flags.get("as_json"):
+            self.print_json(result.to_dict() | plain(nested))
+        else:
+            from gridceed.report.terminal import show
+
+            show(self.console(), result, check)
+        if self.flags.get("out"):
+            from gridceed.report.folder import write_report
+
+            systems = self.flags["system"]
+            name = ", ".join(Path(each).name for each in ([systems] if isinstance(systems, str) else systems))
+            say(f"Wrote {write_report(result, self.flags['out'], check, name=name, notes=tuple(self.notes))}")
+
+    def print_json(self, data: Any) -> None:
+        print(json.dumps(data, allow_nan=False), file=self.stdout)
+
+    def console(self) -> Any:
+        from rich.console import Console
+
+        return Console(file=self.stdout, highlight=False)
+
+    def _check_outputs(self) -> None:
+        """Before the study, so that its work is not lost to a mistyped path."""
+        out = self.flags.get("out")
+        if out:
+            nearest = next(path for path in (Path(out), *Path(out).absolute().parents) if path.exists())
+            if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+                raise InputError(f"Cannot write to the folder {out}: {nearest} is not a writable folder.")
+        for path in filter(None, map(self.flags.get, ("write_net", "write_b"))):
+            if not (Path(path).parent.is_dir() or (out and Path(path).parent == Path(out))):
+                raise InputError(f"Cannot write {path}: the folder {Path(path).parent} does not exist.")
+
+
+def say(message: str) -> None:
+    from gridceed.report.text import printable
+
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def session(flags: dict[str, Any]) -> Iterator[Session]:
+    """Standard output carries the result alone. Warnings are said once each, and errors become exit codes."""
+    from gridceed.model.compiled import on_compile
+
+    current = Session(dict(flags), sys.stdout)
+
+    def show_warning(message: Any, category: type, *rest: Any) -> None:
+        if issubclass(category, GridceedWarning) and str(message) not in current.notes:
+            current.notes.append(str(message))
+            say(f"warning: {message}")
+
+    notice = "Compiling the solvers. This takes a few seconds, and is kept for later runs."
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr), on_compile(lambda: say(notice)):
+        warnings.simplefilter("always", GridceedWarning)
+        warnings.showwarning = show_warning  # type: ignore[assignment]
+        try:
+            yield current
+        except GridceedError as error:
+            say(f"error: {error}")
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NOT_SOLVED) from None
+        except KeyboardInterrupt:
+            resumes = flags.get("out") and ("runs" in flags or "profile" in flags)
+            say("Interrupted." + " Run the same command again to resume." * bool(resumes))
+            raise typer.Exit(INTERRUPTED) from None

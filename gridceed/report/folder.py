@@ -1,0 +1,46 @@
+"""A study's folder: its tables as CSV, and report.html."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridceed.files.output import csv_text, make_folder, write_file
+from gridceed.files.sheet import Source
+from gridceed.model.errors import InputError
+from gridceed.report.page import page
+from gridceed.studies.result import Result, flat
+
+
+def write_report(
+    result: Result, folder: Source, verification: Result | None = None, *, name: str = "", notes: tuple[str, ...] = ()
+) -> Path:
+    """Write any study's tables and its self-contained page, and return the page's path."""
+    if not isinstance(result, Result):
+        raise InputError(f"write_report takes a study's result, not a {type(result).__name__}.")
+    tables = _tables(result) | (_tables(verification, "verification_") if verification else {})
+    files = {f"{key}.csv": csv_text(flat(table)) for key, table in tables.items()}
+    files["report.html"] = page(result, verification, name, notes)
+    home = make_folder(folder)
+    for file, content in files.items():
+        write_file(home / file, content)
+    return home / "report.html"
+
+
+def _tables(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
+    found: dict[str, pd.DataFrame] = {}
+    for item in fields(result):
+        value = getattr(result, item.name)
+        if isinstance(value, pd.DataFrame) and len(value.columns) and (len(value) or item.name == "violations"):
+            found[prefix + item.name] = value
+        elif item.name == "history" and value is not None:
+            found[prefix + item.name] = value.to_frame()
+        elif isinstance(value, Result):
+            found |= _tables(value, f"{prefix}{item.name}_")
+        elif item.name == "validations":
+            each = {name: _tables(one) for name, one in value.items()}
+            for key in next(iter(each.values())):
+                joined = pd.concat({name: own[key] for name, own in each.items()}, names=["name"])
+                found[key] = joined.droplevel(1)
+    return found
