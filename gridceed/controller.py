@@ -1,7 +1,7 @@
 """A pandapower controller that dispatches at each time step. Saved nets name this module, so it must not move."""
 
 import time
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,8 +61,11 @@ class DispatchController(Controller):
         search = Search.of(solver, seed, polish, population, iterations, max_evaluations, time_limit)
         formula = getattr(prepared, "b", None) if b is None else load_b(b)
         self.goal, self.model, self.flow_limit = plain(vars(goal)), prepared.name, flow_limit
-        self.b = formula and {item.name: plain(getattr(formula, item.name)) for item in fields(formula)}
-        self.search = [as_text(search.solver) or solver, *plain([search.seed, polish, *vars(search.budget).values()])]
+        self.b: Any = plain(vars(formula)) if formula else None
+        self.search: list[Any] = [
+            as_text(search.solver) or solver,
+            *plain([search.seed, polish, *vars(search.budget).values()]),
+        ]
         self.time: Any = None
         self.previous: dict[str, float] = {}
         self.current: dict[str, float] = {}

@@ -15,10 +15,15 @@ _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)\b(.*)")
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
 
+def is_day_number(cell: Any, header: str) -> bool:
+    """A spreadsheet's date that has lost its format: the days since 1899."""
+    return header.startswith(("date", "time")) and bool(re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", str(cell)))
+
+
 def read_times(sheet: Sheet, rows: list[Row], columns: list[int], shown: str) -> Any:
     """Times of day, or dates with or without them, from one column or from a date and a time column."""
     cells = [[row.cells[k] for k in columns] for row in rows]
-    if all(re.fullmatch(r"\d{5}([.,]\d+)?", str(own[0])) for own in cells):
+    if all(is_day_number(own[0], "date") for own in cells):
         days = pd.to_timedelta([sheet.required(row, columns[0], shown) for row in rows], unit="D")
         return (_EXCEL_EPOCH + days).round("s")
     texts = [" ".join(map(_text, own)).strip() for own in cells]

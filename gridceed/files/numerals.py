@@ -52,8 +52,8 @@ def parse(cell: object, mark: str | None) -> float | None:
         if own == "either" and mark is None:
             whole = re.sub("[.,]", "", digits)
             raise ValueError(f"{cell!r} could be {whole} or {digits.replace(',', '.')}. Write {whole}, or {digits}0.")
-        own = mark if own == "either" else own
-        digits = digits.replace(".", "").replace(",", ".") if own == "," else digits.replace(",", "")
+        by_comma = (mark if own == "either" else own) == ","
+        digits = digits.replace(".", "").replace(",", ".") if by_comma else digits.replace(",", "")
         value = float(f"{match[1]}{digits}e{match[3] or match[4] or 0}")
     elif is_not_finite(cell):
         value = math.nan

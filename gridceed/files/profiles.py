@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.files import numerals
-from gridceed.files.dates import read_times
+from gridceed.files.dates import is_day_number, read_times
 from gridceed.files.headers import Header, read_header
 from gridceed.files.sheet import Row, Sheet, frame_sheet, read_sheet
 from gridceed.model import checks
@@ -62,7 +62,7 @@ def _frame(source: Any) -> pd.DataFrame:
         return source.to_frame("demand_mw")
     try:
         if isinstance(source, dict):
-            parts = {}
+            parts: dict[str, Any] = {}
             for key, values in source.items():
                 name = key if isinstance(key, str) else ".".join(key)
                 if isinstance(values, pd.DataFrame):
@@ -89,7 +89,7 @@ def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
             return sheet, k
     first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers), 0)
     rows = sheet.rows[first:]
-    if len(rows) == 1 and all(map(numerals.looks_numeric, rows[0].filled)):
+    if first == 0 and len(rows) == 1 and all(map(numerals.looks_numeric, rows[0].filled)):
         rows = sheet.transposed(first).rows
     if rows[0].has_numbers and all(len(row.filled) == 1 for row in rows):
         head = Row(0, ["demand_mw", *[""] * (len(rows[0].cells) - 1)])
@@ -118,6 +118,8 @@ def _values(
         columns = elements.setdefault((match[1].lower(), "p_mw" if match[3] in "pP" else "q_mvar"), {}) if match else {}
         if int(match[2]) in columns if match else demand is not None:
             raise sheet.error("there are two such columns. Keep one.", None, header.text)
+        if not match and values.min() < 0:
+            raise sheet.error("the demand is negative.", rows[values.argmin()], header.text)
         if match:
             columns[int(match[2])] = values
         else:
@@ -131,7 +133,9 @@ def _index(sheet: Sheet, headers: list[Header], rows: list[Row], times: list[int
     if not times:
         return pd.RangeIndex(len(rows), name="step")
     dated = [
-        k for k in times if not numerals.looks_numeric(rows[0].cells[k]) or headers[k].key in ("date", "timestamp")
+        k
+        for k in times
+        if not numerals.looks_numeric(rows[0].cells[k]) or is_day_number(rows[0].cells[k], headers[k].key)
     ]
     if dated:
         hour = next((k for k in times if k not in dated and _HOURS_PER.get(headers[k].key) == 1), None)
@@ -142,6 +146,7 @@ def _index(sheet: Sheet, headers: list[Header], rows: list[Row], times: list[int
     k = max(times, key=lambda k: (headers[k].key in _HOURS_PER, bool(headers[k].key)))
     values = np.array([sheet.required(row, k, headers[k].text) for row in rows])
     name = next((word for word in (headers[k].unit, headers[k].key) if word in _HOURS_PER), "step")
+    name = "time" if name == "step" and headers[k].key in ("time", "t", "timestamp") else name
     name = {1.0: "hour", 1 / 60: "minute"}.get(_HOURS_PER.get(name, 0), name)
     return pd.Index(values.astype(int) if (values % 1 == 0).all() else values, name=name)
 
@@ -154,6 +159,8 @@ def _step_hours(sheet: Sheet, index: pd.Index, rows: list[Row]) -> float:
     elif index.name in _HOURS_PER and pd.api.types.is_numeric_dtype(index):
         steps = np.diff(index.to_numpy(dtype=float)) * _HOURS_PER[index.name]
         steps = np.where(steps < 0, steps % 24, steps)  # hours may start again each day
+    elif index.name == "time" and pd.api.types.is_numeric_dtype(index) and (np.diff(index) != 1).any():
+        raise sheet.error("the times have no unit. Name their column hour or minute, or give --step-hours.")
     else:
         return 1.0
     if not len(steps):

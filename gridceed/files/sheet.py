@@ -27,7 +27,9 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Source = str | os.PathLike[str]
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b.*", re.IGNORECASE)
-_TOKEN = re.compile(r'"([^"]*)"|(\S+(?: \d{1,2}:\d\d\S*(?: [AaPp][Mm]\b)?| ?[(\[][^)\]\d]*[)\]])?)')
+_UNIT_OR_NOTHING = r"(?: ?[(\[][^)\]\d]*[)\]])?"
+_TOKEN = re.compile(rf'"([^"]*)"|(\S+{_UNIT_OR_NOTHING})')
+_TOKEN_WITH_CLOCK = re.compile(rf'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)?{_UNIT_OR_NOTHING})')
 
 
 class Row(NamedTuple):
@@ -114,7 +116,9 @@ def read_sheet(source: Source) -> Sheet:
     if declared:
         lines[0] = ""
     if re.search(r"=[^,;\t]*\[|^\s*\[\s*[-\d.]", "\n".join(lines[:SNIFFED_LINES]), re.MULTILINE):
-        lines = [re.sub(r"[\[\]=]|;\s*$", " ", line).replace(",", " ") for line in lines]  # MATLAB's matrix syntax
+        # MATLAB's matrix syntax, in which a semicolon ends a row
+        parts = ((number, part) for number, line in enumerate(lines, start=1) for part in line.split("%")[0].split(";"))
+        return _tidy(str(path), ((k, re.findall(r"[^\s,=\[\]]+", part)) for k, part in parts), comments, " ")
     delimiter = declared[1] if declared else _delimiter([line for line in lines if line.strip()][:SNIFFED_LINES])
     try:
         return _tidy(str(path), _split(lines, delimiter), comments, delimiter)
@@ -254,8 +258,10 @@ def _is_note(row: Row, head: Row, delimiter: str) -> bool:
 
 def _split(lines: list[str], delimiter: str) -> Iterable[tuple[int, list[Any]]]:
     if delimiter == " ":
+        apart = re.search(r"\bdate\s+time\b", " ".join(lines[:10]), re.IGNORECASE)
+        token = _TOKEN if apart else _TOKEN_WITH_CLOCK
         for number, line in enumerate(lines, start=1):
-            yield number, [quoted or bare for quoted, bare in _TOKEN.findall(line)]
+            yield number, [quoted or bare for quoted, bare in token.findall(line)]
     else:
         reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
         for cells in reader:
@@ -273,7 +279,7 @@ def _delimiter(lines: list[str]) -> str:
         return sum(sum(map(numerals.looks_numeric, cells)) for cells in rows if len(cells) > 1)
 
     first, *rest = lines or [""]
-    if not re.search(r"[,;\t]", first) and all(re.fullmatch(r"\s*[-\d.,]+\s*", line) for line in rest):
+    if rest and not re.search(r"[,;\t]", first) and all(re.fullmatch(r"\s*[-\d.,]+\s*", line) for line in rest):
         return ";" if any("," in line for line in rest) else ","  # one column, perhaps with decimal commas
     marked = max(("\t", ";", ",", "|"), key=merit)
     # Spaces also stand inside names, dates and grouped digits, so they count only where nothing else divides.

@@ -105,7 +105,7 @@ def _candidates(given: dict[Any, Any], machines: pd.DataFrame, name: object) -> 
 def _no_single_match(table: pd.DataFrame, machines: pd.DataFrame, match: pd.Series, where: str) -> str:
     everyone = element_names(machines["et"], machines["element"])
     if not where:
-        return "say where it sits, with the columns et and element, or bus, or bus_name. `gridceed template` fills them in."
+        return "say where it sits, with et and element, or bus, or bus_name. `gridceed template` fills them in."
     if match.any():
         return f"{listed(np.array(everyone)[match])} all have {where}. Choose one with the columns et and element."
     if "element" in where:

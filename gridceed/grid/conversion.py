@@ -18,6 +18,7 @@ from gridceed.model.compiled import Floats, Ints
 from gridceed.model.errors import InputError, listed
 
 UNSUPPORTED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
+_IMPEDANCE_COLUMNS = {"line": ("x_ohm_per_km", "length_km"), "trafo": ("vk_percent", "sn_mva")}
 _DEFAULTS = {"algorithm": "nr", "calculate_voltage_angles": True, "max_iteration": "auto", "tolerance_mva": 1e-8}
 _DEFAULTS |= {"trafo_model": "t", "trafo_loading": "current", "check_connectivity": True, "voltage_depend_loads": True}
 _DEFAULTS |= {"enforce_p_lims": False, "enforce_q_lims": False}
@@ -83,8 +84,9 @@ def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
         _, ppci = _pd2ppc(copy)
         bus, branch = ppci["bus"], ppci["branch"].real
         with np.errstate(all="ignore"):
-            matrices = [sparse.csr_matrix(matrix) for matrix in makeYbus(ppci["baseMVA"], bus, ppci["branch"])]
+            y, y_from, y_to = map(sparse.csr_matrix, makeYbus(ppci["baseMVA"], bus, ppci["branch"]))
     except Exception as error:  # pandapower reports a faulty net by many kinds of exception, UserWarning among them
+        _refuse_missing_impedance(net)
         raise InputError(f"pandapower cannot build a power flow from this net: {error}") from error
 
     kept = ppci["internal"]["branch_is"]
@@ -94,7 +96,9 @@ def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
     conversion = Conversion(
         copy,
         copy["_options"],
-        *matrices,
+        y,
+        y_from,
+        y_to,
         ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].T.astype(np.int64),
         shift=np.radians(branch[:, idx_brch.SHIFT]),
         branch_of={et: position[first:end] for et, (first, end) in lookup["branch"].items()},
@@ -136,6 +140,13 @@ def _refuse_unsupported(net: Net) -> None:
         raise InputError(
             "gridceed cannot model tdpf, the temperature-dependent power flow. Unset it in user_pf_options."
         )
+
+
+def _refuse_missing_impedance(net: Net) -> None:
+    for et, columns in _IMPEDANCE_COLUMNS.items():
+        for column in columns:
+            for index in net[et].index[~(np.abs(numbers(net[et], column)) > 0)]:
+                raise InputError(f"{et} {index}: {column} is 0 or not a number, so pandapower cannot run a power flow.")
 
 
 def _refuse_missing_numbers(conversion: Conversion) -> None:

@@ -7,14 +7,14 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridceed.grid.flow import Flow, unit_reactive
-from gridceed.grid.sampling import Samples, divergence, draw, island_losses, slack_units
+from gridceed.grid.sampling import Samples, divergence, draw, island_losses
 from gridceed.grid.sensitivity import Sensitivity, positive_part
 from gridceed.grid.system import Grid
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import warn
 from gridceed.model.losses import BCoefficients
 
-DEMAND_JITTER = 0.02  # with none, the curvature along the demand could not be seen
+DEMAND_JITTER = 0.005  # with none, the curvature along the demand could not be seen
 
 
 def kron(grid: Grid, flow: Flow) -> BCoefficients:
@@ -66,42 +66,60 @@ def taylor(grid: Grid, flow: Flow) -> BCoefficients:
 def fit(grid: Grid, band: tuple[float, float] | None, count: int | None, seed: int) -> BCoefficients:
     """Least squares over power flows across the units' ranges and a band of demand, with B positive semidefinite.
 
-    B is fitted to the incremental losses, of which each flow gives one per unit. That needs a few flows per unit where
-    a fit to the losses alone needs one per entry of B. It also cannot collapse to loss = ΣP − demand, which fits the
-    losses at one demand perfectly. B0 and B00 are then corrected on the losses, leaving the slack's B0 alone.
+    B is first fitted to the incremental losses, of which each flow gives one per unit. That needs a few flows per unit,
+    where a fit to the losses alone needs one per entry of B. It is then corrected on the losses, as far as they can
+    tell. At one demand they would be fitted perfectly by loss = ΣP − demand, so the demand always varies a little.
     """
     n = len(grid.units)
-    count = count or max(400, 4 * n)
-    least, most = band or grid.demand_mw * np.array([1 - DEMAND_JITTER, 1 + DEMAND_JITTER])
-    samples = _enough_samples(grid, np.linspace(least, most, count), np.random.default_rng([seed, 0]))
+    least, most = band or (grid.demand_mw, grid.demand_mw)
+    margin = max(DEMAND_JITTER * abs(most) - (most - least) / 2, 0)
+    demands = np.linspace(least - margin, most + margin, count or max(400, 4 * n))
+    samples = _enough_samples(grid, demands, np.random.default_rng([seed, 0]))
     b, b0, b00 = np.zeros((n, n)), np.zeros(n), 0.0
     for k in np.unique(grid.unit_island):
         mine = np.flatnonzero((grid.unit_island == k) & (np.ptp(samples.p, axis=0) > 1e-9))
-        p, gradient = samples.p[:, mine], samples.free_gradient[:, mine]
-        block = _symmetric_fit(p - p.mean(axis=0), gradient - gradient.mean(axis=0))
-        b[np.ix_(mine, mine)], b0[mine] = block, (gradient - 2 * p @ block).mean(axis=0)
-        slack = slack_units(grid)[k]
-        others = mine[mine != (slack if slack in mine or not len(mine) else mine[np.ptp(p, axis=0).argmax()])]
-        left = samples.loss[:, k] - ((p @ block + b0[mine]) * p).sum(axis=1)
-        mean = samples.p[:, others].mean(axis=0)
-        correction = np.linalg.lstsq(samples.p[:, others] - mean, left - left.mean(), rcond=1e-3)[0]
-        b0[others] += correction
-        b00 += float(left.mean() - mean @ correction)
-    return BCoefficients(b, b0, b00, grid.units.names, "fit", grid.fingerprint)
+        centre = samples.p[:, mine].mean(axis=0)
+        block, slope, level = _fit_island(
+            samples.p[:, mine] - centre, samples.free_gradient[:, mine], samples.loss[:, k]
+        )
+        b[np.ix_(mine, mine)], b0[mine] = block, slope - 2 * block @ centre
+        b00 += level - slope @ centre + centre @ block @ centre
+    return BCoefficients(b, b0, float(b00), grid.units.names, "fit", grid.fingerprint)
 
 
-def _symmetric_fit(x: Floats, gradient: Floats) -> Floats:
-    """The symmetric B nearest to gradient = 2·x·B: a Lyapunov equation, diagonal in the eigenvectors of xᵀx."""
+def _fit_island(x: Floats, gradient: Floats, loss: Floats) -> tuple[Floats, Floats, float]:
+    """(B, slope, level) of loss ≈ level + slope·x + xᵀBx, for centred outputs x."""
     if not x.size:
-        return np.zeros((0, 0))
-    spread, axes = np.linalg.eigh(x.T @ x)
+        return np.zeros((0, 0)), np.zeros(0), float(loss.mean())
+    spread, axes = np.linalg.eigh(x.T @ x / len(x))
     spread = np.maximum(spread, 1e-9 * spread[-1])
-    moment = axes.T @ (x.T @ gradient) @ axes
+    x, gradient = x @ axes, gradient @ axes
+    # The symmetric B nearest to gradient = slope + 2·x·B solves a Lyapunov equation, which these axes make diagonal.
+    moment, slope = x.T @ gradient / len(x), gradient.mean(axis=0)
     b = (moment + moment.T) / 2 / (spread[:, None] + spread)
-    # Negative curvature is removed in units of the samples' spread, where that changes the losses least.
-    scale = np.sqrt(np.outer(spread, spread))
-    b = axes @ (positive_part(b * scale) / scale) @ axes.T
-    return (b + b.T) / 2
+
+    # Corrections are measured by how much they change the gradients, and errors relative to the loss.
+    root, size = np.sqrt(spread), np.maximum(np.abs(loss), 0.2 * np.abs(loss).mean() + 1e-12)
+    linear, square = x @ x.T, ((x / root) @ x.T) ** 2 / 4
+    for kernel in (linear + square, linear):  # the second pass mends what making B semidefinite has disturbed
+        left = loss - x @ slope - (x @ b * x).sum(axis=1)
+        weights = _ridge(kernel + kernel.max(), left - left.mean(), size)
+        slope = slope + weights @ x
+        if kernel is not linear:
+            scale = np.outer(root, root)
+            b = positive_part(b * scale + (x.T * weights) @ x / 4) / scale
+    b_units = axes @ b @ axes.T
+    level = np.average(loss - x @ slope - (x @ b * x).sum(axis=1), weights=size**-2)
+    return (b_units + b_units.T) / 2, axes @ slope, float(level)
+
+
+def _ridge(kernel: Floats, target: Floats, size: Floats) -> Floats:
+    """Kernel ridge regression's weights, with the damping that predicts left-out samples best."""
+    values, vectors = np.linalg.eigh(kernel / np.outer(size, size))
+    damped = 1 / (np.maximum(values, 0) + values[-1] * np.logspace(-9, 2, 23)[:, None])
+    weights = (damped * (vectors.T @ (target / size))) @ vectors.T
+    left_out = weights / (damped @ (vectors**2).T)
+    return weights[np.abs(left_out).mean(axis=1).argmin()] / size
 
 
 def _enough_samples(grid: Grid, demand_mw: Floats, rng: np.random.Generator) -> Samples:
@@ -110,9 +128,7 @@ def _enough_samples(grid: Grid, demand_mw: Floats, rng: np.random.Generator) -> 
         if samples.diverged <= len(demand_mw) / 2:
             if samples.diverged or reach < 1:
                 narrowed = f" The draws were narrowed to {reach:.0%} of the units' ranges." if reach < 1 else ""
-                warn(
-                    f"{samples.diverged} of the fit's {len(demand_mw)} power flows diverged and were left out.{narrowed}"
-                )
+                warn(f"{samples.diverged} of the fit's {len(demand_mw)} flows diverged and were left out.{narrowed}")
             return samples
     raise divergence(grid)
 

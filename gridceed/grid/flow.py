@@ -97,7 +97,7 @@ def _generation(grid: Grid, p: Floats, q: Floats) -> Any:
     s = p + 1j * q
     s[:, machines.slack_unit[machines.slack_unit >= 0]] = 0
     generation = np.tile(machines.fixed_mw.astype(complex), (len(p), 1))
-    np.add.at(generation, (slice(None), machines.node), s)
+    np.add.at(generation.T, machines.node, s.T)
     return generation
 
 

@@ -57,7 +57,7 @@ class Machines:
     def slack_unit(self) -> Ints:
         return self.sources.unit[self.slack_source]
 
-    def source_name(self, k: int) -> str:
+    def source_name(self, k: int | np.integer) -> str:
         return f"{self.sources.et[k]} {self.sources.element[k]}"
 
 
@@ -89,7 +89,7 @@ def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Mach
         shared = slacks[np.bincount(source_node[slacks])[source_node[slacks]] > 1]
         names = listed(element_names(source_et[shared], source_element[shared]))
         raise InputError(
-            f"{names} are slacks on one bus, so no setpoint can share their output. Make all but one a gen."
+            f"{names} are slacks on one bus, so no setpoint can share their output. Keep one as the slack."
         )
     slacks = slacks[np.argsort(unit[slacks] >= 0, kind="stable")]
 
@@ -103,7 +103,7 @@ def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Mach
     return Machines(
         *(et, element, node, q_mvar, q_range, sources, kinds, vm_set, node_q_range),
         switch_at=node_q_range if conversion.options["enforce_q_lims"] else unlimited,
-        fixed_mw=np.bincount(source_node, np.where(slack, 0, found["p_mw"].to_numpy()), n),
+        fixed_mw=np.bincount(source_node, np.where(slack, 0, found["p_mw"].to_numpy()), n).astype(float),
         slack_source=slacks,
         slack_angle=conversion.angle[source_node[slacks]],
     )
@@ -113,8 +113,8 @@ def _sgen_reactive(net: Net, table: pd.DataFrame, voltage_dependent: Any) -> tup
     mine = table["et"].to_numpy() == "sgen"
     if (mine & voltage_dependent).any():
         raise InputError(
-            f"sgen {listed(table['element'][mine & voltage_dependent])} shares a bus with a voltage-dependent load, and "
-            "pandapower would scale its output with that load's. Make it a gen, or the load constant power."
+            f"sgen {listed(table['element'][mine & voltage_dependent])} shares a bus with a voltage-dependent load, "
+            "and pandapower would scale its output with that load's. Make it a gen, or the load constant power."
         )
     at = net.sgen.index.get_indexer(table["element"].to_numpy()[mine])
     q, q_range = np.zeros(len(table)), np.zeros((2, len(table)))

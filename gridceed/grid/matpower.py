@@ -48,7 +48,7 @@ def net_from_matpower(name: str, text: str) -> Net:
     angles = _straighten_transformers(bus, branch, position, base.item())
 
     order = np.argsort(gen[:, GEN_STATUS] <= 0, kind="stable")  # the first gen of a bus holds its voltage
-    case = {"baseMVA": base.item(), "bus": bus.copy(), "gen": gen[order], "branch": branch.copy()}
+    case: dict[str, Any] = {"baseMVA": base.item(), "bus": bus.copy(), "gen": gen[order], "branch": branch.copy()}
     case["bus"][:, BUS_I] -= 1
     case["gen"][:, GEN_BUS] -= 1
     case["branch"][:, [F_BUS, T_BUS]] -= 1
@@ -103,7 +103,7 @@ def _choose_bus_types(name: str, bus: Floats, gen: Floats, at: Any) -> None:
 
 
 def _straighten_transformers(bus: Floats, branch: Floats, position: pd.Index, base: float) -> Floats:
-    """Put every tap on the high-voltage side and every transformer's charging on its buses. Returns the angle limits."""
+    """Put taps on the high-voltage side and transformers' charging on their buses. Returns the angle limits."""
     angles = branch[:, [ANGMIN, ANGMAX]] if branch.shape[1] > ANGMAX else np.zeros((len(branch), 2))
     angles = np.where((np.abs(angles) >= 360) | (angles == 0).all(axis=1, keepdims=True), np.nan, angles)
     tap = branch[:, TAP] = np.where(branch[:, TAP] == 0, 1, branch[:, TAP])

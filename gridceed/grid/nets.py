@@ -111,7 +111,7 @@ def _check_modules(name: str, text: Any, strict: bool = False) -> None:
         own = dict(pairs)
         module, kind = own.get("_module"), own.get("_class")
         if "_module" in own and not (
-            _TRUSTED.fullmatch(str(module)) and (kind != "function" or "pandapower" in module)
+            _TRUSTED.fullmatch(str(module)) and (kind != "function" or "pandapower" in str(module))
         ):
             raise InputError(
                 f"{name} asks to import {module}.{kind}, which could run code. If you trust the file, load it with "

@@ -60,7 +60,7 @@ class Network:
     def layout(self) -> Layout:
         return lay_out(self.y)
 
-    def bus_at(self, node: int) -> int:
+    def bus_at(self, node: int | np.integer) -> int:
         """A bus of this node or, for a node inside an element, of a neighbour."""
         near = [node, *self.y[node].indices]
         return int(next(self.buses[self.bus_node == k][0] for k in near if k in self.bus_node))
@@ -139,8 +139,8 @@ def _ratings(conversion: Conversion, end_y: sparse.csr_matrix, base: float, flow
             parts.append(
                 (np.full(len(end), et, object), table.index.to_numpy()[rated], end, full, allowed[rated], flags)
             )
-    et, element, end, full, allowed, by_power = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return Ratings(et, element, nodes[end], end_y[end], full, allowed, by_power)
+    tables, element, end, full, allowed, by_power = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Ratings(tables, element, nodes[end], end_y[end], full, allowed, by_power)
 
 
 def _rated_ends(net: Net, et: str) -> list[tuple[int, int, Floats, Floats]]:

@@ -75,7 +75,8 @@ class AcProgram:
         if open_ended.any():
             buses = listed(network.bus_at(node) for node in np.flatnonzero(open_ended))
             warn(
-                f"Bus {buses} lacks a voltage limit, so its setpoint moves within {REGULATED_BAND[0]} to {REGULATED_BAND[1]} pu."
+                f"Bus {buses} lacks a voltage limit, so its setpoint moves within "
+                f"{REGULATED_BAND[0]} to {REGULATED_BAND[1]} pu."
             )
 
     def block(self, va: Floats, vm: Floats) -> Block:

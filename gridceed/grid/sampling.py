@@ -50,12 +50,12 @@ def draw(grid: Grid, demand_mw: Floats, rng: np.random.Generator, reach: float =
     # A missing limit says nothing of a unit's size, so its range ends at its island's demand.
     lower = np.where(grid.unlimited[0], np.clip(0, lower, upper), lower)
     upper = np.where(grid.unlimited[1], np.clip(1.1 * np.abs(grid.net_demand)[island], lower, upper), upper)
-    by_island = np.bincount(grid.network.island, grid.per_demand.real, islands)
+    by_island = grid.island_per_demand
     need = grid.net_demand + np.outer(demand_mw - grid.demand_mw, by_island)
     uniform, p = rng.random((len(demand_mw), len(lower))), np.empty((len(demand_mw), len(lower)))
     for k in np.unique(island):
         mine = island == k
-        p[:, mine] = _bent(uniform[:, mine], lower[mine], upper[mine], need[:, k] * (1 + _loss_share(grid, centre)))
+        p[:, mine] = _balanced(uniform[:, mine], lower[mine], upper[mine], need[:, k] * (1 + _loss_share(grid, centre)))
     p = centre.p + reach * (p - centre.p)
 
     flows = solve_flows(grid, p, centre.va, centre.vm, demand_mw)
@@ -97,20 +97,23 @@ def _loss_share(grid: Grid, flow: Flow) -> float:
     return float(np.clip(branch_loss_mw(grid, flow) / total, 0, 0.2)) if total > 0 else 0.0
 
 
-def _bent(uniform: Floats, lower: Floats, upper: Floats, total: Floats) -> Floats:
-    """Outputs that sum to `total`, by raising the draws to a power.
+def _balanced(uniform: Floats, lower: Floats, upper: Floats, total: Floats) -> Floats:
+    """Uniform draws over the ranges, moved so that they sum to `total`.
 
-    Scaling or shifting them would also meet it, but would then never visit one end of the ranges.
+    Two in three are scaled towards the end of the ranges that the total calls for. That alone would never visit the
+    other end, so every third is raised to a power instead.
     """
     width = upper - lower
     if width.sum() == 0:
         return np.tile(lower, (len(total), 1))
     share = np.clip((total - lower.sum()) / width.sum(), 1e-9, 1 - 1e-9)
-    high = share > 0.5
-    goal, low, top = np.where(high, 1 - share, share), np.full(len(total), -12.0), np.full(len(total), 30.0)
+    high = uniform @ width < share * width.sum()
+    x, goal = np.where(high[:, None], 1 - uniform, uniform), np.where(high, 1 - share, share) * width.sum()
+    least, most = np.zeros(len(total)), np.full(len(total), 30.0)
     for _ in range(50):
-        middle = (low + top) / 2
-        x = uniform ** np.exp(middle)[:, None]
-        above = x @ width > goal * width.sum()
-        low, top = np.where(above, middle, low), np.where(above, top, middle)
+        middle = (least + most) / 2
+        bent = x ** np.exp(middle)[:, None]
+        above = bent @ width > goal
+        least, most = np.where(above, middle, least), np.where(above, most, middle)
+    x = np.where((np.arange(len(x)) % 3 == 0)[:, None], bent, x * (goal / (x @ width))[:, None])
     return lower + width * np.where(high[:, None], 1 - x, x)

@@ -82,12 +82,16 @@ class Grid:
         """What one more MW of demand adds at each node."""
         return self.load / self.demand_mw if self.demand_mw else np.zeros_like(self.load)
 
+    @property
+    def island_per_demand(self) -> Floats:
+        return np.bincount(self.network.island, self.per_demand.real).astype(float)
+
     @cached_property
     def net_demand(self) -> Floats:
         """What the units of each island must deliver, at nominal voltage and before losses."""
         drawn = self.consumption.real + self.shunt_mw - self.machines.fixed_mw
         drawn[self.machines.slack_node] -= self.slack_held
-        return np.bincount(self.network.island, drawn)
+        return np.bincount(self.network.island, drawn).astype(float)
 
     @property
     def unit_island(self) -> Ints:
@@ -223,7 +227,8 @@ def _with_unpriced_slacks(net: Net, grid: Grid) -> Grid:
         )
         if grid.network.island[machines.slack_node[k]] in grid.unit_island:
             warn(
-                f"The slack {name} has no cost row, so it keeps its output of {held[k]:.6g} MW. Give it one to dispatch it."
+                f"The slack {name} has no cost row, so it keeps its output of {held[k]:.6g} MW. "
+                "Give it one to dispatch it."
             )
         else:
             warn(f"The island of {name} has no unit, so that slack covers its load at no cost.")

@@ -74,7 +74,7 @@ def input_tables(net: Net) -> dict[str, pd.DataFrame]:
 
 def working_copy(net: Net, only: Collection[str] | None = None) -> Net:
     """A net whose tables, or `only` those, can be changed. Controllers and other objects are shared, which is cheap."""
-    copy = type(net).__new__(type(net))
+    copy: Net = dict.__new__(type(net))
     copy._setattr("_allow_invalid_attributes", False)
     for key, value in net.items():
         own = isinstance(value, dict) or (isinstance(value, pd.DataFrame) and (only is None or key in only))

@@ -11,7 +11,7 @@ SETPOINT_COLUMNS = ("p_mw", "q_mvar", "vm_pu")
 
 def write_setpoints(net: Net, setpoints: pd.DataFrame, load_total_mw: float | None) -> None:
     """All or nothing. `setpoints` holds real injections by et and element; NaN leaves a value as it is."""
-    changed = {}
+    changed: dict[str, pd.DataFrame] = {}
     for (et, column), values in table_values(net, setpoints).items():
         table = changed.setdefault(et, net[et][list({c for c in SETPOINT_COLUMNS if c in net[et]})].astype(float))
         table.loc[values.index, column] = values

@@ -20,7 +20,7 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])

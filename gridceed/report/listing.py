@@ -15,7 +15,9 @@ from gridceed.solvers.registry import METAHEURISTICS
 
 def listing(name: str | None = None) -> dict[str, list[dict[str, Any]]]:
     """Everything, the solvers, or the one entry with this name."""
-    solvers = [{"name": "auto", "title": "the global solver, with a lower bound", "parameters": [], "presets": []}]
+    solvers: list[dict[str, Any]] = [
+        {"name": "auto", "title": "the global solver, with a lower bound", "parameters": [], "presets": []}
+    ]
     for kind in METAHEURISTICS.values():
         own = [
             {"parameter": item.name, "default": item.default, "meaning": item.metadata.get("meaning", "")}

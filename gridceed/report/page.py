@@ -12,6 +12,7 @@ from gridceed.report.content import Section, document
 from gridceed.report.text import cells, printable
 
 LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "casadi")
+_POLICY = "default-src 'none';img-src data:;style-src 'unsafe-inline'"
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2630;background:#fff;max-width:1120px;margin:2rem auto;padding:0 1rem}
 h1{font-size:1.5rem;margin:0 0 .8rem;overflow-wrap:anywhere}h3{font-size:1rem;margin:0 0 .4rem}
@@ -49,7 +50,7 @@ def page(result: Any, verification: Any = None, name: str = "", notes: tuple[str
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none';img-src data:;style-src 'unsafe-inline'">"""
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{title}</title><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>\n"
         f'<p class="verdict {found.tone}">{_text(found.verdict)}</p>\n'
         + "".join(f"<p>Note: {_text(note)}</p>\n" for note in notes)

@@ -40,5 +40,5 @@ def _column_text(column: pd.Series) -> list[str]:
     largest = sizes.max() if len(sizes) else 0
     if column.name in ("p_value", "mismatch_mw", "slack_error_mw") or 0 < largest < 1e-4:
         return ["–" if value != value else f"{value:.2g}" for value in column]
-    decimals = 0 if (sizes % 1 == 0).all() else 2 if largest >= 1e4 else 4 if largest >= 0.1 else 6
+    decimals = 2 if largest >= 1e4 else 4 if largest >= 0.1 else 6
     return ["–" if value != value else f"{round(value, decimals) + 0.0:.{decimals}f}" for value in column]

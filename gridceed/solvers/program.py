@@ -92,8 +92,12 @@ def solve_program(
     start: Floats,
     coupling: Coupling,
     x_start: Sequence[Floats] | None = None,
+    slope: float | None = None,
 ) -> ProgramSolution | None:
-    """A local optimum with step t's units on pieces[t], or None if Ipopt finds none."""
+    """A local optimum with step t's units on pieces[t], or None if Ipopt finds none.
+
+    Tolerances are relative to `slope`, the objective's typical one per MW; by default, that at the upper limits.
+    """
     first, (count, n) = blocks[0], pieces.shape
     base = first.base
     ramped = np.zeros(n, bool) if coupling.ramps is None or count == 1 else np.isfinite(coupling.ramps).any(axis=0)
@@ -101,7 +105,7 @@ def solve_program(
     solver = _program(first, count, n, tuple(np.flatnonzero(ramped)), capped)
 
     slopes = np.abs(curves.value_slopes(pieces, pieces["hi"])[0])
-    scale = base * (float(np.median(slopes[slopes > 0])) if slopes.any() else 1 / base)
+    scale = base * (slope or (float(np.median(slopes[slopes > 0])) if slopes.any() else 1 / base))
     cap_scale = max(abs(coupling.emission_cap or 0.0), 1e-6) / 10
     costs = [np.zeros(len(first.x_start)) if block.x_cost is None else block.x_cost for block in blocks]
     starts = [block.x_start for block in blocks] if x_start is None else x_start

@@ -26,22 +26,28 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
     from gridceed.grid.timeseries import add_profiles
     from gridceed.grid.writeback import write_setpoints
 
-    if getattr(result, "_replay", None):
-        add_profiles(net, result._replay(net))
+    replay = getattr(result, "_replay", None)
+    if replay:
+        add_profiles(net, replay(net))
     else:
-        write_setpoints(net, setpoints(result), result.load_total_mw)
+        dispatch = on_network(result)
+        write_setpoints(net, setpoints(dispatch), dispatch.load_total_mw)
+
+
+def on_network(result: object) -> Dispatch:
+    if isinstance(result, Dispatch) and result.other_setpoints is not None:
+        return result
+    if isinstance(result, Dispatch) or getattr(result, "_replay", True) is None:
+        raise InputError("This result is of a case, whose units sit on no network. Dispatch the net itself.")
+    raise InputError(f"Expected a Dispatch, not a {type(result).__name__}. A front's compromise is its .best.")
 
 
 def setpoints(result: Dispatch) -> pd.DataFrame:
     """The real injections and voltages that a dispatch sets; NaN where its model leaves the net's own."""
-    if not isinstance(result, Dispatch):
-        raise InputError(f"Expected a Dispatch, not a {type(result).__name__}. A front's compromise is its .best.")
-    if result.other_setpoints is None:
-        raise InputError("This dispatch is of a case, whose units sit on no network. Dispatch the net itself.")
-    units = result.units
+    units, others = result.units, pd.DataFrame(result.other_setpoints)
     own = {"et": units["et"], "element": units["element"], "p_mw": outputs_by_name(result.p_mw, tuple(units["unit"]))}
     own |= {
         column: units[column] if result.model == "opf" else np.full(len(units), np.nan)
         for column in ("q_mvar", "vm_pu")
     }
-    return pd.DataFrame({column: np.concatenate([own[column], result.other_setpoints[column]]) for column in own})
+    return pd.DataFrame({column: np.concatenate([own[column], others[column]]) for column in own})

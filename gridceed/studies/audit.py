@@ -106,14 +106,14 @@ def audit(
         objective=task.objective.name,
         objective_value=value,
         demand_mw=prepared.demand_mw,
-        loss_mw=outcome and outcome.loss_mw,
-        mismatch_mw=outcome and outcome.mismatch_mw,
+        loss_mw=outcome.loss_mw if outcome else None,
+        mismatch_mw=outcome.mismatch_mw if outcome else None,
         decimals=decimals,
         rounding_mw=rounding_mw,
         violations=violations,
         optimum=optimum,
         optimum_status=None if best is None else best.status(task.value(best.p)),
-        lower_bound=best and best.lower_bound,
+        lower_bound=best.lower_bound if best else None,
         gap=None if optimum is None else value - optimum,
         gap_pct=None if optimum is None else percent_above(value, optimum),
         model=prepared.name,
@@ -161,10 +161,10 @@ def _violations(task: Task, p: Floats, outcome: Outcome | None, half_digit: floa
         for kind, limit in limits.items():
             for i in np.flatnonzero(sign * (p - limit) > 0):
                 note(kind, units.names[i], p[i], limit[i], sign * (p[i] - limit[i]), half_digit)
-    for i, zones in units.zones.items():
+    for k, zones in units.zones.items():
         for start, end in zones:
-            edge = start if p[i] - start < end - p[i] else end
-            note("zone", units.names[i], p[i], edge, min(p[i] - start, end - p[i]), half_digit)
+            edge = start if p[k] - start < end - p[k] else end
+            note("zone", units.names[k], p[k], edge, min(p[k] - start, end - p[k]), half_digit)
     if task.emission_cap is not None:
         emission = units.emission(p)
         allowance = np.abs(units.emission(p + half_digit) - emission).sum()

@@ -187,8 +187,9 @@ class Horizon:
         reach = np.minimum(units.ramp_up if change > 0 else units.ramp_down, self.tasks[0].upper - self.tasks[0].lower)
         return InfeasibleError(
             f"Step {self.labels[possible]}: the ramp limits keep the units from meeting its demand of {demand:.6g} MW, "
-            f"a change of {change:+.6g} MW, after the steps before it. Together they ramp by at most {reach.sum():.6g} MW "
-            "a step, and less near their limits. Smooth the profile, or check the ramp limits and p_prev_mw."
+            f"a change of {change:+.6g} MW, after the steps before it. Together they ramp by at most "
+            f"{reach.sum():.6g} MW a step, and less near their limits. Smooth the profile, or check the ramp limits "
+            "and p_prev_mw."
         )
 
 

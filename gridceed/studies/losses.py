@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 METHODS = ("kron", "taylor", "fit")
 LOAD_LEVELS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.2)
 SAMPLES_PER_LEVEL = 30
-MAX_SAMPLES = 100_000
+MAX_SAMPLES = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -126,7 +126,7 @@ def validate_b(
 def side_by_side(
     net: Net, method: str | None, b: BSource | None, name: str, *, demand_band: Any, samples: int, **common: Any
 ) -> tuple[LossStudy, BCoefficients]:
-    """One method or all three, beside a given B or a built-in network's published one. Also returns the last derived."""
+    """One method or all, beside a given B or a built-in network's published one. Also returns the last derived."""
     formulas = {}
     if method is None and b is None and name in catalogue.networks():
         formulas["published"] = load_b(name)
@@ -153,7 +153,8 @@ def study_losses(
 
     models = {name or b.method or "given": b_model(grid, b) for name, b in formulas.items()}
     rng = np.random.default_rng([checks.count("seed", seed, 0), 1])
-    fresh = draw(grid, np.linspace(*(band or [grid.demand_mw] * 2), _count(samples, least=1)), rng)
+    least, most = band or (grid.demand_mw, grid.demand_mw)
+    fresh = draw(grid, np.linspace(least, most, _count(samples, least=1)), rng)
     if not len(fresh.p):
         raise divergence(grid)
     lower, upper = grid.units.p_min.sum(), grid.units.p_max.sum()
@@ -182,7 +183,9 @@ def study_losses(
     verdict = best.verdict if len(validations) == 1 else f"Best is {best.name}. {best.verdict}"
     if "given" in validations and best.name != "given":
         verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {best.mean_error_pct:.3g} %."
-    return LossStudy(verdict=verdict, subject=list(validations)[-1],
+    return LossStudy(
+        verdict=verdict,
+        subject=list(validations)[-1],
         summary=summary.astype(dict.fromkeys(columns, float)),
         validations=validations,
         settings=recorded,
@@ -274,7 +277,7 @@ def _verdict(mean_pct: float, max_pct: float, regret_pct: float | None, unsolved
     if not np.isfinite(mean_pct):
         return "Do not trust it: it cannot be solved for the slack, so it predicts nothing."
     grade = "Do not trust it" if mean_pct > 10 or unsolved else "Use it with care" if mean_pct > 2 else "Trust it"
-    regret = "" if regret_pct is None else f", and dispatching with it costs {max(regret_pct, 0):.2g} % more"
+    regret = "" if regret_pct is None else f", and dispatching with it costs {max(regret_pct, 0):.4f} % more"
     left_out = f" {diverged} samples diverged." * bool(diverged) + f" {unsolved} had no solution." * bool(unsolved)
     return f"{grade}: its loss is off by {mean_pct:.3g} % on average and {max_pct:.3g} % at most{regret}.{left_out}"
 

@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gridceed.files.profiles import read_profile
@@ -17,7 +16,7 @@ from gridceed.studies.dispatch import percent_above, settings
 from gridceed.studies.models import prepare
 from gridceed.studies.result import Result, hidden
 from gridceed.studies.rolling import Roller
-from gridceed.studies.steps import Ledger, Steps
+from gridceed.studies.steps import Ledger, Steps, load_band
 from gridceed.studies.systems import BSource, Net
 from gridceed.studies.task import Goal, Search
 from gridceed.studies.workers import Journal, Workers
@@ -95,14 +94,17 @@ def schedule(
     out: a folder where finished steps are saved, so that the same call resumes after an interruption.
     """
     started, goal = time.perf_counter(), Goal(objective, weight, penalty, emission_cap)
-    if demand is None and getattr(system, "profile", None) is None if isinstance(system, Case) else demand is None:
+    demand = system.profile if demand is None and isinstance(system, Case) else demand
+    if demand is None:
         raise InputError("A schedule needs a profile. Give one with --profile (demand= in Python).")
-    profile = read_profile(system.profile if demand is None else demand, step_hours)
-    totals = profile.demand_mw
-    loads = profile.elements.get(("load", "p_mw"))
-    peak = float(np.abs(totals).max() if totals is not None else 0 if loads is None else loads.abs().sum(axis=1).max())
-    typical = float(np.maximum(totals, 0).mean()) if totals is not None else 0.0 if isinstance(system, Case) else None
-    base = prepare(system, (typical or None) if not isinstance(system, Case) else typical, model, b, flow_limit, peak)
+    profile = read_profile(demand, step_hours)
+    totals, loads = profile.demand_mw, profile.elements.get(("load", "p_mw"))
+    if totals is not None:
+        base = prepare(system, float(totals.mean()), model, b, flow_limit, (float(totals.min()), float(totals.max())))
+    elif isinstance(system, Case):
+        raise InputError("A case has no loads or sgens of its own. Give its profile as total demand.")
+    else:
+        base = prepare(system, None, model, b, flow_limit, None if loads is None else load_band(system, loads))
     if emission_cap is not None:
         checks.number("emission_cap", emission_cap)
         base.units.require_emission("emission_cap")

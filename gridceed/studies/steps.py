@@ -26,7 +26,7 @@ class Steps:
         grid = self.base.grid
         for (et, _), frame in self.profile.elements.items():
             if grid is None:
-                raise InputError("A case has no loads or sgens of its own. Give its profile as total demand.")
+                raise InputError(f"A case has no {et}s of its own. Give its profile as total demand.")
             unknown = np.setdiff1d(frame.columns, (grid.loads if et == "load" else grid.sgens).index)
             if len(unknown):
                 raise InputError(f"The profile names {et} {listed(unknown)}, which the net does not have.")
@@ -35,8 +35,6 @@ class Steps:
                 raise InputError(
                     f"The profile sets sgen {listed(units)}, which is a unit. Remove its cost row or its column."
                 )
-        if self.profile.demand_mw is not None and (self.profile.demand_mw < 0).any():
-            raise InputError(f"Step {self.label(int(self.profile.demand_mw.argmin()))}: the demand is negative.")
 
     def __len__(self) -> int:
         return len(self.profile.index)
@@ -57,6 +55,15 @@ class Steps:
         """Within the units' limits. Ramps are the horizon's to keep."""
         lower, upper = model.units.window(np.full(len(model.units), np.nan))
         return replace(self.goal.task(model.units, model.demand_mw), lower=lower, upper=upper)
+
+
+def load_band(net: Any, loads: pd.DataFrame) -> tuple[float, float]:
+    """The least and the greatest total of a net's loads, when some of them follow a profile."""
+    weight = net.load["scaling"] * net.load["in_service"]
+    totals = (weight * net.load["p_mw"]).drop(loads.columns, errors="ignore").sum() + loads @ weight.reindex(
+        loads.columns, fill_value=0
+    )
+    return float(totals.min()), float(totals.max())
 
 
 def record(model: Model, task: Task, outcome: Outcome) -> Record:

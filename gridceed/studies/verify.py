@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridceed.model import checks
 from gridceed.model.units import Units
-from gridceed.studies.apply import setpoints
+from gridceed.studies.apply import on_network, setpoints
 from gridceed.studies.dispatch import Dispatch
 from gridceed.studies.result import Result, hidden
 from gridceed.studies.systems import Net, require_net
@@ -58,11 +58,8 @@ def verify(
 
     given = {"power": power_tolerance_mw, "vm": vm_tolerance_pu, "loading": loading_tolerance_pct}
     tolerances = check.Tolerances(*(checks.number(f"The {name} tolerance", v, least=0) for name, v in given.items()))
-    allowed_mw = (
-        checks.number("slack_tolerance_pct", slack_tolerance_pct, least=0) / 100 * abs(result.demand_mw)
-        if isinstance(result, Dispatch)
-        else 0
-    )
+    result = on_network(result)
+    allowed_mw = checks.number("slack_tolerance_pct", slack_tolerance_pct, least=0) / 100 * abs(result.demand_mw)
     plan, copy = setpoints(result), working_copy(net)
     write_setpoints(copy, plan, result.load_total_mw)
     return check_net(copy, plan, result._curves, str(result.flow_limit), allowed_mw, tolerances)

@@ -14,7 +14,7 @@ from gridceed.model.compiled import Floats, Ints, jit
 
 @jit
 def solve_master(columns: Floats, cost: Floats, used: int, basis: Ints, weight: Floats, dual: Floats) -> None:
-    """From a feasible `basis` to the optimal one, with its `weight`s, and `dual`: minus the multipliers, then the value."""
+    """From a feasible `basis` to the best, with its `weight`s and `dual`: minus the multipliers, then the value."""
     size = len(basis)
     inverse, scratch, entering = np.empty((size, size)), np.empty((size, size)), np.empty(size)
     for _ in range(20 * size + 20):

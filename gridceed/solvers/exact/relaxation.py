@@ -202,24 +202,25 @@ def _price(
 
 @jit
 def _mix(model: Separable, points: Floats, basis: Ints, weight: Floats, y: Floats, p: Floats, gaps: Floats) -> None:
-    """The master's mixture of dispatches, and each unit's Lagrangian there less the mixture of its values."""
+    """The master's mixture of dispatches, and how far each unit's terms there lie above the mixture of their values.
+
+    A convex term earns no credit against a concave one, as the constraint that it belongs to need not bind at p.
+    """
     rows, start, m = model.pieces.rows, model.pieces.start, len(y)
     emission_price = y[model.cap_row] if model.cap_row >= 0 else 0.0
     for i in range(len(p)):
         g = model.group[i]
         a = y[g] * (model.under[i] if y[g] >= 0 else model.over[i])
-        total = mean = mixed = 0.0
+        total = x = square = value = emission = 0.0
         for q in range(m + 1):
-            k = basis[q]
+            k, share = basis[q], weight[q]
             if k >= 2 * m:
-                x = points[k, 0, i]
-                total += weight[q]
-                mean += weight[q] * x
-                mixed += weight[q] * (points[k, 1, i] + emission_price * points[k, 2, i] + a * x * x)
-        x = p[i] = mean / total if total > 0 else p[i]
-        piece = rows[nearest_piece(rows, start[i], start[i + 1], x)]
-        if piece["lo"] - 1e-9 <= x <= piece["hi"] + 1e-9:
-            true = curves.value(piece, x) + emission_price * curves.emission(piece, x) + a * x * x
-            gaps[i] = true - mixed / total if total > 0 else 0.0
-        else:
-            gaps[i] = np.inf
+                total, x, square = total + share, x + share * points[k, 0, i], square + share * points[k, 0, i] ** 2
+                value, emission = value + share * points[k, 1, i], emission + share * points[k, 2, i]
+        if total > 0:
+            x = p[i] = x / total
+            piece = rows[nearest_piece(rows, start[i], start[i + 1], x)]
+            gaps[i] = max(curves.value(piece, x) - value / total, 0.0) + max(a * (x * x - square / total), 0.0)
+            gaps[i] += emission_price * max(curves.emission(piece, x) - emission / total, 0.0)
+            if not piece["lo"] - 1e-9 <= x <= piece["hi"] + 1e-9:
+                gaps[i] = np.inf

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gridceed.model import checks
+from gridceed.model.balance import BALANCED_MW
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, InfeasibleError
 from gridceed.model.objectives import LEAST_EMISSION
@@ -80,7 +81,8 @@ class _Node(NamedTuple):
 class _Search:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.lossy = problem, bool(problem.balance.quadratic.any())
-        self.p, self.value = (problem.lower + problem.upper) / 2, problem.arrays.ceiling
+        self.p: Floats = (problem.lower + problem.upper) / 2
+        self.value = problem.arrays.ceiling
         self.multipliers: Floats | None = None
         self.model = separate(problem, problem.repair(self.p))
         self.twins = _twins(problem)
@@ -148,7 +150,9 @@ class _Search:
                 centre = np.clip(local[0], node.lower, node.upper) if self.lossy else None
             else:
                 break
-        boxes = self.split(node, p, gaps, curve_is_loose)
+        # Where the relaxation is exact, only rounding keeps the gap open, and smaller boxes would not close it.
+        unbalanced = self.lossy and np.abs(self.problem.balance.shortfall(p)).max() > BALANCED_MW
+        boxes = self.split(node, p, gaps, curve_is_loose) if curve_is_loose or unbalanced else []
         if not boxes:
             self.closed = min(self.closed, bound)
         centre = (centre if solved else p) if self.lossy else None
@@ -164,7 +168,7 @@ class _Search:
                 i = tied[len(tied) // 2]
             cut = min(max(p[i], node.lower[i] + 1e-4 * width[i]), node.upper[i] - 1e-4 * width[i])
         else:
-            i = int((width**2 * (self.model.over - self.model.under if self.lossy else 1)).argmax())
+            i = int((width**2 * (self.model.over - self.model.under)).argmax())
             cut = node.lower[i] + width[i] / 2
         if width[i] < 1e-9:
             return []

@@ -21,9 +21,9 @@ def prepare(
     model: str | None,
     b: BSource | None,
     flow_limit: str | None,
-    peak_mw: float = 0,
+    band: tuple[float, float] | None = None,
 ) -> Model:
-    """`peak_mw` is the greatest demand that the model will be moved to."""
+    """`band` is the least and the greatest demand that the model will be moved to."""
     if not (isinstance(system, Case) or is_net(system)):
         raise InputError(
             f"system must be a pandapower net or a Case, not a {type(system).__name__}. See load_case and load_network."
@@ -36,7 +36,7 @@ def prepare(
         return _case_model(system, demand_mw, model, b, flow_limit)
     from gridceed.studies.models.network import network_model
 
-    return network_model(system, demand_mw, model or ("opf" if b is None else "b"), b, flow_limit, peak_mw)
+    return network_model(system, demand_mw, model or ("opf" if b is None else "b"), b, flow_limit, band)
 
 
 def _case_model(

@@ -95,10 +95,11 @@ class AcModel(Model):
         return replace(outcome, is_local_optimum=True, price=self.program.demand_price(solution))
 
     def check_far_demand(self, lower: Floats, upper: Floats) -> None:
-        """Refuse a demand that the units miss by more than any losses could explain."""
+        """Refuse a demand that the units miss by more than losses, or loads that sag with voltage, could explain."""
         balance = FormulaModel(self.units, self.demand_mw, self.grid, None).balance
-        margin = np.abs(balance.constant)
-        if np.any(balance.shortfall(upper) > 0.05 * margin) or np.any(balance.shortfall(lower) < -0.2 * margin):
+        sags = (self.grid.shape[:, 0, 0] < 1).any() or self.grid.shunt_mw.any()
+        margin = 0.2 * np.abs(balance.constant)
+        if np.any(balance.shortfall(upper) > margin * sags) or np.any(balance.shortfall(lower) < -margin):
             Task(self.units, Objective(), lower, upper, None).problem(balance).check_capacity()
 
     def _start(self, task: Task) -> Flow:

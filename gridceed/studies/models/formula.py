@@ -29,7 +29,7 @@ class FormulaModel(Model):
         if self.grid is None:
             return formula_balance(np.zeros(len(self.units), np.int64), self.net_demand, np.ones(1), self.b)
         islands, group = np.unique(self.grid.unit_island, return_inverse=True)
-        per_demand = np.bincount(self.grid.network.island, self.grid.per_demand.real)[islands]
+        per_demand = self.grid.island_per_demand[islands]
         b00 = None if self.b00_by_island is None else self.b00_by_island[islands]
         return formula_balance(group.astype(np.int64), self.net_demand[islands], per_demand, self.b, b00)
 

@@ -15,15 +15,20 @@ from gridceed.studies.systems import BSource, Net, load_b
 
 
 def network_model(
-    net: Net, demand_mw: float | None, model: str, b: BSource | None, flow_limit: str | None, peak_mw: float
+    net: Net,
+    demand_mw: float | None,
+    model: str,
+    b: BSource | None,
+    flow_limit: str | None,
+    band: tuple[float, float] | None,
 ) -> Model:
-    grid = read_grid(net, flow_limit, max(peak_mw, demand_mw or 0))
+    grid = read_grid(net, flow_limit, max(band[1] if band else 0, demand_mw or 0))
     grid = grid if demand_mw is None else grid.at_demand(demand_mw)
     lossless = FormulaModel(grid.units, grid.demand_mw, grid, None)
     if model == "b":
         if b is None:
             AcModel(grid.units, grid.demand_mw, grid).check_far_demand(*grid.units.window())
-        return b_model(grid, fit(grid, None, None, 0) if b is None else load_b(b))
+        return b_model(grid, fit(grid, band, None, 0) if b is None else load_b(b))
     if model == "opf":
         return OpfModel.checked(grid)
     return AcModel(grid.units, grid.demand_mw, grid) if model == "ac" else lossless

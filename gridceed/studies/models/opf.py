@@ -15,11 +15,11 @@ from gridceed.grid.sensitivity import Sensitivity
 from gridceed.grid.system import Grid
 from gridceed.model import curves
 from gridceed.model.block import BlockSolution
-from gridceed.model.compiled import Floats, Records
+from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError
 from gridceed.model.pieces import Pieces, allowed_pieces, is_smooth, locate, smooth_pieces
 from gridceed.model.problem import Problem
-from gridceed.solvers import Solution
+from gridceed.solvers import Exact, Solution
 from gridceed.solvers.descent import descend, smoothed
 from gridceed.solvers.exact.search import cap_error
 from gridceed.solvers.local import distance_pieces
@@ -30,6 +30,7 @@ from gridceed.studies.task import Outcome, Search, Task
 PICKING_ROUNDS = 3
 MAX_LIMIT_ROWS = 12  # of the linearised problem; the network step enforces all of them
 NEAR_LIMIT = 0.6
+TYPICAL_MOVE_MW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,8 @@ class OpfModel(AcModel):
         self.check_far_demand(task.lower, task.upper)
         allowed = allowed_pieces(task.units, task.objective, task.lower, task.upper)
         pieces = smooth_pieces(allowed)
-        found = self._network_step(task, smoothed(allowed), self.grid.proportional(task.lower, task.upper), None)
+        blocks, start = [self.block(task)], self.grid.proportional(task.lower, task.upper)
+        found = solve_program(blocks, smoothed(allowed)[None], start[None], Coupling(task.emission_cap))
         if found is None:
             raise self._failure(task, allowed)
         picked = None
@@ -93,10 +95,6 @@ class OpfModel(AcModel):
         room = np.maximum(ratings.allowed[ends] - loading[ends], 0) + 1e-6
         return task.problem(sensitivity.balance(), (rows, rows @ flow.p + room) if len(ends) else None)
 
-    def _network_step(self, task: Task, rows: Records, p: Floats, near: BlockSolution | None) -> ProgramSolution | None:
-        start = None if near is None else [near.x]
-        return solve_program([self.block(task)], rows[None], p[None], Coupling(task.emission_cap), start)
-
     def _descend(
         self, task: Task, pieces: Pieces, p: Floats, near: BlockSolution
     ) -> tuple[ProgramSolution, float] | None:
@@ -132,7 +130,8 @@ class OpfModel(AcModel):
         picked = search.run(self.problem_at(task, around), bound=False)
         for inside in (picked.p_mw, around.p):  # between the pick's own zones if possible
             rows = distance_pieces(allowed.rows[locate(allowed, inside)], picked.p_mw)
-            found = self._network_step(task, rows, picked.p_mw, around)
+            cap, start = Coupling(task.emission_cap), picked.p_mw[None]
+            found = solve_program([self.block(task)], rows[None], start, cap, [around.x], slope=2 * TYPICAL_MOVE_MW)
             if found and not search.polish:
                 return picked, found
             if found and (settled := self._descend(task, pieces, found.p[0], found.steps[0])):
@@ -150,19 +149,27 @@ class OpfModel(AcModel):
         )
 
     def _failure(self, task: Task, allowed: Pieces) -> GridceedError:
-        """Why Ipopt found nothing: the cap, the network's limits, or the demand."""
+        """Why Ipopt found nothing: the cap, the demand, or the network's limits."""
         if task.emission_cap is not None:
             least = float(task.units.emission(self.solve(task.cleanest(), Search(), detail=False).p).sum())
             if least > task.emission_cap:
                 return cap_error(task.emission_cap, least, task.units.emission_unit, proven=False)
+        diverges = None
+        try:
+            AcModel(self.units, self.demand_mw, self.grid).solve(replace(task, emission_cap=None), Search(Exact(200)))
+        except InfeasibleError as error:
+            return error
+        except ConvergenceError as error:
+            diverges = error
         rows = smoothed(allowed)
         rows["cost_weight"] = rows["emission_weight"] = rows["toll"] = 0
         start = self.grid.proportional(task.lower, task.upper)
         nearest = solve_program([self.program.elastic(self.block(task))], rows[None], start[None], Coupling())
         passed = self.program.passed(nearest.steps[0]) if nearest else None
-        if passed is None or passed.empty or not self._has_capacity(task):
-            AcModel(self.units, self.demand_mw, self.grid).solve(task, Search())  # raises its own, if it has a cause
-            return ConvergenceError('Ipopt did not converge, and no limit was found to be the cause. Try model="ac".')
+        if passed is None or passed.empty:
+            return diverges or ConvergenceError(
+                'Ipopt did not converge, and no limit was found to be the cause. Try model="ac".'
+            )
         lines = [
             f"\n  {row.et} {row.element}: {row.kind} is {row.limit:.6g}, and {row.value:.6g} is needed"
             for row in passed.head(10).itertuples()
@@ -172,9 +179,6 @@ class OpfModel(AcModel):
             f"No dispatch was found within the network's limits. The nearest passes these:{''.join(lines)}{more}\n"
             'Relax them, or use model="ac" (--model ac), which reports network limits without enforcing them.'
         )
-
-    def _has_capacity(self, task: Task) -> bool:
-        return bool(task.upper.sum() >= self.net_demand[np.unique(self.grid.unit_island)].sum())
 
 
 def _blocked_by_zones() -> InfeasibleError:
