@@ -41,7 +41,7 @@ def read_dispatch(path: Source, names: tuple[str, ...], column: str | None = Non
     )
     if across is not None or len(sheet.rows) == 1:
         sheet = sheet.transposed(across or 0)
-    first = next((k for k, row in enumerate(sheet.rows) if len(row.filled) > 1 and unit(row.cells[0])), None)
+    first = next((k for k, row in enumerate(sheet.rows) if len(row.cells) > 1 and unit(row.cells[0])), None)
     if first is None:
         return _unnamed(sheet, names, column)
     k = _column(sheet, sheet.rows[first - 1] if first else None, sheet.rows[first], column, start=1)

@@ -22,7 +22,7 @@ def looks_numeric(cell: object) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, numbers.Real) and not isinstance(cell, bool)
     match = _NUMBER.fullmatch(plain(cell))
-    return match is not None and _mark_of(match[2]) != "none fits"
+    return match is not None and _mark_of(match) != "none fits"
 
 
 def is_not_finite(cell: object) -> bool:
@@ -34,7 +34,7 @@ def decimal_mark(cells: Iterable[str], default: str | None) -> str | None:
     seen = set()
     for cell in cells:
         if ("," in cell or ("." in cell and "." not in seen)) and (match := _NUMBER.fullmatch(plain(cell))):
-            seen.add(_mark_of(match[2]) if _mark_of(match[2]) != "either" or "," not in cell else "comma in doubt")
+            seen.add(_mark_of(match) if _mark_of(match) != "either" or "," not in cell else "comma in doubt")
     marks = seen & {".", ","}
     if marks:
         return marks.pop() if len(marks) == 1 else None
@@ -47,8 +47,8 @@ def parse(cell: object, mark: str | None) -> float | None:
         return None
     if not isinstance(cell, str) and looks_numeric(cell):
         value = float(cell)  # type: ignore[arg-type]
-    elif isinstance(cell, str) and (match := _NUMBER.fullmatch(plain(cell))) and _mark_of(match[2]) != "none fits":
-        digits, own = match[2], _mark_of(match[2])
+    elif isinstance(cell, str) and (match := _NUMBER.fullmatch(plain(cell))) and _mark_of(match) != "none fits":
+        digits, own = match[2], _mark_of(match)
         if own == "either" and mark is None:
             whole = re.sub("[.,]", "", digits)
             raise ValueError(f"{cell!r} could be {whole} or {digits.replace(',', '.')}. Write {whole}, or {digits}0.")
@@ -65,13 +65,14 @@ def parse(cell: object, mark: str | None) -> float | None:
     return value
 
 
-def _mark_of(digits: str) -> str:
+def _mark_of(number: re.Match[str]) -> str:
     """The decimal mark that these digits must use; "" with no mark; "either" for the likes of 1,234."""
+    digits = number[2]
     if "." not in digits and "," not in digits:
         return ""
     last = "." if digits.rfind(".") > digits.rfind(",") else ","
     other = "," if last == "." else "."
-    if _GROUPED[last].fullmatch(digits):
+    if _GROUPED[last].fullmatch(digits) and not (number[3] or number[4]):
         return "either" if digits.count(last) == 1 else other
     whole = digits.rpartition(last)[0]
     fits = not whole or whole.isdigit() or _GROUPED[other].fullmatch(whole)

@@ -87,11 +87,14 @@ def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
         alone_above_more = len(row.filled) == 1 and any(len(later.filled) > 1 for later in sheet.rows[k + 1 : k + 3])
         if any(map(is_value, row.cells)) and not alone_above_more:
             return sheet, k
-    first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers), 0)
+    first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers or numerals.is_not_finite(row.cells[0])), 0)
     rows = sheet.rows[first:]
     if first == 0 and len(rows) == 1 and all(map(numerals.looks_numeric, rows[0].filled)):
         rows = sheet.transposed(first).rows
-    if rows[0].has_numbers and all(len(row.filled) == 1 for row in rows):
+    above = read_header(sheet.rows[first - 1].filled[0] if first else "demand")
+    if all(len(row.filled) == 1 for row in rows) and above.key not in _TIME:
+        if first:
+            warn(f"{sheet.name}: the values under {above.text!r} are read as the demand in MW.")
         head = Row(0, ["demand_mw", *[""] * (len(rows[0].cells) - 1)])
         return Sheet(sheet.name, [head, *rows], delimiter=sheet.delimiter), 0
     raise sheet.error("found no column of demand. Name it demand_mw, or name columns like load.3.p_mw and sgen.0.p_mw.")

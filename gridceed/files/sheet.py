@@ -27,6 +27,9 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Source = str | os.PathLike[str]
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b.*", re.IGNORECASE)
+_UNITS = re.compile(
+    r"(?:[kmg]w|mvar|p\.?u|kg|lbs?|tons?|t|hr?|min|rad|eur|usd|rm|rs|1/|\^?2(?!$)|(?<=\D)2|[\s$€£²/*·.()[\]])+", re.I
+)
 _UNIT_OR_NOTHING = r"(?: ?[(\[][^)\]\d]*[)\]])?"
 _TOKEN = re.compile(rf'"([^"]*)"|(\S+{_UNIT_OR_NOTHING})')
 _TOKEN_WITH_CLOCK = re.compile(rf'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)?{_UNIT_OR_NOTHING})')
@@ -43,6 +46,11 @@ class Row(NamedTuple):
     @property
     def is_total(self) -> bool:
         return bool(self.filled) and bool(_TOTAL.fullmatch(str(self.filled[0])))
+
+    @property
+    def is_units(self) -> bool:
+        """Like MW, $/h, kg/MW²h: the second line of a header."""
+        return all(cell in numerals.EMPTY or _UNITS.fullmatch(str(cell)) for cell in self.cells)
 
     @property
     def has_numbers(self) -> bool:
@@ -91,7 +99,7 @@ class Sheet:
         """The data under a header: not its line of units, a repeat of it, a total, or the notes below."""
         head = self.rows[header]
         rows = [row for row in self.rows[header + 1 :] if row.cells != head.cells]
-        if rows and not rows[0].has_numbers and not any(numerals.is_not_finite(cell) for cell in rows[0].cells):
+        if rows and rows[0].is_units:
             rows = rows[1:]
         while rows and (rows[-1].is_total or _is_note(rows[-1], head, self.delimiter)):
             if not (last := rows.pop()).is_total:
@@ -246,7 +254,7 @@ def _clean(cell: Any) -> Any:
 
 
 def _is_comment(line: str) -> bool:
-    return bool(re.match(r'\s*"?(#\s|%\s|%%|#$|%$)', line))
+    return bool(re.match(r'\s*"?(#\s|%\s|%%|#$|%$|```|[|:\s]*---[-|:\s]*$)', line))
 
 
 def _is_note(row: Row, head: Row, delimiter: str) -> bool:
@@ -281,6 +289,6 @@ def _delimiter(lines: list[str]) -> str:
     first, *rest = lines or [""]
     if rest and not re.search(r"[,;\t]", first) and all(re.fullmatch(r"\s*[-\d.,]+\s*", line) for line in rest):
         return ";" if any("," in line for line in rest) else ","  # one column, perhaps with decimal commas
-    marked = max(("\t", ";", ",", "|"), key=merit)
+    marked = max(("\t", ";", ",", "|"), key=lambda mark: (merit(mark), first.count(mark)))
     # Spaces also stand inside names, dates and grouped digits, so they count only where nothing else divides.
     return " " if merit(" ") > 3 * merit(marked) else marked

@@ -46,7 +46,7 @@ def read_units(
         raise sheet.error(f"there are {len(rows):,} units, and the limit is {MAX_UNITS:,}.")
     below = sheet.rows[at + 1]
     headers = [
-        read_header(cell, "" if below.has_numbers else unit)
+        read_header(cell, unit if below.is_units else "")
         for cell, unit in zip(sheet.rows[at].cells, below.cells, strict=True)
     ]
     place = _assign(sheet, headers, rows)
@@ -174,7 +174,7 @@ def _cells(sheet: Sheet, rows: list[Row], k: int, column: str, header: Header) -
 
 def label(cell: Any) -> str:
     """A name. Spreadsheets store the name 1 as 1.0."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    return re.sub(r"^(\d+)[.,]0$", r"\1", str(cell))
 
 
 def _pairs(text: str, column: str, mark: str | None) -> str:

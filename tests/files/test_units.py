@@ -26,6 +26,8 @@ def read(tmp_path, content, **options):
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " , "),
+        "```csv\n" + CLEAN.replace(",", " | ").replace("\nS", "\n|---|---|\nS") + "```\n",
+        CLEAN.replace(",", ";").replace(".", ",").replace("0,035", "3.500e-02"),
         CLEAN.replace(",", ";").replace(".", ","),
         "sep=;\n" + CLEAN.replace(",", ";"),
         CLEAN.replace("G 2", '"G 2"').replace(",", "   ").replace("p_max_mw", "P_max (MW)"),

@@ -1,0 +1,65 @@
+"""Timing, memory and Markdown."""
+
+import multiprocessing
+import os
+import platform
+import re
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import gridceed as gc
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
+    """The median."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def alone(call: Callable[..., Any], *arguments: Any) -> Any:
+    """In a process of its own, so that its memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=quiet) as pool:
+        return pool.submit(call, *arguments).result()
+
+
+def measured(call: Callable[[], Any]) -> tuple[Any, float, float, float]:
+    """The result, its seconds, the process's peak resident MB during it, and the rise above the start. Linux only."""
+
+    def status(key: str) -> float:
+        return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+    Path("/proc/self/clear_refs").write_text("5")
+    before, started = status("VmRSS"), time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - started, status("VmHWM"), max(status("VmHWM") - before, 0)
+
+
+def quiet() -> None:
+    warnings.simplefilter("ignore", gc.GridceedWarning)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (headers, ["---"] * len(headers), *rows))
+
+
+def duration(value: float) -> str:
+    return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
+
+
+def machine() -> str:
+    cpu = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("pandapower", "numba", "casadi"))
+    return f"Measured on {os.cpu_count()} cores ({cpu[0] if cpu else platform.machine()}), Python {platform.python_version()}, {libraries}."
