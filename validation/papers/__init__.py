@@ -76,8 +76,18 @@ def front(runs: int) -> list[str]:
         f"{100 * (1 - claimed / optima).max():.2g} % of the weighted sum, so they are infeasible as printed. Our best firefly "
         f"runs are at most {100 * (ours / optima - 1).max():.2g} % above it.",
         f"The proven front has its compromise at w = {exact.best.weight:g}, with {exact.best.cost:.2f} $/h and "
-        f"{exact.best.emission:.2f} kg/h. So have {agreeing} of our {runs} firefly fronts, as to w.",
+        f"{exact.best.emission:.2f} kg/h. {agreeing} of our {runs} firefly fronts pick that w.",
     ]
+
+
+def claim_verdict(gaps: Any, names: list[str], claimed: str) -> str:
+    """Against the best of the others alone, by Friedman's test at 5 %."""
+    mine = names.index(claimed)
+    rival = next(k for k in np.argsort(friedman(gaps).ranks, kind="stable") if k != mine)
+    pair = friedman(gaps[:, [mine, rival]])
+    if not pair.p_value < 0.05:
+        return f"ties with {names[rival]}"
+    return "holds" if pair.ranks[0] < pair.ranks[1] else f"{names[rival]} does better"
 
 
 def claim_rows(paper: str, runs: int, jobs: int) -> list[list[str]]:
@@ -104,16 +114,14 @@ def claim_rows(paper: str, runs: int, jobs: int) -> list[list[str]]:
         gaps = np.vstack(blocks).round(TIE_DECIMALS)
         tests = friedman(gaps), quade(gaps)
         order = np.argsort(tests[0].ranks, kind="stable")
-        leads = tests[0].ranks[names.index(CLAIMED[paper])] == tests[0].ranks.min()
-        verdict = "no difference" if not tests[0].p_value < 0.05 else "holds" if leads else "does not hold"
         ranks = ", ".join(f"{names[k]} {tests[0].ranks[k]:.1f}" for k in order)
         rows.append(
             [
                 f"{TITLES[paper].split()[0]}: {CLAIMED[paper]}",
                 settings,
                 ranks,
-                *(f"{t.p_value:.0e}" if t.p_value >= 0 else "tied" for t in tests),
-                verdict,
+                *(f"{t.p_value:.0e}" if t.p_value > 1e-9 else "< 1e-09" if t.p_value >= 0 else "tied" for t in tests),
+                claim_verdict(gaps, names, CLAIMED[paper]),
             ]
         )
     return rows
@@ -177,7 +185,8 @@ def run(papers: tuple[str, ...] = tuple(TITLES), runs: int | None = None, jobs: 
     parts += [
         "## Which algorithm is best?",
         f"Each paper's experiments, at {EQUAL_EVALUATIONS:,} evaluations for every algorithm, with each run as a block. "
-        "Abdullah and Zaoui compare with numbers from other papers, so their algorithms meet our other eight.",
+        "Abdullah and Zaoui compare with numbers from other papers, so their algorithms meet our other eight. "
+        "The verdict tests the claimed algorithm against the best of the others, at 5 %.",
         table(["claim", "settings", "Friedman's mean ranks", "Friedman's p", "Quade's p", "verdict"], claims),
     ]
     return "\n\n".join(parts + network_section()) + "\n"

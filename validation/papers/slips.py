@@ -42,11 +42,12 @@ def abdullah2019() -> list[str]:
         (row, gc.audit(case, printed_dispatch(case.name, row["column"]))) for row in PRINTED["abdullah2019_table4"]
     ]
     served = [found.p_mw.sum() - found.loss_mw for _, found in fourth]
-    costs = ", ".join(f"{row['cost']:.1f} for {found.cost:.1f}" for row, found in fourth)
+    wrong = [f"{row['cost']:.1f} for {found.cost:.1f}" for row, found in fourth if abs(row["cost"] - found.cost) > 0.1]
     cheapest, cleanest = (gc.audit(case, e.p_mw) for e in own[:2])
     return [
         f"Table 4 prints a demand of {fourth[0][0]['demand_mw']} MW. Its dispatches serve {min(served):.1f} to {max(served):.1f} MW.",
-        f"Its costs do not follow from its dispatches ({costs}). Nor do Table 1's emission at least cost "
+        f"{len(wrong)} of its {len(fourth)} costs do not follow from their dispatches ({', '.join(wrong)}). "
+        "Nor do Table 1's emission at least cost "
         f"({own[0].printed['emission']:.1f} for {cheapest.emission:.1f}) and cost at least emission "
         f"({own[1].printed['cost']:.1f} for {cleanest.cost:.1f}). The cause is unexplained.",
     ]
