@@ -62,4 +62,5 @@ def duration(value: float) -> str:
 def machine() -> str:
     cpu = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     libraries = ", ".join(f"{name} {version(name)}" for name in ("pandapower", "numba", "casadi"))
-    return f"Measured on {os.cpu_count()} cores ({cpu[0] if cpu else platform.machine()}), Python {platform.python_version()}, {libraries}."
+    model = cpu[0] if cpu else platform.machine()
+    return f"Measured on {os.cpu_count()} cores ({model}), Python {platform.python_version()}, {libraries}."

@@ -23,5 +23,7 @@ def prices(problem: Problem, p: Floats, multipliers: Floats | None) -> tuple[flo
     if len(balance.constant) > 1 or emission_price or (rises & (p > above["lo"] + AT_EDGE_MW)).any():
         return float(multipliers[: len(balance.constant)] @ balance.per_demand), emission_price
     # With every unit on a limit or a kink the multiplier is not unique. The next MW comes from the cheapest.
-    offers = (curves.value_slopes(above, p)[0] / -balance.jacobian(p)[0])[rises]
+    delivered = -balance.jacobian(p)[0]
+    rises &= delivered > 0
+    offers = curves.value_slopes(above, p)[0][rises] / delivered[rises]
     return (float(np.min(offers) * balance.per_demand[0]) if len(offers) else None), emission_price

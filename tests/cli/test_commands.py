@@ -132,7 +132,8 @@ def test_list_shows_every_system_and_its_source():
 
 
 def test_a_first_run_says_that_it_compiles_and_no_run_without_a_network_imports_pandapower(tmp_path):
-    program = "import sys; from gridceed.cli import main\ntry: main()\nfinally: assert not {'pandapower', 'matplotlib', 'casadi'} & set(sys.modules)"
+    program = "import sys; from gridceed.cli import main\ntry: main()\n"
+    program += "finally: assert not {'pandapower', 'matplotlib', 'casadi'} & set(sys.modules)"
     blocked = tmp_path / "file"
     blocked.touch()
     unusable = os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA", "HOME"), str(blocked))

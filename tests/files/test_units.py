@@ -66,7 +66,8 @@ def test_letters_need_their_order_stated(tmp_path):
 
 def test_per_unit_coefficients_convert(tmp_path):
     """Abido's first unit as printed."""
-    text = "Pmin (pu),Pmax (pu),a,b,c,alpha (t/h),beta,gamma,zeta,lambda\n0.05,0.5,10,200,100,0.04091,-0.05554,0.0649,2e-4,2.857\n"
+    text = "Pmin (pu),Pmax (pu),a,b,c,alpha (t/h),beta,gamma,zeta,lambda\n"
+    text += "0.05,0.5,10,200,100,0.04091,-0.05554,0.0649,2e-4,2.857\n"
     found = read(tmp_path, text, order="constant-first", base_mva=100).iloc[0]
     assert found.to_dict() == pytest.approx(gc.load_case("ieee30_6unit").units.iloc[0].drop("unit").to_dict())
     with pytest.raises(gc.InputError, match="--base-mva"):

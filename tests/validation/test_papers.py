@@ -20,9 +20,11 @@ def test_lims_losses_are_below_what_its_b_allows():
     )
 
 
-def test_rosli_s_cheapest_dispatch_costs_what_the_table_says_and_is_improved_on():
-    found = rerun(experiments("rosli2022")[1], runs=3, jobs=1)
-    assert (found.printed, round(found.audit.cost), found.verdict) == (1138591, 43886, "improved on")
+def test_rosli_s_dispatches_are_judged_by_what_they_really_cost_and_serve():
+    sfo, esfo = (rerun(each, runs=3, jobs=1) for each in experiments("rosli2022")[:2])
+    assert (sfo.printed, sfo.verdict) == (1148675, "improved on")
+    assert (esfo.printed, round(esfo.audit.cost)) == (1138591, 43886)
+    assert esfo.verdict == "infeasible as printed: +0.0911 MW"
 
 
 def test_the_slips_compute_to_the_known_figures():

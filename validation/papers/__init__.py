@@ -73,8 +73,8 @@ def front(runs: int) -> list[str]:
     agreeing = sum(each.best.weight == exact.best.weight for each in fronts)
     return [
         f"Of Table 3's {len(printed)} points, {(claimed < optima - 1e-3).sum()} lie below the proven front, by up to "
-        f"{100 * (1 - claimed / optima).max():.2g} % of the weighted sum, so they are infeasible as printed. Our best firefly "
-        f"runs are at most {100 * (ours / optima - 1).max():.2g} % above it.",
+        f"{100 * (1 - claimed / optima).max():.2g} % of the weighted sum, so they are infeasible as printed. Our best "
+        f"firefly runs are at most {100 * (ours / optima - 1).max():.2g} % above it.",
         f"The proven front has its compromise at w = {exact.best.weight:g}, with {exact.best.cost:.2f} $/h and "
         f"{exact.best.emission:.2f} kg/h. {agreeing} of our {runs} firefly fronts pick that w.",
     ]
@@ -167,9 +167,9 @@ def network_section() -> list[str]:
     ]
     return [
         "## On the IEEE networks",
-        "Each dispatch is written to the built-in network with its units, and run by `runpp` with voltage setpoints held. "
-        "The placement is gridceed's own, so this tests the method and not the authors' networks. Lim prints no dispatch, "
-        "so ours with the paper's B stands in. Rosli's and the 40-unit system have no network.",
+        "Each dispatch is written to the built-in network with its units, and run by `runpp` with voltage setpoints "
+        "held. The placement is gridceed's own, so this tests the method and not the authors' networks. Lim prints no "
+        "dispatch, so ours with the paper's B stands in. Rosli's and the 40-unit system have no network.",
         table(headers, rows),
     ]
 
@@ -184,8 +184,8 @@ def run(papers: tuple[str, ...] = tuple(TITLES), runs: int | None = None, jobs: 
     claims = [row for paper in papers for row in claim_rows(paper, runs or min(RUNS.values()), jobs)]
     parts += [
         "## Which algorithm is best?",
-        f"Each paper's experiments, at {EQUAL_EVALUATIONS:,} evaluations for every algorithm, with each run as a block. "
-        "Abdullah and Zaoui compare with numbers from other papers, so their algorithms meet our other eight. "
+        f"Each paper's experiments, at {EQUAL_EVALUATIONS:,} evaluations for every algorithm, with each run as a "
+        "block. Abdullah and Zaoui compare with numbers from other papers, so their algorithms meet our other eight. "
         "The verdict tests the claimed algorithm against the best of the others, at 5 %.",
         table(["claim", "settings", "Friedman's mean ranks", "Friedman's p", "Quade's p", "verdict"], claims),
     ]

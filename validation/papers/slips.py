@@ -32,7 +32,8 @@ def rosli2022() -> list[str]:
         "quadratic term, times 0.01. The table's `a` is the constant.",
         f"The emissions are within {_worst(own, true, 'emission'):.1g} % of eq. 5 without its factor 10⁻².",
         f"The penalty factors are unexplained: {found}. The combined rows use eq. 7 on the true costs.",
-        "The paper prints no B. These rows use `b_rosli2022.csv`, which a model recalled, so a mismatch may be that file's.",
+        "The paper prints no B. These rows use `b_rosli2022.csv`, which a model recalled, so a mismatch may be "
+        "that file's.",
     ]
 
 
@@ -45,7 +46,8 @@ def abdullah2019() -> list[str]:
     wrong = [f"{row['cost']:.1f} for {found.cost:.1f}" for row, found in fourth if abs(row["cost"] - found.cost) > 0.1]
     cheapest, cleanest = (gc.audit(case, e.p_mw) for e in own[:2])
     return [
-        f"Table 4 prints a demand of {fourth[0][0]['demand_mw']} MW. Its dispatches serve {min(served):.1f} to {max(served):.1f} MW.",
+        f"Table 4 prints a demand of {fourth[0][0]['demand_mw']} MW. "
+        f"Its dispatches serve {min(served):.1f} to {max(served):.1f} MW.",
         f"{len(wrong)} of its {len(fourth)} costs do not follow from their dispatches ({', '.join(wrong)}). "
         "Nor do Table 1's emission at least cost "
         f"({own[0].printed['emission']:.1f} for {cheapest.emission:.1f}) and cost at least emission "
@@ -59,7 +61,8 @@ def lim2024() -> list[str]:
         f"{e.printed['loss_mw']:.2f} against {least_loss(e.case, e.printed['demand_mw']):.2f}" for e in own
     )
     return [
-        f"Its losses lie below the least that its own B allows, with eq. 22's factor read as 10⁻⁵. For SAR, in MW: {pairs}."
+        f"Its losses lie below the least that its own B allows, with eq. 22's factor read as 10⁻⁵. "
+        f"For SAR, in MW: {pairs}."
     ]
 
 
@@ -73,13 +76,16 @@ def zaoui2022() -> list[str]:
     rules = {rule: penalty_factor(plain, 283.4, rule) for rule in PENALTY_RULES if rule != "per-unit"}
     nearest = min(rules, key=lambda rule: abs(rules[rule] - six[2].implied_h))
     return [
-        f"The six-unit emissions are within {_worst(six, plain, 'emission'):.1g} % of the curves without their exponential term.",
-        f"The six-unit total implies h = {six[2].implied_h:.1f}, which that row uses. The nearest rule, {nearest}, gives {rules[nearest]:.1f}.",
-        f"The ten-unit total implies h = {ten.implied_h:.3f}. Max-max gives {penalty_factor(smooth, 2000, 'max-max'):.3f} without "
-        f"the valve term and {penalty_factor(Units.from_table(ten.case.units), 2000, 'max-max'):.3f} with it.",
-        f"The 40-unit costs are up to {_worst(forty, Units.from_table(forty[0].case.units), 'cost'):.2g} % from their dispatches' own. "
-        f"That is consistent with unit 5's `cost_c2` typed as {typed.loc[4, 'cost_c2']:g}, which leaves "
-        f"{_worst(forty, Units.from_table(typed), 'cost'):.1g} %.",
+        f"The six-unit emissions are within {_worst(six, plain, 'emission'):.1g} % of the curves without "
+        "their exponential term.",
+        f"The six-unit total implies h = {six[2].implied_h:.1f}, which that row uses. "
+        f"The nearest rule, {nearest}, gives {rules[nearest]:.1f}.",
+        f"The ten-unit total implies h = {ten.implied_h:.3f}. "
+        f"Max-max gives {penalty_factor(smooth, 2000, 'max-max'):.3f} without the valve term "
+        f"and {penalty_factor(Units.from_table(ten.case.units), 2000, 'max-max'):.3f} with it.",
+        f"The 40-unit costs are up to {_worst(forty, Units.from_table(forty[0].case.units), 'cost'):.2g} % from their "
+        f"dispatches' own. That is consistent with unit 5's `cost_c2` typed as {typed.loc[4, 'cost_c2']:g}, which "
+        f"leaves {_worst(forty, Units.from_table(typed), 'cost'):.1g} %.",
     ]
 
 
@@ -87,7 +93,10 @@ def ramli2020() -> list[str]:
     own = [e for e in experiments("ramli2020") if e.printed["solver"] == "fpa"]
     lost, last = (gc.dispatch(e.case, **e.options).cost for e in own[2:])
     return [
-        "The paper has no losses. What it calls loss is generation above the demand, which the verdicts count as a mismatch.",
-        f"Table 8's {own[2].printed['value']} is {own[2].printed['value'] / lost:.2f} of the optimum, consistent with a lost digit.",
-        f"Its best at {own[3].printed['demand_mw']} MW is {100 * (own[3].printed['value'] / last - 1):.1f} % above the optimum.",
+        "The paper has no losses. What it calls loss is generation above the demand, "
+        "which the verdicts count as a mismatch.",
+        f"Table 8's {own[2].printed['value']} is {own[2].printed['value'] / lost:.2f} of the optimum, "
+        "consistent with a lost digit.",
+        f"Its best at {own[3].printed['demand_mw']} MW is "
+        f"{100 * (own[3].printed['value'] / last - 1):.1f} % above the optimum.",
     ]
