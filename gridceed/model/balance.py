@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints, jit
+from gridceed.model.compiled import Floats, Ints, formula, kernel, unsigned
+from gridceed.model.elementary import dot
 from gridceed.model.losses import BCoefficients
 from gridceed.model.pieces import Pieces, nearest_piece
 
@@ -48,41 +49,47 @@ def formula_balance(
     return Balance(constant, member * (b.b0 - 1), np.ascontiguousarray(b.b + b.b.T) / 2, group, per_demand)
 
 
-@jit
+def workspace(units: int) -> Floats:
+    return np.zeros((4, units))
+
+
+@kernel
 def repair(pieces: Pieces, balance: Balance, p: Floats, first: int, work: Floats) -> float:
     """Move p, in place, to allowed outputs that balance. Returns the mismatch that is left, in MW.
 
     Outputs go to the nearest allowed value. Unit `first`, unless it is −1, then takes what it can of the
     mismatch, which leaves the others where the search put them. The rest is shared in proportion to each
     unit's room. Along such a move the shortfall is a parabola, so the step is exact, losses included. When the
-    room runs out, a unit crosses a prohibited zone. `work` is scratch space, 4 × units.
+    room runs out, a unit crosses a prohibited zone. `work` is scratch space, from `workspace`.
     """
     rows, start, n = pieces.rows, pieces.start, len(p)
     floor, ceiling, slope, move = work[0], work[1], work[2], work[3]
     for i in range(n):
-        piece = rows[nearest_piece(rows, start[i], start[i + 1], p[i])]
+        piece = rows[i] if len(rows) == n else rows[nearest_piece(rows, start[i], start[i + 1], p[i])]
         floor[i], ceiling[i] = piece["floor"], piece["ceiling"]
-        p[i] = min(p[i], ceiling[i]) if p[i] > floor[i] else floor[i]
+    for i in range(n):
+        p[i] = _within(p[i], floor[i], ceiling[i])
 
     equations, left, crossed = len(balance.constant), 0.0, first
     for sweep in range(200 + 2 * len(rows)):
-        left, moved = 0.0, False
+        left, moved, alone = 0.0, False, sweep == 0 and first >= 0
+        begin, end = (unsigned(first), unsigned(first + 1)) if alone else (unsigned(0), unsigned(n))
         for j in range(equations):
             short = _shortfall(balance, j, p, slope)
             if abs(short) <= 0.01 * BALANCED_MW:
                 continue
             left += abs(short)
-            alone = sweep == 0 and first >= 0
-            fall = 0.0
-            for i in range(n):
-                move[i] = 0.0
-                if balance.group[i] == j and (i == first or not alone):
-                    move[i] = (ceiling[i] if short * slope[i] < 0 else floor[i]) - p[i]
-                    fall += slope[i] * move[i]
+            for i in range(begin, end):
+                down, up = floor[i] - p[i], ceiling[i] - p[i]
+                move[i] = (up if short * slope[i] < 0 else down) * (balance.group[i] == j)
+            fall = dot(slope[begin:end], move[begin:end])
             if abs(fall) > 0.001 * BALANCED_MW:
-                step = min(1.0, root(short, fall, _bend(balance.quadratic, move)))
-                for i in range(n):
-                    p[i] = min(max(p[i] + step * move[i], floor[i]), ceiling[i])
+                bend = 0.0
+                for i in range(begin, end if len(balance.quadratic) else begin):
+                    bend += move[i] * dot(balance.quadratic[i, begin:end], move[begin:end])
+                step = min(1.0, root(short, fall, bend))
+                for i in range(begin, end):
+                    p[i] = _within(p[i] + step * move[i], floor[i], ceiling[i])
                 moved = True
             elif alone:
                 moved = True
@@ -97,7 +104,7 @@ def repair(pieces: Pieces, balance: Balance, p: Floats, first: int, work: Floats
     return left
 
 
-@jit
+@kernel
 def root(short: float, fall: float, bend: float) -> float:
     """The t nearest 0 at which short + fall·t + bend·t² is zero or, failing that, nearest to zero."""
     discriminant = fall * fall - 4 * bend * short
@@ -106,31 +113,28 @@ def root(short: float, fall: float, bend: float) -> float:
     return -2 * short / (fall + np.copysign(np.sqrt(discriminant), fall))
 
 
-@jit
+@formula
+def _within(p: float, floor: float, ceiling: float) -> float:
+    """NaN goes to the floor."""
+    above = p if p > floor else floor
+    return above if above < ceiling else ceiling
+
+
+@formula
 def _shortfall(balance: Balance, j: int, p: Floats, slope: Floats) -> float:
     """Equation j at p; its gradient goes to `slope`."""
-    short = balance.constant[j]
+    short = balance.constant[j] + dot(balance.linear[j], p)
     for i in range(len(p)):
-        coupled = 0.0
-        if len(balance.quadratic) and balance.group[i] == j:
-            for k in range(len(p)):
-                coupled += balance.quadratic[i, k] * p[k]
-        short += (balance.linear[j, i] + coupled) * p[i]
-        slope[i] = balance.linear[j, i] + 2 * coupled
+        slope[i] = balance.linear[j, i]
+    for i in range(len(balance.quadratic)):
+        if balance.group[i] == j:
+            coupled = dot(balance.quadratic[i], p)
+            short += coupled * p[i]
+            slope[i] += 2 * coupled
     return short
 
 
-@jit
-def _bend(quadratic: Floats, move: Floats) -> float:
-    total = 0.0
-    for i in range(len(quadratic)):
-        if move[i] != 0:
-            for k in range(len(quadratic)):
-                total += move[i] * quadratic[i, k] * move[k]
-    return total
-
-
-@jit
+@kernel
 def _cross_zone(pieces: Pieces, group: Ints, j: int, short: float, last: int, p: Floats, work: Floats) -> int:
     """Take a unit over the zone in its way, trying the one after `last` first. Returns it, or −1."""
     rows, start = pieces.rows, pieces.start

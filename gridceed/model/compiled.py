@@ -11,13 +11,14 @@ import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from inspect import ismodule
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -25,17 +26,39 @@ Ints = NDArray[np.int64]
 Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+unsigned: Any = np.uint64  # as an index, it spares the test for a count from the end
+
+INLINED = {"error_model": "numpy", "_nrt": False, "forceinline": True, "fastmath": {"contract"}}
+
 _stamps: dict[str, str] = {}
 
 
 def jit(function: Function) -> Function:
     """Compile on first call."""
+    return _compile(function, _nrt=True, fastmath=False)
+
+
+def kernel(function: Function) -> Function:
+    """Like `jit`, for a function that makes no array. It counts no references, which would outweigh its own work."""
+    return _compile(function, _nrt=False, fastmath=False)
+
+
+def summing(function: Function) -> Function:
+    """A kernel that may add its terms in any order, and so several at once.
+
+    It must not write to an array. The compiler would then choose the order by where arrays lie in memory, and a seed
+    would no longer fix the result.
+    """
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract"})
+
+
+def _compile(function: Function, **options: Any) -> Function:
     root, previous = _cache_root(), numba.config.CACHE_DIR
     stamp = _stamp(function)
     try:
         if root:
             numba.config.CACHE_DIR = str(root / stamp)
-        return cast(Function, numba.njit(cache=bool(root), error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=bool(root), error_model="numpy", **options)(function))
     finally:
         numba.config.CACHE_DIR = previous
 
@@ -43,7 +66,18 @@ def jit(function: Function) -> Function:
 def formula(function: Function) -> Function:
     """Plain NumPy when called from Python, and compiled into any compiled caller."""
     _stamp(function)
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    return cast(Function, register_jitable(**INLINED)(function))
+
+
+def compiled_as(implementation: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Compiled callers of the decorated function get `implementation` in its place."""
+
+    def register(function: Function) -> Function:
+        _stamp(function)
+        overload(function, jit_options=INLINED, strict=False)(lambda *arguments: implementation)
+        return function
+
+    return register
 
 
 def on_compile(callback: Callable[[], None]) -> Any:
@@ -67,8 +101,9 @@ def _stamp(function: Callable[..., Any]) -> str:
     name = function.__module__
     if name not in _stamps:
         module = sys.modules[name]
-        imported = {getattr(value, "__module__", "") for value in vars(module).values() if callable(value)}
-        digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+        values = vars(module).values()
+        imported = {value.__name__ if ismodule(value) else getattr(value, "__module__", "") for value in values}
+        digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
         for other in sorted(imported & _stamps.keys()):
             digest.update(_stamps[other].encode())
         _stamps[name] = digest.hexdigest()[:16]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridceed.model.compiled import formula
+from gridceed.model.elementary import exp, sin
 
 COST_FIELDS = ("cost_c0", "cost_c1", "cost_c2", "valve_e", "valve_f")
 EMISSION_FIELDS = ("em_c0", "em_c1", "em_c2", "em_eta", "em_delta")
@@ -31,7 +32,7 @@ def polynomial(piece: Any, p: Any) -> Any:
 @formula
 def ripple(piece: Any, p: Any) -> Any:
     """The valve-point term before its absolute value, which it equals on a smooth piece."""
-    return piece["valve_e"] * np.sin(piece["valve_f"] * (p - piece["p_min"]))
+    return piece["valve_e"] * sin(piece["valve_f"] * (p - piece["p_min"]))
 
 
 @formula
@@ -41,7 +42,7 @@ def cost(piece: Any, p: Any) -> Any:
 
 @formula
 def emission(piece: Any, p: Any) -> Any:
-    growth = piece["em_eta"] * np.exp(piece["em_delta"] * p)
+    growth = piece["em_eta"] * exp(piece["em_delta"] * p)
     return piece["em_c0"] + (piece["em_c1"] + piece["em_c2"] * p) * p + growth
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridceed.model import curves
-from gridceed.model.balance import BALANCED_MW, Balance
+from gridceed.model.balance import BALANCED_MW, Balance, workspace
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import InfeasibleError, InputError, listed
 from gridceed.model.objectives import Objective
@@ -66,7 +66,7 @@ class Problem:
         if p.shape[-1] != n:
             raise InputError(f"A dispatch needs one output for each of the {n} units; the shape is {p.shape}.")
         scores = np.empty(p.shape[:-1])
-        repair_and_score(self.arrays, p.reshape(-1, n), scores.reshape(-1), np.empty((4, n)))
+        repair_and_score(self.arrays, p.reshape(-1, n), scores.reshape(-1), workspace(n))
         return p, scores
 
     @cached_property
@@ -74,7 +74,8 @@ class Problem:
         pieces = allowed_pieces(self.units, self.objective, self.lower, self.upper)
         rows, bounds = self.limits or (np.zeros((0, len(self.units))), np.zeros(0))
         cap = np.inf if self.emission_cap is None else float(self.emission_cap)
-        return Arrays(pieces, self.balance, np.ascontiguousarray(rows), bounds, cap, _ceiling(pieces))
+        counts = bool(cap < np.inf or pieces.rows["emission_weight"].any())
+        return Arrays(pieces, self.balance, np.ascontiguousarray(rows), bounds, cap, counts, _ceiling(pieces))
 
     @cached_property
     def smooth(self) -> Pieces:

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gridceed.model import curves
 from gridceed.model.balance import BALANCED_MW, Balance, repair
-from gridceed.model.compiled import Floats, jit
+from gridceed.model.compiled import Floats, Ints, Records, kernel, summing, unsigned
+from gridceed.model.elementary import dot
 from gridceed.model.pieces import Pieces, nearest_piece
 
 CAP_TOLERANCE = 1e-10  # of the cap
@@ -20,11 +23,12 @@ class Arrays(NamedTuple):
     limit_rows: Floats  # limit_rows·P ≤ limit_bounds
     limit_bounds: Floats
     emission_cap: float  # infinite without one
+    emission_counts: bool  # in the objective, or under a cap
     ceiling: float  # positive, and above the objective of every dispatch
 
 
-@jit
-def score(arrays: Arrays, p: Floats, mismatch: float, measure: int) -> float:
+@kernel
+def score(arrays: Arrays, p: Floats, mismatch: float, measure: int, work: Floats) -> float:
     """The objective if p is feasible; else above `ceiling`, and rising with the violation.
 
     Comparing scores thus applies the feasibility rules of Zaoui 2022: feasible beats infeasible, feasible
@@ -32,29 +36,23 @@ def score(arrays: Arrays, p: Floats, mismatch: float, measure: int) -> float:
     over the violated constraints, or their count (`measure` 0, 1, 2).
     """
     rows, start = arrays.pieces.rows, arrays.pieces.start
-    capped = arrays.emission_cap < 1e300
-    value = emitted = 0.0
-    for i in range(len(p)):
-        piece = rows[nearest_piece(rows, start[i], start[i + 1], p[i])]
-        value += piece["toll"] * p[i]
-        if piece["cost_weight"] != 0:
-            value += piece["cost_weight"] * curves.cost(piece, p[i])
-        if capped or piece["emission_weight"] != 0:
-            emission = curves.emission(piece, p[i])
-            value += piece["emission_weight"] * emission
-            emitted += emission
+    chosen = start
+    if len(rows) > len(p):
+        chosen = work[0].view(np.int64)
+        for i in range(len(p)):
+            chosen[i] = nearest_piece(rows, start[i], start[i + 1], p[i])
+    weighted, emitted = _emission(rows, chosen, p) if arrays.emission_counts else (0.0, 0.0)
+    value = _weighted_cost(rows, chosen, p) + weighted
 
     squares, violated = 0.0, 0
     if not mismatch <= 10 * BALANCED_MW:
         squares, violated = mismatch**2, 1
     scale = max(abs(arrays.emission_cap), 1e-12)
-    if capped and emitted - arrays.emission_cap > CAP_TOLERANCE * scale:
+    if emitted - arrays.emission_cap > CAP_TOLERANCE * scale:
         # In percent of the cap, so that the measure does not depend on the emission's unit.
         squares, violated = squares + (100 * (emitted - arrays.emission_cap) / scale) ** 2, violated + 1
     for j in range(len(arrays.limit_bounds)):
-        excess = -arrays.limit_bounds[j]
-        for i in range(len(p)):
-            excess += arrays.limit_rows[j, i] * p[i]
+        excess = dot(arrays.limit_rows[j], p) - arrays.limit_bounds[j]
         if excess > LIMIT_TOLERANCE:
             squares, violated = squares + excess**2, violated + 1
     if violated == 0:
@@ -64,7 +62,27 @@ def score(arrays: Arrays, p: Floats, mismatch: float, measure: int) -> float:
     return arrays.ceiling * (1 + violation**0.5)
 
 
-@jit
+@summing
+def _weighted_cost(rows: Records, chosen: Ints, p: Floats) -> float:
+    total = 0.0
+    for i in range(len(p)):
+        piece = rows[unsigned(chosen[i])]
+        total += piece["cost_weight"] * curves.cost(piece, p[i]) + piece["toll"] * p[i]
+    return total
+
+
+@summing
+def _emission(rows: Records, chosen: Ints, p: Floats) -> tuple[float, float]:
+    """Its part in the objective, and its total."""
+    weighted = total = 0.0
+    for i in range(len(p)):
+        piece = rows[unsigned(chosen[i])]
+        emission = curves.emission(piece, p[i])
+        weighted, total = weighted + piece["emission_weight"] * emission, total + emission
+    return weighted, total
+
+
+@kernel
 def repair_and_score(arrays: Arrays, batch: Floats, scores: Floats, work: Floats) -> None:
     for k in range(len(batch)):
-        scores[k] = score(arrays, batch[k], repair(arrays.pieces, arrays.balance, batch[k], -1, work), 0)
+        scores[k] = score(arrays, batch[k], repair(arrays.pieces, arrays.balance, batch[k], -1, work), 0, work)

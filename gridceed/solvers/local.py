@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridceed.model import curves
-from gridceed.model.balance import repair
+from gridceed.model.balance import repair, workspace
 from gridceed.model.compiled import Floats, Records
 from gridceed.model.pieces import AT_EDGE_MW, locate, step_over_kinks
 from gridceed.model.problem import Problem
@@ -70,9 +70,9 @@ def solve_on_pieces(problem: Problem, rows: Records, start: Floats) -> LocalOpti
         p = np.where(np.abs(p - edge) < 0.1 * AT_EDGE_MW, edge, p)
     if not np.abs(problem.balance.shortfall(p)).max() < 1e-3:
         return None
-    arrays = problem.arrays
+    arrays, work = problem.arrays, workspace(len(p))
     freest = int(np.minimum(p - rows["lo"], rows["hi"] - p).argmax())
-    value = score(arrays, p, repair(arrays.pieces, arrays.balance, p, freest, np.empty((4, len(p)))), 0)
+    value = score(arrays, p, repair(arrays.pieces, arrays.balance, p, freest, work), 0, work)
     return LocalOptimum(p, value, multipliers) if value < arrays.ceiling else None
 
 

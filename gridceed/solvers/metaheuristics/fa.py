@@ -14,35 +14,67 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit
+from gridceed.model.compiled import Floats, jit, kernel, summing
+from gridceed.model.elementary import exp
 from gridceed.model.scoring import Arrays
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
-from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, ranking
+from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, ranking
 
 
 @jit
 def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    """`before` and `after` hold the fireflies by brightness, in shares of each unit's range."""
     alpha, final_alpha, beta, gamma, stirred = parameters[0], parameters[1], parameters[2], parameters[3], parameters[4]
-    x, before, n = swarm.x, swarm.memory, swarm.x.shape[1]
+    x, before, after, lower, width = swarm.x, swarm.memory, swarm.velocity, swarm.lower, swarm.width
     alpha *= (final_alpha / alpha) ** swarm.tally[0]["progress"]
-    order, per_range = ranking(swarm.f), swarm.trial
+    order, per_range, n = ranking(swarm.f), swarm.trial, len(width)
     for d in range(n):
-        per_range[d] = 1 / swarm.width[d] if swarm.width[d] > 0 else 0.0
-        for i in range(len(x)):
-            before[i, d] = x[i, d]
+        per_range[d] = 1 / width[d] if width[d] > 0 else 0.0
     for rank in range(len(x)):
-        i = order[rank]
-        for brighter in range(rank):
-            j, squared = order[brighter], 0.0
-            for d in range(n):
-                squared += ((before[j, d] - x[i, d]) * per_range[d]) ** 2
-            attraction = beta * np.exp(-gamma * squared)  # eq. 10
-            for d in range(n):
-                x[i, d] += attraction * (before[j, d] - x[i, d])  # eq. 11
+        firefly, shares = x[order[rank]], after[rank]
         for d in range(n):
-            if rng.random() < stirred:
-                x[i, d] += alpha * swarm.width[d] * rng.standard_normal()
-        swarm.f[i] = evaluate(arrays, swarm, x[i], rng)
+            shares[d] = (firefly[d] - lower[d]) * per_range[d]
+        copy(before[rank], shares)
+    _attract(before, after, swarm.counter, beta, gamma)
+    _stir(after.reshape(-1), alpha, stirred, rng)
+    for rank in range(len(x)):
+        firefly, shares = x[order[rank]], after[rank]
+        for d in range(n):
+            firefly[d] = lower[d] + shares[d] * width[d]
+        swarm.f[order[rank]] = evaluate(arrays, swarm, firefly, rng)
+
+
+@kernel
+def _attract(before: Floats, after: Floats, attraction: Floats, beta: float, gamma: float) -> None:
+    """Each firefly, from the brightest down, draws all the dimmer ones to where it was."""
+    for j in range(len(before) - 1):
+        bright, dimmer = before[j], after[j + 1 :]
+        for i in range(len(dimmer)):
+            attraction[i] = _squared_distance(bright, dimmer[i])
+        for i in range(len(dimmer)):
+            attraction[i] = beta * exp(-gamma * attraction[i])  # eq. 10
+        for i in range(len(dimmer)):
+            firefly, share = dimmer[i], attraction[i]
+            for d in range(len(bright)):
+                firefly[d] += share * (bright[d] - firefly[d])  # eq. 11
+
+
+@kernel
+def _stir(shares: Floats, alpha: float, chance: float, rng: np.random.Generator) -> None:
+    """The gaps between stirred units are geometric, which takes fewer draws than one for each unit."""
+    spacing = 1 / abs(np.log1p(-chance))
+    k = np.floor(spacing * rng.standard_exponential())
+    while k < len(shares):
+        shares[int(k)] += alpha * rng.standard_normal()
+        k += 1 + np.floor(spacing * rng.standard_exponential())
+
+
+@summing
+def _squared_distance(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for d in range(len(a)):
+        total += (a[d] - b[d]) * (a[d] - b[d])
+    return total
 
 
 @dataclass(frozen=True, kw_only=True)

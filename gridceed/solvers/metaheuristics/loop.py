@@ -84,7 +84,7 @@ class Metaheuristic:
                 tally["progress"] = min(1.0, 1 - (deadline - started) / budget.time_limit)
             parts.append(history[: _advance(type(self).move, *arguments, history)])
             tally["done"] |= time.perf_counter() >= deadline
-            length *= 2 if time.perf_counter() - started < SLICE_SECONDS / 2 else 1
+            length = int(length * min(max(SLICE_SECONDS / (time.perf_counter() - started), 1), 32))
         history = np.concatenate(parts)
         return Solution(swarm.best, int(tally["evaluations"]), history[history[:, 1] < problem.arrays.ceiling])
 

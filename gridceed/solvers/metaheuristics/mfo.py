@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, jit
+from gridceed.model.elementary import exp, sin
 from gridceed.model.scoring import Arrays
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best
@@ -23,12 +24,13 @@ def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Genera
     burning = round(len(moths) - progress * (len(moths) - 1))
     least_t = -1 + (final_t + 1) * progress
     for i in range(len(moths)):
-        flame = min(i, burning - 1)
-        for d in range(moths.shape[1]):
-            t = least_t + (1 - least_t) * rng.random()
-            distance = abs(flames[flame, d] - moths[i, d])
-            moths[i, d] = distance * np.exp(shape * t) * np.cos(2 * np.pi * t) + flames[flame, d]
-        swarm.f[i] = evaluate(arrays, swarm, moths[i], rng)
+        moth, flame, t = moths[i], flames[min(i, burning - 1)], swarm.trial
+        for d in range(len(moth)):
+            t[d] = least_t + (1 - least_t) * rng.random()
+        for d in range(len(moth)):
+            cosine = sin(2 * np.pi * (t[d] + 0.25))
+            moth[d] = abs(flame[d] - moth[d]) * exp(shape * t[d]) * cosine + flame[d]
+        swarm.f[i] = evaluate(arrays, swarm, moth, rng)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model.balance import repair
-from gridceed.model.compiled import Floats, Records, formula, jit
+from gridceed.model.balance import repair, workspace
+from gridceed.model.compiled import Floats, Records, formula, jit, kernel
 from gridceed.model.scoring import Arrays, score
 
 TALLY = np.dtype(
@@ -35,10 +35,10 @@ def empty_swarm(population: int, lower: Floats, upper: Floats) -> Swarm:
     tally = np.zeros(1, TALLY)
     tally["best"] = np.inf
     vectors = (lower.copy(), lower.copy(), lower.copy(), upper - lower)
-    return Swarm(x, f, x.copy(), f.copy(), x.copy(), np.zeros(population), *vectors, np.zeros((4, len(lower))), tally)
+    return Swarm(x, f, x.copy(), f.copy(), x.copy(), np.zeros(population), *vectors, workspace(len(lower)), tally)
 
 
-@jit
+@kernel
 def evaluate(arrays: Arrays, swarm: Swarm, p: Floats, rng: np.random.Generator) -> float:
     """Repair p in place and score it. Once the budget is spent, nothing is scored and the answer is infinite."""
     tally = swarm.tally[0]
@@ -46,14 +46,14 @@ def evaluate(arrays: Arrays, swarm: Swarm, p: Floats, rng: np.random.Generator) 
         return np.inf
     tally["evaluations"] += 1
     mismatch = repair(arrays.pieces, arrays.balance, p, pick(rng, len(p)), swarm.work)
-    value = score(arrays, p, mismatch, tally["measure"])
+    value = score(arrays, p, mismatch, tally["measure"], swarm.work)
     if value < tally["best"]:
         tally["best"] = value
         copy(swarm.best, p)
     return value
 
 
-@jit
+@kernel
 def scatter(swarm: Swarm, p: Floats, rng: np.random.Generator) -> None:
     """Draw p uniformly within the limits."""
     for d in range(len(p)):
@@ -81,14 +81,13 @@ def joined(first: Floats, second: Floats) -> Floats:
 
 @jit
 def ranking(values: Floats) -> Records:
-    """A stable argsort. Populations are small and mostly sorted, and NumPy's takes seconds to compile."""
-    order = np.arange(len(values))
-    for i in range(1, len(values)):
-        k = i
-        while k > 0 and values[order[k - 1]] > values[i]:
-            order[k] = order[k - 1]
-            k -= 1
-        order[k] = i
+    """A stable argsort by counting. Populations are small, and NumPy's takes seconds to compile."""
+    order = np.zeros(len(values), np.int64)
+    for i in range(len(values)):
+        ahead = 0
+        for k in range(len(values)):
+            ahead += (values[k] < values[i]) | ((values[k] == values[i]) & (k < i))
+        order[ahead] = i
     return order
 
 
