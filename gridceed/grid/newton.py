@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridceed.model.compiled import Floats, Ints, jit
+from gridceed.model.compiled import Floats, Ints, jit, kernel
 
 PQ, PV, SLACK = 0, 1, 2
 MAX_ITERATIONS = 25
@@ -115,7 +115,7 @@ def solve_batch(
     return converged
 
 
-@jit
+@kernel
 def _linearise(
     layout: Layout,
     kind: Any,
@@ -162,7 +162,7 @@ def _linearise(
     return worst
 
 
-@jit
+@kernel
 def _factorise(layout: Layout, m: Floats, where: Ints) -> None:
     """Block LU by rows, in place. The diagonal keeps the inverses of U's blocks."""
     indptr, indices, diagonal = layout.lu_indptr, layout.lu_indices, layout.diagonal
@@ -187,7 +187,7 @@ def _factorise(layout: Layout, m: Floats, where: Ints) -> None:
         m[p, 0], m[p, 1], m[p, 2], m[p, 3] = d * scale, -b * scale, -c * scale, a * scale
 
 
-@jit
+@kernel
 def _substitute(layout: Layout, m: Floats, x: Floats) -> None:
     indptr, indices, diagonal = layout.lu_indptr, layout.lu_indices, layout.diagonal
     n = len(diagonal)

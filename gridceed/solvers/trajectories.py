@@ -14,7 +14,7 @@ import numpy as np
 
 from gridceed.model import curves
 from gridceed.model.balance import root
-from gridceed.model.compiled import Floats, Ints, Records, jit
+from gridceed.model.compiled import Floats, Ints, Records, jit, kernel
 from gridceed.model.pieces import nearest_piece
 from gridceed.model.problem import Problem
 
@@ -104,7 +104,7 @@ def _anneal(h: _Horizon, p: Floats, chosen: Ints, temperature: float, rng: np.ra
     return total
 
 
-@jit
+@kernel
 def _extend_paths(
     h: _Horizon, units: Ints, states: Floats, costs: Floats, counts: Ints, came_from: Ints, t: int
 ) -> None:
@@ -180,7 +180,7 @@ def _list_states(h: _Horizon, p: Floats, t: int, units: Ints, states: Floats, co
     return count
 
 
-@jit
+@kernel
 def _likely_outputs(h: _Horizon, p: Floats, t: int, i: int, found: Floats, rng: Any) -> int:
     """Unit i's present output, the piece ends near it, and outputs a full ramp from others."""
     rows, first, end = h.rows, h.start[t, i], h.start[t, i + 1]
@@ -209,14 +209,14 @@ def _likely_outputs(h: _Horizon, p: Floats, t: int, i: int, found: Floats, rng: 
     return count
 
 
-@jit
+@kernel
 def _value(rows: Records, first: int, end: int, x: float, fine: float) -> float:
     piece = rows[nearest_piece(rows, first, end, x)]
     outside = max(piece["lo"] - x, x - piece["hi"])
     return curves.value(piece, x) + (fine * (1 + 0.01 * outside) if outside > 1e-7 else 0.0)
 
 
-@jit
+@kernel
 def _cheapest(costs: Floats, count: int) -> int:
     best = 0
     for s in range(count):

@@ -9,7 +9,7 @@ after every new column, in microseconds, so it is a dense simplex method that ke
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints, jit
+from gridceed.model.compiled import Floats, Ints, jit, kernel
 
 
 @jit
@@ -48,7 +48,7 @@ def solve_master(columns: Floats, cost: Floats, used: int, basis: Ints, weight: 
         basis[leave] = enter
 
 
-@jit
+@kernel
 def _invert(columns: Floats, basis: Ints, inverse: Floats, matrix: Floats) -> bool:
     """Gauss-Jordan elimination with row pivoting. False if the basis is singular."""
     size = len(basis)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridceed.model import curves
-from gridceed.model.compiled import Floats, Ints, Records, jit
+from gridceed.model.compiled import Floats, Ints, Records, jit, kernel
 from gridceed.model.pieces import Pieces, nearest_piece
 from gridceed.model.problem import Problem
 from gridceed.solvers import constraints
@@ -127,13 +127,13 @@ def relax(
     return bound, best_y, p, gaps
 
 
-@jit
+@kernel
 def _set_box(model: Separable, cost: Floats, j: int, middle: float, reach: float) -> None:
     cost[2 * j] = -(middle - reach) if j < model.equations else -max(middle - reach, 0.0)
     cost[2 * j + 1] = middle + reach
 
 
-@jit
+@kernel
 def _tabulate_ends(rows: Records, ends: Records) -> None:
     for k in range(len(rows)):
         tabulate(rows[k], rows[k]["lo"], ends[k, 0])
@@ -159,7 +159,7 @@ def _clip(model: Separable, lower: Floats, upper: Floats) -> tuple[Records, Ints
     return ends, first, last
 
 
-@jit
+@kernel
 def _price(
     model: Separable, ends: Records, first: Ints, last: Ints, y: Floats, point: Floats, column: Floats
 ) -> tuple[float, float]:
@@ -200,7 +200,7 @@ def _price(
     return value, bound
 
 
-@jit
+@kernel
 def _mix(model: Separable, points: Floats, basis: Ints, weight: Floats, y: Floats, p: Floats, gaps: Floats) -> None:
     """The master's mixture of dispatches, and how far each unit's terms there lie above the mixture of their values.
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from gridceed.model import curves
-from gridceed.model.compiled import formula, jit
+from gridceed.model.compiled import formula, kernel
 
 # The curves and their derivatives at a point, which do not depend on the multipliers.
 POINT = np.dtype([(name, np.float64) for name in ("p", "f", "f1", "f2", "e", "e1", "e2")])
 
 
-@jit
+@kernel
 def tabulate(piece: Any, p: float, point: Any) -> None:
     point["p"], point["f"], point["e"] = p, curves.cost(piece, p), curves.emission(piece, p)
     point["f1"], point["f2"] = curves.cost_slopes(piece, p)
@@ -46,7 +46,7 @@ def piece_minimum(piece: Any, left: Any, right: Any, h: float, b: float, a: floa
     return best
 
 
-@jit
+@kernel
 def _descend(piece: Any, start: float, far: float, slope: float, bend: float, h: float, b: float, a: float) -> float:
     """The first local minimum from `start` towards `far`, or `start` if its convex stretch has none."""
     w, inward = piece["cost_weight"], 1.0 if far > start else -1.0

@@ -12,13 +12,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit
+from gridceed.model.compiled import Floats, kernel
 from gridceed.model.scoring import Arrays
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other
 
 
-@jit
+@kernel
 def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
     switch, exponent, scale = parameters[0], parameters[1], parameters[2]
     x, new = swarm.x, swarm.trial

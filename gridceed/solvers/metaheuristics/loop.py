@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from gridceed.model import checks
-from gridceed.model.compiled import Floats, jit
+from gridceed.model.compiled import Floats, kernel
 from gridceed.model.problem import Problem
 from gridceed.model.scoring import VIOLATION_MEASURES, Arrays
 from gridceed.solvers.interface import DEFAULT_EVALUATIONS, Budget, Solution
@@ -101,7 +101,7 @@ def _prepare(move: Any, arguments: tuple[Any, ...]) -> None:
             loop.disable_compile()
 
 
-@jit
+@kernel
 def _advance(
     move: Move, arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator, history: Floats
 ) -> int:

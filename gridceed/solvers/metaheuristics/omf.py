@@ -14,13 +14,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit
+from gridceed.model.compiled import Floats, kernel
 from gridceed.model.scoring import Arrays
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 
 
-@jit
+@kernel
 def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
     neighbours, redraws, erosion = int(parameters[0]), int(parameters[1]), parameters[2]
     shift, jump, least_size = parameters[3], parameters[4], parameters[5]

@@ -9,21 +9,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit
+from gridceed.model.compiled import Floats, kernel
 from gridceed.model.scoring import Arrays
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 
 
-@jit
+@kernel
 def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    first, last, cognitive, social, max_speed = (
-        parameters[0],
-        parameters[1],
-        parameters[2],
-        parameters[3],
-        parameters[4],
-    )
+    first, last = parameters[0], parameters[1]
+    cognitive, social, max_speed = parameters[2], parameters[3], parameters[4]
     x, velocity, own_best = swarm.x, swarm.velocity, swarm.memory
     inertia = first + (last - first) * swarm.tally[0]["progress"]
     for i in range(len(x)):

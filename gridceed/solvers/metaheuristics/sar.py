@@ -11,13 +11,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit
+from gridceed.model.compiled import Floats, kernel
 from gridceed.model.scoring import Arrays
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other, scatter
 
 
-@jit
+@kernel
 def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
     social_effect, patience = parameters[0], parameters[1]
     x, new, size, n = swarm.x, swarm.trial, len(swarm.x), swarm.x.shape[1]
