@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Modules are byte-compiled as they are first used, which is quicker than compiling all at install.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test papers benchmarks
 
 demo: .venv/.demo
@@ -20,7 +23,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[test]"
+	$(BIN)/python -m pip install -q --no-compile -e ".[test]"
 	touch $@
 
 papers: .venv/.demo

@@ -60,13 +60,13 @@ class Problem:
     def evaluations(self) -> int:
         return self.meter.evaluations
 
-    def scored(self, p_mw: Any) -> tuple[Floats, Floats]:
-        """The repaired dispatches and their scores, without counting evaluations."""
+    def scored(self, p_mw: Any, first: int = -1) -> tuple[Floats, Floats]:
+        """The repaired dispatches and their scores, without counting evaluations. `first` is the repair's."""
         p, n = np.array(p_mw, dtype=float, order="C", ndmin=1), len(self.units)
         if p.shape[-1] != n:
             raise InputError(f"A dispatch needs one output for each of the {n} units; the shape is {p.shape}.")
         scores = np.empty(p.shape[:-1])
-        repair_and_score(self.arrays, p.reshape(-1, n), scores.reshape(-1), workspace(n))
+        repair_and_score(self.arrays, p.reshape(-1, n), scores.reshape(-1), workspace(n), first, 0)
         return p, scores
 
     @cached_property

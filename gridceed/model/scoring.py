@@ -83,6 +83,7 @@ def _emission(rows: Records, chosen: Ints, p: Floats) -> tuple[float, float]:
 
 
 @kernel
-def repair_and_score(arrays: Arrays, batch: Floats, scores: Floats, work: Floats) -> None:
+def repair_and_score(arrays: Arrays, batch: Floats, scores: Floats, work: Floats, first: int, measure: int) -> None:
     for k in range(len(batch)):
-        scores[k] = score(arrays, batch[k], repair(arrays.pieces, arrays.balance, batch[k], -1, work), 0, work)
+        mismatch = repair(arrays.pieces, arrays.balance, batch[k], first, work)
+        scores[k] = score(arrays, batch[k], mismatch, measure, work)

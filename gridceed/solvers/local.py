@@ -10,11 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridceed.model import curves
-from gridceed.model.balance import repair, workspace
 from gridceed.model.compiled import Floats, Records
 from gridceed.model.pieces import AT_EDGE_MW, locate, step_over_kinks
 from gridceed.model.problem import Problem
-from gridceed.model.scoring import score
 from gridceed.solvers import constraints
 
 MAX_ITERATIONS = 80
@@ -70,10 +68,8 @@ def solve_on_pieces(problem: Problem, rows: Records, start: Floats) -> LocalOpti
         p = np.where(np.abs(p - edge) < 0.1 * AT_EDGE_MW, edge, p)
     if not np.abs(problem.balance.shortfall(p)).max() < 1e-3:
         return None
-    arrays, work = problem.arrays, workspace(len(p))
-    freest = int(np.minimum(p - rows["lo"], rows["hi"] - p).argmax())
-    value = score(arrays, p, repair(arrays.pieces, arrays.balance, p, freest, work), 0, work)
-    return LocalOptimum(p, value, multipliers) if value < arrays.ceiling else None
+    p, value = problem.scored(p, first=int(np.minimum(p - rows["lo"], rows["hi"] - p).argmax()))
+    return LocalOptimum(p, float(value), multipliers) if value < problem.arrays.ceiling else None
 
 
 def _interior_point(problem: Problem, rows: Records, start: Floats) -> tuple[Floats, Floats]:
