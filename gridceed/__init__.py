@@ -18,7 +18,8 @@ _HOMES = {
     "studies.verify": "verify Verification",
     "studies.apply": "apply",
     "studies.audit": "audit Audit",
-    "studies.losses": "derive_b validate_b BValidation",
+    "studies.derive": "derive_b",
+    "studies.losses": "validate_b BValidation",
     "studies.pareto": "pareto Front",
     "studies.compare": "compare Comparison",
     "studies.schedule": "schedule Schedule",
@@ -45,10 +46,10 @@ if TYPE_CHECKING:
     from gridceed.studies.audit import audit as audit
     from gridceed.studies.compare import Comparison as Comparison
     from gridceed.studies.compare import compare as compare
+    from gridceed.studies.derive import derive_b as derive_b
     from gridceed.studies.dispatch import Dispatch as Dispatch
     from gridceed.studies.dispatch import dispatch as dispatch
     from gridceed.studies.losses import BValidation as BValidation
-    from gridceed.studies.losses import derive_b as derive_b
     from gridceed.studies.losses import validate_b as validate_b
     from gridceed.studies.pareto import Front as Front
     from gridceed.studies.pareto import pareto as pareto

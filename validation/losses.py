@@ -11,7 +11,7 @@ from gridceed.files import catalogue
 from gridceed.grid.flow import solve_flows
 from gridceed.grid.sampling import central_flow, draw
 from gridceed.grid.system import read_grid
-from gridceed.studies.losses import METHODS
+from gridceed.studies.derive import METHODS
 from validation.common import alone, duration, measured, quiet, seconds, table
 
 NETWORKS = ("case9", "case30", "case_ieee30", "case39", "case118", *catalogue.networks())

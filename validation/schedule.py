@@ -64,7 +64,7 @@ def run() -> str:
                 f"{rise:.1f}",
             ]
         )
-    one, two = alone(cores, 1), alone(cores, 2)
+    one, two = np.median([[alone(cores, jobs) for jobs in (1, 2)] for _ in range(3)], axis=0)
     return "\n\n".join(
         [
             table(["24 hours", "cost, $", "best published", "lower bound", "time"], days),

@@ -1,4 +1,4 @@
-"""Deriving B-coefficients from a network, and testing any B against its AC power flow."""
+"""Testing any B against a network's AC power flow."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ import pandas as pd
 from gridceed.files import catalogue
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
-from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, warn
+from gridceed.model.errors import ConvergenceError, InfeasibleError, warn
 from gridceed.model.losses import BCoefficients
-from gridceed.model.units import outputs_by_name
+from gridceed.studies.derive import METHODS, checked_band, derive_b, grid_for, sample_count
 from gridceed.studies.dispatch import percent_above
 from gridceed.studies.result import Result
-from gridceed.studies.systems import BSource, Net, load_b, require_net
+from gridceed.studies.systems import BSource, Net, load_b
 from gridceed.studies.task import Goal, Search
 
 if TYPE_CHECKING:
@@ -24,10 +24,8 @@ if TYPE_CHECKING:
     from gridceed.grid.system import Grid
     from gridceed.studies.models.formula import FormulaModel
 
-METHODS = ("kron", "taylor", "fit")
 LOAD_LEVELS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.2)
 SAMPLES_PER_LEVEL = 30
-MAX_SAMPLES = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,46 +61,6 @@ class LossStudy(Result):
     summary: pd.DataFrame
     validations: dict[str, BValidation]
     settings: dict[str, Any] = field(default_factory=dict)
-
-
-def derive_b(
-    net: Net,
-    method: str = "fit",
-    *,
-    demand_mw: float | None = None,
-    demand_band: tuple[float, float] | None = None,
-    p_mw: Any = None,
-    samples: int | None = None,
-    seed: int = 0,
-) -> BCoefficients:
-    """B-coefficients for a net's units.
-
-    "kron" is the textbook method and "taylor" the exact second-order expansion. Both hold near one operating point:
-    `p_mw`, else the net's setpoints, or with `demand_mw` a proportional dispatch. "fit" is least squares over `samples`
-    AC power flows across the units' ranges, and over `demand_band`, a least and a greatest demand in MW, if given.
-    """
-    checks.choice("method", method, METHODS)
-    if (p_mw is not None) if method == "fit" else (demand_band is not None or samples is not None):
-        raise InputError("p_mw belongs to the methods kron and taylor; demand_band and samples belong to fit.")
-    band = _band(demand_band)
-    grid = _grid(net, "derive_b", demand_mw, band)
-    from gridceed.grid import derive
-    from gridceed.grid.flow import solve_flow
-    from gridceed.grid.sampling import central_flow, divergence
-
-    if method == "fit":
-        count = None if samples is None else _count(samples, least=len(grid.units) + 10)
-        return derive.fit(
-            grid if band is None else grid.at_demand(sum(band) / 2), band, count, checks.count("seed", seed, 0)
-        )
-    if p_mw is None and demand_mw is not None:
-        flow = central_flow(grid)
-    else:
-        found = solve_flow(grid, grid.stored if p_mw is None else outputs_by_name(p_mw, grid.units.names))
-        if found is None:
-            raise divergence(grid)
-        flow = found
-    return (derive.kron if method == "kron" else derive.taylor)(grid, flow)
 
 
 def validate_b(
@@ -146,15 +104,15 @@ def study_losses(
     samples: int,
     seed: int,
 ) -> LossStudy:
-    band = _band(demand_band)
-    grid = _grid(net, "validate_b", demand_mw, band)
+    band = checked_band(demand_band)
+    grid = grid_for(net, "validate_b", demand_mw, band)
     from gridceed.grid.sampling import divergence, draw
     from gridceed.studies.models.network import b_model
 
     models = {name or b.method or "given": b_model(grid, b) for name, b in formulas.items()}
     rng = np.random.default_rng([checks.count("seed", seed, 0), 1])
     least, most = band or (grid.demand_mw, grid.demand_mw)
-    fresh = draw(grid, np.linspace(least, most, _count(samples, least=1)), rng)
+    fresh = draw(grid, np.linspace(least, most, sample_count(samples, least=1)), rng)
     if not len(fresh.p):
         raise divergence(grid)
     lower, upper = grid.units.p_min.sum(), grid.units.p_max.sum()
@@ -280,25 +238,3 @@ def _verdict(mean_pct: float, max_pct: float, regret_pct: float | None, unsolved
     regret = "" if regret_pct is None else f", and dispatching with it costs {max(regret_pct, 0):.4f} % more"
     left_out = f" {diverged} samples diverged." * bool(diverged) + f" {unsolved} had no solution." * bool(unsolved)
     return f"{grade}: its loss is off by {mean_pct:.3g} % on average and {max_pct:.3g} % at most{regret}.{left_out}"
-
-
-def _grid(net: Net, purpose: str, demand_mw: float | None, band: tuple[float, float] | None) -> Grid:
-    require_net(net, purpose)
-    from gridceed.grid.system import read_grid
-
-    demand_mw = None if demand_mw is None else checks.number("demand_mw", demand_mw, least=0)
-    grid = read_grid(net, peak_mw=max(demand_mw or 0, band[1] if band else 0))
-    return grid if demand_mw is None else grid.at_demand(demand_mw)
-
-
-def _band(demand_band: Any) -> tuple[float, float] | None:
-    if demand_band is None:
-        return None
-    if np.shape(demand_band) != (2,):
-        raise InputError(f"demand_band is a least and a greatest demand in MW, not {demand_band!r}.")
-    least = checks.number("The least of demand_band", demand_band[0], least=0)
-    return least, checks.number("The greatest of demand_band", demand_band[1], least=least * 1.001)
-
-
-def _count(samples: int, least: int) -> int:
-    return int(checks.number("samples", checks.count("samples", samples, least), least, MAX_SAMPLES))

@@ -1,0 +1,81 @@
+"""Deriving B-coefficients from a network."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridceed.model import checks
+from gridceed.model.errors import InputError
+from gridceed.model.losses import BCoefficients
+from gridceed.model.units import outputs_by_name
+from gridceed.studies.systems import Net, require_net
+
+if TYPE_CHECKING:
+    from gridceed.grid.system import Grid
+
+METHODS = ("kron", "taylor", "fit")
+MAX_SAMPLES = 10_000
+
+
+def derive_b(
+    net: Net,
+    method: str = "fit",
+    *,
+    demand_mw: float | None = None,
+    demand_band: tuple[float, float] | None = None,
+    p_mw: Any = None,
+    samples: int | None = None,
+    seed: int = 0,
+) -> BCoefficients:
+    """B-coefficients for a net's units.
+
+    "kron" is the textbook method and "taylor" the exact second-order expansion. Both hold near one operating point:
+    `p_mw`, else the net's setpoints, or with `demand_mw` a proportional dispatch. "fit" is least squares over `samples`
+    AC power flows across the units' ranges, and over `demand_band`, a least and a greatest demand in MW, if given.
+    """
+    checks.choice("method", method, METHODS)
+    if (p_mw is not None) if method == "fit" else (demand_band is not None or samples is not None):
+        raise InputError("p_mw belongs to the methods kron and taylor; demand_band and samples belong to fit.")
+    band = checked_band(demand_band)
+    grid = grid_for(net, "derive_b", demand_mw, band)
+    from gridceed.grid import derive
+    from gridceed.grid.flow import solve_flow
+    from gridceed.grid.sampling import central_flow, divergence
+
+    if method == "fit":
+        count = None if samples is None else sample_count(samples, least=len(grid.units) + 10)
+        return derive.fit(
+            grid if band is None else grid.at_demand(sum(band) / 2), band, count, checks.count("seed", seed, 0)
+        )
+    if p_mw is None and demand_mw is not None:
+        flow = central_flow(grid)
+    else:
+        found = solve_flow(grid, grid.stored if p_mw is None else outputs_by_name(p_mw, grid.units.names))
+        if found is None:
+            raise divergence(grid)
+        flow = found
+    return (derive.kron if method == "kron" else derive.taylor)(grid, flow)
+
+
+def grid_for(net: Net, purpose: str, demand_mw: float | None, band: tuple[float, float] | None) -> Grid:
+    require_net(net, purpose)
+    from gridceed.grid.system import read_grid
+
+    demand_mw = None if demand_mw is None else checks.number("demand_mw", demand_mw, least=0)
+    grid = read_grid(net, peak_mw=max(demand_mw or 0, band[1] if band else 0))
+    return grid if demand_mw is None else grid.at_demand(demand_mw)
+
+
+def checked_band(demand_band: Any) -> tuple[float, float] | None:
+    if demand_band is None:
+        return None
+    if np.shape(demand_band) != (2,):
+        raise InputError(f"demand_band is a least and a greatest demand in MW, not {demand_band!r}.")
+    least = checks.number("The least of demand_band", demand_band[0], least=0)
+    return least, checks.number("The greatest of demand_band", demand_band[1], least=least * 1.001)
+
+
+def sample_count(samples: int, least: int) -> int:
+    return int(checks.number("samples", checks.count("samples", samples, least), least, MAX_SAMPLES))
