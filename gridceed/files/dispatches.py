@@ -44,7 +44,7 @@ def read_dispatch(path: Source, names: tuple[str, ...], column: str | None = Non
     first = next((k for k, row in enumerate(sheet.rows) if len(row.cells) > 1 and unit(row.cells[0])), None)
     if first is None:
         return _unnamed(sheet, names, column)
-    k = _column(sheet, sheet.rows[first - 1] if first else None, sheet.rows[first], column, start=1)
+    k = _column(sheet, _head(sheet, first), sheet.rows[first], column, start=1)
     outputs: dict[str, float] = {}
     for row in sheet.rows[first:]:
         name = unit(row.cells[0])
@@ -65,11 +65,20 @@ def _unnamed(sheet: Sheet, names: tuple[str, ...], column: str | None) -> list[f
     first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers), None)
     if first is None:
         raise sheet.error("found no outputs.")
-    head, rows = sheet.rows[first - 1] if first else None, [row for row in sheet.rows[first:] if not row.is_total]
+    head, rows = _head(sheet, first), [row for row in sheet.rows[first:] if not row.is_total]
     if not numerals.looks_numeric(rows[0].cells[0]) or (head and unit_column(read_header(head.cells[0])) == "unit"):
         raise sheet.error(f"{label(rows[0].cells[0])!r} is not one of the units, {listed(names)}.", rows[0])
     k = _column(sheet, head, rows[0], column, start=0)
     return [sheet.required(row, k) for row in rows]
+
+
+def _head(sheet: Sheet, first: int) -> Row | None:
+    """The header above row `first`, joined with its row of units if it has one."""
+    if first < 2 or not sheet.rows[first - 1].is_units:
+        return sheet.rows[first - 1] if first else None
+    titles, units = sheet.rows[first - 2 : first]
+    joined = zip(titles.cells, units.cells, strict=True)
+    return Row(titles.line, [f"{title} ({unit})" if unit else title for title, unit in joined])
 
 
 def _column(sheet: Sheet, head: Row | None, first: Row, column: str | None, start: int) -> int:

@@ -46,7 +46,7 @@ def read_profile(source: Any, step_hours: float | None = None) -> Profile:
     if len(rows) > MAX_STEPS:
         raise sheet.error(f"there are {len(rows):,} steps, and the limit is {MAX_STEPS:,}.")
 
-    headers = [read_header(cell) for cell in sheet.rows[at].cells]
+    headers = sheet.headers(at)
     times = [k for k, header in enumerate(headers) if header.key in _TIME and any(row.cells[k] != "" for row in rows)]
     demand, elements = _values(sheet, headers, rows, times)
     if index is None:

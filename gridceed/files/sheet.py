@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridceed.files import numerals
+from gridceed.files.headers import Header, read_header
 from gridceed.model.errors import InputError, listed, warn
 
 MAX_FILE_BYTES = 200_000_000
@@ -26,7 +27,7 @@ SNIFFED_LINES = 200
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Source = str | os.PathLike[str]
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b.*", re.IGNORECASE)
+_BARE_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b[\s:]*(\(.*\))?", re.IGNORECASE)
 _UNITS = re.compile(
     r"(?:[kmg]w|mvar|p\.?u|kg|lbs?|tons?|t|hr?|min|rad|eur|usd|rm|rs|1/|\^?2(?!$)|(?<=\D)2|[\s$€£²/*·.()[\]])+", re.I
 )
@@ -45,7 +46,7 @@ class Row(NamedTuple):
 
     @property
     def is_total(self) -> bool:
-        return bool(self.filled) and bool(_TOTAL.fullmatch(str(self.filled[0])))
+        return bool(self.filled) and bool(_BARE_TOTAL.match(str(self.filled[0])))
 
     @property
     def is_units(self) -> bool:
@@ -95,6 +96,11 @@ class Sheet:
         rows = [Row(k + 1, list(cells)) for k, cells in enumerate(columns)]
         return Sheet(self.name, [row for row in rows if row.filled], self.comments, self.delimiter, "column")
 
+    def headers(self, at: int) -> list[Header]:
+        """Row `at` as headers, with the units that may stand in the row below."""
+        below = next((row.cells for row in self.rows[at + 1 : at + 2] if row.is_units), None)
+        return [read_header(cell, below[k] if below else "") for k, cell in enumerate(self.rows[at].cells)]
+
     def body(self, header: int) -> list[Row]:
         """The data under a header: not its line of units, a repeat of it, a total, or the notes below."""
         head = self.rows[header]
@@ -102,8 +108,10 @@ class Sheet:
         if rows and rows[0].is_units:
             rows = rows[1:]
         while rows and (rows[-1].is_total or _is_note(rows[-1], head, self.delimiter)):
-            if not (last := rows.pop()).is_total:
-                warn(f"{self.name}, {self.lines_are} {last.line} is taken as a note: {str(last.filled[0])[:40]!r}.")
+            last = rows.pop()
+            text, kind = str(last.filled[0]), "total" if last.is_total else "note"
+            if not (last.is_total and _BARE_TOTAL.fullmatch(text)):  # a unit's name may start with such a word
+                warn(f"{self.name}, {self.lines_are} {last.line} is taken as a {kind}: {text[:40]!r}.")
         width = max(k for k, cell in enumerate(head.cells) if cell != "") + 1
         for row in rows:
             if any(cell != "" for cell in row.cells[width:]) or (self.delimiter == " " and len(row.filled) < width):

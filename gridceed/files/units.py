@@ -44,11 +44,7 @@ def read_units(
     rows = sheet.body(at)
     if len(rows) > MAX_UNITS:
         raise sheet.error(f"there are {len(rows):,} units, and the limit is {MAX_UNITS:,}.")
-    below = sheet.rows[at + 1]
-    headers = [
-        read_header(cell, unit if below.is_units else "")
-        for cell, unit in zip(sheet.rows[at].cells, below.cells, strict=True)
-    ]
+    headers = sheet.headers(at)
     place = _assign(sheet, headers, rows)
     _read_letters(sheet, place, headers, rows[0], (order, emission_order or order), cost_required)
 

@@ -63,6 +63,12 @@ def test_doubtful_profiles(tmp_path, text, message):
         read_profile(saved(tmp_path, text))
 
 
+def test_a_row_of_units_under_the_header_counts(tmp_path):
+    assert read_profile(saved(tmp_path, "time,demand\nmin,MW\n0,410\n15,420\n")).step_hours == 0.25
+    with pytest.raises(gc.InputError, match="must be in MW"):
+        read_profile(saved(tmp_path, "hour,demand\nh,kW\n0,410\n1,420\n"))
+
+
 @pytest.mark.parametrize("values", [[], [1, float("nan"), 2], [float("nan"), 2], [1, "x"], 5, pd.Series([1.0, None])])
 def test_a_gap_in_a_list_is_not_skipped(values):
     with pytest.raises(gc.InputError):
@@ -77,6 +83,7 @@ def test_a_gap_in_a_list_is_not_skipped(values):
         "P1,P2,P3\n10,20,30.5\n",
         "10 20 30.5\n",
         "p_mw\n10\n20\n30.5\n",
+        "unit,cost,output\n,$/h,MW\n1,5,10\n2,6,20\n3,7,30.5\n",
     ],
 )
 def test_ordinary_dispatches(tmp_path, text):
@@ -89,6 +96,7 @@ def test_ordinary_dispatches(tmp_path, text):
     [
         ("unit,a,b\n1,1,1\n2,2,2\n3,3,3\n", "--column"),
         ("unit,p\n1,1\n2,2\n", "unit 3"),
+        ("unit,p\n,kW\n1,1\n2,2\n3,3\n", "must be in MW"),
         ("unit,p\n0,1\n1,2\n2,3\n", "unit"),
     ],
 )

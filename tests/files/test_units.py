@@ -133,3 +133,8 @@ def test_built_in_tables_read_as_pandas_reads_them(name):
     case = gc.load_case(name)
     assert case.source
     assert case.units[expected.columns].astype(float).equals(expected.astype(float))
+
+
+def test_a_last_row_that_may_be_a_unit_is_not_dropped_in_silence(tmp_path):
+    with pytest.warns(gc.GridceedWarning, match="row 4 is taken as a total: 'Total Antwerp'"):
+        assert len(read(tmp_path, CLEAN + "Total Antwerp,10,50,100,30,0.01\n")) == 2
