@@ -6,7 +6,7 @@ from importlib import import_module
 
 from validation.common import DOCS, machine
 
-SECTIONS = ("exact", "metaheuristics", "losses", "opf", "pglib", "schedule", "install")
+SECTIONS = ("exact", "metaheuristics", "losses", "opf", "pglib", "interior", "schedule", "install")
 
 
 def main() -> None:

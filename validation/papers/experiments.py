@@ -14,6 +14,7 @@ from gridceed.files import catalogue
 PRINTED = tomllib.loads(Path(__file__).with_name("printed.toml").read_text(encoding="utf-8"))
 RUNS = {"rosli2022": 30, "abdullah2019": 30, "lim2024": 30, "zaoui2022": 30, "ramli2020": 100}
 PENALTY = {"rosli2022": "interpolated", "lim2024": "per-unit"}
+OWN_PENALTY = {("zaoui2022", "ieee30_6unit"), ("zaoui2022", "unit10")}  # no rule on the full curves gives their h
 SAME_PCT = 0.01
 
 load_case = cache(gc.load_case)
@@ -33,9 +34,8 @@ class Experiment:
     def options(self) -> dict[str, Any]:
         found = {key: self.printed[key] for key in ("demand_mw", "objective", "weight", "model") if key in self.printed}
         if found["objective"] == "combined":
-            found["penalty"] = (
-                self.implied_h if self.printed["case"] == "ieee30_6unit" else PENALTY.get(self.paper, "max-max")
-            )
+            own_h = (self.paper, self.printed["case"]) in OWN_PENALTY
+            found["penalty"] = self.implied_h if own_h else PENALTY.get(self.paper, "max-max")
         return found
 
     @property
@@ -99,7 +99,7 @@ def rerun(experiment: Experiment, runs: int, jobs: int) -> Rerun:
         verdict = f"infeasible as printed: {audit.mismatch_mw:+.3g} MW"
     elif "loss_mw" in printed and printed["loss_mw"] < least_loss(case, printed["demand_mw"]):
         verdict = "infeasible as printed: loss"
-    elif not audit and value < optimum.objective_value * (1 - 1e-7):
+    elif not audit and value < optimum.objective_value * (1 - SAME_PCT / 100):
         verdict = "infeasible as printed: below the optimum"
     else:
         behind = 100 * (as_published / target - 1)

@@ -80,7 +80,7 @@ def zaoui2022() -> list[str]:
         "their exponential term.",
         f"The six-unit total implies h = {six[2].implied_h:.1f}, which that row uses. "
         f"The nearest rule, {nearest}, gives {rules[nearest]:.1f}.",
-        f"The ten-unit total implies h = {ten.implied_h:.3f}. "
+        f"The ten-unit total implies h = {ten.implied_h:.3f}, which that row uses. "
         f"Max-max gives {penalty_factor(smooth, 2000, 'max-max'):.3f} without the valve term "
         f"and {penalty_factor(Units.from_table(ten.case.units), 2000, 'max-max'):.3f} with it.",
         f"The 40-unit costs are up to {_worst(forty, Units.from_table(forty[0].case.units), 'cost'):.2g} % from their "
