@@ -1,5 +1,6 @@
 """Files are written whole or not at all."""
 
+import hashlib
 import io
 import os
 import shutil
@@ -11,7 +12,9 @@ import pandas as pd
 
 from gridceed.files import numerals
 from gridceed.files.sheet import FORMULA_STARTS, Source
-from gridceed.model.errors import InputError
+from gridceed.model.errors import InputError, warn
+
+WRITTEN = ".gridceed-tables"  # the digests of the tables that studies have written to a folder
 
 
 def write_file(path: Source, content: str | bytes) -> None:
@@ -34,6 +37,30 @@ def write_file(path: Source, content: str | bytes) -> None:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def write_results(folder: Path, files: dict[str, str]) -> None:
+    """Replace only what an earlier study wrote. A user's own units.csv may well lie in the same folder."""
+
+    def digest(data: bytes) -> str:
+        return hashlib.sha256(data).hexdigest()[:16]
+
+    def content(name: str) -> bytes | None:
+        try:
+            return (folder / name).read_bytes() if (folder / name).is_file() else None
+        except OSError as error:
+            raise InputError(f"Cannot read {folder / name}: {error.strerror}.") from None
+
+    ours = set((content(WRITTEN) or b"").decode(errors="replace").split())
+    ours |= {digest(text.encode()) for text in files.values()}
+    write_file(folder / WRITTEN, "\n".join(sorted(ours)))
+    for name, text in files.items():
+        free = name
+        while (found := content(free)) is not None and digest(found) not in ours:
+            free = f"result_{free}"
+        if free != name:
+            warn(f"{folder / name} is your own file, and is kept. That table is written to {free}.")
+        write_file(folder / free, text)
 
 
 def write_table(path: Source, table: pd.DataFrame) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridceed.files.output import csv_text, make_folder, write_file
+from gridceed.files.output import csv_text, make_folder, write_file, write_results
 from gridceed.files.sheet import Source
 from gridceed.model.errors import InputError
 from gridceed.report.page import page
@@ -21,10 +21,9 @@ def write_report(
         raise InputError(f"write_report takes a study's result, not a {type(result).__name__}.")
     tables = _tables(result) | (_tables(verification, "verification_") if verification else {})
     files = {f"{key}.csv": csv_text(flat(table)) for key, table in tables.items()}
-    files["report.html"] = page(result, verification, name, notes)
-    home = make_folder(folder)
-    for file, content in files.items():
-        write_file(home / file, content)
+    html, home = page(result, verification, name, notes), make_folder(folder)
+    write_results(home, files)
+    write_file(home / "report.html", html)
     return home / "report.html"
 
 

@@ -142,3 +142,12 @@ def test_a_first_run_says_that_it_compiles_and_no_run_without_a_network_imports_
             [sys.executable, "-c", program, *arguments.split()], env=environment, capture_output=True, text=True
         )
         assert (done.returncode, "Compiling" in done.stderr) == (0, compiles)
+
+
+def test_a_report_replaces_earlier_results_but_never_the_users_table(tmp_path):
+    run("template unit3 units.csv")
+    own = (tmp_path / "units.csv").read_bytes()
+    for demand in (400, 500):
+        assert "is kept" in run(f"dispatch units.csv --demand {demand} --out .").stderr
+        assert pd.read_csv("result_units.csv")["p_mw"].sum() == pytest.approx(demand)
+    assert (tmp_path / "units.csv").read_bytes() == own
