@@ -8,14 +8,15 @@ from gridceed.model.units import NUMBER_COLUMNS, PLACEMENT_COLUMNS, TEXT_COLUMNS
 
 COLUMNS = (*TEXT_COLUMNS, *NUMBER_COLUMNS, *PLACEMENT_COLUMNS)
 LETTERS = ("a", "b", "c", "d", "e", "f", "alpha", "beta", "gamma")  # their meaning depends on the paper
+GASES = "co2(?:eq?)?|no[x2]|so[x2]"
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "η": "eta", "ξ": "xi", "ζ": "zeta", "λ": "lambda"}
 _SYNONYMS = {
     "unit": "units name unitname unitno unitid id no gen generator generators generatorno plant",
     "p_min_mw": "pmin pimin pmini pgmin minp minpmw min minmw pminpu",
     "p_max_mw": "pmax pimax pmaxi pgmax maxp maxpmw max maxmw pmaxpu",
-    "cost_c0": "c0 cp0eur",
-    "cost_c1": "c1 cp1eurpermw",
-    "cost_c2": "c2 cp2eurpermw2",
+    "cost_c0": "c0 cp0eur noloadcost",
+    "cost_c1": "c1 cp1eurpermw linearcost marginalcost",
+    "cost_c2": "c2 cp2eurpermw2 quadraticcost",
     "em_eta": "eta xi zeta",
     "em_delta": "delta lambda",
     "ramp_up_mw": "rampup ur",
@@ -38,7 +39,7 @@ def read_header(cell: object, unit_below: object = "") -> Header:
     key = re.sub(r"[\W_]", "", name.translate(str.maketrans(_GREEK)))
     suffix = re.search(r"[\W_](mw|kw|gw|pu)\s*$", name)
     unit = unit or (suffix[1] if suffix else str(unit_below).casefold())
-    return Header(str(cell), key, re.sub(r"[^\w/$]", "", unit))
+    return Header(str(cell), key, re.sub(r"[^\w/$€£¢%]", "", unit))
 
 
 _KNOWN = {read_header(column).key: column for column in (*COLUMNS, *LETTERS)}

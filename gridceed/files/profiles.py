@@ -84,7 +84,7 @@ def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
     for k, row in enumerate(sheet.rows[:50]):
         if is_value(row.cells[0]) and row.has_numbers:  # steps run across the columns
             return sheet.transposed(k - (k > 0 and len(sheet.rows[k - 1].filled) >= len(row.filled) - 1)), 0
-        alone_above_more = len(row.filled) == 1 and any(len(later.filled) > 1 for later in sheet.rows[k + 1 : k + 3])
+        alone_above_more = row.filled == row.cells[:1] and any(len(r.filled) > 1 for r in sheet.rows[k + 1 : k + 3])
         if any(map(is_value, row.cells)) and not alone_above_more:
             return sheet, k
     first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers or numerals.is_not_finite(row.cells[0])), 0)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridceed.files import numerals
-from gridceed.files.headers import Header, read_header
+from gridceed.files.headers import GASES, Header, read_header
 from gridceed.model.errors import InputError, listed, warn
 
 MAX_FILE_BYTES = 200_000_000
@@ -29,7 +29,9 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 Source = str | os.PathLike[str]
 _BARE_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b[\s:]*(\(.*\))?", re.IGNORECASE)
 _UNITS = re.compile(
-    r"(?:[kmg]w|mvar|p\.?u|kg|lbs?|tons?|t|hr?|min|rad|eur|usd|rm|rs|1/|\^?2(?!$)|(?<=\D)2|[\s$€£²/*·.()[\]])+", re.I
+    rf"(?:[kmg]w|mvar|p\.?u|k?g|lbs?|ton(?:ne)?s?|t|{GASES}|hr?|min|rad|eur|usd|rm|rs|k?[$€£]"
+    r"|1/|\^?2(?!$)|(?<=\D)2|[\s%²/*·.()[\]])+",
+    re.IGNORECASE,
 )
 _UNIT_OR_NOTHING = r"(?: ?[(\[][^)\]\d]*[)\]])?"
 _TOKEN = re.compile(rf'"([^"]*)"|(\S+{_UNIT_OR_NOTHING})')

@@ -9,17 +9,15 @@ import pandas as pd
 
 from gridceed.files import numerals
 from gridceed.files.headers import COLUMNS, Header, read_header, unit_column
+from gridceed.files.measures import convert, mass
 from gridceed.files.sheet import Row, Sheet, Source, frame_sheet, read_sheet
 from gridceed.model import checks
 from gridceed.model.curves import COST_FIELDS, EMISSION_FIELDS
-from gridceed.model.errors import InputError, warn
-from gridceed.model.units import NUMBER_COLUMNS, RAMP_COLUMNS
+from gridceed.model.errors import warn
+from gridceed.model.units import NUMBER_COLUMNS
 
 ORDERS = ("constant-first", "quadratic-first")
 MAX_UNITS = 100_000
-_POWERS = ("p_min_mw", "p_max_mw", *RAMP_COLUMNS)
-_PER_BASE = {"cost_c1": 1, "cost_c2": 2, "valve_f": 1, "em_c1": 1, "em_c2": 2, "em_delta": 1}
-_LARGEST_PER_UNIT = 20  # no unit is this many times the base
 
 
 def read_units(
@@ -50,7 +48,7 @@ def read_units(
 
     table = pd.DataFrame({column: _cells(sheet, rows, k, column, headers[k]) for column, k in place.items()})
     _check_rows(sheet, rows, table, {column: headers[k].text for column, k in place.items()})
-    _convert(sheet, table, {column: headers[k] for column, k in place.items()}, base_mva)
+    convert(sheet, table, {column: headers[k] for column, k in place.items()}, base_mva)
     return table[[column for column in dict.fromkeys(("unit", *NUMBER_COLUMNS, *COLUMNS)) if column in table]]
 
 
@@ -79,6 +77,8 @@ def _assign(sheet: Sheet, headers: list[Header], rows: list[Row]) -> dict[str, i
     unknown = []
     for k, header in enumerate(headers):
         column = unit_column(header)
+        if column == "bus" and not any(numerals.looks_numeric(row.cells[k]) for row in rows):
+            column = column if "bus_name" in map(unit_column, headers) else "bus_name"
         if column == "unit" and column in place:  # such as a number and a name
             exact = header.key == "unit"
             unknown.append(place[column] if exact else k)
@@ -164,7 +164,7 @@ def _cells(sheet: Sheet, rows: list[Row], k: int, column: str, header: Header) -
     if column in ("zones", "cost_points"):
         texts = [_pairs(text, column, sheet.decimal_mark) for text in texts]
     elif column == "em_unit":
-        texts = [_mass(text) or text for text in texts]
+        texts = [mass(text) or text for text in texts]
     return pd.Series([text if text not in numerals.EMPTY else None for text in texts], dtype=object)
 
 
@@ -180,13 +180,6 @@ def _pairs(text: str, column: str, mark: str | None) -> str:
     return text.replace(",", ".") if mark == "," else text
 
 
-def _mass(text: str) -> str | None:
-    word = re.split(r"\W", text.lower())[0]
-    return {"kg": "kg", "lb": "lb", "lbs": "lb"}.get(
-        word, "t" if word in ("t", "ton", "tons", "tonne", "tonnes") else None
-    )
-
-
 def _check_rows(sheet: Sheet, rows: list[Row], table: pd.DataFrame, shown: dict[str, str]) -> None:
     if "unit" in table:
         for k in np.flatnonzero(table["unit"].duplicated() & table["unit"].notna()):
@@ -197,35 +190,3 @@ def _check_rows(sheet: Sheet, rows: list[Row], table: pd.DataFrame, shown: dict[
             raise sheet.error(
                 "the value is missing or NaN. Write 0 for a term that is absent.", rows[k], shown[empty.columns[c]]
             )
-
-
-def _convert(sheet: Sheet, table: pd.DataFrame, headers: dict[str, Header], base_mva: float | None) -> None:
-    """Into MW, and take the emission's unit from the headers."""
-    base = None if base_mva is None else checks.number("base_mva", base_mva, least=1e-6)
-    for column, header in headers.items():
-        if "pu" in header.unit and base is None:
-            raise sheet.error(
-                "it is in per unit. Give the base with --base-mva (base_mva= in Python).", None, header.text
-            )
-        if column in NUMBER_COLUMNS and re.search(r"kw|gw|min\b|10|e\d", header.unit):
-            raise sheet.error(
-                "convert it to MW, per step and with no factor, and say so in the header.", None, header.text
-            )
-        if base and column in _PER_BASE:
-            table[column] /= base ** _PER_BASE[column]
-        elif base and column in _POWERS and "pu" in header.unit:
-            table[column] *= base
-        elif (
-            base
-            and column in _POWERS
-            and "mw" not in header.unit + header.key
-            and not table.filter(_POWERS).max(axis=None) > _LARGEST_PER_UNIT
-        ):
-            raise sheet.error(
-                "with base_mva it could be MW or per unit. Add (MW) or (pu) to the header.", None, header.text
-            )
-    masses = {_mass(headers[column].unit) for column in EMISSION_FIELDS if column in headers} - {None}
-    if len(masses) > 1:
-        raise InputError(f"{sheet.name}: the emission columns are in different units. Convert them to one.")
-    if masses and "em_unit" not in table:
-        table["em_unit"] = masses.pop()

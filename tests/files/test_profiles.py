@@ -103,3 +103,9 @@ def test_ordinary_dispatches(tmp_path, text):
 def test_doubtful_dispatches(tmp_path, text, message):
     with pytest.raises(gc.InputError, match=message):
         read_dispatch(saved(tmp_path, text), ("1", "2", "3"))
+
+
+def test_pandas_own_csv_is_read_and_a_percentage_is_not(tmp_path):
+    assert read_profile(saved(tmp_path, pd.DataFrame({"demand_mw": [3, 4]}).to_csv())).demand_mw.tolist() == [3, 4]
+    with pytest.raises(gc.InputError, match="must be in MW"):
+        read_profile(saved(tmp_path, "hour,Load (%)\n0,80\n1,90\n"))

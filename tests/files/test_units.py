@@ -138,3 +138,39 @@ def test_built_in_tables_read_as_pandas_reads_them(name):
 def test_a_last_row_that_may_be_a_unit_is_not_dropped_in_silence(tmp_path):
     with pytest.warns(gc.GridceedWarning, match="row 4 is taken as a total: 'Total Antwerp'"):
         assert len(read(tmp_path, CLEAN + "Total Antwerp,10,50,100,30,0.01\n")) == 2
+
+
+@pytest.mark.parametrize(
+    ("headers", "expected"),
+    [
+        ("em_c0 (g/h),em_c1 (g/MWh)", [0.005, 0.002, "kg"]),
+        ("em_c0 (kg/h),em_c1 (g/MWh)", [5, 0.002, "kg"]),
+        ("em_c0,em_c1 (t CO₂/MWh)", [5, 2, "t"]),
+        ("em_c0 (lbs NOx/h),em_c1", [5, 2, "lb"]),
+        ("em_c0,em_c1\nMW,MW,$/MWh,tCO2/h,tCO2/MWh", [5, 2, "t"]),
+    ],
+)
+def test_the_mass_in_a_header_counts(tmp_path, headers, expected):
+    table = read(tmp_path, f"Pmin,Pmax,Marginal cost,{headers}\n1,9,3,5,2\n")
+    assert table[["em_c0", "em_c1", "em_unit"]].iloc[0].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("c0 (k$/h)", "no factor"),
+        ("c2 (cents/MW²h)", "no factor"),
+        ("UR (%)", "no factor"),
+        ("em_c1 (oz/MWh)", "not a known mass"),
+        ("c0 ($/MW²h)", "quadratic term"),
+    ],
+)
+def test_a_unit_that_cannot_be_converted_is_refused(tmp_path, header, message):
+    with pytest.raises(gc.InputError, match=message):
+        read(tmp_path, f"Pmin,Pmax,c1,{header}\n1,9,3,5\n")
+
+
+def test_ramps_per_hour_warn_and_names_under_bus_are_bus_names(tmp_path):
+    with pytest.warns(gc.GridceedWarning, match="per step"):
+        table = read(tmp_path, "Pmin,Pmax,c1,UR (MW/h),Bus\n1,9,3,5,North\n")
+    assert table[["ramp_up_mw", "bus_name"]].iloc[0].tolist() == [5, "North"]
