@@ -130,7 +130,10 @@ def _audit(r: Any) -> Document:
     verdict = f"{r.verdict.capitalize()}."
     if r.gap_pct is not None:
         optimum = "the proven optimum" if r.optimum_status == "optimal" else "the best dispatch found"
-        verdict += f" It lies {abs(r.gap_pct):.3g} % {'above' if r.gap >= 0 else 'below'} {optimum}."
+        distance = f"lies {abs(r.gap_pct):.3g} % {'above' if r.gap >= 0 else 'below'}"
+        verdict += f" It {'equals' if abs(r.gap_pct) < 1e-6 else distance} {optimum}."
+    if r.verification is not None and r.model != "opf":
+        verdict += f" The model {r.model} holds the net's voltages and ignores its limits; opf does neither."
     facts = _facts(
         ("cost", r.cost, "$/h"),
         ("emission", r.emission, f"{r.emission_unit}/h"),

@@ -13,14 +13,16 @@ from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, warn
 from gridceed.model.units import Units, outputs_by_name
 from gridceed.solvers import Budget
+from gridceed.studies.apply import apply
 from gridceed.studies.dispatch import describe, percent_above, settings, unit_columns
 from gridceed.studies.models import Model, prepare
 from gridceed.studies.result import Result
-from gridceed.studies.systems import BSource, is_net
+from gridceed.studies.systems import BSource, Net, is_net
 from gridceed.studies.task import Goal, Outcome, Search, Task
 from gridceed.studies.verify import Verification, verify
 
 EXACT_MW = 1e-6
+NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
 FEASIBLE, ROUNDED, INFEASIBLE = "feasible", "feasible within rounding", "infeasible"
 
 
@@ -72,7 +74,8 @@ def audit(
 
     A Series is matched by name, and an array taken in the units' order. `decimals` is how many were printed; by default
     it is read from the numbers, and whole numbers count as rounded to two. Outputs say nothing of voltages, so on a net
-    the default model is `ac`, and network limits are reported in `verification`.
+    the default model is `ac`, and network limits are reported in `verification`. In `opf` those limits count,
+    and where the net's own voltage setpoints fail, others are sought.
     """
     model = model or ("ac" if is_net(system) and b is None else None)
     prepared, goal = prepare(system, demand_mw, model, b, flow_limit), Goal(objective, weight, penalty, emission_cap)
@@ -83,21 +86,35 @@ def audit(
     decimals = _printed_decimals(p) if decimals is None else checks.count("decimals", decimals, 0)
     half_digit = 0.5 * 10.0**-decimals
 
-    outcome, rounding_mw = _evaluate(prepared, p, half_digit)
-    with np.errstate(over="ignore"):
-        violations = _violations(task, p, outcome, half_digit, rounding_mw)
-        table, value = unit_columns(units, p), task.value(p)
-    verification = None
-    if prepared.grid:
+    def examine(net: Any, on: Model) -> tuple[Outcome | None, float, pd.DataFrame, Verification | None]:
+        outcome, rounding_mw = _evaluate(on, p, half_digit)
+        with np.errstate(over="ignore"):
+            violations = _violations(task, p, outcome, half_digit, rounding_mw)
+        if not on.grid:
+            return outcome, rounding_mw, violations, None
         given = replace(outcome or Outcome(p, np.nan, np.nan, np.nan), vm=None, q=None)
-        planned = describe(prepared, task, Search(), given, demand_mw is not None, time.perf_counter(), goal)
-        verification = verify(system, replace(planned, model="ac"))
-    real = not violations["rounding"].all() or (prepared.name == "opf" and not (verification and verification.ok))
+        planned = describe(on, task, Search(), given, demand_mw is not None, time.perf_counter(), goal)
+        return outcome, rounding_mw, violations, verify(net, replace(planned, model="ac"))
+
+    outcome, rounding_mw, violations, verification = examine(system, prepared)
+    real = not violations["rounding"].all()
+    off_limits = prepared.name == "opf" and not (verification and verification.ok)
+    if prepared.name == "opf" and (real or off_limits):
+        tuned = _with_fitting_voltages(system, prepared, task, goal, p, max(half_digit, NETWORK_MW))
+        if tuned is not None:
+            outcome, rounding_mw, violations, verification = examine(
+                tuned, prepare(tuned, demand_mw, model, b, flow_limit)
+            )
+            violations["rounding"] |= violations["kind"] == "balance"
+            off_limits = not (verification and verification.ok)
+        real = tuned is None or not violations["rounding"].all()
+    with np.errstate(over="ignore"):
+        table, value = unit_columns(units, p), task.value(p)
     best = _optimum(prepared, task, time_limit)
     optimum = None if best is None else task.value(best.p)
     return Audit(
         feasible=not real,
-        verdict=INFEASIBLE if real else ROUNDED if len(violations) else FEASIBLE,
+        verdict=INFEASIBLE if real else ROUNDED if len(violations) or off_limits else FEASIBLE,
         p_mw=pd.Series(p, pd.Index(units.names, name="unit"), name="p_mw"),
         units=pd.DataFrame(table | {"optimal_p_mw": np.nan if best is None else best.p}),
         cost=float(table["cost"].sum()),
@@ -134,6 +151,20 @@ def _evaluate(model: Model, p: Floats, half_digit: float) -> tuple[Outcome | Non
     except ConvergenceError:
         return None, 0.0
     return outcome, half_digit * float(np.abs(delivery).sum())
+
+
+def _with_fitting_voltages(net: Net, model: Model, task: Task, goal: Goal, p: Floats, margin: float) -> Net | None:
+    """A copy of the net with setpoints that keep every limit for some outputs within `margin` of p, if any do."""
+    from gridceed.grid.tables import working_copy
+
+    near = replace(task, lower=np.maximum(task.lower, p - margin), upper=np.minimum(task.upper, p + margin))
+    try:
+        outcome = model.solve(near, Search(), detail=False)
+    except (InfeasibleError, ConvergenceError):
+        return None
+    copy = working_copy(net)
+    apply(copy, describe(model, near, Search(), outcome, False, time.perf_counter(), goal))
+    return copy
 
 
 def _optimum(model: Model, task: Task, time_limit: float | None) -> Outcome | None:

@@ -55,3 +55,13 @@ def test_nothing_infeasible_raises(network):
 def test_outputs_that_do_not_fit_are_bad_input(outputs):
     with pytest.raises(gc.InputError):
         gc.audit(gc.load_case("unit3"), outputs)
+
+
+def test_in_opf_voltages_are_free_and_rounding_covers_the_networks_limits(network):
+    net = network("case30")
+    best, overloading = gc.dispatch(net).p_mw, gc.dispatch(net, model="ac").p_mw
+    assert not gc.audit(net, best).feasible
+    assert gc.audit(net, best, model="opf").feasible
+    assert gc.audit(net, best.round(1), model="opf").verdict == "feasible within rounding"
+    assert not gc.audit(net, overloading, model="opf").feasible
+    assert not gc.audit(net, (best + 1).round(1), model="opf").feasible
