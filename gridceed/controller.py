@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.grid.timeseries import Controller
-from gridceed.model.errors import ConvergenceError, InfeasibleError
+from gridceed.grid.timeseries import Controller, profiled
+from gridceed.model.errors import ConvergenceError, InfeasibleError, listed, warn
 from gridceed.model.losses import BCoefficients
 from gridceed.solvers.interface import Solver
 from gridceed.solvers.registry import as_text
@@ -96,6 +96,10 @@ class DispatchController(Controller):
         except (InfeasibleError, ConvergenceError) as error:
             raise (error if self.time is None else at_step(str(self.time), error)) from None
         result = describe(model, task, search, outcome, False, started, goal)
+        places = pd.MultiIndex.from_frame(result.units[["et", "element"]])
+        overruled = result.units["unit"][places.isin(profiled(net)) & np.isnan(units.held)]
+        if len(overruled):
+            warn(f"The dispatch overrules the profile of unit {listed(overruled)}. To keep it, unset its controllable.")
         apply(net, result)
         net[TABLE] = pd.DataFrame([[getattr(result, name) for name in LOGGED]], columns=LOGGED, dtype=float)
         self.current, self.applied = plain(result.p_mw), True

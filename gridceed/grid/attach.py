@@ -8,7 +8,7 @@ import pandas as pd
 from gridceed.grid.curves import EXTRA_NUMBERS, EXTRA_TEXTS, OFFSET, POLYNOMIAL, unit_table
 from gridceed.grid.tables import MACHINE_TABLES, Net, element_names, flags, numbers
 from gridceed.model.curves import COST_FIELDS, EMISSION_FIELDS
-from gridceed.model.errors import InputError, listed
+from gridceed.model.errors import InputError, listed, warn
 from gridceed.model.units import RAMP_COLUMNS, Units, parse_points, segments
 
 # What a table leaves out altogether, a unit keeps from the net.
@@ -43,6 +43,8 @@ def attach(net: Net, table: pd.DataFrame) -> None:
         if et != "ext_grid":
             # On a slack the flag governs the voltage, so there it stays as the user set it.
             chosen = elements.index.isin(index) & ~flags(elements, "slack", False)
+            for element in elements.index[chosen & ~flags(elements, "controllable", True)] if et == "gen" else ():
+                warn(f"gen {element} was not controllable, and now is. To keep it fixed, unset that again.")
             elements["controllable"] = flags(elements, "controllable", et == "gen") | chosen
     for name, frame in changed.items():
         net[name] = frame
@@ -63,7 +65,7 @@ def machine_table(net: Net) -> pd.DataFrame:
         raise InputError("The net has no gen, sgen or ext_grid.")
     machines = pd.concat(frames, ignore_index=True)
     machines["bus_name"] = net.bus["name"].reindex(machines["bus"]).to_numpy()
-    known = unit_table(net).drop(columns=["bus", "in_service", "p_min_mw", "p_max_mw", "held_mw"])
+    known = unit_table(net).drop(columns=["bus", "in_service", "p_min_mw", "p_max_mw", "held_mw", "muted"])
     merged = machines.merge(known.reset_index(names="rank"), how="left", on=["et", "element"])
     return merged.sort_values("rank", kind="stable").drop(columns="rank").reset_index(drop=True)
 
@@ -80,6 +82,10 @@ def _place(table: pd.DataFrame, machines: pd.DataFrame) -> list[int]:
         if match.sum() != 1:
             raise InputError(f"Unit {name}: {_no_single_match(table, machines, match, where)}")
         found.append(int(match.idxmax()))
+        namesakes = machines["name"].map(_label) == _label(name)
+        if namesakes.any() and not namesakes[found[-1]] and not _label(name).isdigit():
+            here, there = (f"{machines['et'][k]} {machines['element'][k]}" for k in (found[-1], namesakes.idxmax()))
+            warn(f"Unit {name} is placed on {here}, but the net gives that name to {there}.")
         if found[-1] in found[:-1]:
             twice = machines.loc[found[-1]]
             raise InputError(f"Unit {name}: another row of the table is already on {twice['et']} {twice['element']}.")
@@ -105,7 +111,9 @@ def _candidates(given: dict[Any, Any], machines: pd.DataFrame, name: object) -> 
 def _no_single_match(table: pd.DataFrame, machines: pd.DataFrame, match: pd.Series, where: str) -> str:
     everyone = element_names(machines["et"], machines["element"])
     if not where:
-        return "say where it sits, with et and element, or bus, or bus_name. `gridceed template` fills them in."
+        names = machines["name"].dropna().unique()
+        known = f" Or give it the name of one machine: {listed(names, 12)}." if len(names) else ""
+        return f"say where it sits, with et and element, or bus, or bus_name; `gridceed template` fills them in.{known}"
     if match.any():
         return f"{listed(np.array(everyone)[match])} all have {where}. Choose one with the columns et and element."
     if "element" in where:

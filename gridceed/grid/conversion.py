@@ -1,6 +1,7 @@
 """pandapower's own conversion to matrices. Its private interface is used here and nowhere else."""
 
 import hashlib
+import itertools
 import pickle
 from dataclasses import dataclass
 from typing import Any
@@ -156,6 +157,10 @@ def _refuse_missing_numbers(conversion: Conversion) -> None:
             index = conversion.net[et].index[row % len(conversion.net[et])]
             raise InputError(f"{et} {index} has no impedance, or a parameter that is not a number.")
     nodes = np.flatnonzero(~np.isfinite(conversion.consumption + conversion.y.diagonal()))
+    # pandapower's sums spread one NaN to other buses, so the tables are asked first.
+    for et, column in itertools.product(("load", "sgen") if len(nodes) else (), ("p_mw", "q_mvar", "scaling")):
+        for index in conversion.net[et].index[~np.isfinite(numbers(conversion.net[et], column))]:
+            raise InputError(f"{et} {index} has a {column} that is not a number.")
     sources = conversion.sources
     nodes = np.append(nodes, sources["node"].to_numpy()[~np.isfinite(sources["p_mw"] + sources["vm_pu"])])
     if len(nodes):

@@ -23,14 +23,15 @@ OFFSET = "cost_offset"
 def unit_table(net: Net) -> pd.DataFrame:
     """One row for each machine with a cost row, in the units' order, in or out of service.
 
-    Limits are NaN where the net has none. `held_mw` is the output of a unit that is not controllable.
+    Limits are NaN where the net has none. `held_mw` is the output of a unit that is not controllable, or is
+    `muted` by a scaling of 0, which no setpoint overcomes.
     """
     parts = [_cost_rows(net[name], name) for name in ("poly_cost", "pwl_cost")]
     rows = {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
     et, element = rows["et"], rows["element"]
     count = len(et)
     rows |= {column: np.full(count, np.nan) for column in ("p_min_mw", "p_max_mw", "held_mw")}
-    rows |= {"bus": np.full(count, -1), "in_service": np.zeros(count, bool)}
+    rows |= {"bus": np.full(count, -1), "in_service": np.zeros(count, bool), "muted": np.zeros(count, bool)}
     own_name = np.full(count, None)
     for kind in MACHINE_TABLES:
         table = net[kind]
@@ -42,7 +43,9 @@ def unit_table(net: Net) -> pd.DataFrame:
         rows["bus"][mine], own_name[mine] = table["bus"].to_numpy()[at], table["name"].to_numpy()[at]
         rows["in_service"][mine] = flags(table, "in_service", True)[at]
         rows["p_min_mw"][mine], rows["p_max_mw"][mine] = limits(table, "min_p_mw")[at], limits(table, "max_p_mw")[at]
-        moves = flags(table, "controllable", kind == "gen") | flags(table, "slack", kind == "ext_grid")
+        moves = flags(table, "controllable", kind == "gen")
+        rows["muted"][mine] = (moves & (numbers(table, "scaling", 1.0) == 0))[at]
+        moves = (moves & (numbers(table, "scaling", 1.0) != 0)) | flags(table, "slack", kind == "ext_grid")
         if kind == "gen" and net.user_pf_options.get("distributed_slack"):
             moves |= numbers(table, "slack_weight", 0.0) != 0
         rows["held_mw"][mine] = np.where(moves, np.nan, numbers(table, "p_mw") * numbers(table, "scaling", 1.0))[at]

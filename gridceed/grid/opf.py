@@ -132,7 +132,9 @@ class AcProgram:
         n, size = self.grid.network.size, len(block.x_start)
         soft = size - n
         count = soft + len(self.watched)
-        rigid = np.concatenate([np.ones(n, bool), self.held, np.zeros(soft - n, bool)])
+        # A held setpoint is no limit that the user could relax.
+        held_q = np.equal(*self.grid.machines.q_range[:, self.sgens])
+        rigid = np.concatenate([np.ones(n, bool), self.held, np.zeros(len(self.regulated), bool), held_q])
         loose = np.full((2, size), [[-np.inf], [np.inf]])
         loose[:, n : 2 * n] = np.array(SANE_BAND)[:, None]
         limit = self.grid.network.ratings.limit[self.watched]

@@ -182,6 +182,9 @@ def _supplied_units(table: pd.DataFrame, conversion: Conversion) -> pd.DataFrame
     on, supplied = table["in_service"].to_numpy(), conversion.node_of_bus[table["bus"].to_numpy()] >= 0
     if (on & ~supplied).any():
         warn(f"Unit {listed(table['unit'][on & ~supplied])} is on a bus that is not supplied, and is left out.")
+    muted = on & supplied & table["muted"].to_numpy() & table["held_mw"].notna().to_numpy()
+    if muted.any():
+        warn(f"Unit {listed(table['unit'][muted])} has scaling 0, so it is held at 0 MW. Set scaling to 1 to use it.")
     if not (on & supplied).any():
         raise InputError(
             "The net has no units: no gen, sgen or ext_grid in service has a cost row. Attach a unit table with "

@@ -1,5 +1,6 @@
 """Profiles as pandapower's own controllers."""
 
+import numpy as np
 import pandas as pd
 from pandapower.control import ConstControl
 from pandapower.control.basic_controller import Controller
@@ -10,7 +11,14 @@ from gridceed.grid.tables import Net
 
 NAME = "gridceed schedule"
 
-__all__ = ["Controller", "add_profiles"]
+__all__ = ["Controller", "add_profiles", "profiled"]
+
+
+def profiled(net: Net) -> set[tuple[str, int]]:
+    """The elements whose active power a ConstControl sets."""
+    active = net.controller["object"][net.controller["in_service"].astype(bool)]
+    controls = (each for each in active if isinstance(each, ConstControl) and each.variable == "p_mw")
+    return {(each.element, index) for each in controls for index in np.ravel(each.element_index).tolist()}
 
 
 def add_profiles(net: Net, profiles: dict[tuple[str, str], pd.DataFrame]) -> None:

@@ -136,3 +136,33 @@ def test_a_net_file_cannot_import_or_open_anything(network, tmp_path, payload):
 def test_other_sources_are_refused(name, message):
     with pytest.raises(gc.InputError, match=message):
         gc.load_network(name)
+
+
+@pytest.mark.parametrize("model", ["ac", "opf"])
+def test_a_unit_with_scaling_0_is_held_at_0(network, model):
+    net = network("case9")
+    pp.create_sgen(net, 4, 1.0, scaling=0.0)
+    gc.attach_curves(net, pd.DataFrame({"et": ["sgen"], "element": 0, "p_min_mw": 0, "p_max_mw": 9, "cost_c1": 1}))
+    with pytest.warns(gc.GridceedWarning, match="sgen 0 has scaling 0"):
+        result = gc.dispatch(net, model=model)
+    assert result.p_mw["sgen 0"] == 0
+    assert gc.verify(net, result).slack_error_mw < 1e-5
+
+
+def test_a_table_that_contradicts_the_net_warns(network):
+    net = network("case9")
+    net.gen["name"], net.gen["controllable"] = ["=east", "west"], [True, False]
+    with pytest.warns(gc.GridceedWarning) as caught:
+        gc.attach_curves(net, table().assign(bus=[1, 0, 2]))
+    assert "west is placed on gen 0, but the net gives that name to gen 1" in str(caught[0].message)
+    assert "gen 1 was not controllable" in str(caught[-1].message)
+
+
+def test_a_held_reactive_output_is_not_named_as_a_limit(network):
+    net = network("case9")
+    pp.create_sgen(net, 4, 1.0)
+    gc.attach_curves(net, pd.DataFrame({"et": ["sgen"], "element": 0, "p_min_mw": 0, "p_max_mw": 9, "cost_c1": 1}))
+    net.line["max_loading_percent"] = 20.0
+    with pytest.raises(gc.InfeasibleError, match="max_loading_percent") as error:
+        gc.dispatch(net)
+    assert "sgen" not in str(error.value)

@@ -130,7 +130,7 @@ def test_a_piecewise_linear_cost_is_pandapowers(network):
         ),
         (lambda net: pp.create_ext_grid(net, 0), "slacks on one bus"),
         (lambda net: pp.create_pwl_cost(net, 0, "gen", [[0, 9, 1]], check=False), "gen 0 has more than one cost row"),
-        (lambda net: net.load.__setitem__("p_mw", [90, np.nan, 125]), "bus 6"),
+        (lambda net: net.load.__setitem__("p_mw", [90, np.nan, 125]), "load 1 has a p_mw"),
         (lambda net: net.line.__setitem__("x_ohm_per_km", np.nan), "line 0"),
         (lambda net: net.ext_grid.__setitem__("in_service", False), "No reference bus"),
         (lambda net: net.__setitem__("poly_cost", net.poly_cost.iloc[:0]), "no units"),

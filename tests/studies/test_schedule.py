@@ -163,3 +163,11 @@ def test_the_controller_follows_the_users_loads_and_survives_json(network):
         assert demand[:, 0] == pytest.approx([400, 440, 480])
         assert cost[0, 0] == pytest.approx(first.cost)
         assert np.diff(p[:, 0]) == pytest.approx([5, 5])
+
+
+def test_the_controller_says_when_it_overrules_a_profile(network):
+    net = network("case9")
+    ConstControl(net, "gen", "p_mw", 0, "mw", DFData(pd.DataFrame({"mw": [50.0]})))
+    gc.DispatchController(net, model="ac")
+    with pytest.warns(gc.GridceedWarning, match="overrules the profile of unit gen 0"):
+        run_timeseries(net, range(1), verbose=False, numba=False)

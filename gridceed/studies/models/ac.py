@@ -160,7 +160,12 @@ class AcModel(Model):
             flow = solve_flow(self.grid, near.p + share * (p - near.p) if near else p, near)
             if flow:
                 return flow
-        raise divergence(self.grid)
+        if near is None:
+            raise divergence(self.grid)
+        raise ConvergenceError(
+            "The AC power flow converges at first, but diverges on the way to the optimum: with its voltage setpoints "
+            'held, the network cannot carry that dispatch. model="opf" moves the voltages and keeps the limits.'
+        )
 
     def _flow_of(self, solution: BlockSolution) -> Flow:
         flow = self.program.flow(solution)
