@@ -54,7 +54,8 @@ def convert(sheet: Sheet, table: pd.DataFrame, headers: dict[str, Header], base_
 def _check_measure(sheet: Sheet, column: str, header: Header) -> None:
     above = header.unit.partition("/")[0]
     if re.search(r"kw|gw|min\b|10|e\d|%", header.unit) or (column in COST_FIELDS and re.search(_SCALED_MONEY, above)):
-        raise sheet.error("convert it to MW, per step and with no factor, and say so in the header.", None, header.text)
+        advice = "convert it to MW and plain currency, per step and with no factor, and say so in the header."
+        raise sheet.error(advice, None, header.text)
     if column in (COST_FIELDS[0], EMISSION_FIELDS[0]) and re.search(r"mwh?2", header.unit):
         raise sheet.error("its unit is that of the quadratic term, not the constant. Check --order.", None, header.text)
     if column in COST_FIELDS and re.search(r"btu|gj|cal", above):
