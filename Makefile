@@ -4,16 +4,20 @@ BIN := .venv/bin
 # Modules are byte-compiled as they are first used, which is quicker than compiling all at install.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test papers benchmarks
+.PHONY: demo test lint papers benchmarks
 
 demo: .venv/.demo
 	$(BIN)/gridceed dispatch ieee30 --objective combined --solver fpa --seed 1
 
+# The demo runs beside the linters and compiles the solvers, which each test process would otherwise do for itself.
 test: .venv/.test
+	$(MAKE) -j 2 lint demo
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist loadfile
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -24,7 +28,7 @@ $(BIN)/python:
 
 .venv/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-compile -e ".[test]"
-	touch $@
+	touch $@ .venv/.demo
 
 papers: .venv/.demo
 	$(BIN)/python -m validation papers

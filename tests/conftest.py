@@ -1,20 +1,37 @@
 import copy
 from functools import cache
+from gc import set_threshold
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-import gridceed as gc
+set_threshold(100_000)  # searching the libraries' objects for garbage is slow
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
-_load = cache(gc.load_network)
+
+def copying(load):
+    """Like `load`, but each thing is loaded once and then copied."""
+    once = cache(load)
+    return lambda *arguments, **options: copy.deepcopy(once(*arguments, **options))
 
 
-@pytest.fixture
+@pytest.fixture(scope="session", autouse=True)
+def _bundled_cases_are_parsed_once():
+    """pandapower takes half a second over each."""
+    from pandapower.networks import power_system_test_cases as cases
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cases, "from_json", copying(cases.from_json))
+        yield
+
+
+@pytest.fixture(scope="session")
 def network():
-    """A fresh copy of a named network. Loading one takes half a second."""
-    return lambda name: copy.deepcopy(_load(name))
+    """A fresh copy of a named network."""
+    from gridceed import load_network
+
+    return copying(load_network)

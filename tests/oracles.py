@@ -1,7 +1,6 @@
 """Expected values from outside the code under test: the formulas as printed, brute force, and pandapower."""
 
 import copy
-import itertools
 
 import numpy as np
 import pandapower as pp
@@ -31,7 +30,7 @@ def emission(table, p):
 
 
 def loss(b, p):
-    return 0 * p[..., 0] if b is None else np.einsum("...i,ik,...k", p, b.b, p) + p @ b.b0 + b.b00
+    return 0 * p[..., 0] if b is None else ((p @ b.b) * p).sum(axis=-1) + p @ b.b0 + b.b00
 
 
 def zones(table):
@@ -62,9 +61,10 @@ def brute_force(table, b, demand):
         )
     found = []
     for k in range(n):
-        p = np.array(list(itertools.product(*(axis if i != k else [0.0] for i, axis in enumerate(axes)))))
-        for _ in range(40):
-            p[:, k] = np.clip(p[:, k] + demand + loss(b, p) - p.sum(axis=1), -1e3, 1e4)
+        p = np.stack(np.meshgrid(*axes[:k], [0.0], *axes[k + 1 :], indexing="ij"), axis=-1).reshape(-1, n)
+        short = demand + loss(b, p) - p.sum(axis=1)
+        bend, fall = (0.0, 1.0) if b is None else (b.b[k, k], 1 - b.b0[k] - p @ (b.b[k] + b.b[:, k]))
+        p[:, k] = 2 * short / (fall + np.sqrt(np.abs(fall**2 - 4 * bend * short)))  # bend·x² − fall·x + short = 0
         found.append(p[allowed(table, p) & (np.abs(p.sum(axis=1) - demand - loss(b, p)) < 1e-9)])
     return np.vstack(found)
 
