@@ -18,8 +18,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
+
+from gridceed.model.interrupts import Interruptible
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
@@ -58,9 +61,12 @@ def _compile(function: Function, **options: Any) -> Function:
     try:
         if root:
             numba.config.CACHE_DIR = str(root / stamp)
-        return cast(Function, numba.njit(cache=bool(root), error_model="numpy", **options)(function))
+        dispatcher = numba.njit(cache=bool(root), error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    if isinstance(dispatcher, CPUDispatcher):
+        dispatcher.__class__ = Interruptible
+    return cast(Function, dispatcher)
 
 
 def formula(function: Function) -> Function:

@@ -94,8 +94,9 @@ def step_over_kinks(pieces: Pieces, chosen: Ints, p: Floats, pull: Floats, emiss
     """
     rows, moved = pieces.rows, chosen.copy()
     for side, edge, facing in ((1, "hi", "lo"), (-1, "lo", "hi")):
-        here, there = rows[chosen], rows[np.clip(chosen + side, 0, len(rows) - 1)]
-        adjoins = (there["unit"] == here["unit"]) & (there[facing] == here[edge]) & (there != here)
+        beside = np.clip(chosen + side, 0, len(rows) - 1)
+        here, there = rows[chosen], rows[beside]
+        adjoins = (there["unit"] == here["unit"]) & (there[facing] == here[edge]) & (beside != chosen)
         slope = curves.value_slopes(there, p)[0] + emission_price * curves.emission_slopes(there, p)[0]
         gains = side * (pull - slope) > 1e-6 * (np.abs(pull) + np.abs(slope))
         moved[adjoins & gains & (np.abs(p - here[edge]) <= 100 * AT_EDGE_MW)] += side

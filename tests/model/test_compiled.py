@@ -1,13 +1,19 @@
+import ctypes
 import math
 import os
+import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba.core.registry import cpu_target
 
+from gridceed.model.compiled import jit
 from gridceed.model.elementary import exp, sin
 
 compiled_sin, compiled_exp = numba.njit(lambda x: sin(x)), numba.njit(lambda x: exp(x))
@@ -36,3 +42,34 @@ def test_an_edit_to_an_imported_module_reaches_its_cached_callers(tmp_path):
         command = [sys.executable, "-B", "-c", "import outer; print(outer.outer())"]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == number
+
+
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    monkeypatch.setattr("gridceed.model.compiled._cache_root", lambda: None)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+
+
+def test_ctrl_c_inside_llvm_is_not_lost(ctrl_c, monkeypatch):
+    engine = cpu_target.target_context.codegen()._engine._ee
+    notify = engine._object_cache_notify
+    monkeypatch.setattr(engine, "_object_cache_notify", lambda *arguments: ctrl_c() or notify(*arguments))
+    doubled = jit(lambda x: 2 * x)
+    with pytest.raises(KeyboardInterrupt):
+        doubled(1.0)
+    assert doubled(2.0) == 4
+
+
+def test_ctrl_c_while_a_generator_is_passed_does_not_crash(ctrl_c, monkeypatch):
+    draw, rng, cast = jit(lambda rng: rng.random()), np.random.default_rng(1), ctypes.cast
+    assert draw(rng) == np.random.default_rng(1).random()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(ctypes, "cast", lambda *arguments: ctrl_c() or cast(*arguments))
+        draw(rng)
+
+
+def test_compiled_code_runs_outside_the_main_thread(ctrl_c):
+    with ThreadPoolExecutor() as pool:
+        assert pool.submit(jit(lambda x: 2 * x), 2.0).result() == 4
