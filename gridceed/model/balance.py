@@ -76,7 +76,7 @@ def repair(pieces: Pieces, balance: Balance, p: Floats, first: int, work: Floats
         begin, end = (unsigned(first), unsigned(first + 1)) if alone else (unsigned(0), unsigned(n))
         for j in range(equations):
             short = _shortfall(balance, j, p, slope)
-            if abs(short) <= 0.01 * BALANCED_MW:
+            if abs(short) <= _settled(balance.constant[j]):
                 continue
             left += abs(short)
             for i in range(begin, end):
@@ -111,6 +111,12 @@ def root(short: float, fall: float, bend: float) -> float:
     if discriminant < 0:
         return -fall / (2 * bend)
     return -2 * short / (fall + np.copysign(np.sqrt(discriminant), fall))
+
+
+@formula
+def _settled(demand: float) -> float:
+    """The mismatch at which to stop: far inside the tolerance, but not below the rounding of a large system's sum."""
+    return _within(1e-15 * abs(demand), 0.01 * BALANCED_MW, BALANCED_MW)
 
 
 @formula

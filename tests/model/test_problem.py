@@ -35,6 +35,13 @@ def test_repair_balances_inside_the_limits_or_scores_as_infeasible(seed):
     assert problem.repair(p)[feasible] == pytest.approx(p[feasible], abs=1e-7)
 
 
+def test_repair_of_a_large_system_meets_the_balance_but_does_not_chase_the_last_bit():
+    table = pd.DataFrame({"p_min_mw": np.full(10_000, 10.0), "p_max_mw": 300.0, "cost_c1": 10.0})
+    p = np.full(len(table), 170.0)
+    assert np.array_equal(problem_of(table, None, np.nextafter(p.sum(), np.inf)).repair(p), p)
+    assert abs(problem_of(table, None, p.sum() + 1e-7).repair(p).sum() - p.sum() - 1e-7) < 1e-8
+
+
 @settings(max_examples=50)
 @given(st.integers(0, 10**6))
 def test_slopes_agree_with_finite_differences(seed):
