@@ -3,13 +3,16 @@
 An item's result depends only on the item, so it is the same for any number of workers.
 """
 
+import gc
 import hashlib
 import json
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -115,7 +118,7 @@ class Workers:
             from joblib import Parallel, delayed
 
             parallel = Parallel(self.jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
-            yield from parallel(delayed(_run)(work, shared, batch) for batch in batches)
+            yield from parallel(delayed(_run_for)(os.getpid(), work, shared, batch) for batch in batches)
 
 
 def _run(work: Callable[[Any, Any], Any], shared: Any, batch: list[Any]) -> tuple[list[tuple[str, Any]], set[str]]:
@@ -124,6 +127,19 @@ def _run(work: Callable[[Any, Any], Any], shared: Any, batch: list[Any]) -> tupl
         warnings.simplefilter("always", GridceedWarning)
         finished = [(repr(item), work(shared, item)) for item in batch]
     return finished, {str(warning.message) for warning in caught if warning.category is GridceedWarning}
+
+
+def _run_for(parent: int, work: Callable[[Any, Any], Any], shared: Any, batch: list[Any]) -> Any:
+    result = _run(work, shared, batch)
+    if os.getpid() != parent:  # joblib may fall back on threads, and the caller's collector is not ours to change
+        _freeze_libraries()
+    return result
+
+
+@cache
+def _freeze_libraries() -> None:
+    """joblib's workers may collect garbage every second, and would walk all that Numba and pandas loaded each time."""
+    gc.freeze()
 
 
 def _run_sealed(sealed: bytes, batch: list[Any]) -> Any:
