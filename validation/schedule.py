@@ -1,5 +1,8 @@
 """Schedules: the 24-hour systems, a year beside a runopp loop, and two cores."""
 
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandapower as pp
 
@@ -10,6 +13,7 @@ from validation.common import alone, duration, measured, seconds, table
 
 PUBLISHED = {"ded5": 43_084, "ded10": 1_016_276}
 SAMPLED_STEPS = 20
+ROUNDS = 5
 
 
 def demand(steps: int) -> Floats:
@@ -41,7 +45,16 @@ def runopp_step() -> float:
 def cores(jobs: int) -> float:
     case = gc.load_case("unit40_sinha")
     gc.compare(case, runs=1, max_evaluations=100)
-    return seconds(lambda: gc.compare(case, runs=100, jobs=jobs))
+    time = seconds(lambda: gc.compare(case, runs=100, jobs=jobs))
+    for worker in multiprocessing.active_children():  # a child process would wait five minutes for them at its exit
+        worker.terminate()
+    return time
+
+
+def side_by_side() -> float:
+    """Two unrelated one-core runs at once, which shows what the machine's second core is worth."""
+    with ThreadPoolExecutor(2) as pool:
+        return float(np.mean(list(pool.map(alone, [cores] * 2, [1] * 2))))
 
 
 def run() -> str:
@@ -64,7 +77,7 @@ def run() -> str:
                 f"{rise:.1f}",
             ]
         )
-    one, two = np.median([[alone(cores, jobs) for jobs in (1, 2)] for _ in range(3)], axis=0)
+    one, two, both = np.transpose([[alone(cores, 1), alone(cores, 2), side_by_side()] for _ in range(ROUNDS)])
     return "\n\n".join(
         [
             table(["24 hours", "cost, $", "best published", "lower bound", "time"], days),
@@ -79,7 +92,16 @@ def run() -> str:
                 ],
                 years,
             ),
-            f"`compare` of nine algorithms, 100 runs each on `unit40_sinha`, takes {duration(one)} on one core and "
-            f"{duration(two)} on two, starting the workers included: {one / two:.2f}×.",
+            table(
+                ["`compare` on `unit40_sinha`, 900 runs", "time", "speed", "range"],
+                [
+                    [name, duration(np.median(t)), f"{np.median(gain):.2f}×", f"{gain.min():.2f} to {gain.max():.2f}"]
+                    for name, t, gain in (
+                        ("one core", one, one / one),
+                        ("two cores, starting the workers included", two, one / two),
+                        ("two one-core calls side by side", both, 2 * one / both),
+                    )
+                ],
+            ),
         ]
     )
