@@ -1,15 +1,19 @@
 """Numba compilation, cached on disk.
 
-Numba checks a cached function against its own file only, so an edit to a callee in another file would
-leave stale machine code. Each module's cache folder is therefore named after its source and the sources of
-the compiled functions that it imports. The folder is the user's, so a read-only install works.
+The cache is our own. Numba's checks a function against its own file only, so an edit to a callee in another file would
+leave stale machine code; it trusts a damaged file; and its folder is a setting of the whole process. Here each module's
+folder is named after its source and the sources of the compiled functions that it imports. The folder is the user's,
+so a read-only install works.
 """
 
 import hashlib
 import os
+import pickle
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from inspect import ismodule
 from pathlib import Path
@@ -17,7 +21,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.registry import CPUDispatcher
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
@@ -56,17 +62,57 @@ def summing(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    root, previous = _cache_root(), numba.config.CACHE_DIR
-    stamp = _stamp(function)
-    try:
-        if root:
-            numba.config.CACHE_DIR = str(root / stamp)
-        dispatcher = numba.njit(cache=bool(root), error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
+    root, stamp = _cache_root(), _stamp(function)
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
     if isinstance(dispatcher, CPUDispatcher):
         dispatcher.__class__ = Interruptible
+        if root:
+            dispatcher._cache = _DiskCache(function, root / stamp)
     return cast(Function, dispatcher)
+
+
+class _DiskCache(NullCache):
+    """One file for each signature: a SHA-256 digest, then the machine code that it vouches for.
+
+    Any failure, whether of the disk or of Numba's private calls, costs a compilation and nothing else.
+    """
+
+    DIGEST_BYTES = 32
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self.function, self.folder = function, folder
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            context.refresh()
+            content = self._path(signature, context.codegen()).read_bytes()
+            digest, data = content[: self.DIGEST_BYTES], content[self.DIGEST_BYTES :]
+            if hashlib.sha256(data).digest() != digest:
+                return None
+            saved_signature, compiled = pickle.loads(data)
+            return CompileResult._rebuild(context, *compiled) if saved_signature == signature else None
+        except Exception:
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        draft = self.folder / f"{uuid.uuid4().hex}.tmp"
+        with suppress(Exception):
+            if compiled.lifted or compiled.library.has_dynamic_globals:  # it holds addresses of this process
+                return
+            data = serialize.dumps((signature, compiled._reduce()))
+            self.folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(data).digest() + data)
+            draft.replace(self._path(signature, compiled.codegen))
+        with suppress(OSError):
+            draft.unlink()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        function, code = self.function, self.function.__code__
+        source = (function.__module__, function.__qualname__, code.co_firstlineno, code.co_code)
+        closure = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        platform = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
+        key = hashlib.sha256(repr((source, closure, signature, platform)).encode()).hexdigest()[:24]
+        return self.folder / f"{function.__name__.strip('<>')}-{key}.bin"
 
 
 def formula(function: Function) -> Function:

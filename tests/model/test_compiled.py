@@ -44,6 +44,57 @@ def test_an_edit_to_an_imported_module_reaches_its_cached_callers(tmp_path):
         assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == number
 
 
+def halved(x):
+    return x / 2
+
+
+def run_afresh(argument=3.0):
+    """The result of a newly made dispatcher, and whether it came from the cache."""
+    compiled = jit(halved)
+    return compiled(argument), bool(compiled.stats.cache_hits)
+
+
+@pytest.fixture
+def cache_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridceed.model.compiled._cache_root", lambda: tmp_path)
+    return tmp_path
+
+
+def flip_a_bit(data):
+    middle = len(data) // 2
+    return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-100], flip_a_bit])
+def test_a_damaged_cache_is_compiled_again_and_mended(cache_folder, damage):
+    assert run_afresh() == (1.5, False)
+    [file] = cache_folder.glob("*/*")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [run_afresh(), run_afresh()] == [(1.5, False), (1.5, True)]
+
+
+def test_each_signature_and_closure_has_its_own_code(cache_folder):
+    assert [run_afresh(x) for x in (3.0, 3j, 3.0, 3j)] == [(1.5, False), (1.5j, False), (1.5, True), (1.5j, True)]
+
+    def times(factor):
+        return jit(lambda x: factor * x)
+
+    assert [times(factor)(1.0) for factor in (2.0, 3.0)] == [2, 3]
+
+
+def test_a_cache_that_cannot_be_written_costs_only_a_compilation(cache_folder):
+    cache_folder.rmdir()
+    cache_folder.touch()
+    assert [run_afresh(), run_afresh()] == [(1.5, False), (1.5, False)]
+
+
+def test_a_change_in_numbas_private_calls_costs_only_a_compilation(cache_folder, monkeypatch):
+    assert run_afresh() == (1.5, False)
+    monkeypatch.delattr("numba.core.compiler.CompileResult._rebuild")
+    monkeypatch.delattr("numba.core.compiler.CompileResult._reduce")
+    assert run_afresh() == (1.5, False)
+
+
 @pytest.fixture
 def ctrl_c(monkeypatch):
     monkeypatch.setattr("gridceed.model.compiled._cache_root", lambda: None)
