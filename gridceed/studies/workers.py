@@ -7,12 +7,14 @@ import gc
 import hashlib
 import json
 import math
+import multiprocessing
 import os
-import warnings
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +25,18 @@ from gridceed import __version__
 from gridceed.files.output import make_folder
 from gridceed.files.sheet import Source
 from gridceed.model import checks
-from gridceed.model.errors import GridceedWarning, InputError, warn
+from gridceed.model.errors import GridceedError, InputError, collected_warnings, ignored_warnings, warn
 
 LARGEST_BATCH = 50
 CONNECT_SECONDS = 10
+MOST_DEATHS = 3  # of workers in a row, with no batch finished in between
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+WORKERS_DIE = (
+    "The worker processes keep dying on this study, so they may be out of memory, or a solver crashes. "
+    "Use fewer of them, or run it with jobs=1 and no scheduler to see the cause."
+)
+
+_shared_pool = threading.Lock()
 
 
 class Journal:
@@ -105,35 +115,85 @@ class Workers:
             yield lambda count: None
             return
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=console, transient=console.is_terminal, redirect_stdout=False) as bar:
+        is_main = threading.current_thread() is threading.main_thread()  # sys.stderr belongs to the whole process
+        with Progress(
+            *columns, console=console, transient=console.is_terminal, redirect_stdout=False, redirect_stderr=is_main
+        ) as bar:
             task = bar.add_task(title, total=total)
             yield lambda count: bar.advance(task, count)
 
     def _spread(self, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
         if self.scheduler is not None:
             yield from _on_dask(self.scheduler, work, shared, batches)
-        elif self.jobs == 1 or len(batches) < 2:
+        elif self.jobs == 1 or len(batches) < 2 or multiprocessing.current_process().daemon:  # it may have no children
             yield from (_run(work, shared, batch) for batch in batches)
         else:
-            from joblib import Parallel, delayed
-
-            parallel = Parallel(self.jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
-            yield from parallel(delayed(_run_for)(os.getpid(), work, shared, batch) for batch in batches)
+            yield from _on_cores(self.jobs, work, shared, batches)
 
 
 def _run(work: Callable[[Any, Any], Any], shared: Any, batch: list[Any]) -> tuple[list[tuple[str, Any]], set[str]]:
-    """A worker's warnings would be lost or repeated, so they travel back with its results."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GridceedWarning)
+    """A worker's warnings would be lost or repeated, so ours travel back with its results."""
+    with collected_warnings() as messages, ignored_warnings():
         finished = [(repr(item), work(shared, item)) for item in batch]
-    return finished, {str(warning.message) for warning in caught if warning.category is GridceedWarning}
+    return finished, set(messages)
 
 
-def _run_for(parent: int, work: Callable[[Any, Any], Any], shared: Any, batch: list[Any]) -> Any:
+def _on_cores(jobs: int, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
+    """A worker that dies takes its pool with it, so a new pool is given whatever is unfinished."""
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    run = partial(_run_for, os.getpid(), work, shared)
+    unfinished, deaths = dict(enumerate(batches)), 0
+    while unfinished:
+        try:
+            for position, result in _in_pool(jobs, run, list(unfinished.items())):
+                del unfinished[position]
+                deaths = 0
+                yield result
+        except TerminatedWorkerError as error:
+            deaths += 1
+            if deaths == MOST_DEATHS:
+                raise GridceedError(WORKERS_DIE) from error
+
+
+def _in_pool(jobs: int, run: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+    """joblib's pool stays warm between studies, but it serves only one thread at a time, and only the main process.
+
+    Another thread would resize or stop it under the first. A child process would wait at exit for its idle workers.
+    """
+    from joblib import Parallel, delayed
+
+    if multiprocessing.parent_process() is not None or not _shared_pool.acquire(blocking=False):
+        yield from _in_own_pool(jobs, run, calls)
+        return
+    try:
+        parallel = Parallel(jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
+        yield from parallel(delayed(run)(*call) for call in calls)
+    finally:
+        _shared_pool.release()
+
+
+def _in_own_pool(jobs: int, run: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+    from joblib import cpu_count
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    size = cpu_count() if jobs == -1 else jobs
+    threads_each = str(max(cpu_count() // size, 1))
+    pool = ProcessPoolExecutor(size, env={name: os.environ.get(name, threads_each) for name in THREAD_LIMITS})
+    finished = False
+    try:
+        for future in futures.as_completed([pool.submit(run, *call) for call in calls]):
+            yield future.result()
+        finished = True
+    finally:
+        pool.shutdown(kill_workers=not finished)
+
+
+def _run_for(parent: int, work: Callable[[Any, Any], Any], shared: Any, position: int, batch: list[Any]) -> Any:
     result = _run(work, shared, batch)
     if os.getpid() != parent:  # joblib may fall back on threads, and the caller's collector is not ours to change
         _freeze_libraries()
-    return result
+    return position, result
 
 
 @cache
@@ -152,7 +212,7 @@ def _run_sealed(sealed: bytes, batch: list[Any]) -> Any:
 def _on_dask(scheduler: Any, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
     try:
         import cloudpickle
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError('A scheduler needs Dask. Install gridceed with its extra: pip install ".[dask]".') from None
     with ExitStack() as stack:
@@ -164,10 +224,13 @@ def _on_dask(scheduler: Any, work: Callable[[Any, Any], Any], shared: Any, batch
                 raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
         # Made by a task and not scattered, so that Dask can make it again when the worker that held it dies.
         sealed = client.submit(bytes, cloudpickle.dumps((work, shared)), pure=False)
-        futures = [client.submit(_run_sealed, sealed, batch, pure=False) for batch in batches]
-        stack.callback(client.cancel, futures)
-        for future in as_completed(futures, loop=client.loop):
-            yield future.result()
+        submitted = [client.submit(_run_sealed, sealed, batch, pure=False) for batch in batches]
+        stack.callback(client.cancel, submitted)
+        try:
+            for future in as_completed(submitted, loop=client.loop):
+                yield future.result()
+        except KilledWorker as error:
+            raise GridceedError(WORKERS_DIE) from error
 
 
 def digest(study: Any) -> str:
