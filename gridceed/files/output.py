@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import shutil
 import uuid
 from pathlib import Path
@@ -15,6 +16,9 @@ from gridceed.files.sheet import FORMULA_STARTS, Source
 from gridceed.model.errors import InputError, warn
 
 WRITTEN = ".gridceed-tables"  # the digests of the tables that studies have written to a folder
+MAX_CELL_CHARACTERS = 32_767
+_SHEET_NAME = re.compile(r"[^\\/*?:\[\]]{1,31}")
+_LOST_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_file(path: Source, content: str | bytes) -> None:
@@ -67,20 +71,44 @@ def write_table(path: Source, table: pd.DataFrame) -> None:
     """As a workbook if the name ends in .xlsx, else as CSV."""
     if Path(path).suffix.lower() != ".xlsx":
         return write_file(path, csv_text(table))
+    try:
+        data = workbook_bytes({"Sheet1": table}, index=False)
+    except InputError as error:
+        raise InputError(f"Cannot write {path}: {error} Write it as .csv.") from None
+    return write_file(path, data)
+
+
+def workbook_bytes(sheets: dict[str, pd.DataFrame], index: bool) -> bytes:
+    """Text is stored as text and numbers with every digit. What a workbook would cut or change is refused."""
+    for name, table in sheets.items():
+        _check_sheet(name, table)
     data = io.BytesIO()
-    table.to_excel(data, index=False, engine="openpyxl")
-    return write_file(path, without_formulas(data.getvalue()))
-
-
-def without_formulas(workbook: bytes) -> bytes:
-    """The workbook with every cell that starts with = stored as text."""
-    import openpyxl
-
-    book, data = openpyxl.load_workbook(io.BytesIO(workbook)), io.BytesIO()
-    for cell in (cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"):
-        cell.data_type = "s"
-    book.save(data)
+    with pd.ExcelWriter(data, engine="openpyxl") as writer:
+        for name, table in sheets.items():
+            table.to_excel(writer, sheet_name=name, index=index)
+        for cell in (cell for sheet in writer.book for row in sheet for cell in row):
+            if cell.data_type in ("f", "e"):  # openpyxl takes =1+1 for a formula, and #N/A for an error
+                cell.data_type = "s"
+            elif isinstance(cell.value, float):  # it would round to 16 digits
+                cell.value = repr(cell.value)
+                cell.data_type = "n"
     return data.getvalue()
+
+
+def _check_sheet(name: str, table: pd.DataFrame) -> None:
+    if not _SHEET_NAME.fullmatch(name):
+        raise InputError(f"{name!r} cannot name a sheet, which allows 31 characters and none of \\ / * ? : [ ].")
+    texts = {"a header": table.columns, "a row's label": table.index}
+    texts |= {f"column {column}": cells for column, cells in table.select_dtypes(exclude="number").items()}
+    for place, cells in texts.items():
+        for text in map(str, cells):
+            if len(text) > MAX_CELL_CHARACTERS:
+                raise InputError(
+                    f"{place} of {name} has {len(text):,} characters in one cell, and a workbook holds "
+                    f"{MAX_CELL_CHARACTERS:,}."
+                )
+            if lost := _LOST_IN_XML.search(text):
+                raise InputError(f"{place} of {name} has {text[:40]!r}, and a workbook cannot hold {lost[0]!r}.")
 
 
 def make_folder(path: Source) -> Path:
@@ -97,7 +125,11 @@ def csv_text(table: pd.DataFrame) -> str:
     for k, kind in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             safe.isetitem(k, table.iloc[:, k].map(_as_text))
-    return str(safe.to_csv(index=False, header=[_as_text(str(name)) for name in table.columns], lineterminator="\n"))
+    # The writer quotes only the line breaks that its own terminator has, and a bare \r in a cell would start a row.
+    text = safe.to_csv(index=False, header=[_as_text(str(name)) for name in table.columns], lineterminator="\r\n")
+    parts = str(text).split('"')
+    parts[::2] = [unquoted.replace("\r\n", "\n") for unquoted in parts[::2]]
+    return '"'.join(parts)
 
 
 def _as_text(cell: Any) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridceed.files import catalogue
 from gridceed.files.b import read_b
-from gridceed.files.output import without_formulas, write_file
+from gridceed.files.output import workbook_bytes, write_file
 from gridceed.files.sheet import Source, decode, read_bytes, sheet_names
 from gridceed.files.units import read_units
 from gridceed.model.case import Case
@@ -60,15 +60,15 @@ def load_network(source: Source) -> Net:
         )
         raise InputError(f"{name} is not a network file: those end in .json, .xlsx or .m.{why}")
     data = read_bytes(source) if suffix else b""
-    from gridceed.grid import matpower, nets
+    from gridceed.grid import matpower, net_files, nets
 
     if name in catalogue.networks():
         about = catalogue.networks()[name]
         return nets.study_net(name, about, catalogue.read_case(about["units"]).units)
     if suffix == ".xlsx":
-        return nets.net_from_workbook(name, data)
+        return net_files.net_from_workbook(name, data)
     if suffix:
-        return (nets.net_from_json if suffix == ".json" else matpower.net_from_matpower)(name, decode(name, data))
+        return (net_files.net_from_json if suffix == ".json" else matpower.net_from_matpower)(name, decode(name, data))
     net = nets.bundled_net(name)
     if net is None:
         what = (
@@ -141,11 +141,34 @@ def unit_names(system: Case | Net) -> tuple[str, ...]:
 
 
 def save_network(net: Net, path: Source) -> None:
-    from gridceed.grid.nets import net_bytes
+    """As JSON, or as a workbook if that reads back whole."""
+    from gridceed.grid.net_files import net_as_json
 
-    suffix = network_suffix(path)
-    data = net_bytes(net, suffix)
-    write_file(path, without_formulas(data) if suffix == ".xlsx" else data)
+    write_file(path, _whole_workbook(net, path) if network_suffix(path) == ".xlsx" else net_as_json(net))
+
+
+def check_saving(net: Net, path: Source, with_schedule: bool = False) -> None:
+    """Refuse before a study what `save_network` may refuse after it."""
+    if network_suffix(path) != ".xlsx":
+        return
+    if with_schedule:
+        raise InputError(
+            f"Cannot write {path}: a schedule's profiles soon outgrow the cells of a workbook. Write it as .json."
+        )
+    _whole_workbook(net, path)
+
+
+def _whole_workbook(net: Net, path: Source) -> bytes:
+    from gridceed.grid import net_files
+
+    try:
+        data = workbook_bytes(net_files.net_as_sheets(net), index=True)
+        difference = next(net_files.differences(net, net_files.net_from_workbook("the workbook", data)), None)
+    except (ValueError, TypeError) as error:  # pandas and pandapower refuse with these, as we do
+        raise InputError(f"Cannot write {path}: {str(error).rstrip('.')}. Write it as .json.") from None
+    if difference:
+        raise InputError(f"Cannot write {path}: in a workbook, {difference}. Write it as .json.")
+    return data
 
 
 def network_suffix(path: Source) -> str:
