@@ -1,6 +1,11 @@
 """Case files for the tests, written from tables."""
 
+import copy
+from functools import cache
+from unittest.mock import patch
+
 import numpy as np
+import pandapower as pp
 
 from gridceed.grid.matpower import net_from_matpower
 
@@ -64,12 +69,21 @@ mpc.gencost(4, :) = [2 0 0 3 0 100 0];
 """
 
 
+_empty_network = cache(pp.create_empty_network)
+
+
+def converted(name, text):
+    """`net_from_matpower`, on a copy of an empty net: making one takes most of a small case's time."""
+    with patch.object(pp, "create_empty_network", lambda **options: copy.deepcopy(_empty_network(**options))):
+        return net_from_matpower(name, text)
+
+
 def three_buses(statements=""):
-    return net_from_matpower("three.m", THREE_BUSES + statements)
+    return converted("three.m", THREE_BUSES + statements)
 
 
 def nine_buses(statements=""):
-    return net_from_matpower("nine.m", NINE_BUSES + statements)
+    return converted("nine.m", NINE_BUSES + statements)
 
 
 def table(rows):

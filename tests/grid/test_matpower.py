@@ -4,12 +4,12 @@ import pandapower.networks
 import pytest
 
 import gridceed as gc
-from gridceed.grid.matpower import net_from_matpower
 from tests.grid.matpower_cases import (
     CAPABILITY_CURVE,
     DISPATCHABLE_LOAD,
     NINE_BUSES,
     THREE_BUSES,
+    converted,
     nine_buses,
     table,
     three_buses,
@@ -89,7 +89,7 @@ def test_another_generator_takes_the_slack(tmp_path):
 
 
 def test_the_dc_power_flow_is_matpowers():
-    net = net_from_matpower("small.m", CASE.replace("STATUS", "1"))
+    net = converted("small.m", CASE.replace("STATUS", "1"))
     pp.rundcpp(net, numba=False)
     angle, leaving = np.radians(net.res_bus["va_degree"].to_numpy()), np.zeros(4)
     for i, k, x, tap, shift in ((0, 2, 0.08, 1, 0), (1, 2, 0.1, 1.04, 3), (0, 3, 0.1, 1, 0), (1, 3, 0.1, 1, 0)):
@@ -97,9 +97,20 @@ def test_the_dc_power_flow_is_matpowers():
     assert leaving[1:] == pytest.approx([50 - 60, -90 - 2, 50 - 80], abs=1e-9)
 
 
+@pytest.mark.parametrize("to_kv", [20, 380])
+def test_a_transformers_flows_include_its_inductive_charging(to_kv):
+    net = three_buses(f"mpc.bus(3, 10) = {to_kv}; mpc.branch(2, [5 9 10]) = [-0.2 1.04 3];")
+    pp.runpp(net, numba=False)
+    v = (net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"]))).to_numpy()
+    ends = np.array([v[1] / (1.04 * np.exp(1j * np.radians(3))), v[2]])
+    flows = 100 * ends * np.conj((ends - ends[::-1]) / (0.01 + 0.05j) - 0.1j * ends)
+    found = [complex(*net.res_trafo.loc[0, [f"p_{side}_mw", f"q_{side}_mvar"]]) for side in ("hv", "lv")]
+    assert found == pytest.approx(flows if to_kv < 110 else flows[::-1], abs=1e-8)
+
+
 def test_angle_limits_and_starting_voltages_are_kept():
     edits = "mpc.branch(1:4, 12:13) = [-360 20; -5 10; 0 15; 0 0]; mpc.bus(2:3, 8:9) = [1.03 -4; 0 0];"
-    net = net_from_matpower("small.m", CASE.replace("STATUS", "1") + edits)
+    net = converted("small.m", CASE.replace("STATUS", "1") + edits)
     limits = np.vstack([net[et][["min_angle_degree", "max_angle_degree"]] for et in ("line", "trafo", "impedance")])
     none = [np.nan, np.nan]
     np.testing.assert_array_equal(limits, [[np.nan, 20], none, [-10, 5], [0, 15], none])  # the trafo is turned
@@ -127,7 +138,7 @@ def test_a_feeder_in_kw_and_ohms_has_its_published_losses():
         ohms = (mpc.bus(1, BASE_KV) * 1e3)^2 / (mpc.baseMVA * 1e6);
         mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / ohms;
         mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;"""
-    net = net_from_matpower("feeder.m", text)
+    net = converted("feeder.m", text)
     pp.runpp(net, numba=False)
     assert 1000 * net.res_line["pl_mw"].sum() == pytest.approx(202.68, abs=0.005)
 
@@ -135,7 +146,7 @@ def test_a_feeder_in_kw_and_ohms_has_its_published_losses():
 def test_version_1_is_read_by_the_order_of_its_outputs_and_its_results_are_no_limits():
     text = THREE_BUSES.replace("mpc.", "").replace("mpc =", "[baseMVA, bus, gen, branch, areas, prices] =")
     with pytest.warns(gc.GridceedWarning, match="version 1.*mpc.branch are results"):
-        net = net_from_matpower("old.m", text.replace("gencost", "prices") + "areas = []; branch(:, 12:15) = 5;")
+        net = converted("old.m", text.replace("gencost", "prices") + "areas = []; branch(:, 12:15) = 5;")
     assert net.poly_cost["cp1_eur_per_mw"].tolist() == [10, 20]
     assert net.line["max_angle_degree"].isna().all()
 
@@ -234,7 +245,7 @@ def test_a_generator_behind_a_dispatchable_load_holds_the_voltage():
 def test_consuming_rows_with_free_q_stay_generators():
     with pytest.warns(gc.GridceedWarning, match="row 4 of mpc.gen only consumes"):
         two_limits = nine_buses(DISPATCHABLE_LOAD + "mpc.gen(4, 4) = 10;")
-    pglib = net_from_matpower("case.m", NINE_BUSES.replace("= nine", "= pglib_opf_case9") + DISPATCHABLE_LOAD)
+    pglib = converted("case.m", NINE_BUSES.replace("= nine", "= pglib_opf_case9") + DISPATCHABLE_LOAD)
     assert (len(two_limits.gen), len(pglib.gen)) == (3, 3)
     assert gc.dispatch(pglib).cost == pytest.approx(-3653.01, abs=0.005)
 

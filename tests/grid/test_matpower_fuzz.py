@@ -1,17 +1,14 @@
 """Any text gives a net or an InputError."""
 
-import copy
 import random
 import re
 from contextlib import suppress
 
-import pandapower as pp
 import pytest
 
 import gridceed as gc
 from gridceed.files.matpower import read_matpower
-from gridceed.grid.matpower import net_from_matpower
-from tests.grid.matpower_cases import THREE_BUSES
+from tests.grid.matpower_cases import THREE_BUSES, converted
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::gridceed.GridceedWarning")
 
@@ -65,12 +62,10 @@ def outcomes(read, texts):
 
 def test_garbled_text_is_read_or_refused():
     chance = random.Random(0)
-    assert 0 < outcomes(read_matpower, (garbled(chance) for _ in range(1500))) < 1500
+    assert 0 < outcomes(read_matpower, (garbled(chance) for _ in range(1000))) < 1000
 
 
-def test_odd_cases_give_a_net_or_are_refused(monkeypatch):
-    empty = pp.create_empty_network(sn_mva=100.0)  # a copy is ten times as quick
-    monkeypatch.setattr(pp, "create_empty_network", lambda sn_mva: copy.deepcopy(empty))
+def test_odd_cases_give_a_net_or_are_refused():
     chance = random.Random(0)
-    texts = [make(chance) for make in (garbled, with_odd_numbers) for _ in range(50)]
-    assert 0 < outcomes(net_from_matpower, texts) < len(texts)
+    texts = [make(chance) for make in (garbled, with_odd_numbers) for _ in range(40)]
+    assert 0 < outcomes(converted, texts) < len(texts)

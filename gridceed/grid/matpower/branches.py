@@ -19,10 +19,11 @@ _LEAST_X_PER_R = 1e-6
 
 
 def transformer_charging(case: MatpowerCase) -> np.ndarray:
-    """The Mvar at each bus that stand in for transformers' charging, which pandapower can only make inductive."""
+    """The Mvar at each bus that stand in for transformers' capacitive charging, which pandapower's cannot have."""
     branch, size = case.branch, len(case.bus)
     case.refuse("branch", (branch["tap"] != 0) & ~branch["tap"].between(1e-6, 1e6), "TAP is no transformer's ratio")
-    half = branch["br_b"] / 2 * case.base_mva * (_is_transformer(branch) & branch["in_service"])
+    moved = _is_transformer(branch) & ~_is_magnetising(branch) & branch["in_service"]
+    half = branch["br_b"] / 2 * case.base_mva * moved
     at_from = np.bincount(case.bus_rows(branch["f_bus"]), half / _tap(branch) ** 2, size)
     return at_from + np.bincount(case.bus_rows(branch["t_bus"]), half, size)
 
@@ -35,6 +36,7 @@ def add_branches(net: Net, case: MatpowerCase) -> None:
     rated = (branch["rate_a"] > 0) & (branch["rate_a"] < _UNRATED_FROM_MVA)
     branch["sn_mva"] = branch["rate_a"].where(rated, case.base_mva)
     branch["max_loading_percent"] = np.where(rated, 100.0, 0.0)  # 0 is no limit
+    branch["magnetising"] = _is_magnetising(case.branch)
     angles = branch[["angmin", "angmax"]].to_numpy()
     unlimited = (np.abs(angles) >= 360) | (angles == 0).all(axis=1, keepdims=True)
     branch[["min_angle_degree", "max_angle_degree"]] = np.where(unlimited, np.nan, angles)
@@ -59,6 +61,11 @@ def _is_transformer(branch: pd.DataFrame) -> pd.Series:
     return (_tap(branch) != 1) | (branch["shift"] != 0)
 
 
+def _is_magnetising(branch: pd.DataFrame) -> pd.Series:
+    """Whether the charging is inductive, and stays so in the equivalent T section."""
+    return (branch["br_b"] < -1e-12) & (branch["br_x"] * branch["br_b"] < 1)
+
+
 def _reactance(case: MatpowerCase) -> pd.Series:
     r, x, on = (case.branch[column] for column in ("br_r", "br_x", "in_service"))
     case.refuse("branch", on & (r == 0) & (x == 0), "it has no impedance; give it a small reactance, or join its buses")
@@ -72,7 +79,7 @@ def _reactance(case: MatpowerCase) -> pd.Series:
 
 
 def _from_high_voltage(branch: pd.DataFrame) -> pd.DataFrame:
-    """Turn those that step up. Seen from the other end, the ratio is exp(−jθ)/τ and the impedance z·τ²."""
+    """Turn those that step up. From the other end, the ratio is exp(−jθ)/τ and each impedance τ² times as large."""
     turned = branch.assign(
         f_bus=branch["t_bus"],
         t_bus=branch["f_bus"],
@@ -80,6 +87,7 @@ def _from_high_voltage(branch: pd.DataFrame) -> pd.DataFrame:
         t_kv=branch["f_kv"],
         br_r=branch["br_r"] * branch["tap"] ** 2,
         br_x=branch["br_x"] * branch["tap"] ** 2,
+        br_b=branch["br_b"] / branch["tap"] ** 2,
         tap=1 / branch["tap"],
         shift=-branch["shift"],
         min_angle_degree=-branch["max_angle_degree"],
@@ -105,7 +113,10 @@ def _add_lines(net: Net, branch: dict[str, np.ndarray]) -> None:
 
 
 def _add_transformers(net: Net, branch: dict[str, np.ndarray]) -> None:
-    r, x, off_nominal = branch["br_r"], branch["br_x"], branch["tap"] - 1
+    """pandapower's is a T section. That of a π section with z and y has z/k and y·k, where k = 1 + z·y/4."""
+    z, y = branch["br_r"] + 1j * branch["br_x"], 1j * branch["br_b"] * branch["magnetising"]
+    k = 1 + z * y / 4
+    series, shunt_mva, off_nominal = z / k, y * k * net.sn_mva, branch["tap"] - 1
     percent = 100 * branch["sn_mva"] / net.sn_mva
     pp.create_transformers_from_parameters(
         net,
@@ -114,10 +125,10 @@ def _add_transformers(net: Net, branch: dict[str, np.ndarray]) -> None:
         sn_mva=branch["sn_mva"],
         vn_hv_kv=branch["f_kv"],
         vn_lv_kv=branch["t_kv"],
-        vkr_percent=r * percent,
-        vk_percent=np.sign(x) * np.hypot(r, x) * percent,
-        pfe_kw=0.0,
-        i0_percent=0.0,
+        vkr_percent=series.real * percent,
+        vk_percent=np.copysign(np.abs(series), series.imag) * percent,
+        pfe_kw=1000 * shunt_mva.real + 0,
+        i0_percent=100 * np.abs(shunt_mva) / branch["sn_mva"],
         shift_degree=branch["shift"],
         tap_side="hv",
         tap_neutral=0,
