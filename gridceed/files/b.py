@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridceed.files import numerals
-from gridceed.files.headers import read_header
+from gridceed.files.headers import label, read_header
 from gridceed.files.output import csv_text, write_file
 from gridceed.files.sheet import Row, Sheet, Source, read_sheet
-from gridceed.files.units import label
 from gridceed.model import checks
 from gridceed.model.errors import listed
 from gridceed.model.losses import BCoefficients

@@ -36,6 +36,8 @@ def read_case(name: str) -> Case:
     if (home / "demand.csv").exists():
         hours = read_profile(home / "demand.csv")
         profile = pd.Series(hours.demand_mw, hours.index, name="demand_mw")
+        if hours.reserve_mw is not None:
+            profile = profile.to_frame().assign(reserve_mw=hours.reserve_mw)
     b = read_b(home / "b.csv") if (home / "b.csv").exists() else None
     demand = about["demand_mw"][0] if "demand_mw" in about else None
     return Case(name, read_units(home / "units.csv"), b, demand, profile, about["source"], about.get("caveats", ""))

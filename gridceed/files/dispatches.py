@@ -2,92 +2,178 @@
 
 import json
 import re
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gridceed.files import numerals
-from gridceed.files.headers import read_header, unit_column
-from gridceed.files.sheet import Row, Sheet, Source, decode, read_bytes, read_sheet
-from gridceed.files.units import label
+from gridceed.files import numerals, scales
+from gridceed.files.headers import label, read_header, unit_column
+from gridceed.files.sheet import Row, RowLimit, Sheet, Source, decode, read_bytes, read_sheet
+from gridceed.files.table import ROW_NUMBERS, is_count
+from gridceed.files.units import MAX_UNITS
+from gridceed.model import checks
 from gridceed.model.errors import InputError, listed, warn
 
 _OUTPUT = ("pmw", "p", "pg", "output", "outputmw", "power", "mw", "dispatch")
+_NUMBERED = re.compile(r"(?:pg|p|g|gen|unit)(\d{1,9})")
+UnitOf = Callable[[Any], str | None]
 
 
-def read_dispatch(path: Source, names: tuple[str, ...], column: str | None = None) -> Any:
+def read_dispatch(path: Source, names: Sequence[str], column: str | None = None, base_mva: float | None = None) -> Any:
     """Outputs in MW: a Series if the file names its units, else a list in their order.
 
     Units run down the rows or across the columns, named as in the system or like P1, G1 or PG1 (MW). Where the file
-    holds several dispatches, `column` chooses one. The output of `dispatch --json` is read too.
+    holds several dispatches, `column` chooses one. `base_mva` converts outputs that the file says are in per unit. The
+    output of `dispatch --json` is read too.
     """
+    base = None if base_mva is None else checks.number("base_mva", base_mva, least=1e-6)
     if Path(path).suffix.lower() == ".json":
         try:
             return json.loads(decode(path, read_bytes(path)))["p_mw"]
         except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
             raise InputError(f"{path} must be a JSON object with the key p_mw, as `dispatch --json` prints.") from None
-    sheet = read_sheet(path)
-
-    def unit(cell: Any) -> str | None:
-        number = re.fullmatch(r"(?:pg|p|g|gen|unit)(\d+)", read_header(cell).key)
-        if label(cell) in names or not number or not 1 <= int(number[1]) <= len(names):
-            return label(cell) if label(cell) in names else None
-        return number[1] if number[1] in names else names[int(number[1]) - 1]
-
-    across = next(
-        (k for k, row in enumerate(sheet.rows[:-1]) if len({unit(c) for c in row.cells} - {None}) == len(names) > 2),
-        None,
-    )
-    if across is not None or len(sheet.rows) == 1:
-        sheet = sheet.transposed(across or 0)
-    first = next((k for k, row in enumerate(sheet.rows) if len(row.cells) > 1 and unit(row.cells[0])), None)
+    unit_of = _unit_finder(names)
+    sheet = _units_down(read_sheet(path, RowLimit(MAX_UNITS, "units")), unit_of, len(names))
+    at = _name_column(sheet, unit_of)
+    is_data = (unit_of(row.cells[at]) if at is not None else not _is_pandas_header(row) for row in sheet.rows)
+    first = next((k for k, found in enumerate(is_data) if found and sheet.rows[k].has_numbers), None)
     if first is None:
-        return _unnamed(sheet, names, column)
-    k = _column(sheet, _head(sheet, first), sheet.rows[first], column, start=1)
+        raise sheet.error("found no outputs.")
+    head, notes = _head(sheet, first)
+    rows = [row for row in sheet.rows[first:] if not row.is_total and row.cells != (head and head.cells)]
+    while len(rows) > 1 and not rows[-1].has_numbers and not (at is not None and unit_of(rows[-1].cells[at])):
+        if at is None and " " not in rows[-1].text:
+            break
+        notes = (*notes, rows.pop().text)
+        warn(f"{sheet.name}: {notes[-1][:40]!r} is taken as a note.")
+    if at is None and not numerals.looks_numeric(rows[0].filled[0]):
+        raise sheet.error(f"{label(rows[0].filled[0])!r} is not one of the units, {listed(names)}.", rows[0])
+    k = _output_column(sheet, head, rows, at, column)
+    titles = [str(head.cells[place]) for place in (k, at) if head and place is not None]
+
+    @cache
+    def to_mw(beside: str) -> float:
+        return _to_mw(sheet, [*titles, beside, *notes], base)
+
+    if at is None:
+        return [sheet.required(row, k) * to_mw("") for row in rows]
     outputs: dict[str, float] = {}
-    for row in sheet.rows[first:]:
-        name = unit(row.cells[0])
+    unused = []
+    for row in rows:
+        cell = label(row.cells[at])
+        name = unit_of(cell)
         if name in outputs:
             raise sheet.error(f"unit {name} appears twice.", row)
         if name:
-            outputs[name] = sheet.required(row, k)
-        elif not row.is_total:
-            if numerals.looks_numeric(row.cells[0]) or re.fullmatch(r"[a-z]+\d+", read_header(row.cells[0]).key):
-                raise sheet.error(f"the system has no unit {label(row.cells[0])}. It has {listed(names)}.", row)
-            warn(f"{sheet.name}: {label(row.cells[0])!r} is not a unit, and is not used.")
+            beside = "" if cell == name else re.sub(r"^[^(\[]*?(?=[(\[]|[kmg]w$|pu$|$)", "", cell, flags=re.IGNORECASE)
+            outputs[name] = sheet.required(row, k) * to_mw(beside)
+        elif numerals.looks_numeric(cell) or re.fullmatch(r"[a-z]+\d+", read_header(cell).key):
+            raise sheet.error(f"the system has no unit {cell}. It has {listed(names)}.", row)
+        else:
+            unused.append(repr(cell))
+    if unused:
+        warn(f"{sheet.name}: {listed(unused)} is not a unit, and is not used.")
     if len(outputs) < len(names):
         raise sheet.error(f"there is no output for unit {listed(name for name in names if name not in outputs)}.")
     return pd.Series(outputs)
 
 
-def _unnamed(sheet: Sheet, names: tuple[str, ...], column: str | None) -> list[float]:
-    first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers), None)
-    if first is None:
-        raise sheet.error("found no outputs.")
-    head, rows = _head(sheet, first), [row for row in sheet.rows[first:] if not row.is_total]
-    if not numerals.looks_numeric(rows[0].cells[0]) or (head and unit_column(read_header(head.cells[0])) == "unit"):
-        raise sheet.error(f"{label(rows[0].cells[0])!r} is not one of the units, {listed(names)}.", rows[0])
-    k = _column(sheet, head, rows[0], column, start=0)
-    return [sheet.required(row, k) for row in rows]
+def _unit_finder(names: Sequence[str]) -> UnitOf:
+    known = set(names)
+
+    def unit_of(cell: Any) -> str | None:
+        text = label(cell)
+        if text in known or not text[:1].isalpha():
+            return text if text in known else None
+        if (bare := re.split(r"\s*[(\[]", text)[0]) in known and read_header(text).unit in (*scales.MW_PER, "pu"):
+            return bare
+        number = _NUMBERED.fullmatch(read_header(text).stem)
+        if not number or not 1 <= int(number[1]) <= len(names):
+            return None
+        return number[1] if number[1] in known else names[int(number[1]) - 1]
+
+    return unit_of
 
 
-def _head(sheet: Sheet, first: int) -> Row | None:
-    """The header above row `first`, joined with its row of units if it has one."""
+def _units_down(sheet: Sheet, unit_of: UnitOf, count: int) -> Sheet:
+    """Turned, if the units run across it."""
+    if len(sheet.rows) == 1:
+        return sheet if count == 1 else sheet.transposed(0)
+    for k, row in enumerate(sheet.rows[:-1][:50]):
+        units = [cell for cell in row.cells if unit_of(cell)]
+        is_clear = count > 2 or (count == 2 and not any(map(numerals.looks_numeric, units)))
+        if is_clear and len(set(map(unit_of, units))) == count:
+            return sheet.transposed(k)
+    return sheet
+
+
+def _name_column(sheet: Sheet, unit_of: UnitOf) -> int | None:
+    """The column headed like `unit`, else the one that names the most units. Numbers may be outputs or count rows."""
+    width = len(sheet.rows[0].cells)
+    merits = {}
+    for k in range(width if width > 1 else 0):
+        cells = [row.cells[k] for row in sheet.rows if row.cells[k] != ""]
+        numbers = [cell for cell in cells if numerals.looks_numeric(cell)]
+        words = [read_header(cell) for cell in cells[:5] if not numerals.looks_numeric(cell) and not unit_of(cell)]
+        is_titled = any(unit_column(word) == "unit" and word.key not in ROW_NUMBERS for word in words)
+        found = {unit_of(cell) for cell in cells} - {None}
+        is_output = any(word.stem in _OUTPUT for word in words) and len(numbers) >= len(found)
+        is_index = all(word.key in ROW_NUMBERS for word in words) and bool(numbers) and is_count(numbers, starts=(0,))
+        is_mostly_units = len(found) >= len(numbers) or (k == 0 and not is_index)
+        if is_titled or (found and is_mostly_units and not is_output):
+            merits[k] = (len(found), is_titled, not numbers or not is_count(numbers))
+    return max(merits, key=lambda k: merits[k], default=None)
+
+
+def _is_pandas_header(row: Row) -> bool:
+    return row.cells[0] == "" and is_count(row.filled, starts=(0,))
+
+
+def _head(sheet: Sheet, first: int) -> tuple[Row | None, tuple[str, ...]]:
+    """The header above row `first`, joined with its row of units if it has one; and the notes above it."""
+    if first == 0:
+        return None, sheet.comments
     if first < 2 or not sheet.rows[first - 1].is_units:
-        return sheet.rows[first - 1] if first else None
+        above = sheet.rows[first - 1]
+        is_title = len(above.filled) == 1 < len(sheet.rows[first].filled) and above.cells[0] != ""
+        return (None, sheet.notes(first)) if is_title else (above, sheet.notes(first - 1))
     titles, units = sheet.rows[first - 2 : first]
     joined = zip(titles.cells, units.cells, strict=True)
-    return Row(titles.line, [f"{title} ({unit})" if unit else title for title, unit in joined])
+    return Row(titles.line, [f"{title} ({unit})" if unit else title for title, unit in joined]), sheet.notes(first - 2)
 
 
-def _column(sheet: Sheet, head: Row | None, first: Row, column: str | None, start: int) -> int:
-    places = [k for k in range(start, len(first.cells)) if first.cells[k] != ""]
-    titles = {label(head.cells[k]) if head and head.cells[k] != "" else str(k + 1): k for k in places}
-    wanted = (read_header(column).key,) if column else _OUTPUT
-    chosen = [k for title, k in titles.items() if read_header(title).key in wanted] or (places if not column else [])
+def _output_column(sheet: Sheet, head: Row | None, rows: list[Row], at: int | None, column: str | None) -> int:
+    def title(k: int) -> str:
+        return label(head.cells[k]) if head else ""
+
+    def counts_rows(k: int) -> bool:
+        return read_header(title(k)).key in ROW_NUMBERS and is_count([row.cells[k] for row in rows])
+
+    places = [k for k, cell in enumerate(rows[0].cells) if cell != "" and k != at]
+    places = [k for k in places if not counts_rows(k) and unit_column(read_header(title(k))) != "unit"] or places
+    titles = {k: title(k) or str(k + 1) for k in places}
+    if column is None:
+        chosen = [k for k in places if read_header(titles[k]).stem in _OUTPUT or read_header(titles[k]).key in _OUTPUT]
+        chosen = chosen or [k for k in places if numerals.looks_numeric(rows[0].cells[k])] or places
+    else:
+        chosen = [k for k in places if titles[k] == column]
+        chosen = chosen or [k for k in places if read_header(titles[k]).key == read_header(column).key]
     if len(chosen) != 1:
-        raise sheet.error(f"choose one of the dispatches {listed(titles, 20)} with --column.")
-    if head and read_header(head.cells[chosen[0]]).unit in ("pu", "kw", "gw"):
-        raise sheet.error("the outputs must be in MW.", None, head.cells[chosen[0]])
+        raise sheet.error(f"choose one of the dispatches {listed(titles.values(), 20)} with --column.")
     return chosen[0]
+
+
+def _to_mw(sheet: Sheet, texts: list[str], base: float | None) -> float:
+    try:
+        factor, unit = scales.stated_scale(texts)
+    except ValueError as problem:
+        raise sheet.error(str(problem)) from None
+    if unit == "pu" and base is None:
+        raise sheet.error(f"the outputs are in per unit. {scales.ASK_FOR_BASE}")
+    size = base if unit == "pu" else scales.MW_PER.get(unit or "mw")
+    if size is None:
+        raise sheet.error(f"the outputs must be in MW, or in kW, GW or per unit, and not in {unit!r}.")
+    return factor * size

@@ -5,8 +5,13 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 EMPTY = ("", "-", "–", "—", "−")
+_NO_VALUE = frozenset((*EMPTY, "n/a", "n/e", "na", "#n/a", "nan", "null"))
 _MINUS = str.maketrans(dict.fromkeys("−–‐‑", "-"))
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(?:[eEdD]([-+]?\d+)|[x×*·]10\^?\(?([-+]?\d+)\)?)?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -23,6 +28,11 @@ def looks_numeric(cell: object) -> bool:
         return isinstance(cell, numbers.Real) and not isinstance(cell, bool)
     match = _NUMBER.fullmatch(plain(cell))
     return match is not None and _mark_of(match) != "none fits"
+
+
+def is_missing(cell: object) -> bool:
+    """Empty, or one of the marks that exports write where they have no value."""
+    return cell.lower() in _NO_VALUE if isinstance(cell, str) else cell != cell
 
 
 def is_not_finite(cell: object) -> bool:
@@ -63,6 +73,18 @@ def parse(cell: object, mark: str | None) -> float | None:
     if not math.isfinite(value):
         raise ValueError(f"{cell} is not a finite number.")
     return value
+
+
+def parse_plain(cells: NDArray[Any], mark: str | None) -> NDArray[np.float64] | None:
+    """A whole column at once, if it is all text that `parse` would read as Python does; else None."""
+    try:
+        text = "\n".join(cells)
+        if mark is None or re.search(rf"[^-+0-9eE\n{mark}]|,(?!\d)", text):
+            return None
+        values = np.array(cells if mark == "." else text.replace(",", ".").split("\n"), dtype=float)
+    except (TypeError, ValueError):
+        return None
+    return values if len(values) == len(cells) and np.isfinite(values).all() else None
 
 
 def _mark_of(number: re.Match[str]) -> str:

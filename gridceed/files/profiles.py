@@ -1,178 +1,314 @@
-"""Demand profiles, from a file, a list, a Series, a DataFrame or a dict of DataFrames."""
+"""Profiles, from a file, a list, a Series, a DataFrame or a dict of DataFrames."""
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridceed.files import numerals
-from gridceed.files.dates import is_day_number, read_times
-from gridceed.files.headers import Header, read_header
-from gridceed.files.sheet import Row, Sheet, frame_sheet, read_sheet
+from gridceed.files import profile_headers as names
+from gridceed.files import scales
+from gridceed.files.dates import looks_like_stamp
+from gridceed.files.headers import read_header
+from gridceed.files.profile_headers import Element
+from gridceed.files.sheet import RowLimit, read_sheet
+from gridceed.files.table import Floats, Positions, Table
+from gridceed.files.timeline import Steps, arrange
+from gridceed.files.times import Times, column_times, index_times, time_columns, time_role
 from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, warn
+from gridceed.model.errors import InputError, listed, warn
+from gridceed.model.profile import ELEMENT_COLUMNS, ELEMENT_TABLES, Profile
 
 MAX_STEPS = 1_000_000
-_DEMAND = ("demand", "demandmw", "load", "loadmw", "totaldemand", "totalload", "pd", "pdmw", "pmw", "mw", "power")
-_HOURS_PER = {"hour": 1.0, "hours": 1.0, "h": 1.0, "hr": 1.0, "minute": 1 / 60, "minutes": 1 / 60, "min": 1 / 60}
-_TIME = (*_HOURS_PER, "", "step", "t", "period", "index", "time", "date", "datetime", "timestamp", "timestep")
-_ELEMENT = re.compile(r"(load|sgen)[\W_]*(\d+)[\W_]*(p|q)[\W_]*(mw|mvar)\W*", re.IGNORECASE)
+ALL_ZONES = "all"
+_LIMIT = RowLimit(MAX_STEPS, "steps")
+_ZONE = re.compile(r"zone|area|region|country|node|bus")
+_CHOOSE = "with --column (column= in Python)"
 
 
-@dataclass(frozen=True, eq=False)
-class Profile:
-    index: pd.Index
-    step_hours: float
-    demand_mw: Floats | None = None
-    elements: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)  # by table and column; step × element
+@dataclass(frozen=True)
+class _Places:
+    """The columns of a table that hold values."""
+
+    demand: list[int]  # to be added up
+    reserve: int | None
+    elements: dict[Element, int]
+
+    @property
+    def all(self) -> list[int]:
+        return [*self.demand, *self.elements.values(), *([] if self.reserve is None else [self.reserve])]
 
 
-def read_profile(source: Any, step_hours: float | None = None) -> Profile:
-    """Steps last an hour, unless the profile's times or `step_hours` say otherwise."""
-    index = None
+def read_profile(
+    source: Any,
+    step_hours: float | None = None,
+    *,
+    column: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    reserve_column: str | None = None,
+) -> Profile:
+    """Steps last an hour, unless the profile's times or `step_hours` say otherwise.
+
+    `column` names the demand's column, or its zone in a table with a row for each zone; names joined by + are added
+    up. `start` and `end` are the first and the last step to take, and a date without a time is its whole day.
+    """
+    step_hours = None if step_hours is None else checks.number("step_hours", step_hours, 1e-9)
+    column, reserve_column = (None if name is None else str(name) for name in (column, reserve_column))
+    table, index = _table(source, [name for name in (column, reserve_column, *_split(column)) if name])
+    elements = _elements(table)
+    others = sorted(set(range(len(table.headers))) - set(elements.values()))
+    reserve = _reserve(table, others, reserve_column)
+    others = [k for k in others if k != reserve]
+    chosen, zones = _chosen(table, others, column)
+    roles = time_columns(table, [k for k in others if k not in chosen])
+    others = [k for k in others if k not in roles]
+    places = _Places(chosen or _demand(table, others, elements, reserve), reserve, elements)
+    if places.demand and any(et == "load" and name in ("p_mw", "q_mvar") for et, name, _ in elements):
+        raise table.error("give either the total demand or the single loads, not both.")
+
+    times = column_times(table, roles, step_hours) if roles else index_times(index)
+    others = [k for k in others if k not in places.demand]
+    zone_column = _zone_column(table, others, times)
+    parts = _zone_rows(table, zone_column, zones, others, places)
+    profiles = []
+    for rows in parts.values():
+        part = table.take(rows)
+        steps = arrange(part, times.take(rows), _are_empty(part, places), step_hours, start, end)
+        profiles.append(_profile(part.take(steps.rows), steps, places))
+    table.warn_unused(k for k in others if k != zone_column)
+    return _added(table, profiles, list(parts))
+
+
+def _table(source: Any, asked: list[str]) -> tuple[Table, pd.Index]:
+    """With the index that its steps have if no column gives their times."""
     if isinstance(source, str | os.PathLike):
-        sheet = read_sheet(source)
-    else:
-        frame = _frame(source)
-        timed = any(read_header(column).key in _TIME for column in frame.columns)
-        index = None if timed else frame.index
-        sheet = frame_sheet(frame.astype(object).where(frame.notna(), "NaN"), "The profile")
-    sheet, at = _find_header(sheet)
-    rows = sheet.body(at)
-    if len(rows) > MAX_STEPS:
-        raise sheet.error(f"there are {len(rows):,} steps, and the limit is {MAX_STEPS:,}.")
+        table = names.find_table(read_sheet(source, _LIMIT), asked)
+        _LIMIT.check(table.sheet.name, len(table))
+        return table, pd.RangeIndex(len(table), name="step")
+    frame = _frame(source)
+    _LIMIT.check("The profile", len(frame))
+    if frame.empty:
+        raise InputError("The profile has no values.")
+    if _holds_times(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    return Table.of_frame(frame, "The profile"), frame.index
 
-    headers = sheet.headers(at)
-    times = [k for k, header in enumerate(headers) if header.key in _TIME and any(row.cells[k] != "" for row in rows)]
-    demand, elements = _values(sheet, headers, rows, times)
-    if index is None:
-        index = _index(sheet, headers, rows, times)
-    hours = _step_hours(sheet, index, rows) if step_hours is None else checks.number("step_hours", step_hours, 1e-9)
-    return Profile(index, hours, demand, elements)
+
+def _holds_times(index: pd.Index) -> bool:
+    """Whether an index must be read as a column is: text such as 00:15, numbers named hour, or several levels."""
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
+        if index.hasnans:
+            raise InputError("The profile's index has a missing time.")
+        return False
+    roles = {time_role(read_header(name)) for name in index.names if name is not None}
+    return bool(roles - {None, "step"}) or looks_like_stamp(index[0])
 
 
 def _frame(source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
     if isinstance(source, pd.Series):
-        return source.to_frame("demand_mw")
+        header = read_header(source.name)
+        says_more = names.looks_like_element(header) or (names.may_be_demand(header) and header.unit)
+        return source.to_frame(source.name if says_more else "demand_mw")
     try:
-        if isinstance(source, dict):
-            parts: dict[str, Any] = {}
-            for key, values in source.items():
-                name = key if isinstance(key, str) else ".".join(key)
-                if isinstance(values, pd.DataFrame):
-                    parts |= {name.replace(".", f".{element}.", 1): values[element] for element in values}
-                else:
-                    parts[name] = values
-            return pd.DataFrame(parts)
-        return pd.DataFrame({"demand_mw": list(source)})
+        if not isinstance(source, dict):
+            return pd.DataFrame({"demand_mw": source if isinstance(source, np.ndarray) else list(source)})
+        parts: dict[str, Any] = {}
+        for key, values in source.items():
+            name = key if isinstance(key, str) else ".".join(map(str, key))
+            if isinstance(values, pd.DataFrame):
+                et, _, column = name.partition(".")
+                if values.columns.has_duplicates:
+                    raise ValueError(f"{name} names an element twice")
+                parts |= {f"{et}.{element}.{column}": own for element, own in values.items() if len(own)}
+            else:
+                parts[name] = values
+        return pd.DataFrame(parts)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"A profile is a list, a Series, a DataFrame, a dict of DataFrames or a file: {error}."
         ) from None
 
 
-def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
-    def is_value(cell: Any) -> bool:
-        return isinstance(cell, str) and (_is_demand(read_header(cell)) or bool(_ELEMENT.fullmatch(cell)))
-
-    for k, row in enumerate(sheet.rows[:50]):
-        if is_value(row.cells[0]) and row.has_numbers:  # steps run across the columns
-            return sheet.transposed(k - (k > 0 and len(sheet.rows[k - 1].filled) >= len(row.filled) - 1)), 0
-        alone_above_more = row.filled == row.cells[:1] and any(len(r.filled) > 1 for r in sheet.rows[k + 1 : k + 3])
-        if any(map(is_value, row.cells)) and not alone_above_more:
-            return sheet, k
-    first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers or numerals.is_not_finite(row.cells[0])), 0)
-    rows = sheet.rows[first:]
-    if first == 0 and len(rows) == 1 and all(map(numerals.looks_numeric, rows[0].filled)):
-        rows = sheet.transposed(first).rows
-    above = read_header(sheet.rows[first - 1].filled[0] if first else "demand")
-    if all(len(row.filled) == 1 for row in rows) and above.key not in _TIME:
-        if first:
-            warn(f"{sheet.name}: the values under {above.text!r} are read as the demand in MW.")
-        head = Row(0, ["demand_mw", *[""] * (len(rows[0].cells) - 1)])
-        return Sheet(sheet.name, [head, *rows], delimiter=sheet.delimiter), 0
-    raise sheet.error("found no column of demand. Name it demand_mw, or name columns like load.3.p_mw and sgen.0.p_mw.")
+def _elements(table: Table) -> dict[Element, int]:
+    elements: dict[Element, int] = {}
+    for k, header in enumerate(table.headers):
+        element = names.element_of(header)
+        if element in elements:
+            raise table.error("there are two such columns. Keep one.", None, k)
+        if element:
+            elements[element] = k
+        elif names.looks_like_element(header):
+            raise table.error(
+                f"a profile cannot set this. It sets {', '.join(ELEMENT_COLUMNS)} of a {', '.join(ELEMENT_TABLES)} or "
+                "unit, under names like sgen.0.max_p_mw and unit.coal.cost_c1.",
+                None,
+                k,
+            )
+    return elements
 
 
-def _is_demand(header: Header) -> bool:
-    return header.key in _DEMAND or header.key.removesuffix(header.unit) in _DEMAND
+def _named(table: Table, among: list[int], name: str) -> int | None:
+    found = [k for k in among if table.title(k) == name] or [k for k in among if names.is_named(table.headers[k], name)]
+    found = found or [k for k in among if len(name) > 3 and name.casefold() in table.title(k).casefold()]
+    if len(found) > 1:
+        raise table.error(f"{name!r} could be any of the columns {_titles(table, found)}. Give its whole name.")
+    return found[0] if found else None
 
 
-def _values(
-    sheet: Sheet, headers: list[Header], rows: list[Row], times: list[int]
-) -> tuple[Floats | None, dict[tuple[str, str], pd.DataFrame]]:
-    demand = None
-    elements: dict[tuple[str, str], dict[int, Floats]] = {}
-    for k, header in enumerate(headers):
-        match = _ELEMENT.fullmatch(header.text)
-        if not (match or _is_demand(header)):
-            if k not in times and header.text:
-                warn(f"{sheet.name}: the column {header.text!r} is unknown, and is not used.")
-            continue
-        if not match and header.unit not in ("", "mw"):
-            raise sheet.error("the demand must be in MW.", None, header.text)
-        values = np.array([sheet.required(row, k, header.text) for row in rows])
-        columns = elements.setdefault((match[1].lower(), "p_mw" if match[3] in "pP" else "q_mvar"), {}) if match else {}
-        if int(match[2]) in columns if match else demand is not None:
-            raise sheet.error("there are two such columns. Keep one.", None, header.text)
-        if not match and values.min() < 0:
-            raise sheet.error("the demand is negative.", rows[values.argmin()], header.text)
-        if match:
-            columns[int(match[2])] = values
-        else:
-            demand = values
-    if demand is not None and any(et == "load" for et, _ in elements):
-        raise sheet.error("give either the total demand or the single loads, not both.")
-    return demand, {key: pd.DataFrame(columns) for key, columns in elements.items()}
+def _titles(table: Table, places: list[int]) -> str:
+    return listed((repr(table.title(k)) for k in places), 20)
 
 
-def _index(sheet: Sheet, headers: list[Header], rows: list[Row], times: list[int]) -> pd.Index:
-    if not times:
-        return pd.RangeIndex(len(rows), name="step")
-    dated = [
-        k
-        for k in times
-        if not numerals.looks_numeric(rows[0].cells[k]) or is_day_number(rows[0].cells[k], headers[k].key)
-    ]
-    if dated:
-        hour = next((k for k in times if k not in dated and _HOURS_PER.get(headers[k].key) == 1), None)
-        index = read_times(sheet, rows, dated, headers[dated[0]].text)
-        if hour is not None and index.has_duplicates:  # a date, and the hour of that day
-            index = index + pd.to_timedelta([sheet.required(row, hour) for row in rows], unit="h")
-        return index.rename("time")
-    k = max(times, key=lambda k: (headers[k].key in _HOURS_PER, bool(headers[k].key)))
-    values = np.array([sheet.required(row, k, headers[k].text) for row in rows])
-    name = next((word for word in (headers[k].unit, headers[k].key) if word in _HOURS_PER), "step")
-    name = "time" if name == "step" and headers[k].key in ("time", "t", "timestamp") else name
-    name = {1.0: "hour", 1 / 60: "minute"}.get(_HOURS_PER.get(name, 0), name)
-    return pd.Index(values.astype(int) if (values % 1 == 0).all() else values, name=name)
+def _reserve(table: Table, among: list[int], name: str | None) -> int | None:
+    if name is None:
+        found = [k for k in among if names.is_reserve(table.headers[k])]
+        if len(found) > 1:
+            raise table.error("there are two such columns. Keep one.", None, found[1])
+        return found[0] if found else None
+    k = _named(table, among, name)
+    if k is None:
+        raise table.error(f"there is no column {name!r} for the reserve. It has {_titles(table, among)}.")
+    return k
 
 
-def _step_hours(sheet: Sheet, index: pd.Index, rows: list[Row]) -> float:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        steps = ((index[1:] - index[:-1]) / pd.Timedelta(hours=1)).to_numpy()
-    elif index.name in _HOURS_PER and pd.api.types.is_numeric_dtype(index):
-        steps = np.diff(index.to_numpy(dtype=float)) * _HOURS_PER[index.name]
-        steps = np.where(steps < 0, steps % 24, steps)  # hours may start again each day
-    elif index.name == "time" and pd.api.types.is_numeric_dtype(index) and (np.diff(index) != 1).any():
-        raise sheet.error("the times have no unit. Name their column hour or minute, or give --step-hours.")
-    else:
-        return 1.0
-    if not len(steps):
-        return 1.0
-    usual = float(np.median(steps))
-    for k in np.flatnonzero((np.abs(steps - usual) > 0.02 * abs(usual)) | (steps <= 0)):
-        raise sheet.error(
-            f"{index[k + 1]} follows {index[k]}, but the times must rise in even steps. Mend them, or give the steps' "
-            "length with --step-hours.",
-            rows[k + 1],
+def _split(column: str | None) -> list[str]:
+    return [name.strip() for name in (column or "").split("+") if name.strip()]
+
+
+def _chosen(table: Table, among: list[int], column: str | None) -> tuple[list[int], list[str]]:
+    """The columns that `column` names, and the rest of its names, which must be zones."""
+    wanted = [column] if column and column in map(table.title, among) else list(dict.fromkeys(_split(column)))
+    found = {name: _named(table, among, name) for name in wanted}
+    return list({k: None for k in found.values() if k is not None}), [name for name, k in found.items() if k is None]
+
+
+def _demand(table: Table, among: list[int], elements: dict[Element, int], reserve: int | None) -> list[int]:
+    found = [k for k in among if names.is_demand(table.headers[k])]
+    if not found and not any(et == "load" for et, _, _ in elements):
+        found = [k for k in among if names.may_be_demand(table.headers[k]) and table.is_numeric(k)]
+        if len(found) == 1:
+            warn(f"{table.sheet.name}: the column {table.title(found[0])!r} is read as the demand.")
+    if len(found) > 1:
+        raise table.error(f"the demand could be any of {_titles(table, found)}. Choose one {_CHOOSE}.")
+    numeric = [k for k in among if table.is_numeric(k)]
+    if not found and not elements and (numeric or reserve is None):
+        offer = f" Or choose among {_titles(table, numeric)} {_CHOOSE}; a + between names adds them." if numeric else ""
+        raise table.error(names.NO_DEMAND + offer)
+    return found
+
+
+def _zone_column(table: Table, among: list[int], times: Times) -> int | None:
+    """In a table with several rows for each time, the column that tells them apart."""
+    codes = pd.factorize(times.labels if times.instants is None else times.instants, use_na_sentinel=False)[0]
+    if np.median(np.bincount(codes)) < 2:
+        return None
+    repeats_daily = not isinstance(times.labels, pd.DatetimeIndex) and np.diff(codes).all()
+    merits = {}
+    for k in among:
+        is_titled = bool(_ZONE.search(table.headers[k].key))
+        if is_titled or not (table.is_numeric(k) or repeats_daily):
+            rows = pd.DataFrame({"time": codes, "zone": table.texts(k)})
+            if 1 < rows["zone"].nunique() <= np.bincount(codes).max():
+                merits[k] = (rows.duplicated().sum(), not is_titled)
+    return min(merits, key=lambda k: merits[k], default=None)
+
+
+def _zone_rows(
+    table: Table, k: int | None, wanted: list[str], others: list[int], places: _Places
+) -> dict[str, Positions]:
+    """Zones are added up only on request, since exports list totals and forecasts among them."""
+    if k is None:
+        constants = {table.texts(other)[0] for other in others if wanted and len(set(table.texts(other))) == 1}
+        for name in set(wanted) - constants - {ALL_ZONES}:
+            raise table.error(f"there is no column {name!r}. It has {_titles(table, sorted(places.demand + others))}.")
+        return {"": np.arange(len(table))}
+    zones = pd.Series(table.texts(k))
+    rows = zones.groupby(zones, sort=False).indices
+    if places.elements:
+        raise table.error("with elements' columns, each step must have one row.", None, k)
+    wanted = list(rows) if wanted == [ALL_ZONES] and ALL_ZONES not in rows else wanted
+    if not wanted or not rows.keys() >= set(wanted):
+        fault = "".join(f"there is no {name!r}, but " for name in wanted if name not in rows)
+        raise table.error(
+            f"{fault}each time has a row for each of {listed(rows, 40)}. Choose one {_CHOOSE}, add several as "
+            f"{'+'.join(list(rows)[:2])!r}, or add them all with {ALL_ZONES!r}.",
+            None,
+            k,
         )
-    return float(steps.mean())
+    return {name: rows[name] for name in wanted}
+
+
+def _are_empty(table: Table, places: _Places) -> Any:
+    rows = np.flatnonzero(table.missing(places.all[0]))
+    is_empty = np.zeros(len(table), dtype=bool)
+    if len(rows):
+        candidates = table.take(rows)
+        is_empty[rows] = np.all([candidates.missing(k) for k in places.all], axis=0)
+    return is_empty
+
+
+def _profile(table: Table, steps: Steps, places: _Places) -> Profile:
+    def power(k: int, what: str) -> Floats:
+        return table.complete(k) * _to_mw(table, k, what, steps.hours)
+
+    def not_negative(values: Floats, k: int, what: str) -> Floats:
+        if values.min() < 0:
+            raise table.error(f"the {what} is negative.", values.argmin(), k)
+        return values
+
+    demand = reserve = None
+    if places.demand:
+        demand = not_negative(np.sum([power(k, "demand") for k in places.demand], axis=0), places.demand[0], "demand")
+    if places.reserve is not None:
+        reserve = not_negative(power(places.reserve, "reserve"), places.reserve, "reserve")
+    columns: dict[tuple[str, str], dict[int | str, Floats]] = {}
+    for (et, name, element), k in places.elements.items():
+        values = table.complete(k, table.flags(k) if name == "in_service" else None)
+        columns.setdefault((et, name), {})[element] = values
+    if places.elements:
+        _refuse_scaled_elements(table)
+    return Profile(steps.labels, steps.hours, demand, {key: pd.DataFrame(own) for key, own in columns.items()}, reserve)
+
+
+def _to_mw(table: Table, k: int, what: str, step_hours: float) -> float:
+    """The factor for a column's unit, stated in its header or in a title. Energy is that of one step."""
+    header = table.headers[k]
+    try:
+        factor, unit = scales.stated_scale([header.text, *table.notes])
+    except ValueError as problem:
+        raise table.error(str(problem), None, k) from None
+    glued = re.search(r"[kmg]wh?$", header.key)
+    unit = scales.stated_power(header.text) or header.unit or unit or (glued[0] if glued else "mw")
+    power = "mw" if unit == "mwh/h" else unit.removesuffix("h")
+    if power not in scales.MW_PER:
+        raise table.error(f"the {what} must be in MW, or in kW, GW or MWh, and not in {unit!r}.", None, k)
+    return factor * scales.MW_PER[power] / (step_hours if unit.endswith("wh") else 1)
+
+
+def _refuse_scaled_elements(table: Table) -> None:
+    for note in table.notes:
+        try:
+            factor, unit = scales.stated_scale([note])
+        except ValueError as problem:
+            raise table.error(str(problem)) from None
+        if factor != 1 or unit not in (None, "mw"):
+            raise table.error(f"{note[:60]!r} states a unit or a factor, but elements' columns must be in plain MW.")
+
+
+def _added(table: Table, profiles: list[Profile], zones: list[str]) -> Profile:
+    first = profiles[0]
+    if len(profiles) == 1:
+        return first
+    for profile, zone in zip(profiles, zones, strict=True):
+        if not profile.index.equals(first.index):
+            raise table.error(f"{zone} and {zones[0]} do not have the same times, so they cannot be added.")
+    demand, reserve = (
+        None if parts[0] is None else np.sum(parts, axis=0)
+        for parts in zip(*((profile.demand_mw, profile.reserve_mw) for profile in profiles), strict=True)
+    )
+    return Profile(first.index, first.step_hours, demand, {}, reserve)

@@ -18,6 +18,7 @@ import pandas as pd
 
 from gridceed.files import numerals
 from gridceed.files.headers import GASES, Header, read_header
+from gridceed.files.scales import without_factor
 from gridceed.model.errors import InputError, listed, warn
 
 MAX_FILE_BYTES = 200_000_000
@@ -29,13 +30,22 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 Source = str | os.PathLike[str]
 _BARE_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b[\s:]*(\(.*\))?", re.IGNORECASE)
 _UNITS = re.compile(
-    rf"(?:[kmg]w|mvar|p\.?u|k?g|lbs?|ton(?:ne)?s?|t|{GASES}|hr?|min|rad|eur|usd|rm|rs|k?[$€£]"
+    rf"(?:[kmg]w|mvar|m{0, 2}btu|gj|p\.?u|k?g|lbs?|ton(?:ne)?s?|t|{GASES}|hr?|min|rad|eur|usd|rm|rs|k?[$€£]"
     r"|1/|\^?2(?!$)|(?<=\D)2|[\s%²/*·.()[\]])+",
     re.IGNORECASE,
 )
 _UNIT_OR_NOTHING = r"(?: ?[(\[][^)\]\d]*[)\]])?"
 _TOKEN = re.compile(rf'"([^"]*)"|(\S+{_UNIT_OR_NOTHING})')
 _TOKEN_WITH_CLOCK = re.compile(rf'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)?{_UNIT_OR_NOTHING})')
+
+
+class RowLimit(NamedTuple):
+    most: int
+    of: str
+
+    def check(self, name: object, count: int) -> None:
+        if count > self.most:
+            raise InputError(f"{name}: there are {count:,} {self.of}, and the limit is {self.most:,}.")
 
 
 class Row(NamedTuple):
@@ -47,13 +57,17 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
     @property
+    def text(self) -> str:
+        return " ".join(map(str, self.filled))
+
+    @property
     def is_total(self) -> bool:
         return bool(self.filled) and bool(_BARE_TOTAL.match(str(self.filled[0])))
 
     @property
     def is_units(self) -> bool:
         """Like MW, $/h, kg/MW²h: the second line of a header."""
-        return all(cell in numerals.EMPTY or _UNITS.fullmatch(str(cell)) for cell in self.cells)
+        return all(cell in numerals.EMPTY or _is_unit(str(cell)) for cell in self.cells)
 
     @property
     def has_numbers(self) -> bool:
@@ -96,15 +110,20 @@ class Sheet:
         """From row `first` on, with columns as rows."""
         columns = zip(*(row.cells for row in self.rows[first:]), strict=True)
         rows = [Row(k + 1, list(cells)) for k, cells in enumerate(columns)]
-        return Sheet(self.name, [row for row in rows if row.filled], self.comments, self.delimiter, "column")
+        return Sheet(self.name, [row for row in rows if row.filled], self.notes(first), self.delimiter, "column")
+
+    def notes(self, header: int) -> tuple[str, ...]:
+        """The comments, and the titles above a row."""
+        return (*self.comments, *(row.text for row in self.rows[:header]))
 
     def headers(self, at: int) -> list[Header]:
         """Row `at` as headers, with the units that may stand in the row below."""
         below = next((row.cells for row in self.rows[at + 1 : at + 2] if row.is_units), None)
         return [read_header(cell, below[k] if below else "") for k, cell in enumerate(self.rows[at].cells)]
 
-    def body(self, header: int) -> list[Row]:
-        """The data under a header: not its line of units, a repeat of it, a total, or the notes below."""
+    def body(self, header: int) -> tuple[list[Row], tuple[str, ...]]:
+        """The data under a header, without its line of units, a repeat of it or a total; and the notes around it."""
+        notes = self.notes(header)
         head = self.rows[header]
         rows = [row for row in self.rows[header + 1 :] if row.cells != head.cells]
         if rows and rows[0].is_units:
@@ -114,16 +133,17 @@ class Sheet:
             text, kind = str(last.filled[0]), "total" if last.is_total else "note"
             if not (last.is_total and _BARE_TOTAL.fullmatch(text)):  # a unit's name may start with such a word
                 warn(f"{self.name}, {self.lines_are} {last.line} is taken as a {kind}: {text[:40]!r}.")
+            notes += () if last.is_total else (last.text,)
         width = max(k for k, cell in enumerate(head.cells) if cell != "") + 1
         for row in rows:
             if any(cell != "" for cell in row.cells[width:]) or (self.delimiter == " " and len(row.filled) < width):
                 raise self.error(f"{len(row.filled)} values stand under {len(head.filled)} headers.", row)
         if not rows:
             raise self.error("there are no values under the header.")
-        return rows
+        return rows, notes
 
 
-def read_sheet(source: Source) -> Sheet:
+def read_sheet(source: Source, limit: RowLimit | None = None) -> Sheet:
     path, data = Path(source), read_bytes(source)
     if data.startswith(b"PK\x03\x04"):
         return _tidy(str(path), _workbook_rows(path, data))
@@ -261,6 +281,11 @@ def _clean(cell: Any) -> Any:
         cell = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", cell))
     cell = cell.strip()
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
+
+
+def _is_unit(text: str) -> bool:
+    rest = without_factor(text)
+    return not numerals.looks_numeric(text) and (not rest.strip() or bool(_UNITS.fullmatch(rest)))
 
 
 def _is_comment(line: str) -> bool:

@@ -1,6 +1,5 @@
 """Unit tables, from a file or a DataFrame, into the standard columns."""
 
-import difflib
 import re
 from typing import Any
 
@@ -8,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from gridceed.files import numerals
-from gridceed.files.headers import COLUMNS, Header, read_header, unit_column
+from gridceed.files.headers import read_header, unit_column
 from gridceed.files.measures import convert, mass
-from gridceed.files.sheet import Row, Sheet, Source, frame_sheet, read_sheet
+from gridceed.files.sheet import RowLimit, Sheet, Source, frame_sheet, read_sheet
+from gridceed.files.table import Table
+from gridceed.files.unit_headers import ORDERS, assign_columns
 from gridceed.model import checks
-from gridceed.model.curves import COST_FIELDS, EMISSION_FIELDS
-from gridceed.model.errors import warn
-from gridceed.model.units import NUMBER_COLUMNS
+from gridceed.model.columns import PLACEMENT, Column, columns_for
 
-ORDERS = ("constant-first", "quadratic-first")
 MAX_UNITS = 100_000
+_LIMIT = RowLimit(MAX_UNITS, "units")
+_INDICES = ("element", "bus")
 
 
 def read_units(
@@ -32,24 +32,29 @@ def read_units(
         if value is not None:
             checks.choice(name, value, ORDERS)
     if isinstance(source, pd.DataFrame):
-        named = source.index.name is not None or source.index.dtype == object
-        sheet = frame_sheet(
-            source.reset_index(names="unit") if named and "unit" not in source else source, "The unit table"
-        )
+        _LIMIT.check("The unit table", len(source))
+        named = source.index.name is not None or not pd.api.types.is_numeric_dtype(source.index)
+        frame = source.reset_index(names="unit") if named and "unit" not in source else source
+        sheet = frame_sheet(frame, "The unit table")
     else:
-        sheet = read_sheet(source)
-    sheet, at = _find_header(sheet)
-    rows = sheet.body(at)
-    if len(rows) > MAX_UNITS:
-        raise sheet.error(f"there are {len(rows):,} units, and the limit is {MAX_UNITS:,}.")
-    headers = sheet.headers(at)
-    place = _assign(sheet, headers, rows)
-    _read_letters(sheet, place, headers, rows[0], (order, emission_order or order), cost_required)
+        sheet = read_sheet(source, _LIMIT)
+    table = Table.under(*_find_header(sheet))
+    _LIMIT.check(sheet.name, len(table))
+    place = assign_columns(table, (order, emission_order or order), cost_required)
 
-    table = pd.DataFrame({column: _cells(sheet, rows, k, column, headers[k]) for column, k in place.items()})
-    _check_rows(sheet, rows, table, {column: headers[k].text for column, k in place.items()})
-    convert(sheet, table, {column: headers[k] for column, k in place.items()}, base_mva)
-    return table[[column for column in dict.fromkeys(("unit", *NUMBER_COLUMNS, *COLUMNS)) if column in table]]
+    columns = [column for column in columns_for(place) if column.name in place]
+    units = pd.DataFrame({column.name: _cells(table, place[column.name], column) for column in columns})
+    _check_names(table, place, units)
+    _check_terms(table, place, units)
+    convert(table, place, units, base_mva)
+    return units[[column.name for column in sorted(columns_for(place), key=_rank) if column.name in units]]
+
+
+def _rank(column: Column) -> int:
+    """Names, then numbers, then text, then the place on a net."""
+    if column.name in ("unit", "fuel"):
+        return 0
+    return 3 if column.name in PLACEMENT else 1 if column.is_number else 2
 
 
 def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
@@ -72,121 +77,57 @@ def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
     return sheet, counts.index(max(counts))
 
 
-def _assign(sheet: Sheet, headers: list[Header], rows: list[Row]) -> dict[str, int]:
-    place: dict[str, int] = {}
-    unknown = []
-    for k, header in enumerate(headers):
-        column = unit_column(header)
-        if column == "bus" and not any(numerals.looks_numeric(row.cells[k]) for row in rows):
-            column = column if "bus_name" in map(unit_column, headers) else "bus_name"
-        if column == "unit" and column in place:  # such as a number and a name
-            exact = header.key == "unit"
-            unknown.append(place[column] if exact else k)
-            place[column] = k if exact else place[column]
-        elif column in place:
-            raise sheet.error(f"{headers[place[column]].text!r} and {header.text!r} are the same column. Keep one.")
-        elif column:
-            place[column] = k
-        elif any(row.cells[k] != "" for row in rows):
-            unknown.append(k)
-    for k in unknown:
-        absent = {read_header(column).key: column for column in COLUMNS if column not in place}
-        near = difflib.get_close_matches(headers[k].key, list(absent), n=1, cutoff=0.8)
-        if near:
-            raise sheet.error(
-                f"unknown column {headers[k].text!r}. Did you mean {absent[near[0]]}? Rename or remove it."
-            )
-        if k == 0 and not headers[k].key:
-            place.setdefault("unit", 0)
-        else:
-            warn(f"{sheet.name}: the column {headers[k].text or k + 1!r} is unknown, and is not used.")
-    return place
-
-
-def _read_letters(
-    sheet: Sheet,
-    place: dict[str, int],
-    headers: list[Header],
-    first: Row,
-    orders: tuple[str | None, ...],
-    cost_required: bool,
-) -> None:
-    """Replace a, b, c and the like by standard columns, never by a guess."""
-
-    def rename(letters: tuple[str, ...], columns: tuple[str, ...]) -> None:
-        for letter, column in zip(letters, columns, strict=True):
-            if letter not in place or column in place:
-                raise sheet.error(
-                    f"cannot tell what {', '.join(letters)} mean here. Name the columns {', '.join(columns)}."
-                )
-            place[column] = place.pop(letter)
-
-    latin, greek = ("a", "b", "c"), ("alpha", "beta", "gamma")
-    has = {letters: bool(place.keys() & set(letters)) for letters in (latin, greek, COST_FIELDS[:3])}
-    if has[greek] and not (has[latin] or has[COST_FIELDS[:3]] or "cost_points" in place):
-        if not cost_required:
-            raise sheet.error("alpha, beta and gamma could be cost or emission. Name them cost_c0… or em_c0….")
-        curves = [(greek, COST_FIELDS[:3], "cost", orders[0])]
-    else:
-        curves = [(latin, COST_FIELDS[:3], "cost", orders[0]), (greek, EMISSION_FIELDS[:3], "emission", orders[1])]
-    curves = [curve for curve in curves if has[curve[0]]]
-    readings = []
-    for letters, columns, what, order in curves:
-        if order is None and place.keys() >= set(letters):
-            x, y, z = (first.cells[place[letter]] for letter in letters)
-            names = ", ".join(headers[place[letter]].text for letter in letters)
-            readings.append(
-                f"\n  {names} as the first unit's {what}:\n    constant first:  {x} + {y}·P + {z}·P²"
-                f"\n    quadratic first: {x}·P² + {y}·P + {z}"
-            )
-        else:
-            rename(letters, columns[::-1] if order == ORDERS[1] else columns)
-    if readings:
-        second = " If the emission's order differs, add --emission-order too." if len(curves) > 1 else ""
-        raise sheet.error(
-            f"papers differ on which letter is the constant.{''.join(readings)}\nAdd --order constant-first or "
-            f"--order quadratic-first (order= in Python).{second}"
-        )
-    if place.keys() >= {"d", "e", "f"}:
-        raise sheet.error("d, e and f could be emission or valve points. Name them em_c0…, or valve_e and valve_f.")
-    if place.keys() & {"d", "e", "f"}:
-        rename(("d", "e") if "d" in place else ("e", "f"), COST_FIELDS[3:])
-
-
-def _cells(sheet: Sheet, rows: list[Row], k: int, column: str, header: Header) -> Any:
-    if column in NUMBER_COLUMNS or column in ("element", "bus"):
-        values = np.array([sheet.number(row, k, header.text) for row in rows], dtype=float)
-        for row, value in zip(rows, values, strict=True):
-            if column in ("element", "bus") and value % 1 > 0:
-                raise sheet.error(f"{value:g} is not a whole number.", row, header.text)
+def _cells(table: Table, k: int, column: Column) -> Any:
+    if column.kind == "flag":
+        return table.flags(k)
+    if column.kind == "number":
+        values = table.numbers(k)
+        for row in np.flatnonzero(values % 1 > 0) if column.name in _INDICES else ():
+            raise table.error(f"{values[row]:g} is not a whole number.", row, k)
         return values
-    texts = [label(row.cells[k]) for row in rows]
-    if column in ("zones", "cost_points"):
-        texts = [_pairs(text, column, sheet.decimal_mark) for text in texts]
-    elif column == "em_unit":
+    texts = table.texts(k)
+    if column.kind == "pairs":
+        texts = [_pairs(table, row, k, column) if text else "" for row, text in enumerate(texts)]
+    elif column.name.endswith("_unit"):
         texts = [mass(text) or text for text in texts]
-    return pd.Series([text if text not in numerals.EMPTY else None for text in texts], dtype=object)
+    return pd.Series([text or None for text in texts], dtype=object)
 
 
-def label(cell: Any) -> str:
-    """A name. Spreadsheets store the name 1 as 1.0."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", str(cell))
-
-
-def _pairs(text: str, column: str, mark: str | None) -> str:
-    text = numerals.plain(text)
-    if column == "zones" and "[" in text:  # [210 240] [350 380], as papers print them
+def _pairs(table: Table, row: int, k: int, column: Column) -> str:
+    """Pairs of numbers with decimal points, or the one number that may stand for them."""
+    cell = table.columns[k][row]
+    if column.name == "start_cost" and ":" not in str(cell):
+        return repr(table.number(row, k)).removesuffix(".0")
+    if not isinstance(cell, str) and not numerals.looks_numeric(cell) and ":" in str(cell):
+        raise table.error(f"the spreadsheet has made a time of it, {cell}. Format the cell as text.", row, k)
+    text = numerals.plain(str(cell))
+    if column.name == "zones" and "[" in text:  # [210 240] [350 380], as papers print them
         return ";".join("-".join(re.split(r"[\s,;-]+", pair.strip())) for pair in re.findall(r"\[([^\]]*)\]", text))
-    return text.replace(",", ".") if mark == "," else text
+    return text.replace(",", ".") if table.sheet.decimal_mark == "," else text
 
 
-def _check_rows(sheet: Sheet, rows: list[Row], table: pd.DataFrame, shown: dict[str, str]) -> None:
-    if "unit" in table:
-        for k in np.flatnonzero(table["unit"].duplicated() & table["unit"].notna()):
-            raise sheet.error(f"unit {table['unit'][k]} appears twice. Give each its own name.", rows[k], shown["unit"])
-    for fields in (COST_FIELDS[:3], EMISSION_FIELDS[:3]):
-        empty = table[[column for column in fields if column in table]].isna()
-        for k, c in np.argwhere(empty.to_numpy(dtype=bool) & ~empty.all(axis=1).to_numpy(dtype=bool)[:, None]):
-            raise sheet.error(
-                "the value is missing or NaN. Write 0 for a term that is absent.", rows[k], shown[empty.columns[c]]
+def _check_names(table: Table, place: dict[str, int], units: pd.DataFrame) -> None:
+    """A name repeats only for a unit's several fuels, one of which may serve two ranges of output."""
+    if "unit" not in units:
+        return
+    rows = units.reindex(columns=["unit", "fuel", "p_min_mw", "p_max_mw"])
+    fuels = rows.groupby("unit")["fuel"]
+    has_fuels = (fuels.transform("nunique") > 1) & (fuels.transform("count") == fuels.transform("size"))
+    repeated = rows["unit"].duplicated() & (~has_fuels | rows.duplicated(["unit", "fuel", "p_min_mw"]))
+    for row in np.flatnonzero(repeated & rows["unit"].notna()):
+        advice = "Give each its own name, or tell its rows apart in a column named fuel."
+        raise table.error(f"unit {rows['unit'][row]} appears twice. {advice}", row, place["unit"])
+    continues = rows["unit"].isna() & rows["fuel"].notna() & (rows["p_min_mw"] == rows["p_max_mw"].shift())
+    for row in np.flatnonzero(continues):
+        raise table.error("the name is missing. Repeat a unit's name in each of its fuels' rows.", row, place["unit"])
+
+
+def _check_terms(table: Table, place: dict[str, int], units: pd.DataFrame) -> None:
+    """A unit has all the terms of a quadratic that the table has columns for, or none."""
+    for curve in dict.fromkeys(name[:-3] for name in units if name.endswith(("_c0", "_c1", "_c2"))):
+        names = [name for name in (f"{curve}_c0", f"{curve}_c1", f"{curve}_c2") if name in units]
+        empty = units[names].isna().to_numpy()
+        for row, term in np.argwhere(empty & ~empty.all(axis=1, keepdims=True)):
+            raise table.error(
+                "the value is missing or NaN. Write 0 for a term that is absent.", row, place[names[term]]
             )

@@ -15,7 +15,7 @@ class Case:
     units: pd.DataFrame
     b: BCoefficients | None = None
     demand_mw: float | None = None
-    profile: pd.Series | None = None
+    profile: pd.Series | pd.DataFrame | None = None
     source: str = ""
     caveats: str = ""
 

@@ -42,11 +42,26 @@ def _in_group(group: str, *members: Column) -> tuple[Column, ...]:
 
 
 _NAME = Column(
-    "unit", "", "name", "units name unitname unitno unitid id no gen generator generators generatorno plant", "text"
+    "unit",
+    "",
+    "name",
+    "units name unitname unitno unitnumber unitid id no gen genid genuid genname genno generator generators "
+    "generatorno generatorid generatorname generatingunit plant plantname",
+    "text",
 )
+
+
+def _limit_spellings(short: str, long: str) -> str:
+    words = ("", "p", "power", "output", "generation", "capacity", "limit", "poweroutput")
+    usual = (
+        f"{first}{second}" for side in (short, long) for word in words for first, second in ((side, word), (word, side))
+    )
+    return " ".join((*dict.fromkeys(usual), f"pi{short} p{short}i pg{short} {short}pmw {short}mw p{short}pu"))
+
+
 _LIMITS = (
-    Column("p_min_mw", "MW", "least output", "pmin pimin pmini pgmin minp minpmw min minmw pminpu", on_net=None),
-    Column("p_max_mw", "MW", "greatest output", "pmax pimax pmaxi pgmax maxp maxpmw max maxmw pmaxpu", on_net=None),
+    Column("p_min_mw", "MW", "least output", _limit_spellings("min", "minimum"), on_net=None),
+    Column("p_max_mw", "MW", "greatest output", _limit_spellings("max", "maximum"), on_net=None),
 )
 _COST = _in_group(
     "cost",
@@ -85,29 +100,39 @@ _FUEL = (
 _RAMPS = (
     *_in_group(
         "ramp up",
-        Column("ramp_up_mw", "MW", "greatest rise in a step", "rampup ur"),
+        Column("ramp_up_mw", "MW", "greatest rise in a step", "rampup ur ru rampuplimit rampuprate upramp upramprate"),
         Column("ramp_up_mw_per_h", "MW/h", "greatest rise in an hour, which is scaled to the step"),
     ),
     *_in_group(
         "ramp down",
-        Column("ramp_down_mw", "MW", "greatest fall in a step", "rampdown dr"),
+        Column(
+            "ramp_down_mw",
+            "MW",
+            "greatest fall in a step",
+            "rampdown dr rd rampdownlimit rampdownrate downramp downramprate",
+        ),
         Column("ramp_down_mw_per_h", "MW/h", "greatest fall in an hour, which is scaled to the step"),
     ),
-    Column("p_prev_mw", "MW", "output before the first step", "pprev p0 pi0"),
+    Column("p_prev_mw", "MW", "output before the first step", "pprev p0 pi0 initialoutput initialpower"),
 )
 _OPERATION = (
     Column("zones", "MW-MW", "prohibited zones", "prohibitedzones poz", "pairs"),
-    Column("reserve_max_mw", "MW", "the most spinning reserve that it gives"),
+    Column("reserve_max_mw", "MW", "the most spinning reserve that it gives", "reservemax maxreserve"),
 )
 _COMMITMENT = (
-    Column("min_up_h", "h", "least time on"),
-    Column("min_down_h", "h", "least time off"),
+    Column("min_up_h", "h", "least time on", "minup minuptime minimumuptime mut"),
+    Column("min_down_h", "h", "least time off", "mindown mindowntime minimumdowntime mdt"),
     Column("must_run", "", "1 if it is never switched off", kind="flag"),
-    Column("initial_h", "h", "hours on before the first step, or off if negative"),
-    Column("start_cost", "$, or h:$", "cost of a start, or that cost by the hours off", kind="pairs"),
-    Column("stop_cost", "$", "cost of a stop"),
-    Column("start_mw", "MW", "greatest output in the first step of a run"),
-    Column("stop_mw", "MW", "greatest output in the last step of a run"),
+    Column(
+        "initial_h",
+        "h",
+        "hours on before the first step, or off if negative",
+        "initialstatus initialstate initialhours inistate",
+    ),
+    Column("start_cost", "$, or h:$", "cost of a start, or that cost by the hours off", "startupcost", kind="pairs"),
+    Column("stop_cost", "$", "cost of a stop", "shutdowncost"),
+    Column("start_mw", "MW", "greatest output in the first step of a run", "startuplimit startupramp"),
+    Column("stop_mw", "MW", "greatest output in the last step of a run", "shutdownlimit shutdownramp"),
 )
 _PLACEMENT = (
     Column("et", "", "gen, sgen or ext_grid", kind="text", on_net=None),

@@ -49,7 +49,7 @@ def test_ordinary_profiles(tmp_path, text, hours):
         (timed("2025-01-01", "soon", "2025-01-03"), "row 3, column time: 'soon'"),
         ("hour,demand_mw\n1,400\n2,\n", "row 3, column demand_mw.*missing"),
         ("hour,demand_mw\n1,400\n2,-3\n", "row 3.*negative"),
-        ("hour,Load (kW)\n1,400\n", "must be in MW"),
+        ("hour,Load (MVA)\n1,400\n", "must be in MW"),
         ("time,demand_mw\n10:00,n/a\n11:00,400\n", "row 2, column demand_mw: 'n/a'"),
         ("hour\n1\n2\n", "no column of demand"),
         ("NaN\n400\n", "not a finite"),
@@ -65,8 +65,8 @@ def test_doubtful_profiles(tmp_path, text, message):
 
 def test_a_row_of_units_under_the_header_counts(tmp_path):
     assert read_profile(saved(tmp_path, "time,demand\nmin,MW\n0,410\n15,420\n")).step_hours == 0.25
-    with pytest.raises(gc.InputError, match="must be in MW"):
-        read_profile(saved(tmp_path, "hour,demand\nh,kW\n0,410\n1,420\n"))
+    profile = read_profile(saved(tmp_path, "hour,demand\nh,kW\n0,410\n1,420\n"))
+    assert profile.demand_mw == pytest.approx([0.41, 0.42])
 
 
 @pytest.mark.parametrize("values", [[], [1, float("nan"), 2], [float("nan"), 2], [1, "x"], 5, pd.Series([1.0, None])])
@@ -96,7 +96,7 @@ def test_ordinary_dispatches(tmp_path, text):
     [
         ("unit,a,b\n1,1,1\n2,2,2\n3,3,3\n", "--column"),
         ("unit,p\n1,1\n2,2\n", "unit 3"),
-        ("unit,p\n,kW\n1,1\n2,2\n3,3\n", "must be in MW"),
+        ("unit,p\n,%\n1,1\n2,2\n3,3\n", "must be in MW"),
         ("unit,p\n0,1\n1,2\n2,3\n", "unit"),
     ],
 )

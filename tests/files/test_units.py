@@ -130,7 +130,7 @@ def test_built_in_tables_read_as_pandas_reads_them(name):
     expected = pd.read_csv(catalogue.folder("cases") / name / "units.csv", float_precision="round_trip").select_dtypes(
         "number"
     )
-    case = gc.load_case(name)
+    case = catalogue.read_case(name)
     assert case.source
     assert case.units[expected.columns].astype(float).equals(expected.astype(float))
 
@@ -170,7 +170,5 @@ def test_a_unit_that_cannot_be_converted_is_refused(tmp_path, header, message):
         read(tmp_path, f"Pmin,Pmax,c1,{header}\n1,9,3,5\n")
 
 
-def test_ramps_per_hour_warn_and_names_under_bus_are_bus_names(tmp_path):
-    with pytest.warns(gc.GridceedWarning, match="per step"):
-        table = read(tmp_path, "Pmin,Pmax,c1,UR (MW/h),Bus\n1,9,3,5,North\n")
-    assert table[["ramp_up_mw", "bus_name"]].iloc[0].tolist() == [5, "North"]
+def test_names_under_bus_are_bus_names(tmp_path):
+    assert read(tmp_path, "Pmin,Pmax,c1,Bus\n1,9,3,North\n")["bus_name"].tolist() == ["North"]
