@@ -1,60 +1,81 @@
 """B-coefficient files."""
 
 import re
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridceed.files import numerals
-from gridceed.files.headers import label, read_header
+from gridceed.files import numerals, scales
+from gridceed.files.headers import label, read_header, unit_column
 from gridceed.files.output import csv_text, write_file
 from gridceed.files.sheet import Row, Sheet, Source, read_sheet
+from gridceed.files.sizes import RowLimit
+from gridceed.files.table import is_count
 from gridceed.model import checks
-from gridceed.model.errors import listed
+from gridceed.model.errors import listed, warn
 from gridceed.model.losses import BCoefficients
 
+MAX_ROWS = 20_000
 _DERIVED = re.compile(r"derived by (\w+) from network (\w+)")
-_FACTOR = re.compile(r"10\s*\^?\s*[({]?\s*-\s*\d|\de-\d", re.IGNORECASE)
-_PARTS = {"b0": "b0", "b0i": "b0", "bi0": "b0", "bo": "b0", "b00": "b00", "boo": "b00"}
+_PARTS = {"b": "b", "bij": "b", "bl2": "b", "b0": "b0", "b0i": "b0", "bi0": "b0", "bo": "b0", "bl1": "b0"}
+_PARTS |= {"b00": "b00", "boo": "b00", "bl0": "b00"}
+_PART = rf"\b(?:{'|'.join(_PARTS)})\b(?![- ]*(?:loss )?coef)"
+_PARTS_NAMED = re.compile(rf"({_PART}(?:\s*(?:,|and|&|, and)\s*{_PART})*)", re.IGNORECASE)
+_TITLE_WORDS = re.compile(r"\b(loss|losses|coefficients?|matrix|table)\b", re.IGNORECASE)
+_FACTOR_LEFT = re.compile(r"(?<![\d.-])10\s*[\^({]*\s*-\s*\d(?!\d*-\d)|(?<![a-z\d])\d+e-\d|^\.?[*/]|\*$", re.IGNORECASE)
+
+
+@dataclass
+class _Part:
+    """B, B0 or B00 as the file has it."""
+
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    is_doubled: bool = False  # MATPOWER's makeBloss has loss = ½·PᵀBL2·P + BL1·P + BL0
 
 
 def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
     """Read B-coefficients: labelled by unit, or a bare matrix, with optional rows for B0 and B00 under it.
 
-    With `base_mva` the file is in per unit on that base. Otherwise B is in 1/MW and B00 in MW.
+    With `base_mva` the file is in per unit on that base. Otherwise B is in 1/MW and B00 in MW. A factor that the file
+    states, such as ×10⁻⁵, is applied.
     """
     base = 1.0 if base_mva is None else checks.number("base_mva", base_mva, least=1e-6)
-    sheet = read_sheet(path)
-    rows, parts = _sections(sheet)
-    rows, columns = _split_header(rows)
-    labelled = columns is not None and max(len(row.filled) for row in rows) > len(columns)
-    labelled |= all(not numerals.looks_numeric(row.cells[0]) and row.cells[0] != "" for row in rows[:2])
-    values = [_values(sheet, row, int(labelled)) for row in rows]
-    n = len(columns or values[0])
-    for row, found in zip(rows[n:], values[n:], strict=True):
-        part = "b0" if len(found) == n and "b0" not in parts else "b00"
-        if part in parts or (part == "b00" and len(found) > 1):
+    sheet = read_sheet(path, RowLimit(MAX_ROWS, "rows"))
+    parts, notes = _sections(sheet)
+    head, rows = _matrix_rows(sheet, parts["b"].rows, notes)
+    start = int(_is_labelled(head, rows))
+    values = [_values(sheet, row, start, parts["b"].notes) for row in rows]
+    n = len(values[0])
+    found = {
+        name: [value for row in parts[name].rows for value in _values(sheet, row, 0, parts[name].notes)]
+        for name in ("b0", "b00")
+        if parts[name].rows
+    }
+    for row, own in zip(rows[:n], values[:n], strict=True):
+        if len(own) != n:
+            raise sheet.error(f"there are {len(own)} values where B has {n} columns.", row)
+    for row, own in zip(rows[n:], values[n:], strict=True):
+        name = "b0" if len(own) == n and "b0" not in found else "b00"
+        if name in found or (name == "b00" and len(own) > 1):
             raise sheet.error(f"B has {n} columns, so only B0 and B00 can follow its {n} rows.", row)
-        parts[part] = found
-    for row, found in zip(rows[:n], values[:n], strict=True):
-        if len(found) != n:
-            raise sheet.error(f"there are {len(found)} values where B has {n} columns.", row)
-    b0, b00 = parts.get("b0", [0.0] * n), parts.get("b00", [0.0])
+        found[name] = own
+    b0, b00 = found.get("b0", [0.0] * n), found.get("b00", [0.0])
     if len(values) < n or len(b0) != n or len(b00) != 1:
         raise sheet.error(
             f"B must be square, with one B0 per unit and one B00. It has {min(len(values), n)} rows, {n} columns, "
             f"{len(b0)} of B0 and {len(b00)} of B00."
         )
-    b = np.array(values[:n])
-    names = [label(row.cells[0]) for row in rows[:n]] if labelled else columns
-    if labelled and columns and names:
-        if sorted(names) != sorted(columns) or len(set(names)) < n:
-            raise sheet.error(
-                f"the rows ({listed(names)}) and columns ({listed(columns)}) must name the same units, once each."
-            )
-        b, names = b[[names.index(name) for name in columns]], columns
+
+    names, order = _names(sheet, head, rows[:n], start)
+    factor = _factors(sheet, parts, notes, has_others=any(b0) or any(b00), has_base=base_mva is not None)
+    b = np.array(values[:n])[order] * factor["b"] * (0.5 if parts["b"].is_doubled else 1)
     method, fingerprint = next((m.groups() for line in sheet.comments if (m := _DERIVED.search(line))), (None, None))
-    return BCoefficients(b / base, np.array(b0), b00[0] * base, tuple(names) if names else None, method, fingerprint)
+    return BCoefficients(
+        b / base, np.array(b0) * factor["b0"], b00[0] * factor["b00"] * base, names, method, fingerprint
+    )
 
 
 def write_b(b: BCoefficients, path: Source) -> None:
@@ -66,71 +87,202 @@ def write_b(b: BCoefficients, path: Source) -> None:
     write_file(path, csv_text(pd.DataFrame(rows, columns=["unit", *names])) + origin)
 
 
-def _sections(sheet: Sheet) -> tuple[list[Row], dict[str, list[float]]]:
-    """The rows of B with their header, and the values that are labelled B0 or B00."""
-    rows: list[Row] = []
-    parts: dict[str, list[float]] = {}
-    current = None
-    for row in sheet.rows:
-        words = [cell for cell in row.cells if isinstance(cell, str) and not numerals.looks_numeric(cell)]
-        if any(_FACTOR.search(numerals.plain(word)) or word == "*" for word in words):
-            raise sheet.error(
-                "this looks like a factor on the matrix. Multiply it into the values, and remove it.", row
-            )
-        key = read_header(row.filled[0]).key
-        if key in _PARTS:
-            current = _PARTS[key]
-            parts[current] = _values(sheet, row, row.cells.index(row.filled[0]) + 1)
-        elif row.is_total or (rows and not row.has_numbers and len(row.filled) == 1):
+def _is_value(cell: Any) -> bool:
+    return numerals.looks_numeric(cell) or numerals.is_not_finite(cell)
+
+
+def _run(row: Row) -> int:
+    """How many numbers a row starts with, after its label if it has one."""
+    cells = row.filled
+    cells = cells if cells and _is_value(cells[0]) else cells[1:]
+    return next((k for k, cell in enumerate(cells) if not _is_value(cell)), len(cells))
+
+
+def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
+    """The rows under each part's name, and the notes that stand under none."""
+    parts = {name: _Part() for name in ("b", "b0", "b00")}
+    notes = [comment for comment in sheet.comments if not _DERIVED.search(comment)]
+    current = parts["b"]
+    for row in _without_index(sheet.rows):
+        first = row.filled[0]
+        key = "" if _is_value(first) else read_header(first).key
+        is_unit_or_corner = key in ("b", "bij") and (_is_head(row) or _is_labelled_b(sheet, row, current))
+        if key in _PARTS and not is_unit_or_corner:
+            current = parts[_PARTS[key]]
+            current.is_doubled |= key == "bl2"
+            current.notes.append(str(first))
+            row = Row(row.line, row.cells[row.cells.index(first) + 1 :])
+        while row.filled and re.search(r"[*×]$", str(row.filled[0])):  # as in 1e-5 * [
+            current.notes.append(row.filled[0])
+            row = Row(row.line, row.cells[row.cells.index(row.filled[0]) + 1 :])
+        if not row.filled or row.is_total:
             continue
-        elif current and row.has_numbers:
-            parts[current] += _values(sheet, row, 0)
-        elif key in ("b", "bij") and row.has_numbers and sheet.delimiter == " ":
-            rows.append(Row(row.line, [*row.cells[1:], ""]))
+        has_values = any(map(_run, current.rows[-1:]))
+        if re.fullmatch(r"\S+ ?[*×]|\.?[x×*/] ?\S+", row.text) and re.search(r"1", row.text) and not _is_head(row):
+            current.notes.append(row.text)
+        elif _run(row) or (current is parts["b"] and not has_values):
+            current.rows.append(row)
         else:
-            rows.append(row)
-    # Of the text above the numbers, only the last row can be a header.
-    first = next(
-        (
-            k
-            for k, row in enumerate(rows)
-            if sum(map(numerals.looks_numeric, row.cells)) >= len(row.filled) - 1 and row.has_numbers
-        ),
-        None,
-    )
-    if first is None:
+            (current.notes if not current.rows else notes).append(row.text)
+    return parts, notes
+
+
+def _is_labelled_b(sheet: Sheet, row: Row, part: _Part) -> bool:
+    """Whether B before numbers is a unit's name or a header's corner, and not the start of `B = […]`."""
+    return bool(_run(row)) and (sheet.delimiter != " " or any(map(_run, part.rows)))
+
+
+def _is_head(row: Row) -> bool:
+    """Whether a row is several names, with no numbers and no factor."""
+    return len(row.filled) > 2 and not row.has_numbers and scales.without_factor(row.text) == row.text
+
+
+def _without_index(rows: list[Row]) -> list[Row]:
+    """Without the first column, if that is pandas' index under its empty header."""
+    head, *body = rows
+    if len(body) > 1 and head.cells[0] == "" and is_count([row.cells[0] for row in body], starts=(0,)):
+        return [Row(row.line, row.cells[1:]) for row in rows]
+    return rows
+
+
+def _matrix_rows(sheet: Sheet, rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row]]:
+    """The header and the rows of numbers. Titles go to `notes`."""
+    widest = max(map(_run, rows), default=0)
+    if not widest:
         raise sheet.error("found no matrix of numbers.")
-    heads = (
-        first > 0
-        and not _is_numbered_header(rows[first:])
-        and len(rows[first - 1].filled) >= max(len(rows[first].filled) - 1, 2)
-    )
-    return rows[first - heads :], parts
+
+    def is_title(row: Row) -> bool:
+        is_worded = not _is_value(row.filled[0]) or _run(row) < len(row.filled)
+        return (
+            not _run(row)
+            or (is_worded and _run(row) < min(widest - 1, 2))
+            or (_is_size(row, widest) and not (_run(row) == widest and _is_symmetric(rows)))
+        )
+
+    first = next((k for k, row in enumerate(rows) if not is_title(row)), 0)
+    if _is_numbered_header(rows[first:]):
+        first += 1
+    elif not (first and _is_named_header(sheet, rows[first - 1], rows[first])):
+        notes += [row.text for row in rows[:first]]
+        return None, rows[first:]
+    notes += [row.text for row in rows[: first - 1]] + [str(rows[first - 1].cells[0])]
+    return rows[first - 1], rows[first:]
+
+
+def _is_size(row: Row, widest: int) -> bool:
+    """A line such as "6" or "6 6" above the matrix, whose rows may start with their numbers."""
+    return len(row.filled) <= 2 <= widest and {label(cell) for cell in row.filled} in ({str(widest)}, {str(widest - 1)})
+
+
+def _is_named_header(sheet: Sheet, row: Row, below: Row) -> bool:
+    is_sentence = sheet.delimiter == " " and _TITLE_WORDS.search(row.text)
+    return not is_sentence and not all(map(_is_value, row.filled)) and len(row.filled) >= max(_run(below) - 1, 2)
+
+
+def _is_symmetric(rows: list[Row]) -> bool:
+    """Then the first row and column are B's own, although they may be whole numbers under a factor."""
+    n = _run(rows[0])
+    return _is_value(rows[0].cells[0]) and rows[0].cells[:n] == [row.cells[0] for row in rows[:n]]
 
 
 def _is_numbered_header(rows: list[Row]) -> bool:
-    """Whether the first row names units by whole numbers."""
+    """Whether the first row names units by whole numbers, or counts the columns."""
     first = rows[0]
-    names = first.filled[0 if numerals.looks_numeric(first.filled[0]) else 1 :]
+    names = [label(cell) for cell in first.filled[0 if _is_value(first.filled[0]) else 1 :][: _run(first)]]
+    if len(rows) <= len(names) or not all(name.isdigit() for name in names) or _is_symmetric(rows):
+        return False
     beside = [label(row.cells[0]) for row in rows[1 : len(names) + 1]]
-    return all(label(name).isdigit() for name in names) and sorted(map(label, names)) == sorted(beside)
+    return sorted(names) == sorted(beside) or (len(names) > 1 and is_count(names))
 
 
-def _split_header(rows: list[Row]) -> tuple[list[Row], list[str] | None]:
-    first = rows[0]
-    cornered = read_header(first.cells[0]).key in ("", "unit", "units", "b", "bij") and not numerals.looks_numeric(
-        first.cells[0]
-    )
-    if len(rows) == 1 or not (
-        cornered or _is_numbered_header(rows) or not all(map(numerals.looks_numeric, first.filled[1:]))
-    ):
-        return rows, None
-    names = [label(cell) for cell in first.filled]
-    beside = {label(row.cells[0]) for row in rows[1:]}
-    has_corner = first.cells[0] != "" and names[0] not in beside and (cornered or names[-1] in beside)
-    return rows[1:], names[1:] if has_corner else names
+def _is_labelled(head: Row | None, rows: list[Row]) -> bool:
+    """Whether the first column holds names or row numbers."""
+    if all(not _is_value(row.cells[0]) and row.cells[0] != "" for row in rows[:2]):
+        return True
+    n = _run(rows[0]) - 1
+    beside = [label(row.cells[0]) for row in rows[:n]]
+    if head is None:
+        return n > 1 and len(rows) >= n and is_count(beside) and not _is_symmetric(rows)
+    corner = read_header(head.cells[0])
+    is_cornered = not _is_value(head.cells[0]) and (corner.key in ("", "b", "bij") or unit_column(corner) == "unit")
+    is_cornered &= len(rows) <= n or corner.key != "b" or beside[0].isdigit()
+    return n > 0 and (is_cornered or len(head.filled) == n or set(beside) <= set(map(label, head.filled)))
 
 
-def _values(sheet: Sheet, row: Row, start: int) -> list[float]:
-    end = max((k + 1 for k, cell in enumerate(row.cells) if cell != ""), default=0)
+def _values(sheet: Sheet, row: Row, start: int, notes: list[str]) -> list[float]:
+    """Words after a row's numbers go to `notes`."""
+    places = range(start, len(row.cells))
+    if sheet.delimiter == " ":
+        end = next((k for k in places if not _is_value(row.cells[k])), len(row.cells))
+    else:
+        end = next((k + 1 for k in reversed(places) if _is_value(row.cells[k])), start)
+    if note := Row(row.line, row.cells[end:]).text:
+        notes.append(note)
+        if scales.without_factor(note) == note:
+            warn(f"{sheet.name}, row {row.line}: {note[:40]!r} is taken as a note.")
     return [sheet.required(row, k) for k in range(start, end)]
+
+
+def _names(sheet: Sheet, head: Row | None, rows: list[Row], start: int) -> tuple[tuple[str, ...] | None, list[int]]:
+    """The units in the order of the columns, and the row of each. Numbers that only count are no names."""
+    n = len(rows)
+    in_order = list(range(n))
+    beside = [label(row.cells[0]) for row in rows] if start else []
+    if head is None:
+        return (tuple(beside) if beside and not is_count(beside) else None), in_order
+    cells = head.cells[: head.cells.index(head.filled[-1]) + 1] if head.cells[0] == "" else head.filled
+    above = [label(cell) for cell in cells[start * (len(cells) > n) :][:n]]
+    if len(above) != n:
+        raise sheet.error(f"it names {len(above)} units, but B has {n} columns.", head)
+    row_of = {name.casefold(): k for k, name in enumerate(beside)}
+    if len(set(beside)) == n and set(beside) == set(above):
+        return tuple(above), [beside.index(name) for name in above]
+    if len(row_of) == n and row_of.keys() == {name.casefold() for name in above}:
+        return tuple(above), [row_of[name.casefold()] for name in above]
+    if not beside or (is_count(beside) and not any(name.isdigit() for name in above)):
+        return (None if is_count(above) else tuple(above)), in_order
+    if is_count(above) and not any(name.isdigit() for name in beside):
+        return tuple(beside), in_order
+    raise sheet.error(f"the rows ({listed(beside)}) and columns ({listed(above)}) must name the same units, once each.")
+
+
+def _factors(
+    sheet: Sheet, parts: dict[str, _Part], notes: list[str], has_others: bool, has_base: bool
+) -> dict[str, float]:
+    """Each part's factor: from beside its values, or from a note that names it."""
+    for note in (*notes, *(note for part in parts.values() for note in part.notes)):
+        _check_measure(sheet, note, has_base)
+    about = {name: list(part.notes) for name, part in parts.items()}
+    try:
+        for note in notes:
+            general, *named = _PARTS_NAMED.split(note)
+            for subjects, text in zip(named[::2], named[1::2], strict=True):
+                for subject in re.findall(_PART, subjects.lower()):
+                    about[_PARTS[subject]].append(text)
+            is_for_all = re.search(r"\ball\b", general, re.IGNORECASE)
+            if has_others and not is_for_all and scales.stated_factor(general):
+                raise ValueError(f"the factor in {note[:60]!r} may be B's alone, or B0's and B00's too. Name the part.")
+            for texts in about.values():
+                texts.append(general)
+        return {name: _factor(texts) for name, texts in about.items()}
+    except ValueError as problem:
+        raise sheet.error(str(problem)) from None
+
+
+def _factor(texts: list[str]) -> float:
+    factors = {scales.stated_factor(text) for text in texts if not text.endswith("*")} - {None}
+    factors |= {numerals.parse(text.rstrip(".* ").replace("10^", "1x10^"), ".") for text in texts if text.endswith("*")}
+    if len(factors) > 1:
+        raise ValueError(f"one part has the factors {listed(factors)}. Keep one.")
+    return next(iter(factors), None) or 1.0
+
+
+def _check_measure(sheet: Sheet, note: str, has_base: bool) -> None:
+    rest = scales.without_factor(note).strip()
+    if _FACTOR_LEFT.search(rest) and not note.endswith("*"):
+        raise sheet.error(f"{note[:60]!r} looks like a factor. Multiply it into the values, and remove it.")
+    if re.search(r"(?<![a-z\d])(?<!\d )[kg]w\b", rest, re.IGNORECASE):
+        raise sheet.error(f"{note[:60]!r} names another unit than MW. Give B in 1/MW and B00 in MW.")
+    if not has_base and re.search(r"\bp\.?u\b|per[ -]unit", rest, re.IGNORECASE):
+        advice = "Give the base with --b-base-mva (base_mva= in read_b)."
+        raise sheet.error(f"{note[:60]!r} says that B is in per unit. {advice}")

@@ -11,7 +11,8 @@ import pandas as pd
 
 from gridceed.files import numerals, scales
 from gridceed.files.headers import label, read_header, unit_column
-from gridceed.files.sheet import Row, RowLimit, Sheet, Source, decode, read_bytes, read_sheet
+from gridceed.files.sheet import Row, Sheet, Source, decode, read_bytes, read_sheet
+from gridceed.files.sizes import RowLimit
 from gridceed.files.table import ROW_NUMBERS, is_count
 from gridceed.files.units import MAX_UNITS
 from gridceed.model import checks
@@ -38,8 +39,12 @@ def read_dispatch(path: Source, names: Sequence[str], column: str | None = None,
     unit_of = _unit_finder(names)
     sheet = _units_down(read_sheet(path, RowLimit(MAX_UNITS, "units")), unit_of, len(names))
     at = _name_column(sheet, unit_of)
-    is_data = (unit_of(row.cells[at]) if at is not None else not _is_pandas_header(row) for row in sheet.rows)
-    first = next((k for k, found in enumerate(is_data) if found and sheet.rows[k].has_numbers), None)
+    starts = (
+        row.has_numbers and not _is_pandas_header(row) if at is None else unit_of(row.cells[at]) for row in sheet.rows
+    )
+    first = next((k for k, found in enumerate(starts) if found), None)
+    if first is None and at is not None:
+        raise sheet.error(f"column {at + 1} names none of the units, {listed(names)}.")
     if first is None:
         raise sheet.error("found no outputs.")
     head, notes = _head(sheet, first)
@@ -152,7 +157,7 @@ def _output_column(sheet: Sheet, head: Row | None, rows: list[Row], at: int | No
     def counts_rows(k: int) -> bool:
         return read_header(title(k)).key in ROW_NUMBERS and is_count([row.cells[k] for row in rows])
 
-    places = [k for k, cell in enumerate(rows[0].cells) if cell != "" and k != at]
+    places = [k for k in range(len(rows[0].cells)) if k != at and any(row.cells[k] != "" for row in rows)]
     places = [k for k in places if not counts_rows(k) and unit_column(read_header(title(k))) != "unit"] or places
     titles = {k: title(k) or str(k + 1) for k in places}
     if column is None:

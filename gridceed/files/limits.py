@@ -7,7 +7,8 @@ import numpy as np
 
 from gridceed.files import numerals, scales
 from gridceed.files.headers import read_header
-from gridceed.files.sheet import RowLimit, Source, read_sheet
+from gridceed.files.sheet import Source, read_sheet
+from gridceed.files.sizes import RowLimit
 from gridceed.files.table import Table
 from gridceed.model.errors import InputError
 from gridceed.model.limits import BRANCH_TABLES, Limit
@@ -26,6 +27,7 @@ _SPELLINGS = {
     "total": "total",
 }
 _KNOWN = {word: column for column, words in _SPELLINGS.items() for word in words.split()}
+_REMARKS = re.compile(r"note|comment|remark|description|source")
 _BRANCH = re.compile(rf"({'|'.join(sorted(BRANCH_TABLES, reverse=True))})[\s._]*(\d+)", re.IGNORECASE)
 
 
@@ -66,7 +68,7 @@ def read_limits(path: Source) -> list[Limit]:
 
 
 def _assign(table: Table) -> dict[str, int]:
-    """Every column of a limit changes what it means, so an unknown one with numbers is refused."""
+    """Every column of a limit changes what it means, so an unknown one is refused unless it holds remarks."""
     place: dict[str, int] = {}
     unknown = []
     for k, header in enumerate(table.headers):
@@ -80,7 +82,7 @@ def _assign(table: Table) -> dict[str, int]:
     if "name" not in place or not place.keys() & {"min", "max"}:
         raise table.error("a table of limits needs the columns name, units or branches, and min or max.")
     for k in unknown:
-        if table.is_numeric(k) and not table.counts_rows(k):
+        if not (table.is_empty(k) or table.counts_rows(k) or _REMARKS.match(table.headers[k].key)):
             raise table.error(f"unknown column {table.title(k)!r}. The columns are {', '.join(_SPELLINGS)}.")
     table.warn_unused(unknown)
     return place

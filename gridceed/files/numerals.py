@@ -5,6 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,20 @@ _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(?:[eEdD]([-+]?\d+)|[x×*·]10\
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
+@dataclass(frozen=True)
+class Uncalculated:
+    """A workbook's formula that no spreadsheet has calculated. It must pass neither for 0 nor for an empty cell."""
+
+    cell: str
+
+    def __str__(self) -> str:
+        return f"the formula in {self.cell} was never calculated"
+
+    @property
+    def problem(self) -> str:
+        return f"{self}. Open the workbook in a spreadsheet, and save it."
+
+
 def plain(text: str) -> str:
     """With ASCII digits and signs, and without the spaces or apostrophes that group digits."""
     text = (text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_MINUS)).strip()
@@ -25,7 +40,7 @@ def plain(text: str) -> str:
 
 def looks_numeric(cell: object) -> bool:
     if not isinstance(cell, str):
-        return isinstance(cell, numbers.Real) and not isinstance(cell, bool)
+        return isinstance(cell, numbers.Real | Uncalculated) and not isinstance(cell, bool)
     match = _NUMBER.fullmatch(plain(cell))
     return match is not None and _mark_of(match) != "none fits"
 
@@ -53,6 +68,8 @@ def decimal_mark(cells: Iterable[str], default: str | None) -> str | None:
 
 def parse(cell: object, mark: str | None) -> float | None:
     """Raises ValueError with the reason."""
+    if isinstance(cell, Uncalculated):
+        raise ValueError(cell.problem)
     if isinstance(cell, str) and cell in EMPTY:
         return None
     if not isinstance(cell, str) and looks_numeric(cell):
@@ -68,8 +85,7 @@ def parse(cell: object, mark: str | None) -> float | None:
     elif is_not_finite(cell):
         value = math.nan
     else:
-        hint = " Open and save the workbook, so that it is calculated." if str(cell).startswith("=") else ""
-        raise ValueError(f"{str(cell)[:40]!r} is not a number.{hint}")
+        raise ValueError(f"{str(cell)[:40]!r} is not a number.")
     if not math.isfinite(value):
         raise ValueError(f"{cell} is not a finite number.")
     return value

@@ -13,7 +13,8 @@ from gridceed.files import scales
 from gridceed.files.dates import looks_like_stamp
 from gridceed.files.headers import read_header
 from gridceed.files.profile_headers import Element
-from gridceed.files.sheet import RowLimit, read_sheet
+from gridceed.files.sheet import read_sheet
+from gridceed.files.sizes import RowLimit
 from gridceed.files.table import Floats, Positions, Table
 from gridceed.files.timeline import Steps, arrange
 from gridceed.files.times import Times, column_times, index_times, time_columns, time_role
@@ -184,7 +185,11 @@ def _chosen(table: Table, among: list[int], column: str | None) -> tuple[list[in
     """The columns that `column` names, and the rest of its names, which must be zones."""
     wanted = [column] if column and column in map(table.title, among) else list(dict.fromkeys(_split(column)))
     found = {name: _named(table, among, name) for name in wanted}
-    return list({k: None for k in found.values() if k is not None}), [name for name, k in found.items() if k is None]
+    zones = [name for name, k in found.items() if k is None]
+    for name in zones:
+        if name != ALL_ZONES and not any(name in table.texts(k) for k in among):
+            raise table.error(f"there is no column {name!r}, and no such zone. It has {_titles(table, among)}.")
+    return list(dict.fromkeys(k for k in found.values() if k is not None)), zones
 
 
 def _demand(table: Table, among: list[int], elements: dict[Element, int], reserve: int | None) -> list[int]:

@@ -6,11 +6,11 @@ import io
 import os
 import re
 import unicodedata
-import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,12 +19,12 @@ import pandas as pd
 from gridceed.files import numerals
 from gridceed.files.headers import GASES, Header, read_header
 from gridceed.files.scales import without_factor
-from gridceed.model.errors import InputError, listed, warn
+from gridceed.files.sizes import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, RowLimit, check_cells, check_text
+from gridceed.files.workbook import open_workbook, workbook_rows
+from gridceed.model.errors import InputError, warn
 
-MAX_FILE_BYTES = 200_000_000
-MAX_UNPACKED_BYTES = 1_000_000_000
-MAX_CELLS = 20_000_000
 SNIFFED_LINES = 200
+SNIFFED_CHARACTERS = 2000  # of each line
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Source = str | os.PathLike[str]
@@ -37,15 +37,10 @@ _UNITS = re.compile(
 _UNIT_OR_NOTHING = r"(?: ?[(\[][^)\]\d]*[)\]])?"
 _TOKEN = re.compile(rf'"([^"]*)"|(\S+{_UNIT_OR_NOTHING})')
 _TOKEN_WITH_CLOCK = re.compile(rf'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)?{_UNIT_OR_NOTHING})')
-
-
-class RowLimit(NamedTuple):
-    most: int
-    of: str
-
-    def check(self, name: object, count: int) -> None:
-        if count > self.most:
-            raise InputError(f"{name}: there are {count:,} {self.of}, and the limit is {self.most:,}.")
+_LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|$)")
+_COMMENT = re.compile(r'\s*"?(#\s|%\s|%%|#$|%$|```|[|:\s]*---[-|:\s]*$)')
+_MATLAB = re.compile(r"=[^,;\t]*\[|^\s*\[\s*[-\d.]")
+_MATLAB_TOKEN = re.compile(r"\.?[*/]\s*[^\s,\[\]]+|[^\s,=\[\]*]+\s*\*(?=\s*(?:\[|$))|[^\s,=\[\]]+")
 
 
 class Row(NamedTuple):
@@ -136,32 +131,55 @@ class Sheet:
             notes += () if last.is_total else (last.text,)
         width = max(k for k, cell in enumerate(head.cells) if cell != "") + 1
         for row in rows:
-            if any(cell != "" for cell in row.cells[width:]) or (self.delimiter == " " and len(row.filled) < width):
+            is_long = width < len(row.cells) and any(cell != "" for cell in row.cells[width:])
+            if is_long or (self.delimiter == " " and len(row.filled) < width):
                 raise self.error(f"{len(row.filled)} values stand under {len(head.filled)} headers.", row)
         if not rows:
             raise self.error("there are no values under the header.")
         return rows, notes
 
 
-def read_sheet(source: Source, limit: RowLimit | None = None) -> Sheet:
-    path, data = Path(source), read_bytes(source)
+def read_sheet(source: Source, limit: RowLimit) -> Sheet:
+    data = read_bytes(source)
+    name = str(Path(source))
     if data.startswith(b"PK\x03\x04"):
-        return _tidy(str(path), _workbook_rows(path, data))
-    lines = re.split(r"\r\n|\r|\n", decode(path, data))
-    comments = tuple(line.strip() for line in lines if _is_comment(line))
-    lines = ["" if _is_comment(line) else line for line in lines]
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)
+        return _tidy(name, workbook_rows(Path(source), data, limit))
+    head = data[:1_000_000].decode(_encoding(data), errors="replace")
+    sample = [line[:SNIFFED_CHARACTERS] for line in islice(filter(str.strip, _lines(head, [])), SNIFFED_LINES)]
+    declared = re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE) if sample else None
+    is_matlab = any(map(_MATLAB.search, sample))
+    delimiter = " " if is_matlab else declared[1] if declared else _delimiter(sample)
+    check_text(name, data, delimiter, limit)
+
+    comments: list[str] = []
+    lines = _lines(decode(name, data), comments)
     if declared:
-        lines[0] = ""
-    if re.search(r"=[^,;\t]*\[|^\s*\[\s*[-\d.]", "\n".join(lines[:SNIFFED_LINES]), re.MULTILINE):
-        # MATLAB's matrix syntax, in which a semicolon ends a row
-        parts = ((number, part) for number, line in enumerate(lines, start=1) for part in line.split("%")[0].split(";"))
-        return _tidy(str(path), ((k, re.findall(r"[^\s,=\[\]]+", part)) for k, part in parts), comments, " ")
-    delimiter = declared[1] if declared else _delimiter([line for line in lines if line.strip()][:SNIFFED_LINES])
+        lines = ("" if line == declared[0] else line for line in lines)
+    del data
+    rows = _matlab_rows(lines, comments) if is_matlab else _split(lines, delimiter, _has_clock_column(sample))
     try:
-        return _tidy(str(path), _split(lines, delimiter), comments, delimiter)
+        sheet = _tidy(name, rows)
     except csv.Error as error:
-        raise InputError(f"{path} is not a readable table: {error}. Check its quotation marks.") from None
+        raise InputError(f"{name} is not a readable table: {error}. Check its quotation marks.") from None
+    return Sheet(name, sheet.rows, tuple(comments), delimiter)
+
+
+def _lines(text: str, comments: list[str]) -> Iterator[str]:
+    """A comment goes to `comments`, and leaves an empty line."""
+    for match in _LINE.finditer(text):
+        is_comment = _COMMENT.match(line := match[1])
+        if is_comment:
+            comments.append(line.strip())
+        yield "" if is_comment else line
+
+
+def _matlab_rows(lines: Iterable[str], comments: list[str]) -> Iterator[tuple[int, list[Any]]]:
+    """A semicolon ends a row, and a factor on the matrix stays one cell with its sign."""
+    for number, line in enumerate(lines, start=1):
+        code, _, comment = line.partition("%")
+        comments += [comment] if comment else []
+        for part in code.split(";"):
+            yield number, _MATLAB_TOKEN.findall(part)
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
@@ -181,7 +199,7 @@ def read_bytes(source: Source) -> bytes:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
     if too_large:
         raise InputError(f"{source} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
-    if not data.strip():
+    if not data or data.isspace():
         raise InputError(f"{source} is empty.")
     if data.startswith(b"PK\x03\x04"):
         try:
@@ -193,18 +211,20 @@ def read_bytes(source: Source) -> bytes:
     return data
 
 
-def decode(path: Source, data: bytes) -> str:
+def _encoding(data: bytes) -> str:
     head = data[:2000]
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8-sig"
+
+
+def decode(path: Source, data: bytes) -> str:
     try:
-        text, legacy = data.decode(encoding), False
+        text, legacy = data.decode(_encoding(data)), False
     except UnicodeDecodeError:
         text, legacy = data.decode("cp1252", errors="replace"), True
     text = text.rstrip("\x1a")
@@ -220,58 +240,23 @@ def sheet_names(source: Source) -> list[str]:
     return list(open_workbook(path, data).sheetnames) if data.startswith(b"PK\x03\x04") else []
 
 
-def open_workbook(path: Path, data: bytes, values: bool = True) -> Any:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-    except Exception as error:  # openpyxl raises whatever its XML parser meets
-        raise InputError(f"{path} is not a readable .xlsx workbook: {error}") from None
-
-
-def _workbook_rows(path: Path, data: bytes) -> list[tuple[int, list[Any]]]:
-    tables = {}
-    for sheet, formulas in zip(
-        *(open_workbook(path, data, values).worksheets for values in (True, False)), strict=True
-    ):
-        sheet.reset_dimensions()
-        formulas.reset_dimensions()
-        rows, cells = [], 0
-        both = zip(sheet.iter_rows(values_only=True), formulas.iter_rows(values_only=True), strict=True)
-        for line, (values, written) in enumerate(both, start=1):
-            cells += len(values) + 1
-            if cells > MAX_CELLS:
-                raise InputError(f"{path} has more than the limit of {MAX_CELLS:,} cells.")
-            # A formula that no spreadsheet has calculated must not pass for an empty cell.
-            rows.append(
-                (line, [(text or "") if cell is None else cell for cell, text in zip(values, written, strict=True)])
-            )
-        if sheet.sheet_state == "visible" and any(Row(*row).has_numbers for row in rows):
-            tables[sheet.title] = rows
-    if len(tables) > 1:
-        warn(f"{path} has the sheets {listed(tables)}. Only the first is read.")
-    return next(iter(tables.values()), [])
-
-
-def _tidy(
-    name: str, raw: Iterable[tuple[int, list[Any]]], comments: tuple[str, ...] = (), delimiter: str = ""
-) -> Sheet:
+def _tidy(name: str, raw: Iterable[tuple[int, list[Any]]]) -> Sheet:
     rows, width = [], 0
-    for line, cells in raw:
-        row = Row(line, [_clean(cell) for cell in cells])
-        while row.cells and row.cells[-1] == "":
-            row.cells.pop()
-        if row.cells:
-            rows.append(row)
-            width = max(width, len(row.cells))
-            if len(rows) * width > MAX_CELLS:
-                raise InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells.")
+    for line, written in raw:
+        cells = list(map(_clean, written))
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+            width = max(width, len(cells))
+            check_cells(name, len(rows) * width)
     if not rows:
         raise InputError(f"{name} holds no table.")
-    margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in rows)
-    padded = [Row(row.line, row.cells[margin:] + [""] * (width - len(row.cells))) for row in rows]
-    return Sheet(name, padded, comments, delimiter)
+    margin = next(k for k in range(width) if any(k < len(row.cells) and row.cells[k] != "" for row in rows))
+    for row in rows:
+        row.cells.extend([""] * (width - len(row.cells)))
+        del row.cells[:margin]
+    return Sheet(name, rows)
 
 
 def _clean(cell: Any) -> Any:
@@ -288,10 +273,6 @@ def _is_unit(text: str) -> bool:
     return not numerals.looks_numeric(text) and (not rest.strip() or bool(_UNITS.fullmatch(rest)))
 
 
-def _is_comment(line: str) -> bool:
-    return bool(re.match(r'\s*"?(#\s|%\s|%%|#$|%$|```|[|:\s]*---[-|:\s]*$)', line))
-
-
 def _is_note(row: Row, head: Row, delimiter: str) -> bool:
     alone = (
         len(row.filled) == 1 < len(head.filled) and " " in str(row.filled[0]) and not str(row.filled[0])[0].isdigit()
@@ -299,10 +280,13 @@ def _is_note(row: Row, head: Row, delimiter: str) -> bool:
     return (alone or (delimiter == " " and len(row.filled) != len(head.filled))) and not row.has_numbers
 
 
-def _split(lines: list[str], delimiter: str) -> Iterable[tuple[int, list[Any]]]:
+def _has_clock_column(lines: list[str]) -> bool:
+    return bool(re.search(r"\bdate\s+time\b", " ".join(lines[:10]), re.IGNORECASE))
+
+
+def _split(lines: Iterable[str], delimiter: str, clock_apart: bool = False) -> Iterator[tuple[int, list[Any]]]:
     if delimiter == " ":
-        apart = re.search(r"\bdate\s+time\b", " ".join(lines[:10]), re.IGNORECASE)
-        token = _TOKEN if apart else _TOKEN_WITH_CLOCK
+        token = _TOKEN if clock_apart else _TOKEN_WITH_CLOCK
         for number, line in enumerate(lines, start=1):
             yield number, [quoted or bare for quoted, bare in token.findall(line)]
     else:
@@ -322,7 +306,11 @@ def _delimiter(lines: list[str]) -> str:
         return sum(sum(map(numerals.looks_numeric, cells)) for cells in rows if len(cells) > 1)
 
     first, *rest = lines or [""]
-    if rest and not re.search(r"[,;\t]", first) and all(re.fullmatch(r"\s*[-\d.,]+\s*", line) for line in rest):
+    if (
+        rest
+        and not re.search(r"[,;\t]", first)
+        and all(re.fullmatch(r"\s*[-\d.,]+\s*", line) and numerals.looks_numeric(line) for line in rest)
+    ):
         return ";" if any("," in line for line in rest) else ","  # one column, perhaps with decimal commas
     marked = max(("\t", ";", ",", "|"), key=lambda mark: (merit(mark), first.count(mark)))
     # Spaces also stand inside names, dates and grouped digits, so they count only where nothing else divides.

@@ -87,6 +87,9 @@ class Table:
         return np.isnan(cells) if cells.dtype == float else np.array([numerals.is_missing(cell) for cell in cells])
 
     def texts(self, k: int) -> list[str]:
+        for row, cell in enumerate(self.columns[k]):
+            if isinstance(cell, numerals.Uncalculated):
+                raise self.error(cell.problem, row, k)
         return ["" if cell in numerals.EMPTY else label(cell) for cell in self.columns[k]]
 
     def numbers(self, k: int) -> Floats:

@@ -51,13 +51,14 @@ def arrange(table: Table, times: Times, is_empty: Any, step_hours: float | None,
         return Steps(rows, _labels(times, hours), step_hours or 1.0)
 
     order = np.argsort(hours, kind="stable") if _is_dated(times) else np.arange(len(rows))
-    if _is_even(hours[order]):
+    is_even = _is_even(hours[order])
+    if (not is_even or is_empty[rows].any()) and (changed := _across_clock_change(table, times, is_empty[rows], usual)):
+        steps = changed._replace(rows=rows[changed.rows])
+    elif is_even:
         own = float(np.diff(hours[order]).mean()) if len(rows) > 1 else usual
         steps = Steps(rows[order], _labels(times, hours)[order], own or step_hours or 1.0)
         if own is None and times.span_unknown and step_hours is None:
             raise table.error("one step does not show how long a step is. Give --step-hours (step_hours= in Python).")
-    elif changed := _across_clock_change(table, times, is_empty[rows], usual):
-        steps = changed._replace(rows=rows[changed.rows])
     elif step_hours is None:
         raise _gap(table.take(rows[order]), times.take(order), hours[order], usual)
     else:
@@ -135,7 +136,7 @@ def _between(table: Table, times: Times, step: float | None, start: Any, end: An
 
 def _compared(times: Times, step: float | None, bound: Any) -> tuple[Any, Any, Any]:
     """The values to compare with a bound, and the first and the last that it covers."""
-    labels = times.instants if isinstance(times.labels, pd.PeriodIndex) else times.labels
+    labels: Any = times.instants if isinstance(times.labels, pd.PeriodIndex) else times.labels
     if isinstance(labels, pd.TimedeltaIndex):
         clock = re.sub(r"^(\d+:\d\d)$", r"\1:00", str(bound))
         if ":" not in clock:
@@ -149,6 +150,8 @@ def _compared(times: Times, step: float | None, bound: Any) -> tuple[Any, Any, A
         moment = pd.Timestamp(bound)
         return labels if moment.tz is None else times.instants, moment, moment
     period = pd.Period(str(bound))
+    if times.days is not None:
+        return times.days, period.start_time, period.end_time
     lag = pd.Timedelta(hours=step).round("s") if step and step < 24 else pd.Timedelta(0)
     fills_days = labels.max() == labels.max().normalize() and labels.min() - lag == labels.min().normalize()
     return labels - lag if times.are_ends or fills_days else labels, period.start_time, period.end_time
@@ -175,10 +178,12 @@ def _across_clock_change(table: Table, times: Times, is_empty: Any, step: float 
         rows = np.flatnonzero(~skipped)[instants[~skipped].argsort(kind="stable")]
         elapsed = instants[rows] - instants[rows[0]]
         hours = (elapsed / _HOUR).to_numpy()
-        if _is_even(hours):
-            labels = (times.labels[rows[0]] + elapsed).rename(times.labels.name)
-            change = step_label(labels[np.argmax(labels != times.labels[rows])])
-            warn(f"{table.sheet.name}: the clocks change at {change}. Later steps keep the first step's clock.")
+        labels = (times.labels[rows[0]] + elapsed).rename(times.labels.name)
+        moved = labels != times.labels[rows]
+        if _is_even(hours) and np.isclose(hours[1], step, rtol=_UNEVENNESS) and (moved.any() or skipped.any()):
+            if moved.any():
+                change = step_label(labels[moved][0])
+                warn(f"{table.sheet.name}: the clocks change at {change}. Later steps keep the first step's clock.")
             return Steps(rows, labels, float(np.diff(hours).mean()))
     return None
 

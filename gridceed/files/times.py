@@ -147,11 +147,10 @@ def _hours(table: Table, place: dict[str, int]) -> tuple[Floats, bool]:
     hours = hours - (are_ends or hours.max() >= 24 > np.ptp(hours))
     if finer == "minute":
         return hours + parts / 60, parts.max() == 60
-    count = np.ptp(parts) + 1
-    if 60 % count == 0 and parts.min() <= 1 and parts[hours == hours[np.argmax(parts)]].min() == parts.min():
-        return hours + (parts - parts.min()) / count, False
-    within = pd.Series(parts).groupby(hours).transform("min").to_numpy()  # the periods count on through the day
-    return hours + (parts - within) / ((parts - within).max() + 1), False
+    firsts = pd.Series(parts).groupby(hours).min()
+    counts_on = len(firsts) > 1 and (np.diff(firsts) > 0).all()  # through the day, not from each hour's start
+    within = parts - (firsts[hours].to_numpy() if counts_on else min(parts.min(), 1))
+    return hours + within / (within.max() + 1), False
 
 
 def _within_day(table: Table, place: dict[str, int], days: pd.DatetimeIndex, step_hours: float | None) -> Times | None:

@@ -9,7 +9,8 @@ import pandas as pd
 from gridceed.files import numerals
 from gridceed.files.headers import read_header, unit_column
 from gridceed.files.measures import convert, mass
-from gridceed.files.sheet import RowLimit, Sheet, Source, frame_sheet, read_sheet
+from gridceed.files.sheet import Sheet, Source, frame_sheet, read_sheet
+from gridceed.files.sizes import RowLimit
 from gridceed.files.table import Table
 from gridceed.files.unit_headers import ORDERS, assign_columns
 from gridceed.model import checks

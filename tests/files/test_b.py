@@ -1,4 +1,8 @@
+import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gridceed as gc
 
@@ -46,10 +50,97 @@ def test_a_bare_matrix_in_per_unit(tmp_path):
         (ROWS.replace("3e-4", ""), "row 2, column 2.*missing"),
         (ROWS + ROWS, "only B0 and B00"),
         (LABELLED.replace("\n3,", "\n4,"), "same units"),
-        ("B (x 10^-5)\n" + ROWS, "factor"),
-        ("B = 1e-5 * [1 2; 2 5];\n", "factor"),
+        ("B x 10^5\n" + ROWS, "cannot tell how the factor"),
+        ("B = [1 2; 2 5] / base;\n", "factor"),
+        ("B = k * [1 2; 2 5];\n", "'k' is not a number"),
+        ("# x 10^-5\n" + LABELLED, "B's alone"),
+        ("# in per unit on 100 MVA\n" + ROWS, "--b-base-mva"),
+        ("B (1/kW)\n" + ROWS, "another unit"),
     ],
 )
 def test_a_doubtful_b_is_refused(tmp_path, text, message):
     with pytest.raises(gc.InputError, match=message):
         read(tmp_path, text)
+
+
+SCALED = "20,1,0\n1,30,-2\n0,-2,40\n"
+MATRIX = "[20 1 0; 1 30 -2; 0 -2 40]"
+
+
+@pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# all values x 10^-5\n" + SCALED,
+        "B (×10⁻⁵)\n" + SCALED,
+        "Table 4. B-coefficients (10^-5 MW^-1)\n" + SCALED.replace(",", " "),
+        SCALED + "All entries are to be multiplied by 1e-5\n",
+        SCALED.replace("-2\n", "-2,x 10-5\n", 1),
+        "B =\n\n   1.0e-05 *\n\n" + SCALED.replace(",", "   "),
+        f"B = 1e-5 * {MATRIX};\n",
+        f"B=10^-5*{MATRIX};\n",
+        f"B = 0.00001.*{MATRIX};\n",
+        f"B = {MATRIX} * 1e-5;\n",
+        f"B = {MATRIX}*10^(-5);\n",
+        f"B = {MATRIX}; % times 1e-5\n",
+        "BL2 = [4e-4 2e-5 0; 2e-5 6e-4 -4e-5; 0 -4e-5 8e-4];\n",
+        "Loss coefficients for 3 units\n" + ROWS,
+        "Loss coefficients for 3 units\n" + ROWS.replace(",", " "),
+        "3\n" + ROWS,
+        "3 3\n" + ROWS.replace(",", " "),
+        ROWS.replace("0\n", "0,from Table 2\n", 1),
+        pd.DataFrame(B).to_csv(),
+        pd.DataFrame(B).to_csv(index=False),
+        pd.DataFrame(B).to_csv(header=False),
+        pd.DataFrame(B, [1, 2, 3]).to_csv(header=False),
+    ],
+)
+def test_published_forms_of_a_bare_matrix(tmp_path, text):
+    b = read(tmp_path, text)
+    assert b.b == pytest.approx(np.array(B), rel=1e-15)
+    assert (b.b0.tolist(), b.b00, b.units) == ([0, 0, 0], 0, None)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"B = 1e-5*{MATRIX};\nB0 = 1e-1*[1 2 3];\nB00 = 0.5;\n",
+        "# B x 10^-5, B0 and B00 x 10^-1\n" + SCALED + "1,2,3\n5\n",
+        "B (x 1e-5)\n" + SCALED + "B0 (x 0.1),1,2,3\nB00,0.5\n",
+        "BL2 = [4e-4 2e-5 0; 2e-5 6e-4 -4e-5; 0 -4e-5 8e-4];\nBL1 = [0.1; 0.2; 0.3];\nBL0 = 0.5;\n",
+    ],
+)
+def test_each_part_takes_its_own_factor(tmp_path, text):
+    b = read(tmp_path, text)
+    assert [*b.b.ravel(), *b.b0, b.b00] == pytest.approx([*np.ravel(B), 0.1, 0.2, 0.3, 0.5], rel=1e-15)
+
+
+@pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "UNIT,a,b,c,Notes\nC,0,-2e-5,4e-4,\nA,2e-4,1e-5,0,base load\nB,1e-5,3e-4,-2e-5,\n",
+        pd.DataFrame(B, columns=[*"abc"]).to_csv(),
+        pd.DataFrame(B, [*"abc"]).to_csv(),
+        pd.DataFrame(B, [*"abc"], [*"abc"]).rename_axis("unit").reset_index().to_csv(),
+    ],
+)
+def test_labels_beside_notes_and_row_numbers(tmp_path, text):
+    b = read(tmp_path, text)
+    assert (b.b.tolist(), b.units) == (B, ("a", "b", "c"))
+
+
+def test_whole_numbers_under_a_factor_are_not_row_numbers(tmp_path):
+    assert read(tmp_path, "B = 1e-5 * [1 2 3; 2 5 6; 3 6 9];\n").b[0] == pytest.approx([1e-5, 2e-5, 3e-5])
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 4), st.integers(0, 99), st.sampled_from(["1", "G1", "a"]))
+def test_a_written_b_reads_back(tmp_path, n, seed, first):
+    rng = np.random.default_rng(seed)
+    names = tuple(first[:-1] + chr(ord(first[-1]) + k) for k in rng.permutation(n))
+    b = gc.BCoefficients(rng.normal(0, 1e-4, (n, n)), rng.normal(0, 1e-3, n), rng.normal(), names, "kron", "3e10")
+    gc.write_b(b, tmp_path / "b.csv")
+    found = gc.read_b(tmp_path / "b.csv")
+    assert (found.b.tolist(), found.b0.tolist(), found.b00) == (b.b.tolist(), b.b0.tolist(), b.b00)
+    assert (found.units, found.fingerprint) == (names, "3e10")

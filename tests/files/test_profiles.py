@@ -1,9 +1,12 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 import gridceed as gc
-from gridceed.files.dispatches import read_dispatch
 from gridceed.files.profiles import read_profile
+from gridceed.model.profile import step_label
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
 
 def saved(tmp_path, text):
@@ -75,37 +78,241 @@ def test_a_gap_in_a_list_is_not_skipped(values):
         read_profile(values)
 
 
+def test_pandas_own_csv_is_read_and_a_percentage_is_not(tmp_path):
+    assert read_profile(saved(tmp_path, pd.DataFrame({"demand_mw": [3, 4]}).to_csv())).demand_mw.tolist() == [3, 4]
+    with pytest.raises(gc.InputError, match="must be in MW"):
+        read_profile(saved(tmp_path, "hour,Load (%)\n0,80\n1,90\n"))
+
+
+def rows(header, *starts, values=(400, 500, 600), joint=","):
+    return header + "\n" + "".join(f"{start}{joint}{value}\n" for start, value in zip(starts, values, strict=True))
+
+
 @pytest.mark.parametrize(
-    "text",
+    ("text", "minutes"),
     [
-        "unit,p_mw\n3,30.5\n1,10\n2,20\n",
-        "Units;Output (MW)\nPG1 (MW);10\nPG2 (MW);20\nPG3 (MW);30,5\nTotal;60,5\n",
-        "P1,P2,P3\n10,20,30.5\n",
-        "10 20 30.5\n",
-        "p_mw\n10\n20\n30.5\n",
-        "unit,cost,output\n,$/h,MW\n1,5,10\n2,6,20\n3,7,30.5\n",
+        (
+            rows(
+                "MTU (CET/CEST),Actual Total Load [MW] - BZN|FR",
+                *(f"13.01.2025 0{h}:00 - 13.01.2025 0{h + 1}:00" for h in range(3)),
+            ),
+            60,
+        ),
+        (rows("Time,Load", "00:00-00:15", "00:15-00:30", "00:30-00:45"), 15),
+        (rows("Time,Load", "2025-01-13 00:00-00:15", "2025-01-13 00:15-00:30", "2025-01-13 00:30-00:45"), 15),
+        (
+            rows(
+                "Datum von;Datum bis;Netzlast [MWh] Originalauflösungen",
+                *(f"13.01.2025 00:{m:02};13.01.2025 00:{m + 15}" for m in (0, 15, 30)),
+                values=("100,00", "125,00", "150,00"),
+                joint=";",
+            ),
+            15,
+        ),
+        (
+            rows(
+                "Start date;Total (grid load) [MWh]",
+                *(f"Jan 13, 2025 12:{m:02} AM" for m in (0, 15, 30)),
+                values=(100, 125, 150),
+                joint=";",
+            ),
+            15,
+        ),
+        (rows("REGION,SETTLEMENTDATE,TOTALDEMAND", *(f"NSW1,2021/01/01 00:{m:02}:00" for m in (5, 10, 15))), 5),
+        (
+            rows(
+                "INTERVALSTARTTIME_GMT,OPR_HR,MW",
+                *(f"2025-01-13T0{h}:00:00-00:00,{h}" for h in (2, 1, 3)),
+                values=(500, 400, 600),
+            ),
+            60,
+        ),
+        (rows("Date,Hour Ending,Load", "01/13/2025,23", "01/13/2025,24", "01/14/2025,1"), 60),
+        (rows("Date,HE,Load", "01/13/2025,HE01", "01/13/2025,HE02", "01/13/2025,HE03"), 60),
+        (rows("Date,Hour,Load", "2025-01-13,0-1", "2025-01-13,1-2", "2025-01-13,2-3"), 60),
+        (rows("SETTLEMENT_DATE,SETTLEMENT_PERIOD,Demand", "13-JAN-2025,47", "13-JAN-2025,48", "14-JAN-2025,1"), 30),
+        (rows("Year,Month,Day,Period,Load", "2020,1,1,287", "2020,1,1,288", "2020,1,2,1"), 5),
+        (
+            rows(
+                "Delivery Date,Delivery Hour,Delivery Interval,Load",
+                "2025-01-13,1,3",
+                "2025-01-13,1,4",
+                "2025-01-13,2,1",
+            ),
+            15,
+        ),
+        (rows("hour,minute,load", "0,50", "0,55", "1,0"), 5),
+        (rows("date,hour,minute,load", "20250113,23,30", "20250113,23,45", "20250114,0,0"), 15),
+        (rows("timestamp,load", 1736726400, 1736726700, 1736727000), 5),
+        (rows("time_s,load", 0, 60, 120), 1),
+        (rows("Zeitpunkt,Systemlast", "13.01.2025 00:00", "13.01.2025 00:10", "13.01.2025 00:20"), 10),
+        (rows("time,load", "2025-01-13 01:00", "2025-01-13 00:30", "2025-01-13 00:00", values=(600, 500, 400)), 30),
+        (rows("time,load", "00:30", "00:15", "00:00", values=(600, 500, 400)), 15),
+        (rows("hour,load", 3, 2, 1, values=(600, 500, 400)), 60),
+        (rows(",time,load", "0,00:00", "1,00:05", "2,00:10"), 5),
+        (rows("Load in GW\nhour,load", 1, 2, 3, values=(0.4, 0.5, 0.6)), 60),
+        (rows("Feeder with a 500 kW turbine\nhour,load", 1, 2, 3), 60),
+        (rows("hour,Load (10³ MW)", 1, 2, 3, values=(0.4, 0.5, 0.6)), 60),
+        (rows("hour,demand_kw", 1, 2, 3, values=(4e5, 5e5, 6e5)), 60),
+        ("Load (kW)\n400000\n500000\n600000\n", 60),
+        ("Feeder 7 (kW)\n400000\n500000\n600000\n", 60),
+        ("Demand 01/13/2025,00:00,00:05,00:10\nDay-ahead forecast,1,2,3\nDemand,400,500,600\n", 5),
+        ("Date,00:00,08:00,16:00\n2025-01-13,400,500,600\n", 480),
     ],
 )
-def test_ordinary_dispatches(tmp_path, text):
-    outputs = read_dispatch(saved(tmp_path, text), ("1", "2", "3"))
-    assert gc.audit(gc.load_case("unit3"), outputs).p_mw.tolist() == [10, 20, 30.5]
+def test_published_styles(tmp_path, text, minutes):
+    profile = read_profile(saved(tmp_path, text))
+    assert [*profile.demand_mw, profile.step_hours * 60] == pytest.approx([400, 500, 600, minutes], rel=1e-12)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("unit,a,b\n1,1,1\n2,2,2\n3,3,3\n", "--column"),
-        ("unit,p\n1,1\n2,2\n", "unit 3"),
-        ("unit,p\n,%\n1,1\n2,2\n3,3\n", "must be in MW"),
-        ("unit,p\n0,1\n1,2\n2,3\n", "unit"),
+        (rows("Month,load", 1, 2, 3), "how long a step is"),
+        (rows("Day,load", "Mon", "Tue", "Wed"), "how long a step is"),
+        (rows("Settlement period,load", 1, 2, 3), "how long a step is"),
+        (rows("Date,Period,load", "2025-01-13,1", "2025-01-13,2", "2025-01-13,3"), "how long a period is"),
+        (rows("Date,Hour,load", "2025-01-13,0", "2025-01-13,30", "2025-01-13,100"), "not an hour of a day"),
+        (rows("Time,load", "morning", "noon", "night"), "not a date or a time"),
+        (rows("time,load", "2025-03-23 00:00", "2025-03-23 01:00", "2025-03-23 03:00"), "03:00 follows.*gap of 1 h"),
+        (rows("time,load", "2025-03-30 12:00", "2025-03-30 13:00", "2025-03-30 15:00"), "15:00 follows.*gap of 1 h"),
+        (rows("time,load", "2025-01-13 01:00", "2025-01-13 02:00", "2025-01-13 02:00"), "02:00 appears twice"),
+        (rows("Load in per unit\nhour,load", 1, 2, 3), "must be in MW"),
+        (rows("# in kW\nhour,demand_mw", 1, 2, 3), "different units"),
+        (rows("# in kW\nhour,load.0.p_mw", 1, 2, 3), "plain MW"),
+        (rows("hour,line.3.in_service", 1, 2, 3), "column line.3.in_service: a profile cannot set this"),
+        (rows("hour,load.3.p_kw", 1, 2, 3), "column load.3.p_kw: a profile cannot set this"),
+        (rows("gen.0.vm_pu\n1", values=()), "column gen.0.vm_pu: a profile cannot set this"),
+        (rows("hour,gen.0.in_service", 1, 2, 3), "neither yes nor no"),
     ],
 )
-def test_doubtful_dispatches(tmp_path, text, message):
+def test_what_cannot_be_told_is_refused(tmp_path, text, message):
     with pytest.raises(gc.InputError, match=message):
-        read_dispatch(saved(tmp_path, text), ("1", "2", "3"))
+        read_profile(saved(tmp_path, text))
 
 
-def test_pandas_own_csv_is_read_and_a_percentage_is_not(tmp_path):
-    assert read_profile(saved(tmp_path, pd.DataFrame({"demand_mw": [3, 4]}).to_csv())).demand_mw.tolist() == [3, 4]
-    with pytest.raises(gc.InputError, match="must be in MW"):
-        read_profile(saved(tmp_path, "hour,Load (%)\n0,80\n1,90\n"))
+def local_file(zone, day, minutes, style):
+    """Three days as a grid operator in `zone` prints them, with a demand that counts the steps."""
+    first, step = pd.Timestamp(day) - pd.Timedelta(days=1), pd.Timedelta(minutes=minutes)
+    starts = pd.date_range(first, first + pd.Timedelta(days=3), freq=step, tz=zone, inclusive="left")
+    clock = starts.tz_localize(None)
+    dates = clock.strftime("%Y-%m-%d")
+    times = {
+        "starts": {"time": clock},
+        "ends": {"time": (starts + step).tz_localize(None)},
+        "offsets": {"time": [stamp.isoformat() for stamp in starts]},
+        "hour ending": {"date": dates, "hour ending": clock.hour + 1},
+        "counted": {"date": dates, "period": pd.Series(dates).groupby(dates).cumcount() + 1},
+    }
+    return pd.DataFrame(times[style]).assign(load=np.arange(len(starts)))
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    ("style", "minutes"), [("starts", 15), ("ends", 30), ("offsets", 60), ("hour ending", 60), ("counted", 30)]
+)
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [
+        ("Europe/Paris", "2025-03-30"),
+        ("Europe/Lisbon", "2025-10-26"),
+        ("America/Chicago", "2024-03-10"),
+        ("America/Los_Angeles", "2024-11-03"),
+    ],
+)
+def test_a_change_of_the_clocks_loses_no_step(tmp_path, zone, day, style, minutes, newest_first):
+    table = local_file(zone, day, minutes, style)
+    profile = read_profile(saved(tmp_path, table[:: -1 if newest_first else 1].to_csv(index=False)))
+    assert (profile.demand_mw.tolist(), profile.step_hours) == (table["load"].tolist(), minutes / 60)
+    assert profile.index.is_unique
+
+
+@pytest.mark.parametrize("style", ["starts", "ends", "offsets", "hour ending", "counted"])
+def test_start_and_end_take_the_local_day(style):
+    profile = read_profile(local_file("Europe/Paris", "2025-10-26", 60, style), start="2025-10-26", end="2025-10-26")
+    assert profile.demand_mw.tolist() == list(range(24, 49))
+
+
+def test_the_skipped_hour_may_be_empty_and_a_true_gap_beside_it_is_named(tmp_path):
+    text = "time,load\n2025-03-30 00:00,1\n2025-03-30 01:00,2\n2025-03-30 02:00,N/A\n2025-03-30 03:00,3\n"
+    assert read_profile(saved(tmp_path, text)).demand_mw.tolist() == [1, 2, 3]
+    with pytest.raises(gc.InputError, match="2025-03-31 07:00 follows 2025-03-31 05:00"):
+        read_profile(local_file("Europe/Paris", "2025-03-30", 60, "starts").drop(53))
+
+
+def test_faults_outside_the_chosen_steps_do_not_count(tmp_path):
+    path = saved(tmp_path, "time,load\n2025-01-13 00:00,1\n2025-01-13 01:00,2\n2025-01-13 05:00,-\n")
+    assert read_profile(path, end="2025-01-13 01:00").demand_mw.tolist() == [1, 2]
+    assert read_profile([5, 6, 7, 8], start="1", end=2).demand_mw.tolist() == [6, 7]
+    with pytest.raises(gc.InputError, match="runs from 2025-01-13 00:00 to 2025-01-13 05:00"):
+        read_profile(path, start="2025-02-01")
+    with pytest.raises(gc.InputError, match="start must be a step"):
+        read_profile(path, start="01/02/2025")
+
+
+def test_several_demands_are_listed_and_one_is_chosen(tmp_path):
+    path = saved(tmp_path, "hour,Load Forecast [MW],Actual Load [MW],spin\n1,10,11,1\n2,20,21,2\n")
+    with pytest.raises(gc.InputError, match=r"'Load Forecast \[MW\]', 'Actual Load \[MW\]'.*--column"):
+        read_profile(path)
+    profile = read_profile(path, column="actual load", reserve_column="spin")
+    assert (profile.demand_mw.tolist(), profile.reserve_mw.tolist()) == ([11, 21], [1, 2])
+    for wrong in ({"column": "nope"}, {"column": "actual", "reserve_column": "nope"}):
+        with pytest.raises(gc.InputError, match="no column 'nope'"):
+            read_profile(path, **wrong)
+
+
+@pytest.mark.parametrize("by", ["time", "area"])
+def test_zones_are_added_only_on_request(by):
+    table = pd.DataFrame({"time": ["00:00", "00:30"] * 3, "area": [*"AABBCC"], "mw": [1, 2, 10, 20, 100, 200]})
+    table = table.sort_values(by)
+    with pytest.raises(gc.InputError, match="each of A, B, C"):
+        read_profile(table)
+    found = [read_profile(table, column=column).demand_mw.tolist() for column in ("B", "A+C", "all")]
+    assert found == [[10, 20], [101, 202], [111, 222]]
+    with pytest.raises(gc.InputError, match="same times"):
+        read_profile(table.drop(5), column="all")
+
+
+def test_elements_and_units_by_step(tmp_path):
+    text = "sgen.0.max_p_mw,unit.St. Mary 2.cost_c1,gen.4.in_service,reserve_mw\n30,-5,yes,1\n0,7,FALSE,2\n"
+    profile = read_profile(saved(tmp_path, text))
+    assert {key: frame.to_dict("list") for key, frame in profile.elements.items()} == {
+        ("sgen", "max_p_mw"): {0: [30, 0]},
+        ("unit", "cost_c1"): {"St. Mary 2": [-5, 7]},
+        ("gen", "in_service"): {4: [1, 0]},
+    }
+    assert (profile.demand_mw, profile.reserve_mw.tolist()) == (None, [1, 2])
+    assert read_profile(saved(tmp_path, "sgen.0.max_p_mw\n30\n0\n12\n")).demand_mw is None
+
+
+def test_a_dict_of_frames_goes_in_without_a_pass_over_its_cells(monkeypatch):
+    monkeypatch.setattr("gridceed.files.numerals.parse", None)
+    loads = pd.DataFrame(np.random.default_rng(0).random((2000, 30)), columns=range(5, 35))
+    source = {
+        ("load", "p_mw"): loads,
+        ("gen", "p_mw"): pd.DataFrame(index=loads.index),
+        ("sgen", "p_mw"): pd.DataFrame(),
+    }
+    profile = read_profile(source, 0.25, start=96, end=191)
+    assert list(profile.elements) == [("load", "p_mw")]
+    pd.testing.assert_frame_equal(profile.elements["load", "p_mw"], loads[96:192].reset_index(drop=True))
+    assert profile.index[0] == 96
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2025-03-30 01:45", periods=3, freq="15min", tz="Europe/Berlin"),
+        pd.period_range("2025-01-01", periods=3, freq="15min"),
+        pd.timedelta_range(0, periods=3, freq="15min"),
+        pd.Index([0, 15, 30], name="minute"),
+        pd.Index(["00:00", "00:15", "00:30"]),
+    ],
+)
+def test_an_index_of_times_sets_the_step(index):
+    assert read_profile(pd.Series([1, 2, 3], index)).step_hours == 0.25
+
+
+def test_steps_print_as_people_write_them():
+    values = [7, 0.25, pd.Timedelta(hours=18), pd.Timedelta(hours=30.5), pd.Timestamp("2025-01-31 18:00")]
+    assert list(map(step_label, values)) == ["7", "0.25", "18:00", "day 2 06:30", "2025-01-31 18:00"]

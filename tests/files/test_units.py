@@ -1,12 +1,17 @@
+import zipfile
+
+import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gridceed as gc
-from gridceed.files import catalogue, numerals, sheet
+from gridceed.files import catalogue, numerals, sizes
 from gridceed.files.output import csv_text, write_table
 from gridceed.files.units import read_units
+from gridceed.model.columns import columns_for
 
 CLEAN = "unit,p_min_mw,p_max_mw,cost_c0,cost_c1,cost_c2\nSüd,35,210,1243.5,38.3,0.035\nG 2,130,325,1658.5,-36.3,0.021\n"
 EXPECTED = [["Süd", 35, 210, 1243.5, 38.3, 0.035], ["G 2", 130, 325, 1658.5, -36.3, 0.021]]
@@ -115,7 +120,7 @@ def test_an_uncalculated_formula_is_not_an_empty_cell(tmp_path):
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "u.csv").open("wb") as file:
-        file.truncate(sheet.MAX_FILE_BYTES + 1)
+        file.truncate(sizes.MAX_FILE_BYTES + 1)
     with pytest.raises(gc.InputError, match="limit of 200 MB"):
         read_units(tmp_path / "u.csv")
 
@@ -172,3 +177,130 @@ def test_a_unit_that_cannot_be_converted_is_refused(tmp_path, header, message):
 
 def test_names_under_bus_are_bus_names(tmp_path):
     assert read(tmp_path, "Pmin,Pmax,c1,Bus\n1,9,3,North\n")["bus_name"].tolist() == ["North"]
+
+
+@pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+@pytest.mark.parametrize(
+    ("headers", "cells", "expected"),
+    [
+        ("UR (MW/h),DR", "5,6", {"ramp_up_mw_per_h": 5, "ramp_down_mw": 6}),
+        ("Ramp Rate MW/Min", "2", {"ramp_up_mw_per_h": 120, "ramp_down_mw_per_h": 120}),
+        ("Ramp rate", "2", {"ramp_up_mw_per_h": 2, "ramp_down_mw_per_h": 2}),
+        ("Ramp rate (MW/step)", "2", {"ramp_up_mw": 2, "ramp_down_mw": 2}),
+        ("ramp_up_mw (MW/10 min),ramp_down_mw_per_h", "2,3", {"ramp_up_mw_per_h": 12, "ramp_down_mw_per_h": 3}),
+        ("c2 x 10^-3,cost_c3 (×10⁻⁶)", "2,4", {"cost_c2": 2e-3, "cost_c3": 4e-6}),
+        ("c2 (10⁻³ $/MW²h)", "2", {"cost_c2": 2e-3}),
+        ("c2\nMW,MW,$/MWh,×10⁻³", "2", {"cost_c2": 2e-3}),
+        (
+            "EM_NOx_per_fuel (lb/MMBtu),em_co2_c1 (t/MWh)",
+            "2,3",
+            {"em_nox_per_fuel": 2, "em_nox_unit": "lb", "em_co2_c1": 3, "em_co2_unit": "t"},
+        ),
+        ("em_pm2.5_c1 (g/MWh)", "2", {"em_pm2.5_c1": 0.002, "em_pm2.5_unit": "kg"}),
+        ("fuel_c1 (MJ/MWh),fuel_price ($/GJ)", "9000,3", {"fuel_c1": 9, "fuel_price": 3}),
+        (
+            "must_run,Min up time (min),start_cost",
+            "Yes,90,4500.0",
+            {"must_run": 1, "min_up_h": 1.5, "start_cost": "4500"},
+        ),
+        ("must_run,Start-up cost ($)", "false,0:45;14:90", {"must_run": 0, "start_cost": "0:45;14:90"}),
+    ],
+)
+def test_further_columns_and_their_measures(tmp_path, headers, cells, expected):
+    row = read(tmp_path, f"Minimum Power,Maximum Power,c1,{headers}\n1,9,3,{cells}\n").iloc[0].to_dict()
+    expected = {"p_min_mw": 1, "p_max_mw": 9, "cost_c1": 3} | expected
+    assert row == {key: own if isinstance(own, str) else pytest.approx(own, rel=1e-14) for key, own in expected.items()}
+
+
+def test_kilowatts_convert_when_every_column_names_its_unit(tmp_path):
+    row = read(tmp_path, "Pmin (kW),Pmax (kW),c1 ($/kWh),c2 ($/kW²h)\n100,2000,0.05,1e-6\n").iloc[0]
+    assert row.tolist() == pytest.approx([0.1, 2, 50, 1], rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Pmin,Pmax,Cost\n1,9,3\n", "Did you mean cost_c1"),
+        ("Pmin,Pmax,c1,NOx (kg/MWh)\n1,9,3,4\n", "Did you mean em_nox_c1"),
+        ("Pmin,Pmax,c1,VOM ($/MWh)\n1,9,3,4\n", "seems to hold a coefficient"),
+        ("Pmin,Pmax,c1,g\n1,9,3,4\n", "seems to hold a coefficient"),
+        ("Pmin,Pmax,c1,c2 x 10^3\n1,9,3,4\n", "cannot tell how the factor"),
+        ("Pmin,Pmax,c1,must_run\n1,9,3,2\n", "neither yes nor no"),
+        ("Pmin,Pmax,fuel_c1 (t/MWh),fuel_price ($/GJ)\n1,9,3,2\n", "different units"),
+        ("Limits in kW\nPmin,Pmax,c1\n1,9,3\n", "'Limits in kW' states a unit"),
+        ("Pmin,Pmax,c1\n1,9,3\nNote: c1 is x 10^-2\n", "states a unit or a factor"),
+        ("# all in p.u.\nPmin,Pmax,c1\n1,9,3\n", "--base-mva"),
+        ("unit,fuel,Pmin,Pmax,c1\nA,gas,1,9,3\nA,gas,9,20,4\n", "unit A appears twice"),
+        ("unit,fuel,Pmin,Pmax,c1\nA,gas,1,9,3\n,oil,9,20,4\n", "Repeat a unit's name"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+def test_nothing_that_changes_the_result_is_passed_over(tmp_path, text, message):
+    with pytest.raises(gc.InputError, match=message):
+        read(tmp_path, text)
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_are_used_wherever_they_stand_and_row_numbers_are_not(tmp_path):
+    table = pd.DataFrame({"No": [1, 2], "Pmin": 1, "Pmax": 9, "c1": 3, "Name": ["coal", "gas"]})
+    assert read(tmp_path, table.to_csv())["unit"].tolist() == ["coal", "gas"]
+    assert "unit" not in read(tmp_path, table[["Pmin", "Pmax", "c1"]].to_csv())
+
+
+@pytest.mark.parametrize(
+    "column", [column for column in columns_for(["em_nox_c1"]) if column.name != "unit"], ids=lambda column: column.name
+)
+def test_every_declared_column_reads_under_its_own_name(column):
+    value = 1.0 if column.is_number else "kg" if column.kind == "text" else "1:2;3:4"
+    table = pd.DataFrame({"unit": ["a"], "p_min_mw": 1.0, column.name: value})
+    pd.testing.assert_frame_equal(read_units(table), table, check_like=True)
+
+
+def workbook(tmp_path, formula, **stored):
+    """With `value`, as a spreadsheet saves it once it has calculated."""
+    with xlsxwriter.Workbook(tmp_path / "u.xlsx") as book:
+        page = book.add_worksheet()
+        page.write_row(0, 0, ["Pmin", "Pmax", "c1", "UR"])
+        page.write_row(1, 0, [1, 9, 3])
+        page.write_formula("D2", formula, **stored)
+    if stored:
+        with zipfile.ZipFile(tmp_path / "u.xlsx") as archive:
+            members = {name: archive.read(name) for name in archive.namelist()}
+        with zipfile.ZipFile(tmp_path / "u.xlsx", "w") as archive:
+            for name, content in members.items():
+                archive.writestr(name, content.replace(b' fullCalcOnLoad="1"', b"").replace(b">empty<", b"><"))
+    return tmp_path / "u.xlsx"
+
+
+def test_a_formula_counts_only_once_it_is_calculated(tmp_path):
+    with pytest.raises(gc.InputError, match="formula in D2 was never calculated"):
+        read_units(workbook(tmp_path, "=2*3"))
+    assert read_units(workbook(tmp_path, "=2-2", value=0))["ramp_up_mw"].tolist() == [0]
+    assert read_units(workbook(tmp_path, '=""', value="empty"))["ramp_up_mw"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Pmin,Pmax,c1\n" + "1,9,3\n" * 102_000, "100,000 units"),
+        ("Pmin" + ",1" * 400_000 + "\nPmax" + ",9" * 400_000 + "\n", "100,000 units"),
+        (("1," * 999 + "1\n") * 1001, "1,000,000 cells"),
+        (("1  " * 999 + "1\r") * 1001, "1,000,000 cells"),
+    ],
+    ids=["rows", "across", "cells", "spaces"],
+)
+def test_a_table_past_a_limit_is_refused_before_it_is_split(tmp_path, monkeypatch, text, message):
+    monkeypatch.setattr(sizes, "MAX_CELLS", 1_000_000)
+    monkeypatch.setattr("gridceed.files.sheet._tidy", None)
+    with pytest.raises(gc.InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_empty_rows_do_not_count_as_units(tmp_path):
+    assert len(read(tmp_path, CLEAN + ",,,,,\n" * 102_000)) == 2
+
+
+@given(st.lists(st.text("0123456789.,-+e", min_size=1, max_size=7), min_size=1, max_size=3), st.sampled_from(".,"))
+def test_a_column_at_once_reads_as_its_cells_do(cells, mark):
+    values = numerals.parse_plain(np.array(cells, dtype=object), mark)
+    assert values is None or values.tolist() == [numerals.parse(cell, mark) for cell in cells]
