@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
     head, rows = _matrix_rows(sheet, parts["b"].rows, notes)
     start = int(_is_labelled(head, rows))
     values = [_values(sheet, row, start, parts["b"].notes) for row in rows]
-    n = len(values[0])
+    n = median_high(map(len, values))
     found = {
         name: [value for row in parts[name].rows for value in _values(sheet, row, 0, parts[name].notes)]
         for name in ("b0", "b00")
@@ -95,7 +96,9 @@ def _run(row: Row) -> int:
     """How many numbers a row starts with, after its label if it has one."""
     cells = row.filled
     cells = cells if cells and _is_value(cells[0]) else cells[1:]
-    return next((k for k, cell in enumerate(cells) if not _is_value(cell)), len(cells))
+    words = [k for k, cell in enumerate(cells) if not _is_value(cell)]
+    is_slip = len(words) == 1 and words[0] < len(cells) - 1 and len(cells) > 2  # to be refused as a cell
+    return words[0] if words and not is_slip else len(cells)
 
 
 def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
@@ -103,7 +106,7 @@ def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
     parts = {name: _Part() for name in ("b", "b0", "b00")}
     notes = [comment for comment in sheet.comments if not _DERIVED.search(comment)]
     current = parts["b"]
-    for row in _without_index(sheet.rows):
+    for row in _with_names_first(_without_index(sheet.rows)):
         first = row.filled[0]
         key = "" if _is_value(first) else read_header(first).key
         is_unit_or_corner = key in ("b", "bij") and (_is_head(row) or _is_labelled_b(sheet, row, current))
@@ -118,13 +121,24 @@ def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
         if not row.filled or row.is_total:
             continue
         has_values = any(map(_run, current.rows[-1:]))
-        if re.fullmatch(r"\S+ ?[*×]|\.?[x×*/] ?\S+", row.text) and re.search(r"1", row.text) and not _is_head(row):
+        is_under_head = bool(current.rows) and _is_head(current.rows[-1])
+        if _is_factor(row) or (is_under_head and row.cells[0] == "" and not row.has_numbers and row.is_units):
             current.notes.append(row.text)
         elif _run(row) or (current is parts["b"] and not has_values):
             current.rows.append(row)
         else:
             (current.notes if not current.rows else notes).append(row.text)
     return parts, notes
+
+
+def _is_factor(row: Row) -> bool:
+    """A factor on a line of its own, such as "1.0e-03 *" or "× 10⁻⁵"."""
+    return len(row.filled) <= 2 and bool(re.fullmatch(r"\S*1\S* ?[*×]|\.?[x×*/] ?\S*1\S*", row.text))
+
+
+def _is_corner(cell: Any) -> bool:
+    header = read_header(cell)
+    return not _is_value(cell) and (header.key in ("", "b", "bij") or unit_column(header) == "unit")
 
 
 def _is_labelled_b(sheet: Sheet, row: Row, part: _Part) -> bool:
@@ -143,6 +157,16 @@ def _without_index(rows: list[Row]) -> list[Row]:
     if len(body) > 1 and head.cells[0] == "" and is_count([row.cells[0] for row in body], starts=(0,)):
         return [Row(row.line, row.cells[1:]) for row in rows]
     return rows
+
+
+def _with_names_first(rows: list[Row]) -> list[Row]:
+    """With the column headed `unit` moved to the front."""
+    head = next((row for row in rows[:10] if len(row.filled) > 2), rows[0])
+    keys = [read_header(cell).key if isinstance(cell, str) else "" for cell in head.cells]
+    if keys.count("unit") != 1 or head.has_numbers:
+        return rows
+    k = keys.index("unit")
+    return [Row(row.line, [row.cells[k], *row.cells[:k], *row.cells[k + 1 :]]) for row in rows]
 
 
 def _matrix_rows(sheet: Sheet, rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row]]:
@@ -203,9 +227,8 @@ def _is_labelled(head: Row | None, rows: list[Row]) -> bool:
     beside = [label(row.cells[0]) for row in rows[:n]]
     if head is None:
         return n > 1 and len(rows) >= n and is_count(beside) and not _is_symmetric(rows)
-    corner = read_header(head.cells[0])
-    is_cornered = not _is_value(head.cells[0]) and (corner.key in ("", "b", "bij") or unit_column(corner) == "unit")
-    is_cornered &= len(rows) <= n or corner.key != "b" or beside[0].isdigit()
+    is_unit_b = label(head.cells[0]).lower() == "b" and not label(rows[0].cells[0]).isdigit()
+    is_cornered = _is_corner(head.cells[0]) and not is_unit_b
     return n > 0 and (is_cornered or len(head.filled) == n or set(beside) <= set(map(label, head.filled)))
 
 
@@ -231,7 +254,8 @@ def _names(sheet: Sheet, head: Row | None, rows: list[Row], start: int) -> tuple
     if head is None:
         return (tuple(beside) if beside and not is_count(beside) else None), in_order
     cells = head.cells[: head.cells.index(head.filled[-1]) + 1] if head.cells[0] == "" else head.filled
-    above = [label(cell) for cell in cells[start * (len(cells) > n) :][:n]]
+    has_corner = len(cells) > n and (start or _is_corner(cells[0]))
+    above = [label(cell) for cell in (cells[1:] if has_corner else cells)[:n]]
     if len(above) != n:
         raise sheet.error(f"it names {len(above)} units, but B has {n} columns.", head)
     row_of = {name.casefold(): k for k, name in enumerate(beside)}

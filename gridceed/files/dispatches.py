@@ -47,6 +47,7 @@ def read_dispatch(path: Source, names: Sequence[str], column: str | None = None,
         raise sheet.error(f"column {at + 1} names none of the units, {listed(names)}.")
     if first is None:
         raise sheet.error("found no outputs.")
+    first = _with_other_rows(sheet, first)
     head, notes = _head(sheet, first)
     rows = [row for row in sheet.rows[first:] if not row.is_total and row.cells != (head and head.cells)]
     while len(rows) > 1 and not rows[-1].has_numbers and not (at is not None and unit_of(rows[-1].cells[at])):
@@ -137,6 +138,15 @@ def _is_pandas_header(row: Row) -> bool:
     return row.cells[0] == "" and is_count(row.filled, starts=(0,))
 
 
+def _with_other_rows(sheet: Sheet, first: int) -> int:
+    """Rows of numbers between a header and the first unit are data too, and must not pass for the header."""
+    top = first
+    while top > 0 and sheet.rows[top - 1].has_numbers:
+        top -= 1
+    has_header = top > 0 and len(sheet.rows[top - 1].filled) >= len(sheet.rows[first].filled) and sheet.delimiter != " "
+    return top if has_header else first
+
+
 def _head(sheet: Sheet, first: int) -> tuple[Row | None, tuple[str, ...]]:
     """The header above row `first`, joined with its row of units if it has one; and the notes above it."""
     if first == 0:
@@ -178,7 +188,7 @@ def _to_mw(sheet: Sheet, texts: list[str], base: float | None) -> float:
         raise sheet.error(str(problem)) from None
     if unit == "pu" and base is None:
         raise sheet.error(f"the outputs are in per unit. {scales.ASK_FOR_BASE}")
-    size = base if unit == "pu" else scales.MW_PER.get(unit or "mw")
+    size = base if unit == "pu" else scales.MW_PER.get("mw" if unit in (None, "mwh") else str(unit))
     if size is None:
         raise sheet.error(f"the outputs must be in MW, or in kW, GW or per unit, and not in {unit!r}.")
     return factor * size

@@ -83,6 +83,27 @@ def convert(source: Table, place: dict[str, int], units: pd.DataFrame, base_mva:
     for pollutant in pollutants_in(place):
         masses = [one for one in stated if pollutant_of(one.column.name) == pollutant and "mass" in one.column.measure]
         _convert_masses(source, units, masses, emission_column(pollutant, "unit"))
+    _check_rates_in_notes(source, stated, units)
+
+
+def _belongs_in_headers(source: Table, note: str) -> InputError:
+    return source.error(f"{note[:60]!r} states a unit or a factor. Move it to the headers that it is meant for.")
+
+
+def _check_rates_in_notes(source: Table, stated: list[_Stated], units: pd.DataFrame) -> None:
+    """The likes of $/kWh, MW/min or t/h in a title count only if the columns do not say for themselves."""
+    silent = [one.column for one in stated if not one.header.unit]
+    ramps = [one for one in stated if one.column.name.startswith("ramp") and not one.header.key.endswith("perh")]
+    doubts = {
+        scales.SCALED_RATE.pattern: any(column.measure.startswith("$") for column in silent),
+        r"\bmw ?(/|per) ?(h|min)": any("/" not in one.header.unit for one in ramps),
+        rf"\b(t|ton(ne)?s?|lbs?|g|kt) ?({GASES})? ?/ ?(h|mw|mmbtu|gj)": any(
+            emission_column(pollutant, "unit") not in units for pollutant in pollutants_in(units)
+        ),
+    }
+    for note in source.notes:
+        if any(matters and re.search(pattern, note, re.IGNORECASE) for pattern, matters in doubts.items()):
+            raise _belongs_in_headers(source, note)
 
 
 def _check_measure(one: _Stated) -> None:
@@ -119,8 +140,8 @@ def _is_per_unit(source: Table, stated: list[_Stated], base: float | None) -> bo
             factor, power = scales.stated_scale([note])
         except ValueError as problem:
             raise source.error(str(problem)) from None
-        if factor != 1 or (power in scales.MW_PER and power != "mw" and power not in in_headers):
-            raise source.error(f"{note[:60]!r} states a unit or a factor. Move it to the headers that it is meant for.")
+        if factor != 1 or power not in (None, "mw", "mwh", "pu", *in_headers):
+            raise _belongs_in_headers(source, note)
         if power == "pu" and base is None:
             raise source.error(f"{note[:60]!r} says that the table is in per unit. {scales.ASK_FOR_BASE}")
         per_unit |= power == "pu"

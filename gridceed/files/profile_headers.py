@@ -145,7 +145,11 @@ def _day_by_row(sheet: Sheet, top: int) -> Table:
 
 def _single_column(sheet: Sheet, is_value: Callable[[Any], bool]) -> Table:
     """A list of numbers, down or across, perhaps under a header; or any table whose header names nothing known."""
-    first = next((k for k, row in enumerate(sheet.rows) if row.has_numbers or numerals.is_not_finite(row.cells[0])), 0)
+    first = next(
+        (k for k, row in enumerate(sheet.rows) if row.has_numbers or numerals.is_not_finite(row.cells[0])), None
+    )
+    if first is None:
+        raise sheet.error(NO_DEMAND if len(sheet.rows) > 1 else "there are no values under the header.")
     titles = [k for k in range(first) if not sheet.rows[k].is_units or k == 0]
     rows = sheet.rows[first:]
     if len(rows) == 1 and not titles and all(map(numerals.looks_numeric, rows[0].filled)):

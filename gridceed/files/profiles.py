@@ -301,7 +301,7 @@ def _refuse_scaled_elements(table: Table) -> None:
             factor, unit = scales.stated_scale([note])
         except ValueError as problem:
             raise table.error(str(problem)) from None
-        if factor != 1 or unit not in (None, "mw"):
+        if factor != 1 or unit not in (None, "mw") or scales.SCALED_RATE.search(note):
             raise table.error(f"{note[:60]!r} states a unit or a factor, but elements' columns must be in plain MW.")
 
 

@@ -8,7 +8,7 @@ MW_PER = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6}
 ASK_FOR_BASE = "Give the base with --base-mva (base_mva= in Python)."
 
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
-_TIMES = r"(?:(?<![a-z]{2})x|[×*·]|\btimes|\b(?:multipl\w+|scaled?)(?: \w+){0,2} by|\bfactor(?: of)?:?|\bunits of)"
+_TIMES = r"(?:(?<!\d)(?<!\d )(?:(?<![a-z]{2})x|[×*·])|(?<=[a-z]\d) ?[x×*·]|\btimes|\b(?:multipl\w+|scaled?)(?: \w+){0,2} by|\bfactor(?: of)?:?|\bunits of)"
 _POWER_OF_TEN = (
     r"(?<![\d.])(?:10\s*(?:\^|\*\*)\s*(?:\(\s*[-+]?\d+\s*\)|\{[-+]?\d+\}|[-+]?\s*\d+)|1(?:\.0*)?e[-+]?\d+)(?![\d.]\d)"
 )
@@ -22,6 +22,7 @@ _POWER = re.compile(
     r"|(?:\bin |[(\[])(per[ -]unit|%|per ?cent)|\b(per-unit)",
     re.IGNORECASE,
 )
+SCALED_RATE = re.compile(r"(?:/|\bper) ?[kg]w|\bk[$€£]|\bcents? ?/|¢", re.IGNORECASE)
 
 
 def _with_carets(text: str) -> str:
@@ -48,10 +49,12 @@ def stated_factor(text: str) -> float | None:
         return None
     values = {_value(match[0]) for match in found}
     before, after = text[: found[0].start()], text[found[0].end() :]
-    is_marked = re.search(rf"^{_TIMES}|[×*·]$", found[0][0], re.IGNORECASE) or not re.search(r"\w\s*$", before)
+    is_marked = re.search(rf"^ ?{_TIMES}|[×*·]$", found[0][0], re.IGNORECASE) or not re.search(r"\w\s*$", before)
     is_in_unit = re.match(r"\s*(?:[kmg]w|[$€£]|kg\b|lb\b|t\b)", after, re.IGNORECASE)
+    is_marked = is_marked or re.search(r"\bin $", before)
+    is_history = re.search("divid|scaled", text.lower())  # it may tell what was done to the values, not what to do
     value = values.pop()
-    if values or value is None or "divid" in text.lower() or not (is_in_unit or (is_marked and value <= 1)):
+    if values or value is None or is_history or not is_marked or (value > 1 and not is_in_unit):
         raise ValueError(
             f"cannot tell how the factor in {text.strip()[:60]!r} applies. Multiply it into the values, and remove it."
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gridceed.model.errors import InputError, listed, warn
 
 Floats = NDArray[np.float64]
 Positions = NDArray[np.intp]
+ROW_NUMBERS = ("", "index", "row", "no", "nr", "sno", "slno", "srno")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "on", "ja", "wahr"), 1.0)
 _FLAGS |= dict.fromkeys(("no", "n", "false", "off", "nein", "falsch"), 0.0)
 
@@ -76,7 +78,9 @@ class Table:
         return isinstance(cell := self.first(k), str) and not cell
 
     def is_numeric(self, k: int) -> bool:
-        return numerals.looks_numeric(self.first(k))
+        """Whether most of the column's first cells are numbers, so that one slip does not hide it."""
+        cells = list(islice((cell for cell in self.columns[k] if not numerals.is_missing(cell)), 9))
+        return bool(cells) and 2 * sum(map(numerals.looks_numeric, cells)) >= len(cells)
 
     def counts_rows(self, k: int) -> bool:
         """Whether a column is only row numbers, or pandas' index."""
@@ -126,9 +130,6 @@ class Table:
         for row in np.flatnonzero(np.isnan(values)):
             raise self.error("the value is missing.", row, k)
         return values
-
-
-ROW_NUMBERS = ("", "index", "row", "no", "nr", "sno", "slno", "srno")
 
 
 def is_count(cells: Sequence[Any], starts: tuple[int, ...] = (0, 1)) -> bool:

@@ -156,7 +156,10 @@ def _hours(table: Table, place: dict[str, int]) -> tuple[Floats, bool]:
 def _within_day(table: Table, place: dict[str, int], days: pd.DatetimeIndex, step_hours: float | None) -> Times | None:
     """Dates with the hour, the minute or the period of that day. None if the dates stand alone."""
     role = next((role for role in ("hour", "minute", "second", "period", "step", "time") if role in place), None)
-    if role is None or (len(days) > 1 and not days.has_duplicates and role != "hour"):
+    if role is None:
+        return None
+    is_daily = len(days) > 1 and not days.has_duplicates and role != "hour"
+    if is_daily and (role == "step" or (np.diff(_counts(table, place[role])) >= 0).all()):
         return None
     if role == "hour":
         hours, are_ends = _hours(table, place)

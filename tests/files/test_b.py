@@ -48,6 +48,7 @@ def test_a_bare_matrix_in_per_unit(tmp_path):
     [
         ("1,2,3\n4,5,6\n", "must be square"),
         (ROWS.replace("3e-4", ""), "row 2, column 2.*missing"),
+        (LABELLED.replace("2e-4", "n/a"), "row 2, column 2: 'n/a'"),
         (ROWS + ROWS, "only B0 and B00"),
         (LABELLED.replace("\n3,", "\n4,"), "same units"),
         ("B x 10^5\n" + ROWS, "cannot tell how the factor"),
@@ -121,6 +122,8 @@ def test_each_part_takes_its_own_factor(tmp_path, text):
     [
         "UNIT,a,b,c,Notes\nC,0,-2e-5,4e-4,\nA,2e-4,1e-5,0,base load\nB,1e-5,3e-4,-2e-5,\n",
         pd.DataFrame(B, columns=[*"abc"]).to_csv(),
+        pd.DataFrame(B, columns=[*"abc"]).assign(unit=[*"abc"]).to_csv(index=False),
+        pd.DataFrame(B, [*"abc"], [*"abc"]).rename_axis("unit").to_csv().replace("\n", "\n,1/MW,1/MW,1/MW\n", 1),
         pd.DataFrame(B, [*"abc"]).to_csv(),
         pd.DataFrame(B, [*"abc"], [*"abc"]).rename_axis("unit").reset_index().to_csv(),
     ],

@@ -88,3 +88,8 @@ def test_the_names_are_searched_a_fixed_number_of_times(tmp_path):
     names = Counted(f"u{k}" for k in range(300))
     read_dispatch(saved(tmp_path, "unit,p\n" + "".join(f"u{k},1\n" for k in range(300))), names)
     assert Counted.passes < 5
+
+
+def test_a_row_that_is_no_unit_is_reported_even_if_it_comes_first(tmp_path):
+    with pytest.warns(gc.GridceedWarning, match="'hydro' is not a unit"):
+        read_dispatch(saved(tmp_path, "unit,p\nhydro,5\n1,1\n2,2\n3,3\n"), NAMES)

@@ -189,6 +189,7 @@ def test_names_under_bus_are_bus_names(tmp_path):
         ("Ramp rate (MW/step)", "2", {"ramp_up_mw": 2, "ramp_down_mw": 2}),
         ("ramp_up_mw (MW/10 min),ramp_down_mw_per_h", "2,3", {"ramp_up_mw_per_h": 12, "ramp_down_mw_per_h": 3}),
         ("c2 x 10^-3,cost_c3 (×10⁻⁶)", "2,4", {"cost_c2": 2e-3, "cost_c3": 4e-6}),
+        ("c2x10^-3", "2", {"cost_c2": 2e-3}),
         ("c2 (10⁻³ $/MW²h)", "2", {"cost_c2": 2e-3}),
         ("c2\nMW,MW,$/MWh,×10⁻³", "2", {"cost_c2": 2e-3}),
         (
@@ -212,6 +213,11 @@ def test_further_columns_and_their_measures(tmp_path, headers, cells, expected):
     assert row == {key: own if isinstance(own, str) else pytest.approx(own, rel=1e-14) for key, own in expected.items()}
 
 
+def test_a_title_may_repeat_the_usual_measures(tmp_path):
+    title = "IEEE 30-bus system with 2 x 100 MW and a 500 kW plant (limits in MW; cost in $/h; emission in kg/h)\n"
+    assert read(tmp_path, title + CLEAN).to_numpy().tolist() == EXPECTED
+
+
 def test_kilowatts_convert_when_every_column_names_its_unit(tmp_path):
     row = read(tmp_path, "Pmin (kW),Pmax (kW),c1 ($/kWh),c2 ($/kW²h)\n100,2000,0.05,1e-6\n").iloc[0]
     assert row.tolist() == pytest.approx([0.1, 2, 50, 1], rel=1e-14)
@@ -229,6 +235,9 @@ def test_kilowatts_convert_when_every_column_names_its_unit(tmp_path):
         ("Pmin,Pmax,fuel_c1 (t/MWh),fuel_price ($/GJ)\n1,9,3,2\n", "different units"),
         ("Limits in kW\nPmin,Pmax,c1\n1,9,3\n", "'Limits in kW' states a unit"),
         ("Pmin,Pmax,c1\n1,9,3\nNote: c1 is x 10^-2\n", "states a unit or a factor"),
+        ("Costs in $/kWh\nPmin,Pmax,c1\n1,9,3\n", "states a unit"),
+        ("Emission in t/h\nPmin,Pmax,c1,em_c0\n1,9,3,4\n", "states a unit"),
+        ("Ramps in MW/min\nPmin,Pmax,c1,UR\n1,9,3,4\n", "states a unit"),
         ("# all in p.u.\nPmin,Pmax,c1\n1,9,3\n", "--base-mva"),
         ("unit,fuel,Pmin,Pmax,c1\nA,gas,1,9,3\nA,gas,9,20,4\n", "unit A appears twice"),
         ("unit,fuel,Pmin,Pmax,c1\nA,gas,1,9,3\n,oil,9,20,4\n", "Repeat a unit's name"),
