@@ -10,7 +10,8 @@ import pandas as pd
 
 from gridceed.files.table import Floats, Table
 
-_CLOCK = r"\d{1,3}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\b\.?)?"
+_HALF_DAY = r"\s*[ap]\.?m\b\.?"
+_CLOCK = rf"\d{{1,3}}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d\d?{_HALF_DAY}"
 _STAMP = re.compile(rf"(.*?)(?:[\s,_T]*(?<![\d:])({_CLOCK})\s*(.*))?", re.IGNORECASE | re.DOTALL)
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)?(?:([-+])(\d\d?)(?::?(\d\d))?)?")
 _AFTER_CLOCK = re.compile(r"[*AB]?\s*(?:\(?(?:[A-Z]{1,4}T|UTC|DST|MES?Z|Uhr|h)\)?)?(?:\s*(?:[-–—/]|to|bis)\s*\d.*)?")

@@ -81,7 +81,8 @@ def read_dispatch(path: Source, names: Sequence[str], column: str | None = None,
         else:
             unused.append(repr(cell))
     if unused:
-        warn(f"{sheet.name}: {listed(unused)} is not a unit, and is not used.")
+        verdict = "is not a unit, and is" if len(unused) == 1 else "are not units, and are"
+        warn(f"{sheet.name}: {listed(unused)} {verdict} not used.")
     if len(outputs) < len(names):
         raise sheet.error(f"there is no output for unit {listed(name for name in names if name not in outputs)}.")
     return pd.Series(outputs)
@@ -108,6 +109,8 @@ def _units_down(sheet: Sheet, unit_of: UnitOf, count: int) -> Sheet:
     """Turned, if the units run across it."""
     if len(sheet.rows) == 1:
         return sheet if count == 1 else sheet.transposed(0)
+    if len({unit_of(row.cells[0]) for row in sheet.rows} - {None}) == count:
+        return sheet
     for k, row in enumerate(sheet.rows[:-1][:50]):
         units = [cell for cell in row.cells if unit_of(cell)]
         is_clear = count > 2 or (count == 2 and not any(map(numerals.looks_numeric, units)))

@@ -74,9 +74,10 @@ def convert(source: Table, place: dict[str, int], units: pd.DataFrame, base_mva:
     for one in stated:
         _check_measure(one)
         try:
-            one.scale(scales.stated_factor(one.header.text) or 1)
+            factor = scales.stated_factor(one.header.text)
         except ValueError as problem:
-            raise problem if isinstance(problem, InputError) else one.error(str(problem)) from None
+            raise one.error(str(problem)) from None
+        one.scale(factor or 1)
         _convert_time(one)
     _convert_power(stated, units, base, _is_per_unit(source, stated, base))
     _convert_fuel([one for one in stated if "fuel" in one.column.measure])
@@ -150,7 +151,8 @@ def _is_per_unit(source: Table, stated: list[_Stated], base: float | None) -> bo
 
 def _convert_power(stated: list[_Stated], units: pd.DataFrame, base: float | None, is_per_unit: bool) -> None:
     with_power = [one for one in stated if one.column.mw_power or one.column.measure.startswith("MW")]
-    other = next((one for one in with_power if one.power not in (None, "mw", "pu")), None)
+    scaled = [one for one in with_power if one.power not in (None, "mw", "pu")]
+    other = next((one for one in scaled if one.column.name != "fuel_c1"), None)  # heat rates are per kWh beside MW
     largest = units[[one.column.name for one in with_power if one.column.mw_power > 0]].max(axis=None)
     for one in stated:
         if one.power == "pu" and base is None:

@@ -128,7 +128,7 @@ def _frame(source: Any) -> pd.DataFrame:
                 parts |= {f"{et}.{element}.{column}": own for element, own in values.items() if len(own)}
             else:
                 parts[name] = values
-        return pd.DataFrame(parts)
+        return pd.DataFrame(parts, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"A profile is a list, a Series, a DataFrame, a dict of DataFrames or a file: {error}."

@@ -8,7 +8,8 @@ MW_PER = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6}
 ASK_FOR_BASE = "Give the base with --base-mva (base_mva= in Python)."
 
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
-_TIMES = r"(?:(?<!\d)(?<!\d )(?:(?<![a-z]{2})x|[×*·])|(?<=[a-z]\d) ?[x×*·]|\btimes|\b(?:multipl\w+|scaled?)(?: \w+){0,2} by|\bfactor(?: of)?:?|\bunits of)"
+_SIGN = r"(?<!\d)(?<!\d )(?:(?<![a-z]{2})x|[×*·])|(?<=[a-z]\d) ?[x×*·]"  # as in c2 x 0.1, but not 2 x 100 MW
+_TIMES = rf"(?:{_SIGN}|\btimes|\b(?:multipl\w+|scaled?)(?: \w+){{0,2}} by|\bfactor(?: of)?:?|\bunits of)"
 _POWER_OF_TEN = (
     r"(?<![\d.])(?:10\s*(?:\^|\*\*)\s*(?:\(\s*[-+]?\d+\s*\)|\{[-+]?\d+\}|[-+]?\s*\d+)|1(?:\.0*)?e[-+]?\d+)(?![\d.]\d)"
 )
@@ -49,9 +50,9 @@ def stated_factor(text: str) -> float | None:
         return None
     values = {_value(match[0]) for match in found}
     before, after = text[: found[0].start()], text[found[0].end() :]
-    is_marked = re.search(rf"^ ?{_TIMES}|[×*·]$", found[0][0], re.IGNORECASE) or not re.search(r"\w\s*$", before)
+    has_sign = re.search(rf"^ ?{_TIMES}|[×*·]$", found[0][0], re.IGNORECASE)
+    is_marked = has_sign or re.search(r"\bin $", before) or not re.search(r"\w\s*$", before)
     is_in_unit = re.match(r"\s*(?:[kmg]w|[$€£]|kg\b|lb\b|t\b)", after, re.IGNORECASE)
-    is_marked = is_marked or re.search(r"\bin $", before)
     is_history = re.search("divid|scaled", text.lower())  # it may tell what was done to the values, not what to do
     value = values.pop()
     if values or value is None or is_history or not is_marked or (value > 1 and not is_in_unit):

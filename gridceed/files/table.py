@@ -102,7 +102,7 @@ class Table:
         if cells.dtype == float:
             for row in np.flatnonzero(np.isinf(cells)):
                 raise self.error(f"{cells[row]} is not a finite number.", row, k)
-            return cells.copy()
+            return cells
         values = numerals.parse_plain(cells, self.sheet.decimal_mark)
         if values is None:
             values = np.array([self.number(row, k) for row in range(len(cells))], dtype=float)
@@ -122,7 +122,7 @@ class Table:
             values = np.array([_flag(cell) for cell in cells])
         for row in np.flatnonzero((values != 0) & (values != 1) & ~np.isnan(values)):
             raise self.error(f"{label(self.columns[k][row])!r} is neither yes nor no. Write 1 or 0.", row, k)
-        return values.copy()
+        return values
 
     def complete(self, k: int, values: Floats | None = None) -> Floats:
         """The column's numbers, or `values` that were read from it, with none missing."""

@@ -180,7 +180,7 @@ def _across_clock_change(table: Table, times: Times, is_empty: Any, step: float 
         hours = (elapsed / _HOUR).to_numpy()
         labels = (times.labels[rows[0]] + elapsed).rename(times.labels.name)
         moved = labels != times.labels[rows]
-        if _is_even(hours) and np.isclose(hours[1], step, rtol=_UNEVENNESS) and (moved.any() or skipped.any()):
+        if _is_even(hours) and np.isclose(hours[1], step or 0, rtol=_UNEVENNESS) and (moved.any() or skipped.any()):
             if moved.any():
                 change = step_label(labels[moved][0])
                 warn(f"{table.sheet.name}: the clocks change at {change}. Later steps keep the first step's clock.")

@@ -69,7 +69,23 @@ def time_columns(table: Table, among: list[int]) -> dict[int, str]:
             is_coded = role in ("time", "day") and table.is_numeric(k) and is_coded_date(table.complete(k))
             is_unreadable = role == "time" and not table.is_numeric(k)
             roles[k] = "stamp" if is_coded or is_unreadable else role
+    if set(roles.values()) <= {"step"}:
+        roles |= {k: role for k in among if k not in roles and (role := _loose_role(table, k))}
     return roles
+
+
+def _loose_role(table: Table, k: int) -> str | None:
+    """For rising numbers under a header that only mentions time, such as t_min or hour_of_week."""
+    words = re.findall(r"[a-z]+", f"{table.headers[k].name} {table.headers[k].unit}")
+    role = next((role for role in (*HOURS_PER, "time") if any(re.fullmatch(_WORDS[role], w) for w in words)), None)
+    if role is None or not table.is_numeric(k) or table.missing(k).any() or len(table) < 2:
+        return None
+    values = table.numbers(k)
+    steps = np.diff(values)
+    if is_coded_date(values) and role == "time":
+        return "stamp"
+    is_even = steps[0] > 0 and np.isclose(steps, steps[0], rtol=0.02).mean() > 0.9
+    return role if is_even and not re.search(r"load|demand|price|cost|mw|^p$", " ".join(words)) else None
 
 
 def index_times(index: pd.Index) -> Times:

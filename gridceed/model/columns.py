@@ -52,11 +52,10 @@ _NAME = Column(
 
 
 def _limit_spellings(short: str, long: str) -> str:
+    """Such as Pmin, Pi min and Minimum Power."""
     words = ("", "p", "power", "output", "generation", "capacity", "limit", "poweroutput")
-    usual = (
-        f"{first}{second}" for side in (short, long) for word in words for first, second in ((side, word), (word, side))
-    )
-    return " ".join((*dict.fromkeys(usual), f"pi{short} p{short}i pg{short} {short}pmw {short}mw p{short}pu"))
+    pairs = (f"{side}{word} {word}{side}" for side in (short, long) for word in words)
+    return " ".join((*pairs, f"pi{short} p{short}i pg{short} {short}pmw {short}mw p{short}pu"))
 
 
 _LIMITS = (

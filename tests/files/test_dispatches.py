@@ -67,6 +67,7 @@ def test_per_unit_outputs_convert(tmp_path, text):
 
 def test_outputs_that_equal_the_names_are_outputs(tmp_path):
     assert in_order(read_dispatch(saved(tmp_path, "p_mw,unit\n1,3\n2,1\n3,2\n"), NAMES)) == [2, 3, 1]
+    assert in_order(read_dispatch(saved(tmp_path, "unit,p,cost\n1,2,3\n2,5,9\n3,6,9\n"), NAMES)) == [2, 5, 6]
 
 
 def test_a_column_is_chosen_by_its_whole_header(tmp_path):

@@ -144,6 +144,10 @@ def rows(header, *starts, values=(400, 500, 600), joint=","):
         (rows("hour,minute,load", "0,50", "0,55", "1,0"), 5),
         (rows("date,hour,minute,load", "20250113,23,30", "20250113,23,45", "20250114,0,0"), 15),
         (rows("timestamp,load", 1736726400, 1736726700, 1736727000), 5),
+        (rows("t_min,load", 0, 15, 30), 15),
+        (rows("hour_of_week,load", 0, 2, 4), 120),
+        (rows("when,load", "11 AM", "1 PM", "3 PM"), 120),
+        (rows("Tmin,Min load,load", "3,10", "5,20", "7,30"), 60),
         (rows("time_s,load", 0, 60, 120), 1),
         (rows("Zeitpunkt,Systemlast", "13.01.2025 00:00", "13.01.2025 00:10", "13.01.2025 00:20"), 10),
         (rows("time,load", "2025-01-13 01:00", "2025-01-13 00:30", "2025-01-13 00:00", values=(600, 500, 400)), 30),
@@ -169,6 +173,7 @@ def test_published_styles(tmp_path, text, minutes):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (rows("time_of_reading,load", 0, 15, 30), "no unit"),
         (rows("Month,load", 1, 2, 3), "how long a step is"),
         (rows("Day,load", "Mon", "Tue", "Wed"), "how long a step is"),
         (rows("Settlement period,load", 1, 2, 3), "how long a step is"),

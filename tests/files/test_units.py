@@ -198,6 +198,7 @@ def test_names_under_bus_are_bus_names(tmp_path):
             {"em_nox_per_fuel": 2, "em_nox_unit": "lb", "em_co2_c1": 3, "em_co2_unit": "t"},
         ),
         ("em_pm2.5_c1 (g/MWh)", "2", {"em_pm2.5_c1": 0.002, "em_pm2.5_unit": "kg"}),
+        ("fuel_c1 (Btu/kWh),fuel_price ($/MMBtu)", "9000,3", {"fuel_c1": 9, "fuel_price": 3}),
         ("fuel_c1 (MJ/MWh),fuel_price ($/GJ)", "9000,3", {"fuel_c1": 9, "fuel_price": 3}),
         (
             "must_run,Min up time (min),start_cost",
