@@ -50,6 +50,7 @@ def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
     start = int(_is_labelled(head, rows))
     values = [_values(sheet, row, start, parts["b"].notes) for row in rows]
     n = median_high(map(len, values))
+    parts["b00"].rows = [Row(row.line, row.filled) for row in parts["b00"].rows]  # it may stand under any column
     found = {
         name: [value for row in parts[name].rows for value in _values(sheet, row, 0, parts[name].notes)]
         for name in ("b0", "b00")

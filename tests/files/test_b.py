@@ -21,6 +21,7 @@ def read(tmp_path, text, **options):
     [
         (LABELLED, "123"),
         (LABELLED.replace("unit", ""), "123"),
+        (LABELLED.replace("0.5,,", ",,0.5"), "123"),
         (LABELLED.replace("unit,", "").replace(",", " "), "123"),
         ("Loss coefficients\n\n" + LABELLED.upper().replace(",", ";").replace(".", ","), "123"),
         ("unit,1,2,3\n3,0,-2e-5,4e-4\n1,2e-4,1e-5,0\n2,1e-5,3e-4,-2e-5\nb0,0.1,0.2,0.3\nb00,0.5\n", "123"),

@@ -314,3 +314,11 @@ def test_empty_rows_do_not_count_as_units(tmp_path):
 def test_a_column_at_once_reads_as_its_cells_do(cells, mark):
     values = numerals.parse_plain(np.array(cells, dtype=object), mark)
     assert values is None or values.tolist() == [numerals.parse(cell, mark) for cell in cells]
+
+
+def test_a_workbook_past_a_limit_is_refused_before_its_rows_are_read(tmp_path, monkeypatch):
+    pd.DataFrame({"Pmin": [1] * 1200, "Pmax": 9, "c1": 3}).to_excel(tmp_path / "u.xlsx")
+    monkeypatch.setattr("gridceed.files.units._LIMIT", sizes.RowLimit(100, "units"))
+    monkeypatch.setattr("gridceed.files.sheet._clean", None)
+    with pytest.raises(gc.InputError, match="100 units"):
+        read_units(tmp_path / "u.xlsx")
