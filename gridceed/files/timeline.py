@@ -92,7 +92,8 @@ def _elapsed_hours(times: Times) -> Floats | None:
 def _runs_backwards(times: Times) -> bool:
     hours = _as_hours(times)
     if hours is None:
-        return len(times.labels) > 1 and times.labels.is_monotonic_decreasing
+        falls = -np.diff(times.labels.unique())
+        return times.labels.is_monotonic_decreasing and (len(falls) > 1 or falls.tolist() == [1])  # 24, 1 is a new day
     steps = np.diff(hours)
     falls = -steps[steps < 0]
     may_wrap = not _is_dated(times) and hours.max() <= 24

@@ -152,6 +152,8 @@ def rows(header, *starts, values=(400, 500, 600), joint=","):
         (rows("Zeitpunkt,Systemlast", "13.01.2025 00:00", "13.01.2025 00:10", "13.01.2025 00:20"), 10),
         (rows("time,load", "2025-01-13 01:00", "2025-01-13 00:30", "2025-01-13 00:00", values=(600, 500, 400)), 30),
         (rows("time,load", "00:30", "00:15", "00:00", values=(600, 500, 400)), 15),
+        (rows("step,load", 3, 2, 1, values=(600, 500, 400)), 60),
+        (rows("step,load", 23, 24, 1), 60),
         (rows("hour,load", 3, 2, 1, values=(600, 500, 400)), 60),
         (rows(",time,load", "0,00:00", "1,00:05", "2,00:10"), 5),
         (rows("Load in GW\nhour,load", 1, 2, 3, values=(0.4, 0.5, 0.6)), 60),
