@@ -11,18 +11,26 @@ __version__ = "0.1.0"
 _HOMES = {
     "model.errors": "GridceedError InputError InfeasibleError ConvergenceError GridceedWarning",
     "model.case": "Case",
+    "model.limits": "Limit",
     "model.losses": "BCoefficients",
     "files.b": "read_b write_b",
+    "results.audit": "Audit",
+    "results.comparison": "Comparison",
+    "results.dispatch": "Dispatch",
+    "results.front": "Front",
+    "results.losses": "BValidation",
+    "results.schedule": "Schedule",
+    "results.verification": "Verification",
     "studies.systems": "load_network load_case attach_curves",
-    "studies.dispatch": "dispatch Dispatch",
-    "studies.verify": "verify Verification",
+    "studies.dispatch": "dispatch",
+    "studies.verify": "verify",
     "studies.apply": "apply",
-    "studies.audit": "audit Audit",
+    "studies.audit": "audit",
     "studies.derive": "derive_b",
-    "studies.losses": "validate_b BValidation",
-    "studies.pareto": "pareto Front",
-    "studies.compare": "compare Comparison",
-    "studies.schedule": "schedule Schedule",
+    "studies.losses": "validate_b",
+    "studies.pareto": "pareto",
+    "studies.compare": "compare",
+    "studies.schedule": "schedule",
     "controller": "DispatchController",
     "report.folder": "write_report",
 }
@@ -39,26 +47,27 @@ if TYPE_CHECKING:
     from gridceed.model.errors import GridceedWarning as GridceedWarning
     from gridceed.model.errors import InfeasibleError as InfeasibleError
     from gridceed.model.errors import InputError as InputError
+    from gridceed.model.limits import Limit as Limit
     from gridceed.model.losses import BCoefficients as BCoefficients
     from gridceed.report.folder import write_report as write_report
+    from gridceed.results.audit import Audit as Audit
+    from gridceed.results.comparison import Comparison as Comparison
+    from gridceed.results.dispatch import Dispatch as Dispatch
+    from gridceed.results.front import Front as Front
+    from gridceed.results.losses import BValidation as BValidation
+    from gridceed.results.schedule import Schedule as Schedule
+    from gridceed.results.verification import Verification as Verification
     from gridceed.studies.apply import apply as apply
-    from gridceed.studies.audit import Audit as Audit
     from gridceed.studies.audit import audit as audit
-    from gridceed.studies.compare import Comparison as Comparison
     from gridceed.studies.compare import compare as compare
     from gridceed.studies.derive import derive_b as derive_b
-    from gridceed.studies.dispatch import Dispatch as Dispatch
     from gridceed.studies.dispatch import dispatch as dispatch
-    from gridceed.studies.losses import BValidation as BValidation
     from gridceed.studies.losses import validate_b as validate_b
-    from gridceed.studies.pareto import Front as Front
     from gridceed.studies.pareto import pareto as pareto
-    from gridceed.studies.schedule import Schedule as Schedule
     from gridceed.studies.schedule import schedule as schedule
     from gridceed.studies.systems import attach_curves as attach_curves
     from gridceed.studies.systems import load_case as load_case
     from gridceed.studies.systems import load_network as load_network
-    from gridceed.studies.verify import Verification as Verification
     from gridceed.studies.verify import verify as verify
 else:
     __all__ = [*_MODULE_OF, "solvers"]

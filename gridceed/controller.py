@@ -7,39 +7,57 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.grid.timeseries import Controller, profiled
+from gridceed.formulation.build import formulate
+from gridceed.formulation.horizon import Horizon
+from gridceed.grid.timeseries import Controller, as_diverged_step, profiled
+from gridceed.model import checks
 from gridceed.model.errors import ConvergenceError, InfeasibleError, listed, warn
+from gridceed.model.goal import EmissionCap, Extend, Penalty
+from gridceed.model.limits import Limit
 from gridceed.model.losses import BCoefficients
+from gridceed.model.network import Network
+from gridceed.options import with_shared_options
+from gridceed.results.base import plain
+from gridceed.results.dispatch import Dispatch
+from gridceed.solvers.auto import solve
+from gridceed.solvers.infeasibility import at_step
 from gridceed.solvers.interface import Solver
 from gridceed.solvers.registry import as_text
 from gridceed.studies.apply import apply
-from gridceed.studies.dispatch import describe
-from gridceed.studies.horizon import at_step
-from gridceed.studies.models import prepare
-from gridceed.studies.result import plain
+from gridceed.studies.derive import as_wide_as_used
+from gridceed.studies.describe import as_dispatch, pollutant_columns
+from gridceed.studies.prepare import Limits, instant_of, search_of
 from gridceed.studies.systems import BSource, Net, load_b
-from gridceed.studies.task import Goal, Search
 
 TABLE = "dispatch"
 LOGGED = ("cost", "emission", "objective_value", "demand_mw", "loss_mw", "price")
+_SEARCH = ("solver", "seed", "polish", "population", "iterations", "max_evaluations", "time_limit")  # as they are saved
 
 
 class DispatchController(Controller):
     """Dispatch in every step of `run_timeseries` or `run_control`, after the controllers of lower levels.
 
-    The options are those of `dispatch`. Each step's cost, emission, objective_value, demand_mw, loss_mw and price go to
-    `net.dispatch`, so `OutputWriter.log_variable("dispatch", "cost")` logs them. Ramp limits hold from one step to the
-    next, but it cannot look ahead: for that, `apply` a `schedule`.
+    Each step's cost, emission, objective_value, demand_mw, loss_mw and price go to `net.dispatch`, so
+    `OutputWriter.log_variable("dispatch", "cost")` logs them. Ramps hold from one step to the next, and a storage's
+    soc_percent follows its setpoints. It cannot look ahead: for that, `apply` a `schedule`. An impossible step counts as
+    a diverged one under `continue_on_divergence`.
     """
 
+    # A controller that an earlier release saved has none of these.
+    further: dict[str, Any] | None = None
+    extend: Extend | None = None
+    step_hours = 1.0
+    soc_before: dict[str, float] | None = None
+
+    @with_shared_options
     def __init__(
         self,
         net: Net,
         *,
         objective: str = "cost",
         weight: float | None = None,
-        penalty: float | str | None = None,
-        emission_cap: float | None = None,
+        penalty: Penalty | None = None,
+        emission_cap: EmissionCap | None = None,
         model: str | None = None,
         b: BSource | None = None,
         flow_limit: str | None = None,
@@ -54,28 +72,55 @@ class DispatchController(Controller):
         order: int = 0,
         in_service: bool = True,
         name: str | None = None,
+        pollutant: str | None = None,
+        limits: Limits | None = None,
+        extend: Extend | None = None,
+        reserve_mw: float | None = None,
+        bound: bool = False,
+        step_hours: float = 1.0,
     ) -> None:
+        """Add the controller to a net.
+
+        Parameters
+        ----------
+        net : pandapowerNet
+            It gets the controller, and the table `dispatch`.
+        step_hours : float
+            A time step's length, for stored energy and for ramps per hour.
+        level, order : int
+            When it acts among pandapower's controllers.
+        in_service : bool
+            Whether it acts at all.
+        name : str
+            In `net.controller`.
+        """
         # Everything is checked before the net changes, and kept as plain data, which is what to_json can save.
-        goal, prepared = Goal(objective, weight, penalty, emission_cap), prepare(net, None, model, b, flow_limit)
-        goal.task(prepared.units, prepared.demand_mw)
-        search = Search.of(solver, seed, polish, population, iterations, max_evaluations, time_limit)
-        formula = getattr(prepared, "b", None) if b is None else load_b(b)
-        self.goal, self.model, self.flow_limit = plain(vars(goal)), prepared.name, flow_limit
-        self.b: Any = plain(vars(formula)) if formula else None
+        arguments = dict(locals())
+        horizon, search = instant_of(net, arguments), search_of(arguments)
+        goal, network = horizon.goal, horizon.steps[0]
+        assert isinstance(network, Network)
+        fitted = horizon.model.fitted_on and horizon.model.formula(as_wide_as_used(network))
+        formulate(horizon if not fitted else replace(horizon, steps=(as_wide_as_used(network),)))
+        self.goal = plain({key: vars(goal)[key] for key in ("objective", "weight", "penalty", "emission_cap")})
+        self.model, self.flow_limit, self.extend = horizon.model.name, flow_limit, extend
+        self.b: Any = plain(vars(fitted.b if fitted else load_b(b))) if fitted or b is not None else None  # type: ignore[arg-type]
         self.search: list[Any] = [
             as_text(search.solver) or solver,
             *plain([search.seed, polish, *vars(search.budget).values()]),
         ]
+        saved_limits = [vars(limit) | {"branches": list(limit.branches.items())} for limit in goal.limits]
+        self.further = plain({"pollutant": pollutant, "limits": saved_limits, "reserve_mw": reserve_mw, "bound": bound})
+        self.step_hours = checks.number("step_hours", step_hours, least=1e-9)
         self.time: Any = None
         self.previous: dict[str, float] = {}
         self.current: dict[str, float] = {}
         self.applied = False
         super().__init__(net, name=name, in_service=in_service, order=order, level=level, initial_run=False)
-        net[TABLE] = pd.DataFrame(np.nan, [0], LOGGED)
+        net[TABLE] = pd.DataFrame(np.nan, [0], list(self._logged(horizon, None)))
 
     def time_step(self, net: Net, time: Any) -> None:
         continues = self.time is not None and _is_later(plain(time), self.time)
-        self.time, self.previous = plain(time), self.current if continues else {}
+        self.time, self.previous, self.soc_before = plain(time), self.current if continues else {}, None
 
     def level_reset(self, net: Net) -> None:
         self.applied = False
@@ -84,25 +129,73 @@ class DispatchController(Controller):
         return self.applied
 
     def control_step(self, net: Net) -> None:
-        started, goal, search = time.perf_counter(), Goal(**self.goal), Search.of(*self.search)
-        b = self.b and BCoefficients(**{**self.b, "units": self.b["units"] and tuple(self.b["units"])})
-        model = prepare(net, None, self.model, b, self.flow_limit)
-        task, units = goal.task(model.units, model.demand_mw), model.units
-        if self.previous:
-            lower, upper = units.window(np.array([self.previous.get(name, np.nan) for name in units.names]))
-            task = replace(task, lower=lower, upper=upper)
+        started, arguments = time.perf_counter(), self._arguments()
+        if self.soc_before:  # this step has been dispatched before
+            net.storage.loc[list(map(int, self.soc_before)), "soc_percent"] = list(self.soc_before.values())
+        search = search_of(arguments)
         try:
-            outcome = model.solve(task, search, detail=False)
+            horizon = self._after_previous(instant_of(net, arguments))
+            plan = solve(horizon, search)
         except (InfeasibleError, ConvergenceError) as error:
-            raise (error if self.time is None else at_step(str(self.time), error)) from None
-        result = describe(model, task, search, outcome, False, started, goal)
-        places = pd.MultiIndex.from_frame(result.units[["et", "element"]])
-        overruled = result.units["unit"][places.isin(profiled(net)) & np.isnan(units.held)]
-        if len(overruled):
-            warn(f"The dispatch overrules the profile of unit {listed(overruled)}. To keep it, unset its controllable.")
+            net[TABLE] = net[TABLE] * np.nan
+            raise as_diverged_step(error if self.time is None else at_step(str(self.time), error)) from None
+        result, network = as_dispatch(plan, search, False, started, with_buses=False), horizon.steps[0]
+        assert isinstance(network, Network)
+        _warn_of_overruled(net, network)
         apply(net, result)
-        net[TABLE] = pd.DataFrame([[getattr(result, name) for name in LOGGED]], columns=LOGGED, dtype=float)
-        self.current, self.applied = plain(result.p_mw), True
+        self._store_energy(net, network, plan.p[0])
+        net[TABLE] = pd.DataFrame([self._logged(horizon, result)], dtype=float)
+        self.current, self.applied = dict(zip(network.units.names, plan.p[0].tolist(), strict=True)), True
+
+    def _arguments(self) -> dict[str, Any]:
+        further = dict(self.further or {})
+        limits = [
+            Limit(**own | {"branches": {tuple(place): w for place, w in own["branches"]}})
+            for own in further.pop("limits", ())
+        ]
+        b = self.b and BCoefficients(**{**self.b, "units": self.b["units"] and tuple(self.b["units"])})
+        network = {"model": self.model, "b": b, "flow_limit": self.flow_limit}
+        return (
+            self.goal
+            | further
+            | network
+            | dict(zip(_SEARCH, self.search, strict=True))
+            | {"limits": limits, "extend": self.extend}
+        )
+
+    def _after_previous(self, horizon: Horizon) -> Horizon:
+        system = horizon.steps[0]
+        if self.previous:
+            p_prev = np.array([self.previous.get(name, np.nan) for name in system.units.names])
+            system = replace(system, units=replace(system.units, p_prev=p_prev))
+        return replace(horizon, steps=(system,), step_hours=self.step_hours)
+
+    def _store_energy(self, net: Net, network: Network, p: Any) -> None:
+        storage, known = network.storage, ~np.isnan(network.storage.initial_mwh) & (network.storage.max_mwh > 0)
+        if known.any():
+            index = network.machines.element[storage.unit[known]]
+            after = np.clip(
+                storage.initial_mwh + storage.gain_mwh(p[storage.unit], self.step_hours),
+                storage.min_mwh,
+                storage.max_mwh,
+            )
+            self.soc_before = plain(net.storage["soc_percent"].loc[index])
+            net.storage["soc_percent"] = net.storage["soc_percent"].astype(float)
+            net.storage.loc[index, "soc_percent"] = 100 * after[known] / storage.max_mwh[known]
+
+    @staticmethod
+    def _logged(horizon: Horizon, result: Dispatch | None) -> dict[str, Any]:
+        emissions = {} if result is None or result.emissions is None else dict(result.emissions)
+        logged = {name: getattr(result, name, None) for name in LOGGED}
+        logged |= pollutant_columns(horizon.steps[0].units, horizon.goal, "emission", emissions, None)
+        return logged | {"lower_bound": getattr(result, "lower_bound", None)}
+
+
+def _warn_of_overruled(net: Net, network: Network) -> None:
+    units, machines, taken = network.units, network.machines, profiled(net)
+    places = zip(units.names, machines.et, machines.element.tolist(), units.moves, strict=False)
+    if overruled := [name for name, et, element, moves in places if moves and (et, element) in taken]:
+        warn(f"The dispatch overrules the profile of unit {listed(overruled)}. To keep it, unset its controllable.")
 
 
 def _is_later(now: Any, before: Any) -> bool:

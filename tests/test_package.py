@@ -8,7 +8,8 @@ import gridceed as gc
 
 PACKAGE = Path(gc.__file__).parent
 ROOT = PACKAGE.parent
-LEVEL = {"model": 0, "grid": 1, "solvers": 1, "files": 1, "studies": 2, "controller": 2, "report": 3, "cli": 4}
+LEVEL = {"model": 0, "options": 0, "results": 1, "files": 1, "powerflow": 1, "formulation": 2, "grid": 2, "solvers": 3}
+LEVEL |= {"studies": 4, "controller": 5, "report": 5, "cli": 6}
 
 
 def imports(path):
@@ -23,15 +24,10 @@ def test_imports_point_one_way_and_only_grid_knows_pandapower():
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for module in imports(path) if layer in LEVEL else ():
             top, inner = [*module.split("."), ""][:2]
-            upward = (
-                top == "gridceed"
-                and inner not in ("", layer)
-                and LEVEL[inner] >= LEVEL[layer]
-                and layer != "controller"
-            )
+            upward = top == "gridceed" and inner not in ("", layer) and LEVEL[inner] >= LEVEL[layer]
             if upward or (top == "pandapower" and layer != "grid"):
                 wrong.add((path.name, inner or top))
-    assert wrong == {("result.py", "report")}
+    assert wrong == {("base.py", "report")}
 
 
 def test_every_public_name_loads_and_is_in_the_reference():

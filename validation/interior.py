@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import unopy
-
-import gridceed as gc
 from gridceed.grid.system import read_grid
-from gridceed.model.pieces import allowed_pieces
-from gridceed.solvers.descent import smoothed
 from gridceed.solvers.program import OPTIONS, Coupling, ProgramSolution, solve_program
 from gridceed.studies.models.opf import OpfModel
 from gridceed.studies.task import Goal
+
+import gridceed as gc
+from gridceed.model.pieces import allowed_pieces
+from gridceed.solvers.descent import smoothed
 from validation.common import duration, quiet, seconds, table
 
 CASES = ("case30", "case118", "case1354pegase")

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-
-import gridceed as gc
-from gridceed.files import catalogue
 from gridceed.grid.flow import solve_flows
 from gridceed.grid.sampling import central_flow, draw
 from gridceed.grid.system import read_grid
+
+import gridceed as gc
+from gridceed.files import catalogue
 from gridceed.studies.derive import METHODS
 from validation.common import alone, duration, measured, quiet, seconds, table
 

@@ -1,13 +1,15 @@
 """The commands. Each declares its flags, which reach the study through the session."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import gridceed as gc
 from gridceed.cli import options as o
 from gridceed.cli.session import say, session
+
+BOUND_BY_DEFAULT_BUSES = 500
 
 app = typer.Typer(
     help="Combined economic and emission dispatch on pandapower networks, with evidence.",
@@ -35,69 +37,25 @@ def _root(
 
 
 @app.command()
-def dispatch(
-    system: o.System,
-    objective: o.Objective = "cost",
-    weight: o.Weight = None,
-    penalty: o.Penalty = None,
-    emission_cap: o.EmissionCap = None,
-    demand_mw: o.Demand = None,
-    model: o.Model = None,
-    b: o.B = None,
-    b_base_mva: o.BBaseMva = None,
-    flow_limit: o.FlowLimit = None,
-    solver: o.Solver = "auto",
-    seed: o.Seed = None,
-    population: o.Population = None,
-    iterations: o.Iterations = None,
-    max_evaluations: o.MaxEvaluations = None,
-    time_limit: o.TimeLimit = None,
-    polish: o.Polish = False,
-    units: o.Units = None,
-    order: o.Order = None,
-    emission_order: o.EmissionOrder = None,
-    base_mva: o.BaseMva = None,
-    as_json: o.Json = False,
-    out: o.Out = None,
-    strict: o.Strict = False,
-    write_net: o.WriteNet = None,
-) -> None:
-    """Dispatch a system. On a network, check the result by power flow."""
+@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "solver", "bound", *o.BUDGET)
+def dispatch(system: o.System, strict: o.Strict = False, write_net: o.WriteNet = None, **flags: Any) -> None:
+    """Dispatch a system. On a network, check the result by power flow, and up to 500 buses prove a bound."""
     with session(locals()) as run:
         loaded = run.system()
-        result = gc.dispatch(loaded, **run.arguments())
+        is_small = 0 < len(getattr(loaded, "bus", ())) <= BOUND_BY_DEFAULT_BUSES
+        result = gc.dispatch(loaded, **{"bound": is_small} | run.arguments())
         run.finish_dispatch(loaded, result, result)
 
 
 @app.command()
+@o.with_flags(*o.GOAL[2:], "demand_mw", *o.NETWORK, "solver", "bound", *o.BUDGET, *o.WORKERS)
 def pareto(
     system: o.System,
     points: Annotated[int, typer.Option(help="Points to solve.")] = 21,
     method: Annotated[str, typer.Option(help="weights, or caps, which also reach non-convex parts.")] = "weights",
-    penalty: o.Penalty = None,
-    emission_cap: o.EmissionCap = None,
-    demand_mw: o.Demand = None,
-    model: o.Model = None,
-    b: o.B = None,
-    b_base_mva: o.BBaseMva = None,
-    flow_limit: o.FlowLimit = None,
-    solver: o.Solver = "auto",
-    seed: o.Seed = None,
-    population: o.Population = None,
-    iterations: o.Iterations = None,
-    max_evaluations: o.MaxEvaluations = None,
-    time_limit: o.TimeLimit = None,
-    polish: o.Polish = False,
-    units: o.Units = None,
-    order: o.Order = None,
-    emission_order: o.EmissionOrder = None,
-    base_mva: o.BaseMva = None,
-    as_json: o.Json = False,
-    out: o.Out = None,
     strict: o.Strict = False,
     write_net: o.WriteNet = None,
-    jobs: o.Jobs = 1,
-    scheduler: o.Scheduler = None,
+    **flags: Any,
 ) -> None:
     """Trade cost against emission, and pick the best compromise."""
     with session(locals()) as run:
@@ -107,6 +65,7 @@ def pareto(
 
 
 @app.command()
+@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "bound", *o.BUDGET, *o.WORKERS)
 def compare(
     system: Annotated[list[str], typer.Argument(help="One system or several.")],
     solvers: Annotated[
@@ -115,125 +74,73 @@ def compare(
     ] = None,
     runs: Annotated[int, typer.Option(help="Seeded runs per solver.")] = 30,
     success_pct: Annotated[float, typer.Option(help="A run succeeds within this many percent of the optimum.")] = 0.01,
-    objective: o.Objective = "cost",
-    weight: o.Weight = None,
-    penalty: o.Penalty = None,
-    emission_cap: o.EmissionCap = None,
-    demand_mw: o.Demand = None,
-    model: o.Model = None,
-    b: o.B = None,
-    b_base_mva: o.BBaseMva = None,
-    flow_limit: o.FlowLimit = None,
-    seed: o.Seed = None,
-    population: o.Population = None,
-    iterations: o.Iterations = None,
-    max_evaluations: o.MaxEvaluations = None,
-    time_limit: o.TimeLimit = None,
-    polish: o.Polish = False,
-    units: o.Units = None,
-    order: o.Order = None,
-    emission_order: o.EmissionOrder = None,
-    base_mva: o.BaseMva = None,
-    as_json: o.Json = False,
-    out: o.Out = None,
-    jobs: o.Jobs = 1,
-    scheduler: o.Scheduler = None,
+    **flags: Any,
 ) -> None:
     """Compare solvers at an equal number of evaluations. With --out, it resumes."""
     with session(locals()) as run:
         systems = {name: run.system(name) for name in system}
         chosen = solvers and [name for names in solvers for name in names.split(",")]
-        run.report(gc.compare(systems, chosen, runs=runs, success_pct=success_pct, out=out, **run.arguments()))
+        run.report(gc.compare(systems, chosen, runs=runs, success_pct=success_pct, out=flags["out"], **run.arguments()))
 
 
 @app.command()
+@o.with_flags(*o.GOAL, *o.NETWORK, "solver", "bound", *o.BUDGET, *o.WORKERS)
 def schedule(
     system: o.System,
-    profile: Annotated[
-        str | None, o.flag(None, "Demand per step, or P and Q per load and sgen.", metavar="FILE")
-    ] = None,
+    profile: Annotated[str | None, o.flag(None, "Demand, availability and prices by step.", metavar="FILE")] = None,
+    column: Annotated[str | None, o.flag(None, "Which column or zone of the profile is the demand.")] = None,
+    start: Annotated[str | None, o.flag(None, "The first time or step to take from the profile.")] = None,
+    end: Annotated[str | None, o.flag(None, "The last one. A date means its whole day.")] = None,
     step_hours: Annotated[
         float | None, o.flag(None, "A step's length. Default: from the profile's times, else 1.")
     ] = None,
     window: Annotated[int, typer.Option(help="The most steps that are solved as one.")] = 48,
+    commit: Annotated[bool, o.flag(None, "Switch units on and off.", "--commit")] = False,
+    gap_pct: Annotated[
+        float | None, o.flag(None, "Stop committing at this gap. Default: 0.01, or 0.1 on a network.")
+    ] = None,
     verify: Annotated[bool, typer.Option(help="Check each step on a network by power flow.")] = True,
-    objective: o.Objective = "cost",
-    weight: o.Weight = None,
-    penalty: o.Penalty = None,
-    emission_cap: o.EmissionCap = None,
-    model: o.Model = None,
-    b: o.B = None,
-    b_base_mva: o.BBaseMva = None,
-    flow_limit: o.FlowLimit = None,
-    solver: o.Solver = "auto",
-    seed: o.Seed = None,
-    population: o.Population = None,
-    iterations: o.Iterations = None,
-    max_evaluations: o.MaxEvaluations = None,
-    time_limit: o.TimeLimit = None,
-    polish: o.Polish = False,
-    units: o.Units = None,
-    order: o.Order = None,
-    emission_order: o.EmissionOrder = None,
-    base_mva: o.BaseMva = None,
-    as_json: o.Json = False,
-    out: o.Out = None,
     strict: o.Strict = False,
     write_net: o.WriteNet = None,
-    jobs: o.Jobs = 1,
-    scheduler: o.Scheduler = None,
+    **flags: Any,
 ) -> None:
-    """Dispatch each step of a profile, keeping the ramps. With --out, it resumes."""
+    """Dispatch each step of a profile, with ramps, storage and commitment. With --out, it resumes."""
     with session(locals()) as run:
         loaded = run.system()
-        result = gc.schedule(
-            loaded, profile, step_hours=step_hours, window=window, verify=verify, out=out, **run.arguments()
-        )
+        own = {
+            name: run.flags[name]
+            for name in ("column", "start", "end", "step_hours", "window", "commit", "gap_pct", "verify", "out")
+        }
+        result = gc.schedule(loaded, profile, **own, **run.arguments())
         run.report(result)
-        if result.ok is False and not result.steps["converged"].all():
+        if "converged" in result.steps and not result.steps["converged"].all():
             step = result.steps.index[~result.steps["converged"]][0]
             raise gc.ConvergenceError(f"Step {step}: the power flow diverges with these setpoints.")
         run.conclude(loaded, result, result.ok is not False)
 
 
 @app.command()
+@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "bound", "time_limit")
 def audit(
     system: o.System,
     dispatch_file: Annotated[str, typer.Argument(help="The outputs in MW, by unit.")],
     column: Annotated[str | None, o.flag(None, "Which dispatch, if the file has several.")] = None,
     decimals: Annotated[int | None, o.flag(None, "Decimals printed. Default: read from the numbers.")] = None,
-    objective: o.Objective = "cost",
-    weight: o.Weight = None,
-    penalty: o.Penalty = None,
-    emission_cap: o.EmissionCap = None,
-    demand_mw: o.Demand = None,
-    model: o.Model = None,
-    b: o.B = None,
-    b_base_mva: o.BBaseMva = None,
-    flow_limit: o.FlowLimit = None,
-    time_limit: o.TimeLimit = None,
-    units: o.Units = None,
-    order: o.Order = None,
-    emission_order: o.EmissionOrder = None,
-    base_mva: o.BaseMva = None,
-    as_json: o.Json = False,
-    out: o.Out = None,
     strict: Annotated[bool, o.flag("Output", "Exit with 1 if the dispatch is infeasible.", "--strict")] = False,
+    **flags: Any,
 ) -> None:
     """Check a dispatch from a paper or another tool."""
     with session(locals()) as run:
-        from gridceed.files.dispatches import read_dispatch
-        from gridceed.studies.systems import unit_names
-
         loaded = run.system()
         result = gc.audit(
-            loaded, read_dispatch(dispatch_file, unit_names(loaded), column), decimals=decimals, **run.arguments()
+            loaded, dispatch_file, column=column, decimals=decimals, base_mva=flags["base_mva"], **run.arguments()
         )
         run.report(result)
         run.conclude(loaded, result, result.feasible and (result.verification is None or result.verification.ok))
 
 
 @app.command()
+@o.with_flags("demand_mw", "b")
 def losses(
     system: Annotated[
         str, typer.Argument(metavar="NETWORK", help="A built-in or pandapower.networks name, or a file.")
@@ -244,31 +151,15 @@ def losses(
         tuple[float, float] | None, o.flag(None, "Fit and test over this band.", metavar="MW MW")
     ] = None,
     seed: Annotated[int, typer.Option(help="Of the samples.")] = 0,
-    demand_mw: o.Demand = None,
-    b: o.B = None,
-    b_base_mva: o.BBaseMva = None,
-    units: o.Units = None,
-    order: o.Order = None,
-    emission_order: o.EmissionOrder = None,
-    base_mva: o.BaseMva = None,
-    as_json: o.Json = False,
-    out: o.Out = None,
     write_b: Annotated[str | None, o.flag("Output", "Save the B of --method, or else the fit.", metavar="FILE")] = None,
+    **flags: Any,
 ) -> None:
     """Derive B-coefficients, and test them or your own against AC power flow."""
     with session(locals()) as run:
         from gridceed.studies.losses import side_by_side
 
-        study, derived = side_by_side(
-            run.system(),
-            method,
-            run.b(),
-            system,
-            demand_mw=demand_mw,
-            demand_band=demand_band,
-            samples=samples,
-            seed=seed,
-        )
+        sampling = {"demand_mw": flags["demand_mw"], "demand_band": demand_band, "samples": samples, "seed": seed}
+        study, derived = side_by_side(run.system(), method, run.b(), system, **sampling)
         run.report(study, **(study.validations[study.subject].to_dict() | {"verdict": study.verdict}))
         if write_b:
             gc.write_b(derived, write_b)

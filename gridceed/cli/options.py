@@ -1,46 +1,62 @@
-"""The flags that commands share. Their names are those of the Python arguments."""
+"""The flags that commands share. Those of a study's arguments come from `gridceed.options`."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
-_GOAL, _MODEL, _SOLVER, _INPUT, _OUTPUT, _WORK = "Objective", "Model", "Solver", "Input", "Output", "Workers"
+from gridceed.options import MODEL, OPTIONS
+
+_INPUT, _OUTPUT = "Input", "Output"
+GOAL = ("objective", "weight", "penalty", "emission_cap", "pollutant", "limits", "reserve_mw")
+NETWORK = ("model", "b", "flow_limit")
+BUDGET = ("seed", "population", "iterations", "max_evaluations", "time_limit", "polish")
+WORKERS = ("jobs", "scheduler")
+_DEFAULTS = {"objective": "cost", "solver": "auto", "polish": False, "jobs": 1}
+
+Command = Callable[..., None]
 
 
 def flag(panel: str | None, text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
 
 
+def with_flags(*shared: str) -> Callable[[Command], Command]:
+    """Gives a command that takes `**flags` the flags of these arguments, and those of reading and reporting."""
+
+    def decorate(command: Command) -> Command:
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        added = {name: (_shared_flag(name), _DEFAULTS.get(name)) for name in shared} | _OF_EVERY_STUDY
+        further = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            for name, (annotation, default) in added.items()
+        ]
+
+        @functools.wraps(command)
+        def declared(**flags: Any) -> None:
+            command(**flags)
+
+        declared.__signature__ = inspect.Signature([*own, *further])  # type: ignore[attr-defined]
+        declared.__annotations__ = {each.name: each.annotation for each in (*own, *further)}
+        return declared
+
+    return decorate
+
+
+def _shared_flag(name: str) -> Any:
+    option = OPTIONS[name]
+    text, names = f"{option.description} {option.flag_note}".strip(), [option.flag] if option.flag else []
+    kind = option.flag_type if name in _DEFAULTS else option.flag_type | None
+    return Annotated[kind, flag(option.panel, text, *names, metavar=option.metavar)]
+
+
 System = Annotated[
     str, typer.Argument(help="A built-in name, a pandapower.networks name, a network file or a unit table.")
 ]
 
-Objective = Annotated[str, flag(_GOAL, "cost (default), emission or combined.")]
-Weight = Annotated[float | None, flag(_GOAL, "w in w·F + (1 − w)·h·E; without it, F + h·E.")]
-Penalty = Annotated[
-    str | None,
-    flag(
-        _GOAL, "h: a price, or max-max (default), min-min, max-min, min-max, average, common, per-unit, interpolated."
-    ),
-]
-EmissionCap = Annotated[float | None, flag(_GOAL, "Greatest emission per hour; for a schedule, in total.")]
-
-Demand = Annotated[
-    float | None, flag(_MODEL, "Total demand; on a network, loads are scaled alike.", "--demand", metavar="MW")
-]
-Model = Annotated[str | None, flag(_MODEL, "lossless, b, ac or opf. Default: opf on a network, b where there is a B.")]
-B = Annotated[str | None, flag(_MODEL, "B-coefficients: a file, or a built-in case's name.", "--b", metavar="FILE")]
-BBaseMva = Annotated[float | None, flag(_MODEL, "The B file is in per unit on this base.", metavar="MVA")]
-FlowLimit = Annotated[str | None, flag(_MODEL, "Limit branches by current or power. Default: power for .m files.")]
-
-Solver = Annotated[str, flag(_SOLVER, "auto (default), or like fpa, fpa:paper or fpa:switch=0.7; see `list solvers`.")]
-Seed = Annotated[int | None, flag(_SOLVER, "The same seed gives the same answer.")]
-Population = Annotated[int | None, flag(_SOLVER, "A metaheuristic's population.")]
-Iterations = Annotated[int | None, flag(_SOLVER, "Stop after this many iterations.")]
-MaxEvaluations = Annotated[int | None, flag(_SOLVER, "Stop after this many evaluations. Default: 30000.")]
-TimeLimit = Annotated[float | None, flag(_SOLVER, "Stop with the best so far.", metavar="SECONDS")]
-Polish = Annotated[bool, flag(_SOLVER, "Refine a metaheuristic's answer locally.", "--polish")]
-
+BBaseMva = Annotated[float | None, flag(MODEL, "The B file is in per unit on this base.", metavar="MVA")]
 Units = Annotated[str | None, flag(_INPUT, "A unit table to attach to the network.", metavar="FILE")]
 Order = Annotated[str | None, flag(_INPUT, "For columns a, b, c: constant-first or quadratic-first.")]
 EmissionOrder = Annotated[str | None, flag(_INPUT, "The same for alpha, beta, gamma, if it differs.")]
@@ -55,5 +71,12 @@ WriteNet = Annotated[
     str | None, flag(_OUTPUT, "Save the network with the result applied (.json or .xlsx).", metavar="FILE")
 ]
 
-Jobs = Annotated[int, flag(_WORK, "Processes to use; -1 for every core.")]
-Scheduler = Annotated[str | None, flag(_WORK, "Use the Dask scheduler at this address.", metavar="ADDRESS")]
+_OF_EVERY_STUDY: dict[str, tuple[Any, Any]] = {
+    "b_base_mva": (BBaseMva, None),
+    "units": (Units, None),
+    "order": (Order, None),
+    "emission_order": (EmissionOrder, None),
+    "base_mva": (BaseMva, None),
+    "as_json": (Json, False),
+    "out": (Out, None),
+}

@@ -13,12 +13,9 @@ from typing import Any, TextIO
 import typer
 
 from gridceed.model.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
+from gridceed.options import OPTIONS
 
 NOT_VERIFIED, BAD_INPUT, NOT_SOLVED, INTERRUPTED = 1, 2, 3, 130
-_STUDY_FLAGS = (
-    *("objective", "weight", "emission_cap", "demand_mw", "model", "flow_limit", "solver", "seed", "population"),
-    *("iterations", "max_evaluations", "time_limit", "polish", "jobs", "scheduler"),
-)
 
 
 @dataclass
@@ -28,7 +25,7 @@ class Session:
     notes: list[str] = field(default_factory=list)
 
     def system(self, name: str | None = None) -> Any:
-        from gridceed.studies.systems import is_net, load_system, network_suffix
+        from gridceed.studies.systems import check_saving, is_net, load_system, network_suffix
 
         flags = self.flags
         self._check_outputs()
@@ -36,19 +33,21 @@ class Session:
         system = load_system(name or flags["system"], flags.get("units"), **reading)
         if flags.get("write_net") and network_suffix(flags["write_net"]) and not is_net(system):
             raise InputError(f"--write-net needs a network, and {flags['system']} is a case with none.")
+        if flags.get("write_net"):
+            check_saving(system, flags["write_net"], with_schedule="profile" in flags)
         return system
 
     def arguments(self) -> dict[str, Any]:
         """The flags that go to the study under their own names."""
-        found = {key: self.flags[key] for key in _STUDY_FLAGS if key in self.flags}
-        if "b" in self.flags:
+        found = {name: value for name, value in self.flags.items() if name in OPTIONS and OPTIONS[name].flag_type}
+        found |= {
+            name: _numbers_and_words(name, found[name])
+            for name in ("penalty", "emission_cap", "reserve_mw")
+            if found.get(name)
+        }
+        if "b" in found:
             found["b"] = self.b()
-        if self.flags.get("penalty") is not None:
-            try:
-                found["penalty"] = float(self.flags["penalty"])
-            except ValueError:
-                found["penalty"] = self.flags["penalty"]
-        return found
+        return {name: value for name, value in found.items() if value is not None}
 
     def b(self) -> Any:
         from gridceed.files.b import read_b
@@ -87,7 +86,7 @@ class Session:
             say(f"Wrote {path}")
 
     def report(self, result: Any, check: Any = None, **nested: Any) -> None:
-        from gridceed.studies.result import plain
+        from gridceed.results.base import plain
 
         if self.flags.get("as_json"):
             self.print_json(result.to_dict() | plain(nested))
@@ -122,6 +121,19 @@ class Session:
                 raise InputError(f"Cannot write {path}: the folder {Path(path).parent} does not exist.")
 
 
+def _numbers_and_words(name: str, text: str) -> Any:
+    """A number, a word, or several of them by name, like co2=85,nox=max-max."""
+    if "=" in text:
+        pairs = [part.partition("=") for part in text.split(",")]
+        if not all(key.strip() and value.strip() for key, _, value in pairs):
+            raise InputError(f"Cannot read --{name.replace('_', '-')} {text!r}. Write it like co2=85,nox=300.")
+        return {key.strip(): _numbers_and_words(name, value.strip()) for key, _, value in pairs}
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def say(message: str) -> None:
     from gridceed.report.text import printable
 
@@ -133,7 +145,7 @@ def session(flags: dict[str, Any]) -> Iterator[Session]:
     """Standard output carries the result alone. Warnings are said once each, and errors become exit codes."""
     from gridceed.model.compiled import on_compile
 
-    current = Session(dict(flags), sys.stdout)
+    current = Session(flags := {**flags, **flags.get("flags", {})}, sys.stdout)
 
     def show_warning(message: Any, category: type, *rest: Any) -> None:
         if issubclass(category, GridceedWarning) and str(message) not in current.notes:

@@ -2,13 +2,13 @@
 
 import datetime
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridceed.files.table import Floats, Table
+from gridceed.model.errors import ignored_warnings
 
 _HALF_DAY = r"\s*[ap]\.?m\b\.?"
 _CLOCK = rf"\d{{1,3}}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d\d?{_HALF_DAY}"
@@ -157,5 +157,5 @@ def _parse(texts: Any, day_first: bool) -> pd.DatetimeIndex:
             year = match[4] if len(match[4]) == 4 else f"20{match[4]}"
             text = f"{year}-{month:0>2}-{day:0>2}" if int(month) <= 12 else ""
         spelled.append(text if re.search(r"\d{4}|[A-Za-z]{3}", text) else "")
-    with warnings.catch_warnings(action="ignore"):
+    with ignored_warnings():
         return pd.DatetimeIndex(pd.to_datetime(spelled, format="mixed", errors="coerce")).as_unit("ns")

@@ -153,7 +153,7 @@ def _convert_power(stated: list[_Stated], units: pd.DataFrame, base: float | Non
     with_power = [one for one in stated if one.column.mw_power or one.column.measure.startswith("MW")]
     scaled = [one for one in with_power if one.power not in (None, "mw", "pu")]
     other = next((one for one in scaled if one.column.name != "fuel_c1"), None)  # heat rates are per kWh beside MW
-    largest = units[[one.column.name for one in with_power if one.column.mw_power > 0]].max(axis=None)
+    largest = pd.Series([units[one.column.name].max() for one in with_power if one.column.mw_power > 0]).max()
     for one in stated:
         if one.power == "pu" and base is None:
             raise one.error(f"it is in per unit. {scales.ASK_FOR_BASE}")

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
@@ -11,7 +10,7 @@ from typing import Any
 
 from gridceed.files import numerals
 from gridceed.files.sizes import CHUNK_BYTES, RowLimit, check_cells
-from gridceed.model.errors import InputError, listed, warn
+from gridceed.model.errors import InputError, ignored_warnings, listed, warn
 
 _SEARCHED_ROWS = 1000
 
@@ -20,7 +19,7 @@ def open_workbook(path: Path, data: bytes, values: bool = True) -> Any:
     import openpyxl
 
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignored_warnings():
             return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
     except Exception as error:  # openpyxl raises whatever its XML parser meets
         raise InputError(f"{path} is not a readable .xlsx workbook: {error}") from None

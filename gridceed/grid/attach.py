@@ -1,51 +1,51 @@
 """Writing a unit table onto a net."""
 
+import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridceed.grid.curves import EXTRA_NUMBERS, EXTRA_TEXTS, OFFSET, POLYNOMIAL, unit_table
+from gridceed.grid.cost_rows import FUEL_ROWS, OFFSET, ORDER, POLYNOMIAL, REACTIVE, fuel_rows, priced_elements
 from gridceed.grid.tables import MACHINE_TABLES, Net, element_names, flags, numbers
-from gridceed.model.curves import COST_FIELDS, EMISSION_FIELDS
+from gridceed.model.cells import Cells
+from gridceed.model.columns import Column, columns_for
+from gridceed.model.curves import segments
 from gridceed.model.errors import InputError, listed, warn
-from gridceed.model.units import RAMP_COLUMNS, Units, parse_points, segments
+from gridceed.model.unit_table import units_of
 
-# What a table leaves out altogether, a unit keeps from the net.
-_GROUPS = ((*COST_FIELDS, "cost_points"), (*EMISSION_FIELDS, "em_unit"), *((c,) for c in (*RAMP_COLUMNS, "zones")))
+Row = dict[str, Any]  # only the cells that are filled
+_LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw"}
+_UNSEEN_BY_RUNOPP = {"cost_c3": "cubic cost", "fuel_price": "cost of fuel", FUEL_ROWS: "fuels"}
 
 
 def attach(net: Net, table: pd.DataFrame) -> None:
     """All or nothing: every check comes before the first change."""
     if table.empty:
         raise InputError("The unit table has no rows.")
-    table, machines = table.reset_index(drop=True), machine_table(net)
-    places = machines.loc[_place(table, machines)].reset_index(drop=True)
-    table = _completed(table, places)
-    unlimited = {"p_min_mw": np.fmin(numbers(table, "p_max_mw"), 0), "p_max_mw": np.fmax(numbers(table, "p_min_mw"), 0)}
-    units = Units.from_table(table.assign(**{c: table[c].fillna(pd.Series(v)) for c, v in unlimited.items()}))
+    machines, given = machine_table(net), _by_unit(table)
+    placed = _place(
+        pd.DataFrame([rows[0] | _placement(rows) for rows in given]).reindex(columns=table.columns), machines
+    )
+    places, columns = (
+        [_filled(row) for row in machines.loc[placed].to_dict("records")],
+        columns_for([*table, *machines]),
+    )
+    completed = [
+        _completed(rows, place, set(table.columns), columns) for rows, place in zip(given, places, strict=True)
+    ]
+    units_of(pd.DataFrame([_with_stand_ins(row) for rows in completed for row in rows]))
+    units = [
+        _as_one_row(rows) | {"et": place["et"], "element": place["element"]}
+        for rows, place in zip(completed, places, strict=True)
+    ]
 
-    changed = {name: net[name].copy() for name in ("poly_cost", "pwl_cost", *MACHINE_TABLES)}
-    mine = pd.MultiIndex.from_frame(places[["et", "element"]])
-    rows = _cost_rows(table, places, units)
-    for name, new in (("poly_cost", rows[rows["points"].isna()]), ("pwl_cost", rows[rows["points"].notna()])):
-        old = changed[name]
-        old = old[~pd.MultiIndex.from_arrays([old["et"], old["element"].astype(int)]).isin(mine)]
-        changed[name] = _joined(old, new, name, later=len(rows))
-    for et in MACHINE_TABLES:
-        here = (places["et"] == et).to_numpy()
-        if not here.any():
-            continue
-        elements, index = changed[et], places["element"][here]
-        for column, own in (("p_min_mw", "min_p_mw"), ("p_max_mw", "max_p_mw")):
-            elements[own] = numbers(elements, own)
-            elements.loc[index, own] = numbers(table, column)[here]
-        if et != "ext_grid":
-            # On a slack the flag governs the voltage, so there it stays as the user set it.
-            chosen = elements.index.isin(index) & ~flags(elements, "slack", False)
-            for element in elements.index[chosen & ~flags(elements, "controllable", True)] if et == "gen" else ():
-                warn(f"gen {element} was not controllable, and now is. To keep it fixed, unset that again.")
-            elements["controllable"] = flags(elements, "controllable", et == "gen") | chosen
+    changed = _cost_tables(net, units, columns)
+    for et in {unit["et"] for unit in units}:
+        changed[et] = _with_limits(net[et], et, [unit for unit in units if unit["et"] == et])
+    for column, what in _UNSEEN_BY_RUNOPP.items():
+        if names := [unit["unit"] for unit in units if unit.get(column)]:
+            warn(f"poly_cost has no column for the {what} of unit {listed(names)}, so runopp will not see it.")
     for name, frame in changed.items():
         net[name] = frame
 
@@ -65,7 +65,7 @@ def machine_table(net: Net) -> pd.DataFrame:
         raise InputError("The net has no gen, sgen or ext_grid.")
     machines = pd.concat(frames, ignore_index=True)
     machines["bus_name"] = net.bus["name"].reindex(machines["bus"]).to_numpy()
-    known = unit_table(net).drop(columns=["bus", "in_service", "p_min_mw", "p_max_mw", "held_mw", "muted"])
+    known = priced_elements(net).drop(columns=["bus", "in_service", "p_min_mw", "p_max_mw"])
     merged = machines.merge(known.reset_index(names="rank"), how="left", on=["et", "element"])
     return merged.sort_values("rank", kind="stable").drop(columns="rank").reset_index(drop=True)
 
@@ -129,52 +129,113 @@ def _label(value: object) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
-def _completed(table: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
-    table = table.copy()
-    for group in _GROUPS:
-        if not any(column in table for column in group):
-            table[list(group)] = places[list(group)]
-    if not any(column in table for column in (*POLYNOMIAL, "cost_points")):  # only valve points are added
-        table[list(POLYNOMIAL)] = places[list(POLYNOMIAL)]
-    for column in ("p_min_mw", "p_max_mw"):
-        table[column] = np.where(np.isnan(numbers(table, column)), places[column], numbers(table, column))
-    fallback = places["unit"].where(places["unit"].notna(), element_names(places["et"], places["element"]))
-    table["unit"] = table["unit"].where(table["unit"].notna(), fallback) if "unit" in table else fallback
+def _filled(row: dict[Any, Any]) -> Row:
+    return {column: cell for column, cell in row.items() if not pd.isna(cell)}
+
+
+def _by_unit(table: pd.DataFrame) -> list[list[Row]]:
+    """A unit with several fuels has a row for each."""
+    found: dict[Any, list[Row]] = {}
+    for number, row in enumerate(map(_filled, table.to_dict("records"))):
+        found.setdefault(row["unit"] if "fuel" in row and "unit" in row else (number,), []).append(row)
+    return list(found.values())
+
+
+def _placement(rows: list[Row]) -> Row:
+    found: Row = {}
+    for row, column in (
+        (row, column) for row in rows for column in ("et", "element", "bus", "bus_name") if column in row
+    ):
+        if found.setdefault(column, row[column]) != row[column]:
+            raise InputError(f"Unit {row['unit']}: its rows give different values of {column}.")
+    return found
+
+
+def _completed(rows: list[Row], place: Row, present: set[str], columns: list[Column]) -> list[Row]:
+    """What the table leaves out altogether, the unit keeps from the net."""
+    given = {column.group or column.name for column in columns if column.name in present}
+    kept = {
+        column.name for column in columns if (column.group or column.name) not in given and column.on_net is not None
+    }
+    kept |= set() if "cost" in given else {"cost_points"}
+    if not present & {*POLYNOMIAL, "cost_points"}:  # only valve points or cubic terms are added
+        kept |= set(POLYNOMIAL)
+    if "fuel use" in given and "fuel_price" in present and "cost" not in given:  # the cost is stated anew, by its fuel
+        kept -= {column.name for column in columns if column.group == "cost"}
+    known = [place | own for own in fuel_rows(place)]
+    keeps_fuels = len(rows) == 1 and len(known) > 1 and "cost_c1" in kept
+    limits = {column: place[column] for column in _LIMITS if column in place}
+    named = {"unit": rows[0].get("unit") or place.get("unit") or element_names([place["et"]], [place["element"]])[0]}
+    if keeps_fuels:
+        return [_kept(old, kept) | rows[0] | _kept(old, {*_LIMITS, "fuel"}) | named for old in known]
+    return [limits | _kept(place, kept) | row | named for row in rows]
+
+
+def _kept(row: Row, columns: set[str]) -> Row:
+    return {column: cell for column, cell in row.items() if column in columns}
+
+
+def _with_stand_ins(row: Row) -> Row:
+    """A net needs no limits, but the check of a table does."""
+    return {"p_min_mw": min(row.get("p_max_mw", 0), 0), "p_max_mw": max(row.get("p_min_mw", 0), 0)} | row
+
+
+def _as_one_row(rows: list[Row]) -> Row:
+    if len(rows) == 1:
+        return rows[0]
+    shared = {column: cell for column, cell in rows[0].items() if all(row.get(column) == cell for row in rows)}
+    own = [{column: cell for column, cell in row.items() if column not in shared} for row in rows]
+    limits = {"p_min_mw": min(row["p_min_mw"] for row in rows), "p_max_mw": max(row["p_max_mw"] for row in rows)}
+    return shared | limits | {FUEL_ROWS: json.dumps(own, default=float)}
+
+
+def _with_limits(table: pd.DataFrame, et: str, units: list[Row]) -> pd.DataFrame:
+    table, index = table.copy(), [unit["element"] for unit in units]
+    for column, own in _LIMITS.items():
+        table[own] = numbers(table, own)
+        table.loc[index, own] = [unit.get(column, np.nan) for unit in units]
+    if et != "ext_grid":
+        # On a slack the flag governs the voltage, so there it stays as the user set it.
+        chosen = table.index.isin(index) & ~flags(table, "slack", False)
+        for element in table.index[chosen & ~flags(table, "controllable", True)] if et == "gen" else ():
+            warn(f"gen {element} was not controllable, and now is. To keep it fixed, unset that again.")
+        table["controllable"] = flags(table, "controllable", et == "gen") | chosen
     return table
 
 
-def _cost_rows(table: pd.DataFrame, places: pd.DataFrame, units: Units) -> pd.DataFrame:
-    rows = places[["et", "element"]].copy()
-    for column, own in POLYNOMIAL.items():
-        rows[own] = numbers(table, column, 0.0)
-    for column in EXTRA_NUMBERS:
-        rows[column] = numbers(table, column)
-    for column in EXTRA_TEXTS:
-        rows[column] = table[column].astype(object).where(table[column].notna(), None) if column in table else None
-    rows["unit"], rows["unit_order"] = units.names, np.arange(len(rows), dtype=float)
-    points: list[Any] = [None] * len(rows)
-    offset = np.full(len(rows), np.nan)
-    for i in units.cost_points:
-        pairs = parse_points(units.names[i], table["cost_points"][i])
-        _, intercept, slope = segments(pairs)
-        points[i], offset[i] = [[pairs[k][0], pairs[k + 1][0], float(s)] for k, s in enumerate(slope)], intercept[0]
-    rows["points"], rows[OFFSET] = pd.Series(points, dtype=object), offset
-    return rows
+def _cost_tables(net: Net, units: list[Row], columns: list[Column]) -> dict[str, pd.DataFrame]:
+    """The units' new rows, then the old ones that stay. Costs on reactive power stay."""
+    old = {name: net[name].to_dict("records") for name in ("poly_cost", "pwl_cost")}
+    mine = {(unit["et"], unit["element"]) for unit in units}
+    reactive = {(row["et"], row["element"]): _kept(_filled(row), set(REACTIVE.values())) for row in old["poly_cost"]}
+    no_terms = dict.fromkeys(("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", *REACTIVE.values()), 0.0)
+    new: dict[str, list[Row]] = {name: [] for name in old}
+    for order, unit in enumerate(units):
+        place, on_q = {"et": unit["et"], "element": unit["element"]}, reactive.get((unit["et"], unit["element"]), {})
+        row = place | {
+            column.net_name: unit[column.name] for column in columns if column.net_name and column.name in unit
+        }
+        row |= {ORDER: float(order)} | _kept(unit, {FUEL_ROWS})
+        if "cost_points" in unit:
+            new["pwl_cost"].append({key: cell for key, cell in row.items() if key not in no_terms} | _segments(unit))
+            new["poly_cost"] += [place | no_terms | on_q] * any(on_q.values())
+        else:
+            new["poly_cost"].append(no_terms | on_q | row)
+    texts = [FUEL_ROWS, *(column.name for column in columns if not column.is_number)]
+    tables = {}
+    for name, rows in old.items():
+        staying = [row for row in rows if (row["et"], row["element"]) not in mine or row.get("power_type") == "q"]
+        staying = [row | {ORDER: row[ORDER] + len(units)} if ORDER in row else row for row in staying]
+        names = list(dict.fromkeys([*net[name].columns, *(column for row in new[name] for column in row)]))
+        table = pd.DataFrame([*new[name], *staying], columns=names) if new[name] or staying else net[name].iloc[:0]
+        for column in set(texts) & set(table.columns):
+            table[column] = table[column].astype(object).where(table[column].notna(), None)
+        tables[name] = table.astype({"element": net[name]["element"].dtype, "et": object})
+    return tables
 
 
-def _joined(old: pd.DataFrame, new: pd.DataFrame, name: str, later: int) -> pd.DataFrame:
-    """The new rows, then the old ones that stay, with pandapower's own columns in their types."""
-    if name == "poly_cost":
-        new = new.drop(columns=["points", OFFSET]).assign(cq0_eur=0.0, cq1_eur_per_mvar=0.0, cq2_eur_per_mvar2=0.0)
-    else:
-        new = new.drop(columns=list(POLYNOMIAL.values())).assign(power_type="p")
-    if "unit_order" in old:
-        old = old.assign(unit_order=numbers(old, "unit_order") + later)
-    if new.empty:
-        return old
-    columns = list(dict.fromkeys([*old.columns, *new.columns]))
-    records = [*new.to_dict("records"), *old.to_dict("records")]
-    joined = pd.DataFrame(records, columns=columns).astype({"element": old["element"].dtype, "et": object})
-    for column in EXTRA_TEXTS:
-        joined[column] = joined[column].astype(object).where(joined[column].notna(), None)
-    return joined
+def _segments(unit: Row) -> Row:
+    pairs = Cells(pd.DataFrame([unit])).points("cost_points")[0]
+    _, intercepts, slopes = segments(pairs)
+    points = [[pairs[k][0], pairs[k + 1][0], float(slope)] for k, slope in enumerate(slopes)]
+    return {"power_type": "p", "points": points, OFFSET: intercepts[0]}

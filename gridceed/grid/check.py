@@ -1,188 +1,134 @@
-"""What pandapower's own power flow makes of a net.
+"""What pandapower's own power flow makes of a plan.
 
 This is the independent evidence, so it reads pandapower's result tables and uses none of our network mathematics.
 """
 
-import json
-import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridceed.grid.angles import angle_limits
-from gridceed.grid.tables import (
-    BRANCH_ENDS,
-    LIMIT_COLUMNS,
-    MACHINE_TABLES,
-    Net,
-    allowed_loading,
-    flags,
-    has_placeholder_rating,
-    limits,
-    numbers,
-    voltage_limits,
-)
+from gridceed.grid import findings
+from gridceed.grid.tables import LIMIT_COLUMNS, Net, flags, numbers
+from gridceed.grid.violations import net_violations, own_violations
 from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, listed, warn
+from gridceed.model.errors import InputError, ignored_warnings, quiet_logger
+from gridceed.model.extension import Step
+from gridceed.model.setpoints import Intent, Tolerances
+from gridceed.results.verification import Verification
+
+COLLAPSED_PU = 0.5  # a solution with a voltage below this lies on the low-voltage branch
+MORE_ITERATIONS = 50
+OWN_START = "pp.runpp(net)"
 
 
-@dataclass(frozen=True)
-class Tolerances:
-    power_mw: float = 1e-3  # Mvar too
-    vm_pu: float = 1e-5
-    loading_pct: float = 0.01
+def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool = True) -> Verification:
+    """Run the flow in place, on a net that holds the intent's setpoints."""
+    allowed_mw = max(tolerances.slack_pct / 100 * abs(intent.demand_mw), 1e-6)
+    start = _find_operating_point(net, intent, allowed_mw)
+    if start is None:
+        return Verification(ok=False, converged=False, violations=pd.DataFrame(columns=LIMIT_COLUMNS))
+    units, error = intent.units, _slack_error(net, intent)
+    p, q = (found[: len(units)] for found in findings.injections(net, intent.setpoints))
+    branches, step = findings.branch_table(net, intent.flow_limit), _extension(net, intent, p, q)
+    limits = findings.limit_table(net, intent, p, step)
+    reserve_mw = None if intent.reserve is None else float(np.maximum(intent.reserve[0](p), 0).sum())
+    rows = [
+        *net_violations(net, intent.setpoints, len(units), branches, tolerances),
+        *own_violations(intent, limits, reserve_mw, tolerances),
+    ]
+    violations = pd.DataFrame(list(dict.fromkeys(rows)), columns=LIMIT_COLUMNS)
+    findings.warn_of_placeholders(net)
+    cost = units.cost(p).sum() + (0 if intent.q_cost is None else (intent.q_cost(q) * units.running).sum())
+    emissions = pd.Series({name: each.sum() for name, each in units.emissions(p).items()}, dtype=float)
+    chosen = units.pollutant_named(intent.goal.pollutant)
+    known = chosen is not None and units.pollutants[chosen].is_known
+    return Verification(
+        ok=error <= allowed_mw and violations.empty,
+        converged=True,
+        slack_error_mw=error,
+        loss_mw=findings.branch_loss_mw(net),
+        cost=float(cost + sum(map(float, step.costs if step else ()))),
+        emission=float(emissions[chosen]) if known else None,
+        emission_unit=units.pollutants[str(chosen)].mass if known else None,
+        emissions=emissions if len(emissions) else None,
+        violations=violations,
+        limits=limits if len(limits) else None,
+        reserve_mw=reserve_mw,
+        start=start[0],
+        runpp_options=start[1],
+        outputs=p,
+        buses=findings.bus_table(net, violations) if with_buses else None,
+        branches=branches,
+    )
 
 
-@contextmanager
-def quiet_pandapower() -> Iterator[None]:
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+def _find_operating_point(net: Net, intent: Intent, allowed_mw: float) -> tuple[str, dict[str, Any]] | None:
+    """The first start from which runpp finds the planned point or, failing that, any point that is not collapsed."""
+    fallback = None
+    for start in _starts(net, intent):
+        if _converges(net, start[1]) and not np.nanmin(numbers(net.res_bus, "vm_pu")) < _lowest_believable(intent):
+            if not intent.is_exact or _slack_error(net, intent) <= allowed_mw:
+                return start
+            fallback = fallback or start
+    return fallback if fallback and _converges(net, fallback[1]) else None
+
+
+def _lowest_believable(intent: Intent) -> float:
+    return COLLAPSED_PU if intent.voltages is None else min(COLLAPSED_PU, 0.9 * intent.voltages[1].min())
+
+
+def _starts(net: Net, intent: Intent) -> Iterator[tuple[str, dict[str, Any]]]:
+    yield OWN_START, {}
+    for init in ("dc", "flat"):
+        yield (
+            f'pp.runpp(net, init="{init}", max_iteration={MORE_ITERATIONS})',
+            {"init": init, "max_iteration": MORE_ITERATIONS},
+        )
+    if intent.voltages is not None:
+        buses, *planned = intent.voltages
+        vm, va = (
+            pd.Series(v, buses).reindex(net.bus.index, fill_value=flat)
+            for v, flat in zip(planned, (1.0, 0.0), strict=True)
+        )
+        options = {
+            "init": "auto",
+            "init_vm_pu": vm.to_numpy(),
+            "init_va_degree": va.to_numpy(),
+            "max_iteration": MORE_ITERATIONS,
+        }
+        yield "pp.runpp(net, **verification.runpp_options), which starts from the planned voltages", options
+
+
+def _converges(net: Net, options: dict[str, Any]) -> bool:
+    """`runpp` with the net's own options, but for these."""
+    own = net.user_pf_options
+    net["user_pf_options"] = own | options if own else own
     try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
-def run(net: Net) -> bool:
-    """`runpp` with the net's own options, in place. False if it diverges."""
-    try:
-        with quiet_pandapower(), np.errstate(all="ignore"):
+        with quiet_logger("pandapower"), ignored_warnings(), np.errstate(all="ignore"):
             # Its own Numba code is not cached, and would cost seconds in every process for the same result.
-            pp.runpp(net, numba=False, lightsim2grid=False)
-    except pp.LoadflowNotConverged:
+            pp.runpp(net, numba=False, lightsim2grid=False, **options)
+    except (pp.LoadflowNotConverged, FloatingPointError):
         return False
     except (UserWarning, ValueError, NotImplementedError) as error:
         raise InputError(f"pandapower cannot run a power flow on this net: {error}") from error
+    finally:
+        net["user_pf_options"] = own
     return True
 
 
-def outputs(net: Net, et: Any, element: Any) -> Floats:
-    p = np.empty(len(et))
-    for kind in MACHINE_TABLES:
-        p[et == kind] = net[f"res_{kind}"]["p_mw"].loc[element[et == kind]]
-    return p
+def _slack_error(net: Net, intent: Intent) -> float:
+    return float(np.nanmax(np.abs(findings.injections(net, intent.setpoints)[0] - intent.setpoints.p_mw)))
 
 
-def branch_loss_mw(net: Net) -> float:
-    switches = numbers(net.res_switch, "p_from_mw", 0.0) + numbers(net.res_switch, "p_to_mw", 0.0)
-    own = net.res_switch.index.isin(
-        net.switch.index[(net.switch["et"] == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)]
+def _extension(net: Net, intent: Intent, p: Floats, q: Floats) -> Step | None:
+    """The user's `extend`, run on the flow's numbers."""
+    if intent.goal.extend is None:
+        return None
+    vm = net.res_bus["vm_pu"][flags(net.bus, "in_service", True)].dropna()
+    values = {"p_mw": intent.sign * p, "q_mvar": intent.sign * q, "vm_pu": vm.to_numpy()}
+    return Step.filled_by(
+        intent.goal.extend, intent.units.names, vm.index.tolist(), lambda quantity, k: values[quantity][k]
     )
-    return float(sum(np.nansum(numbers(net[f"res_{et}"], "pl_mw")) for et in BRANCH_ENDS) + switches[own].sum())
-
-
-def bus_table(net: Net, violations: pd.DataFrame) -> pd.DataFrame:
-    """Each bus's voltage and limits, its place on the net's map, and whether it or a machine on it passes a limit."""
-    places = np.full((len(net.bus), 2), np.nan)
-    for k, text in enumerate(net.bus.get("geo", ())):
-        with suppress(TypeError, ValueError, KeyError):
-            places[k] = (json.loads(text) if isinstance(text, str) else text)["coordinates"][:2]
-    lower, upper = voltage_limits(net.bus)
-    columns = {
-        "vm_pu": net.res_bus["vm_pu"],
-        "min_vm_pu": lower,
-        "max_vm_pu": upper,
-        "x": places[:, 0],
-        "y": places[:, 1],
-    }
-    at = zip(violations["et"], violations["element"], strict=True)
-    marked = [index if et == "bus" else net[et].at[index, "bus"] for et, index in at if et in ("bus", *MACHINE_TABLES)]
-    return pd.DataFrame(columns | {"violated": net.bus.index.isin(marked)}, net.bus.index).rename_axis("bus")
-
-
-def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
-    """Each branch in service, with its loading and its limit in percent. A trafo3w has a row for mv and one for lv."""
-    parts: list[dict[str, Any]] = []
-    for et, ends in BRANCH_ENDS.items():
-        table = net[et]
-        on = flags(table, "in_service", True)
-        if on.any():
-            loading, allowed = _loading(net, et, flow_limit)[on], allowed_loading(net, et)[on]
-            parts += [
-                {"et": np.full(on.sum(), et), "element": table.index.to_numpy()[on]}
-                | {"from_bus": table[f"{ends[0]}_bus"].to_numpy()[on], "to_bus": table[f"{end}_bus"].to_numpy()[on]}
-                | {"loading_percent": loading, "max_loading_percent": allowed}
-                for end in ends[1:]
-            ]
-    columns = ["et", "element", "from_bus", "to_bus", "loading_percent", "max_loading_percent"]
-    return pd.DataFrame({column: np.concatenate([part[column] for part in parts] or [[]]) for column in columns})
-
-
-def violations(net: Net, branches: pd.DataFrame, units: pd.DataFrame, tolerances: Tolerances) -> pd.DataFrame:
-    found: list[tuple[Any, ...]] = []
-
-    def compare(quantity: str, et: Any, index: Any, value: Floats, lower: Any, upper: Any, tolerance: float) -> None:
-        et, lower, upper = (np.broadcast_to(part, value.shape) for part in (et, lower, upper))
-        for side, limit, excess in (("min", lower, lower - value), ("max", upper, value - upper)):
-            found.extend(
-                (f"{side}_{quantity}", str(et[k]), int(index[k]), value[k], limit[k])
-                for k in np.flatnonzero(excess > tolerance)
-            )
-
-    vm = net.res_bus["vm_pu"]
-    for et in MACHINE_TABLES:
-        table, result = net[et], net[f"res_{et}"].reindex(net[et].index)
-        at_bus = vm.reindex(table["bus"]).to_numpy()
-        on = flags(table, "in_service", True) & ~np.isnan(at_bus)
-        is_unit = table.index.isin(units["element"].to_numpy()[units["et"].to_numpy() == et])
-        slack = flags(table, "slack", et == "ext_grid")
-        for column, checked in (("p_mw", on & (is_unit | slack)), ("q_mvar", on & (is_unit | (et != "sgen")))):
-            value = np.where(checked, numbers(result, column), np.nan)
-            compare(
-                column,
-                et,
-                table.index,
-                value,
-                limits(table, f"min_{column}"),
-                limits(table, f"max_{column}"),
-                tolerances.power_mw,
-            )
-        if et == "gen":
-            compare("vm_pu", et, table.index, np.where(on, at_bus, np.nan), *voltage_limits(table), tolerances.vm_pu)
-    for end in ("from", "to") if len(net.dcline) else ():
-        q = np.where(flags(net.dcline, "in_service", True), -numbers(net.res_dcline, f"q_{end}_mvar"), np.nan)
-        lower, upper = (limits(net.dcline, f"{side}_q_{end}_mvar") for side in ("min", "max"))
-        compare("q_mvar", "dcline", net.dcline.index, q, lower, upper, tolerances.power_mw)
-    compare(
-        "vm_pu", "bus", net.bus.index, vm.reindex(net.bus.index).to_numpy(), *voltage_limits(net.bus), tolerances.vm_pu
-    )
-    et, element, loading, allowed = (
-        branches[c].to_numpy() for c in ("et", "element", "loading_percent", "max_loading_percent")
-    )
-    compare("loading_percent", et, element, loading, -np.inf, allowed, tolerances.loading_pct)
-    loading = numbers(net.res_switch, "loading_percent")
-    compare("loading_percent", "switch", net.res_switch.index, loading, -np.inf, 100.0, tolerances.loading_pct)
-    return pd.DataFrame(list(dict.fromkeys(found)), columns=LIMIT_COLUMNS)
-
-
-def warn_of_unenforced(net: Net) -> None:
-    """Say where a flow passes what is no limit here: a placeholder rating, or MATPOWER's angle difference."""
-    over = has_placeholder_rating(net, "trafo") & (numbers(net.res_trafo, "loading_percent") > 100)
-    if over.any():
-        warn(f"trafo {listed(net.trafo.index[over])} carries more than its 99.999 MVA, pandapower's mark for unrated.")
-    angle_limits(net).warn_if_passed(net.res_bus["va_degree"])
-
-
-def _loading(net: Net, et: str, flow_limit: str) -> Floats:
-    table, result, ends = net[et], net[f"res_{et}"].reindex(net[et].index), BRANCH_ENDS[et]
-    if flow_limit == "current" and et != "impedance":
-        return numbers(result, "loading_percent")
-    loadings = []
-    for end in ends:
-        kv = net.bus["vn_kv"].reindex(table[f"{end}_bus"]).to_numpy()
-        mva = np.hypot(numbers(result, f"p_{end}_mw"), numbers(result, f"q_{end}_mvar"))
-        if flow_limit == "current":
-            mva = np.sqrt(3) * kv * numbers(result, f"i_{end}_ka")
-        if et == "line":
-            rating = np.sqrt(3) * kv * numbers(table, "max_i_ka")
-        else:
-            rating = numbers(table, f"sn_{end}_mva" if et == "trafo3w" else "sn_mva")
-        rating = rating * numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0)
-        loadings.append(100 * mva / np.where(rating > 0, rating, np.nan))
-    return np.max(loadings, axis=0)

@@ -39,6 +39,7 @@ class Conversion:
     y_to: sparse.csr_matrix
     ends: Ints  # 2 × branches
     shift: Floats  # each branch's phase shift, in radians
+    susceptance: Floats  # each branch's in the DC power flow
     branch_of: dict[str, Ints]  # per table, each row's branch or −1; a trafo3w has its hv, then mv, then lv ones
     node_of_bus: Ints  # by pandapower's bus index; −1 if not supplied
     kv: Floats
@@ -46,36 +47,36 @@ class Conversion:
     consumption: Any  # complex MVA at nominal voltage, of everything that is not a generator or a shunt
     shunt_mw: Floats
     shape: Floats  # node × (P, Q) × (constant power, current, impedance)
-    sources: pd.DataFrame  # what holds a voltage: et, element, node, p_mw, vm_pu, and runpp's Q limits
+    sources: pd.DataFrame  # what holds a voltage: et, element, is_to_end, node, p_mw and vm_pu
 
 
-_last: dict[bytes, Conversion] = {}
+_last: list[tuple[bytes, Conversion | None]] = [(b"", None)]  # replaced in one step, so threads may share it
 
 
 def convert(net: Net, silenced: pd.DataFrame) -> Conversion:
-    """The net with its `user_pf_options`, and with no output from the gens and sgens in `silenced`.
+    """The net with its `user_pf_options`, and with no output from the elements in `silenced`.
 
     Converting takes as long as solving, so the last conversion is kept under a digest of all that it depends on.
     """
     tables = {key: table for key, table in input_tables(net).items() if key != "controller"}
     try:
-        content = pickle.dumps((tables, net.sn_mva, net.f_hz, net.user_pf_options))
+        content = pickle.dumps((tables, net.sn_mva, net.f_hz, net.user_pf_options, len(silenced)))
     except (pickle.PicklingError, AttributeError, TypeError):  # the user keeps objects of their own in a table
         return _convert(net, silenced)
     key = hashlib.sha256(content).digest()
-    conversion = _last.get(key) or _convert(net, silenced)
-    _last.clear()
-    _last[key] = conversion
+    last_key, conversion = _last[0]
+    if key != last_key or conversion is None:
+        conversion = _convert(net, silenced)
+        _last[0] = key, conversion
     return conversion
 
 
 def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
     _refuse_unsupported(net)
     copy = working_copy(net, {*input_tables(net), "gen", "sgen", "load"})
-    for et in ("gen", "sgen"):
-        mine = silenced["element"].to_numpy()[silenced["et"].to_numpy() == et]
-        quiet = copy[et].index.isin(mine)
-        for column in ("scaling", "p_mw"):
+    for et in set(silenced["et"]) - {"ext_grid"}:
+        quiet = copy[et].index.isin(silenced["element"].to_numpy()[silenced["et"].to_numpy() == et])
+        for column in ("p_mw", "loss_mw" if et == "dcline" else "scaling"):
             copy[et][column] = np.where(quiet, 0.0, numbers(copy[et], column))
     own_gens = len(net.gen)
     try:
@@ -102,6 +103,7 @@ def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
         y_to,
         ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].T.astype(np.int64),
         shift=np.radians(branch[:, idx_brch.SHIFT]),
+        susceptance=_dc_susceptance(branch),
         branch_of={et: position[first:end] for et, (first, end) in lookup["branch"].items()},
         node_of_bus=np.where(lookup["bus"] < len(bus), lookup["bus"], -1),
         kv=bus[:, idx_bus.BASE_KV],
@@ -115,19 +117,26 @@ def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
     return conversion
 
 
+def _dc_susceptance(branch: Floats) -> Floats:
+    reactance = branch[:, idx_brch.BR_X] * np.where(branch[:, idx_brch.TAP] == 0, 1, branch[:, idx_brch.TAP])
+    return np.divide(1, reactance, out=np.full(len(branch), np.inf), where=reactance != 0)
+
+
 def _sources(copy: Net, ppci: dict[str, Any], own_gens: int) -> pd.DataFrame:
     et: list[str] = []
     element: list[int] = []
+    is_to_end: list[bool] = []
     for kind in copy["_gen_order"]:
         for row in np.flatnonzero(copy["_is_elements"][kind]):
             is_dcline = kind == "gen" and row >= own_gens  # each adds two gens, at its to and its from bus
+            is_to_end.append(is_dcline and (row - own_gens) % 2 == 0)
             et.append("dcline" if is_dcline else kind)
             element.append(copy.dcline.index[(row - own_gens) // 2] if is_dcline else copy[kind].index[row])
     kept, gen = ppci["internal"]["gen_is"], ppci["gen"]
-    columns = {"p_mw": idx_gen.PG, "vm_pu": idx_gen.VG, "q_min": idx_gen.QMIN, "q_max": idx_gen.QMAX}
+    columns = {"p_mw": idx_gen.PG, "vm_pu": idx_gen.VG}
     return pd.DataFrame(
         {"et": np.array(et, dtype=object)[kept], "element": np.array(element, dtype=int)[kept]}
-        | {"node": gen[:, idx_gen.GEN_BUS].astype(np.int64)}
+        | {"is_to_end": np.array(is_to_end, dtype=bool)[kept], "node": gen[:, idx_gen.GEN_BUS].astype(np.int64)}
         | {name: gen[:, column] for name, column in columns.items()}
     )
 

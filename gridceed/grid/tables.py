@@ -10,6 +10,8 @@ from gridceed.model.compiled import Floats
 
 Net = Any
 MACHINE_TABLES = ("ext_grid", "gen", "sgen")
+DECISION_TABLES = (*MACHINE_TABLES, "load", "storage", "dcline")
+FLOW_LIMIT_KEY = "gridceed_flow_limit"  # a net's own default
 BRANCH_ENDS = {
     "line": ("from", "to"),
     "trafo": ("hv", "lv"),
@@ -30,6 +32,16 @@ def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats
 
 def flags(table: pd.DataFrame, column: str, default: bool) -> Any:
     return numbers(table, column, float(default)) != 0
+
+
+def by_element(net: Net, et: Any, element: Any, column: str, default: float = np.nan) -> Floats:
+    """One column of several tables."""
+    values = np.full(len(et), default)
+    for kind in set(et):
+        if column in net[kind]:
+            mine = et == kind
+            values[mine] = numbers(net[kind], column, default)[net[kind].index.get_indexer(element[mine])]
+    return values
 
 
 def limits(table: pd.DataFrame, column: str) -> Floats:
@@ -62,9 +74,8 @@ def has_placeholder_rating(net: Net, et: str) -> Any:
 
 
 def load_total(net: Net) -> float:
-    return float(
-        (numbers(net.load, "p_mw") * numbers(net.load, "scaling", 1.0))[flags(net.load, "in_service", True)].sum()
-    )
+    load = net["load"]
+    return float((numbers(load, "p_mw") * numbers(load, "scaling", 1.0))[flags(load, "in_service", True)].sum())
 
 
 def input_tables(net: Net) -> dict[str, pd.DataFrame]:

@@ -1,64 +1,111 @@
 """Setpoints into a net."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from gridceed.grid.tables import MACHINE_TABLES, Net, element_names, flags, load_total, numbers
+from gridceed.grid.decisions import dc_line_terms
+from gridceed.grid.tables import DECISION_TABLES, Net, element_names, flags, load_total, numbers
+from gridceed.model.compiled import Floats
 from gridceed.model.errors import InputError, listed
+from gridceed.model.machines import CONSUMERS
+from gridceed.model.setpoints import Setpoints
 
-SETPOINT_COLUMNS = ("p_mw", "q_mvar", "vm_pu")
-
-
-def write_setpoints(net: Net, setpoints: pd.DataFrame, load_total_mw: float | None) -> None:
-    """All or nothing. `setpoints` holds real injections by et and element; NaN leaves a value as it is."""
-    changed: dict[str, pd.DataFrame] = {}
-    for (et, column), values in table_values(net, setpoints).items():
-        table = changed.setdefault(et, net[et][list({c for c in SETPOINT_COLUMNS if c in net[et]})].astype(float))
-        table.loc[values.index, column] = values
-    if load_total_mw is not None and load_total_mw != load_total(net):
-        if load_total(net) <= 0:
-            raise InputError("The dispatch scales the loads to its demand, but this net has no load.")
-        changed["load"] = net.load[["p_mw", "q_mvar"]] * (load_total_mw / load_total(net))
-    for et, table in changed.items():
-        for column in table:
-            net[et][column] = table[column]
+Changes = dict[tuple[str, str], pd.Series]  # by table and column, then by element
+_WRITTEN = {"ext_grid": ("vm_pu",), "gen": ("p_mw", "vm_pu")} | dict.fromkeys(
+    ("sgen", "load", "storage"), ("p_mw", "q_mvar")
+)
+_BARELY_FORWARD_MW = 1e-12  # at 0, pandapower has the from end bear a DC line's constant loss
 
 
-def table_values(net: Net, setpoints: pd.DataFrame) -> dict[tuple[str, str], pd.Series]:
-    """What goes into each column of each table, by element, so that runpp gives these injections."""
-    et, element = setpoints["et"].to_numpy(), setpoints["element"].to_numpy()
-    real = {column: setpoints[column].to_numpy(dtype=float) for column in SETPOINT_COLUMNS}
-    values = {}
-    for kind in MACHINE_TABLES:
-        mine = et == kind
-        table, index = net[kind], element[mine]
+def write_setpoints(net: Net, setpoints: Setpoints, load_total_mw: float | None) -> None:
+    """All or nothing."""
+    changes = table_values(net, setpoints)
+    write_changes(net, scaled_loads(net, setpoints, load_total_mw))
+    write_changes(net, changes)
+
+
+def write_changes(net: Net, changes: Changes) -> None:
+    for (et, column), values in changes.items():
+        cells = flags(net[et], column, True) if column == "in_service" else numbers(net[et], column)
+        cells[net[et].index.get_indexer(values.index)] = values.to_numpy()
+        net[et][column] = cells
+
+
+def scaled_loads(net: Net, setpoints: Setpoints, total_mw: float | None, always: bool = False) -> Changes:
+    """The loads that are no decisions, scaled alike to this total."""
+    if total_mw is None:
+        return {}
+    fixed = net.load.drop(index=setpoints.element[setpoints.et == "load"], errors="ignore")
+    present = load_total({"load": fixed})
+    if total_mw == present and not always:
+        return {}
+    if present <= 0 and total_mw != present:
+        raise InputError("The dispatch scales the loads to its demand, but this net has no load.")
+    return {("load", column): fixed[column] * (total_mw / present if present else 1) for column in ("p_mw", "q_mvar")}
+
+
+def table_values(net: Net, setpoints: Setpoints) -> Changes:
+    """What goes into each column of each table, so that runpp gives these injections."""
+    is_set = ~(np.isnan(setpoints.p_mw) & np.isnan(setpoints.vm_pu))
+    changes: Changes = {}
+    for kind in DECISION_TABLES:
+        mine = is_set & (setpoints.et == kind)
+        if not mine.any():
+            continue
+        table, index = net[kind], setpoints.element[mine]
         at = table.index.get_indexer(index)
         absent = at < 0 if (at < 0).any() else ~flags(table, "in_service", True)[at]
         if absent.any():
-            who = listed(element_names(et[mine][absent], index[absent]))
+            who = listed(element_names(setpoints.et[mine][absent], index[absent]))
             raise InputError(f"The dispatch sets {who}, which this net lacks or has out of service. Dispatch it again.")
-        scaling = numbers(table, "scaling", 1.0)[at]
-        for column in {"ext_grid": ["vm_pu"], "gen": ["p_mw", "vm_pu"], "sgen": ["p_mw", "q_mvar"]}[kind]:
-            wanted = real[column][mine]
-            if (kind, column) == ("gen", "p_mw") and net.user_pf_options.get("distributed_slack"):
-                wanted = wanted - numbers(table, "slack_weight", 0.0)[at] * _shared_per_weight(net, setpoints)
-            if column != "vm_pu":
-                wanted = wanted / np.where(scaling == 0, np.nan, scaling)
+        columns = (
+            _dc_line_values(net, setpoints, mine)
+            if kind == "dcline"
+            else _element_values(net, setpoints, kind, mine, at)
+        )
+        for column, (elements, wanted) in columns.items():
             given = ~np.isnan(wanted)
             if given.any():
-                values[kind, column] = pd.Series(wanted[given], index[given])
-    return values
+                changes[kind, column] = pd.Series(wanted[given], elements[given])
+    return changes
 
 
-def _shared_per_weight(net: Net, setpoints: pd.DataFrame) -> float:
+def _element_values(net: Net, setpoints: Setpoints, kind: str, mine: Any, at: Any) -> dict[str, tuple[Any, Floats]]:
+    table, found = net[kind], {}
+    scaling = numbers(table, "scaling", 1.0)[at] * (-1 if kind in CONSUMERS else 1)
+    for column in _WRITTEN[kind]:
+        wanted = getattr(setpoints, column)[mine]
+        if (kind, column) == ("gen", "p_mw") and net.user_pf_options.get("distributed_slack"):
+            wanted = wanted - numbers(table, "slack_weight", 0.0)[at] * _shared_per_weight(net, setpoints)
+        if column != "vm_pu":
+            wanted = wanted / np.where(scaling == 0, np.nan, scaling) + 0.0
+        found[column] = (setpoints.element[mine], wanted)
+    return found
+
+
+def _dc_line_values(net: Net, setpoints: Setpoints, mine: Any) -> dict[str, tuple[Any, Floats]]:
+    """p_mw is what the sending end takes, and is negative if that is the to end."""
+    from_end, to_end = mine & ~setpoints.is_to_end, mine & setpoints.is_to_end
+    index, at_from, at_to = setpoints.element[from_end], setpoints.p_mw[from_end], setpoints.p_mw[to_end]
+    least, most = dc_line_terms(net.dcline.loc[index])[2]
+    forward = (most > 0) & ((least >= 0) | (at_from <= at_to))
+    sent = np.where(forward, np.maximum(-at_from, _BARELY_FORWARD_MW), np.minimum(at_to, 0))
+    return {
+        "p_mw": (index, sent),
+        "vm_from_pu": (index, setpoints.vm_pu[from_end]),
+        "vm_to_pu": (index, setpoints.vm_pu[to_end]),
+    }
+
+
+def _shared_per_weight(net: Net, setpoints: Setpoints) -> float:
     """With distributed slack, the imbalance per unit of weight that gives the ext_grid its planned output.
 
     An ext_grid's setpoint is 0, so its whole output is its share of the imbalance. The gens get their shares of the
     same imbalance, and their setpoints are lowered by that much.
     """
-    planned = setpoints[(setpoints["et"] == "ext_grid") & setpoints["p_mw"].notna()]
-    return (
-        float(planned["p_mw"].sum() / net.ext_grid["slack_weight"].loc[planned["element"]].sum())
-        if len(planned)
-        else 0.0
-    )
+    planned = (setpoints.et == "ext_grid") & ~np.isnan(setpoints.p_mw)
+    if not planned.any():
+        return 0.0
+    return float(setpoints.p_mw[planned].sum() / net.ext_grid["slack_weight"].loc[setpoints.element[planned]].sum())

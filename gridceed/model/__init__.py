@@ -1,1 +1,1 @@
-"""Units, curves, losses and objectives as arrays. Knows no network, file or solver."""
+"""What a study is about, as checked arrays: units, curves, pollutants, storage, B and the network."""

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 from gridceed.model import checks
-from gridceed.model.errors import InputError
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import InputError, listed
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 
@@ -54,6 +57,14 @@ class Limit:
             raise InputError(f"The limit {self.name!r} has a min of {self.min:g}, above its max of {self.max:g}.")
         object.__setattr__(self, "units", units)
         object.__setattr__(self, "branches", branches)
+
+    def unit_weights(self, names: tuple[str, ...]) -> Floats:
+        """In the order of these units."""
+        for unit in (unit for unit in self.units if unit not in names):
+            raise InputError(
+                f"The limit {self.name!r} names {unit!r}, which is no unit in service. The units are {listed(names, 12)}."
+            )
+        return np.array([self.units.get(name, 0.0) for name in names])
 
     def _weights(self, what: str, given: Any) -> list[tuple[Any, float]]:
         if given is None:

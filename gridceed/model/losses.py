@@ -7,6 +7,7 @@ import numpy as np
 
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import InputError, listed, warn
+from gridceed.model.unit_table import TOKEN_LIMIT_MW
 from gridceed.model.units import Units, outputs_by_name
 
 IMPLAUSIBLE_SHARE = 0.5  # of the output; the lossiest published systems lose about a tenth
@@ -45,24 +46,34 @@ class BCoefficients:
 
     def for_units(self, units: Units, demand_mw: float | None = None) -> "BCoefficients":
         """These coefficients in the units' order, checked for size, labels, symmetry and plausibility."""
-        if len(self.b) != len(units):
-            raise InputError(f"B has {len(self.b)} rows, but there are {len(units)} units: {listed(units.names)}.")
-        labels = self.units or units.names
-        if set(labels) != set(units.names):
+        names = units.generators
+        if len(self.b) != len(names):
+            raise InputError(f"B has {len(self.b)} rows, but there are {len(names)} units: {listed(names)}.")
+        spelled = {name.casefold(): name for name in names}
+        labels = [label if label in names else spelled.get(label.casefold(), label) for label in self.units or names]
+        if set(labels) != set(names):
             raise InputError(
-                f"B is labelled {listed(labels)}, but the units are {listed(units.names)}. "
+                f"B is labelled {listed(labels)}, but the units are {listed(names)}. "
                 "Rename them to match, or give a bare matrix in the units' order."
             )
         position = {label: i for i, label in enumerate(labels)}
-        order = [position[name] for name in units.names]
-        matched = replace(self, b=self.b[np.ix_(order, order)], b0=self.b0[order], units=units.names)
+        order = [position[name] for name in names]
+        matched = replace(self, b=self.b[np.ix_(order, order)], b0=self.b0[order], units=names)
         if self.method is None:
             matched._check_plausible(units, demand_mw)
-        matched._warn_if_asymmetric(units.names)
+        matched._warn_if_asymmetric(names)
         return matched
 
+    def padded(self, names: tuple[str, ...]) -> "BCoefficients":
+        """With further outputs after its own, which cause no loss."""
+        more = len(names) - len(self.b)
+        return replace(self, b=np.pad(self.b, (0, more)), b0=np.pad(self.b0, (0, more)), units=names)
+
     def _check_plausible(self, units: Units, demand_mw: float | None) -> None:
-        lower, upper = np.maximum(units.p_min, 0), np.maximum(units.p_max, 0)
+        lower, upper = np.maximum([units.p_min, units.p_max], 0)[:, : units.generating]
+        if demand_mw is None and upper.max() >= TOKEN_LIMIT_MW:  # nothing tells yet at which outputs it will be used
+            return
+        upper = upper if demand_mw is None else np.clip(demand_mw, lower, upper)
         room = (upper - lower).sum()
         share = 0.5 if demand_mw is None or room == 0 else np.clip((demand_mw - lower.sum()) / room, 0.1, 1)
         p = lower + share * (upper - lower)

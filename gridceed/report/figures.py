@@ -1,13 +1,13 @@
 """Which pictures a result has, and the figures that hold them. No window opens, and pyplot's state is not touched."""
 
 import io
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from gridceed.model.errors import ignored_warnings
 from gridceed.report import charts
 from gridceed.report.network_map import network
 
@@ -72,6 +72,6 @@ def figure(chosen: list[Panel]) -> Figure:
 
 def png(picture: Figure) -> bytes:
     data = io.BytesIO()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a name may have letters that the font lacks
+    with ignored_warnings(UserWarning):  # a name may have letters that the font lacks
         picture.savefig(data, format="png", dpi=150)
     return data.getvalue()

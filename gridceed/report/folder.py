@@ -10,7 +10,7 @@ from gridceed.files.output import csv_text, make_folder, write_file, write_resul
 from gridceed.files.sheet import Source
 from gridceed.model.errors import InputError
 from gridceed.report.page import page
-from gridceed.studies.result import Result, flat
+from gridceed.results.base import Result, flat
 
 
 def write_report(

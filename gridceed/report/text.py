@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.studies.result import flat
+from gridceed.results.base import flat
 
 
 def number(value: Any, digits: int = 4) -> str:

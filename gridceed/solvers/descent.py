@@ -1,58 +1,47 @@
-"""Driving the smooth program over curves that are not smooth."""
+"""Driving Ipopt over curves that are not smooth."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from gridceed.model import curves
-from gridceed.model.block import Block
-from gridceed.model.compiled import Floats, Records
-from gridceed.model.pieces import Pieces, locate, step_over_kinks
-from gridceed.solvers.program import Coupling, ProgramSolution, solve_program
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.plan import Plan
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.pieces import locate, step_over_kinks
+from gridceed.solvers.nonlinear import Nonlinear
+from gridceed.solvers.shapes import Shapes
+from gridceed.solvers.smooth import keep_exclusive
 
 MAX_KINK_STEPS = 30
 
 
-def smoothed(pieces: Pieces) -> Records:
-    """One smooth piece per unit over its whole range: no ripple, no zones, and a parabola through a broken line."""
-    rows = pieces.rows[pieces.start[:-1]]
-    rows["hi"] = pieces.rows["hi"][pieces.start[1:] - 1]
-    rows["floor"], rows["ceiling"], rows["valve_e"] = rows["lo"], rows["hi"], 0
-    for i in np.flatnonzero(np.diff(pieces.start) > 1):
-        own = pieces.rows[pieces.start[i] : pieces.start[i + 1]]
-        if np.ptp(own["cost_c1"]) > 0:
-            p = np.linspace(own["lo"], own["hi"], 3)
-            fitted = np.polynomial.Polynomial.fit(p.ravel(), curves.polynomial(own, p).ravel(), 2).convert().coef
-            rows["cost_c0"][i], rows["cost_c1"][i], rows["cost_c2"][i] = np.pad(fitted, (0, 3 - len(fitted)))
-    return rows
-
-
-def descend(
-    blocks: Sequence[Block],
-    pieces: Sequence[Pieces],
-    start: Floats,
-    coupling: Coupling,
-    x_start: Sequence[Floats] | None = None,
-) -> tuple[ProgramSolution, float] | None:
-    """From the smooth pieces that `start` lies on, over kinks while that pays. Returns the solution and its value."""
-    chosen = np.array([locate(own, p) for own, p in zip(pieces, start, strict=True)])
-    best: tuple[ProgramSolution, float] | None = None
+def descend(f: Formulation, shapes: Shapes, p: Floats, near: Floats) -> Plan | None:
+    """From the smooth pieces that the outputs p lie on, over kinks while that pays. Other columns start at `near`."""
+    chosen, values, best = locate(shapes.pieces, p.ravel()), f.values_at(p, near), None
     for _ in range(MAX_KINK_STEPS):
-        rows = np.array([own.rows[k] for own, k in zip(pieces, chosen, strict=True)])
-        found = solve_program(blocks, rows, start, coupling, x_start)
-        if found is None:
+        solve = partial(_solve_on_pieces, shapes, chosen)
+        found = solve(f, values)
+        found = found and keep_exclusive(found, solve)
+        if found is None or (best and found.value > best.value - 1e-10 * abs(found.value)):
             break
-        value = float(curves.value(rows, found.p).sum())
-        if best and value > best[1] - 1e-10 * abs(value):
-            break
-        best, start, x_start = (found, value), found.p, [step.x for step in found.steps]
-        moved = np.array(
-            [
-                step_over_kinks(own, k, step.p, step.pull, found.emission_price)
-                for own, k, step in zip(pieces, chosen, found.steps, strict=True)
-            ]
-        )
+        best, f, values = found, found.formulation, found.values
+        moved = np.where(shapes.rough, _over_kinks(found, shapes, chosen), chosen)
         if np.array_equal(moved, chosen):
             break
         chosen = moved
     return best
+
+
+def _solve_on_pieces(shapes: Shapes, chosen: Ints, f: Formulation, start: Floats | None) -> Plan | None:
+    while True:
+        plan = Nonlinear(f, *shapes.held(f, chosen, shapes.rough)).solve(start)
+        if plan is None or not f.add_violated_rows(plan.values):
+            return plan
+
+
+def _over_kinks(plan: Plan, shapes: Shapes, chosen: Ints) -> Ints:
+    assert plan.multipliers is not None and plan.bound_multipliers is not None
+    f = plan.formulation
+    in_lagrangian = f.costs + f.matrix.priced(plan.multipliers, f.column_count)
+    weights = np.array([in_lagrangian[each.index.ravel()] for each, _ in shapes.on_outputs] or [np.zeros(len(chosen))])
+    return step_over_kinks(shapes.pieces, chosen, plan.p.ravel(), -plan.bound_multipliers[f.p.index.ravel()], weights)

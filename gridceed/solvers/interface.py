@@ -9,6 +9,7 @@ import numpy as np
 
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
+from gridceed.model.errors import InfeasibleError
 from gridceed.model.problem import Problem
 
 DEFAULT_EVALUATIONS = 30_000
@@ -51,8 +52,12 @@ class Solution:
     evaluations: int | None = None
     history: Floats | None = None  # rows of (evaluations, best value so far)
     lower_bound: float | None = None
-    # At a local optimum: one per balance equation, then the cap's if there is one, then one per limit.
+    # At a local optimum: one per balance equation, then one per cap, then one per limit.
     multipliers: Floats | None = None
+
+
+class Unexplained(InfeasibleError):
+    """No solution was found, and the limit to blame is still to be sought. The message stands if none is."""
 
 
 Solver = Callable[[Problem, Budget, np.random.Generator], Solution]

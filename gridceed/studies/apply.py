@@ -1,53 +1,58 @@
 """Results into a net."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from gridceed.model.errors import InputError
+from gridceed.model.setpoints import Intent
 from gridceed.model.units import outputs_by_name
-from gridceed.studies.dispatch import Dispatch
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.schedule import Schedule
 from gridceed.studies.systems import Net, require_net
 
-if TYPE_CHECKING:
-    from gridceed.studies.schedule import Schedule
+ON_NO_NETWORK = "This result is of a case, whose units sit on no network. Dispatch the net itself."
 
 
 def apply(net: Net, result: Dispatch | Schedule) -> None:
-    """Write a Dispatch's setpoints into the net, all or nothing. If it was given a demand, the loads are scaled to it.
+    """Write a result into the net, all or nothing.
 
-    A Schedule is added as ordinary ConstControls for `run_timeseries`, with time steps 0, 1, 2, …. They replace those
-    of an earlier schedule, and replay without gridceed.
+    Parameters
+    ----------
+    net : pandapowerNet
+        It is changed.
+    result : Dispatch or Schedule
+        A Dispatch's setpoints are written, and if it was given a demand, the loads are scaled to it. A Schedule is added
+        as ordinary ConstControls for `run_timeseries`, with time steps 0, 1, 2, …. They replace those of an earlier
+        schedule, and replay without gridceed.
     """
     require_net(net, "apply")
+    from gridceed.grid.replay import profiles_of
     from gridceed.grid.timeseries import add_profiles
     from gridceed.grid.writeback import write_setpoints
 
-    replay = getattr(result, "_replay", None)
-    if replay:
-        add_profiles(net, replay(net))
+    if isinstance(result, Schedule):
+        if not result._replay.is_on_network:
+            raise InputError(ON_NO_NETWORK)
+        add_profiles(net, profiles_of(net, result._replay.as_shown(result)))
     else:
-        dispatch = on_network(result)
-        write_setpoints(net, setpoints(dispatch), dispatch.load_total_mw)
+        intent = intent_as_shown(result)
+        write_setpoints(net, intent.setpoints, intent.load_total_mw)
 
 
-def on_network(result: object) -> Dispatch:
-    if isinstance(result, Dispatch) and result.other_setpoints is not None:
-        return result
-    if isinstance(result, Dispatch) or getattr(result, "_replay", True) is None:
-        raise InputError("This result is of a case, whose units sit on no network. Dispatch the net itself.")
-    raise InputError(f"Expected a Dispatch, not a {type(result).__name__}. A front's compromise is its .best.")
-
-
-def setpoints(result: Dispatch) -> pd.DataFrame:
-    """The real injections and voltages that a dispatch sets; NaN where its model leaves the net's own."""
-    units, others = result.units, pd.DataFrame(result.other_setpoints)
-    own = {"et": units["et"], "element": units["element"], "p_mw": outputs_by_name(result.p_mw, tuple(units["unit"]))}
-    own |= {
-        column: units[column] if result.model == "opf" else np.full(len(units), np.nan)
-        for column in ("q_mvar", "vm_pu")
-    }
-    return pd.DataFrame({column: np.concatenate([own[column], others[column]]) for column in own})
+def intent_as_shown(result: object) -> Intent:
+    """With the setpoints that the result's public fields have, which a user may have replaced."""
+    if not isinstance(result, Dispatch):
+        raise InputError(f"Expected a Dispatch, not a {type(result).__name__}. A front's compromise is its .best.")
+    if result._intent is None:
+        raise InputError(ON_NO_NETWORK)
+    planned, count = result._intent.setpoints, len(result.units)
+    p, q, vm = planned.p_mw.copy(), planned.q_mvar.copy(), planned.vm_pu.copy()
+    p[:count] = outputs_by_name(result.p_mw, tuple(result.units["unit"]))
+    if result.model == "opf":
+        q[:count], vm[:count] = result.units["q_mvar"], np.where(np.isnan(vm[:count]), np.nan, result.units["vm_pu"])
+    if result.flexible is not None:
+        shown = np.flatnonzero(~planned.is_to_end[: len(result._intent.units)])[count:]
+        p[shown] = -result.flexible["p_mw"].to_numpy()
+    setpoints = replace(planned, p_mw=p, q_mvar=q, vm_pu=vm)
+    return replace(result._intent, setpoints=setpoints, load_total_mw=result.load_total_mw)

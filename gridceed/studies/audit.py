@@ -1,142 +1,161 @@
 """What a dispatch from a paper or another tool really does."""
 
+import os
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridceed.files.dispatches import read_dispatch
+from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.plan import Plan
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
-from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, warn
-from gridceed.model.units import Units, outputs_by_name
-from gridceed.solvers import Budget
-from gridceed.studies.apply import apply
-from gridceed.studies.dispatch import describe, percent_above, settings, unit_columns
-from gridceed.studies.models import Model, prepare
-from gridceed.studies.result import Result
+from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, listed, warn
+from gridceed.model.goal import EmissionCap, Extend, Penalty
+from gridceed.model.network import Network
+from gridceed.model.system import System
+from gridceed.model.units import outputs_by_name
+from gridceed.options import with_shared_options
+from gridceed.results.audit import Audit
+from gridceed.results.dispatch import Dispatch
+from gridceed.solvers.auto import solve, solve_unexplained
+from gridceed.solvers.search import Search
+from gridceed.studies.apply import apply, intent_as_shown
+from gridceed.studies.describe import as_dispatch, emission_fields, percent_above, standing, unit_columns
+from gridceed.studies.examine import Examination, examine
+from gridceed.studies.prepare import Arguments, Limits, instant_of, search_of, settings
 from gridceed.studies.systems import BSource, Net, is_net
-from gridceed.studies.task import Goal, Outcome, Search, Task
-from gridceed.studies.verify import Verification, verify
 
-EXACT_MW = 1e-6
 NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
 FEASIBLE, ROUNDED, INFEASIBLE = "feasible", "feasible within rounding", "infeasible"
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Audit(Result):
-    """`feasible` allows for the rounding of the printed digits, and `verdict` says whether that was needed."""
-
-    feasible: bool
-    verdict: str
-    p_mw: pd.Series
-    units: pd.DataFrame
-    cost: float
-    emission: float | None
-    emission_unit: str | None
-    objective: str
-    objective_value: float
-    demand_mw: float
-    loss_mw: float | None  # None, like the mismatch, if the power flow diverges
-    mismatch_mw: float | None  # generation less demand and losses
-    decimals: int
-    rounding_mw: float  # the largest mismatch that rounding can explain
-    violations: pd.DataFrame  # kind, unit, value, limit, and whether rounding explains it
-    optimum: float | None
-    optimum_status: str | None
-    lower_bound: float | None
-    gap: float | None  # value less optimum; below zero only if the dispatch is infeasible or rounded
-    gap_pct: float | None
-    model: str
-    verification: Verification | None
-    settings: dict[str, Any] = field(default_factory=dict)
-
-
+@with_shared_options
 def audit(
     system: Any,
     p_mw: Any,
     *,
     objective: str = "cost",
     weight: float | None = None,
-    penalty: float | str | None = None,
-    emission_cap: float | None = None,
+    penalty: Penalty | None = None,
+    emission_cap: EmissionCap | None = None,
     demand_mw: float | None = None,
     model: str | None = None,
     b: BSource | None = None,
     flow_limit: str | None = None,
     decimals: int | None = None,
     time_limit: float | None = None,
+    pollutant: str | None = None,
+    limits: Limits | None = None,
+    extend: Extend | None = None,
+    reserve_mw: float | None = None,
+    bound: bool = False,
+    column: str | None = None,
+    base_mva: float | None = None,
 ) -> Audit:
     """Evaluate given outputs, and set them against the optimum. An infeasible dispatch is a finding, not an error.
 
-    A Series is matched by name, and an array taken in the units' order. `decimals` is how many were printed; by default
-    it is read from the numbers, and whole numbers count as rounded to two. Outputs say nothing of voltages, so on a net
-    the default model is `ac`, and network limits are reported in `verification`. In `opf` those limits count,
-    and where the net's own voltage setpoints fail, others are sought.
+    Parameters
+    ----------
+    p_mw : Series, dict, array, Dispatch or path
+        The outputs in MW: matched by name, or taken in the units' order. A flexible element that is not named, like
+        "load 3", stays at its setpoint.
+    model : str
+        lossless, b, dc, ac or opf. Outputs say nothing of voltages, so on a net the default is ac, and the network's
+        limits are reported in `verification`. In opf they count, and where the net's own voltage setpoints fail, others
+        are sought.
+    decimals : int
+        How many were printed. By default it is read from the numbers, and whole numbers count as rounded to two.
+    column : str
+        Which dispatch, if a file has several.
+    base_mva : float
+        The base of a file's outputs, if they are in per unit.
+
+    Returns
+    -------
+    Audit
+        The true cost, emission and mismatch, each limit that is passed, and the distance from the optimum.
     """
-    model = model or ("ac" if is_net(system) and b is None else None)
-    prepared, goal = prepare(system, demand_mw, model, b, flow_limit), Goal(objective, weight, penalty, emission_cap)
-    units, task = prepared.units, goal.task(prepared.units, prepared.demand_mw)
-    p = outputs_by_name(p_mw, units.names)
-    if p.ndim != 1:
-        raise InputError(f"audit takes one dispatch, not an array of shape {p.shape}.")
-    decimals = _printed_decimals(p) if decimals is None else checks.count("decimals", decimals, 0)
-    half_digit = 0.5 * 10.0**-decimals
-
-    def examine(net: Any, on: Model) -> tuple[Outcome | None, float, pd.DataFrame, Verification | None]:
-        outcome, rounding_mw = _evaluate(on, p, half_digit)
-        with np.errstate(over="ignore"):
-            violations = _violations(task, p, outcome, half_digit, rounding_mw)
-        if not on.grid:
-            return outcome, rounding_mw, violations, None
-        given = replace(outcome or Outcome(p, np.nan, np.nan, np.nan), vm=None, q=None)
-        planned = describe(on, task, Search(), given, demand_mw is not None, time.perf_counter(), goal)
-        return outcome, rounding_mw, violations, verify(net, replace(planned, model="ac"))
-
-    outcome, rounding_mw, violations, verification = examine(system, prepared)
-    real = not violations["rounding"].all()
-    off_limits = prepared.name == "opf" and not (verification and verification.ok)
-    if prepared.name == "opf" and (real or off_limits):
-        tuned = _with_fitting_voltages(system, prepared, task, goal, p, max(half_digit, NETWORK_MW))
-        if tuned is not None:
-            outcome, rounding_mw, violations, verification = examine(
-                tuned, prepare(tuned, demand_mw, model, b, flow_limit)
-            )
-            violations["rounding"] |= violations["kind"] == "balance"
-            off_limits = not (verification and verification.ok)
-        real = tuned is None or not violations["rounding"].all()
+    arguments = dict(locals()) | {"model": model or ("ac" if is_net(system) and b is None else None)}
+    horizon = instant_of(system, arguments)
+    prepared, goal = horizon.steps[0], horizon.goal
+    p = _outputs(
+        prepared,
+        read_dispatch(p_mw, prepared.units.generators, column, base_mva)
+        if isinstance(p_mw, str | os.PathLike)
+        else p_mw,
+    )
+    decimals = (
+        _printed_decimals(p[: prepared.units.generating]) if decimals is None else checks.count("decimals", decimals, 0)
+    )
+    found = examine(system, horizon, p, 0.5 * 10.0**-decimals, scaled=demand_mw is not None)
+    if horizon.model.name == "opf" and not (found.is_feasible and found.verification and found.verification.ok):
+        found = _with_fitting_voltages(system, horizon, p, found, arguments)
+    best = _optimum(horizon, search_of(arguments))
+    rounded = len(found.violations) or (
+        horizon.model.name == "opf" and not (found.verification and found.verification.ok)
+    )
     with np.errstate(over="ignore"):
-        table, value = unit_columns(units, p), task.value(p)
-    best = _optimum(prepared, task, time_limit)
-    optimum = None if best is None else task.value(best.p)
+        table, emitted = unit_columns(prepared, p, goal), [each.sum() for each in prepared.units.emissions(p).values()]
+        value = horizon.weights[0].value(prepared.units, p) + horizon.weights[0].cost * found.further_cost
+        cost = float(prepared.units.cost(p).sum()) + found.further_cost
+    proof = standing(best.value, best.lower_bound, best.multipliers is not None, best.doubted) if best else {}
     return Audit(
-        feasible=not real,
-        verdict=INFEASIBLE if real else ROUNDED if len(violations) or off_limits else FEASIBLE,
-        p_mw=pd.Series(p, pd.Index(units.names, name="unit"), name="p_mw"),
-        units=pd.DataFrame(table | {"optimal_p_mw": np.nan if best is None else best.p}),
-        cost=float(table["cost"].sum()),
-        emission=float(table["emission"].sum()) if units.has_emission else None,
-        emission_unit=units.emission_unit if units.has_emission else None,
-        objective=task.objective.name,
+        feasible=found.is_feasible,
+        verdict=INFEASIBLE if not found.is_feasible else ROUNDED if rounded else FEASIBLE,
+        p_mw=pd.Series(table["p_mw"], pd.Index(table["unit"], name="unit"), name="p_mw"),
+        units=pd.DataFrame(
+            table | {"optimal_p_mw": np.nan if best is None else best.p[0, : prepared.units.generating]}
+        ),
+        cost=cost,
+        **emission_fields(prepared.units, goal, emitted),
+        objective=goal.objective,
         objective_value=value,
         demand_mw=prepared.demand_mw,
-        loss_mw=outcome.loss_mw if outcome else None,
-        mismatch_mw=outcome.mismatch_mw if outcome else None,
+        loss_mw=found.point.loss_mw if found.point else None,
+        mismatch_mw=found.point.mismatch_mw if found.point else None,
         decimals=decimals,
-        rounding_mw=rounding_mw,
-        violations=violations,
-        optimum=optimum,
-        optimum_status=None if best is None else best.status(task.value(best.p)),
-        lower_bound=best.lower_bound if best else None,
-        gap=None if optimum is None else value - optimum,
-        gap_pct=None if optimum is None else percent_above(value, optimum),
-        model=prepared.name,
-        verification=verification,
-        settings=settings(prepared, goal),
+        rounding_mw=found.rounding_mw,
+        violations=found.violations,
+        optimum=best.value if best else None,
+        optimum_status=proof.get("status"),
+        lower_bound=proof.get("lower_bound"),
+        gap=value - best.value if best else None,
+        gap_pct=percent_above(value, best.value) if best else None,
+        model=horizon.model.name,
+        verification=found.verification,
+        settings=settings(horizon),
     )
+
+
+def _outputs(system: System, given: Any) -> Floats:
+    """Of every decision, as injections."""
+    units = system.units
+    if isinstance(given, Dispatch):
+        if given.flexible is not None and len(whole := intent_as_shown(given).setpoints.p_mw) >= len(units):
+            return whole[: len(units)]
+        given = given.p_mw
+    flexible = {name: unit for unit, name in enumerate(units.names) if unit >= units.generating}
+    named = {name: float(given[name]) for name in flexible if isinstance(given, dict | pd.Series) and name in given}
+    p = outputs_by_name(pd.Series(given).drop(list(named)) if named else given, units.generators)
+    if p.ndim != 1:
+        raise InputError(f"audit takes one dispatch, not an array of shape {p.shape}.")
+    if not isinstance(system, Network) or not flexible:
+        return p
+    p, links = np.append(p, system.stored[len(p) :]), system.links
+    p[[flexible[name] for name in named]] = [-drawn for drawn in named.values()]
+    at_from = p[links.from_unit]
+    forward = at_from <= -links.loss_mw / (1 + links.efficiency)
+    p[links.to_unit] = np.where(
+        forward, -links.efficiency * at_from - links.loss_mw, -(at_from + links.loss_mw) / links.efficiency
+    )
+    if unnamed := [name for name, unit in flexible.items() if name not in named and unit not in links.to_unit]:
+        warn(f"The dispatch does not name {listed(unnamed)}, which is taken at its setpoint in the net.")
+    return p
 
 
 def _printed_decimals(p: Floats) -> int:
@@ -145,59 +164,37 @@ def _printed_decimals(p: Floats) -> int:
     return most if most > 0 else 2
 
 
-def _evaluate(model: Model, p: Floats, half_digit: float) -> tuple[Outcome | None, float]:
-    try:
-        outcome, delivery = model.evaluate(p)
-    except ConvergenceError:
-        return None, 0.0
-    return outcome, half_digit * float(np.abs(delivery).sum())
-
-
-def _with_fitting_voltages(net: Net, model: Model, task: Task, goal: Goal, p: Floats, margin: float) -> Net | None:
-    """A copy of the net with setpoints that keep every limit for some outputs within `margin` of p, if any do."""
+def _with_fitting_voltages(
+    net: Net, horizon: Horizon, p: Floats, found: Examination, arguments: Arguments
+) -> Examination:
+    """On a copy of the net whose setpoints keep every limit for some outputs within the rounding of p, if any do."""
     from gridceed.grid.tables import working_copy
 
-    near = replace(task, lower=np.maximum(task.lower, p - margin), upper=np.minimum(task.upper, p + margin))
+    system, margin = horizon.steps[0], max(found.half_digit, NETWORK_MW)
+    lower, upper = system.units.stated_range
+    units = replace(
+        system.units,
+        p_min=np.maximum(lower, p - margin),
+        p_max=np.minimum(upper, p + margin),
+        unlimited=np.zeros((2, len(p)), bool),
+    )
     try:
-        outcome = model.solve(near, Search(), detail=False)
+        if (units.p_min > units.p_max).any():
+            raise InfeasibleError
+        plan = solve_unexplained(replace(horizon, steps=(replace(system, units=units),)), Search())
     except (InfeasibleError, ConvergenceError):
-        return None
-    copy = working_copy(net)
-    apply(copy, describe(model, near, Search(), outcome, False, time.perf_counter(), goal))
-    return copy
+        return replace(found, has_voltages=False)
+    tuned = working_copy(net)
+    apply(tuned, as_dispatch(plan, Search(), False, time.perf_counter(), with_buses=False))
+    again = examine(tuned, instant_of(tuned, arguments), p, found.half_digit, scaled=arguments["demand_mw"] is not None)
+    # Some outputs within the rounding keep the balance and every limit that the network has a part in.
+    again.violations["rounding"] |= again.violations["kind"].isin(["balance", "limit"])
+    return again
 
 
-def _optimum(model: Model, task: Task, time_limit: float | None) -> Outcome | None:
+def _optimum(horizon: Horizon, search: Search) -> Plan | None:
     try:
-        return model.solve(task, Search(budget=Budget(time_limit=time_limit)), detail=False)
+        return solve(horizon, search)
     except (InfeasibleError, ConvergenceError) as error:
         warn(f"There is no optimum to compare with. {error}")
         return None
-
-
-def _violations(task: Task, p: Floats, outcome: Outcome | None, half_digit: float, rounding_mw: float) -> pd.DataFrame:
-    units: Units = task.units
-    found = []
-
-    def note(kind: str, unit: str | None, value: float, limit: float, excess: float, allowance: float) -> None:
-        if not excess <= (EXACT_MW if kind != "emission_cap" else 1e-9 * abs(limit)):
-            found.append((kind, unit, value, limit, bool(excess <= allowance * (1 + 1e-9))))
-
-    mismatch = np.nan if outcome is None else outcome.mismatch_mw
-    note("balance" if outcome else "power_flow_diverges", None, mismatch, 0.0, abs(mismatch), rounding_mw)
-    moves = np.isnan(units.held)
-    lowest = {"min_p_mw": np.where(moves, units.p_min, units.held), "ramp_down_mw": units.p_prev - units.ramp_down}
-    highest = {"max_p_mw": np.where(moves, units.p_max, units.held), "ramp_up_mw": units.p_prev + units.ramp_up}
-    for sign, limits in ((-1, lowest), (1, highest)):
-        for kind, limit in limits.items():
-            for i in np.flatnonzero(sign * (p - limit) > 0):
-                note(kind, units.names[i], p[i], limit[i], sign * (p[i] - limit[i]), half_digit)
-    for k, zones in units.zones.items():
-        for start, end in zones:
-            edge = start if p[k] - start < end - p[k] else end
-            note("zone", units.names[k], p[k], edge, min(p[k] - start, end - p[k]), half_digit)
-    if task.emission_cap is not None:
-        emission = units.emission(p)
-        allowance = np.abs(units.emission(p + half_digit) - emission).sum()
-        note("emission_cap", None, emission.sum(), task.emission_cap, emission.sum() - task.emission_cap, allowance)
-    return pd.DataFrame(found, columns=["kind", "unit", "value", "limit", "rounding"]).astype({"rounding": bool})

@@ -2,41 +2,35 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed.files.sheet import Source
+from gridceed.formulation.horizon import Horizon
 from gridceed.model import checks
 from gridceed.model.errors import ConvergenceError, InputError, listed, warn
+from gridceed.model.goal import EmissionCap, Extend, Penalty
+from gridceed.options import with_shared_options
+from gridceed.results.comparison import Comparison
+from gridceed.solvers.auto import solve
 from gridceed.solvers.interface import DEFAULT_EVALUATIONS
 from gridceed.solvers.registry import METAHEURISTICS, name_of, resolve
-from gridceed.studies.dispatch import percent_above, settings
-from gridceed.studies.models import Model, prepare
+from gridceed.solvers.search import Search
+from gridceed.studies.describe import percent_above, standing
+from gridceed.studies.prepare import Limits, instant_of, search_of, settings
 from gridceed.studies.ranks import friedman, quade
-from gridceed.studies.result import Result
 from gridceed.studies.systems import BSource, is_net
-from gridceed.studies.task import Goal, Search, Task
 from gridceed.studies.workers import Journal, Workers
 
 CURVE_POINTS = 60
 TIE_DECIMALS = 6  # of the gap in percent: closer results are ties, as they differ only by rounding
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Result):
-    runs: pd.DataFrame
-    summary: pd.DataFrame  # one row per system and solver
-    optima: pd.DataFrame  # what the gaps are measured from, and whether it is proven
-    ranks: pd.DataFrame  # each solver's mean rank; 1 is best
-    tests: pd.DataFrame
-    convergence: pd.DataFrame  # the median gap so far, by evaluations
-    seconds: float
-    settings: dict[str, Any] = field(default_factory=dict)
-
-
+@with_shared_options
 def compare(
     system: Any,
     solvers: Any = None,
@@ -44,8 +38,8 @@ def compare(
     runs: int = 30,
     objective: str = "cost",
     weight: float | None = None,
-    penalty: float | str | None = None,
-    emission_cap: float | None = None,
+    penalty: Penalty | None = None,
+    emission_cap: EmissionCap | None = None,
     demand_mw: float | None = None,
     model: str | None = None,
     b: BSource | None = None,
@@ -61,42 +55,63 @@ def compare(
     scheduler: Any = None,
     out: Source | None = None,
     progress: bool | None = None,
+    pollutant: str | None = None,
+    limits: Limits | None = None,
+    extend: Extend | None = None,
+    reserve_mw: float | None = None,
+    bound: bool = False,
 ) -> Comparison:
-    """Run each solver `runs` times on one system, or on a list or dict of them. Run k has the seed `seed + k`.
+    """Run each solver several times at an equal number of evaluations, and measure the runs against the optimum.
 
-    solvers: names, objects or callables, in a list or a dict by label; all nine metaheuristics by default.
-    iterations: turned into population × (iterations + 1) evaluations for all, as iterations differ in their cost.
-    success_pct: a run succeeds when it ends within this many percent of the optimum.
-    out: a folder where finished runs are saved, so that the same call resumes after an interruption.
+    Parameters
+    ----------
+    system : pandapowerNet or Case, or a list or dict of them
+        They are not changed.
+    solvers : list or dict
+        Names, objects or callables, in a list or by label. Default: all nine metaheuristics.
+    runs : int
+        For each solver and system. Run k has the seed `seed + k`.
+    iterations : int
+        Turned into population × (iterations + 1) evaluations for all, as iterations differ in their cost.
+    success_pct : float
+        A run succeeds when it ends within this many percent of the optimum.
+
+    Returns
+    -------
+    Comparison
+        Every run, a summary, and rank tests.
     """
-    started, goal = time.perf_counter(), Goal(objective, weight, penalty, emission_cap)
+    arguments, started = dict(locals()), time.perf_counter()
     checks.count("runs", runs)
     checks.number("success_pct", success_pct, least=0)
-    base = Search.of("auto", seed or 0, polish, population, iterations, max_evaluations, time_limit)
+    base = search_of(arguments | {"seed": seed or 0})
     base = replace(base, budget=replace(base.budget, iterations=None, max_evaluations=base.budget.evaluations))
     given = _labelled(
         list(METAHEURISTICS) if solvers is None else solvers,
         "solver",
         lambda s: s if isinstance(s, str) else name_of(s),
     )
-    searches = {label: replace(base, solver=resolve(solver)) for label, solver in given.items()}
+    searches = {
+        label: replace(base, solver=resolve(solver), bound=False, cheap_bound=False) for label, solver in given.items()
+    }
     systems = _labelled(system, "system", lambda s: str(getattr(s, "name", "") or "system"))
-    models = {label: prepare(each, demand_mw, model, b, flow_limit) for label, each in systems.items()}
-    tasks = {label: goal.task(each.units, each.demand_mw) for label, each in models.items()}
-    optima = pd.DataFrame([_optimum(label, models[label], tasks[label]) for label in models])
+    horizons = {label: instant_of(each, arguments) for label, each in systems.items()}
+    optima = pd.DataFrame([_optimum(label, horizon, bound) for label, horizon in horizons.items()])
 
-    items = [(name, solver, run) for name in models for solver in searches for run in range(runs)]
-    shared = (models, tasks, searches)
+    items = [(name, solver, run) for name in horizons for solver in searches for run in range(runs)]
+    shared = (horizons, searches)
     found = dict(Workers(jobs, scheduler, progress).map(_run, shared, items, "Runs", Journal(out, shared)))
     table = pd.DataFrame([{"system": s, "solver": a, "run": r, **found[k]} for k, (s, a, r) in enumerate(items)])
     curves, optimum = np.array(table.pop("curve").tolist()), table["system"].map(optima.set_index("system")["optimum"])
     table["gap_pct"] = [percent_above(value, best) for value, best in zip(table["value"], optimum, strict=True)]
+    bounds = table["system"].map(optima.set_index("system")["lower_bound"]).astype(float)
+    table["bound_gap_pct"] = [percent_above(value, least) for value, least in zip(table["value"], bounds, strict=True)]
     table["success"] = table["gap_pct"] <= success_pct
     _warn_of_unfair_runs(table, base.budget.evaluations)
 
     ranks, tests = _rank(table, list(searches))
-    recorded = settings(next(iter(models.values())), goal, base) | {"solver": listed(searches, 99), "runs": runs}
-    if len(models) > 1:
+    recorded = settings(next(iter(horizons.values())), base) | {"solver": listed(searches, 99), "runs": runs}
+    if len(horizons) > 1:
         recorded = {key: value for key, value in recorded.items() if key not in ("model", "demand_mw", "flow_limit")}
     return Comparison(
         runs=table,
@@ -125,46 +140,32 @@ def _labelled(given: Any, what: str, label_of: Callable[[Any], str]) -> dict[str
     return labelled
 
 
-def _optimum(label: str, model: Model, task: Task) -> dict[str, Any]:
-    best = model.solve(task, Search(), detail=False)
-    value = task.value(best.p)
-    return {
-        "system": label,
-        "model": model.name,
-        "demand_mw": model.demand_mw,
-        "optimum": value,
-        "status": best.status(value),
-    }
+def _optimum(label: str, horizon: Horizon, bound: bool) -> dict[str, Any]:
+    best = solve(horizon, Search(bound=bound))
+    found = standing(best.value, best.lower_bound, best.multipliers is not None, best.doubted)
+    about = {"system": label, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
+    return about | {"optimum": best.value, "status": found["status"], "lower_bound": found["lower_bound"]}
 
 
 def _checkpoints(evaluations: int) -> Any:
     return np.unique(np.linspace(0, evaluations, CURVE_POINTS + 1)[1:].round().astype(int))
 
 
-def _run(
-    shared: tuple[dict[str, Model], dict[str, Task], dict[str, Search]], item: tuple[str, str, int]
-) -> dict[str, Any]:
-    (models, tasks, searches), (system, solver, run) = shared, item
-    task, search = tasks[system], searches[solver]
-    search = search.for_step(run)
-    marks = _checkpoints(search.budget.max_evaluations or DEFAULT_EVALUATIONS)
-    started = time.perf_counter()
-    try:
-        outcome = models[system].solve(task, search, detail=False)
-    except ConvergenceError:
-        outcome = None
+def _run(shared: tuple[dict[str, Horizon], dict[str, Search]], item: tuple[str, str, int]) -> dict[str, Any]:
+    (horizons, searches), (system, solver, run) = shared, item
+    horizon, search = horizons[system], searches[solver].for_step(run)
+    marks, started = _checkpoints(search.budget.max_evaluations or DEFAULT_EVALUATIONS), time.perf_counter()
+    found = dict.fromkeys(("value", "cost", "emission", "evaluations"), np.nan)
     curve = np.full(len(marks), np.nan)
-    if outcome and outcome.history is not None and len(outcome.history):
-        curve = np.append(np.nan, outcome.history[:, 1])[np.searchsorted(outcome.history[:, 0], marks, "right")]
-    return {
-        "seed": search.seed,
-        "value": task.value(outcome.p) if outcome else np.nan,
-        "cost": float(task.units.cost(outcome.p).sum()) if outcome else np.nan,
-        "emission": float(task.units.emission(outcome.p).sum()) if outcome and task.units.has_emission else np.nan,
-        "evaluations": (outcome.evaluations if outcome else None) or np.nan,
-        "seconds": time.perf_counter() - started,
-        "curve": curve,
-    }
+    with suppress(ConvergenceError):
+        plan = solve(horizon, search)
+        units, p = horizon.steps[0].units, plan.p[0]
+        emission = units.emissions(p).get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
+        found["value"], found["cost"] = plan.value, float(units.cost(p).sum() + plan[plan.formulation.further_cost][0])
+        found["emission"], found["evaluations"] = float(np.sum(emission)), plan.evaluations or np.nan
+        if plan.history is not None and len(plan.history):
+            curve = np.append(np.nan, plan.history[:, 1])[np.searchsorted(plan.history[:, 0], marks, "right")]
+    return {"seed": search.seed, **found, "seconds": time.perf_counter() - started, "curve": curve}
 
 
 def _warn_of_unfair_runs(table: pd.DataFrame, evaluations: int) -> None:

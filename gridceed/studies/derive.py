@@ -1,19 +1,22 @@
 """Deriving B-coefficients from a network."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.model import Model
 from gridceed.model import checks
-from gridceed.model.errors import InputError
+from gridceed.model.errors import GridceedError, InputError
+from gridceed.model.goal import Goal
 from gridceed.model.losses import BCoefficients
+from gridceed.model.network import Network
 from gridceed.model.units import outputs_by_name
+from gridceed.solvers.auto import solve_unexplained
+from gridceed.solvers.search import Search
 from gridceed.studies.systems import Net, require_net
-
-if TYPE_CHECKING:
-    from gridceed.grid.system import Grid
 
 METHODS = ("kron", "taylor", "fit")
 MAX_SAMPLES = 10_000
@@ -39,33 +42,41 @@ def derive_b(
     if (p_mw is not None) if method == "fit" else (demand_band is not None or samples is not None):
         raise InputError("p_mw belongs to the methods kron and taylor; demand_band and samples belong to fit.")
     band = checked_band(demand_band)
-    grid = grid_for(net, "derive_b", demand_mw, band)
-    from gridceed.grid import derive
-    from gridceed.grid.flow import solve_flow
-    from gridceed.grid.sampling import central_flow, divergence
+    network = network_for(net, "derive_b", demand_mw, band)
+    from gridceed.powerflow import derive
+    from gridceed.powerflow.flow import divergence, solve_flow
+    from gridceed.powerflow.sampling import central_flow
 
     if method == "fit":
-        count = None if samples is None else sample_count(samples, least=len(grid.units) + 10)
-        return derive.fit(
-            grid if band is None else grid.at_demand(sum(band) / 2), band, count, checks.count("seed", seed, 0)
-        )
+        count = None if samples is None else sample_count(samples, least=len(network.units) + 10)
+        centred = network if band is None else network.at_demand(sum(band) / 2)
+        return derive.fit(centred, band, count, checks.count("seed", seed, 0))
     if p_mw is None and demand_mw is not None:
-        flow = central_flow(grid)
+        flow = central_flow(network)
     else:
-        found = solve_flow(grid, grid.stored if p_mw is None else outputs_by_name(p_mw, grid.units.names))
+        found = solve_flow(network, network.stored if p_mw is None else outputs_by_name(p_mw, network.units.names))
         if found is None:
-            raise divergence(grid)
+            raise divergence(network)
         flow = found
-    return (derive.kron if method == "kron" else derive.taylor)(grid, flow)
+    return (derive.kron if method == "kron" else derive.taylor)(network, flow)
 
 
-def grid_for(net: Net, purpose: str, demand_mw: float | None, band: tuple[float, float] | None) -> Grid:
+def network_for(net: Net, purpose: str, demand_mw: float | None, band: tuple[float, float] | None) -> Network:
+    """B is over the generating units, so flexible elements keep their setpoints."""
     require_net(net, purpose)
-    from gridceed.grid.system import read_grid
+    from gridceed.grid.reading import read_network
 
     demand_mw = None if demand_mw is None else checks.number("demand_mw", demand_mw, least=0)
-    grid = read_grid(net, peak_mw=max(demand_mw or 0, band[1] if band else 0))
-    return grid if demand_mw is None else grid.at_demand(demand_mw)
+    network = read_network(net, peak_mw=max(demand_mw or 0, band[1] if band else 0), with_flexible=False)
+    return as_wide_as_used(network if demand_mw is None else network.at_demand(demand_mw))
+
+
+def as_wide_as_used(network: Network) -> Network:
+    """With a working range that holds the cheapest dispatch, which may export far more than the demand."""
+    with suppress(GridceedError):
+        plan = solve_unexplained(Horizon.instant(network, Goal(), Model("lossless")), Search.quick())
+        return replace(network, widening=plan.formulation.horizon.steps[0].widening)
+    return network
 
 
 def checked_band(demand_band: Any) -> tuple[float, float] | None:

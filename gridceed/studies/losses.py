@@ -2,65 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed.files import catalogue
+from gridceed.formulation.build import formulate
+from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.model import Model
+from gridceed.formulation.networks.formula import island_balance
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, InfeasibleError, warn
+from gridceed.model.goal import Goal
 from gridceed.model.losses import BCoefficients
-from gridceed.studies.derive import METHODS, checked_band, derive_b, grid_for, sample_count
-from gridceed.studies.dispatch import percent_above
-from gridceed.studies.result import Result
+from gridceed.model.network import Network
+from gridceed.results.losses import BValidation, LossStudy
+from gridceed.solvers.auto import solve, solve_unexplained
+from gridceed.solvers.search import Search
+from gridceed.studies.derive import METHODS, checked_band, derive_b, network_for, sample_count
+from gridceed.studies.describe import percent_above
 from gridceed.studies.systems import BSource, Net, load_b
-from gridceed.studies.task import Goal, Search
 
 if TYPE_CHECKING:
-    from gridceed.grid.sampling import Samples
-    from gridceed.grid.system import Grid
-    from gridceed.studies.models.formula import FormulaModel
+    from gridceed.powerflow.sampling import Samples
 
 LOAD_LEVELS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.2)
 SAMPLES_PER_LEVEL = 30
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BValidation(Result):
-    """Errors are the formula's loss less the AC loss, with the formula solving for the slack."""
-
-    name: str
-    verdict: str
-    bias_mw: float
-    bias_pct: float
-    mean_error_mw: float
-    mean_error_pct: float
-    max_error_mw: float
-    max_error_pct: float
-    incremental_mean_error: float  # of ∂loss/∂P, in MW per MW
-    incremental_max_error: float
-    regret: float | None  # cost per hour of dispatching with this B, settled by AC, above the `ac` optimum
-    regret_pct: float | None
-    diverged: int
-    unsolved: int  # samples at which no slack output satisfies the formula
-    samples: pd.DataFrame
-    by_load: pd.DataFrame
-    incremental: pd.DataFrame
-    settings: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LossStudy(Result):
-    """Several formulas on the same samples."""
-
-    verdict: str
-    subject: str  # the one asked about: the user's own B, else the chosen method's
-    summary: pd.DataFrame
-    validations: dict[str, BValidation]
-    settings: dict[str, Any] = field(default_factory=dict)
 
 
 def validate_b(
@@ -105,25 +74,27 @@ def study_losses(
     seed: int,
 ) -> LossStudy:
     band = checked_band(demand_band)
-    grid = grid_for(net, "validate_b", demand_mw, band)
-    from gridceed.grid.sampling import divergence, draw
-    from gridceed.studies.models.network import b_model
+    network = network_for(net, "validate_b", demand_mw, band)
+    from gridceed.powerflow.flow import divergence
+    from gridceed.powerflow.sampling import draw
 
-    models = {name or b.method or "given": b_model(grid, b) for name, b in formulas.items()}
+    models = {name or b.method or "given": Model.with_b(network, b) for name, b in formulas.items()}
     rng = np.random.default_rng([checks.count("seed", seed, 0), 1])
-    least, most = band or (grid.demand_mw, grid.demand_mw)
-    fresh = draw(grid, np.linspace(least, most, sample_count(samples, least=1)), rng)
+    least, most = band or (network.demand_mw, network.demand_mw)
+    fresh = draw(network, np.linspace(least, most, sample_count(samples, least=1)), rng)
     if not len(fresh.p):
-        raise divergence(grid)
-    lower, upper = grid.units.p_min.sum(), grid.units.p_max.sum()
+        raise divergence(network)
+    lower, upper = network.units.stated_range.sum(axis=1)
     levels = [
-        level * grid.demand_mw
+        level * network.demand_mw
         for level in LOAD_LEVELS
-        if lower <= grid.net_demand.sum() + (level - 1) * grid.demand_mw <= upper
+        if lower <= network.net_demand.sum() + (level - 1) * network.demand_mw <= upper
     ]
-    by_load = draw(grid, np.repeat(levels or [grid.demand_mw], SAMPLES_PER_LEVEL), rng)
-    recorded = {"demand_mw": grid.demand_mw, "samples": samples, "seed": seed} | ({"demand_band": band} if band else {})
-    validations = {name: _validation(name, model, grid, fresh, by_load, recorded) for name, model in models.items()}
+    by_load = draw(network, np.repeat(levels or [network.demand_mw], SAMPLES_PER_LEVEL), rng)
+    recorded = {"demand_mw": network.demand_mw, "samples": samples, "seed": seed} | (
+        {"demand_band": band} if band else {}
+    )
+    validations = {name: _validation(name, model, network, fresh, by_load, recorded) for name, model in models.items()}
 
     columns = [
         "bias_mw",
@@ -151,14 +122,14 @@ def study_losses(
 
 
 def _validation(
-    name: str, model: FormulaModel, grid: Grid, fresh: Samples, by_load: Samples, recorded: dict[str, Any]
+    name: str, model: Model, network: Network, fresh: Samples, by_load: Samples, recorded: dict[str, Any]
 ) -> BValidation:
-    table, slopes = _compare(model, grid, fresh)
+    table, slopes = _compare(model, network, fresh)
     solved = table.dropna()
     if solved.empty:
         solved = pd.DataFrame({"error_mw": [np.inf], "error_pct": [np.inf]})
-    levels = _compare(model, grid, by_load)[0].assign(size=lambda t: t["error_pct"].abs()).groupby("demand_mw")
-    size, share, (regret, regret_pct) = solved["error_mw"].abs(), solved["error_pct"].abs(), _regret(model, grid)
+    levels = _compare(model, network, by_load)[0].assign(size=lambda t: t["error_pct"].abs()).groupby("demand_mw")
+    size, share, (regret, regret_pct) = solved["error_mw"].abs(), solved["error_pct"].abs(), _regret(model, network)
     slope_error = np.abs(slopes - fresh.gradient)
     unsolved = int(table["error_mw"].isna().sum())
     return BValidation(
@@ -184,47 +155,50 @@ def _validation(
             max_error_pct=("size", "max"),
         ).reset_index(),
         incremental=pd.DataFrame(
-            {"unit": grid.units.names, "ac": fresh.gradient.mean(axis=0), "formula": slopes.mean(axis=0)}
+            {"unit": network.units.names, "ac": fresh.gradient.mean(axis=0), "formula": slopes.mean(axis=0)}
             | {"mean_error": slope_error.mean(axis=0)}
         ),
         settings=recorded,
     )
 
 
-def _compare(model: FormulaModel, grid: Grid, samples: Samples) -> tuple[pd.DataFrame, Floats]:
+def _compare(model: Model, network: Network, samples: Samples) -> tuple[pd.DataFrame, Floats]:
     """Each sample's two losses, and the formula's incremental losses with the slack taking up the change."""
-    from gridceed.grid.sampling import slack_units
+    from gridceed.powerflow.sampling import slack_units
 
-    balance, p = model.balance, samples.p
+    balance, p = island_balance(network, model.given), samples.p
     error, slopes = np.zeros(len(p)), np.zeros(p.shape)
-    islands = np.unique(grid.unit_island)
+    islands = np.unique(network.unit_island)
     for j, island in enumerate(islands):
-        mine, slack = balance.group == j, slack_units(grid)[island]
+        mine, slack = balance.group == j, slack_units(network)[island]
         coupled = p @ balance.quadratic * mine
         short = (
             balance.constant[j]
-            - grid.net_demand[island]
+            - network.net_demand[island]
             + samples.need[:, island]
             + ((balance.linear[j] + coupled) * p).sum(axis=1)
         )
         slope = balance.linear[j] + 2 * coupled
-        fall, bend = (slope[:, slack], balance.quadratic[slack, slack]) if slack >= 0 else (-np.ones(len(p)), 0.0)
+        linear, quadratic = (
+            (slope[:, slack], balance.quadratic[slack, slack]) if slack >= 0 else (-np.ones(len(p)), 0.0)
+        )
         with np.errstate(all="ignore"):
-            error += np.where(fall < -1e-9, 2 * short / (np.sqrt(fall**2 - 4 * bend * short) - fall), np.nan)
-            slopes[:, mine] = (1 - slope / fall[:, None])[:, mine]
-    slopes[:, grid.machines.slack_unit[grid.machines.slack_unit >= 0]] = 0
+            error += np.where(linear < -1e-9, 2 * short / (np.sqrt(linear**2 - 4 * quadratic * short) - linear), np.nan)
+            slopes[:, mine] = (1 - slope / linear[:, None])[:, mine]
+    slopes[:, network.slack_unit[network.slack_unit >= 0]] = 0
     ac = samples.loss[:, islands].sum(axis=1)
     columns = {"demand_mw": samples.demand_mw, "ac_loss_mw": ac, "formula_loss_mw": ac + error, "error_mw": error}
     return pd.DataFrame(columns | {"error_pct": 100 * error / np.maximum(np.abs(ac), 1e-9)}), slopes
 
 
-def _regret(model: FormulaModel, grid: Grid) -> tuple[float | None, float | None]:
-    from gridceed.studies.models.ac import AcModel, inner_search
+def _regret(model: Model, network: Network) -> tuple[float | None, float | None]:
+    from gridceed.solvers.expansion import Expansion
 
-    ac, task = AcModel(grid.units, grid.demand_mw, grid), Goal().task(grid.units, grid.demand_mw)
     try:
-        settled = task.value(ac.settle(task, model.solve(task, inner_search(Search(), 1), detail=False).p))
-        optimum = task.value(ac.solve(task, Search()).p)
+        planned = solve_unexplained(Horizon.instant(network, Goal(), model), Search().for_rounds(1))
+        on_ac = Horizon.instant(planned.formulation.horizon.steps[0], Goal(), Model("ac"))
+        settled = float(network.units.cost(Expansion(formulate(on_ac)).settle(planned.p[0])).sum())
+        optimum = solve(on_ac, Search()).value
     except (InfeasibleError, ConvergenceError) as error:
         warn(f"The regret is unknown, as a dispatch failed. {error}")
         return None, None

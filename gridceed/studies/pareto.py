@@ -1,21 +1,26 @@
 """The trade-off between cost and emission."""
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridceed.formulation.horizon import Horizon
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import InputError
+from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
+from gridceed.options import with_shared_options
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.front import Front
+from gridceed.solvers.auto import solve
 from gridceed.solvers.interface import Solver
-from gridceed.studies.dispatch import Dispatch, settings, solve
-from gridceed.studies.models import Model, prepare
-from gridceed.studies.result import Result, hidden
+from gridceed.solvers.search import Search
+from gridceed.studies.describe import as_dispatch
+from gridceed.studies.prepare import Limits, instant_of, search_of, settings
 from gridceed.studies.systems import BSource
-from gridceed.studies.task import Goal, Search
 from gridceed.studies.workers import Workers
 
 METHODS = ("weights", "caps")
@@ -23,26 +28,14 @@ MAX_POINTS = 10_000
 SAME = 1e-9  # relative difference below which two points are one
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Front(Result):
-    """The non-dominated points, from the least emission to the least cost."""
-
-    points: pd.DataFrame
-    p_mw: pd.DataFrame  # point × unit
-    best: Dispatch  # the fuzzy best compromise
-    method: str
-    seconds: float
-    settings: dict[str, Any] = field(default_factory=dict)
-    dispatches: tuple[Dispatch, ...] = hidden(())
-
-
+@with_shared_options
 def pareto(
     system: Any,
     *,
     points: int = 21,
     method: str = "weights",
-    penalty: float | str | None = None,
-    emission_cap: float | None = None,
+    penalty: Penalty | None = None,
+    emission_cap: EmissionCap | None = None,
     demand_mw: float | None = None,
     model: str | None = None,
     b: BSource | None = None,
@@ -57,63 +50,96 @@ def pareto(
     jobs: int = 1,
     scheduler: Any = None,
     progress: bool | None = None,
+    pollutant: str | None = None,
+    limits: Limits | None = None,
+    extend: Extend | None = None,
+    reserve_mw: float | None = None,
+    bound: bool = False,
 ) -> Front:
-    """Trace the front, and pick the fuzzy best compromise of Abdullah 2019.
+    """Trace cost against one pollutant, and pick the fuzzy best compromise of Abdullah 2019.
 
-    "weights" minimises w·F + (1 − w)·h·E at even w, as the papers do. "caps" minimises cost under even emission caps,
-    which also reaches the parts of the front that are not convex. Limits on a search apply to each point.
+    Parameters
+    ----------
+    points : int
+        How many to solve. Limits on a search apply to each.
+    method : str
+        "weights" minimises w·F + (1 − w)·h·E at even w, as the papers do. "caps" minimises cost under even emission
+        caps, which also reaches the parts of the front that are not convex.
+
+    Returns
+    -------
+    Front
+        The points that no other beats.
     """
-    started = time.perf_counter()
+    arguments, started = dict(locals()), time.perf_counter()
     checks.number("points", checks.count("points", points, least=2), 2, MAX_POINTS)
     if checks.choice("method", method, METHODS) == "caps" and penalty is not None:
         raise InputError("penalty belongs to the method 'weights'; caps need no price.")
-    search = Search.of(solver, seed, polish, population, iterations, max_evaluations, time_limit)
-    prepared, workers = prepare(system, demand_mw, model, b, flow_limit), Workers(jobs, scheduler, progress)
-    prepared.units.require_emission("A front")
+    search, workers = search_of(arguments), Workers(jobs, scheduler, progress)
+    base = instant_of(system, arguments | {"penalty": None})
+    units = base.steps[0].units
+    traded = units.require_pollutant(pollutant, "A front")
 
     def solve_all(goals: list[Goal]) -> list[Dispatch]:
         found = dict(
-            workers.map(_solve_point, (prepared, search, demand_mw is not None), list(enumerate(goals)), "Points")
+            workers.map(_solve_point, (base, search, demand_mw is not None, goals), range(len(goals)), "Points")
         )
         return [found[k] for k in range(len(goals))]
 
     if method == "weights":
-        found = solve_all([Goal("combined", k / (points - 1), penalty, emission_cap) for k in range(points)])
-    else:
-        cleanest, cheapest = solve_all(
-            [Goal(objective, emission_cap=emission_cap) for objective in ("emission", "cost")]
+        prices = (
+            penalty
+            if hasattr(penalty, "keys") or len(units.pollutants) == 1
+            else {traded: "max-max" if penalty is None else penalty}
         )
-        caps = np.linspace(cleanest.emission or 0, max(cheapest.emission or 0, cleanest.emission or 0), points)[1:-1]
-        found = [cleanest, *solve_all([Goal(emission_cap=float(cap)) for cap in caps]), cheapest]
-
-    kept = [found[k] for k in non_dominated(np.array([(point.cost, point.emission) for point in found]))]
-    columns = ("weight", "emission_cap", "cost", "emission", "loss_mw", "gap_pct")
-    table = pd.DataFrame(
-        [[getattr(point, column) for column in columns] for point in kept], columns=columns, dtype=float
-    )
-    table["status"], table["membership"] = (
-        [point.status for point in kept],
-        membership(table[["cost", "emission"]].to_numpy()),
-    )
-    best = int(table["membership"].to_numpy().argmax())
-    recorded = settings(
-        prepared, replace(Goal(penalty=penalty, emission_cap=emission_cap), objective="combined"), search
-    )
+        found = solve_all(
+            [replace(base.goal, objective="combined", weight=k / (points - 1), penalty=prices) for k in range(points)]
+        )  # type: ignore[arg-type]
+    else:
+        cleanest, cheapest = solve_all([replace(base.goal, objective=name) for name in ("emission", "cost")])
+        caps = np.linspace(cleanest.emission or 0, max(cheapest.emission or 0, cleanest.emission or 0), points)[
+            1:-1
+        ].tolist()
+        others = {name: cap for name, cap in base.goal.caps(units).items() if name != traded}
+        found = [
+            cleanest,
+            *solve_all([replace(base.goal, emission_cap=others | {traded: cap} if others else cap) for cap in caps]),
+            cheapest,
+        ]
+    recorded = settings(replace(base, goal=replace(base.goal, penalty=penalty)), search)
     del recorded["objective"]
+    return _front(found, traded, {"method": method, "points": points, **recorded}, started)
+
+
+def _solve_point(shared: tuple[Horizon, Search, bool, list[Goal]], point: int) -> Dispatch:
+    (base, search, scaled, goals), started = shared, time.perf_counter()
+    return as_dispatch(solve(Horizon.instant(base.steps[0], goals[point], base.model), search), search, scaled, started)
+
+
+def _front(found: list[Dispatch], traded: str, recorded: dict[str, Any], started: float) -> Front:
+    kept = [found[k] for k in non_dominated(np.array([(point.cost, point.emission) for point in found]))]
+    caps = [
+        point.emission_cap.get(traded) if isinstance(point.emission_cap, dict) else point.emission_cap for point in kept
+    ]
+    rows = [
+        (point.weight, cap, point.cost, point.emission, point.loss_mw, point.gap_pct)
+        for point, cap in zip(kept, caps, strict=True)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["weight", "emission_cap", "cost", "emission", "loss_mw", "gap_pct"], dtype=float
+    )
+    table["status"] = [point.status for point in kept]
+    table["membership"] = membership(table[["cost", "emission"]].to_numpy())
+    best = int(table["membership"].to_numpy().argmax())
     return Front(
         points=table.assign(best=table.index == best),
-        p_mw=pd.DataFrame([point.p_mw.to_numpy() for point in kept], columns=list(prepared.units.names)),
+        p_mw=pd.DataFrame([point.p_mw.to_numpy() for point in kept], columns=list(kept[0].p_mw.index)),
         best=kept[best],
-        method=method,
+        method=recorded["method"],
         seconds=time.perf_counter() - started,
-        settings={"method": method, "points": points, **recorded},
+        settings=recorded,
         dispatches=tuple(kept),
     )
-
-
-def _solve_point(shared: tuple[Model, Search, bool], item: tuple[int, Goal]) -> Dispatch:
-    model, search, scaled = shared
-    return solve(model, item[1], search, scaled)
 
 
 def non_dominated(values: Floats) -> list[int]:

@@ -10,12 +10,13 @@ import pandas as pd
 from gridceed.files import catalogue
 from gridceed.files.b import read_b
 from gridceed.files.output import workbook_bytes, write_file
+from gridceed.files.pglib_uc import read_pglib_uc
 from gridceed.files.sheet import Source, decode, read_bytes, sheet_names
 from gridceed.files.units import read_units
 from gridceed.model.case import Case
 from gridceed.model.errors import InputError
 from gridceed.model.losses import BCoefficients
-from gridceed.model.units import Units
+from gridceed.model.unit_table import units_of
 
 Net = Any
 BSource = BCoefficients | Source
@@ -30,7 +31,7 @@ def load_case(
     emission_order: str | None = None,
     base_mva: float | None = None,
 ) -> Case:
-    """Units with no network: a built-in name, a file or a DataFrame.
+    """Units with no network: a built-in name, a table as a file or a DataFrame, or a pglib-uc JSON file.
 
     `order` and `emission_order` say whether a and alpha are "constant-first" or "quadratic-first". `base_mva` converts
     coefficients that are in per unit.
@@ -39,11 +40,13 @@ def load_case(
         case = catalogue.read_case(source)
     elif isinstance(source, str) and not os.path.exists(source) and not Path(source).suffix:
         raise InputError(f"There is no case or file {source!r}. The built-in cases are {', '.join(catalogue.cases())}.")
+    elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json":
+        case = read_pglib_uc(source)
     else:
         name = Path(source).stem if isinstance(source, str | os.PathLike) else "case"
         case = Case(name, read_units(source, order, emission_order, base_mva))
     try:
-        units = Units.from_table(case.units)
+        units = units_of(case.units)
     except InputError as error:
         raise InputError(f"{source}: {error}" if isinstance(source, str | os.PathLike) else str(error)) from None
     return case if b is None else replace(case, b=load_b(b).for_units(units, case.demand_mw))
@@ -102,6 +105,8 @@ def load_system(source: str, units: Source | None = None, **reading: Any) -> Cas
     suffix = Path(source).suffix.lower()
     if suffix == ".xlsx":
         is_case = not {"bus", "parameters"} <= set(sheet_names(source))
+    elif suffix == ".json":
+        is_case = b'"thermal_generators"' in read_bytes(source)
     else:
         is_table = suffix not in (*NET_SUFFIXES, ".p", ".pkl", ".pickle", ".mat") and (suffix or os.path.exists(source))
         is_case = source in catalogue.cases() or (
@@ -130,14 +135,6 @@ def load_b(b: BSource) -> BCoefficients:
     if found is None:
         raise InputError(f"The case {name} has no B-coefficients.")
     return found
-
-
-def unit_names(system: Case | Net) -> tuple[str, ...]:
-    if isinstance(system, Case):
-        return Units.from_table(system.units).names
-    from gridceed.grid.system import read_grid
-
-    return read_grid(system).units.names
 
 
 def save_network(net: Net, path: Source) -> None:

@@ -3,15 +3,15 @@
 import pandas as pd
 
 from gridceed.model.case import Case
-from gridceed.model.units import NUMBER_COLUMNS
+from gridceed.model.columns import PLACEMENT, columns_for
 from gridceed.studies.systems import Net
 
 
 def template(system: Case | Net) -> pd.DataFrame:
-    columns = ["unit", *NUMBER_COLUMNS, "em_unit", "zones", "cost_points"]
     if isinstance(system, Case):
-        return system.units.reindex(columns=columns)
+        return system.units.reindex(columns=_columns(system.units))
     from gridceed.grid.attach import machine_table
+    from gridceed.grid.cost_rows import with_fuel_rows
     from gridceed.grid.tables import element_names
 
     table = machine_table(system)
@@ -21,4 +21,8 @@ def template(system: Case | Net) -> pd.DataFrame:
     places = pd.Series(element_names(table["et"], table["element"]), table.index)
     named = table["name"].notna() & (table["name"] != "") & ~table["name"].duplicated(keep=False)
     table = table.assign(unit=table["unit"].where(table["unit"].notna(), table["name"].where(named, places)))
-    return table[["unit", "et", "element", "bus", *columns[1:]]]
+    return with_fuel_rows(table).reindex(columns=["unit", "et", "element", "bus", *_columns(table)[1:]])
+
+
+def _columns(table: pd.DataFrame) -> list[str]:
+    return [column.name for column in columns_for(table.columns) if column.name not in PLACEMENT]

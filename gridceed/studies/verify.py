@@ -1,100 +1,68 @@
-"""A dispatch checked by pandapower's own power flow."""
+"""A result checked by pandapower's own power flow."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from gridceed.model import checks
-from gridceed.model.units import Units
-from gridceed.studies.apply import on_network, setpoints
-from gridceed.studies.dispatch import Dispatch
-from gridceed.studies.result import Result, hidden
-from gridceed.studies.systems import Net, require_net
-
-if TYPE_CHECKING:
-    from gridceed.grid.check import Tolerances
-
-SLACK_TOLERANCE_PCT = 0.1
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Verification(Result):
-    """What `runpp` found. The numbers are None if it diverged."""
-
-    ok: bool
-    converged: bool
-    slack_error_mw: float | None = None  # the largest distance of a slack from its planned output
-    loss_mw: float | None = None
-    cost: float | None = None
-    emission: float | None = None
-    emission_unit: str | None = None
-    violations: pd.DataFrame
-    buses: pd.DataFrame | None = hidden()  # vm_pu, its limits, and x and y where the net has them
-    branches: pd.DataFrame | None = hidden()
+from gridceed.model.errors import InputError
+from gridceed.model.setpoints import Tolerances
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.schedule import Schedule
+from gridceed.results.verification import Verification
+from gridceed.studies.apply import ON_NO_NETWORK, intent_as_shown
+from gridceed.studies.recheck import verify_schedule
+from gridceed.studies.systems import is_net, require_net
+from gridceed.studies.workers import Workers
 
 
 def verify(
-    net: Net,
-    result: Dispatch,
+    net: Any,
+    result: Dispatch | Schedule,
     *,
-    slack_tolerance_pct: float = SLACK_TOLERANCE_PCT,
-    power_tolerance_mw: float = 1e-3,
-    vm_tolerance_pu: float = 1e-5,
-    loading_tolerance_pct: float = 0.01,
+    slack_tolerance_pct: float = Tolerances.slack_pct,
+    power_tolerance_mw: float = Tolerances.power_mw,
+    vm_tolerance_pu: float = Tolerances.vm_pu,
+    loading_tolerance_pct: float = Tolerances.loading_pct,
 ) -> Verification:
-    """Run pandapower's `runpp` on a copy of the net with these setpoints.
+    """Run pandapower's `runpp` on a copy of the net with a result's setpoints, and check every limit.
 
-    `ok` means that it converged, the slack is within `slack_tolerance_pct` of the demand of its plan, and no limit on
-    P, Q (in Mvar, `power_tolerance_mw` too), voltage or loading is passed by more than its tolerance.
+    Parameters
+    ----------
+    net : pandapowerNet or Case
+        It is not changed. A Case will do for a schedule, whose ramps, reserve and commitment are then checked alone.
+    result : Dispatch or Schedule
+        Of a schedule, each step is run, and stored energy, up and down times and start costs are worked out again.
+    slack_tolerance_pct : float
+        How far a slack may be from its plan, in percent of the demand.
+    power_tolerance_mw : float
+        How far a limit on P, on Q in Mvar, on energy in MWh, or one of your own may be passed.
+    vm_tolerance_pu : float
+        How far a voltage limit may be passed.
+    loading_tolerance_pct : float
+        How far a rating may be passed, in percent of it.
+
+    Returns
+    -------
+    Verification
+        `ok` means that it converged and that nothing is beyond these tolerances.
     """
+    given = {
+        "slack": slack_tolerance_pct,
+        "power": power_tolerance_mw,
+        "vm": vm_tolerance_pu,
+        "loading": loading_tolerance_pct,
+    }
+    tolerances = Tolerances(*(checks.number(f"The {name} tolerance", v, least=0) for name, v in given.items()))
+    if isinstance(result, Schedule):
+        if result._replay.is_on_network:
+            require_net(net, "verify")
+        elif is_net(net):
+            raise InputError(ON_NO_NETWORK)
+        return verify_schedule(net, result, tolerances, Workers())[0]
     require_net(net, "verify")
-    from gridceed.grid import check
+    from gridceed.grid.check import check_net
     from gridceed.grid.tables import working_copy
     from gridceed.grid.writeback import write_setpoints
 
-    given = {"power": power_tolerance_mw, "vm": vm_tolerance_pu, "loading": loading_tolerance_pct}
-    tolerances = check.Tolerances(*(checks.number(f"The {name} tolerance", v, least=0) for name, v in given.items()))
-    result = on_network(result)
-    allowed_mw = checks.number("slack_tolerance_pct", slack_tolerance_pct, least=0) / 100 * abs(result.demand_mw)
-    plan, copy = setpoints(result), working_copy(net)
-    write_setpoints(copy, plan, result.load_total_mw)
-    return check_net(copy, plan, result._curves, str(result.flow_limit), allowed_mw, tolerances)
-
-
-def check_net(
-    net: Net,
-    plan: pd.DataFrame,
-    units: Units,
-    flow_limit: str,
-    allowed_mw: float,
-    tolerances: Tolerances | None = None,
-    with_buses: bool = True,
-) -> Verification:
-    """Run the flow in place on a net that holds `plan`, whose first rows are the units."""
-    from gridceed.grid import check
-    from gridceed.grid.tables import LIMIT_COLUMNS
-
-    if not check.run(net):
-        return Verification(ok=False, converged=False, violations=pd.DataFrame(columns=LIMIT_COLUMNS))
-    tolerances = tolerances or check.Tolerances()
-    found = check.outputs(net, plan["et"].to_numpy(), plan["element"].to_numpy())
-    error = float(np.nanmax(np.abs(found - plan["p_mw"].to_numpy())))
-    p, branches = found[: len(units)], check.branch_table(net, flow_limit)
-    violations = check.violations(net, branches, plan[: len(units)], tolerances)
-    check.warn_of_unenforced(net)
-    numbers: dict[str, Any] = {"cost": float(units.cost(p).sum()), "loss_mw": check.branch_loss_mw(net)}
-    return Verification(
-        ok=error <= max(allowed_mw, 1e-6) and violations.empty,
-        converged=True,
-        slack_error_mw=error,
-        emission=float(units.emission(p).sum()) if units.has_emission else None,
-        emission_unit=units.emission_unit if units.has_emission else None,
-        violations=violations,
-        buses=check.bus_table(net, violations) if with_buses else None,
-        branches=branches,
-        **numbers,
-    )
+    intent, copy = intent_as_shown(result), working_copy(net)
+    write_setpoints(copy, intent.setpoints, intent.load_total_mw)
+    return check_net(copy, intent, tolerances)

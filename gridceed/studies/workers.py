@@ -105,14 +105,15 @@ class Workers:
                 advance(len(finished))
 
     @contextmanager
-    def bar(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+    def bar(self, title: str, total: int) -> Iterator[Callable[..., None]]:
+        """Yields what advances it by a count, and may give it a new title."""
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
 
         console = Console(stderr=True)
         shown = console.is_terminal or console.is_jupyter if self.progress is None else self.progress
         if not shown:
-            yield lambda count: None
+            yield lambda count, text=title: None
             return
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         is_main = threading.current_thread() is threading.main_thread()  # sys.stderr belongs to the whole process
@@ -120,7 +121,7 @@ class Workers:
             *columns, console=console, transient=console.is_terminal, redirect_stdout=False, redirect_stderr=is_main
         ) as bar:
             task = bar.add_task(title, total=total)
-            yield lambda count: bar.advance(task, count)
+            yield lambda count, text=title: bar.update(task, advance=count, description=text)
 
     def _spread(self, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
         if self.scheduler is not None:

@@ -2,15 +2,15 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from gridceed.grid.flow import solve_flow, solve_flows
-from gridceed.grid.sensitivity import Sensitivity
-from gridceed.grid.system import read_grid
+from gridceed.grid.reading import read_network
+from gridceed.powerflow.flow import solve_flow, solve_flows
+from gridceed.powerflow.sensitivity import Sensitivity
 from tests.grid import nets
 
 
 def test_a_batch_agrees_with_runpp_and_marks_what_diverges(network):
     net = network("case118")
-    grid = read_grid(net)
+    grid = read_network(net)
     centre = solve_flow(grid, grid.stored)
     p = grid.stored + np.random.default_rng(0).uniform(-30, 30, (4, len(grid.units)))
     p[2] *= 100
@@ -30,16 +30,15 @@ def test_a_batch_agrees_with_runpp_and_marks_what_diverges(network):
 def test_derivatives_agree_with_finite_differences(network, variant):
     net = network("case9")
     nets.VARIANTS[variant](net)
-    grid, h = read_grid(net), 0.01
+    grid, h = read_network(net), 0.01
     flow = solve_flow(grid, grid.stored)
-    exact, ends = Sensitivity(grid, flow), np.arange(len(grid.network.ratings.node))
-    ratings = grid.network.ratings
+    exact = Sensitivity(grid, flow)
     for i in np.flatnonzero(exact.moving):
         up, down = (solve_flow(grid, flow.p + step * (np.arange(len(flow.p)) == i)) for step in (h, -h))
         assert exact.slack_gradient[:, i] == pytest.approx((up.slack_mw - down.slack_mw) / (2 * h), abs=1e-6)
         bend = (Sensitivity(grid, up).loss_gradient - Sensitivity(grid, down).loss_gradient) / (2 * h)
         assert exact.hessian[i] == pytest.approx(bend, abs=1e-8)
-        rise = 100 * (ratings.flow(up.v) - ratings.flow(down.v)) / ratings.full / (2 * h)
-        assert exact.loading_gradient(ends)[:, i] == pytest.approx(rise, abs=1e-4)
+        rise = np.log(up.v / down.v) / (2 * h) * grid.circuit.base
+        assert exact.tangents[:, i] == pytest.approx(rise, abs=1e-6)
     up, down = (solve_flow(grid.at_demand(grid.demand_mw + step), flow.p) for step in (h, -h))
     assert exact.slack_per_demand == pytest.approx((up.slack_mw - down.slack_mw) / (2 * h), abs=1e-6)

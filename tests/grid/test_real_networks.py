@@ -123,11 +123,6 @@ def test_a_piecewise_linear_cost_is_pandapowers(network):
     ("change", "message"),
     [
         (lambda net: pp.create_svc(net, 4, 1, -10, 1.0, 145), "svc 0"),
-        (lambda net: net.poly_cost.__setitem__("cq1_eur_per_mvar", 1.0), "reactive power"),
-        (
-            lambda net: pp.create_poly_cost(net, pp.create_storage(net, 4, 1, 9, controllable=True), "storage", 1),
-            "storage 0",
-        ),
         (lambda net: pp.create_ext_grid(net, 0), "slacks on one bus"),
         (lambda net: pp.create_pwl_cost(net, 0, "gen", [[0, 9, 1]], check=False), "gen 0 has more than one cost row"),
         (lambda net: net.load.__setitem__("p_mw", [90, np.nan, 125]), "load 1 has a p_mw"),

@@ -7,18 +7,19 @@ from hypothesis import strategies as st
 import gridceed as gc
 from gridceed.model import curves
 from gridceed.model.balance import formula_balance
-from gridceed.model.objectives import Objective, penalty_factor
+from gridceed.model.penalty import penalty_factor
 from gridceed.model.problem import Problem
-from gridceed.model.units import Units
+from gridceed.model.unit_table import units_of
 from tests import oracles
 
 TWO = {"p_min_mw": [10.0, 20.0], "p_max_mw": [100.0, 200.0], "cost_c0": [10.0, 40.0], "cost_c1": [1.0, 3.0]}
 
 
 def problem_of(table, b, demand):
-    units = Units.from_table(table)
+    units = units_of(table)
     balance = formula_balance(np.zeros(len(units), np.int64), np.array([demand]), np.ones(1), b)
-    return Problem(units, Objective("combined", 1.0, 2.0), balance, *units.window())
+    objective = (units.cost, *(own.curve * 2.0 for own in units.pollutants.values()))
+    return Problem(units, objective, balance, units.p_min, units.p_max)
 
 
 @settings(max_examples=150)
@@ -27,7 +28,7 @@ def test_repair_balances_inside_the_limits_or_scores_as_infeasible(seed):
     table, b, demand = oracles.random_system(seed)
     problem = problem_of(table, b, demand)
     p, scores = problem.scored(np.random.default_rng(seed).uniform(-100, 400, (50, len(table))))
-    feasible = scores < problem.arrays.ceiling
+    feasible = scores < problem.ceiling
     assert oracles.allowed(table, p).all()
     assert np.array_equal(feasible, np.abs(p.sum(axis=1) - demand - oracles.loss(b, p)) < 1e-7)
     assert feasible.all() or table["zones"].notna().any()
@@ -45,11 +46,12 @@ def test_repair_of_a_large_system_meets_the_balance_but_does_not_chase_the_last_
 @settings(max_examples=50)
 @given(st.integers(0, 10**6))
 def test_slopes_agree_with_finite_differences(seed):
-    rows = problem_of(*oracles.random_system(seed)).smooth.rows
-    rows = rows[rows["hi"] - rows["lo"] > 0.1]
+    pieces = problem_of(*oracles.random_system(seed)).smooth
+    wide = pieces.rows["hi"] - pieces.rows["lo"] > 0.1
+    rows, terms = pieces.rows[wide], pieces.terms[:, wide]
     p, h = 0.3 * rows["lo"] + 0.7 * rows["hi"], 1e-3
-    below, at, above = (curves.value(rows, p + step) for step in (-h, 0, h))
-    slope, bend = curves.value_slopes(rows, p)
+    below, at, above = (curves.value(terms, p + step) for step in (-h, 0, h))
+    slope, bend = curves.derivatives(terms, p)
     assert slope == pytest.approx((above - below) / (2 * h), abs=1e-6)
     assert bend == pytest.approx((above - 2 * at + below) / h**2, abs=1e-5)
 
@@ -69,23 +71,23 @@ def test_slopes_agree_with_finite_differences(seed):
     ],
 )
 def test_penalty_rules_by_hand(rule, expected):
-    units = Units.from_table(pd.DataFrame(TWO | {"em_c1": [1.0, 2.0]}))
-    assert penalty_factor(units, 150, rule) == pytest.approx(expected)
+    units = units_of(pd.DataFrame(TWO | {"em_c1": [1.0, 2.0]}))
+    assert penalty_factor(units, 150, rule, "emission") == pytest.approx(expected)
 
 
 def test_a_rule_that_meets_no_emission_says_so():
-    units = Units.from_table(pd.DataFrame(TWO | {"em_c1": [0.0, 2.0]}))
+    units = units_of(pd.DataFrame(TWO | {"em_c1": [0.0, 2.0]}))
     with pytest.warns(gc.GridceedWarning, match="zero or negative emission.*unit 1"):
-        assert penalty_factor(units, 150, "max-max") == 1.6
+        assert penalty_factor(units, 150, "max-max", "emission") == 1.6
     for demand, rule in ((50, "max-max"), (150, "per-unit")):
         with pytest.raises(gc.InputError, match="zero or negative emission"):
-            penalty_factor(units, demand, rule)
+            penalty_factor(units, demand, rule, "emission")
 
 
 def test_mixed_emission_units_become_kg():
-    units = Units.from_table(pd.DataFrame(TWO | {"em_c1": [1.0, 2.0], "em_unit": ["t", "lb"]}))
-    assert units.emission_unit == "kg"
-    assert units.emission(np.array([10.0, 50.0])) == pytest.approx([10_000, 45.359237])
+    units = units_of(pd.DataFrame(TWO | {"em_c1": [1.0, 2.0], "em_unit": ["t", "lb"]}))
+    assert units.pollutants["emission"].mass == "kg"
+    assert units.emissions(np.array([10.0, 50.0]))["emission"] == pytest.approx([10_000, 45.359237])
 
 
 @pytest.mark.parametrize(

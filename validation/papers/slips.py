@@ -3,28 +3,29 @@
 import numpy as np
 
 import gridceed as gc
-from gridceed.model.objectives import PENALTY_RULES, penalty_factor
+from gridceed.model.penalty import PENALTY_RULES, penalty_factor
+from gridceed.model.unit_table import units_of
 from gridceed.model.units import Units
 from validation.papers.experiments import PRINTED, Experiment, experiments, least_loss, load_case, printed_dispatch
 
 
 def _worst(own: list[Experiment], units: Units, quantity: str) -> float:
     """The largest distance in percent between a printed total and that of its dispatch on these curves."""
-    curve = units.cost if quantity == "cost" else units.emission
+    curve = units.cost if quantity == "cost" else units.pollutants["emission"].curve
     return max(abs(100 * (curve(np.array(e.p_mw, float)).sum() / e.printed[quantity] - 1)) for e in own)
 
 
 def rosli2022() -> list[str]:
     own = experiments("rosli2022")
     table = own[0].case.units
-    true = Units.from_table(table)
-    swapped = Units.from_table(
+    true = units_of(table)
+    swapped = units_of(
         table.assign(cost_c0=table["cost_c2"] / 100, cost_c1=table["cost_c1"] / 100, cost_c2=table["cost_c0"] / 100)
     )
     factors = {e.printed["demand_mw"]: e.printed["h"] for e in own if "h" in e.printed}
     found = "; ".join(
-        f"{h} at {mw} MW, where eq. 7 gives {penalty_factor(true, mw, 'interpolated'):.2f} on the true costs and "
-        f"{penalty_factor(swapped, mw, 'interpolated'):.2f} on the swapped ones"
+        f"{h} at {mw} MW, where eq. 7 gives {penalty_factor(true, mw, 'interpolated', 'emission'):.2f} on the true costs and "
+        f"{penalty_factor(swapped, mw, 'interpolated', 'emission'):.2f} on the swapped ones"
         for mw, h in factors.items()
     )
     return [
@@ -69,11 +70,11 @@ def lim2024() -> list[str]:
 def zaoui2022() -> list[str]:
     own = experiments("zaoui2022")
     six, ten, forty = own[:3], own[5], own[6:]
-    plain = Units.from_table(six[0].case.units.assign(em_eta=0.0))
-    smooth = Units.from_table(ten.case.units.assign(valve_e=0.0))
+    plain = units_of(six[0].case.units.assign(em_eta=0.0))
+    smooth = units_of(ten.case.units.assign(valve_e=0.0))
     typed = forty[0].case.units.copy()
     typed.loc[4, "cost_c2"] /= 10
-    rules = {rule: penalty_factor(plain, 283.4, rule) for rule in PENALTY_RULES if rule != "per-unit"}
+    rules = {rule: penalty_factor(plain, 283.4, rule, "emission") for rule in PENALTY_RULES if rule != "per-unit"}
     nearest = min(rules, key=lambda rule: abs(rules[rule] - six[2].implied_h))
     return [
         f"The six-unit emissions are within {_worst(six, plain, 'emission'):.1g} % of the curves without "
@@ -81,11 +82,11 @@ def zaoui2022() -> list[str]:
         f"The six-unit total implies h = {six[2].implied_h:.1f}, which that row uses. "
         f"The nearest rule, {nearest}, gives {rules[nearest]:.1f}.",
         f"The ten-unit total implies h = {ten.implied_h:.3f}, which that row uses. "
-        f"Max-max gives {penalty_factor(smooth, 2000, 'max-max'):.3f} without the valve term "
-        f"and {penalty_factor(Units.from_table(ten.case.units), 2000, 'max-max'):.3f} with it.",
-        f"The 40-unit costs are up to {_worst(forty, Units.from_table(forty[0].case.units), 'cost'):.2g} % from their "
+        f"Max-max gives {penalty_factor(smooth, 2000, 'max-max', 'emission'):.3f} without the valve term "
+        f"and {penalty_factor(units_of(ten.case.units), 2000, 'max-max', 'emission'):.3f} with it.",
+        f"The 40-unit costs are up to {_worst(forty, units_of(forty[0].case.units), 'cost'):.2g} % from their "
         f"dispatches' own. That is consistent with unit 5's `cost_c2` typed as {typed.loc[4, 'cost_c2']:g}, which "
-        f"leaves {_worst(forty, Units.from_table(typed), 'cost'):.1g} %.",
+        f"leaves {_worst(forty, units_of(typed), 'cost'):.1g} %.",
     ]
 
 

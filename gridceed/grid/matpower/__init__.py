@@ -4,28 +4,25 @@ pandapower's own converter would put a tap on the wrong side, turn a transformer
 ratings, states and costs.
 """
 
-import warnings
-
 import pandapower as pp
 
 from gridceed.files.matpower import read_matpower
-from gridceed.grid.check import quiet_pandapower
 from gridceed.grid.matpower.branches import add_branches, transformer_charging
 from gridceed.grid.matpower.buses import add_buses, disconnect_isolated
 from gridceed.grid.matpower.capability import add_capability_curves
 from gridceed.grid.matpower.costs import add_costs
 from gridceed.grid.matpower.dclines import add_dclines
 from gridceed.grid.matpower.generators import add_generators
-from gridceed.grid.tables import Net
+from gridceed.grid.tables import FLOW_LIMIT_KEY, Net
+from gridceed.model.errors import ignored_warnings, quiet_logger
 
 
 def net_from_matpower(name: str, text: str) -> Net:
     """Buses get MATPOWER's numbers as names, and those less 1 as indices. The file is parsed, never run."""
     case = disconnect_isolated(read_matpower(name, text))
-    with quiet_pandapower(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # from pandapower's use of pandas
+    with quiet_logger("pandapower"), ignored_warnings(FutureWarning):  # from pandapower's use of pandas
         net = pp.create_empty_network(sn_mva=case.base_mva)
-        net["gridceed_flow_limit"] = "power"
+        net[FLOW_LIMIT_KEY] = "power"
         add_buses(net, case, transformer_charging(case))
         add_branches(net, case)
         places = add_generators(net, case)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.files.matpower import Cost, MatpowerCase
+from gridceed.grid.cost_rows import OFFSET, ORDER
 from gridceed.grid.tables import Net
 from gridceed.model.errors import listed, warn
 
@@ -38,7 +39,7 @@ def add_costs(net: Net, case: MatpowerCase, places: pd.DataFrame) -> None:
             cost = _of_consumption(cost) if et == "load" else cost
             row: Row = {"et": et, "element": element}
             if power == "p":
-                row |= {"unit_order": float(order), "start_cost": cost.start, "stop_cost": cost.stop}
+                row |= {ORDER: float(order), "start_cost": cost.start, "stop_cost": cost.stop}
             if cost.points is not None:
                 reach = [net[et].at[element, column] for column in _RANGE[power]]
                 piecewise.append(row | {"power_type": power} | _segments(cost.points, *reach))
@@ -69,7 +70,7 @@ def _segments(points: np.ndarray, least: float, most: float) -> Row:
     edges = np.array([np.fmin(power[0], least), *power[1:-1], np.fmax(power[-1], most)])
     return {
         "points": np.column_stack([edges[:-1], edges[1:], slope]).tolist(),
-        "cost_offset": cost[0] - slope[0] * power[0],
+        OFFSET: cost[0] - slope[0] * power[0],
     }
 
 

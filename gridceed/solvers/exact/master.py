@@ -7,14 +7,82 @@ multiplier j between −cost[2j] and cost[2j + 1] (the box-step method). It has 
 after every new column, in microseconds, so it is a dense simplex method that keeps its basis.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints, jit, kernel
+from gridceed.model.compiled import Floats, Ints, formula, jit, kernel
+
+
+class Master(NamedTuple):
+    columns: Floats  # each column's residuals, and last the 1 of a dispatch
+    cost: Floats
+    basis: Ints
+    weight: Floats  # θ of the columns in the basis
+    dual: Floats  # minus the multipliers, and last the mixture's value
+    reach: Floats  # half the width of each multiplier's box
+    typical: Floats
+    equations: int  # the multipliers of the other constraints are not negative
 
 
 @jit
-def solve_master(columns: Floats, cost: Floats, used: int, basis: Ints, weight: Floats, dual: Floats) -> None:
-    """From a feasible `basis` to the best, with its `weight`s and `dual`: minus the multipliers, then the value."""
+def new_master(guess: Floats, typical: Floats, equations: int) -> Master:
+    """With boxes around the guess, and room for as many dispatches as will be tried."""
+    count = len(guess)
+    room = 2 * count + 60 + 40 * count
+    columns, reach = np.zeros((room, count + 1)), 0.05 * (np.abs(guess) + 0.1 * typical)
+    basis, weight, dual = np.empty(count + 1, np.int64), np.zeros(count + 1), np.zeros(count + 1)
+    master = Master(columns, np.zeros(room), basis, weight, dual, reach, typical, equations)
+    for k in range(2 * count, room):
+        columns[k, count] = 1.0
+    for j in range(count):
+        columns[2 * j, j], columns[2 * j + 1, j] = 1.0, -1.0
+        _set_box(master, j, guess[j])
+    return master
+
+
+@formula
+def add_first_column(master: Master) -> None:
+    """The first dispatch, with the artificial columns that cancel its residuals, is a feasible basis."""
+    count = len(master.reach)
+    master.basis[count] = 2 * count
+    for j in range(count):
+        master.basis[j] = 2 * j + (1 if master.columns[2 * count, j] > 0 else 0)
+
+
+@kernel
+def widen_boxes(master: Master, centre: Floats, tolerance: float) -> bool:
+    """Widen, around the best multipliers, each box that holds its multiplier back. True if any did."""
+    widened = False
+    for position, k in enumerate(master.basis):
+        j = k // 2
+        is_slack = k % 2 == 0 and j >= master.equations and master.cost[k] == 0
+        if j < len(centre) and not is_slack and master.weight[position] * master.typical[j] > 1e-3 * tolerance:
+            widened = True
+            master.reach[j] = min(4 * master.reach[j], 1e9 * master.typical[j])
+            _set_box(master, j, centre[j])
+    return widened
+
+
+@formula
+def _set_box(master: Master, j: int, middle: float) -> None:
+    least = middle - master.reach[j]
+    master.cost[2 * j] = -least if j < master.equations else -max(least, 0.0)
+    master.cost[2 * j + 1] = middle + master.reach[j]
+
+
+@jit
+def solve_master(master: Master, used: int, multipliers: Floats) -> float:
+    """The value of the best mixture of the first `used` columns. Its multipliers are filled in."""
+    _simplex(master.columns, master.cost, used, master.basis, master.weight, master.dual)
+    for j in range(len(multipliers)):
+        multipliers[j] = -master.dual[j] if j < master.equations else max(-master.dual[j], 0.0)
+    return master.dual[len(multipliers)]
+
+
+@jit
+def _simplex(columns: Floats, cost: Floats, used: int, basis: Ints, weight: Floats, dual: Floats) -> None:
+    """From a feasible basis to the best."""
     size = len(basis)
     inverse, scratch, entering = np.empty((size, size)), np.empty((size, size)), np.empty(size)
     for _ in range(20 * size + 20):

@@ -1,7 +1,7 @@
 """A lower bound on a box of outputs, by Lagrangian relaxation.
 
-With multipliers y on the constraints the problem falls apart by unit, and the sum of the units' minima is a valid
-bound for any y. Only the bound's tightness, never its validity, depends on how well y is chosen.
+With multipliers on the constraints the problem falls apart by unit, and the sum of the units' minima is a valid bound
+for any multipliers. Only the bound's tightness, never its validity, depends on how well they are chosen.
 
 The losses are made separable around a centre c. With diag(under) ⪯ B ⪯ diag(over),
 
@@ -15,17 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model import curves
-from gridceed.model.compiled import Floats, Ints, Records, jit, kernel
-from gridceed.model.pieces import Pieces, nearest_piece
+from gridceed.model.compiled import Floats, Ints, Records, formula, jit, kernel
+from gridceed.model.pieces import Pieces, capped_on, nearest_piece, objective_on
 from gridceed.model.problem import Problem
-from gridceed.solvers import constraints
-from gridceed.solvers.exact.master import solve_master
-from gridceed.solvers.exact.unit_minimum import POINT, piece_minimum, tabulate
+from gridceed.solvers.exact.master import Master, add_first_column, new_master, solve_master, widen_boxes
+from gridceed.solvers.exact.unit_minimum import Pricing, tabulate, tabulated_ends, unit_minimum
+
+OUTPUT, OBJECTIVE, FIRST_CAP = 0, 1, 2  # the rows of a dispatch that a column of the master problem stands for
 
 
 class Separable(NamedTuple):
-    """Row j is constant_j + linear_j·P, plus the curvature terms for a balance, or ΣE for the cap."""
+    """Constraint j is constant_j + linear_j·P, plus the curvature terms for a balance, or the sum under a cap."""
 
     pieces: Pieces
     ends: Records  # both ends of each piece, tabulated
@@ -36,36 +36,48 @@ class Separable(NamedTuple):
     over: Floats
     group: Ints
     equations: int
-    cap_row: int  # −1 without a cap
+    caps: int
     typical: Floats  # size of each multiplier
+
+
+class Box(NamedTuple):
+    """The pieces' ends within a box of outputs, and each unit's first and last piece there."""
+
+    ends: Records
+    first: Ints
+    last: Ints
 
 
 def separate(problem: Problem, centre: Floats) -> Separable:
     pieces, balance = problem.smooth, problem.balance
-    ends = np.zeros((len(pieces.rows), 2), POINT)
-    _tabulate_ends(pieces.rows, ends)
     under, over = np.zeros(len(centre)), np.zeros(len(centre))
     if balance.quadratic.any():
         weight = np.abs(balance.quadratic).sum(axis=1)
         root = np.sqrt(np.where(weight > 0, weight, 1))
         spectrum = np.linalg.eigvalsh((balance.quadratic / root / root[:, None])[np.ix_(weight > 0, weight > 0)])
         under, over = (spectrum[0] - 1e-13) * weight, (spectrum[-1] + 1e-13) * weight
-    size, row_size = constraints.scales(problem, centre)
-    equations = len(balance.constant)
-    cap_row = -1 if problem.emission_cap is None else equations
-    empty = np.zeros(0)
+    objective_slope, row_slopes = problem.typical_slopes
     model = Separable(
-        pieces, ends, empty, empty, centre, under, over, balance.group, equations, cap_row, size / row_size
+        pieces=pieces,
+        ends=tabulated_ends(pieces),
+        constant=np.zeros(0),
+        linear=np.zeros((0, 0)),
+        centre=centre,
+        under=under,
+        over=over,
+        group=balance.group,
+        equations=problem.equations,
+        caps=len(problem.caps),
+        typical=objective_slope / row_slopes,
     )
     return recentre(problem, model, centre)
 
 
 def recentre(problem: Problem, model: Separable, centre: Floats) -> Separable:
-    linear = constraints.jacobian(problem, centre)
-    constant = constraints.residuals(problem, centre) - linear @ centre
-    if problem.emission_cap is not None:
-        constant[model.cap_row], linear[model.cap_row] = -problem.emission_cap, 0
-    return model._replace(constant=constant, linear=linear, centre=centre)
+    compiled, tangent = problem.compiled, problem.balance.jacobian(centre)
+    constant = [problem.balance.shortfall(centre) - tangent @ centre, -compiled.cap_bounds, -compiled.limit_bounds]
+    linear = [tangent, np.zeros((model.caps, len(centre))), compiled.limit_rows]
+    return model._replace(constant=np.concatenate(constant), linear=np.concatenate(linear), centre=centre)
 
 
 @jit
@@ -74,153 +86,131 @@ def relax(
 ) -> tuple[float, Floats, Floats, Floats]:
     """The bound, its multipliers, the relaxed dispatch, and how far below its true curve each unit is priced.
 
-    Stops early once the bound passes `cutoff`.
+    Column generation: minimise the units at the multipliers, and take the next ones from the best mixture of all the
+    dispatches so far. It stops once the bound passes `cutoff`, or the mixture is no dearer than the bound.
     """
-    n, m = len(lower), len(guess)
-    y, best_y, p, gaps = guess.copy(), guess.copy(), lower.copy(), np.zeros(n)
-    ends, first, last = _clip(model, lower, upper)
-    for i in range(n):
-        if first[i] > last[i]:
-            return np.inf, y, p, gaps
+    multipliers, best_multipliers = guess.copy(), guess.copy()
+    p, gaps = lower.copy(), np.zeros(len(lower))
+    box = _clip(model, lower, upper)
+    for i in range(len(lower)):
+        if box.first[i] > box.last[i]:
+            return np.inf, multipliers, p, gaps
 
-    capacity = 2 * m + 60 + 40 * m
-    columns, cost = np.zeros((capacity, m + 1)), np.zeros(capacity)
-    points = np.empty((capacity, 3, n))  # each column's outputs, objective terms and emissions
-    basis, weight, dual = np.empty(m + 1, np.int64), np.zeros(m + 1), np.zeros(m + 1)
-    reach = 0.05 * (np.abs(y) + 0.1 * model.typical)
-    for j in range(m):
-        columns[2 * j, j], columns[2 * j + 1, j] = 1.0, -1.0
-        _set_box(model, cost, j, y[j], reach[j])
-
-    bound, origin = -np.inf, 0.0
-    for k in range(2 * m, capacity):
-        value, dual_value = _price(model, ends, first, last, y, points[k], columns[k])
-        if k == 2 * m:
-            origin, basis[m] = value, k
-            for j in range(m):
-                basis[j] = 2 * j + (1 if columns[k, j] > 0 else 0)
-        cost[k] = value - origin
+    master = new_master(guess, model.typical, model.equations)
+    dispatches = np.empty((len(master.cost), FIRST_CAP + model.caps, len(lower)))
+    bound, first_value, first_column = -np.inf, 0.0, 2 * len(guess)
+    for k in range(first_column, len(master.cost)):
+        value, dual_value = _minimise_units(model, box, multipliers, dispatches[k], master.columns[k])
+        if k == first_column:
+            first_value = value
+            add_first_column(master)
+        master.cost[k] = value - first_value  # differences keep more digits
         if dual_value > bound:
             bound = dual_value
-            for j in range(m):
-                best_y[j] = y[j]
+            for j in range(len(guess)):
+                best_multipliers[j] = multipliers[j]
         if bound >= cutoff:
-            return bound, best_y, p, gaps
-        solve_master(columns, cost, k + 1, basis, weight, dual)
-        boxed = False
-        for j in range(m):
-            y[j] = -dual[j] if j < model.equations else max(-dual[j], 0.0)
-        for q in range(m + 1):
-            j = basis[q] // 2
-            is_slack = basis[q] % 2 == 0 and j >= model.equations and cost[basis[q]] == 0
-            if j < m and not is_slack and weight[q] * model.typical[j] > 1e-3 * tolerance:
-                boxed = True
-                reach[j] = min(4 * reach[j], 1e9 * model.typical[j])
-                _set_box(model, cost, j, best_y[j], reach[j])
-        above = dual[m] + origin
-        if not boxed and above - bound <= max(0.1 * tolerance, 1e-4 * min(cutoff - above, 1e-3 * abs(above))):
+            return bound, best_multipliers, p, gaps
+        mixture = first_value + solve_master(master, k + 1, multipliers)
+        boxed_in = widen_boxes(master, best_multipliers, tolerance)
+        near_enough = max(0.1 * tolerance, 1e-4 * min(cutoff - mixture, 1e-3 * abs(mixture)))
+        if not boxed_in and mixture - bound <= near_enough:
             break
 
-    _mix(model, points, basis, weight, best_y, p, gaps)
-    for i in range(n):
+    _mix(model, master, dispatches, best_multipliers, p, gaps)
+    for i in range(len(p)):
         p[i] = min(max(p[i], lower[i]), upper[i])
-    return bound, best_y, p, gaps
-
-
-@kernel
-def _set_box(model: Separable, cost: Floats, j: int, middle: float, reach: float) -> None:
-    cost[2 * j] = -(middle - reach) if j < model.equations else -max(middle - reach, 0.0)
-    cost[2 * j + 1] = middle + reach
-
-
-@kernel
-def _tabulate_ends(rows: Records, ends: Records) -> None:
-    for k in range(len(rows)):
-        tabulate(rows[k], rows[k]["lo"], ends[k, 0])
-        tabulate(rows[k], rows[k]["hi"], ends[k, 1])
+    return bound, best_multipliers, p, gaps
 
 
 @jit
-def _clip(model: Separable, lower: Floats, upper: Floats) -> tuple[Records, Ints, Ints]:
-    """The pieces' ends within the box, and each unit's first and last piece there."""
-    rows, start = model.pieces.rows, model.pieces.start
-    ends, first, last = model.ends.copy(), start[:-1].copy(), start[1:].copy()
+def _clip(model: Separable, lower: Floats, upper: Floats) -> Box:
+    pieces, rows = model.pieces, model.pieces.rows
+    box = Box(model.ends.copy(), pieces.start[:-1].copy(), pieces.start[1:].copy())
     for i in range(len(lower)):
-        a, b = start[i], start[i + 1] - 1
-        while a <= b and rows[a]["hi"] < lower[i]:
-            a += 1
-        while a <= b and rows[b]["lo"] > upper[i]:
-            b -= 1
-        if a <= b and rows[a]["lo"] < lower[i]:
-            tabulate(rows[a], lower[i], ends[a, 0])
-        if a <= b and rows[b]["hi"] > upper[i]:
-            tabulate(rows[b], upper[i], ends[b, 1])
-        first[i], last[i] = a, b if lower[i] <= upper[i] else a - 1
-    return ends, first, last
+        first, last = pieces.start[i], pieces.start[i + 1] - 1
+        while first <= last and rows[first]["hi"] < lower[i]:
+            first += 1
+        while first <= last and rows[last]["lo"] > upper[i]:
+            last -= 1
+        if first <= last and rows[first]["lo"] < lower[i]:
+            tabulate(pieces, first, lower[i], box.ends[first, 0])
+        if first <= last and rows[last]["hi"] > upper[i]:
+            tabulate(pieces, last, upper[i], box.ends[last, 1])
+        box.first[i], box.last[i] = first, last if lower[i] <= upper[i] else first - 1
+    return box
+
+
+@formula
+def _loss_curvature(model: Separable, multipliers: Floats, i: int) -> float:
+    return model.under[i] if multipliers[model.group[i]] >= 0 else model.over[i]
 
 
 @kernel
-def _price(
-    model: Separable, ends: Records, first: Ints, last: Ints, y: Floats, point: Floats, column: Floats
+def _minimise_units(
+    model: Separable, box: Box, multipliers: Floats, dispatch: Floats, residuals: Floats
 ) -> tuple[float, float]:
-    """Minimise every unit at y, and fill in the column. Returns its objective and the bound that it gives."""
-    rows, linear, m = model.pieces.rows, model.linear, len(y)
-    emission_price = y[model.cap_row] if model.cap_row >= 0 else 0.0
+    """Fill in the dispatch and its residuals. Returns its objective, and the bound that it gives."""
+    count, cap_prices = len(multipliers), multipliers[model.equations : model.equations + model.caps]
     value = magnitude = 0.0
-    for j in range(m):
-        column[j] = model.constant[j]
-    column[m] = 1.0
-    for i in range(len(first)):
-        g, c = model.group[i], model.centre[i]
-        curvature = model.under[i] if y[g] >= 0 else model.over[i]
-        a = y[g] * curvature
-        unit = rows[first[i]]
-        b = unit["toll"] - 2 * a * c
-        for j in range(m):
-            b += y[j] * linear[j, i]
-        best = (np.inf, 0.0, 0.0, 0.0)
-        for k in range(first[i], last[i] + 1):
-            found = piece_minimum(rows[k], ends[k, 0], ends[k, 1], unit["emission_weight"] + emission_price, b, a)
-            if found[0] < best[0]:
-                best = found
-        _, p, f, e = best
-        term = unit["cost_weight"] * f + unit["emission_weight"] * e + unit["toll"] * p
-        point[0, i], point[1, i], point[2, i] = p, term, e
-        value += term
-        magnitude += abs(b * p) + abs(emission_price * e)
-        for j in range(m):
-            column[j] += linear[j, i] * p
-        column[g] += curvature * (p - c) ** 2
-        if model.cap_row >= 0:
-            column[model.cap_row] += e
+    for j in range(count):
+        residuals[j] = model.constant[j]
+    for i in range(len(box.first)):
+        curvature, centre = _loss_curvature(model, multipliers, i), model.centre[i]
+        quadratic = multipliers[model.group[i]] * curvature
+        linear = -2 * quadratic * centre
+        for j in range(count):
+            linear += multipliers[j] * model.linear[j, i]
+        _, p, piece = unit_minimum(
+            model.pieces, box.ends, box.first[i], box.last[i], Pricing(cap_prices, linear, quadratic)
+        )
+        dispatch[OUTPUT, i], dispatch[OBJECTIVE, i] = p, objective_on(model.pieces, piece, p)
+        value += dispatch[OBJECTIVE, i]
+        magnitude += abs(linear * p)
+        for j in range(count):
+            residuals[j] += model.linear[j, i] * p
+        residuals[model.group[i]] += curvature * (p - centre) ** 2
+        for cap in range(model.caps):
+            dispatch[FIRST_CAP + cap, i] = capped = capped_on(model.pieces, cap, piece, p)
+            residuals[model.equations + cap] += capped
+            magnitude += abs(cap_prices[cap] * capped)
     # Large multipliers magnify rounding in the residuals, so the bound gives that much away.
     bound = value - 1e-14 * magnitude
-    for j in range(m):
-        bound += y[j] * column[j]
+    for j in range(count):
+        bound += multipliers[j] * residuals[j]
     return value, bound
 
 
+@formula
+def _mean(master: Master, dispatches: Floats, row: int, i: int, power: int) -> float:
+    """Of one entry of the dispatches, or of its square, over the master's mixture."""
+    total = weights = 0.0
+    for position, k in enumerate(master.basis):
+        if k >= 2 * len(master.reach):
+            entry = dispatches[k, row, i]
+            total += master.weight[position] * (entry * entry if power == 2 else entry)
+            weights += master.weight[position]
+    return total / weights
+
+
 @kernel
-def _mix(model: Separable, points: Floats, basis: Ints, weight: Floats, y: Floats, p: Floats, gaps: Floats) -> None:
+def _mix(model: Separable, master: Master, dispatches: Floats, multipliers: Floats, p: Floats, gaps: Floats) -> None:
     """The master's mixture of dispatches, and how far each unit's terms there lie above the mixture of their values.
 
     A convex term earns no credit against a concave one, as the constraint that it belongs to need not bind at p.
     """
-    rows, start, m = model.pieces.rows, model.pieces.start, len(y)
-    emission_price = y[model.cap_row] if model.cap_row >= 0 else 0.0
+    pieces = model.pieces
     for i in range(len(p)):
-        g = model.group[i]
-        a = y[g] * (model.under[i] if y[g] >= 0 else model.over[i])
-        total = x = square = value = emission = 0.0
-        for q in range(m + 1):
-            k, share = basis[q], weight[q]
-            if k >= 2 * m:
-                total, x, square = total + share, x + share * points[k, 0, i], square + share * points[k, 0, i] ** 2
-                value, emission = value + share * points[k, 1, i], emission + share * points[k, 2, i]
-        if total > 0:
-            x = p[i] = x / total
-            piece = rows[nearest_piece(rows, start[i], start[i + 1], x)]
-            gaps[i] = max(curves.value(piece, x) - value / total, 0.0) + max(a * (x * x - square / total), 0.0)
-            gaps[i] += emission_price * max(curves.emission(piece, x) - emission / total, 0.0)
-            if not piece["lo"] - 1e-9 <= x <= piece["hi"] + 1e-9:
-                gaps[i] = np.inf
+        mixed = _mean(master, dispatches, OUTPUT, i, 1)
+        if np.isnan(mixed):
+            continue
+        p[i], k = mixed, nearest_piece(pieces.rows, pieces.start[i], pieces.start[i + 1], mixed)
+        quadratic = multipliers[model.group[i]] * _loss_curvature(model, multipliers, i)
+        gaps[i] = max(objective_on(pieces, k, mixed) - _mean(master, dispatches, OBJECTIVE, i, 1), 0.0)
+        gaps[i] += max(quadratic * (mixed * mixed - _mean(master, dispatches, OUTPUT, i, 2)), 0.0)
+        for cap in range(model.caps):
+            above = capped_on(pieces, cap, k, mixed) - _mean(master, dispatches, FIRST_CAP + cap, i, 1)
+            gaps[i] += multipliers[model.equations + cap] * max(above, 0.0)
+        edge = 1e-9 * pieces.precision
+        if not pieces.rows[k]["floor"] - edge <= mixed <= pieces.rows[k]["ceiling"] + edge:
+            gaps[i] = np.inf

@@ -12,13 +12,12 @@ import numpy as np
 from gridceed.model import checks
 from gridceed.model.balance import BALANCED_MW
 from gridceed.model.compiled import Floats
+from gridceed.model.curves import as_matrix
 from gridceed.model.errors import ConvergenceError, InfeasibleError
-from gridceed.model.objectives import LEAST_EMISSION
-from gridceed.model.problem import Problem
+from gridceed.model.problem import Cap, Problem
 from gridceed.model.scoring import CAP_TOLERANCE
-from gridceed.solvers import constraints
 from gridceed.solvers.exact.relaxation import recentre, relax, separate
-from gridceed.solvers.interface import OPTIMAL_GAP, Budget, Solution
+from gridceed.solvers.interface import OPTIMAL_GAP, Budget, Solution, Unexplained, is_proven
 from gridceed.solvers.local import refine
 from gridceed.solvers.polish import polish
 
@@ -31,7 +30,10 @@ FIRST_POLISH_NODES = 1000
 class Exact:
     """The global optimum, with a lower bound. It draws no random numbers.
 
-    max_nodes: the work after which it returns its best dispatch and bound, unless `time_limit` is given.
+    Parameters
+    ----------
+    max_nodes : int
+        The work after which it returns its best dispatch and bound, unless `time_limit` is given.
     """
 
     name: ClassVar[str] = "auto"
@@ -46,27 +48,18 @@ class Exact:
         deadline = (budget or Budget()).deadline()
         problem.check_capacity()
         search = _Search(problem)
-        if problem.emission_cap is not None:
-            search.offer(least_emission(problem, deadline))
+        for cap in problem.caps:
+            search.offer(least_under(problem, cap, deadline))
         return search.run(self.max_nodes if deadline == math.inf else math.inf, deadline)
 
 
-def least_emission(problem: Problem, deadline: float = math.inf) -> Floats:
-    """The dispatch of least emission. Refuses a cap below it."""
-    cap = problem.arrays.emission_cap
-    cleanest = _Search(replace(problem, objective=LEAST_EMISSION, emission_cap=None)).run(20_000, deadline)
-    least = float(problem.units.emission(cleanest.p_mw).sum())
-    if least > cap + CAP_TOLERANCE * abs(cap):
-        proven = cleanest.lower_bound is not None and least - cleanest.lower_bound <= OPTIMAL_GAP * abs(least)
-        raise cap_error(cap, least, problem.units.emission_unit, proven)
-    return cleanest.p_mw
-
-
-def cap_error(cap: float, least: float, unit: str, proven: bool, per: str = "/h") -> InfeasibleError:
-    return InfeasibleError(
-        f"The emission cap of {cap:.10g} is below the least {'possible emission' if proven else 'emission found'}, "
-        f"{least:.11g} {unit}{per}. Raise the cap to at least that."
-    )
+def least_under(problem: Problem, cap: Cap, deadline: float = math.inf) -> Floats:
+    """The dispatch with the least sum under this cap, such as the least emission. Refuses a cap below it."""
+    lowest = _Search(replace(problem, objective=(cap.curve,), caps=())).run(20_000, deadline)
+    least = float(cap.curve(lowest.p_mw).sum())
+    if least > cap.bound + CAP_TOLERANCE * max(abs(cap.bound), 1e-2):
+        raise InfeasibleError(cap.refusal(least, is_proven(least, lowest.lower_bound)))
+    return lowest.p_mw
 
 
 class _Node(NamedTuple):
@@ -82,9 +75,10 @@ class _Search:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.lossy = problem, bool(problem.balance.quadratic.any())
         self.p: Floats = (problem.lower + problem.upper) / 2
-        self.value = problem.arrays.ceiling
+        self.value = problem.ceiling
         self.multipliers: Floats | None = None
         self.model = separate(problem, problem.repair(self.p))
+        self.precision = problem.smooth.precision
         self.twins = _twins(problem)
         self.nodes = self.work = 0
         self.history: list[tuple[int, float]] = []
@@ -93,11 +87,11 @@ class _Search:
 
     @property
     def found(self) -> bool:
-        return self.value < self.problem.arrays.ceiling
+        return self.value < self.problem.ceiling
 
     @property
     def tolerance(self) -> float:
-        return max(PRUNE_GAP * abs(self.value) * self.found, 1e-13 * self.problem.arrays.ceiling)
+        return max(PRUNE_GAP * abs(self.value) * self.found, 1e-13 * self.problem.ceiling)
 
     def run(self, max_work: float, deadline: float) -> Solution:
         problem, model = self.problem, self.model
@@ -126,10 +120,12 @@ class _Search:
         """Bound the box, and split it unless that settles it."""
         self.nodes += 1
         self.work += 1
-        bound, y, centre, solved = node.bound, node.multipliers, node.centre, False
+        bound, multipliers, centre, solved = node.bound, node.multipliers, node.centre, False
         for attempt in range(4):
             model = self.model if centre is None else recentre(self.problem, self.model, centre)
-            found, y, p, gaps = relax(model, node.lower, node.upper, y, self.value - self.tolerance, self.tolerance)
+            found, multipliers, p, gaps = relax(
+                model, node.lower, node.upper, multipliers, self.value - self.tolerance, self.tolerance
+            )
             bound = max(bound, found)
             if bound < self.value - self.tolerance:
                 self.offer(p)
@@ -139,24 +135,24 @@ class _Search:
             # What is left of the gap comes from a unit's curve, or from the losses and rounding.
             loss_error = 0.0
             if self.lossy:
-                loss_error = float(np.abs(y[: model.equations] * self.problem.balance.shortfall(p)).sum())
+                loss_error = float(np.abs(multipliers[: model.equations] * self.problem.balance.shortfall(p)).sum())
             curve_is_loose = gaps.max() > max(loss_error, self.tolerance / len(p))
             if curve_is_loose or solved:
                 break
             if self.lossy and attempt < 2:
                 centre = p
             elif local := self.solve_locally(p):
-                solved, y = True, local[1]
+                solved, multipliers = True, local[1]
                 centre = np.clip(local[0], node.lower, node.upper) if self.lossy else None
             else:
                 break
         # Where the relaxation is exact, only rounding keeps the gap open, and smaller boxes would not close it.
-        unbalanced = self.lossy and np.abs(self.problem.balance.shortfall(p)).max() > BALANCED_MW
+        unbalanced = self.lossy and np.abs(self.problem.balance.shortfall(p)).max() > BALANCED_MW * self.precision
         boxes = self.split(node, p, gaps, curve_is_loose) if curve_is_loose or unbalanced else []
         if not boxes:
             self.closed = min(self.closed, bound)
         centre = (centre if solved else p) if self.lossy else None
-        return [_Node(bound, next(self.order), lower, upper, y, centre) for lower, upper in boxes]
+        return [_Node(bound, next(self.order), lower, upper, multipliers, centre) for lower, upper in boxes]
 
     def split(self, node: _Node, p: Floats, gaps: Floats, curve_is_loose: bool) -> list[tuple[Floats, Floats]]:
         width = node.upper - node.lower
@@ -170,7 +166,7 @@ class _Search:
         else:
             i = int((width**2 * (self.model.over - self.model.under)).argmax())
             cut = node.lower[i] + width[i] / 2
-        if width[i] < 1e-9:
+        if width[i] < 1e-9 * self.precision:
             return []
         # Identical units are kept in rising order, so a limit on one holds for its twins on that side.
         family = self.twins.get(i, [i])
@@ -186,44 +182,41 @@ class _Search:
         repaired, value = self.problem.scored(p)
         # A local optimum displaces a point that is better only by rounding, as it brings the prices.
         margin = 0.05 * self.tolerance * (-1 if multipliers is None else 1)
-        if value < min(self.value + margin, self.problem.arrays.ceiling):
+        if value < min(self.value + margin, self.problem.ceiling):
             self.p, self.value, self.multipliers = repaired, float(value), multipliers
             self.history.append((self.nodes, self.value))
 
     def solve_locally(self, p: Floats) -> tuple[Floats, Floats] | None:
         self.work += LOCAL_SOLVE_NODES
         local = refine(self.problem, p)
-        if local is None:
+        if local is None or local.multipliers is None:
             return None
-        self.offer(local.p, local.multipliers)
-        return local.p, local.multipliers
+        self.offer(local.p_mw, local.multipliers)
+        return local.p_mw, local.multipliers
 
     def failure(self, exhausted: bool) -> Exception:
         problem = self.problem
-        miss = np.abs(constraints.residuals(problem, self.model.centre)[: self.model.equations]).max()
         if not exhausted:
             return ConvergenceError("No feasible dispatch was found before the search stopped. Raise time_limit.")
-        causes = {"prohibited zones": problem.units.zones, "losses": self.lossy, "network limits": problem.limits}
+        limited = problem.limits is not None or len(problem.caps) > 1
+        causes = {"prohibited zones": problem.units.zones, "losses": self.lossy, "limits": limited}
         named = " and ".join(cause for cause, present in causes.items() if present) or "slacks' shares"
+        miss = np.abs(problem.balance.shortfall(self.model.centre)).max()
         missed = f" The nearest found misses it by {miss:.6g} MW." if miss > 1e-6 else ""
-        return InfeasibleError(f"No dispatch within the units' limits meets the demand, given the {named}.{missed}")
+        message = f"No dispatch within the units' limits meets the demand, given the {named}.{missed}"
+        return Unexplained(message) if limited else InfeasibleError(message)
 
 
 def _twins(problem: Problem) -> dict[int, list[int]]:
     """For each unit that has identical ones, all of them. Losses tell any two units apart."""
     pieces = problem.smooth
-    if problem.balance.quadratic.any() or len(pieces.rows) == len(problem.units):
+    if problem.balance.quadratic.any() or len(pieces.rows) == len(problem.lower):
         return {}
-    rows = pieces.rows.copy()
-    rows["unit"] = 0
-    if problem.emission_cap is None:
-        for name in ("em_c0", "em_c1", "em_c2", "em_eta", "em_delta"):
-            rows[name] *= rows["emission_weight"] != 0
-    rows["em_c0"] = 0
-    sides = np.vstack([problem.balance.linear, problem.arrays.limit_rows]).T
-    families: dict[tuple[object, ...], list[int]] = {}
+    terms = pieces.terms.copy()
+    terms["c0"] -= terms["c0"][:, pieces.start[pieces.rows["unit"]]]  # a constant changes no decision
+    shapes = np.column_stack([pieces.rows["lo"], pieces.rows["hi"], *as_matrix(terms)])
+    sides = np.vstack([problem.balance.linear, problem.compiled.limit_rows]).T
+    families: dict[bytes, list[int]] = {}
     for i, (first, end) in enumerate(itertools.pairwise(pieces.start)):
-        own = rows[first:end]
-        own["cost_c0"] -= own["cost_c0"][0]  # a constant changes no decision
-        families.setdefault((*own.tolist(), *sides[i]), []).append(i)
+        families.setdefault(shapes[first:end].tobytes() + sides[i].tobytes(), []).append(i)
     return {i: family for family in families.values() if len(family) > 1 for i in family}

@@ -15,25 +15,25 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, jit
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best, pick
 
 
 @jit
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    beta, final_beta, opponents = parameters[0], parameters[1], int(parameters[2])
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    given = parameters.view(PARAMETERS)[0]
     parents, offspring, tally = swarm.x, swarm.memory, swarm.tally[0]
-    beta *= (final_beta / beta) ** tally["progress"]
+    beta = given.beta * (given.final_beta / given.beta) ** tally["progress"]
     for i in range(len(parents)):
         ratio = 1 + min(1.0, (swarm.f[i] - tally["best"]) / max(abs(tally["best"]), 1e-300))
         for d in range(parents.shape[1]):
             offspring[i, d] = parents[i, d] + beta * ratio * swarm.width[d] * rng.standard_normal()
-        swarm.memory_f[i] = evaluate(arrays, swarm, offspring[i], rng)
+        swarm.memory_f[i] = evaluate(problem, swarm, offspring[i], rng)
     scores = joined(swarm.f, swarm.memory_f)
     defeats = np.zeros(len(scores))
     for i in range(len(scores)):
-        for _ in range(opponents):
+        for _ in range(int(given.opponents)):
             defeats[i] += scores[pick(rng, len(scores))] < scores[i]
     keep_best(parents, swarm.f, offspring, swarm.memory_f, defeats)
 
@@ -50,3 +50,6 @@ class EP(Metaheuristic):
     beta: float = parameter(0.2, 1e-12, 10, "β, the mutation at the start, as a share of a unit's range")
     final_beta: float = parameter(3e-4, 1e-12, 10, "β at the end; it changes geometrically")
     opponents: int = parameter(10, 1, 1000, "opponents that each member meets in the tournament")
+
+
+PARAMETERS = parameter_record(EP)

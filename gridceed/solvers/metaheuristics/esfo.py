@@ -13,28 +13,28 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, jit
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import parameter, parameter_record
 from gridceed.solvers.metaheuristics.sfo import SFO
 from gridceed.solvers.metaheuristics.sfo import move as sfo_move
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 
 
 @jit
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    sfo_move(arrays, swarm, parameters, rng)
-    rate, limit, mutants = parameters[4], parameters[5], int(parameters[6])
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    sfo_move(problem, swarm, parameters, rng)
+    given = parameters.view(PARAMETERS)[0]
     new, holder = swarm.trial, 0
     for i in range(len(swarm.f)):
         if swarm.f[i] < swarm.f[holder]:
             holder = i
-    for _ in range(mutants):
+    for _ in range(int(given.mutants)):
         for d in range(len(new)):
             new[d] = swarm.best[d]
-            if rng.random() < rate:  # eq. 13
-                new[d] += (2 * rng.random() - 1) * limit * swarm.width[d]  # eq. 12
+            if rng.random() < given.mutation_rate:  # eq. 13
+                new[d] += (2 * rng.random() - 1) * given.mutation_limit * swarm.width[d]  # eq. 12
         to_beat = swarm.tally[0]["best"]
-        value = evaluate(arrays, swarm, new, rng)
+        value = evaluate(problem, swarm, new, rng)
         if value < to_beat:
             copy(swarm.x[holder], new)
             swarm.f[holder] = value
@@ -52,3 +52,6 @@ class ESFO(SFO):
     mutation_rate: float = parameter(0.2, 0, 1, "r_m, the chance that a unit of the best plant mutates")
     mutation_limit: float = parameter(0.05, 0, 1, "μ, the greatest mutation, as a share of a unit's range")
     mutants: int = parameter(10, 1, 1000, "mutants of the best plant in an iteration")
+
+
+PARAMETERS = parameter_record(ESFO)

@@ -16,17 +16,17 @@ import numpy as np
 
 from gridceed.model.compiled import Floats, jit, kernel, summing
 from gridceed.model.elementary import exp
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, ranking
 
 
 @jit
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
     """`before` and `after` hold the fireflies by brightness, in shares of each unit's range."""
-    alpha, final_alpha, beta, gamma, stirred = parameters[0], parameters[1], parameters[2], parameters[3], parameters[4]
+    given = parameters.view(PARAMETERS)[0]
     x, before, after, lower, width = swarm.x, swarm.memory, swarm.velocity, swarm.lower, swarm.width
-    alpha *= (final_alpha / alpha) ** swarm.tally[0]["progress"]
+    alpha = given.alpha * (given.final_alpha / given.alpha) ** swarm.tally[0]["progress"]
     order, per_range, n = ranking(swarm.f), swarm.trial, len(width)
     for d in range(n):
         per_range[d] = 1 / width[d] if width[d] > 0 else 0.0
@@ -35,13 +35,13 @@ def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Genera
         for d in range(n):
             shares[d] = (firefly[d] - lower[d]) * per_range[d]
         copy(before[rank], shares)
-    _attract(before, after, swarm.counter, beta, gamma)
-    _stir(after.reshape(-1), alpha, stirred, rng)
+    _attract(before, after, swarm.counter, given.beta, given.gamma)
+    _stir(after.reshape(-1), alpha, given.stirred, rng)
     for rank in range(len(x)):
         firefly, shares = x[order[rank]], after[rank]
         for d in range(n):
             firefly[d] = lower[d] + shares[d] * width[d]
-        swarm.f[order[rank]] = evaluate(arrays, swarm, firefly, rng)
+        swarm.f[order[rank]] = evaluate(problem, swarm, firefly, rng)
 
 
 @kernel
@@ -91,3 +91,6 @@ class FA(Metaheuristic):
     beta: float = parameter(0.2, 0, 2, "β0, the attractiveness at distance 0")
     gamma: float = parameter(0.05, 0, 1000, "γ, the absorption of light")
     stirred: float = parameter(0.07, 0, 1, "the chance that a unit takes the random step")
+
+
+PARAMETERS = parameter_record(FA)

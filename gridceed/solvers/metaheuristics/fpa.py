@@ -13,28 +13,28 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, kernel
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other
 
 
 @kernel
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    switch, exponent, scale = parameters[0], parameters[1], parameters[2]
-    x, new = swarm.x, swarm.trial
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    given = parameters.view(PARAMETERS)[0]
+    x, new, exponent = swarm.x, swarm.trial, given.exponent
     ratio = math.gamma(1 + exponent) * math.sin(math.pi * exponent / 2) / math.gamma((1 + exponent) / 2)
     sigma = (ratio / (exponent * 2 ** ((exponent - 1) / 2))) ** (1 / exponent)
     for i in range(len(x)):
-        if rng.random() > switch:  # global pollination, eq. 6
+        if rng.random() > given.switch:  # global pollination, eq. 6
             for d in range(len(new)):
                 levy = sigma * rng.standard_normal() / abs(rng.standard_normal()) ** (1 / exponent)
-                new[d] = x[i, d] + scale * levy * (swarm.best[d] - x[i, d])
+                new[d] = x[i, d] + given.scale * levy * (swarm.best[d] - x[i, d])
         else:  # local pollination, eq. 8
             j = pick(rng, len(x))
             k, beta = pick_other(rng, len(x), j), rng.random()
             for d in range(len(new)):
                 new[d] = x[i, d] + beta * (x[j, d] - x[k, d])
-        value = evaluate(arrays, swarm, new, rng)
+        value = evaluate(problem, swarm, new, rng)
         if value <= swarm.f[i] and value < np.inf:
             copy(x[i], new)
             swarm.f[i] = value
@@ -53,3 +53,6 @@ class FPA(Metaheuristic):
     switch: float = parameter(0.8, 0, 1, "p: pollination is global when a uniform draw exceeds it")
     exponent: float = parameter(1.5, 0.3, 1.99, "λ of the Lévy flight")
     scale: float = parameter(0.5, 0, 10, "γ, which scales the Lévy step")
+
+
+PARAMETERS = parameter_record(FPA)

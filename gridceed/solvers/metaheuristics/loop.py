@@ -2,30 +2,38 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
 from gridceed.model import checks
 from gridceed.model.compiled import Floats, kernel
+from gridceed.model.errors import ignored_warnings
 from gridceed.model.problem import Problem
-from gridceed.model.scoring import VIOLATION_MEASURES, Arrays
+from gridceed.model.scoring import VIOLATION_MEASURES, CompiledProblem
 from gridceed.solvers.interface import DEFAULT_EVALUATIONS, Budget, Solution
 from gridceed.solvers.metaheuristics.swarm import Swarm, empty_swarm, evaluate, scatter
 
 UNLIMITED = 2**62
+MOST_PARAMETERS = 16
 SLICE_SECONDS = 0.02  # compiled code is left this often, so that Ctrl-C and the time limit act
 
-Move = Callable[[Arrays, Swarm, Floats, np.random.Generator], None]
+Move = Callable[[CompiledProblem, Swarm, Floats, np.random.Generator], None]
 
 
 def parameter(default: float, least: float, most: float, meaning: str) -> Any:
-    """A parameter of the move, which gets them as an array in the order of their declaration."""
+    """A parameter of the move, which reads it by name through `parameter_record`."""
     return field(default=default, metadata={"range": (least, most), "meaning": meaning})
+
+
+def parameter_record(algorithm: Any) -> np.dtype[Any]:
+    """A view by name of the plain array in which every move gets its parameters, so that one loop serves them all."""
+    names = [item.name for item in fields(algorithm) if item.metadata]
+    return np.dtype({"names": names, "formats": [np.float64] * len(names), "itemsize": 8 * MOST_PARAMETERS})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +81,10 @@ class Metaheuristic:
             UNLIMITED if iterations or by_clock else DEFAULT_EVALUATIONS
         )
         tally["spread"], tally["measure"] = self.spread, VIOLATION_MEASURES.index(self.violation)
-        parameters = np.array([getattr(self, item.name) for item in fields(self) if item.metadata], float)
-        arguments = (problem.arrays, swarm, parameters, rng)
+        parameters = np.zeros(MOST_PARAMETERS)
+        record = parameters.view(parameter_record(self))
+        record[0] = tuple(getattr(self, name) for name in record.dtype.names or ())
+        arguments = (problem.compiled, swarm, parameters, rng)
         _prepare(type(self).move, arguments)
 
         deadline, length, parts = budget.deadline(), 1, []
@@ -86,24 +96,26 @@ class Metaheuristic:
             tally["done"] |= time.perf_counter() >= deadline
             length = int(length * min(max(SLICE_SECONDS / (time.perf_counter() - started), 1), 32))
         history = np.concatenate(parts)
-        return Solution(swarm.best, int(tally["evaluations"]), history[history[:, 1] < problem.arrays.ceiling])
+        return Solution(swarm.best, int(tally["evaluations"]), history[history[:, 1] < problem.ceiling])
 
 
 def _prepare(move: Any, arguments: tuple[Any, ...]) -> None:
     """Compile the loop for a function pointer, so that one cached copy serves every move."""
     loop: Any = _advance
-    if not (loop.signatures and move.signatures):
+    with global_compiler_lock:  # another thread may be half-way through this
+        if loop.signatures and move.signatures:
+            return
         signature = numba.void(*map(numba.typeof, arguments))
         move.compile(signature.args)
         if not loop.signatures:
-            with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
+            with ignored_warnings(numba.NumbaExperimentalFeatureWarning):
                 loop.compile((numba.types.FunctionType(signature), *signature.args, numba.float64[:, ::1]))
             loop.disable_compile()
 
 
 @kernel
 def _advance(
-    move: Move, arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator, history: Floats
+    move: Move, problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator, history: Floats
 ) -> int:
     """Run until `history` is full or a limit is met. Returns the rows written: evaluations and best score."""
     tally = swarm.tally[0]
@@ -111,17 +123,17 @@ def _advance(
         if tally["evaluations"] == 0:
             for i in range(len(swarm.f)):
                 scatter(swarm, swarm.x[i], rng)
-                swarm.f[i] = evaluate(arrays, swarm, swarm.x[i], rng)
+                swarm.f[i] = evaluate(problem, swarm, swarm.x[i], rng)
         else:
             used = max(tally["evaluations"] / tally["max_evaluations"], tally["iteration"] / tally["iterations"])
             tally["progress"] = max(tally["progress"], used)
-            move(arrays, swarm, parameters, rng)
+            move(problem, swarm, parameters, rng)
             tally["iteration"] += 1
         history[row, 0], history[row, 1] = tally["evaluations"], tally["best"]
         least, most = math.inf, -math.inf
         for value in swarm.f:
             least, most = min(least, value), max(most, value)
-        gathered = most < arrays.ceiling and most - least < tally["spread"] * abs(least)
+        gathered = most < problem.ceiling and most - least < tally["spread"] * abs(least)
         if gathered or tally["evaluations"] >= tally["max_evaluations"] or tally["iteration"] >= tally["iterations"]:
             tally["done"] = 1
         if tally["done"]:

@@ -11,26 +11,26 @@ import numpy as np
 
 from gridceed.model.compiled import Floats, jit
 from gridceed.model.elementary import exp, sin
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best
 
 
 @jit
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    shape, final_t = parameters[0], parameters[1]
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    given = parameters.view(PARAMETERS)[0]
     moths, flames, progress = swarm.x, swarm.memory, swarm.tally[0]["progress"]
     keep_best(flames, swarm.memory_f, moths, swarm.f, joined(swarm.memory_f, swarm.f))
     burning = round(len(moths) - progress * (len(moths) - 1))
-    least_t = -1 + (final_t + 1) * progress
+    least_t = -1 + (given.final_t + 1) * progress
     for i in range(len(moths)):
         moth, flame, t = moths[i], flames[min(i, burning - 1)], swarm.trial
         for d in range(len(moth)):
             t[d] = least_t + (1 - least_t) * rng.random()
         for d in range(len(moth)):
             cosine = sin(2 * np.pi * (t[d] + 0.25))
-            moth[d] = abs(flame[d] - moth[d]) * exp(shape * t[d]) * cosine + flame[d]
-        swarm.f[i] = evaluate(arrays, swarm, moth, rng)
+            moth[d] = abs(flame[d] - moth[d]) * exp(given.shape * t[d]) * cosine + flame[d]
+        swarm.f[i] = evaluate(problem, swarm, moth, rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,3 +44,6 @@ class MFO(Metaheuristic):
 
     shape: float = parameter(1.0, 0, 5, "b, the shape of the logarithmic spiral")
     final_t: float = parameter(-2.0, -5, -1, "the lower end of t at the end of the run; it starts at −1")
+
+
+PARAMETERS = parameter_record(MFO)

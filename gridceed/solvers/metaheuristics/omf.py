@@ -15,36 +15,35 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, kernel
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 
 
 @kernel
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    neighbours, redraws, erosion = int(parameters[0]), int(parameters[1]), parameters[2]
-    shift, jump, least_size = parameters[3], parameters[4], parameters[5]
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    given = parameters.view(PARAMETERS)[0]
     x, new, reductions, searching = swarm.x, swarm.trial, swarm.counter, False
     for i in range(len(x)):
-        size = erosion ** -reductions[i]  # eq. 9, with R = 1 as each unit's range
-        if size <= least_size:
+        size = given.erosion ** -reductions[i]  # eq. 9, with R = 1 as each unit's range
+        if size <= given.least_size:
             continue
         searching, chosen = True, swarm.memory[i]
         chosen_f = swarm.f[i]
-        for _ in range(neighbours):
-            for _ in range(1 + redraws):
+        for _ in range(int(given.neighbours)):
+            for _ in range(1 + int(given.intensification)):
                 for d in range(len(new)):
                     draw = rng.random()
-                    if draw < jump:  # eq. 11
+                    if draw < given.jump:  # eq. 11
                         new[d] = swarm.lower[d] + rng.random() * swarm.width[d]
                     else:  # eq. 10
-                        a = 0 if draw >= jump + shift else 1 if draw < jump + shift / 2 else -1
+                        a = 0 if draw >= given.jump + given.shift else 1 if draw < given.jump + given.shift / 2 else -1
                         new[d] = x[i, d] + a * size * swarm.width[d]
-                value = evaluate(arrays, swarm, new, rng)
+                value = evaluate(problem, swarm, new, rng)
                 if value < chosen_f:
                     copy(chosen, new)
                     chosen_f = value
-                if value < arrays.ceiling:
+                if value < problem.ceiling:
                     break
         if chosen_f < swarm.f[i]:
             copy(x[i], chosen)
@@ -69,3 +68,6 @@ class OMF(Metaheuristic):
     shift: float = parameter(0.1, 0, 1, "the chance that a unit shifts by the filter's size")
     jump: float = parameter(0.01, 0, 1, "the chance that a unit takes a random output")
     least_size: float = parameter(1e-9, 0, 1, "ε: the run ends when every filter is smaller")
+
+
+PARAMETERS = parameter_record(OMF)

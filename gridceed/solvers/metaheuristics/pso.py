@@ -10,17 +10,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, kernel
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 
 
 @kernel
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    first, last = parameters[0], parameters[1]
-    cognitive, social, max_speed = parameters[2], parameters[3], parameters[4]
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    given = parameters.view(PARAMETERS)[0]
     x, velocity, own_best = swarm.x, swarm.velocity, swarm.memory
-    inertia = first + (last - first) * swarm.tally[0]["progress"]
+    inertia = given.inertia + (given.final_inertia - given.inertia) * swarm.tally[0]["progress"]
     for i in range(len(x)):
         if swarm.f[i] < swarm.memory_f[i]:
             copy(own_best[i], x[i])
@@ -28,12 +27,12 @@ def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Genera
         for d in range(x.shape[1]):
             speed = (
                 inertia * velocity[i, d]
-                + cognitive * rng.random() * (own_best[i, d] - x[i, d])
-                + social * rng.random() * (swarm.best[d] - x[i, d])
+                + given.cognitive * rng.random() * (own_best[i, d] - x[i, d])
+                + given.social * rng.random() * (swarm.best[d] - x[i, d])
             )
-            velocity[i, d] = min(max(speed, -max_speed * swarm.width[d]), max_speed * swarm.width[d])
+            velocity[i, d] = min(max(speed, -given.max_speed * swarm.width[d]), given.max_speed * swarm.width[d])
             x[i, d] += velocity[i, d]
-        swarm.f[i] = evaluate(arrays, swarm, x[i], rng)
+        swarm.f[i] = evaluate(problem, swarm, x[i], rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,3 +50,6 @@ class PSO(Metaheuristic):
     cognitive: float = parameter(2.0, 0, 5, "c1, the pull to a particle's own best")
     social: float = parameter(1.0, 0, 5, "c2, the pull to the swarm's best")
     max_speed: float = parameter(0.5, 0, 1, "greatest step, as a share of a unit's range")
+
+
+PARAMETERS = parameter_record(PSO)

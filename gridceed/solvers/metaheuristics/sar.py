@@ -12,19 +12,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, kernel
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other, scatter
 
 
 @kernel
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    social_effect, patience = parameters[0], parameters[1]
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    given = parameters.view(PARAMETERS)[0]
     x, new, size, n = swarm.x, swarm.trial, len(swarm.x), swarm.x.shape[1]
     if swarm.tally[0]["iteration"] == 0:
         for i in range(size):
             scatter(swarm, swarm.memory[i], rng)
-            swarm.memory_f[i] = evaluate(arrays, swarm, swarm.memory[i], rng)
+            swarm.memory_f[i] = evaluate(problem, swarm, swarm.memory[i], rng)
     for i in range(size):
         for social in (True, False):
             k = pick_other(rng, 2 * size, i)
@@ -33,7 +33,7 @@ def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Genera
                 r1, forced = 2 * rng.random() - 1, pick(rng, n)
                 for d in range(n):
                     new[d] = x[i, d]
-                    if d == forced or rng.random() < social_effect:
+                    if d == forced or rng.random() < given.social_effect:
                         new[d] = (clue[d] if clue_f < swarm.f[i] else x[i, d]) + r1 * (x[i, d] - clue[d])
             else:  # eq. 12
                 m = k
@@ -46,16 +46,16 @@ def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Genera
                 inside = min(max(new[d], swarm.lower[d]), swarm.lower[d] + swarm.width[d])
                 if inside != new[d]:
                     new[d] = (x[i, d] + inside) / 2
-            value = evaluate(arrays, swarm, new, rng)
+            value = evaluate(problem, swarm, new, rng)
             swarm.counter[i] += 1  # eq. 16
             if value < swarm.f[i]:  # eqs. 14 and 15
                 slot = pick(rng, size)
                 copy(swarm.memory[slot], x[i])
                 copy(x[i], new)
                 swarm.memory_f[slot], swarm.f[i], swarm.counter[i] = swarm.f[i], value, 0
-        if swarm.counter[i] > patience * n:  # eqs. 17 and 18
+        if swarm.counter[i] > given.patience * n:  # eqs. 17 and 18
             scatter(swarm, x[i], rng)
-            swarm.f[i], swarm.counter[i] = evaluate(arrays, swarm, x[i], rng), 0
+            swarm.f[i], swarm.counter[i] = evaluate(problem, swarm, x[i], rng), 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,3 +70,6 @@ class SAR(Metaheuristic):
     population: int = 15
     social_effect: float = parameter(0.05, 0, 1, "SE, the chance that a unit takes part in the social phase")
     patience: float = parameter(70, 0, 1e9, "failed searches per unit after which a human starts afresh")
+
+
+PARAMETERS = parameter_record(SAR)

@@ -14,27 +14,27 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridceed.model.compiled import Floats, jit
-from gridceed.model.scoring import Arrays
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter
+from gridceed.model.scoring import CompiledProblem
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, ranking, scatter
 
 
 @jit
-def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    pollination, mortality, step, final_step = parameters[0], parameters[1], parameters[2], parameters[3]
+def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+    given = parameters.view(PARAMETERS)[0]
     x, sun, size, n = swarm.x, swarm.best, len(swarm.x), swarm.x.shape[1]
     diagonal = 0.0
     for d in range(n):
         diagonal += swarm.width[d] ** 2
-    step *= (final_step / step) ** swarm.tally[0]["progress"] * diagonal**0.5
+    step = given.step * (given.final_step / given.step) ** swarm.tally[0]["progress"] * diagonal**0.5
     order = ranking(swarm.f)
     for rank in range(size):
         i = order[rank]
-        if rank < min(round(pollination * size), size - 1):  # eq. 9
+        if rank < min(round(given.pollination * size), size - 1):  # eq. 9
             j, share = order[rank + 1], rng.random()
             for d in range(n):
                 x[i, d] = (x[i, d] - x[j, d]) * share + x[j, d]
-        elif rank < round(size * (1 - mortality)):  # eq. 10
+        elif rank < round(size * (1 - given.mortality)):  # eq. 10
             distance = 0.0
             for d in range(n):
                 distance += (sun[d] - x[i, d]) ** 2
@@ -43,7 +43,7 @@ def move(arrays: Arrays, swarm: Swarm, parameters: Floats, rng: np.random.Genera
                 x[i, d] += stride * (sun[d] - x[i, d])
         else:  # eq. 11
             scatter(swarm, x[i], rng)
-        swarm.f[i] = evaluate(arrays, swarm, x[i], rng)
+        swarm.f[i] = evaluate(problem, swarm, x[i], rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,3 +59,6 @@ class SFO(Metaheuristic):
     mortality: float = parameter(0.1, 0, 1, "m, the share of plants that die")
     step: float = parameter(0.5, 1e-12, 10, "greatest step to the sun at the start, as a share of the diagonal")
     final_step: float = parameter(0.02, 1e-12, 10, "that step at the end; it changes geometrically")
+
+
+PARAMETERS = parameter_record(SFO)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model.balance import repair, workspace
+from gridceed.model.balance import Workspace, repair, workspace
 from gridceed.model.compiled import Floats, Records, formula, jit, kernel
-from gridceed.model.scoring import Arrays, score
+from gridceed.model.scoring import CompiledProblem, score
 
 TALLY = np.dtype(
     [(name, np.int64) for name in ("evaluations", "max_evaluations", "iteration", "iterations", "measure", "done")]
@@ -26,7 +26,7 @@ class Swarm(NamedTuple):
     trial: Floats  # scratch for one dispatch
     lower: Floats
     width: Floats
-    work: Floats
+    work: Workspace
     tally: Records  # one row
 
 
@@ -39,14 +39,14 @@ def empty_swarm(population: int, lower: Floats, upper: Floats) -> Swarm:
 
 
 @kernel
-def evaluate(arrays: Arrays, swarm: Swarm, p: Floats, rng: np.random.Generator) -> float:
+def evaluate(problem: CompiledProblem, swarm: Swarm, p: Floats, rng: np.random.Generator) -> float:
     """Repair p in place and score it. Once the budget is spent, nothing is scored and the answer is infinite."""
     tally = swarm.tally[0]
     if tally["evaluations"] >= tally["max_evaluations"]:
         return np.inf
     tally["evaluations"] += 1
-    mismatch = repair(arrays.pieces, arrays.balance, p, pick(rng, len(p)), swarm.work)
-    value = score(arrays, p, mismatch, tally["measure"], swarm.work)
+    mismatch = repair(problem.pieces, problem.balance, p, pick(rng, len(p)), swarm.work)
+    value = score(problem, p, mismatch, tally["measure"], swarm.work)
     if value < tally["best"]:
         tally["best"] = value
         copy(swarm.best, p)

@@ -1,0 +1,76 @@
+"""The choice among the five models of the network, and the loss formula that the model `b` uses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import InputError, warn
+from gridceed.model.losses import BCoefficients
+from gridceed.model.network import Network
+from gridceed.model.system import System
+
+MODELS = ("lossless", "b", "dc", "ac", "opf")
+
+
+class LossFormula(NamedTuple):
+    b: BCoefficients  # over all the outputs
+    b00_by_island: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """In the model `b`, the formula is given, or else fitted on `fitted_on` over the demands of `band`."""
+
+    name: str
+    given: LossFormula | None = None
+    fitted_on: Network | None = None
+    band: tuple[float, float] | None = None
+
+    @classmethod
+    def with_b(cls, system: System, b: BCoefficients) -> "Model":
+        if b.units != system.units.names or system.units.generating == len(system.units):  # else it was fitted on these
+            b = b.for_units(system.units, system.demand_mw).padded(system.units.names)
+        if not isinstance(system, Network):
+            return cls("b", LossFormula(b))
+        if b.fingerprint not in (None, system.fingerprint):
+            warn(
+                "This B was derived from another network, or this one has changed since: its branches, voltage "
+                "setpoints or the spread of its loads differ. Derive it again."
+            )
+        return cls("b", _on_islands(system, b))
+
+    @property
+    def has_voltages(self) -> bool:
+        return self.name in ("ac", "opf")
+
+    def formula(self, system: System) -> LossFormula | None:
+        """A fit covers the working range, so a widened system gets its own."""
+        if self.fitted_on is None:
+            return self.given
+        if system.widening not in self._fits:
+            from gridceed.powerflow.derive import fit
+
+            network = self.fitted_on.widened(system.widening / self.fitted_on.widening)
+            self._fits[system.widening] = _on_islands(network, fit(network, self.band, None, 0))
+        return self._fits[system.widening]
+
+    @cached_property
+    def _fits(self) -> dict[float, LossFormula]:
+        return {}
+
+
+def _on_islands(network: Network, b: BCoefficients) -> LossFormula:
+    island = network.unit_island
+    if len(set(island)) == 1:
+        return LossFormula(b)
+    if b.b[island[:, None] != island].any():
+        raise InputError("This B couples units on different islands, which are balanced each on its own. Derive one.")
+    from gridceed.powerflow.sampling import central_flow, island_losses
+
+    # A formula has one constant. It is shared so that every island errs alike at a central dispatch.
+    flow = central_flow(network)
+    rest = island_losses(network, flow) - np.bincount(island, (flow.p @ b.b + b.b0) * flow.p, len(network.net_demand))
+    return LossFormula(b, rest + (b.b00 - rest.sum()) / len(set(island)))

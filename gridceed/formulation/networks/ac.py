@@ -1,0 +1,220 @@
+"""The models `ac` and `opf`: the AC power flow in polar form.
+
+With W_ik = V_i·conj(V_k), the power that enters a branch at i is conj(y_own)·W_ii + conj(y_other)·W_ik. So the
+balance is linear in the squares and products of the voltages, which are the smooth terms.
+
+`ac` holds the voltage setpoints and enforces no limit of the network. `opf` frees them and enforces all.
+"""
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from gridceed.formulation.core import BALANCE, Formulation, NetworkRows
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.networks.formula import island_balance
+from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range, voltage_range
+from gridceed.formulation.sets import Label
+from gridceed.model.balance import BALANCED_MW, Balance
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.machines import PQ
+from gridceed.model.network import Network
+from gridceed.model.operating_point import OperatingPoint
+from gridceed.model.problem import check_capacity
+from gridceed.powerflow.flow import cold_start, divergence, machine_q, operating_point, solve_flows, starting_flow
+from gridceed.powerflow.sensitivity import Flow, Sensitivity
+
+RATING, ANGLE = "rating", "angle"
+REACHABLE_FLOW = 2.0  # times the whole load. A higher rating gets a row only once a flow passes it
+VOLTAGE_WEIGHT = 10.0  # a voltage 0.01 pu out is as bad as a reactive output or a flow 0.1 pu out
+
+
+def square(vm: Any) -> tuple[Any]:
+    return (vm * vm,)
+
+
+def voltage_products(va: Any, va_other: Any, vm: Any, vm_other: Any) -> tuple[Any, Any]:
+    """The real and the imaginary part of V·conj(V_other)."""
+    return vm * vm_other * np.cos(va - va_other), vm * vm_other * np.sin(va - va_other)
+
+
+def squared_flow(
+    va: Any, va_other: Any, vm: Any, vm_other: Any, g: Any, b: Any, g_other: Any, b_other: Any, by_power: Any
+) -> tuple[Any]:
+    """|I|² or |S|² at a branch end. From the current, since W would lose the digits of a very short branch."""
+    along, across = vm_other * np.cos(va_other - va), vm_other * np.sin(va_other - va)
+    real, imaginary = g * vm + g_other * along - b_other * across, b * vm + b_other * along + g_other * across
+    return ((real**2 + imaginary**2) * (by_power * vm**2 + 1 - by_power),)
+
+
+class AcRows(NetworkRows):
+    is_exact = False
+    q: Linear
+    vm: Linear
+
+    def __init__(self, f: Formulation) -> None:
+        self.steps, self.has_limits = cast(tuple[Network, ...], f.horizon.steps), f.horizon.model.name == "opf"
+        self.circuit, self.outputs = self.steps[0].circuit, f.p
+        machines = self.steps[0].machines
+        # runpp shares a node's Q by its own rule, which is reported unless something depends on each machine's share.
+        self.tells_q_apart = self.has_limits and bool(machines.q_cost or machines.capability or f.horizon.goal.extend)
+        self._add_variables(f)
+        circuit = self.circuit
+        pairs, pair = np.unique(circuit.ends.min(axis=0) * circuit.size + circuit.ends.max(axis=0), return_inverse=True)
+        self.pairs = low, high = np.divmod(pairs, circuit.size)
+        self.end_pair, self.end_sign = np.tile(pair, 2), np.where(circuit.end_node <= circuit.other_node, 1.0, -1.0)
+        (self.squares,) = f.smooth(square, [self.vm])
+        voltages = [self.va[:, low], self.va[:, high], self.vm[:, low], self.vm[:, high]]
+        self.real_products, self.imaginary_products = f.smooth(voltage_products, voltages, outputs=2)
+        self._add_balance(f)
+        if self.has_limits:
+            within_reach = circuit.ratings.limit * circuit.base < REACHABLE_FLOW * self.steps[0].size_mw
+            self._add_ratings(f, np.flatnonzero(within_reach))
+            self._add_angle_limits(f)
+            f.watches.append(self._watch_ratings)
+
+    def _add_variables(self, f: Formulation) -> None:
+        circuit, first, machines = self.circuit, self.steps[0], self.steps[0].machines
+        p, va, vm, q = map(np.array, zip(*map(_start, self.steps), strict=True))
+        f.columns.start[f.p.index] = p
+        angle = np.full((2, circuit.size), [[-np.inf], [np.inf]])
+        angle[:, first.slack_node] = first.slack_angle
+        self.va = f.variable("va", circuit.size, *angle, start=va, size=1.0, electrical=True)
+        voltage = np.stack([voltage_range(step, self.has_limits) for step in self.steps], axis=1)
+        buses = Label("vm_pu", np.full(circuit.size, "bus"), circuit.node_bus, weight=VOLTAGE_WEIGHT)
+        self.vm = f.variable(
+            "vm", circuit.size, *voltage, start=vm, size=1.0, electrical=True, label=buses, widest=SANE_BAND
+        )
+        reactive = np.stack([reactive_range(step, self.has_limits) for step in self.steps], axis=1)
+        owners = Label("q_mvar", machines.et, machines.element)
+        self.q = f.variable("q", len(machines), *reactive, start=q, electrical=True, label=owners)
+
+    def end_power(self, ends: Ints) -> tuple[Linear, Linear]:
+        """step × end: the P and Q that enter, in MW and Mvar."""
+        circuit = self.circuit
+        own, other = circuit.base * circuit.y_own[ends], circuit.base * circuit.y_other[ends]
+        squared, real = self.squares[:, circuit.end_node[ends]], self.real_products[:, self.end_pair[ends]]
+        imaginary = self.imaginary_products[:, self.end_pair[ends]] * self.end_sign[ends]
+        return (
+            own.real * squared + other.real * real + other.imag * imaginary,
+            -own.imag * squared - other.imag * real + other.real * imaginary,
+        )
+
+    def _add_balance(self, f: Formulation) -> None:
+        circuit, first, size = self.circuit, self.steps[0], self.circuit.size
+        of_branches = np.zeros(size, complex)
+        np.add.at(of_branches, circuit.end_node, circuit.y_own)
+        shunt = np.conj(circuit.y.diagonal() - of_branches) * circuit.base
+        consumption = np.array([step.consumption for step in self.steps])
+        constant, current, impedance = np.array([step.voltage_shape for step in self.steps]).transpose(3, 2, 0, 1)
+        held = np.array([step.fixed_mw + np.bincount(step.slack_node, step.slack_held, size) for step in self.steps])
+        supplied = (f.p.grouped(first.unit_node, size) + held, self.q.grouped(first.machines.node, size))
+        # In an island with no unit, the slack gives whatever is needed.
+        balanced = (~np.isin(np.arange(size), first.slack_node[~first.slack_is_served]), np.ones(size, bool))
+        self.rows = np.full((2, f.steps, size), -1)
+        for k, (part, leaving) in enumerate(
+            zip((np.real, np.imag), self.end_power(np.arange(len(circuit.end_node))), strict=True)
+        ):
+            drawn = part(consumption) * (constant[k] + current[k] * self.vm + impedance[k] * self.squares)
+            shortfall = leaving.grouped(circuit.end_node, size) + part(shunt) * self.squares + drawn - supplied[k]
+            rows = f.require(BALANCE, shortfall == 0, where=balanced[k], size=circuit.base)
+            self.rows[k, rows.step, rows.element] = rows.index
+
+    def _add_ratings(self, f: Formulation, rated: Ints) -> None:
+        circuit, ratings = self.circuit, self.circuit.ratings
+        end, allowed = ratings.end[rated], ratings.allowed[rated]
+        here, there, own, other = (
+            circuit.end_node[end],
+            circuit.other_node[end],
+            circuit.y_own[end],
+            circuit.y_other[end],
+        )
+        voltages = [self.va[:, here], self.va[:, there], self.vm[:, here], self.vm[:, there]]
+        (squared,) = f.smooth(
+            squared_flow, voltages, [own.real, own.imag, other.real, other.imag, ratings.by_power[rated]]
+        )
+        # At the limit this has the value and the slope of the loading in percent.
+        slope = allowed / (2 * ratings.limit[rated] ** 2)
+
+        def loading(values: Floats, which: Ints) -> Floats:
+            return np.sqrt(np.maximum(ratings.allowed[which] * (2 * values - ratings.allowed[which]), 0))
+
+        label = Label("loading_percent", ratings.et, ratings.element, loading)
+        at = (np.arange(f.steps)[:, None], rated)
+        f.require(RATING, slope * squared + allowed / 2 <= allowed, size=slope, label=label, at=at)
+
+    def _add_angle_limits(self, f: Formulation) -> None:
+        limits = self.circuit.angles
+        if len(limits.branch):
+            start, end = self.circuit.ends[:, limits.branch]
+            degrees = (self.va[:, start] - self.va[:, end]) * (180 / np.pi)
+            label = Label("angle_degree", limits.et, limits.element, weight=VOLTAGE_WEIGHT)
+            f.require(ANGLE, degrees.between(limits.lower, limits.upper), label=label)
+
+    def _watch_ratings(self, f: Formulation, values: Floats) -> bool:
+        voltages = self.vm.at(values) * np.exp(1j * self.va.at(values))
+        passed = np.any([self.circuit.rated_flows(v) > self.circuit.ratings.limit for v in voltages], axis=0)
+        for rows in f.rows_named(RATING):
+            passed[rows.element] = False
+        if passed.any():
+            self._add_ratings(f, np.flatnonzero(passed))
+        return bool(passed.any())
+
+    def flow(self, step: int, values: Floats) -> Flow:
+        """The power flow at a solution's setpoints."""
+        network, p = self.steps[step], self.outputs[step].at(values)
+        q = np.where(network.regulating, 0.0, self.q[step].at(values))[: len(p)]
+        if self.has_limits:  # the solution keeps the reactive limits itself, and may stand exactly on them
+            network = replace(network, enforces_q_limits=False)
+        flow = solve_flows(network, p[None], self.va[step].at(values), self.vm[step].at(values), q=q)[0]
+        if flow is None:
+            raise divergence(network)
+        return flow
+
+    def flow_mw(self, f: Formulation, branches: Ints) -> Linear:
+        return self.end_power(branches)[0]
+
+    def balance(self, step: int, values: Floats | None = None) -> Balance:
+        assert values is not None
+        return Sensitivity(self.steps[step], self.flow(step, values)).balance()
+
+    def tangents(self, step: int, values: Floats) -> tuple[Ints, Floats]:
+        flow = self.flow(step, values)
+        relative = Sensitivity(self.steps[step], flow).tangents / self.circuit.base
+        columns = np.append(self.va.index[step], self.vm.index[step])
+        return columns, np.vstack([relative.imag, relative.real * flow.vm[:, None]])
+
+    def operating_point(self, step: int, values: Floats) -> OperatingPoint:
+        point = operating_point(self.steps[step], self.outputs[step].at(values), self.flow(step, values))
+        return replace(point, q=self.q[step].at(values)) if self.tells_q_apart else point
+
+    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
+        network = self.steps[step]
+        factor = np.einsum("ikp,pi->ki", network.voltage_shape, self.vm[step].at(values) ** np.arange(3)[:, None])
+        more = np.array([network.per_demand.real, network.per_demand.imag]) * factor
+        return float((np.append(multipliers, 0)[self.rows[:, step]] * more).sum())
+
+    def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:
+        return np.append(multipliers, 0)[self.rows[0, step]] if self.has_limits else None
+
+    def check_demand(self, step: int) -> None:
+        check_far_demand(self.steps[step])
+
+
+def check_far_demand(network: Network) -> None:
+    """Refuse a demand that the units miss by more than losses, or loads that sag with voltage, could explain."""
+    balance, (lower, upper) = island_balance(network), network.working_range
+    sags = (network.shape[:, 0, 0] < 1).any() or network.shunt_mw.any()
+    margin = 0.2 * np.abs(balance.constant)
+    if np.any(balance.shortfall(upper) > margin * sags) or np.any(balance.shortfall(lower) < -margin):
+        check_capacity(network.units, balance, lower, upper, 10 * BALANCED_MW)
+
+
+def _start(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
+    """Outputs, angles, voltages and reactive powers to start from: a power flow, if one is found."""
+    p, flow = network.proportional(*network.working_range), starting_flow(network, *network.working_range)
+    if flow is None:
+        va, vm = cold_start(network, p)
+        return p, va, np.where(network.node_kind == PQ, 1.0, vm), np.zeros(len(network.machines))
+    return flow.p, flow.va, flow.vm, machine_q(network, flow)

@@ -1,0 +1,124 @@
+"""The model `dc`: pandapower's DC power flow, with the limits on branches and angles enforced.
+
+Angles are eliminated. Each slack has one equation, and a branch's angle difference is linear in the outputs. Few limits
+ever bind, so a row is added only once a solution passes it.
+"""
+
+from functools import lru_cache
+from typing import Any, cast
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.networks.formula import BalanceRows
+from gridceed.formulation.sets import Label
+from gridceed.model.balance import Balance
+from gridceed.model.circuit import Circuit
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.errors import InputError, listed
+from gridceed.model.network import Network
+from gridceed.powerflow.dc import LinearFlow
+
+IDLE_ANGLE = "angle difference with no output"
+NEARLY_PASSED = 0.9  # a limit that one step passes also gets rows in the steps that come this near to it
+
+
+class DcRows(BalanceRows):
+    has_limits = True
+
+    def __init__(self, f: Formulation) -> None:
+        networks = cast(tuple[Network, ...], f.horizon.steps)
+        first = self.first = networks[0]
+        self.flow = _linear_flow(first.circuit, tuple(first.slack_node), tuple(first.slack_angle))
+        self.node_demand = np.array([network.node_demand for network in networks])
+        self.per_demand = np.array([network.per_demand.real for network in networks])
+        self.idle = self.flow.differences(-self.node_demand)
+        self.shares = self.flow.slack_shares[first.slack_is_served]
+        linear = -np.ascontiguousarray(self.shares[:, first.unit_node])
+        group = linear.argmin(axis=0).astype(np.int64)
+        constants = self.node_demand @ self.shares.T + self.flow.idle_slack_mw[first.slack_is_served]
+        per_demand = self.per_demand @ self.shares.T
+        super().__init__(
+            f, [Balance(constants[t], linear, np.zeros((0, 0)), group, per_demand[t]) for t in range(f.steps)]
+        )
+        f.watches += [self._watch_ratings, self._watch_angles]
+
+    def flow_mw(self, f: Formulation, branches: Ints) -> Linear:
+        step, branch = np.broadcast_arrays(np.arange(f.steps)[:, None], branches)
+        return (self._difference(f, step, branch) - self.flow.shift[branch]) * self.flow.mw_per_radian[branch]
+
+    def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats:
+        prices, on_columns = multipliers[self.rows[step]] @ self.shares, f.matrix.priced(multipliers, f.column_count)
+        for idle in (variables for variables in f.variables if variables.name == IDLE_ANGLE):
+            priced = (idle.step == step) & (on_columns[idle.index] != 0)
+            prices -= on_columns[idle.index[priced]] @ self.flow.differences_per_mw(idle.element[priced])
+        return prices
+
+    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
+        return float(self.node_prices(f, step, multipliers) @ self.per_demand[step])
+
+    def _difference(self, f: Formulation, step: Ints, branch: Ints) -> Linear:
+        """The part that the loads cause is a fixed variable, whose price tells the buses' prices apart."""
+        distinct, position = np.unique(branch, return_inverse=True)
+        per_mw = self.flow.differences_per_mw(distinct)[:, self.first.unit_node]
+        per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=1, initial=0)[:, None]] = 0
+        idle = self.idle[step, branch]
+        size = f.base_mw / np.abs(self.flow.mw_per_radian[branch])
+        by_loads = f.variable_at(IDLE_ANGLE, step, branch, idle, idle, size=size)
+        return by_loads + (f.p[step] * per_mw[position.reshape(branch.shape)]).sum()
+
+    def _differences(self, f: Formulation, values: Floats) -> Floats:
+        injection = -self.node_demand
+        np.add.at(injection.T, self.first.unit_node, f.p.at(values).T)
+        return self.flow.differences(injection)
+
+    def _watch_ratings(self, f: Formulation, values: Floats) -> bool:
+        ratings, flow = self.first.circuit.ratings, self.flow
+        branch = ratings.end % max(len(flow.shift), 1)
+        # Both ends of a branch carry the same, so its tightest rating is enough.
+        order = np.argsort(ratings.full_mw * ratings.allowed, kind="stable")
+        tightest = np.isin(np.arange(len(branch)), order[np.unique(branch[order], return_index=True)[1]])
+        percent_per_radian = 100 * flow.mw_per_radian[branch] / ratings.full_mw
+        loading = (self._differences(f, values)[:, branch] - flow.shift[branch]) * percent_per_radian
+        added = False
+        for name, sign in (("forward flow", 1), ("backward flow", -1)):
+            step, rated = _newly_passed(f, name, sign * loading * tightest, ratings.allowed)
+            if len(step):
+                across = self._difference(f, step, branch[rated]) - flow.shift[branch[rated]]
+                within = across * (sign * percent_per_radian[rated]) <= ratings.allowed[rated]
+                f.require(name, within, at=(step, rated), label=Label("loading_percent", ratings.et, ratings.element))
+                added = True
+        return added
+
+    def _watch_angles(self, f: Formulation, values: Floats) -> bool:
+        limits = self.first.circuit.angles
+        degrees = np.degrees(self._differences(f, values)[:, limits.branch])
+        middle = np.clip(0, limits.lower, limits.upper)
+        room = np.where(degrees > middle, limits.upper - middle, middle - limits.lower)
+        step, limited = _newly_passed(f, "angle", np.abs(degrees - middle), room)
+        if len(step):
+            across = self._difference(f, step, limits.branch[limited]) * (180 / np.pi)
+            label = Label("angle_degree", limits.et, limits.element)
+            within = across.between(limits.lower[limited], limits.upper[limited])
+            f.require("angle", within, at=(step, limited), label=label)
+        return len(step) > 0
+
+
+def _newly_passed(f: Formulation, name: str, values: Floats, limit: Floats) -> tuple[Any, ...]:
+    """The steps and elements that need a row and have none yet."""
+    lacking = np.ones(values.shape, bool)
+    for rows in f.rows_named(name):
+        lacking[rows.step, rows.element] = False
+    passed = (lacking & (values > limit * (1 + 1e-9))).any(axis=0)
+    return np.nonzero(lacking & passed & (values > NEARLY_PASSED * limit))
+
+
+@lru_cache(maxsize=4)
+def _linear_flow(circuit: Circuit, slacks: tuple[int, ...], angles: tuple[float, ...]) -> LinearFlow:
+    shorted = [
+        f"{et} {index}" for (et, index), k in circuit.branch_of.items() if k >= 0 and np.isinf(circuit.susceptance[k])
+    ]
+    if np.isinf(circuit.susceptance).any():
+        raise InputError(f"The DC model cannot take {listed(shorted) or 'a branch'}, which has no reactance.")
+    return LinearFlow(circuit, circuit.susceptance, np.array(slacks), np.array(angles))

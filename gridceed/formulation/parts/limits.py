@@ -1,0 +1,48 @@
+"""Users' own limits on weighted sums of outputs and branch flows."""
+
+from functools import partial
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.sets import Miss
+from gridceed.model.errors import InputError
+from gridceed.model.limits import Limit
+from gridceed.model.network import Network
+
+LIMIT = "limit"
+
+
+def add_limits(f: Formulation) -> None:
+    system = f.horizon.steps[0]
+    for limit in f.horizon.goal.limits:
+        total = (f.p * (limit.unit_weights(system.units.names) * system.sign)).sum()
+        within = (total + _flows(f, limit) if limit.branches else total).between(limit.min, limit.max)
+        if limit.total:
+            measure = "MWh" if f.horizon.labels else "MW"
+            f.require_total(LIMIT, within, subject=limit.name, refusal=partial(refusal, limit.name, measure))
+        else:
+            f.require(LIMIT, within, subject=limit.name, refusal=partial(refusal, limit.name, "MW"))
+
+
+def _flows(f: Formulation, limit: Limit) -> Linear:
+    network, flows = f.horizon.steps[0], None
+    if isinstance(network, Network):
+        for et, index in (place for place in limit.branches if place not in network.circuit.branch_of):
+            raise InputError(f"The limit {limit.name!r} names {et} {index}, which the net does not have.")
+        branches = np.array([network.circuit.branch_of[place] for place in limit.branches])
+        flows = f.network.flow_mw(f, branches[branches >= 0])  # one that is out of service carries nothing
+    if flows is None:
+        raise InputError(
+            f"The limit {limit.name!r} is on branch flows, which the model {f.horizon.model.name!r} does not have. "
+            "Use 'dc', 'ac' or 'opf' on a network."
+        )
+    return (flows * np.array(list(limit.branches.values()))[branches >= 0]).sum()
+
+
+def refusal(name: str, measure: str, miss: Miss) -> str:
+    side, nearest = ("max", "least") if miss.value > miss.limit else ("min", "most")
+    found = "that is possible" if miss.proven else "that was found"
+    limit, value = (f"{number:.8g} {measure}".strip() for number in (miss.limit, miss.value))
+    return f"The limit {name!r} cannot be met: its {side} is {limit}, and the {nearest} {found} is {value}."

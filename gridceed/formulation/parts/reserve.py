@@ -1,0 +1,39 @@
+"""Spinning reserve: the units' headroom, each within its own limit and its zones, adds up to the requirement."""
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.sets import Miss
+
+RESERVE = "reserve_mw"
+
+
+def add_reserve(f: Formulation) -> None:
+    steps = f.horizon.steps
+    if steps[0].reserve_mw is None:
+        return
+    required = np.array([step.reserve_mw for step in steps], dtype=float)
+    if f.running is None:
+        given = -f.curve("reserve withheld", f.p, [step.reserve * -1.0 for step in steps])
+    else:
+        given = _of_switched_units(f, required)
+    f.require(RESERVE, given.sum() >= required, subject="reserve", refusal=_refusal)
+
+
+def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
+    """Headroom now depends on starts and stops too, so it is no longer a curve of the output alone."""
+    assert f.running is not None and f.ceiling is not None
+    gives = f.units.is_generator & np.array([step.units.moves for step in f.horizon.steps])
+    most = np.minimum(f.units.reserve_max, required[:, None]) * gives
+    given = f.variable("reserve", len(f.units), upper=required[:, None] * gives)
+    f.require("reserve within headroom", f.p + given <= f.ceiling, where=gives)
+    f.require("reserve within its limit", given <= most * f.running, where=gives & (most < required[:, None]))
+    return given
+
+
+def _refusal(miss: Miss) -> str:
+    return (
+        f"The reserve of {miss.limit:.6g} MW cannot be kept: the units can hold at most {miss.value:.6g} MW beside the "
+        "demand. Lower reserve_mw, or check the units' reserve_max_mw."
+    )

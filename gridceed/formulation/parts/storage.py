@@ -1,0 +1,67 @@
+"""Storage: its energy follows what it charges and discharges, and stays within its limits."""
+
+from functools import partial
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.sets import Miss
+from gridceed.model.errors import InputError, listed
+from gridceed.model.machines import Storage
+from gridceed.model.network import Network
+
+
+def add_storage(f: Formulation) -> None:
+    network = f.horizon.steps[0]
+    if not isinstance(network, Network) or not len(network.storage.unit):
+        return
+    storage = network.storage
+    if not f.horizon.labels:
+        return _limit_single_step(f, storage)
+    names = np.array(f.units.names)[storage.unit]
+    unknown = np.isnan(storage.initial_mwh) | np.isinf(storage.max_mwh)
+    if unknown.any():
+        raise InputError(f"{listed(names[unknown])} needs max_e_mwh and soc_percent, to be planned over time.")
+
+    count, output = len(names), f.p[:, storage.unit]
+    lower, upper = f.bounds(output)
+    charge = f.variable("charge", count, upper=np.maximum(-lower, 0))
+    discharge = f.variable("discharge", count, upper=np.maximum(upper, 0))
+    energy = f.variable("energy", count, storage.min_mwh, storage.max_mwh)
+    gain = f.hours * (storage.charge_efficiency * charge - discharge / storage.discharge_efficiency)
+    before = f.previous("energy", energy, storage.initial_mwh)
+
+    f.require("storage output", output == discharge - charge)
+    f.require("stored energy", energy == before + gain, refusal=partial(_energy_refusal, names))
+    round_trip = storage.charge_efficiency * storage.discharge_efficiency
+    f.exclusive(charge, discharge, ratio=1 / round_trip, where=round_trip < 1)
+    if f.horizon.elapsed is not None:
+        # A window that ends before the schedule does must be on its way to the final level, or it would drain it.
+        level = storage.initial_mwh + f.horizon.elapsed * (storage.final_mwh - storage.initial_mwh)
+        is_last = np.arange(f.steps)[:, None] == f.steps - 1
+        f.require("final energy", energy >= level, where=is_last, refusal=partial(_final_refusal, names))
+
+
+def _limit_single_step(f: Formulation, storage: Storage) -> None:
+    """Energy is then only a limit on the output. At an instant it matters only where a store is empty or full."""
+    hours, output = f.horizon.step_hours or 1e-9, f.p[:, storage.unit]
+    lower, upper = f.bounds(output)
+    least, most = (
+        storage.output_for(level - storage.initial_mwh, hours) for level in (storage.max_mwh, storage.min_mwh)
+    )
+    f.set_bounds(
+        output,
+        *(np.where(np.isnan(end), limit, np.clip(end, lower, upper)) for end, limit in ((least, lower), (most, upper))),
+    )
+
+
+def _energy_refusal(names: np.ndarray, miss: Miss) -> str:
+    lack = "more energy than it holds" if miss.value > 0 else "more room for energy than it has"
+    return f"{names[miss.element]} would need {abs(miss.value):.6g} MWh {lack}. Check max_e_mwh and soc_percent."
+
+
+def _final_refusal(names: np.ndarray, miss: Miss) -> str:
+    return (
+        f"{names[miss.element]} must end with {miss.limit:.6g} MWh of stored energy, and can reach {miss.value:.6g}. "
+        "Lower its final_soc_percent."
+    )

@@ -1,0 +1,67 @@
+"""A solution of a formulation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.sets import NO_STEP, Rows
+from gridceed.model.compiled import Floats
+from gridceed.model.operating_point import OperatingPoint
+
+BINDS = 1e-6  # of a row's typical size
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Multipliers are in objective per unit of the row, positive at an upper limit. Only a local optimum has them."""
+
+    formulation: Formulation
+    values: Floats  # of the columns
+    multipliers: Floats | None = None
+    bound_multipliers: Floats | None = None  # of the variables' own limits
+    lower_bound: float | None = None
+    relaxed: "Plan | None" = None  # the optimum with the curves smoothed and nothing exclusive
+    evaluations: int | None = None
+    history: Floats | None = None
+    moved_mw: float | None = None
+    doubted: bool = False  # its model is known to misjudge the network here
+    # A solver that works on one step's outputs alone finds these itself.
+    prices: tuple[float | None, ...] | None = None
+    points: tuple[OperatingPoint, ...] | None = None
+
+    def __getitem__(self, expression: Linear) -> Floats:
+        return expression.at(self.values)
+
+    @property
+    def p(self) -> Floats:
+        """step × unit"""
+        return self.values[self.formulation.p.index]
+
+    @property
+    def value(self) -> float:
+        return float(self[self.formulation.minimised].sum())
+
+    def operating_point(self, step: int) -> OperatingPoint:
+        return self.points[step] if self.points else self.formulation.network.operating_point(step, self.values)
+
+    def demand_price(self, step: int) -> float | None:
+        if self.prices or self.multipliers is None:
+            return self.prices[step] if self.prices else None
+        return self.formulation.network.demand_price(self.formulation, step, self.values, self.multipliers)
+
+    def row_values(self, rows: Rows) -> Floats:
+        values = self.formulation.matrix.values(self.values)[rows.index]
+        return values if rows.excess is None else values + self[rows.excess]
+
+    def shadow_prices(self, rows: Rows) -> Any:
+        """What relaxing each row by one unit saves: 0 where it does not bind, and NaN without multipliers."""
+        if self.multipliers is None:
+            return np.full(len(rows.index), np.nan)
+        matrix, values = self.formulation.matrix, self.row_values(rows)
+        room = np.minimum(values - matrix.lower[rows.index], matrix.upper[rows.index] - values)
+        hours = np.where(rows.step == NO_STEP, self.formulation.horizon.total_hours, 1)
+        prices = np.abs(self.multipliers[rows.index]) * hours
+        return np.where(room <= 10 * BINDS * matrix.size[rows.index], prices, 0.0)

@@ -1,0 +1,114 @@
+"""The named sets that a formulation is made of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from gridceed.formulation.linear import Linear
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.curves import Curve
+
+NO_STEP = -1  # of a state before the horizon, and of a row over the whole of it
+
+
+class Miss(NamedTuple):
+    """How near a limit can be approached when it cannot be met."""
+
+    value: float
+    limit: float
+    proven: bool = False
+    step: int = 0
+    element: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """How `binding` and errors name a limit of the network: as pandapower's column, less its min_ or max_."""
+
+    quantity: str
+    et: Any  # of each element
+    element: Ints
+    shown: Callable[[Floats, Ints], Floats] | None = None  # from values and elements, where the row is not linear in it
+    reported: Linear | None = None  # step × element: the quantity itself, where the row is its distance from a limit
+    weight: float = 1.0  # how bad it is to pass it by its typical size, when the nearest point is sought
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    name: str
+    index: Ints  # the columns, flat
+    step: Ints
+    element: Ints
+    label: Label | None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A row with a `refusal` or a `label` is a limit that the user could relax. Any other defines the problem."""
+
+    name: str
+    index: Ints
+    step: Ints
+    element: Ints
+    subject: str | None  # what results call it: a limit's or a pollutant's name
+    refusal: Callable[[Miss], str] | None
+    label: Label | None
+    excess: Linear | None  # where the rows are softened: by how much each is passed, negative below
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Columns that hold curve(variable). Less of one is never worse, so a solver may bound it from below only."""
+
+    name: str
+    index: Ints  # step × element, like `variables`
+    variables: Ints
+    curve: Curve  # with an owner for each of them, flat
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Columns that hold a smooth function of a few variables, the same function for many elements."""
+
+    function: Callable[..., tuple[Any, ...]]  # of the inputs and then the parameters, in NumPy's arithmetic
+    index: Ints  # element × output
+    inputs: Ints  # element × input
+    parameters: Floats  # element × parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Exclusive:
+    """Of two variables that are not negative, at most one is positive. `ratio` is what the second is worth in the first."""
+
+    first: Ints
+    second: Ints
+    ratio: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Variables whose values pass from each step to the next, and so from one window to the next."""
+
+    now: Ints  # step × element
+    before: Ints
+
+
+class Carried(NamedTuple):
+    """A state as the window before left it. Its range and price there let the windows' bounds add up to a valid one."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
+    price: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    """A limit on the sum of an hourly amount over a whole schedule."""
+
+    name: str
+    subject: str
+    hourly: Linear
+    lower: float
+    upper: float
+    refusal: Callable[[Miss], str]

@@ -1,0 +1,171 @@
+"""The passive part of a converted net, as a Circuit."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gridceed.grid.conversion import Conversion
+from gridceed.grid.tables import BRANCH_ENDS, Net, allowed_loading, flags, limits, numbers, voltage_limits
+from gridceed.model.circuit import AngleLimits, Circuit, Ratings
+from gridceed.model.compiled import Floats, Ints
+
+SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+
+
+class _Rated(NamedTuple):
+    """One end of each of some elements, with its rating: so many MVA at so many kV."""
+
+    et: str
+    element: Ints
+    branch: Ints
+    side: Any  # 0 for the from end
+    mva: Floats
+    kv: Any
+    allowed: Floats
+    by_power: bool
+
+
+@lru_cache(maxsize=1)
+def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circuit:
+    net, scale = conversion.net, conversion.net.sn_mva / base
+    y, ends = conversion.y * scale, conversion.ends
+    y.sum_duplicates()
+    size, count, here, there = y.shape[0], ends.shape[1], ends.ravel(), ends[::-1].ravel()
+    end_y = sparse.vstack([conversion.y_from, conversion.y_to], format="csr") * scale
+    own, other = (
+        np.asarray(end_y[np.arange(2 * count), at]).ravel() if count else np.zeros(0, complex) for at in (here, there)
+    )
+    counted = np.ones(count)
+    xward = conversion.branch_of.get("xward", np.zeros(0, int))
+    counted[xward[xward >= 0]] = 0  # its inner impedance belongs to the element, not to the network
+    gather = sparse.csr_matrix((np.tile(counted, 2), (here, np.arange(2 * count))), shape=(size, 2 * count))
+    links = sparse.csr_matrix((np.ones(count), tuple(ends)), shape=(size, size))
+
+    node = conversion.node_of_bus[net.bus.index]
+    supplied = (node >= 0) & net.bus["in_service"].to_numpy(dtype=bool)
+    vm_min, vm_max = np.full(size, -np.inf), np.full(size, np.inf)
+    gen_node = conversion.node_of_bus[net.gen["bus"].to_numpy(dtype=int)]
+    gen_on = (gen_node >= 0) & net.gen["in_service"].to_numpy(dtype=bool)
+    for table, nodes, used in ((net.bus, node, supplied), (net.gen, gen_node, gen_on)):
+        lower, upper = voltage_limits(table)
+        np.maximum.at(vm_min, nodes[used], lower[used])
+        np.minimum.at(vm_max, nodes[used], upper[used])
+    present = [et for et in BRANCH_ENDS if et in conversion.branch_of]
+    return Circuit(
+        base=base,
+        y=y,
+        y_loss=sparse.csr_matrix(gather @ end_y),
+        end_node=here,
+        y_own=own,
+        y_other=np.where(here == there, 0, other),
+        shift=conversion.shift,
+        susceptance=conversion.susceptance * scale,
+        branch_of={
+            (et, i): k
+            for et in present
+            for i, k in zip(net[et].index.tolist(), conversion.branch_of[et].tolist(), strict=False)
+        },
+        island=connected_components(links, directed=False)[1].astype(np.int64),
+        buses=net.bus.index.to_numpy()[supplied],
+        bus_node=node[supplied],
+        vm_min=vm_min,
+        vm_max=vm_max,
+        ratings=_ratings(
+            conversion,
+            [*(e for et in present for e in _rated_ends(conversion, et, flow_limit)), *_switches(conversion)],
+            base,
+        ),
+        angles=_angle_limits(conversion, present),
+    )
+
+
+def unenforceable_switches(net: Net) -> list[int]:
+    """Closed bus-bus switches with an in_ka and no impedance. Their buses are one node, so their current is unknown."""
+    switch = net.switch
+    if not len(switch):
+        return []
+    fused = (switch["et"].to_numpy() == "b") & ~(numbers(switch, "z_ohm", 0.0) > 0)
+    return switch.index[fused & flags(switch, "closed", True) & (numbers(switch, "in_ka", 0.0) > 0)].tolist()
+
+
+def _ratings(conversion: Conversion, rated: list[_Rated], base: float) -> Ratings:
+    nodes, count = conversion.ends.ravel(), conversion.ends.shape[1]
+    parts: list[tuple[Any, ...]] = [
+        (np.zeros(0, object), *[np.zeros(0, int)] * 2, *[np.zeros(0)] * 3, np.zeros(0, bool))
+    ]
+    for each in rated:
+        kept = (each.branch >= 0) & np.isfinite(each.allowed * each.mva)
+        end = (each.branch + each.side * count)[kept]
+        # A rated current is a rated power at the rated voltage, which need not be the bus's nominal one.
+        as_current = each.mva[kept] * conversion.kv[nodes[end]] / np.broadcast_to(each.kv, kept.shape)[kept]
+        as_power = as_current if each.et in ("line", "switch") else each.mva[kept]
+        full = (as_power if each.by_power else as_current) / base
+        names, by_power = np.full(len(end), each.et, object), np.full(len(end), each.by_power)
+        parts.append((names, each.element[kept], end, full, as_power, each.allowed[kept], by_power))
+    return Ratings(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _rated_ends(conversion: Conversion, et: str, flow_limit: str) -> list[_Rated]:
+    net = conversion.net
+    table, allowed = net[et], allowed_loading(net, et)
+    by_power = flow_limit == "power" or (et.startswith("trafo") and conversion.options["trafo_loading"] == "power")
+    factor, branches = (
+        numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0),
+        conversion.branch_of[et].reshape(-1, len(table)),
+    )
+    found = []
+    for position, end in enumerate(BRANCH_ENDS[et]):
+        if et == "line":
+            mva, kv = np.sqrt(3) * numbers(table, "max_i_ka") * factor, 1.0
+        elif et == "impedance":
+            mva, kv = numbers(table, "sn_mva"), net.bus["vn_kv"].loc[table[f"{end}_bus"]].to_numpy()
+        else:
+            mva, kv = (
+                numbers(table, "sn_mva") * factor if et == "trafo" else numbers(table, f"sn_{end}_mva"),
+                numbers(table, f"vn_{end}_kv"),
+            )
+        branch = branches[position if et == "trafo3w" else 0]
+        found.append(_Rated(et, table.index.to_numpy(), branch, min(position, 1), mva, kv, allowed, by_power))
+    return found
+
+
+def _switches(conversion: Conversion) -> list[_Rated]:
+    """As in runpp, a line's switch carries the greater of its ends' currents, and a transformer's that of its side."""
+    net = conversion.net
+    switch, in_ka = net.switch, numbers(net.switch, "in_ka", 0.0)
+    if not (in_ka > 0).any():
+        return []
+    kind, found = switch["et"].to_numpy(), []
+    closed = flags(switch, "closed", True)
+
+    def add(mine: Any, branch: Ints, side: int) -> None:
+        mva = np.where(in_ka[mine] > 0, np.sqrt(3) * in_ka[mine], np.nan)
+        found.append(
+            _Rated("switch", switch.index.to_numpy()[mine], branch, side, mva, 1.0, np.full(len(mva), 100.0), False)
+        )
+
+    for code, et in SWITCHED_TABLES.items():
+        row = net[et].index.get_indexer(switch["element"])
+        for position, end in enumerate(BRANCH_ENDS[et] if et in conversion.branch_of else ()):
+            mine = closed & (kind == code) & (row >= 0)
+            mine &= (net[et][f"{end}_bus"].to_numpy()[row] == switch["bus"].to_numpy()) | (et == "line")
+            branches = conversion.branch_of[et].reshape(-1, len(net[et]))[position if et == "trafo3w" else 0]
+            add(mine, branches[row[mine]], min(position, 1))
+    if "switch" in conversion.branch_of:
+        add(np.asarray(net["_impedance_bb_switches"]), conversion.branch_of["switch"], 0)
+    return found
+
+
+def _angle_limits(conversion: Conversion, tables: list[str]) -> AngleLimits:
+    parts: list[tuple[Any, ...]] = [(np.zeros(0, object), *[np.zeros(0, int)] * 2, *[np.zeros(0)] * 2)]
+    for et in (et for et in tables if et != "trafo3w"):
+        table, branch = conversion.net[et], conversion.branch_of[et]
+        lower, upper = limits(table, "min_angle_degree"), limits(table, "max_angle_degree")
+        kept = (branch >= 0) & (np.isfinite(lower) | np.isfinite(upper))
+        parts.append(
+            (np.full(kept.sum(), et, object), table.index.to_numpy()[kept], branch[kept], lower[kept], upper[kept])
+        )
+    return AngleLimits(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -1,0 +1,177 @@
+"""Reading the curves of a net from its cost rows.
+
+Cost is in pandapower's own columns, so that `runopp` sees it, and the rest is in extra columns of the same rows.
+"""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Net, element_names, flags, limits, numbers
+from gridceed.model.columns import columns_for
+from gridceed.model.errors import InputError, warn
+
+REACTIVE = {"c0": "cq0_eur", "c1": "cq1_eur_per_mvar", "c2": "cq2_eur_per_mvar2"}
+OFFSET = "cost_offset"  # pandapower's piecewise-linear costs hold only slopes. This column adds the constant
+ORDER = "unit_order"
+FUEL_ROWS = "fuel_rows"  # JSON: for a unit with several fuels, what differs between them
+POLYNOMIAL = ("cost_c0", "cost_c1", "cost_c2")
+
+Rows = dict[str, Any]  # a table as arrays by column
+
+
+def priced_elements(net: Net) -> pd.DataFrame:
+    """One row for each element with a cost row, in or out of service: the machines in the units' order, then the rest.
+
+    It has the standard columns that the net has, and `q_c0` to `q_c2` and `q_points` where reactive power has a cost.
+    Limits are in the element's own sign convention, and NaN where there are none.
+    """
+    rows = _joined([_columns_of(net, name) for name in ("poly_cost", "pwl_cost")])
+    rows = _chosen(rows, _exists(net, rows["et"], rows["element"]))
+    rows = _one_row_each(rows)
+    et, count = rows["et"], len(rows["et"])
+    rows |= {"p_min_mw": np.full(count, np.nan), "p_max_mw": np.full(count, np.nan), "bus": np.full(count, -1)}
+    rows["in_service"], own_name = np.zeros(count, bool), np.full(count, None)
+    for kind in set(et):
+        table, mine = net[kind], et == kind
+        at = table.index.get_indexer(rows["element"][mine])
+        rows["bus"][mine] = table["from_bus" if kind == "dcline" else "bus"].to_numpy()[at]
+        rows["in_service"][mine] = flags(table, "in_service", True)[at]
+        own_name[mine] = table["name"].to_numpy()[at] if kind in MACHINE_TABLES else None
+        for column, own in (("p_min_mw", "min_p_mw"), ("p_max_mw", "max_p_mw")):
+            rows[column][mine] = np.where(np.isinf(limit := limits(table, own)[at]), np.nan, limit)
+    rows["unit"] = _names(rows.get("unit", np.full(count, None)), own_name, element_names(et, rows["element"]))
+    order = rows.pop(ORDER)
+    ranked = order[~np.isnan(order) & np.isin(et, MACHINE_TABLES)]
+    is_unique = len(np.unique(ranked)) == len(
+        ranked
+    )  # merged nets repeat the numbers, and keep the order of their rows
+    return pd.DataFrame(
+        _chosen(rows, np.lexsort((order if is_unique else np.zeros(count), ~np.isin(et, MACHINE_TABLES))))
+    )
+
+
+def with_fuel_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """With a row for each fuel of a unit that has several."""
+    if FUEL_ROWS not in table or table[FUEL_ROWS].isna().all():
+        return table
+    return pd.DataFrame([row | own for row in table.to_dict("records") for own in fuel_rows(row)])
+
+
+def fuel_rows(row: dict[Any, Any]) -> list[dict[str, Any]]:
+    text = row.get(FUEL_ROWS)
+    if not isinstance(text, str):
+        return [{}]
+    with suppress(ValueError):
+        found = json.loads(text)
+        if isinstance(found, list) and found and all(isinstance(own, dict) for own in found):
+            return found
+    raise InputError(f"Unit {row['unit']}: its {FUEL_ROWS} is damaged. Attach its table again.")
+
+
+def _columns_of(net: Net, name: str) -> Rows:
+    table = net[name]
+    rows: Rows = {"et": table["et"].to_numpy(dtype=object), "element": table["element"].to_numpy(dtype=int)}
+    rows[ORDER] = numbers(table, ORDER)
+    for column in columns_for(table.columns):
+        if column.net_name in table:
+            own = str(column.net_name)
+            rows[column.name] = numbers(table, own) if column.is_number else table[own].to_numpy(dtype=object)
+    if FUEL_ROWS in table:
+        rows[FUEL_ROWS] = table[FUEL_ROWS].to_numpy(dtype=object)
+    if name == "poly_cost":
+        rows |= {column: np.nan_to_num(rows[column]) for column in POLYNOMIAL}
+        reactive = {f"q_{term}": numbers(table, own, 0.0) for term, own in REACTIVE.items()}
+        return rows | (reactive if np.any(list(reactive.values())) else {})
+    each = zip(table["points"], numbers(table, OFFSET, 0.0), element_names(rows["et"], rows["element"]), strict=True)
+    texts, is_reactive = (
+        np.array([_points_text(*own) for own in each], dtype=object),
+        table["power_type"].to_numpy() == "q",
+    )
+    points = {"cost_points": np.where(is_reactive, None, texts), "q_points": np.where(is_reactive, texts, None)}
+    return rows | {column: cells for column, cells in points.items() if not pd.isna(cells).all()}
+
+
+def _joined(parts: list[Rows]) -> Rows:
+    parts = [part for part in parts if len(part["et"])] or parts[:1]
+    kinds = {column: cells.dtype for part in parts for column, cells in part.items()}
+    return {
+        column: np.concatenate(
+            [part.get(column, np.full(len(part["et"]), None if kind == "O" else np.nan)) for part in parts]
+        )
+        for column, kind in kinds.items()
+    }
+
+
+def _chosen(rows: Rows, which: Any) -> Rows:
+    return {column: np.asarray(cells)[which] for column, cells in rows.items()}
+
+
+def _exists(net: Net, et: Any, element: Any) -> Any:
+    exists = np.zeros(len(et), bool)
+    for kind in set(et) & set(DECISION_TABLES):
+        exists[et == kind] = net[kind].index.get_indexer(element[et == kind]) >= 0
+    for name in element_names(et[~exists], element[~exists]):
+        warn(f"The cost row of {name} is ignored: there is no such element.")
+    return exists
+
+
+def _one_row_each(rows: Rows) -> Rows:
+    """A row that prices only reactive power joins its element's other row."""
+    count, places = len(rows["et"]), pd.Index(element_names(rows["et"], rows["element"]))
+    reactive = [column for column in rows if column.startswith("q_")]
+    fills = {
+        column: ~pd.isna(rows[column]) & (rows[column] != 0)
+        for column in rows
+        if column in (*reactive, *POLYNOMIAL, "cost_points")
+    }
+    prices_p, prices_q = (
+        np.any([np.zeros(count, bool), *(v for c, v in fills.items() if (c in reactive) == q)], axis=0)
+        for q in (False, True)
+    )
+    kept = np.ones(count, bool)
+    for place in places[places.duplicated()].unique():
+        own = np.flatnonzero(places == place)
+        main, *others = sorted(own, key=lambda row: (prices_q[row] and not prices_p[row], row))
+        if not all(prices_q[row] and not prices_p[row] for row in others) or any(
+            fills[c][own].sum() > 1 for c in reactive
+        ):
+            raise InputError(f"{place} has more than one cost row in poly_cost and pwl_cost. Keep one.")
+        for column in reactive:
+            rows[column][main] = rows[column][own[fills[column][own].argmax()]]
+        kept[others] = False
+    if "q_points" in rows:  # an element that has only that row gives its active power for nothing
+        unpriced = pd.isna(rows.get("cost_points", np.full(count, None))) & np.isnan(
+            rows.get("cost_c1", np.full(count, np.nan))
+        )
+        rows["cost_c1"] = np.where(unpriced, 0.0, rows.get("cost_c1", np.nan))
+    return _chosen(rows, kept)
+
+
+def _points_text(points: Any, offset: float, who: str) -> str:
+    """[[from, to, slope], …] as `MW:cost` pairs. As in pandapower, the first slope runs from 0 MW."""
+    try:
+        listed_points = json.loads(points) if isinstance(points, str) else points  # from_excel leaves them as text
+        start, end, slope = np.array(listed_points, dtype=float).reshape(-1, 3).T
+        cost = offset + start[0] * slope[0] + np.concatenate([[0], np.cumsum((end - start) * slope)])
+    except (ValueError, TypeError, IndexError):
+        raise InputError(f"pwl_cost of {who} must be a list of [from_mw, to_mw, slope], not {points!r}.") from None
+    if not np.allclose(start[1:], end[:-1]):
+        raise InputError(f"pwl_cost of {who} has a gap or an overlap. Each segment must start where the last ends.")
+    return ";".join(f"{float(p)!r}:{float(c)!r}" for p, c in zip([start[0], *end], cost, strict=True))
+
+
+def _names(stored: Any, own: Any, places: list[str]) -> Any:
+    """The attached name, else the element's, else its place. A repeated name gets its place added."""
+    names = []
+    for *given, place in zip(stored, own, places, strict=True):
+        name = next((item for item in given if not pd.isna(item) and str(item).strip()), place)
+        names.append(str(int(name) if isinstance(name, float) and name.is_integer() else name).strip())
+    repeated = pd.Index(names).duplicated(keep=False)
+    unique = [
+        f"{name} ({place})" if twice else name for name, place, twice in zip(names, places, repeated, strict=True)
+    ]
+    return np.array(unique, dtype=object)

@@ -1,0 +1,206 @@
+"""Which elements of a net are decisions, and their curves and limits as Units."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.grid.cost_rows import priced_elements, with_fuel_rows
+from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Net, by_element, element_names, flags, limits, numbers
+from gridceed.model.cells import Cells
+from gridceed.model.compiled import Floats
+from gridceed.model.curves import Curve
+from gridceed.model.errors import InputError, listed, warn
+from gridceed.model.machines import CONSUMERS, Links, Storage
+from gridceed.model.unit_table import units_of
+from gridceed.model.units import Ramps, Units
+
+_CONTROLLABLE_BY_DEFAULT = ("gen", "dcline")
+
+
+def decision_table(net: Net) -> pd.DataFrame:
+    """`priced_elements` in service, less the flexible ones that are not controllable.
+
+    `held_mw` is the output of a unit that is not controllable, or is `muted` by a scaling of 0, which no setpoint
+    overcomes. A DC line has a second row, for its to end.
+    """
+    table = priced_elements(net)
+    _warn_of_unpriced(net, table)
+    et, element = table["et"].to_numpy(), table["element"].to_numpy()
+    scaling = by_element(net, et, element, "scaling", 1.0)
+    stated = by_element(net, et, element, "controllable")
+    controllable = np.where(np.isnan(stated), np.isin(et, _CONTROLLABLE_BY_DEFAULT), stated != 0)
+    is_slack = (by_element(net, et, element, "slack", 0.0) != 0) | (et == "ext_grid")
+    if net.user_pf_options.get("distributed_slack"):
+        is_slack |= (et == "gen") & (by_element(net, et, element, "slack_weight", 0.0) != 0)
+    setpoint, moves = by_element(net, et, element, "p_mw"), (controllable & (scaling != 0)) | is_slack
+    if net.user_pf_options.get("enforce_p_lims"):
+        setpoint = _as_runpp_clips(table, setpoint, scaling, np.isin(et, ("gen", "sgen")) & ~is_slack, moves)
+    table["held_mw"], table["muted"] = np.where(moves, np.nan, setpoint * scaling), controllable & ~moves
+    table["is_to_end"], in_service = False, table["in_service"].to_numpy()
+    ignored = ~np.isin(et, MACHINE_TABLES) & ~moves & in_service
+    for name in element_names(et[ignored], element[ignored]):
+        warn(f"{name} keeps its setpoint, and its cost row is not counted.")
+    if (ignored | ~in_service).any():
+        table = table[in_service & ~ignored].reset_index(drop=True)
+    return _with_dc_line_ends(net, table) if "dcline" in table["et"].to_numpy() else table
+
+
+def read_units(table: pd.DataFrame, size_mw: float) -> Units:
+    """A missing minimum is 0, but for what works both ways. Other missing limits get stand-ins out of reach."""
+    et, held = table["et"].to_numpy(), table["held_mw"].to_numpy()
+    lower, upper = table["p_min_mw"].to_numpy(), table["p_max_mw"].to_numpy()
+    both_ways, generates = np.isin(et, ("ext_grid", "storage", "dcline")), np.isin(et, MACHINE_TABLES)
+    far = 3 * size_mw + float(np.nansum(np.abs(lower)) + np.nansum(np.abs(held)))
+    floor = np.where(both_ways, -far - np.nansum(np.abs(upper)), np.fmin(0, np.fmin(upper, held)))
+    unlimited = np.array([np.isnan(lower) & both_ways, np.isnan(upper) & np.isnan(held)])
+    lower = np.where(np.isnan(lower), floor, lower)
+    upper = np.where(np.isnan(upper), np.where(np.isnan(held), far, np.fmax(held, lower)), upper)
+    units = units_of(with_fuel_rows(table.assign(p_min_mw=lower, p_max_mw=upper)))
+    if units.fuels:  # no curve holds beyond the range of a unit's fuels
+        lower, upper, unlimited = (
+            np.maximum(lower, units.p_min),
+            np.minimum(upper, units.p_max),
+            unlimited & (units.p_max == upper),
+        )
+    moves = np.isnan(held)
+    units = replace(
+        units,
+        generating=int(generates.sum()),
+        p_min=lower,
+        p_max=upper,
+        unlimited=unlimited,
+        held=held,
+        zones={unit: zones for unit, zones in units.zones.items() if moves[unit]},
+        pollutants={name: replace(own, unknown=own.unknown & generates) for name, own in units.pollutants.items()},
+    )
+    consumes = np.isin(et, CONSUMERS)
+    return _as_injections(units, consumes) if consumes.any() else units
+
+
+def reactive_costs(table: pd.DataFrame) -> Curve | None:
+    if not any(column.startswith("q_") for column in table):
+        return None
+    cells = Cells(table)
+    curve = Curve.of(len(cells), **{term: cells.numbers(f"q_{term}", 0.0) for term in ("c0", "c1", "c2")})
+    curve += Curve.through(len(cells), cells.points("q_points"))
+    falls = np.isfinite(curve.begins) & (curve.terms["c1"] < np.roll(curve.terms["c1"], 1))
+    cells.refuse(np.bincount(curve.owner, falls) > 0, "the slopes of its piecewise-linear cost on Q must rise")
+    return curve.mirrored(table["et"].isin(CONSUMERS).to_numpy())
+
+
+def read_storage(net: Net, table: pd.DataFrame) -> Storage:
+    unit = np.flatnonzero(table["et"].to_numpy() == "storage")
+    rows = net.storage.loc[table["element"].to_numpy()[unit]] if len(unit) else pd.DataFrame()
+
+    def refuse(faulty: Any, why: str) -> None:
+        for index in rows.index[faulty]:
+            raise InputError(f"storage {index}: {why}.")
+
+    most, least = limits(rows, "max_e_mwh"), numbers(rows, "min_e_mwh", 0.0)
+    initial = numbers(rows, "soc_percent") / 100 * np.where(np.isinf(most), np.nan, most)
+    final = numbers(rows, "final_soc_percent") / 100 * np.where(np.isinf(most), np.nan, most)
+    efficiencies = [numbers(rows, column, 1.0) for column in ("charge_efficiency", "discharge_efficiency")]
+    refuse(
+        np.any([(each <= 0) | (each > 1) for each in efficiencies], axis=0),
+        "an efficiency must be above 0 and at most 1",
+    )
+    refuse(least > most, "min_e_mwh is above max_e_mwh")
+    for level, column in ((initial, "soc_percent"), (final, "final_soc_percent")):
+        outside = (level < least - 1e-9 * most) | (level > most * (1 + 1e-9))
+        refuse(outside, f"{column} puts its energy outside min_e_mwh to max_e_mwh")
+    unused = [
+        column
+        for column in ("efficiency_percent", "self-discharge_percent_per_day")
+        if numbers(rows, column, 0.0).any()
+    ]
+    if unused:
+        warn(
+            f"The storage's {listed(unused)} is not used. Give charge_efficiency and discharge_efficiency, as fractions."
+        )
+    initial = np.clip(initial, least, most)
+    return Storage(
+        unit, least, most, initial, np.where(np.isnan(final), initial, np.clip(final, least, most)), *efficiencies
+    )
+
+
+def read_links(net: Net, table: pd.DataFrame) -> Links:
+    is_line, is_to_end = table["et"].to_numpy() == "dcline", table["is_to_end"].to_numpy(dtype=bool)
+    rows = net.dcline.loc[table["element"].to_numpy()[is_to_end]] if is_line.any() else pd.DataFrame()
+    return Links(np.flatnonzero(is_line & ~is_to_end), np.flatnonzero(is_to_end), *dc_line_terms(rows))
+
+
+def dc_line_terms(rows: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """Efficiency, constant loss, and the range of p_mw. Without a min_p_mw, a line works both ways alike."""
+    most = limits(rows, "max_p_mw")
+    least = np.where(np.isnan(numbers(rows, "min_p_mw")), -most, limits(rows, "min_p_mw"))
+    return 1 - numbers(rows, "loss_percent", 0.0) / 100, numbers(rows, "loss_mw", 0.0), np.array([least, most])
+
+
+def _with_dc_line_ends(net: Net, table: pd.DataFrame) -> pd.DataFrame:
+    """The limits become those on what each end draws."""
+    is_line = (table["et"] == "dcline").to_numpy()
+    lines = net.dcline.loc[table["element"][is_line]]
+    efficiency, loss, sent = dc_line_terms(lines)
+    for index in lines.index[(efficiency <= 0) | (efficiency > 1) | (loss < 0) | (sent[0] > sent[1])]:
+        raise InputError(f"dcline {index}: its losses must be from 0 to under 100 %, and min_p_mw at most max_p_mw.")
+    forward = (sent > 0) | ((sent == 0) & (sent[1] > 0))
+    at_from = np.where(forward, sent, efficiency * sent + loss)
+    at_to = np.where(forward, loss - efficiency * sent, -sent)[::-1]
+    at_to += [[-0.01], [0.01]] * np.abs(at_to).max(axis=0)  # the other end's limits are enough
+    table.loc[is_line, ["p_min_mw", "p_max_mw"]] = np.where(np.isinf(at_from), np.nan, at_from).T
+    ends = table.loc[is_line, ["et", "element", "in_service", "held_mw", "muted"]].assign(
+        unit=table["unit"][is_line] + " (to end)", bus=lines["to_bus"].to_numpy(dtype=int), is_to_end=True, cost_c1=0.0
+    )
+    ends[["p_min_mw", "p_max_mw"]] = np.where(np.isinf(at_to), np.nan, at_to).T
+    return pd.DataFrame([*table.to_dict("records"), *ends.to_dict("records")])
+
+
+def _as_runpp_clips(table: pd.DataFrame, setpoint: Floats, scaling: Floats, clipped: Any, moves: Any) -> Floats:
+    """With enforce_p_lims, runpp clips p_mw before it scales it. So an output must lie within both pairs of limits."""
+    lower, upper = table["p_min_mw"].to_numpy(), table["p_max_mw"].to_numpy()
+    narrowed = clipped & moves & (scaling != 1) & table["in_service"].to_numpy()
+    if narrowed.any():
+        warn(
+            f"With enforce_p_lims, runpp clips p_mw before scaling, which narrows the range of unit {listed(table['unit'][narrowed])}."
+        )
+    table["p_min_mw"] = np.where(narrowed, np.maximum(lower, lower * scaling), lower)
+    table["p_max_mw"] = np.where(narrowed, np.minimum(upper, upper * scaling), upper)
+    return np.where(clipped, np.fmin(np.fmax(setpoint, lower), upper), setpoint)
+
+
+def _as_injections(units: Units, consumes: Any) -> Units:
+    def turned(pair: Any, factor: float = 1.0) -> Any:
+        return np.where(consumes, factor * np.asarray(pair)[::-1], pair)
+
+    p_min, p_max = turned([units.p_min, units.p_max], -1.0)
+    return replace(
+        units,
+        p_min=p_min,
+        p_max=p_max,
+        unlimited=turned(units.unlimited).astype(bool),
+        cost=units.cost.mirrored(consumes),
+        pollutants={name: replace(own, curve=own.curve.mirrored(consumes)) for name, own in units.pollutants.items()},
+        zones={
+            unit: tuple(sorted((-b, -a) for a, b in own)) if consumes[unit] else own
+            for unit, own in units.zones.items()
+        },
+        ramps=Ramps(turned(units.ramps.per_step), turned(units.ramps.per_hour)),
+        p_prev=np.where(consumes, -units.p_prev, units.p_prev),
+    )
+
+
+def _warn_of_unpriced(net: Net, priced: pd.DataFrame) -> None:
+    names, et, element = [], priced["et"].to_numpy(), priced["element"].to_numpy()
+    for kind in (kind for kind in DECISION_TABLES if kind != "ext_grid" and "controllable" in net[kind]):
+        table = net[kind]
+        marked = flags(table, "controllable", False) & ~table.index.isin(element[et == kind])
+        if marked.any():
+            marked &= flags(table, "in_service", True) & ~flags(table, "slack", False)
+            names += [
+                f"{kind} {index}"
+                for index in table.index[marked & (limits(table, "min_p_mw") < limits(table, "max_p_mw"))]
+            ]
+    if names and len(priced):
+        warn(f"{listed(names)} is marked controllable but has no cost row, so it keeps its active power.")

@@ -1,0 +1,146 @@
+"""pandapower's result tables, read into the quantities that a check compares."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.grid.tables import (
+    BRANCH_ENDS,
+    DECISION_TABLES,
+    Net,
+    allowed_loading,
+    flags,
+    has_placeholder_rating,
+    numbers,
+    voltage_limits,
+)
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import listed, warn
+from gridceed.model.extension import Step
+from gridceed.model.machines import CONSUMERS
+from gridceed.model.setpoints import Intent, Setpoints
+
+
+def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
+    """Each machine's P and Q.
+
+    runpp shares a bus's Q arbitrarily among those that regulate it. Where Q was planned, each keeps its plan and takes an
+    equal part of what the bus's total differs by.
+    """
+    p, q, bus = (np.full(len(setpoints.et), np.nan) for _ in range(3))
+    for kind in set(setpoints.et) & set(DECISION_TABLES):
+        for end in ("from_", "to_") if kind == "dcline" else ("",):
+            mine = (setpoints.et == kind) & (setpoints.is_to_end == (end == "to_"))
+            result, sign = net[f"res_{kind}"], -1 if kind in CONSUMERS else 1
+            at = result.index.get_indexer(setpoints.element[mine])
+            p[mine], q[mine] = sign * numbers(result, f"p_{end}mw")[at], sign * numbers(result, f"q_{end}mvar")[at]
+            if kind in ("ext_grid", "gen", "dcline"):
+                bus[mine] = nodes_of(net, net[kind][f"{end}bus"].loc[setpoints.element[mine]])
+    shared = ~np.isnan(bus + setpoints.q_mvar + q) & setpoints.running
+    if shared.any():
+        node = bus[shared].astype(np.int64)
+        q[shared] = (
+            setpoints.q_mvar[shared]
+            + (np.bincount(node, (q - setpoints.q_mvar)[shared]) / np.maximum(np.bincount(node), 1))[node]
+        )
+    return np.where(setpoints.running, p, 0.0), np.where(setpoints.running, q, 0.0)
+
+
+def nodes_of(net: Net, buses: Any) -> Any:
+    """After a power flow: the same number for buses that switches join."""
+    return net["_pd2ppc_lookups"]["bus"][np.asarray(buses, dtype=np.int64)]
+
+
+def limit_table(net: Net, intent: Intent, p: Floats, extension: Step | None) -> pd.DataFrame:
+    """The user's limits at this step. One on a total has its hourly share here."""
+    rows: list[tuple[Any, ...]] = []
+    for limit in intent.goal.limits:
+        value = limit.unit_weights(intent.units.names) @ (intent.sign * p)
+        for (et, index), weight in limit.branches.items():
+            value += weight * np.nan_to_num(net[f"res_{et}"].at[index, f"p_{BRANCH_ENDS[et][0]}_mw"])
+        rows.append((limit.name, value, limit.min, limit.max))
+    rows += [
+        (name, float(value), lower, upper)
+        for name, value, lower, upper in (extension.requirements if extension else ())
+    ]
+    return pd.DataFrame(rows, columns=["name", "value", "min", "max"]).astype(
+        {"value": float, "min": float, "max": float}
+    )
+
+
+def branch_loss_mw(net: Net) -> float:
+    switches = numbers(net.res_switch, "p_from_mw", 0.0) + numbers(net.res_switch, "p_to_mw", 0.0)
+    own = net.res_switch.index.isin(
+        net.switch.index[(net.switch["et"] == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)]
+    )
+    return float(sum(np.nansum(numbers(net[f"res_{et}"], "pl_mw")) for et in BRANCH_ENDS) + switches[own].sum())
+
+
+def bus_table(net: Net, violations: pd.DataFrame) -> pd.DataFrame:
+    """Each bus's voltage and limits, its place on the net's map, and whether it or a machine on it passes a limit."""
+    places = np.full((len(net.bus), 2), np.nan)
+    for k, text in enumerate(net.bus.get("geo", ())):
+        with suppress(TypeError, ValueError, KeyError):
+            places[k] = (json.loads(text) if isinstance(text, str) else text)["coordinates"][:2]
+    lower, upper = voltage_limits(net.bus)
+    columns = {
+        "name": net.bus["name"],
+        "vm_pu": net.res_bus["vm_pu"],
+        "min_vm_pu": lower,
+        "max_vm_pu": upper,
+        "x": places[:, 0],
+        "y": places[:, 1],
+    }
+    at = zip(violations["et"], violations["element"], strict=True)
+    marked = [
+        index if et == "bus" else net[et].at[index, "bus"]
+        for et, index in at
+        if et == "bus" or (et in DECISION_TABLES and et != "dcline")
+    ]
+    return pd.DataFrame(columns | {"violated": net.bus.index.isin(marked)}, net.bus.index).rename_axis("bus")
+
+
+def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
+    """Each branch in service, with its loading and its limit in percent. A trafo3w has a row for mv and one for lv."""
+    parts: list[dict[str, Any]] = []
+    for et, ends in BRANCH_ENDS.items():
+        table = net[et]
+        on = flags(table, "in_service", True)
+        if on.any():
+            loading, allowed = _loading(net, et, flow_limit)[on], allowed_loading(net, et)[on]
+            parts += [
+                {"et": np.full(on.sum(), et), "element": table.index.to_numpy()[on]}
+                | {"from_bus": table[f"{ends[0]}_bus"].to_numpy()[on], "to_bus": table[f"{end}_bus"].to_numpy()[on]}
+                | {"loading_percent": loading, "max_loading_percent": allowed}
+                for end in ends[1:]
+            ]
+    columns = ["et", "element", "from_bus", "to_bus", "loading_percent", "max_loading_percent"]
+    return pd.DataFrame({column: np.concatenate([part[column] for part in parts] or [[]]) for column in columns})
+
+
+def warn_of_placeholders(net: Net) -> None:
+    over = has_placeholder_rating(net, "trafo") & (numbers(net.res_trafo, "loading_percent") > 100)
+    if over.any():
+        warn(f"trafo {listed(net.trafo.index[over])} carries more than its 99.999 MVA, pandapower's mark for unrated.")
+
+
+def _loading(net: Net, et: str, flow_limit: str) -> Floats:
+    table, result, ends = net[et], net[f"res_{et}"].reindex(net[et].index), BRANCH_ENDS[et]
+    if flow_limit == "current" and et != "impedance":
+        return numbers(result, "loading_percent")
+    loadings = []
+    for end in ends:
+        kv = net.bus["vn_kv"].reindex(table[f"{end}_bus"]).to_numpy()
+        mva = np.hypot(numbers(result, f"p_{end}_mw"), numbers(result, f"q_{end}_mvar"))
+        if flow_limit == "current":
+            mva = np.sqrt(3) * kv * numbers(result, f"i_{end}_ka")
+        if et == "line":
+            rating = np.sqrt(3) * kv * numbers(table, "max_i_ka")
+        else:
+            rating = numbers(table, f"sn_{end}_mva" if et == "trafo3w" else "sn_mva")
+        rating = rating * numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0)
+        loadings.append(100 * mva / np.where(rating > 0, rating, np.nan))
+    return np.max(loadings, axis=0)

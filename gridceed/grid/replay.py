@@ -1,0 +1,88 @@
+"""A solved profile put back on its net: to check each step, and to drive a time series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.grid.check import check_net
+from gridceed.grid.tables import Net, working_copy
+from gridceed.grid.writeback import Changes, scaled_loads, table_values, write_changes
+from gridceed.model.errors import InputError, listed
+from gridceed.model.network import Network
+from gridceed.model.replay import Replay
+from gridceed.model.setpoints import Intent, Tolerances
+
+
+def check_step(shared: tuple[Net, Replay, Tolerances], item: tuple[str, int]) -> dict[str, Any]:
+    """What runpp finds, as plain data."""
+    (net, replay, tolerances), step = shared, item[1]
+    copy, intent = working_copy(net), replay.intent(step)
+    write_changes(copy, _changes(net, replay, step, intent))
+    found = check_net(copy, intent, tolerances, with_buses=False)
+    outputs = np.full(len(intent.units), np.nan) if found.outputs is None else found.outputs
+    summary = {
+        name: getattr(found, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost", "reserve_mw")
+    }
+    limits = (
+        [np.nan] * len(intent.goal.limits)
+        if found.limits is None
+        else found.limits["value"].tolist()[: len(intent.goal.limits)]
+    )
+    return summary | {
+        "outputs": outputs,
+        "limit_values": limits,
+        "violations": found.violations.to_numpy().tolist(),
+        "start": found.start,
+    }
+
+
+def profiles_of(net: Net, replay: Replay) -> dict[tuple[str, str], pd.DataFrame]:
+    """Every column of the net that the schedule sets, as step × element."""
+    rows = [_changes(net, replay, step, replay.intent(step)) for step in range(len(replay.p))]
+    profiles = {
+        key: pd.DataFrame([row[key].to_numpy() for row in rows], columns=first.index) for key, first in rows[0].items()
+    }
+    network = replay.steps.base
+    if isinstance(network, Network) and len(network.storage.unit):
+        charged = 100 * replay.stored_mwh / np.maximum(network.storage.max_mwh, 1e-300)
+        profiles["storage", "soc_percent"] = pd.DataFrame(
+            charged, columns=network.machines.element[network.storage.unit]
+        )
+    return profiles
+
+
+def _changes(net: Net, replay: Replay, step: int, intent: Intent) -> Changes:
+    """The same columns and elements at every step: the profile's own, then the loads' scaling, then the setpoints."""
+    steps, network = replay.steps, replay.steps.base
+    assert isinstance(network, Network)
+    machines, changes = network.machines, {}
+
+    def add(new: Changes) -> None:
+        for key, values in new.items():
+            changes[key] = values if key not in changes else values.combine_first(changes[key])
+
+    def of_machines(column: str, which: Any, values: Any) -> Changes:
+        et = machines.et[which]
+        return {(kind, column): pd.Series(values[et == kind], machines.element[which][et == kind]) for kind in set(et)}
+
+    for (et, column), frame in steps.of_tables.items():
+        if not frame.columns.isin(net[et].index).all():
+            raise InputError(
+                f"The schedule sets {et} {listed(frame.columns.difference(net[et].index))}, which this net lacks."
+            )
+        add({(et, column): pd.Series(frame.to_numpy()[step], frame.columns)})
+    for kind, where, values in steps.of_machines:
+        scaling = machines.scaling[where] * machines.sign[where]
+        add(of_machines(kind, where, values[step] / np.where(scaling == 0, 1, scaling)))
+    for kind, where, values in (series for series in steps.of_units if series.kind in ("min_p_mw", "max_p_mw")):
+        draws, opposite = machines.sign[where] < 0, "min_p_mw" if kind == "max_p_mw" else "max_p_mw"
+        add(
+            of_machines(kind, where[~draws], values[step, ~draws])
+            | of_machines(opposite, where[draws], -values[step, draws])
+        )
+    add(scaled_loads(net, intent.setpoints, intent.load_total_mw, always=True))
+    add(table_values(net, intent.setpoints))
+    switched = np.flatnonzero(replay.is_switched)
+    add(of_machines("in_service", switched, replay.running[step, switched]))
+    return changes

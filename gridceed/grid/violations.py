@@ -1,0 +1,153 @@
+"""The limits that a power flow passes: the net's own, and the user's."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.grid.capability import capability_curves
+from gridceed.grid.decisions import dc_line_terms
+from gridceed.grid.findings import nodes_of
+from gridceed.grid.tables import BRANCH_ENDS, Net, flags, limits, numbers, voltage_limits
+from gridceed.model.compiled import Floats
+from gridceed.model.setpoints import Intent, Setpoints, Tolerances
+
+Violation = tuple[str, str, Any, float, float]  # kind, et, element, value, limit
+
+
+def passed(
+    quantity: str, et: Any, index: Any, value: Floats, lower: Any, upper: Any, tolerance: float
+) -> Iterator[Violation]:
+    """NaN passes nothing."""
+    et, lower, upper = (np.broadcast_to(part, value.shape) for part in (et, lower, upper))
+    for side, limit, excess in (("min", lower, lower - value), ("max", upper, value - upper)):
+        for k in np.flatnonzero(excess > tolerance):
+            element = index[k] if isinstance(index[k], str) else int(index[k])
+            yield f"{side}_{quantity}", str(et[k]), element, float(value[k]), float(limit[k])
+
+
+def net_violations(
+    net: Net, setpoints: Setpoints, units: int, branches: pd.DataFrame, tolerances: Tolerances
+) -> Iterator[Violation]:
+    vm, regulating = net.res_bus["vm_pu"], []
+    for et in (et for et in ("ext_grid", "gen", "sgen", "load", "storage") if len(net[et])):
+        table = net[et]
+        is_unit = table.index.isin(setpoints.element[:units][setpoints.et[:units] == et])
+        if not (is_unit.any() or et in ("ext_grid", "gen")):
+            continue
+        result, at_bus = net[f"res_{et}"].reindex(table.index), vm.reindex(table["bus"]).to_numpy()
+        on = flags(table, "in_service", True) & ~np.isnan(at_bus)
+        p = np.where(on & (is_unit | flags(table, "slack", et == "ext_grid")), numbers(result, "p_mw"), np.nan)
+        yield from passed(
+            "p_mw", et, table.index, p, limits(table, "min_p_mw"), limits(table, "max_p_mw"), tolerances.power_mw
+        )
+        q, q_limits = numbers(result, "q_mvar"), _q_limits(net, et, numbers(result, "p_mw"))
+        if et in ("ext_grid", "gen"):
+            regulating.append(
+                (np.full(on.sum(), et), table.index[on], table["bus"].to_numpy()[on], q[on], *q_limits[:, on])
+            )
+        else:
+            yield from passed(
+                "q_mvar", et, table.index, np.where(on & is_unit, q, np.nan), *q_limits, tolerances.power_mw
+            )
+        if et == "gen":
+            yield from passed(
+                "vm_pu", et, table.index, np.where(on, at_bus, np.nan), *voltage_limits(table), tolerances.vm_pu
+            )
+    if len(net.dcline):
+        table, on = net.dcline, flags(net.dcline, "in_service", True)
+        is_unit = table.index.isin(setpoints.element[:units][setpoints.et[:units] == "dcline"])
+        sent = np.where(on & is_unit, numbers(table, "p_mw"), np.nan)
+        yield from passed("p_mw", "dcline", table.index, sent, *dc_line_terms(table)[2], tolerances.power_mw)
+        for end in ("from", "to"):
+            own = [
+                -numbers(net.res_dcline, f"q_{end}_mvar"),
+                *(limits(table, f"{side}_q_{end}_mvar") for side in ("min", "max")),
+            ]
+            regulating.append(
+                (
+                    np.full(on.sum(), "dcline"),
+                    table.index[on],
+                    table[f"{end}_bus"].to_numpy()[on],
+                    *np.array(own)[:, on],
+                )
+            )
+    yield from _reactive_by_bus(net, *map(np.concatenate, zip(*regulating, strict=True)), tolerance=tolerances.power_mw)
+    yield from passed(
+        "vm_pu", "bus", net.bus.index, vm.reindex(net.bus.index).to_numpy(), *voltage_limits(net.bus), tolerances.vm_pu
+    )
+    et, element, loading, allowed = (
+        branches[c].to_numpy() for c in ("et", "element", "loading_percent", "max_loading_percent")
+    )
+    yield from passed("loading_percent", et, element, loading, -np.inf, allowed, tolerances.loading_pct)
+    if len(net.switch):
+        yield from passed(
+            "loading_percent", "switch", net.switch.index, _switch_loading(net), -np.inf, 100.0, tolerances.loading_pct
+        )
+    yield from _angles(net, tolerances.angle_degree)
+
+
+def own_violations(
+    intent: Intent, table: pd.DataFrame, reserve_mw: float | None, tolerances: Tolerances
+) -> Iterator[Violation]:
+    """Of the user's limits at one step, and of the reserve."""
+    value, lower, upper = (table[column].to_numpy() for column in ("value", "min", "max"))
+    if intent.is_in_schedule:  # which adds up the totals itself
+        value = np.where(table["name"].isin([limit.name for limit in intent.goal.limits if limit.total]), np.nan, value)
+    yield from passed("limit", "limit", table["name"].to_numpy(), value, lower, upper, tolerances.power_mw)
+    if intent.reserve is not None and reserve_mw is not None:
+        yield from passed(
+            "reserve_mw", "reserve", [0], np.array([reserve_mw]), intent.reserve[1], np.inf, tolerances.power_mw
+        )
+
+
+def _q_limits(net: Net, et: str, p_mw: Floats) -> Floats:
+    table = net[et]
+    found = np.array([limits(table, "min_q_mvar"), limits(table, "max_q_mvar")])
+    enforced = bool(net.user_pf_options.get("enforce_q_lims"))
+    for row, (points, *sides) in capability_curves(
+        net, np.full(len(table), et), table.index.to_numpy(), enforced
+    ).items():
+        found[:, row] = [np.interp(p_mw[row], points, side) for side in sides]
+    return found
+
+
+def _reactive_by_bus(
+    net: Net, et: Any, element: Any, bus: Any, q: Floats, lower: Floats, upper: Floats, *, tolerance: float
+) -> Iterator[Violation]:
+    """runpp shares a bus's Q arbitrarily, so its total is judged. Each machine is named with an equal part of the excess."""
+    node = nodes_of(net, bus)
+    total, least, most, count = (np.bincount(node, each)[node] for each in (q, lower, upper, None))
+    over, under = total > most + tolerance, total < least - tolerance
+    with np.errstate(invalid="ignore"):
+        share = np.where(over, upper + (total - most) / count, np.where(under, lower + (total - least) / count, np.nan))
+    yield from passed("q_mvar", et, element, share, lower, upper, 0.0)
+
+
+def _switch_loading(net: Net) -> Floats:
+    """runpp leaves out the switches of three-winding transformers."""
+    switch = net.switch
+    current, rated = numbers(net.res_switch.reindex(switch.index), "i_ka"), numbers(switch, "in_ka", 0.0)
+    for row in np.flatnonzero((switch["et"].to_numpy() == "t3") & flags(switch, "closed", True) & (rated > 0)):
+        index, bus = switch["element"].iloc[row], switch["bus"].iloc[row]
+        side = next(end for end in BRANCH_ENDS["trafo3w"] if net.trafo3w.at[index, f"{end}_bus"] == bus)
+        current[row] = net.res_trafo3w.at[index, f"i_{side}_ka"]
+    return 100 * current / np.where(rated > 0, rated, np.nan)
+
+
+def _angles(net: Net, tolerance: float) -> Iterator[Violation]:
+    for et, ends in BRANCH_ENDS.items():
+        table = net[et]
+        if "min_angle_degree" in table or "max_angle_degree" in table:
+            start, end = (net.res_bus["va_degree"].reindex(table[f"{side}_bus"]).to_numpy() for side in ends[:2])
+            angle = np.where(flags(table, "in_service", True), (start - end + 180) % 360 - 180, np.nan)
+            yield from passed(
+                "angle_degree",
+                et,
+                table.index,
+                angle,
+                limits(table, "min_angle_degree"),
+                limits(table, "max_angle_degree"),
+                tolerance,
+            )

@@ -1,0 +1,78 @@
+"""What a study asks for: its objective, and the limits that the user adds to the system's own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridceed.model import checks
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import InputError
+from gridceed.model.limits import Limit
+from gridceed.model.penalty import penalty_factor
+from gridceed.model.units import Units
+
+OBJECTIVES = ("cost", "emission", "combined")
+
+Penalty = float | str | Mapping[str, float | str]
+EmissionCap = float | Mapping[str, float]
+Extend = Callable[[Any], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """One step's objective: cost·ΣF + Σ emissions[pollutant]·E, where a weight is one number or one for each unit."""
+
+    cost: float = 1.0
+    emissions: dict[str, float | Floats] = field(default_factory=dict)
+    penalty_factors: dict[str, float | Floats] = field(default_factory=dict)
+
+    def value(self, units: Units, p: Floats) -> float:
+        emitted = (weight * units.pollutants[name].curve(p) for name, weight in self.emissions.items())
+        return float(np.sum(self.cost * units.cost(p) + sum(emitted)))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """In the user's own words. h depends on the demand, so each step gets its own Weights."""
+
+    objective: str = "cost"
+    weight: float | None = None
+    penalty: Penalty | None = None
+    emission_cap: EmissionCap | None = None
+    pollutant: str | None = None
+    limits: tuple[Limit, ...] = ()
+    extend: Extend | None = None
+
+    def weights(self, units: Units, demand_mw: float) -> Weights:
+        purpose = f"The objective {self.objective!r}"
+        units.pollutant_named(self.pollutant)
+        if checks.choice("objective", self.objective, OBJECTIVES) != "combined":
+            cleanest = {units.require_pollutant(self.pollutant, purpose): 1.0} if self.objective == "emission" else {}
+            if self.weight is not None or self.penalty not in (None, "max-max"):
+                raise InputError(f"weight and penalty belong to the objective 'combined', not {self.objective!r}.")
+            return Weights(0.0 if cleanest else 1.0, dict(cleanest))
+        rules = {units.require_pollutant(name, purpose): rule for name, rule in self._rules(units).items()}
+        factors = {name: penalty_factor(units, demand_mw, rule, name) for name, rule in rules.items()}
+        if self.weight is None:
+            return Weights(1.0, factors, factors)
+        weight = checks.number("weight", self.weight, 0, 1)
+        return Weights(weight, {name: (1 - weight) * h for name, h in factors.items()}, factors)
+
+    def caps(self, units: Units) -> dict[str, float]:
+        """By pollutant."""
+        given = self.emission_cap
+        named: Mapping[Any, Any] = (
+            {} if given is None else given if isinstance(given, Mapping) else {self.pollutant: given}
+        )
+        bounds = [checks.number("emission_cap", cap) for cap in named.values()]
+        return {units.require_pollutant(name, "emission_cap"): cap for name, cap in zip(named, bounds, strict=True)}
+
+    def _rules(self, units: Units) -> Mapping[Any, float | str]:
+        """One rule holds for every pollutant, and one price for the chosen one."""
+        if isinstance(self.penalty, Mapping):
+            return self.penalty
+        if self.penalty is None or isinstance(self.penalty, str):
+            return dict.fromkeys(units.pollutants or [None], self.penalty or "max-max")
+        return {self.pollutant: self.penalty}

@@ -1,0 +1,74 @@
+"""A solved profile, step by step, as a net must be set to run it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from gridceed.model.compiled import Floats
+from gridceed.model.goal import Goal
+from gridceed.model.network import Network
+from gridceed.model.setpoints import Intent
+from gridceed.model.steps import Steps
+from gridceed.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """Arrays have a row for each step. Only the AC models have q and vm, by machine, and large nets their nodes' voltages."""
+
+    steps: Steps
+    goal: Goal
+    model: str
+    is_committed: bool
+    p: Floats
+    running: Any
+    q: Floats | None = None
+    vm: Floats | None = None
+    node_vm: Floats | None = None
+    node_va: Floats | None = None
+
+    @property
+    def is_on_network(self) -> bool:
+        return isinstance(self.steps.base, Network)
+
+    @cached_property
+    def is_switched(self) -> Any:
+        """Whether each unit is off in some step."""
+        return ~self.running.all(axis=0)
+
+    def as_shown(self, schedule: Any) -> Self:
+        """With the outputs and the commitment that the schedule's public fields have, which a user may have replaced."""
+        p, running, names = self.p.copy(), self.running.copy(), list(self.steps.base.units.generators)
+        p[:, : len(names)] = schedule.p_mw[names]
+        if schedule.on is not None:
+            running[:, : len(names)] = schedule.on[names]
+        if schedule.storage is not None and isinstance(self.steps.base, Network):
+            p[:, self.steps.base.storage.unit] = -schedule.storage["p_mw"].to_numpy().reshape(len(p), -1)
+        return replace(self, p=p, running=running)
+
+    def system(self, step: int) -> System:
+        system = self.steps.system(step)
+        return replace(system, units=system.units.switched(self.running[step]))
+
+    def intent(self, step: int) -> Intent:
+        network = self.system(step)
+        assert isinstance(network, Network)
+        q, vm, node_vm, node_va = (
+            None if each is None else each[step] for each in (self.q, self.vm, self.node_vm, self.node_va)
+        )
+        scaled = self.steps.profile.demand_mw is not None
+        intent = Intent.of(
+            network, self.goal, self.model, self.p[step], scaled, q=q, vm=vm, node_vm=node_vm, node_va=node_va
+        )
+        return replace(intent, is_in_schedule=True)
+
+    @property
+    def stored_mwh(self) -> Floats:
+        """step × storage, at each step's end."""
+        if not isinstance(self.steps.base, Network):
+            return np.zeros((len(self.p), 0))
+        storage = self.steps.base.storage
+        gains = storage.gain_mwh(self.p[:, storage.unit], self.steps.profile.step_hours)
+        return storage.initial_mwh + np.cumsum(gains, axis=0)

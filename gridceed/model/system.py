@@ -1,0 +1,94 @@
+"""Units and the demand on them, at one moment."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.curves import Curve
+from gridceed.model.units import Units
+
+LOSS_MARGIN = 1.1
+WIDENING = 3.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class System:
+    """On its own, a system has no network; `Network` adds one.
+
+    Users type 999 or 1e9 for "unlimited", so stated limits say nothing of a unit's size. Start points, samples, scaling
+    and tolerances follow the *working range* instead: the stated one, cut to what the demand can use. A solve that
+    ends on such a cut is repeated on a `widened` system.
+    """
+
+    units: Units
+    plain_demand_mw: float = 0.0  # where there are no loads to add up
+    peak_mw: float = 0.0  # the greatest demand that the study will meet
+    widening: float = 1.0
+    reserve_mw: float | None = None
+
+    @property
+    def demand_mw(self) -> float:
+        return self.plain_demand_mw
+
+    @property
+    def net_demand(self) -> Floats:
+        """What the units of each island must deliver, at nominal voltage and before losses."""
+        return np.array([self.demand_mw])
+
+    @property
+    def unit_island(self) -> Ints:
+        return np.zeros(len(self.units), np.int64)
+
+    @property
+    def island_per_demand(self) -> Floats:
+        return np.ones(1)
+
+    @property
+    def sign(self) -> Floats:
+        """What turns each unit's output into its element's own sign convention, and back."""
+        return np.ones(len(self.units))
+
+    @cached_property
+    def reserve(self) -> Curve:
+        """What each unit can add at once. For one with no limit, that is more than is ever needed."""
+        return self.units.reserve(most=max(10 * self.size_mw, self.reserve_mw or 0.0))
+
+    def reserve_given(self, p: Floats) -> Floats:
+        """By unit. One with no limit counts for no more than is required."""
+        given = np.maximum(self.reserve(p), 0)
+        return np.where(given >= 10 * self.size_mw, np.minimum(given, self.reserve_mw or 0), given)
+
+    @property
+    def size_mw(self) -> float:
+        """The power that the system moves."""
+        return max(self.demand_mw, self.peak_mw)
+
+    @property
+    def base_mw(self) -> float:
+        """A typical power, by which solvers scale their variables."""
+        return float(np.clip(np.median(np.abs(self.working_range).max(axis=0)), 1e-6, max(100, self.size_mw / 100)))
+
+    @cached_property
+    def working_range(self) -> Floats:
+        return self.range_at(self.widening)
+
+    def range_at(self, widening: float) -> Floats:
+        lower, upper = self.units.stated_range
+        forced = max(np.maximum(lower, 0).sum(), self.size_mw + np.maximum(-upper, 0).sum()) or self._smallest_limit()
+        reach = widening * LOSS_MARGIN * forced
+        # What units can give beyond the demand is all that an ext_grid can take. A flexible load may take it all.
+        surplus = np.where(self.units.is_generator, reach - np.clip(self.net_demand.sum(), 0, forced), reach)
+        return np.array([np.clip(-surplus, lower, upper), np.clip(reach, lower, upper)])
+
+    def _smallest_limit(self) -> float:
+        limits = np.abs(self.units.stated_range)
+        return float(limits[limits > 0].min(initial=1.0))
+
+    def at_demand(self, demand_mw: float) -> Self:
+        return replace(self, plain_demand_mw=demand_mw)
+
+    def widened(self, factor: float = WIDENING) -> Self:
+        return replace(self, widening=self.widening * factor)

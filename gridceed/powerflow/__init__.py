@@ -1,0 +1,1 @@
+"""Newton's power flow, its sensitivities, sampling, and deriving B. Arrays only."""

@@ -1,0 +1,57 @@
+"""The linear power flow: angles and flows that follow from the injections, with every slack's angle held."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridceed.model.circuit import Circuit
+from gridceed.model.compiled import Floats, Ints
+
+
+class LinearFlow:
+    """A branch carries base·susceptance·(θ_from − θ_to − shift) MW."""
+
+    def __init__(self, circuit: Circuit, susceptance: Floats, slacks: Ints, slack_angle: Floats) -> None:
+        count = len(susceptance)
+        signs, branch = np.repeat([1.0, -1.0], count), np.tile(np.arange(count), 2)
+        self.incidence = sparse.csr_matrix((signs, (branch, circuit.end_node)), shape=(count, circuit.size))
+        self.mw_per_radian, self.shift, self.slacks = susceptance * circuit.base, circuit.shift, slacks
+        self.laplacian = sparse.csr_matrix(self.incidence.T @ sparse.diags(self.mw_per_radian) @ self.incidence)
+        self.free = np.setdiff1d(np.arange(circuit.size), slacks)
+        self.factors = splu(self.laplacian[self.free][:, self.free].tocsc()) if len(self.free) else None
+        self.held = np.zeros(circuit.size)
+        self.held[slacks] = slack_angle
+        self.by_shift = self.incidence.T @ (self.mw_per_radian * self.shift)
+
+    def angles(self, injection_mw: Floats) -> Floats:
+        """For each row of injections by node."""
+        return self.held + self._solve(injection_mw + self.by_shift - self.laplacian @ self.held)
+
+    def differences(self, injection_mw: Floats) -> Floats:
+        """θ_from − θ_to of each branch, for each row of injections."""
+        return np.asarray((self.incidence @ self.angles(injection_mw).T).T)
+
+    def differences_per_mw(self, branches: Ints) -> Floats:
+        """branch × node: how those follow an injection, which the slacks take."""
+        return self._solve(self.incidence[branches].toarray())
+
+    @cached_property
+    def slack_shares(self) -> Floats:
+        """slack × node: the share of an injection that each slack takes."""
+        shares = -self._solve(self.laplacian[self.slacks].toarray())
+        shares[np.arange(len(self.slacks)), self.slacks] = 1
+        return np.where(np.abs(shares - shares.round()) < 1e-9, shares.round(), shares)
+
+    @cached_property
+    def idle_slack_mw(self) -> Floats:
+        """What each slack gives when nothing else is injected, because of the angles at which they are held."""
+        idle = (self.laplacian @ self.angles(np.zeros(len(self.held))) - self.by_shift)[self.slacks]
+        return np.where(np.count_nonzero(self.slack_shares % 1, axis=1) + (np.abs(idle) > 1e-6), idle, 0.0)
+
+    def _solve(self, right: Floats) -> Floats:
+        solved = np.zeros(right.shape)
+        if self.factors is not None:
+            solved[..., self.free] = self.factors.solve(np.ascontiguousarray(right[..., self.free].T)).T
+        return solved

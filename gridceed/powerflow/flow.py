@@ -1,0 +1,151 @@
+"""AC power flows on a Network, one at a time or in batches."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gridceed.model.circuit import Circuit
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import ConvergenceError
+from gridceed.model.machines import PQ
+from gridceed.model.network import Network
+from gridceed.model.operating_point import OperatingPoint
+from gridceed.powerflow.dc import LinearFlow
+from gridceed.powerflow.newton import Layout, lay_out, solve_batch
+from gridceed.powerflow.sensitivity import Flow, Sensitivity
+
+TOLERANCE_MW = 1e-9
+COLLAPSED_PU = 0.3
+SUSPECT_PU = 0.85  # below this, a solution is tested for the branch of the nose curve that it lies on
+PANDAPOWERS_NO_LIMIT = 1e9
+
+
+def solve_flow(network: Network, p: Floats, near: Flow | None = None) -> Flow | None:
+    """The flow with the voltage setpoints held, or None if it diverges."""
+    found = None
+    if near:
+        found = solve_flows(
+            network, p[None], near.va, np.where(near.kind == network.node_kind, near.vm, network.vm_set)
+        )[0]
+    return found or solve_flows(network, p[None], *cold_start(network, p))[0]
+
+
+def starting_flow(network: Network, lower: Floats, upper: Floats) -> Flow | None:
+    """At the proportional dispatch or, where the network cannot carry that, at the net's own setpoints."""
+    at_first = solve_flow(network, network.proportional(lower, upper))
+    return at_first or solve_flow(network, np.clip(network.stored, lower, upper))
+
+
+def solve_flows(
+    network: Network, p: Floats, va: Floats, vm: Floats, demand_mw: Floats | None = None, q: Floats | None = None
+) -> list[Flow | None]:
+    """One flow for each row of p, all started from va and vm. A regulated node keeps its vm.
+
+    `q` is what the units that regulate nothing inject. A solution on the low-voltage branch counts as diverged.
+    """
+    circuit, count, base = network.circuit, len(p), network.circuit.base
+    q = network.held_q(p) if q is None else np.tile(q, (count, 1))
+    extra = np.zeros(count) if demand_mw is None else demand_mw - network.demand_mw
+    consumption = network.consumption + extra[:, None] * network.per_demand
+    kinds, vm, va = (np.tile(values, (count, 1)) for values in (network.node_kind, vm, va))
+    residue = np.empty((count, circuit.size), complex)
+    # Rounding in V·conj(Y·V) grows with the largest admittance.
+    tolerance = TOLERANCE_MW / max(base, 10.0) + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
+    converged = solve_batch(
+        *(_layout(circuit), kinds, _generation(network, p, q) / base, consumption / base, network.voltage_shape),
+        *(_switching_q(network, p) / base, vm, va, residue, tolerance),
+    )
+    residue *= base
+    slack_mw, p = residue.real[:, network.slack_node], p.copy()
+    priced = network.slack_unit >= 0
+    p[:, network.slack_unit[priced]] = slack_mw[:, priced]
+    flows = (Flow(p[k], q[k], slack_mw[k], residue[k].imag, vm[k], va[k], kinds[k]) for k in range(count))
+    return [
+        flow if found and _is_operable(network, flow) else None for flow, found in zip(flows, converged, strict=True)
+    ]
+
+
+def cold_start(network: Network, p: Floats) -> tuple[Floats, Floats]:
+    """Angles from a linear estimate, since transformers can shift them by 150°, and level voltages."""
+    circuit = network.circuit
+    injection = np.bincount(network.unit_node, p, circuit.size) - network.node_demand
+    va = _angle_estimate(circuit, tuple(network.slack_node), tuple(network.slack_angle)).angles(injection)
+    return va, np.where(network.node_kind == PQ, network.machines.vm_pu[network.regulating].mean(), network.vm_set)
+
+
+def divergence(network: Network) -> ConvergenceError:
+    return ConvergenceError(
+        f"The AC power flow diverges at a demand of {network.demand_mw:.6g} MW. The network may be unable to carry it: "
+        "lower the demand, or check the impedances and voltage setpoints with pandapower.diagnostic."
+    )
+
+
+def branch_loss_mw(network: Network, flow: Flow) -> float:
+    v = flow.v
+    return float((v * np.conj(network.circuit.y_loss @ v)).real.sum() * network.circuit.base)
+
+
+def slack_errors(network: Network, p: Floats, flow: Flow) -> Floats:
+    """Each slack's planned output, less what the flow needs of it."""
+    planned = np.where(network.slack_unit >= 0, p[network.slack_unit], network.slack_held)
+    return (planned - flow.slack_mw)[network.slack_is_served]
+
+
+def machine_q(network: Network, flow: Flow) -> Floats:
+    """Each machine's Q, as runpp reports it.
+
+    Those that regulate one node stand at the same point of their ranges, and an ext_grid gets nothing beside a gen.
+    """
+    machines, regulating, node = network.machines, network.regulating, network.machines.node
+    limits = network.q_limits(flow.p) if network.enforces_q_limits else machines.q_range
+    sharing = regulating & (machines.et != "ext_grid")
+    low, high = np.clip(limits, -PANDAPOWERS_NO_LIMIT, PANDAPOWERS_NO_LIMIT) * sharing
+    least, span, count = (np.bincount(node, weights)[node] for weights in (low, high - low, regulating))
+    total = flow.node_q[node]
+    by_range = low + (total - least) * (high - low) / np.where(span > 0, span, 1)
+    q = np.where((span > 0) & (count > 1), by_range, total / np.maximum(count, 1))
+    return np.where(regulating, q, np.pad(flow.q, (0, len(machines) - len(flow.q))))
+
+
+def operating_point(network: Network, p: Floats, flow: Flow) -> OperatingPoint:
+    errors, loss = slack_errors(network, p, flow), branch_loss_mw(network, flow)
+    fixed = float(network.demand_mw + loss + errors.sum() - p[: network.units.generating].sum())
+    mismatch = float(errors[np.abs(errors).argmax()])
+    return OperatingPoint(loss, fixed, mismatch, machine_q(network, flow), flow.vm, flow.va)
+
+
+def _generation(network: Network, p: Floats, q: Floats) -> Any:
+    """Complex MVA at each node, for each row of p, without the slacks."""
+    s = p + 1j * q
+    s[:, network.slack_unit[network.slack_unit >= 0]] = 0
+    generation = np.tile(network.fixed_mw.astype(complex), (len(p), 1))
+    np.add.at(generation.T, network.unit_node, s.T)
+    return generation
+
+
+def _switching_q(network: Network, p: Floats) -> Floats:
+    """flow × (least, greatest) × node: the Q at which a PV node lets its voltage go."""
+    if not network.enforces_q_limits:
+        return np.tile([[-np.inf], [np.inf]], (len(p), 1, network.circuit.size))
+    sums, regulating = np.zeros((len(p), 2, network.circuit.size)), network.regulating
+    np.add.at(sums.T, network.machines.node[regulating], network.q_limits(p)[..., regulating].transpose(2, 0, 1))
+    return sums
+
+
+def _is_operable(network: Network, flow: Flow) -> bool:
+    """On the upper branch of the nose curve, more reactive power raises a node's voltage. On the lower one it falls."""
+    node = int(np.where(flow.kind == PQ, flow.vm, np.inf).argmin())
+    if flow.kind[node] != PQ or flow.vm[node] >= SUSPECT_PU:
+        return True
+    return flow.vm[node] > COLLAPSED_PU and Sensitivity(network, flow).voltage_per_q(node) > 0
+
+
+@lru_cache(maxsize=4)
+def _layout(circuit: Circuit) -> Layout:
+    return lay_out(circuit.y)
+
+
+@lru_cache(maxsize=4)
+def _angle_estimate(circuit: Circuit, slacks: tuple[int, ...], angles: tuple[float, ...]) -> LinearFlow:
+    return LinearFlow(circuit, np.abs(circuit.y_other[: len(circuit.shift)]), np.array(slacks), np.array(angles))

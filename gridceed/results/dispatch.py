@@ -1,0 +1,146 @@
+"""The result of one dispatch."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from gridceed.model.setpoints import Intent
+from gridceed.results.base import Result, hidden
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Dispatch(Result):
+    """Setpoints with their evidence. A field that does not apply is None.
+
+    Attributes
+    ----------
+    p_mw : Series
+        The generating units' outputs in MW, by name.
+    units : DataFrame
+        One row for each: `unit`, `p_mw`, `cost`, `emission`, `p_min_mw` and `p_max_mw`; `emission_<name>` for each named
+        pollutant; `fuel` and `reserve_mw` where they apply; and on a net `et`, `element`, `q_mvar` and `vm_pu`.
+    flexible : DataFrame
+        The loads, storage and DC lines that are decisions: `et`, `element`, `p_mw`, `q_mvar` and `cost`, in each
+        element's own sign convention.
+    cost : float
+        Per hour, with that of flexible elements, reactive power and `extend`.
+    emission : float
+        Of the chosen pollutant, per hour.
+    emission_unit : str
+        Its mass: kg, t or lb.
+    emissions : Series
+        Each pollutant's emission per hour; None for one that some unit has no curve of.
+    emission_units : Series
+        Each pollutant's mass.
+    objective : str
+        cost, emission or combined.
+    objective_value : float
+        Its value per hour.
+    weight : float
+        w of the combined objective.
+    penalty_factor : float or Series
+        h of the chosen pollutant, in cost per mass; by unit for the rule per-unit.
+    penalty_factors : Series
+        h of each priced pollutant; NaN where it differs by unit.
+    emission_cap : float or dict
+        As it was given.
+    demand_mw : float
+        The total of the loads that are no decisions.
+    fixed_injection_mw : float
+        What all other elements inject, the flexible ones included.
+    loss_mw : float
+        The model's losses.
+    mismatch_mw : float
+        Generation less demand and losses.
+    lower_bound : float
+        No dispatch has a lower objective.
+    gap, gap_pct : float
+        The objective less that bound, and the same in percent.
+    price : float
+        What one more MW of demand adds to the objective, per MWh.
+    emission_price : float
+        What one more unit of the chosen pollutant's cap saves. Never negative.
+    emission_prices : Series
+        The same by pollutant; 0 for one with no cap.
+    reserve_price : float
+        What one MW less of reserve saves, per hour.
+    limits : DataFrame
+        Your own limits: `name`, `value`, `min`, `max` and `shadow_price`.
+    buses : DataFrame
+        In dc and opf: `price` and `marginal_emission` of one more MW at each bus, and `marginal_emission_<name>`.
+    binding : DataFrame
+        In dc and opf: the network's limits that bind, with their `shadow_price`.
+    moved_mw : float
+        The largest change that the network made to the solver's setpoints.
+    other_setpoints : DataFrame
+        Of generators that are no units: the output that a slack keeps, and voltages that moved.
+    load_total_mw : float
+        What `apply` scales the loads to, if a demand was given.
+    unsupplied_buses : tuple
+        Those that no slack reaches.
+    status : str
+        optimal (proven), local (a local optimum) or feasible.
+    solver : str
+        Its name.
+    polished : bool
+        Whether a metaheuristic's answer was refined.
+    model : str
+        The model of the network.
+    flow_limit : str
+        Whether branches were limited by current or by power.
+    seed : int
+        Of a random search.
+    evaluations : int
+        Dispatches that were tried; nodes, for auto.
+    history : Series
+        The best objective so far, by evaluations.
+    seconds : float
+        How long it took.
+    settings : dict
+        What is needed to run it again.
+    """
+
+    p_mw: pd.Series
+    units: pd.DataFrame
+    flexible: pd.DataFrame | None = None
+    cost: float
+    emission: float | None
+    emission_unit: str | None
+    emissions: pd.Series | None = None
+    emission_units: pd.Series | None = None
+    objective: str
+    objective_value: float
+    weight: float | None
+    penalty_factor: float | pd.Series | None
+    penalty_factors: pd.Series | None = None
+    emission_cap: Any
+    demand_mw: float
+    fixed_injection_mw: float
+    loss_mw: float
+    mismatch_mw: float
+    lower_bound: float | None
+    gap: float | None
+    gap_pct: float | None
+    price: float | None
+    emission_price: float | None
+    emission_prices: pd.Series | None = None
+    reserve_price: float | None = None
+    limits: pd.DataFrame | None = None
+    buses: pd.DataFrame | None
+    binding: pd.DataFrame | None
+    moved_mw: float | None
+    other_setpoints: pd.DataFrame | None
+    load_total_mw: float | None
+    unsupplied_buses: tuple[int, ...]
+    status: str
+    solver: str
+    polished: bool
+    model: str
+    flow_limit: str | None
+    seed: int | None
+    evaluations: int | None
+    history: pd.Series | None
+    seconds: float
+    settings: dict[str, Any] = field(default_factory=dict)
+    _intent: Intent | None = hidden()

@@ -1,0 +1,117 @@
+"""The result of a schedule."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from gridceed.results.base import Result, hidden
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Schedule(Result):
+    """A dispatch for each step. Totals are over the horizon, with the steps' length allowed for.
+
+    Attributes
+    ----------
+    p_mw : DataFrame
+        step × unit: the generating units' outputs in MW.
+    on : DataFrame
+        step × unit: whether each runs, where units are switched or have outages.
+    steps : DataFrame
+        Each step's demand, losses and price; its cost and emissions per hour, starts included; `reserve_mw`,
+        `reserve_price` and `curtailed_mw` where they apply; and what its power flow found.
+    storage : DataFrame
+        `step`, `element`, `p_mw` (positive while it charges) and `e_mwh` at the step's end.
+    flexible : DataFrame
+        `step`, `et`, `element`, `p_mw`, `q_mvar` and `cost` per hour of the loads, storage and DC lines that are decisions.
+    cost : float
+        In total, with `start_cost`.
+    start_cost : float
+        Of all starts and stops.
+    emission : float
+        Of the chosen pollutant, in total.
+    emission_unit : str
+        Its mass: kg, t or lb.
+    emissions, emission_units : Series
+        Each pollutant's total, and its mass.
+    curtailed_mwh : float
+        The energy that was available from wind, sun and the like, and was not used.
+    objective : str
+        cost, emission or combined.
+    objective_value : float
+        Its total.
+    emission_cap : float or dict
+        As it was given.
+    emission_price : float
+        What one more unit of the chosen pollutant's cap saves.
+    emission_prices : Series
+        The same by pollutant; 0 for one with no cap.
+    reserve_price : Series
+        By step: what one MW less of reserve saves, per hour.
+    limits : DataFrame
+        Your own limits: `step` (None for a total), `name`, `value`, `min`, `max` and `shadow_price`.
+    bus_prices : DataFrame
+        step × bus, per MWh, in dc and opf. It is left out of the JSON.
+    lower_bound : float
+        No schedule has a lower objective.
+    gap, gap_pct : float
+        The objective less that bound, and the same in percent.
+    status : str
+        optimal (proven), local (a local optimum) or feasible.
+    ok : bool
+        Whether every check passed; None if none was run.
+    violations : DataFrame
+        What the checks found, by step.
+    step_hours : float
+        A step's length.
+    solver, model : str
+        Their names.
+    seed : int
+        Of a random search.
+    seconds : float
+        How long it took.
+    settings : dict
+        What is needed to run it again.
+    """
+
+    p_mw: pd.DataFrame
+    on: pd.DataFrame | None = None
+    steps: pd.DataFrame
+    storage: pd.DataFrame | None = None
+    flexible: pd.DataFrame | None = None
+    cost: float
+    start_cost: float | None = None
+    emission: float | None
+    emission_unit: str | None
+    emissions: pd.Series | None = None
+    emission_units: pd.Series | None = None
+    curtailed_mwh: float | None = None
+    objective: str
+    objective_value: float
+    emission_cap: Any
+    emission_price: float | None
+    emission_prices: pd.Series | None = None
+    reserve_price: pd.Series | None = None
+    limits: pd.DataFrame | None = None
+    bus_prices: pd.DataFrame | None = hidden()
+    lower_bound: float | None
+    gap: float | None
+    gap_pct: float | None
+    status: str
+    ok: bool | None
+    violations: pd.DataFrame | None
+    step_hours: float
+    solver: str
+    model: str
+    seed: int | None
+    seconds: float
+    settings: dict[str, Any] = field(default_factory=dict)
+    _unit_columns: dict[str, Any] | None = hidden()
+    _replay: Any = hidden()
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """`p_mw` in long form, a row for each step and unit; with `on`, `reserve_mw`, `curtailed_mw` and `fuel` where they apply."""
+        long = self.p_mw.rename_axis(columns="unit").stack(future_stack=True).rename("p_mw").reset_index()
+        return long.assign(**{name: values.ravel() for name, values in (self._unit_columns or {}).items()})

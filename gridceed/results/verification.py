@@ -1,0 +1,64 @@
+"""The result of a check by pandapower's power flow."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gridceed.results.base import Result, hidden
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verification(Result):
+    """What `runpp` found. The numbers are None if it diverged. Of a schedule, they are totals or the worst of its steps.
+
+    Attributes
+    ----------
+    ok : bool
+        It converged, each slack is near its plan, and no limit is passed.
+    converged : bool
+        An operating point was found.
+    slack_error_mw : float
+        The largest distance of a slack from its planned output.
+    loss_mw : float
+        The branches' losses.
+    cost, emission : float
+        At the outputs that the flow gives.
+    emission_unit : str
+        The mass of `emission`.
+    emissions : Series
+        By pollutant.
+    violations : DataFrame
+        `kind` (pandapower's column, such as max_q_mvar), `et`, `element`, `value` and `limit`; for a schedule, `step` too.
+    limits : DataFrame
+        Your own limits at that flow: `name`, `value`, `min` and `max`.
+    reserve_mw : float
+        The reserve that the units hold at that flow.
+    start : str
+        The call with which your own `runpp` finds this operating point.
+    runpp_options : dict
+        Its arguments.
+    buses : DataFrame
+        `name`, `vm_pu`, its limits, and `x` and `y` where the net has them.
+    branches : DataFrame
+        Each one's buses, `loading_percent` and its limit.
+    outputs : ndarray
+        What every decision injects at that flow, in MW.
+    """
+
+    ok: bool
+    converged: bool
+    slack_error_mw: float | None = None
+    loss_mw: float | None = None
+    cost: float | None = None
+    emission: float | None = None
+    emission_unit: str | None = None
+    emissions: pd.Series | None = None
+    violations: pd.DataFrame
+    limits: pd.DataFrame | None = None
+    reserve_mw: float | None = None
+    start: str | None = None
+    runpp_options: dict[str, Any] | None = hidden()
+    buses: pd.DataFrame | None = hidden()
+    branches: pd.DataFrame | None = hidden()
+    outputs: Any = hidden()

@@ -1,0 +1,164 @@
+"""Closing the gap from both sides: the relaxation, the global solver under its cuts, and further starts."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from gridceed.formulation.build import formulate
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.plan import Plan
+from gridceed.model.balance import Balance
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import GridceedError, warn
+from gridceed.model.pieces import locate
+from gridceed.solvers.bound.conic import Conic, Hint
+from gridceed.solvers.bound.lifting import SEMIDEFINITE_NODES, Lifted
+from gridceed.solvers.descent import descend
+from gridceed.solvers.exact.search import Exact
+from gridceed.solvers.interface import Budget
+from gridceed.solvers.restriction import on_outputs_alone, restrict
+from gridceed.solvers.search import NODES_PER_ROUND, Search
+from gridceed.solvers.shapes import Shapes
+
+CLOSE = 1e-3  # a gap below this share is not worth further starts
+VERY_CLOSE = 1e-5  # nor one below this a further cut
+CUT_ROUNDS = 4
+RANDOM_STARTS = 2
+
+
+def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
+    """The plan with its bound. For `auto`, a better dispatch that turns up on the way takes its place."""
+    f, deadline = plan.formulation, search.budget.deadline()
+    is_whole = kept == f.steps and not f.horizon.carried
+    # The plan's own formulation may have had directions chosen for it. A window is freed of those before and after.
+    horizon = (
+        f.horizon
+        if is_whole
+        else replace(f.horizon.first(kept), carried=None, total_prices=f.horizon.total_prices or {})
+    )
+    lifted = Lifted((plan.relaxed or plan).formulation if is_whole else formulate(horizon))
+    if lifted.f.costs[lifted.is_unknown].any():
+        warn("No bound is given, as extend adds a cost that cannot be relaxed.")
+        return plan
+    if not lifted.is_semidefinite:
+        warn(f"Above {SEMIDEFINITE_NODES} buses the bound comes from cones on the branches, and is looser.")
+    conic = Conic(lifted, plan.values if is_whole else None)
+    hint = conic.solve(deadline)
+    gap = _Gap(plan, conic, conic.bound(hint), deadline, may_improve=search.is_exact and is_whole)
+    if hint.was_interrupted and f.horizon.labels:
+        raise KeyboardInterrupt
+    try:
+        if hint.was_interrupted:
+            raise KeyboardInterrupt
+        if f.steps == 1 and is_whole:
+            gap.branch_under_cuts(hint)
+            gap.try_further_starts(hint)
+    except KeyboardInterrupt:
+        if f.horizon.labels:
+            raise
+        warn("The search for a bound was interrupted. The best so far is given.")
+    return replace(gap.plan, lower_bound=gap.bound if np.isfinite(gap.bound) else None)
+
+
+def is_proven_infeasible(f: Formulation, deadline: float) -> bool:
+    conic = Conic(Lifted(f), None)
+    hint = conic.solve(deadline)
+    if hint.was_interrupted:
+        raise KeyboardInterrupt
+    return conic.bound(hint, with_objective=False) > 0
+
+
+class _Gap:
+    def __init__(self, plan: Plan, conic: Conic, bound: float, deadline: float, may_improve: bool) -> None:
+        self.plan, self.conic, self.bound, self.deadline = plan, conic, bound, deadline
+        self.f = (plan.relaxed or plan).formulation
+        self.shapes = Shapes(self.f)
+        # Ipopt does not let a gen's voltage go at its Q limit, as `ac` must with enforce_q_lims.
+        self.may_improve = may_improve and (self.f.network.has_limits or not conic.lifted.ac.steps[0].enforces_q_limits)
+
+    def is_open(self, share: float) -> bool:
+        return self.plan.value - self.bound > share * abs(self.plan.value) and time.perf_counter() < self.deadline
+
+    def branch_under_cuts(self, hint: Hint) -> None:
+        """Valve points, zones and fuels: the global solver, with the network replaced by linear cuts that it obeys."""
+        f, count = self.f, len(self.f.units)
+        if self.shapes.is_convex or f.costs[f.columns.unit < 0].any():
+            return
+        no_balance = Balance(
+            np.zeros(1), np.zeros((1, count)), np.zeros((0, 0)), np.zeros(count, np.int64), np.zeros(1)
+        )
+        cuts, tried = [], set()
+        for _ in range(CUT_ROUNDS):
+            if not self.is_open(VERY_CLOSE):
+                return
+            slopes, most = self.conic.cut(hint)
+            size = np.abs(slopes).max() or 1.0
+            cuts.append(np.append(slopes, most) / size)
+            further = (np.array(cuts)[:, :-1], np.array(cuts)[:, -1])
+            problem = restrict(f, 0, no_balance, kept=on_outputs_alone(f), further=further).problem
+            left = self.deadline - time.perf_counter()
+            try:
+                found = Exact(NODES_PER_ROUND)(
+                    problem, Budget(time_limit=max(left, 0) / 2 if np.isfinite(left) else None)
+                )
+            except GridceedError:
+                return
+            self.bound = max(self.bound, (found.lower_bound or -np.inf) + float(f.minimised.constant.sum()))
+            chosen = locate(self.shapes.pieces, found.p_mw)
+            if chosen.tobytes() in tried or not self.is_open(VERY_CLOSE):
+                return
+            tried.add(chosen.tobytes())
+            self._try(found.p_mw[None], self.plan.values)
+            # The next cut touches the network's own limits near that dispatch.
+            rows, near = self.shapes.pieces.rows[chosen], 0.02 * (self.shapes.upper - self.shapes.lower)
+            on_edge = self.shapes.rough & (np.minimum(found.p_mw - rows["lo"], rows["hi"] - found.p_mw) < 1e-3 * near)
+            box = (np.where(on_edge, found.p_mw, end) for end in (self.shapes.lower, self.shapes.upper))
+            hint = self.conic.solve(self.deadline, tuple(box))  # type: ignore[arg-type]
+            if hint.was_interrupted:
+                raise KeyboardInterrupt
+
+    def try_further_starts(self, hint: Hint) -> None:
+        f, rng = self.f, np.random.default_rng(0)
+        if self.may_improve and self.is_open(CLOSE) and not hint.is_infeasible:
+            start = self._recovered(hint)
+            self._try(f.p.at(start), start)
+        for _ in range(RANDOM_STARTS):
+            if self.may_improve and self.is_open(CLOSE):
+                start = f.columns.start.copy()
+                for variables in (f.p, self.conic.lifted.ac.vm):
+                    lower, upper = f.bounds(variables)
+                    start[variables.index] = rng.uniform(
+                        *np.clip([lower, upper], *((0.9, 1.1) if variables is not f.p else (-np.inf, np.inf)))
+                    )
+                self._try(f.p.at(start), start)
+
+    def _try(self, p: Floats, near: Floats) -> None:
+        found = descend(self.f, self.shapes, p, near) if self.may_improve else None
+        if found and found.value < self.plan.value - 1e-7 * abs(self.plan.value):
+            with suppress(GridceedError):  # it must be a point that a power flow finds too
+                self.plan = replace(found, points=(found.operating_point(0),), evaluations=self.plan.evaluations)
+
+    def _recovered(self, hint: Hint) -> Floats:
+        """The relaxation's solution, with the angles that fit its products best."""
+        from scipy import sparse
+        from scipy.sparse.linalg import lsqr
+
+        ac, values = (
+            self.conic.lifted.ac,
+            np.where(
+                np.isnan(hint.values[: self.f.column_count]), self.f.columns.start, hint.values[: self.f.column_count]
+            ),
+        )
+        (low, high), va = ac.pairs, ac.va[0].at(self.f.columns.start)
+        products = ac.real_products[0].at(values) + 1j * ac.imaginary_products[0].at(values)
+        pair = np.arange(len(low))
+        incidence = sparse.csr_matrix(
+            (np.repeat([1.0, -1.0], len(pair)), (np.tile(pair, 2), np.append(low, high))), (len(pair), len(va))
+        )
+        movable = np.less(*self.f.bounds(ac.va[0]))
+        change = np.angle(products * np.exp(-1j * (incidence @ va)))
+        values[ac.va.index[0]] = va + lsqr(incidence @ sparse.diags(1.0 * movable), change)[0] if len(pair) else va
+        values[ac.vm.index[0]] = np.sqrt(np.maximum(ac.squares[0].at(values), 0))
+        return values

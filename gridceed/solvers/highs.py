@@ -1,0 +1,101 @@
+"""HiGHS, on  minimise c·x + offset  with  lower ≤ A·x ≤ upper."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from gridceed.model.compiled import Floats
+
+
+class Found(NamedTuple):
+    x: Floats
+    value: float
+    bound: float
+    multipliers: Floats | None  # of the rows and of x's limits, positive at an upper one; None with integers
+    bound_multipliers: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    costs: Floats
+    offset: float
+    matrix: sparse.csr_matrix
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Any
+
+    def solve(
+        self,
+        gap: float = 0.0,
+        deadline: float = math.inf,
+        start: Floats | None = None,
+        show: Callable[[float, float], None] | None = None,
+    ) -> Found | None:
+        """None if it is infeasible. Past the deadline it stops at its first solution. `show` gets value and bound."""
+        highs = highspy.Highs()
+        for option, value in {"output_flag": False, "mip_rel_gap": gap, "mip_abs_gap": 0.0, **OPTIONS}.items():
+            highs.setOptionValue(option, value)
+        matrix, is_mixed = self.matrix, bool(self.integer.any())
+        highs.passModel(
+            *(len(self.costs), matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, self.offset),
+            *(self.costs, self.lower, self.upper, self.row_lower, self.row_upper),
+            *(
+                matrix.indptr.astype(np.int32),
+                matrix.indices.astype(np.int32),
+                matrix.data,
+                self.integer.astype(np.int32),
+            ),
+        )
+        if is_mixed and start is not None:
+            known = np.flatnonzero(self.integer & ~np.isnan(start))
+            highs.setSolution(len(known), known.astype(np.int32), start[known])
+        if is_mixed:
+            _run_interruptibly(highs, deadline, show)
+        else:
+            highs.run()
+        info, solution = highs.getInfo(), highs.getSolution()
+        solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        if not (solved or (is_mixed and info.primal_solution_status == highspy.kSolutionStatusFeasible)):
+            return None
+        x, value = np.clip(solution.col_value, self.lower, self.upper), info.objective_function_value
+        if is_mixed:
+            return Found(np.where(self.integer, x.round(), x), value, info.mip_dual_bound, None, None)
+        return Found(x, value, value, -np.array(solution.row_dual), -np.array(solution.col_dual))
+
+
+OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+
+
+def _run_interruptibly(highs: Any, deadline: float, show: Callable[[float, float], None] | None) -> None:
+    """In a thread of its own, since Ctrl-C does not reach a call into the library."""
+    stop, finished, latest = threading.Event(), threading.Event(), [math.inf, -math.inf]
+
+    def check(event: Any) -> None:
+        latest[:] = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        if stop.is_set() or (time.perf_counter() > deadline and latest[0] < math.inf):
+            event.interrupt()
+
+    def run() -> None:
+        try:
+            highs.run()
+        finally:
+            finished.set()
+
+    highs.cbMipInterrupt.subscribe(check)
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        while not finished.wait(0.2):
+            if show:
+                show(*latest)
+    finally:
+        stop.set()
+        finished.wait()

@@ -1,0 +1,143 @@
+"""Why a horizon has no solution: its first impossible step, and the limit that the nearest point passes."""
+
+import numpy as np
+import pandas as pd
+
+from gridceed.formulation.build import formulate
+from gridceed.formulation.core import NETWORK_LIMITS, Formulation
+from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.plan import Plan
+from gridceed.formulation.sets import Miss, Rows
+from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError
+from gridceed.solvers.interface import Unexplained
+from gridceed.solvers.network_limits import passed_limits
+from gridceed.solvers.search import Search
+from gridceed.solvers.shapes import Shapes
+from gridceed.solvers.smooth import solve_smoothed
+
+PASSED = 1e-7  # of a row's typical size
+SHOWN = 10
+
+
+def explained(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
+    """The error with its step named and, if it has no cause yet, the cause."""
+    if horizon.labels and not horizon.switching:
+        network = formulate(horizon).network
+        for step, label in enumerate(horizon.labels):
+            try:
+                network.check_demand(step)
+            except InfeasibleError as found:
+                return at_step(label, found)
+    if isinstance(error, Unexplained):
+        return _of_schedule(horizon, search, error) if horizon.labels else _cause(horizon, search, error)
+    return at_step(horizon.labels[0], error) if len(horizon.labels) == 1 else error
+
+
+def at_step(label: str, error: GridceedError) -> GridceedError:
+    return type(error)(f"Step {label}: {error}")
+
+
+def _of_schedule(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
+    if _is_possible(horizon.first(len(horizon))):  # so a total or a condition at the end is to blame
+        return _cause(horizon, search, error)
+    possible, impossible = 0, len(horizon)
+    while impossible - possible > 1:
+        middle = (possible + impossible) // 2
+        possible, impossible = (middle, impossible) if _is_possible(horizon.first(middle)) else (possible, middle)
+    alone = horizon.alone(possible)
+    culprit = horizon.first(impossible) if horizon.switching or _is_possible(alone) else alone
+    return at_step(horizon.labels[possible], _cause(culprit, search, error))
+
+
+def _is_possible(horizon: Horizon) -> bool:
+    return _solved(formulate(horizon)) is not None
+
+
+def _solved(f: Formulation) -> Plan | None:
+    if f.running is not None and not f.terms:
+        from gridceed.solvers.linear import LinearModel
+
+        return LinearModel(f, Shapes(f), gap=1e-3 if f.softened else 1.0).solve()
+    return solve_smoothed(f, Shapes(f))
+
+
+def _cause(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
+    """Each of the user's limits is softened alone, then all together, and last the network's own with them."""
+    f = formulate(horizon)
+    refusable = list(dict.fromkeys((rows.name, rows.subject) for rows in reversed(f.rows) if rows.refusal))
+    for keys in [[key] for key in refusable] + [refusable] * (len(refusable) > 1):
+        nearest = _solved(formulate(horizon, keys))
+        if nearest and (refusals := _refusals(nearest)):
+            return InfeasibleError(" ".join(refusals[:3]))
+    diverges = None
+    try:
+        _check_capacity(f)
+    except InfeasibleError as found:
+        return found
+    except ConvergenceError as found:
+        diverges = found
+    if f.network.has_limits:
+        nearest = _solved(formulate(horizon, [*refusable, NETWORK_LIMITS]))
+        passed = passed_limits(nearest) if nearest else None
+        if passed is not None and len(passed):
+            return InfeasibleError(_network_refusal(passed, _is_proven(f, search)))
+    if _is_proven(f, search):
+        return InfeasibleError("No dispatch exists: even the convex relaxation of the AC network has no solution.")
+    if str(error):
+        return InfeasibleError(str(error))
+    if f.network.is_exact:
+        return InfeasibleError("No dispatch within the units' limits meets the demand.")
+    return diverges or ConvergenceError(
+        'Ipopt did not converge, and no limit was found to be the cause. Try model="ac".'
+    )
+
+
+def _refusals(nearest: Plan) -> list[str]:
+    """For each softened set of rows that is passed, the words of its worst row."""
+    found = []
+    for rows in nearest.formulation.rows:
+        if rows.refusal and rows.excess is not None and len(rows.index):
+            badness = np.abs(nearest[rows.excess]) / nearest.formulation.matrix.size[rows.index]
+            if badness.max() > PASSED:
+                found.append(rows.refusal(_miss(nearest, rows, int(badness.argmax()))))
+    return list(dict.fromkeys(found))
+
+
+def _miss(nearest: Plan, rows: Rows, worst: int) -> Miss:
+    matrix, value = nearest.formulation.matrix, float(nearest.row_values(rows)[worst])
+    limit = float(np.clip(value, matrix.lower[rows.index[worst]], matrix.upper[rows.index[worst]]))
+    return Miss(value, limit, False, int(rows.step[worst]), int(rows.element[worst]))
+
+
+def _check_capacity(f: Formulation) -> None:
+    """Of the last step, with the losses counted."""
+    step = f.steps - 1
+    if f.running is not None:
+        return
+    f.network.check_demand(step)
+    if not f.network.is_exact:
+        from gridceed.solvers.expansion import Expansion
+
+        expansion = Expansion(f, step, kept=np.zeros(f.row_count, bool))
+        expansion.around(expansion.balanced_flow(), expansion.problem).check_capacity()
+
+
+def _is_proven(f: Formulation, search: Search) -> bool:
+    if f.network.is_exact or not search.bound:
+        return f.network.is_exact and not f.terms
+    from gridceed.solvers.bound import is_proven_infeasible
+
+    return is_proven_infeasible(f, search.budget.deadline())
+
+
+def _network_refusal(passed: pd.DataFrame, proven: bool) -> str:
+    lines = [
+        f"\n  {row.et} {row.element}: {row.kind} is {row.limit:.6g}, and {row.value:.6g} is needed"
+        for row in passed.head(SHOWN).itertuples()
+    ]
+    more = f"\n  and {len(passed) - SHOWN} more" if len(passed) > SHOWN else ""
+    return (
+        f"No dispatch {'exists' if proven else 'was found'} within the network's limits. The nearest passes these:"
+        f"{''.join(lines)}{more}\n"
+        'Relax them, or use model="ac" (--model ac), which reports network limits without enforcing them.'
+    )

@@ -1,0 +1,244 @@
+"""Ipopt, through CasADi, on  minimise c·z(x)  with  lower ≤ A·z(x) ≤ upper.
+
+z is x followed by the outputs of some smooth terms. Each kind of term is differentiated once, for one element of a few
+variables, and mapped over its elements. Sparse matrices then sum the entries:
+
+    Jacobian = A·dz/dx        Hessian of the Lagrangian = Σ (c + Aᵀ·multipliers)·d²z/dx²
+
+So set-up takes no longer than a few iterations, however large the network. A, c and the terms' parameters are data, and
+a built solver serves every program with the same pattern.
+"""
+
+import hashlib
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.symbolic import symbolic
+
+_COMMON = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-9,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 0.0,  # a limit is kept, not nearly kept
+    "max_iter": 300,
+    "mumps_pivot_order": 0,
+}
+QUICK = _COMMON | {
+    "mu_init": 1e-3,
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+}
+# For a start that is far from the solution, or a badly scaled network.
+CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7}
+KEPT_SOLVERS = 8
+
+_built: OrderedDict[Any, Any] = OrderedDict()
+
+
+class Term(NamedTuple):
+    function: Callable[..., tuple[Any, ...]]
+    inputs: Ints  # element × input, as positions in x
+    parameters: Floats  # element × parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Ipopt sees x divided by `size`. The terms see it as it is."""
+
+    terms: list[Term]
+    size: Floats
+    matrix: sparse.csc_matrix
+    costs: Floats
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+
+    @property
+    def data(self) -> Floats:
+        return np.concatenate([self.matrix.data, self.costs, *(term.parameters.ravel() for term in self.terms)])
+
+    def solve(self, start: Floats, cautious: bool = False) -> tuple[Floats, Floats, Floats] | None:
+        """z, and the multipliers of the rows and of x's limits. None if Ipopt finds no local optimum."""
+        limits = {
+            "lbx": self.lower / self.size,
+            "ubx": self.upper / self.size,
+            "lbg": self.row_lower,
+            "ubg": self.row_upper,
+        }
+        with symbolic():
+            functions, data = self._functions(), casadi.DM(self.data)
+            solver = functions.solver(cautious)
+            found = solver(x0=np.clip(start, self.lower, self.upper) / self.size, p=data, **limits)
+            status = solver.stats()["return_status"]
+            if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes out of Ipopt
+                raise KeyboardInterrupt
+            if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+                return None
+            z, multipliers, of_limits = (
+                np.array(value.nonzeros()) for value in (functions.z(found["x"], data), found["lam_g"], found["lam_x"])
+            )
+        z[: len(start)] = np.clip(z[: len(start)], self.lower, self.upper)
+        return z, multipliers, of_limits / self.size
+
+    def derivatives(self, x: Floats, multipliers: Floats) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
+        """dz/dx and the Hessian of the Lagrangian, by x over its size."""
+        with symbolic():
+            functions, data = self._functions(), casadi.DM(self.data)
+            upper = functions.hessian(x / self.size, data, 1.0, multipliers).sparse()
+            return functions.dz(x / self.size, data).sparse(), upper + sparse.triu(upper, 1).T
+
+    def _functions(self) -> "_Functions":
+        digest = hashlib.sha256()
+        for part in (self.size, self.matrix.indptr, self.matrix.indices, *(term.inputs for term in self.terms)):
+            digest.update(part.tobytes() + b"|")
+        key = (digest.digest(), self.matrix.shape, *(term.function for term in self.terms))
+        if key not in _built:
+            _built[key] = _Functions(self)
+            if len(_built) > KEPT_SOLVERS:
+                _built.popitem(last=False)
+        _built.move_to_end(key)
+        return _built[key]
+
+
+class _Element(NamedTuple):
+    """One element of a term. The derivatives give their entries that are not zero, at these rows and columns."""
+
+    value: Any
+    jacobian: Any
+    jacobian_at: Ints
+    hessian: Any  # of the outputs weighted, upper triangle
+    hessian_at: Ints
+
+
+@lru_cache(maxsize=32)
+def _element(function: Callable[..., tuple[Any, ...]], inputs: int, parameters: int) -> _Element:
+    x, given = casadi.SX.sym("x", inputs), casadi.SX.sym("given", parameters)
+    value = casadi.densify(
+        casadi.vertcat(*function(*(x[k] for k in range(inputs)), *(given[k] for k in range(parameters))))
+    )
+    weights = casadi.SX.sym("weights", value.numel())
+    jacobian, hessian = casadi.jacobian(value, x), casadi.triu(casadi.hessian(casadi.dot(weights, value), x)[0])
+
+    def entries(arguments: list[Any], matrix: Any) -> Any:
+        return casadi.Function("term", arguments, [casadi.vec(matrix.nz[:])], {"cse": True})
+
+    jacobian_at, hessian_at = (np.array(each.sparsity().get_triplet(), dtype=np.int64) for each in (jacobian, hessian))
+    return _Element(
+        entries([x, given], value),
+        entries([x, given], jacobian),
+        jacobian_at,
+        entries([x, given, weights], hessian),
+        hessian_at,
+    )
+
+
+class _Functions:
+    """What Ipopt calls, for one pattern of program."""
+
+    def __init__(self, program: Program) -> None:
+        size, count = program.size, len(program.size)
+        x, data = casadi.MX.sym("x", count), casadi.MX.sym("data", len(program.data))
+        lengths = [program.matrix.nnz, len(program.costs), *(term.parameters.size for term in program.terms)]
+        entries, costs, *parameters = casadi.vertsplit(data, np.append(0, np.cumsum(lengths)).tolist())
+        matrix, unscaled = casadi.MX(_pattern(program.matrix), entries), x * casadi.DM(size)
+        objective_weight, multipliers = casadi.MX.sym("weight"), casadi.MX.sym("multipliers", matrix.size1())
+        weights = objective_weight * costs + casadi.densify(casadi.mtimes(multipliers.T, matrix)).T
+
+        values, first = [unscaled], count
+        slopes = _Sum((len(program.costs), count))
+        curvatures = _Sum((count, count))
+        slopes.add(casadi.MX.ones(count), np.arange(count), np.arange(count), size)
+        for term, given in zip(program.terms, parameters, strict=True):
+            (elements, inputs), own = (
+                term.inputs.shape,
+                _element(term.function, term.inputs.shape[1], term.parameters.shape[1]),
+            )
+            outputs = own.value.numel_out(0)
+            arguments = [casadi.reshape(unscaled[term.inputs.ravel().tolist()], inputs, elements)]
+            arguments.append(casadi.reshape(given, term.parameters.shape[1], elements))
+            values.append(casadi.vec(own.value.map(elements)(*arguments)))
+            if own.jacobian_at.size:
+                rows, columns = (
+                    first + outputs * np.arange(elements)[:, None] + own.jacobian_at[0],
+                    term.inputs[:, own.jacobian_at[1]],
+                )
+                slopes.add(own.jacobian.map(elements)(*arguments), rows, columns, size[columns])
+            if own.hessian_at.size:
+                left, right = (term.inputs[:, at] for at in own.hessian_at)
+                # An entry off an element's diagonal counts twice where both of its inputs are the same variable.
+                factor = size[left] * size[right] * np.where((left == right) & np.not_equal(*own.hessian_at), 2, 1)
+                own_weights = casadi.reshape(weights[first : first + outputs * elements], outputs, elements)
+                curvatures.add(
+                    own.hessian.map(elements)(*arguments, own_weights),
+                    np.minimum(left, right),
+                    np.maximum(left, right),
+                    factor,
+                )
+            first += outputs * elements
+
+        z, dz = casadi.vertcat(*values), slopes.matrix()
+        self.program = {"x": x, "p": data, "f": casadi.dot(costs, z), "g": casadi.densify(casadi.mtimes(matrix, z))}
+        self.z, self.dz = casadi.Function("z", [x, data], [z]), casadi.Function("dz", [x, data], [dz])
+        self.hessian = casadi.Function("hess_lag", [x, data, objective_weight, multipliers], [curvatures.matrix()])
+        # Ipopt does not use the first output of these two.
+        self.gradient = casadi.Function(
+            "grad_f", [x, data], [casadi.MX(1, 1), casadi.densify(casadi.mtimes(costs.T, dz)).T]
+        )
+        self.jacobian = casadi.Function("jac_g", [x, data], [casadi.MX(matrix.size1(), 1), casadi.mtimes(matrix, dz)])
+        self.solvers: dict[bool, Any] = {}
+
+    def solver(self, cautious: bool) -> Any:
+        if cautious not in self.solvers:
+            options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+            derivatives = {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
+            own = {"ipopt": CAUTIOUS if cautious else QUICK}
+            self.solvers[cautious] = casadi.nlpsol("dispatch", "ipopt", self.program, {**options, **derivatives, **own})
+        return self.solvers[cautious]
+
+
+class _Sum:
+    """A sparse matrix whose entries are sums of weighted values."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape = shape
+        self.values: list[Any] = []
+        self.places: list[Ints] = []
+        self.factors: list[Floats] = []
+
+    def add(self, values: Any, rows: Ints, columns: Ints, factors: Floats) -> None:
+        self.values.append(casadi.vec(values))
+        self.places.append((columns * self.shape[0] + rows).ravel())
+        self.factors.append(factors.ravel())
+
+    def matrix(self) -> Any:
+        if not self.values:
+            return casadi.MX(*self.shape)
+        places, entry = np.unique(np.concatenate(self.places), return_inverse=True)
+        columns, rows = np.divmod(places, self.shape[0])
+        pattern = casadi.Sparsity(
+            *self.shape, np.searchsorted(columns, np.arange(self.shape[1] + 1)).tolist(), rows.tolist()
+        )
+        summing = casadi.Sparsity(len(places), len(entry), list(range(len(entry) + 1)), entry.tolist())
+        factors = casadi.DM(summing, casadi.DM(np.concatenate(self.factors)))
+        return casadi.MX(pattern, casadi.mtimes(factors, casadi.vertcat(*self.values)))
+
+
+def _pattern(matrix: sparse.csc_matrix) -> Any:
+    return casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())

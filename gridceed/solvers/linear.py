@@ -1,0 +1,132 @@
+"""A formulation with no smooth terms as a linear or mixed-integer program. Curves become tangents, added as needed."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.plan import Plan
+from gridceed.model.compiled import Floats
+from gridceed.solvers.highs import Found, LinearProgram
+from gridceed.solvers.shapes import Shapes
+from gridceed.solvers.tangents import Tangents
+
+MAX_ROUNDS = 30
+TANGENT_SHARE = 0.1  # of the gap, which the tangents may take up
+
+
+class LinearModel:
+    """Each column and row is divided by its typical size."""
+
+    def __init__(self, f: Formulation, shapes: Shapes, gap: float = 0.0) -> None:
+        self.f, self.gap = f, gap
+        self.tangents = [
+            Tangents(shapes, *used, shape) for used, shape in zip(shapes.used, shapes.smoothed, strict=True)
+        ]
+        for tangents in self.tangents:
+            tangents.add_evenly(max(TANGENT_SHARE * gap, 1e-6))
+        running = Linear.of_constant(np.ones(f.p.shape)) if f.running is None else f.running
+        self.running = running[np.ones(f.p.shape, bool)]
+
+    def solve_relaxed(self) -> Plan | None:
+        """With integer variables relaxed, and the rows that it passes added."""
+        while (found := self._solve(False)) is not None:
+            if not self.f.add_violated_rows(found.x):
+                return self._plan(found)
+        return None
+
+    def solve(
+        self,
+        deadline: float = math.inf,
+        start: Floats | None = None,
+        show: Callable[[float, float], None] | None = None,
+    ) -> Plan | None:
+        """To within the gap. The plan's curve columns hold the tangents' values where units are switched."""
+        if self.solve_relaxed() is None:  # it finds most of the rows that will be needed, at little cost
+            return None
+        bound, rounds = -math.inf, 0
+        while True:
+            found = self._solve(True, deadline, start, show)
+            if found is None:
+                return None
+            bound, start, rounds = max(bound, found.bound), found.x, rounds + 1
+            if self.f.add_violated_rows(found.x):
+                continue
+            true_value = found.value + self._add_tangents(found.x)
+            is_close = true_value - bound <= max(self.gap, 1e-9) * abs(true_value) or true_value == found.value
+            if is_close or time.perf_counter() > deadline or rounds >= MAX_ROUNDS:
+                return self._plan(found, bound)
+
+    def _add_tangents(self, x: Floats) -> float:
+        """Where the solution lies below a curve. Returns what that hides of the objective, or ∞ if it hides a passed row."""
+        f, raised = self.f, x.copy()
+        for tangents in self.tangents:
+            shape, running = tangents.shape, self.running[tangents.owners].at(x)
+            each = np.clip(x[shape.variables] / np.maximum(running, 1), tangents.lower, tangents.upper)
+            gain = tangents.gain_at(each) * running
+            wanted = gain > 1e-9 * f.columns.size[shape.columns]
+            raised[shape.columns] += gain * wanted
+            tangents.add_at(each, wanted)
+        excess = (f.matrix.values(raised) - f.matrix.upper) / f.matrix.size
+        return math.inf if excess.max() > 1e-6 else float(f.costs @ (raised - x))
+
+    def _solve(
+        self,
+        integer: bool,
+        deadline: float = math.inf,
+        start: Floats | None = None,
+        show: Callable[[float, float], None] | None = None,
+    ) -> Found | None:
+        f = self.f
+        columns, matrix = f.columns, f.matrix
+        size, used = columns.size, columns.is_variable | f.is_used
+        rows = [
+            sparse.csr_matrix(
+                (matrix.weight / matrix.size[matrix.row], (matrix.row, matrix.column)), (len(matrix), len(size))
+            )
+        ]
+        lower, upper = ([(limit - matrix.offset) / matrix.size] for limit in (matrix.lower, matrix.upper))
+        for tangents in self.tangents:
+            owner, shape = tangents.owner, tangents.shape
+            above = Linear.of_columns(shape.columns[owner]) - tangents.slope * Linear.of_columns(shape.variables[owner])
+            above = (above - tangents.intercept * self.running[tangents.owners[owner]]) / size[shape.columns[owner]]
+            line, term = np.nonzero(above.weights)
+            rows.append(
+                sparse.csr_matrix(
+                    (above.weights[line, term], (line, above.columns[line, term])), (len(owner), len(size))
+                )
+            )
+            lower.append(-above.constant)
+            upper.append(np.full(len(owner), np.inf))
+        costs = f.costs * size
+        scale = float(np.median(np.abs(costs[costs != 0]))) / 100 if costs.any() else 1.0
+        program = LinearProgram(
+            costs=costs / scale,
+            offset=float(f.minimised.constant.sum()) / scale,
+            matrix=sparse.csr_matrix(sparse.vstack(rows) @ sparse.diags(size)),
+            row_lower=np.concatenate(lower),
+            row_upper=np.concatenate(upper),
+            lower=np.where(used, columns.lower, 0) / size,
+            upper=np.where(used, columns.upper, 0) / size,
+            integer=columns.is_integer & integer,
+        )
+        if start is not None:
+            start = np.append(start, np.full(len(size), np.nan))[: len(size)]
+        shown = None if show is None else lambda value, bound: show(value * scale, bound * scale)
+        found = program.solve((1 - TANGENT_SHARE) * self.gap, deadline, start, shown)
+        if found is None:
+            return None
+        x = np.clip(found.x * size, columns.lower, columns.upper)
+        if found.multipliers is None or found.bound_multipliers is None:
+            return Found(x, found.value * scale, found.bound * scale, None, None)
+        multipliers = matrix.with_valid_signs(found.multipliers[: len(matrix)] * scale / matrix.size)
+        return Found(x, found.value * scale, found.bound * scale, multipliers, found.bound_multipliers * scale / size)
+
+    def _plan(self, found: Found, bound: float | None = None) -> Plan:
+        f = self.f
+        values = found.x if f.running is not None else f.values_at(f.p.at(found.x), found.x)
+        return Plan(f, values, found.multipliers, found.bound_multipliers, bound)

@@ -1,0 +1,95 @@
+"""The network's limits that a plan stands on or passes, by their labels, and the prices at its buses."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.formulation.plan import BINDS, Plan
+from gridceed.formulation.sets import Label, Rows
+from gridceed.model import curves
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.machines import CONSUMERS
+from gridceed.model.pieces import locate
+from gridceed.solvers.shapes import Shapes
+
+COLUMNS = ["kind", "et", "element", "value", "limit"]
+
+
+def binding_limits(plan: Plan) -> pd.DataFrame:
+    """With what relaxing each by one pu, Mvar, degree or percent of loading would save."""
+    assert plan.multipliers is not None
+    f, columns, found = plan.formulation, plan.formulation.columns, []
+    material = 1e-6 * np.abs(plan.multipliers * f.matrix.size)[f.matrix.is_balance].max()
+    for variables in f.variables:
+        if variables.label and plan.bound_multipliers is not None:
+            at, multiplier = variables.index, plan.bound_multipliers[variables.index]
+            limit = np.where(multiplier > 0, columns.upper[at], columns.lower[at])
+            binds = (np.abs(plan.values[at] - limit) < BINDS * columns.size[at]) & (
+                columns.lower[at] < columns.upper[at]
+            )
+            binds &= np.abs(multiplier) * columns.size[at] > material
+            described = _described(
+                variables.label, variables.element[binds], multiplier[binds] > 0, plan.values[at][binds], limit[binds]
+            )
+            found.append((*described, np.abs(multiplier[binds])))
+    for rows in (rows for rows in f.rows if rows.label):
+        prices = plan.shadow_prices(rows)
+        binds = prices * f.matrix.size[rows.index] > material
+        found.append((*_described_rows(plan, rows, binds, plan.multipliers[rows.index][binds] > 0), prices[binds]))
+    return _table(found, "shadow_price")
+
+
+def passed_limits(nearest: Plan) -> pd.DataFrame:
+    """Those that a softened plan passes, the worst first."""
+    found = []
+    for rows in nearest.formulation.rows:
+        if rows.label and rows.excess is not None:
+            excess = nearest[rows.excess]
+            badness = np.abs(excess) * rows.label.weight / nearest.formulation.matrix.size[rows.index]
+            passed = badness > BINDS
+            found.append((*_described_rows(nearest, rows, passed, excess[passed] > 0), badness[passed]))
+    table = _table(found, "badness").sort_values("badness", ascending=False, kind="stable")
+    return table.drop_duplicates(["kind", "et", "element"])[COLUMNS].reset_index(drop=True)
+
+
+def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:
+    """By pollutant and node: what one more MW there emits, after dispatching a single step again."""
+    f, p = plan.formulation, plan.p[0]
+    known = {name: own.curve for name, own in f.units.pollutants.items() if own.is_known}
+    if not known:
+        return {}
+    from gridceed.solvers.nonlinear import Nonlinear
+
+    gradients = np.zeros((len(known), f.column_count))
+    for gradient, curve in zip(gradients, known.values(), strict=True):
+        gradient[f.p.index[0]] = curves.derivatives(curve.terms[curve.piece_at(np.arange(len(p)), p)], p)[0]
+    shapes = Shapes(f)
+    program = Nonlinear(f, *shapes.held(f, locate(shapes.pieces, p), np.diff(shapes.pieces.start) > 1))
+    responses = program.responses(plan, gradients)
+    return {name: f.network.node_prices(f, 0, response) for name, response in zip(known, responses, strict=True)}
+
+
+def _described_rows(plan: Plan, rows: Rows, chosen: Any, is_upper: Any) -> tuple[Any, ...]:
+    assert rows.label is not None
+    label, matrix, element, index = rows.label, plan.formulation.matrix, rows.element[chosen], rows.index[chosen]
+    value, limit = plan.row_values(rows)[chosen], np.where(is_upper, matrix.upper[index], matrix.lower[index])
+    if label.reported is not None:
+        quantity = plan[label.reported][rows.step[chosen], element]
+        value, limit = quantity, quantity + limit - value
+    return _described(label, element, is_upper, label.shown(value, element) if label.shown else value, limit)
+
+
+def _described(label: Label, element: Ints, is_upper: Any, value: Floats, limit: Floats) -> tuple[Any, ...]:
+    """In the element's own sign convention."""
+    et = label.et[element]
+    drawn = np.isin(et, CONSUMERS) & (et != "dcline")
+    kind = np.where(is_upper != drawn, f"max_{label.quantity}", f"min_{label.quantity}")
+    return kind, et, label.element[element], np.where(drawn, -value, value), np.where(drawn, -limit, limit)
+
+
+def _table(found: list[tuple[Any, ...]], last: str) -> pd.DataFrame:
+    if not found:
+        return pd.DataFrame(columns=[*COLUMNS, last])
+    table = pd.DataFrame(dict(zip([*COLUMNS, last], map(np.concatenate, zip(*found, strict=True)), strict=True)))
+    return table.astype({"kind": object, "et": object})

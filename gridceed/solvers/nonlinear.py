@@ -1,0 +1,180 @@
+"""Any smooth formulation, solved to a local optimum by Ipopt. Integer variables are relaxed."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.plan import Plan
+from gridceed.model import curves
+from gridceed.model.compiled import Floats, Ints
+from gridceed.solvers.ipopt import Program, Term
+from gridceed.solvers.shapes import Shape
+
+RIGID = 1e13  # the stiffness of an equality
+
+
+def _polynomial(p: Any, *terms: Any) -> tuple[Any]:
+    return (curves.polynomial(dict(zip(curves.POLYNOMIAL, terms, strict=True)), p),)
+
+
+def _smooth_piece(p: Any, *values: Any) -> tuple[Any]:
+    terms = dict(zip(curves.TERM_NAMES, values, strict=True))
+    return (curves.polynomial(terms, p) + curves.ripple(terms, p) + curves.exponential(terms, p),)
+
+
+class Nonlinear:
+    """The program of a formulation with its curves in these shapes, and its columns within these bounds.
+
+    A curve with lines gets one more variable, which lies above them all and counts wherever the curve does.
+    """
+
+    def __init__(self, f: Formulation, shapes: list[Shape], lower: Floats, upper: Floats) -> None:
+        self.f, self.shapes, columns, matrix = f, shapes, f.columns, f.matrix
+        self.variables = np.flatnonzero(columns.is_variable)
+        lined = [np.unique(shape.line_owner, return_inverse=True) for shape in shapes]
+        self.lined_columns = np.concatenate(
+            [np.zeros(0, int), *(s.columns[o] for s, (o, _) in zip(shapes, lined, strict=True))]
+        )
+        self.count = len(self.variables) + len(self.lined_columns)
+        defined = [*(shape.columns for shape in shapes), *(terms.index.ravel() for terms in f.terms)]
+        self.order = np.concatenate([self.variables, self.lined_columns, *defined])  # the column behind each of z
+        position = np.zeros(len(columns), np.int64)
+        position[self.variables] = np.arange(len(self.variables))
+
+        # A row of fixed variables alone would leave Ipopt with a singular matrix.
+        is_free = ~columns.is_variable | (lower < upper)
+        self.rows = np.flatnonzero(matrix.touching(is_free))
+        fixed_values = matrix.values(np.where(is_free, 0, lower))
+        passed = np.maximum(matrix.lower - fixed_values, fixed_values - matrix.upper) > 1e-8 * matrix.size
+        self.is_hopeless = bool(np.delete(passed, self.rows).any() or (lower > upper).any())
+        self.row_size = matrix.size[self.rows]
+        full = sparse.csr_matrix(
+            (matrix.weight / matrix.size[matrix.row], (matrix.row, matrix.column)), (len(matrix), len(columns))
+        )
+        lines, line_floor = self._lines(position, [entry for _, entry in lined])
+        body = full[self.rows].tocsc()[:, self.order]
+
+        self.objective_size = self._objective_size()
+        free = np.full(len(self.lined_columns), np.inf)
+        size = np.append(columns.size[self.variables], 10.0 ** np.round(np.log10(columns.size[self.lined_columns])))
+        self.program = Program(
+            terms=[_curve_term(shape, position) for shape in shapes]
+            + [Term(t.function, position[t.inputs], t.parameters) for t in f.terms],
+            size=size,
+            matrix=sparse.vstack([body, lines], format="csc").sorted_indices()
+            if len(line_floor)
+            else body.sorted_indices(),
+            costs=f.costs[self.order] / self.objective_size,
+            row_lower=np.append((matrix.lower - matrix.offset)[self.rows] / self.row_size, line_floor),
+            row_upper=np.append(
+                (matrix.upper - matrix.offset)[self.rows] / self.row_size, np.full(len(line_floor), np.inf)
+            ),
+            lower=np.append(lower[self.variables], -free),
+            upper=np.append(upper[self.variables], free),
+        )
+
+    def solve(self, start: Floats | None = None, cautious: bool = False) -> Plan | None:
+        """From these values of the columns, or from the formulation's own start."""
+        found = None if self.is_hopeless else self.program.solve(self._x(start), cautious)
+        if found is None:
+            return None
+        z, of_rows, of_limits = found
+        f = self.f
+        values, multipliers, bound_multipliers = (
+            np.zeros(f.column_count),
+            np.zeros(f.row_count),
+            np.zeros(f.column_count),
+        )
+        values[self.order] = z
+        multipliers[self.rows] = of_rows[: len(self.rows)] * self.objective_size / self.row_size
+        bound_multipliers[self.variables] = of_limits[: len(self.variables)] * self.objective_size
+        return Plan(f, f.values_at(f.p.at(values), values), f.matrix.with_valid_signs(multipliers), bound_multipliers)
+
+    def jacobian(self, values: Floats) -> sparse.csr_matrix:
+        """row × column, of the formulation's rows by its variables."""
+        program, f = self.program, self.f
+        dz = program.derivatives(self._x(values), np.zeros(program.matrix.shape[0]))[0]
+        own = sparse.coo_matrix((program.matrix @ dz)[: len(self.rows), : len(self.variables)])
+        entries = own.data * self.row_size[own.row] / program.size[own.col]
+        return sparse.csr_matrix(
+            (entries, (self.rows[own.row], self.variables[own.col])), (f.row_count, f.column_count)
+        )
+
+    def responses(self, plan: Plan, gradients: Floats) -> Floats:
+        """For each gradient over the columns: how that quantity changes as a constant is added to each row.
+
+        One solve with the KKT matrix, in which each limit weighs as multiplier over distance. Only without lines on outputs.
+        """
+        assert plan.multipliers is not None
+        program, x = self.program, self._x(plan.values)
+        multipliers = np.zeros(program.matrix.shape[0])
+        multipliers[: len(self.rows)] = plan.multipliers[self.rows] * self.row_size / self.objective_size
+        dz, hessian = program.derivatives(x, multipliers)
+        jacobian = program.matrix @ dz
+        reduced_costs = dz.T @ program.costs + jacobian.T @ multipliers
+        rows = np.zeros(len(multipliers))
+        rows[: len(self.rows)] = (self.f.matrix.values(plan.values) - self.f.matrix.offset)[self.rows] / self.row_size
+
+        def stiffness(multiplier: Floats, value: Floats, lower: Floats, upper: Floats) -> Floats:
+            distance = np.maximum(np.minimum(value - lower, upper - value), 1 / RIGID)
+            return np.where(lower == upper, RIGID, np.abs(multiplier) / distance)
+
+        of_x = stiffness(reduced_costs, *(each / program.size for each in (x, program.lower, program.upper)))
+        of_rows = np.maximum(stiffness(multipliers, rows, program.row_lower, program.row_upper), 1 / RIGID)
+        kkt = sparse.bmat(
+            [[hessian + sparse.diags(of_x + 1e-9), jacobian.T], [jacobian, sparse.diags(-1 / of_rows)]], "csc"
+        )
+        right = np.zeros((kkt.shape[0], len(gradients)))
+        right[: len(self.variables)] = (gradients[:, self.variables] * program.size[: len(self.variables)]).T
+        found = np.zeros((len(gradients), self.f.row_count))
+        found[:, self.rows] = -splu(kkt).solve(right)[len(x) : len(x) + len(self.rows)].T / self.row_size
+        return found
+
+    def _x(self, values: Floats | None) -> Floats:
+        start = self.f.columns.start.copy()
+        if values is not None:
+            known = np.flatnonzero(~np.isnan(values[: len(start)]))
+            start[known] = values[known]
+        highest = np.full(len(start), -np.inf)
+        for shape in self.shapes:
+            lines = shape.intercept + shape.slope * start[shape.variables[shape.line_owner]]
+            np.maximum.at(highest, shape.columns[shape.line_owner], lines)
+        return np.append(start[self.variables], highest[self.lined_columns])
+
+    def _lines(self, position: Ints, entries: list[Ints]) -> tuple[Any, Floats]:
+        """The rows  variable − slope·x ≥ intercept, and their lower limits."""
+        rows, floors, first = [], [np.zeros(0)], len(self.variables)
+        for shape, entry in zip(self.shapes, entries, strict=True):
+            if len(entry):
+                size, line = self.f.columns.size[shape.columns[shape.line_owner]], np.arange(len(entry))
+                places = (np.tile(line, 2), np.append(first + entry, position[shape.variables[shape.line_owner]]))
+                rows.append(
+                    sparse.csr_matrix((np.append(1 / size, -shape.slope / size), places), (len(entry), len(self.order)))
+                )
+                floors.append(shape.intercept / size)
+                first += entry.max() + 1
+        return sparse.vstack(rows) if rows else None, np.concatenate(floors)
+
+    def _objective_size(self) -> float:
+        """What a typical output's typical change does to the objective. Tolerances are relative to it."""
+        f = self.f
+        if f.objective_slope is not None:
+            return f.objective_slope * f.base_mw
+        sizes = np.abs(f.costs) * f.columns.size
+        for shape in self.shapes:
+            flat = ~np.any([shape.terms[name] for name in ("c1", "c2", "c3", "eta")], axis=0)
+            flat[shape.line_owner] = False
+            sizes[shape.columns[flat]] = 0
+        by_unit = np.bincount(f.columns.unit + 1, sizes)[1:] / f.steps
+        typical = by_unit if by_unit.any() else sizes
+        return float(np.median(typical[typical > 0])) if typical.any() else 1.0
+
+
+def _curve_term(shape: Shape, position: Ints) -> Term:
+    inputs, parameters = position[shape.variables][:, None], curves.as_matrix(shape.terms)
+    if shape.terms["valve_e"].any() or shape.terms["eta"].any():
+        return Term(_smooth_piece, inputs, parameters)
+    return Term(_polynomial, inputs, parameters[:, : len(curves.POLYNOMIAL)])

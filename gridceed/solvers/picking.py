@@ -1,0 +1,193 @@
+"""Choosing outputs where Ipopt alone cannot: among valve points, zones and fuels, or by a solver that the user named.
+
+The choice is made on each step's Problem around a smooth plan, and Ipopt then settles the rest.
+"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.plan import Plan
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError, warn
+from gridceed.model.pieces import locate
+from gridceed.model.problem import Problem
+from gridceed.solvers.descent import descend
+from gridceed.solvers.interface import Solution
+from gridceed.solvers.local import squared_distance
+from gridceed.solvers.nonlinear import Nonlinear
+from gridceed.solvers.restriction import restrict
+from gridceed.solvers.search import Search
+from gridceed.solvers.shapes import Shapes
+
+PICKING_ROUNDS = 3
+MAX_LINEARISED_ROWS = 12  # Ipopt enforces all of them afterwards
+TYPICAL_MOVE = 1e-3  # of a typical output
+MOVES_PER_UNIT, MAX_MOVES = 2500, 30_000
+# Later searches over a horizon price what ties its steps higher, in case the first ones leave no room for it.
+PRICE_FACTORS = (1.0, 1.1, 1.5, 3.0)
+
+
+class Surroundings:
+    """Each step's Problem around a plan, with the network expanded and its nearest limits linearised."""
+
+    def __init__(self, plan: Plan, shapes: Shapes) -> None:
+        self.plan, self.f = plan, plan.formulation
+        f = self.f
+        self.electrical = (
+            f.matrix.touching(f.columns.is_electrical) & ~f.matrix.is_balance & (f.matrix.lower < f.matrix.upper)
+        )
+        if self.electrical.any():
+            self.jacobian = Nonlinear(f, shapes.smoothed, f.columns.lower, f.columns.upper).jacobian(plan.values)
+
+    def problem(
+        self, step: int, values: Floats | None = None, costs: Floats | None = None, kept: Any = None
+    ) -> Problem:
+        f, around = self.f, self.plan.values
+        balance, further = f.network.balance(step, around), self._linearised(step) if self.electrical.any() else None
+        return restrict(
+            f, step, balance, around if values is None else values, costs=costs, kept=kept, further=further
+        ).problem
+
+    def _linearised(self, step: int) -> tuple[Floats, Floats] | None:
+        f, values, matrix = self.f, self.plan.values, self.f.matrix
+        following, tangents = f.network.tangents(step, values)
+        known = np.isin(np.arange(f.column_count), np.append(following, f.p.index[step]))
+        rows = np.flatnonzero(self.electrical & (abs(self.jacobian) @ ~known == 0) & (abs(self.jacobian) @ known > 0))
+        own = self.jacobian[rows]
+        gradient = own[:, f.p.index[step]].toarray() + (own[:, following] @ tangents if len(following) else 0)
+        at = matrix.values(values)[rows]
+        gradient, room = np.vstack([gradient, -gradient]), np.append(matrix.upper[rows] - at, at - matrix.lower[rows])
+        lower, upper = f.bounds(f.p[step])
+        swing = np.abs(gradient) @ (upper - lower) / 2
+        nearness = np.maximum(room, 0) / np.maximum(swing, 1e-300)
+        near = np.argsort(nearness, kind="stable")[: min(np.count_nonzero(nearness < 1), MAX_LINEARISED_ROWS)]
+        bounds = gradient[near] @ self.plan.p[step] + np.maximum(room[near], 0) + 1e-6
+        return (gradient[near], bounds) if len(near) else None
+
+
+def pick_globally(smoothed: Plan, shapes: Shapes, search: Search) -> Plan:
+    """The best of the smoothed optimum and some picks of pieces, each settled by Ipopt."""
+    f = smoothed.formulation
+    best = _pick_in_rounds(smoothed, shapes, search) if f.steps == 1 else _pick_trajectories(smoothed, shapes, search)
+    if best is None:
+        raise _blocked_by_zones(f)
+    return best
+
+
+def _pick_in_rounds(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | None:
+    """The global solver picks, each time around the last pick."""
+    around, tried, best = smoothed, set(), None
+    for attempt in range(PICKING_ROUNDS + 1):
+        try:
+            picked = Solution(smoothed.p[0])
+            if attempt < PICKING_ROUNDS:
+                picked = search.for_rounds(PICKING_ROUNDS).run(Surroundings(around, shapes).problem(0))
+        except GridceedError:  # of the approximation only
+            continue
+        pieces = locate(shapes.pieces, picked.p_mw).tobytes()
+        if pieces not in tried and (settled := descend(smoothed.formulation, shapes, picked.p_mw[None], around.values)):
+            around = settled
+            if best is None or settled.value < best.value:
+                best = _with_record(settled, [picked])
+        tried.add(pieces)
+    return best
+
+
+def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | None:
+    from gridceed.solvers.trajectories import search_trajectories
+
+    assert smoothed.multipliers is not None
+    f, deadline, surroundings = smoothed.formulation, search.budget.deadline(), Surroundings(smoothed, shapes)
+    ramps, is_ramp, spans_steps = _ties_between_steps(f)
+    prices = f.matrix.priced(smoothed.multipliers * (spans_steps & ~is_ramp), f.column_count)
+    moves = max(int(search.effort * min(MAX_MOVES, MOVES_PER_UNIT * len(f.units)) / len(PRICE_FACTORS)), 200)
+    starts = [smoothed.p]
+    for restart, factor in enumerate(PRICE_FACTORS):
+        problems = [surroundings.problem(t, costs=f.costs + factor * prices, kept=~spans_steps) for t in range(f.steps)]
+        share = time.perf_counter() + (deadline - time.perf_counter()) / (len(PRICE_FACTORS) - restart)
+        starts.append(search_trajectories(problems, smoothed.p, ramps, moves, share, restart))
+    settled = (descend(f, shapes, p, smoothed.values) for p in starts)
+    return min(filter(None, settled), key=lambda plan: plan.value, default=None)
+
+
+def _ties_between_steps(f: Formulation) -> tuple[Floats, Any, Any]:
+    """The limits up and down on each output's rise, which rows are of that form, and which span several steps' outputs."""
+    matrix, columns = f.matrix, f.columns
+    of_unit = columns.unit[matrix.column] >= 0
+    first, last = np.full(len(matrix), f.steps), np.full(len(matrix), -1)
+    np.minimum.at(first, matrix.row[of_unit], columns.step[matrix.column[of_unit]])
+    np.maximum.at(last, matrix.row[of_unit], columns.step[matrix.column[of_unit]])
+    rising = np.flatnonzero(
+        (matrix.entries[matrix.row] == 2) & (matrix.weight == 1) & of_unit & columns.is_variable[matrix.column]
+    )
+    row, column = matrix.row[rising], matrix.column[rising]
+    step, unit = columns.step[column], columns.unit[column]
+    total = np.bincount(matrix.row, matrix.weight * (matrix.column + 1), len(matrix))
+    matches = (step > 0) & (total[row] == column - f.p.index[step - 1, unit])
+    row, step, unit = row[matches], step[matches], unit[matches]
+    ramps = np.full((2, *f.p.shape), np.inf)
+    ramps[:, step, unit] = matrix.upper[row] - matrix.offset[row], matrix.offset[row] - matrix.lower[row]
+    return ramps, np.isin(np.arange(len(matrix)), row), last > first
+
+
+def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
+    """The named solver picks each step's outputs within what the plan leaves it.
+
+    They are then moved no more than the network demands or, with polish, to the nearest optimum.
+    """
+    f, surroundings, values, picks = planned.formulation, Surroundings(planned, shapes), planned.values, []
+    for step in range(f.steps):
+        try:
+            picks.append(search.for_step(step).run(surroundings.problem(step, values)))
+        except (ConvergenceError, InfeasibleError):
+            if f.steps == 1:
+                raise
+            warn(f"In some steps the limits left {search.name} no room, and the horizon's own plan is used there.")
+            picks.append(Solution(planned.p[step]))
+        values = f.values_at(np.vstack([[pick.p_mw for pick in picks], planned.p[step + 1 :]]), values)
+    picked = f.p.at(values)
+    if f.network.is_exact and not f.columns.is_electrical[f.matrix.column[~f.matrix.is_balance[f.matrix.row]]].any():
+        settled: Plan | None = Plan(f, values)
+        if f.costs[f.columns.is_electrical].any() or f.add_violated_rows(values):
+            settled = _nearest(f, picked, planned)
+    else:
+        settled = _nearest(f, picked, planned)
+    if settled and search.polish:
+        settled = descend(settled.formulation, shapes, settled.p, settled.values) or settled
+    if settled is None:
+        raise _blocked_by_zones(f)
+    return _with_record(settled, picks)
+
+
+def _nearest(f: Formulation, picked: Floats, planned: Plan) -> Plan | None:
+    near = f.copy()
+    near.objective = near.curve("distance", f.p, [squared_distance(p) for p in picked]).sum()
+    near.price_terms, near.objective_slope = Linear.of_constant(np.zeros(f.steps)), 2 * TYPICAL_MOVE * f.base_mw
+    shapes = Shapes(near)
+    for inside in (picked, planned.p):  # between the pick's own zones if possible
+        if found := descend(near, shapes, inside, planned.values):
+            return Plan(f, f.values_at(found.p, found.values))
+    return None
+
+
+def _with_record(plan: Plan, picks: list[Solution]) -> Plan:
+    moved = float(np.abs(plan.p - [pick.p_mw for pick in picks]).max())
+    return replace(plan, moved_mw=moved, evaluations=picks[0].evaluations, history=picks[0].history)
+
+
+def _blocked_by_zones(f: Formulation) -> InfeasibleError:
+    if f.steps > 1:
+        labels = f.horizon.labels
+        return InfeasibleError(
+            f"No schedule was found from {labels[0]} to {labels[-1]} that keeps both the ramps and the prohibited "
+            "zones, though one exists without the zones."
+        )
+    return InfeasibleError(
+        "No dispatch was found that keeps both the network's limits and the prohibited zones, though one exists "
+        'without the zones. model="ac" keeps the zones and reports the limits.'
+    )

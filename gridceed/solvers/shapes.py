@@ -1,0 +1,155 @@
+"""A formulation's curves in the form that smooth and linear solvers take: a smooth part, plus the greatest of some lines.
+
+That form is exact for convex curves. Any other is either replaced by its convex hull, without the ripple, or held to
+one of its smooth pieces.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.sets import Curves
+from gridceed.model import curves
+from gridceed.model.compiled import Floats, Ints, Records
+from gridceed.model.curves import Curve, Pairs
+from gridceed.model.pieces import Pieces, convex_units, cut_into_pieces, smooth_pieces
+from gridceed.model.problem import check_ranges
+
+HULL_SAMPLES = 7  # on each piece that is not straight
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Of the used columns of one set of curves."""
+
+    columns: Ints
+    variables: Ints
+    terms: Records
+    line_owner: Ints  # among these columns
+    intercept: Floats
+    slope: Floats
+
+    @property
+    def is_straight(self) -> bool:
+        return not any(self.terms[name].any() for name in ("c2", "c3", "valve_e", "eta"))
+
+
+class Shapes:
+    """The curves of a formulation within its bounds. An output is *rough* if a curve of it is not convex, or it has zones."""
+
+    def __init__(self, f: Formulation) -> None:
+        self.f, used = f, f.is_used
+        self.lower, self.upper = (limit.ravel() for limit in f.bounds(f.p))
+        if f.running is not None:  # curves describe one unit while it runs
+            self.lower, self.upper = np.sort(f.output_range, axis=0).reshape(2, -1)
+        self.used = [(each, used[each.index.ravel()]) for each in f.curves if used[each.index].any()]
+        self.on_outputs = [(each, mask) for each, mask in self.used if f.is_on_outputs(each)]
+        count = len(f.units)
+        self.zones: dict[int, Pairs] = {}
+        for step, system in enumerate(f.horizon.steps):
+            if system.units.zones:
+                check_ranges(system.units, *(limit.reshape(-1, count)[step] for limit in (self.lower, self.upper)))
+                self.zones |= {step * count + unit: zones for unit, zones in system.units.zones.items()}
+        layers = [each.curve * mask for each, mask in self.on_outputs] or [Curve.of(len(self.lower))]
+        self.pieces: Pieces = smooth_pieces(cut_into_pieces(layers, [], self.lower, self.upper, self.zones))
+        self.rough = (np.diff(self.pieces.start) > 1) | self.pieces.terms["valve_e"][:, self.pieces.start[:-1]].any(
+            axis=0
+        )
+        if self.rough.any():
+            self.rough &= ~convex_units(self.pieces) | self._changes_shape()
+        self.smoothed = [self._hull(each, mask) for each, mask in self.used]
+
+    def _changes_shape(self) -> Any:
+        """Whether an output's pieces differ in more than their straight part, as those of two fuels do."""
+        terms, first = self.pieces.terms, self.pieces.start[self.pieces.rows["unit"]]
+        differs = np.any([terms[name] != terms[name][:, first] for name in ("c2", "c3", "eta", "delta")], axis=(0, 1))
+        return np.logical_or.reduceat(differs | terms["valve_e"].any(axis=0), self.pieces.start[:-1])
+
+    @property
+    def is_convex(self) -> bool:
+        return not self.rough.any() and bool(convex_units(self.pieces).all())
+
+    def held(self, f: Formulation, chosen: Ints, which: Any) -> tuple[list[Shape], Floats, Floats]:
+        """With these outputs on the chosen pieces: the shapes, and the bounds of all columns."""
+        lower, upper, outputs = f.columns.lower.copy(), f.columns.upper.copy(), f.p.index.ravel()
+        lower[outputs[which]], upper[outputs[which]] = (self.pieces.rows[end][chosen[which]] for end in ("lo", "hi"))
+        layer_of = {id(each): layer for layer, (each, _) in enumerate(self.on_outputs)}
+        shapes = []
+        for (each, mask), shape in zip(self.used, self.smoothed, strict=True):
+            if id(each) in layer_of:
+                terms, is_held = shape.terms.copy(), which[mask]
+                terms[is_held] = self.pieces.terms[layer_of[id(each)], chosen[mask & which]]
+                kept = ~is_held[shape.line_owner]
+                shape = replace(
+                    shape,
+                    terms=terms,
+                    line_owner=shape.line_owner[kept],
+                    intercept=shape.intercept[kept],
+                    slope=shape.slope[kept],
+                )
+            shapes.append(shape)
+        return shapes, lower, upper
+
+    def range_of(self, each: Curves) -> tuple[Floats, Floats]:
+        if self.f.is_on_outputs(each):
+            return self.lower, self.upper
+        return self.f.columns.lower[each.variables.ravel()], self.f.columns.upper[each.variables.ravel()]
+
+    def _hull(self, each: Curves, used: Any) -> Shape:
+        owners, (lower, upper) = np.flatnonzero(used), self.range_of(each)
+        curve = each.curve
+        terms = curve.terms[curve.start[owners]]
+        terms["valve_e"] = 0
+        lines: list[tuple[int, float, float]] = []
+        for position in np.flatnonzero(np.diff(curve.start)[owners] > 1).tolist():
+            owner = owners[position]
+            own = slice(*curve.start[owner : owner + 2])
+            smooth, hull = _lower_hull(
+                curve.terms[own].tobytes(), curve.begins[own].tobytes(), lower[owner], upper[owner]
+            )
+            terms[position] = smooth
+            lines += [(position, *line) for line in hull]
+        owner, intercept, slope = np.array(lines).reshape(-1, 3).T
+        return Shape(
+            each.index.ravel()[owners], each.variables.ravel()[owners], terms, owner.astype(np.int64), intercept, slope
+        )
+
+
+@lru_cache(maxsize=4096)
+def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tuple[Any, list[tuple[float, float]]]:
+    """The terms that all of one owner's pieces share, and the (intercept, slope) of the hull of the rest."""
+    own, knots = np.frombuffer(terms, curves.TERMS).copy(), np.frombuffer(begins)
+    inner = knots[1:]
+    lower, upper = (
+        end if np.isfinite(end) else far
+        for end, far in ((lower, min(inner[0], upper) - 1), (upper, max(inner[-1], lower) + 1))
+    )
+    starts, ends = np.maximum(knots, lower), np.minimum(np.append(inner, np.inf), upper)
+    reached = (starts < ends) if lower < upper else np.arange(len(own)) == np.searchsorted(inner, lower)
+    own, starts, ends = own[reached], starts[reached], ends[reached]
+    own["valve_e"] = 0
+    shared = own[0].copy()
+    if len(own) == 1:
+        return shared, []
+    curved = ("c2", "c3", "eta", "delta")
+    alike = all((own[name] == shared[name]).all() for name in curved)
+    for name in ("c0", "c1", *(() if alike else curved)):
+        shared[name] = 0
+    x = np.linspace(starts, ends, 2 if alike else HULL_SAMPLES)
+    points = sorted(
+        zip(x.ravel().tolist(), (curves.value(own, x) - curves.value(shared, x)).ravel().tolist(), strict=True)
+    )
+    hull: list[tuple[float, float]] = []
+    for x3, y3 in points:
+        if hull and x3 - hull[-1][0] <= 1e-12 * (upper - lower):
+            continue
+        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x3 - hull[-2][0]) >= (y3 - hull[-2][1]) * (
+            hull[-1][0] - hull[-2][0]
+        ):
+            hull.pop()
+        hull.append((x3, y3))
+    _, intercepts, slopes = curves.segments(hull)
+    return shared, list(zip(intercepts.tolist(), slopes.tolist(), strict=True))

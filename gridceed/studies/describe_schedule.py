@@ -1,0 +1,137 @@
+"""A pass through a profile as a Schedule."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.formulation.parts.limits import LIMIT
+from gridceed.model.network import Network
+from gridceed.model.replay import Replay
+from gridceed.results.schedule import Schedule
+from gridceed.solvers.records import Ledger
+from gridceed.solvers.windows import Pass, Scheduling
+from gridceed.studies.describe import (
+    LIMIT_COLUMNS,
+    cap_price_fields,
+    emission_fields,
+    flexible_columns,
+    pollutant_columns,
+    standing,
+)
+from gridceed.studies.prepare import settings
+
+
+def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
+    """Without its checks and its time."""
+    steps, goal, ledger = scheduling.steps, scheduling.goal, found.ledger
+    units, hours = steps.base.units, steps.profile.step_hours
+    index, names = steps.profile.index.rename(steps.profile.index.name or "step"), list(units.generators)
+    electrical = map(ledger.columns.get, ("q", "vm", "node_vm", "node_va"))
+    replay = Replay(
+        steps, goal, scheduling.model.name, scheduling.commit, ledger["p"], ledger["running"] == 1, *electrical
+    )
+    by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(replay, ledger).items()}
+    table = _step_table(scheduling, ledger, by_unit, index)
+    value = float(ledger["objective_value"].sum() * hours)
+    recorded = settings(scheduling.sample.horizon, scheduling.search) | {"steps": len(steps), "step_hours": hours}
+    recorded |= {"window": scheduling.window} | ({"commit": True} if scheduling.commit else {})
+    return Schedule(
+        p_mw=pd.DataFrame(ledger["p"][:, : len(names)], index, names),
+        on=pd.DataFrame(by_unit["on"], index, names) if "on" in by_unit else None,
+        steps=table,
+        cost=float(ledger["cost"].sum() * hours),
+        start_cost=float(ledger["start_cost"].sum() * hours) if scheduling.commit else None,
+        **emission_fields(units, goal, ledger["emissions"].sum(axis=0) * hours),
+        curtailed_mwh=float(table["curtailed_mw"].sum() * hours) if "curtailed_mw" in table else None,
+        objective=goal.objective,
+        objective_value=value,
+        emission_cap=goal.emission_cap,
+        **cap_price_fields(units, goal, scheduling.sample.totals, found.prices),
+        reserve_price=table.get("reserve_price"),
+        limits=_limits(scheduling, found, index),
+        **_network_fields(replay, ledger, index),
+        **standing(
+            value, None if found.bound is None else found.bound * hours, ledger["local"].all(), ledger["doubted"].any()
+        ),
+        ok=None,
+        violations=None,
+        step_hours=hours,
+        solver=scheduling.search.name,
+        model=scheduling.model.name,
+        seed=scheduling.search.seed,
+        seconds=0.0,
+        settings={key: value for key, value in recorded.items() if key not in ("demand_mw", "reserve_mw")},
+        _unit_columns=by_unit,
+        _replay=replay,
+    )
+
+
+def _unit_columns(replay: Replay, ledger: Ledger) -> dict[str, Any]:
+    """step × unit, for what applies."""
+    steps, columns = replay.steps, {}
+    if replay.is_committed or replay.is_switched.any():
+        columns["on"] = replay.running
+    if "reserve" in ledger:
+        columns["reserve_mw"] = ledger["reserve"]
+    if len(steps.curtailable):
+        available = np.array([steps.units(step).stated_range[1] for step in range(len(steps))])
+        unused = np.maximum(available - replay.p, 0)
+        columns["curtailed_mw"] = np.where(np.isin(np.arange(unused.shape[1]), steps.curtailable), unused, 0)
+    if steps.base.units.fuels:
+        columns["fuel"] = np.where(
+            replay.running, np.array([steps.base.units.fuels_at(p) for p in replay.p], dtype=object), None
+        )  # type: ignore[call-overload]
+    return columns
+
+
+def _step_table(scheduling: Scheduling, ledger: Ledger, by_unit: dict[str, Any], index: pd.Index) -> pd.DataFrame:
+    units = scheduling.steps.base.units
+    emissions = dict(zip(units.pollutants, ledger["emissions"].T, strict=True))
+    columns = {name: ledger[name] for name in ("demand_mw", "cost")}
+    columns |= pollutant_columns(units, scheduling.goal, "emission", emissions, np.nan)
+    columns |= {
+        name: ledger[name]
+        for name in ("objective_value", "penalty_factor", "fixed_injection_mw", "loss_mw", "mismatch_mw", "price")
+    }
+    columns |= {name: by_unit[name].sum(axis=1) for name in ("reserve_mw", "curtailed_mw") if name in by_unit}
+    columns |= {"reserve_price": ledger["reserve_price"]} if "reserve_price" in ledger else {}
+    columns |= {"start_cost": ledger["start_cost"] * scheduling.steps.profile.step_hours} if scheduling.commit else {}
+    return pd.DataFrame(columns, index)
+
+
+def _limits(scheduling: Scheduling, found: Pass, index: pd.Index) -> pd.DataFrame | None:
+    rows = [(index[step], *row) for step, own in sorted(found.ledger.limits.items()) for row in own]
+    used = found.ledger["totals"].sum(axis=0) * scheduling.steps.profile.step_hours
+    for total, value, price in zip(scheduling.sample.totals, used, found.prices, strict=True):
+        ends = (np.nan if np.isinf(end) else end for end in (total.lower, total.upper))
+        rows += [(None, total.subject, value, *ends, price)] * (total.name == LIMIT)
+    if not rows:
+        return None
+    table = pd.DataFrame([row[1:] for row in rows], columns=LIMIT_COLUMNS)
+    table.insert(0, "step", pd.Series([row[0] for row in rows], dtype=object))
+    return table
+
+
+def _network_fields(replay: Replay, ledger: Ledger, index: pd.Index) -> dict[str, Any]:
+    network, found = replay.steps.base, {}
+    if not isinstance(network, Network):
+        return {}
+    if "bus_prices" in ledger:
+        found["bus_prices"] = pd.DataFrame(ledger["bus_prices"], index, network.circuit.buses)
+    if network.units.generating < len(network.units):
+        each = [
+            flexible_columns(replay.system(t), p, None if replay.q is None else replay.q[t])
+            for t, p in enumerate(replay.p)
+        ]  # type: ignore[arg-type]
+        columns = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+        found["flexible"] = pd.DataFrame({"step": index.repeat(len(each[0]["et"]))} | columns)
+    stores = network.storage.unit
+    if len(stores):
+        columns = {
+            "element": np.tile(network.machines.element[stores], len(index)),
+            "p_mw": 0.0 - replay.p[:, stores].ravel(),
+        }
+        energy = np.clip(replay.stored_mwh, network.storage.min_mwh, network.storage.max_mwh)
+        found["storage"] = pd.DataFrame({"step": index.repeat(len(stores))} | columns | {"e_mwh": energy.ravel()})
+    return found
