@@ -43,5 +43,11 @@ def read_case(name: str) -> Case:
     return Case(name, read_units(home / "units.csv"), b, demand, profile, about["source"], about.get("caveats", ""))
 
 
+def read_day(name: str) -> pd.DataFrame | None:
+    """The profile of a built-in network, if it has one."""
+    file = networks()[name].get("profile")
+    return None if file is None else pd.read_csv(folder("networks") / file, index_col=0, dtype=float).rename(index=int)
+
+
 def _about(path: Path) -> dict[str, Any]:
     return tomllib.loads(path.read_text(encoding="utf-8"))

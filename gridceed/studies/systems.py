@@ -21,6 +21,7 @@ from gridceed.model.unit_table import units_of
 Net = Any
 BSource = BCoefficients | Source
 NET_SUFFIXES = (".json", ".xlsx", ".m")
+OWN_PROFILE = "gridceed_profile"  # the table in which a net carries the profile that `schedule` takes by default
 
 
 def load_case(
@@ -66,8 +67,7 @@ def load_network(source: Source) -> Net:
     from gridceed.grid import matpower, net_files, nets
 
     if name in catalogue.networks():
-        about = catalogue.networks()[name]
-        return nets.study_net(name, about, catalogue.read_case(about["units"]).units)
+        return _built_in_network(name)
     if suffix == ".xlsx":
         return net_files.net_from_workbook(name, data)
     if suffix:
@@ -79,6 +79,45 @@ def load_network(source: Source) -> Net:
         )
         raise InputError(f"{what}. `gridceed list` shows the built-in ones; names from pandapower.networks work too.")
     return net
+
+
+def _built_in_network(name: str) -> Net:
+    from gridceed.grid import nets
+
+    about = catalogue.networks()[name]
+    net = nets.study_net(name, about, catalogue.read_case(about["units"]).units)
+    for et, elements in about.get("added", {}).items():
+        fixed_q = dict.fromkeys(("q_mvar", "min_q_mvar", "max_q_mvar"), 0.0)
+        added = _append(
+            net, et, pd.DataFrame(elements).assign(**fixed_q, scaling=1.0, in_service=True, controllable=True)
+        )
+        free = dict.fromkeys(net.poly_cost.select_dtypes(float), 0.0) | {"em_unit": net.poly_cost["em_unit"].iloc[0]}
+        order = net.poly_cost["unit_order"].max() + 1 + added
+        _append(net, "poly_cost", pd.DataFrame(free | {"et": et, "element": added, "unit_order": order}))
+    if (day := catalogue.read_day(name)) is not None:
+        net[OWN_PROFILE] = day
+    return net
+
+
+def _append(net: Net, name: str, rows: pd.DataFrame) -> pd.Index:
+    """Adds rows to a table of the net, which keeps its columns' types. Returns their index."""
+    table = net[name]
+    rows = rows.set_axis(pd.RangeIndex(len(table), len(table) + len(rows)))
+    blank = {column: {"O": None, "b": False}.get(kind.kind, float("nan")) for column, kind in table.dtypes.items()}
+    rows = pd.DataFrame(blank | dict(rows.items())).astype(table.dtypes)
+    net[name] = pd.concat([table, rows]) if len(table) else rows
+    return rows.index
+
+
+def as_system(system: Any) -> Any:
+    """A built-in case or network by its name. Anything else as it is."""
+    is_built_in = isinstance(system, str) and (system in catalogue.cases() or system in catalogue.networks())
+    return load_system(system) if is_built_in else system
+
+
+def own_profile(system: Case | Net) -> Any:
+    """The profile that a case or a net brings, or None."""
+    return system.profile if isinstance(system, Case) else system.get(OWN_PROFILE) if is_net(system) else None
 
 
 def attach_curves(
