@@ -39,8 +39,8 @@ class DispatchController(Controller):
 
     Each step's cost, emission, objective_value, demand_mw, loss_mw and price go to `net.dispatch`, so
     `OutputWriter.log_variable("dispatch", "cost")` logs them. Ramps hold from one step to the next, and a storage's
-    soc_percent follows its setpoints. It cannot look ahead: for that, `apply` a `schedule`. An impossible step counts as
-    a diverged one under `continue_on_divergence`.
+    soc_percent follows its setpoints. It cannot look ahead: for that, `apply` a `schedule`. An impossible step counts
+    as a diverged one under `continue_on_divergence`.
     """
 
     # A controller that an earlier release saved has none of these.

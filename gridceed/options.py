@@ -65,7 +65,7 @@ OPTIONS = {
     ),
     "reserve_mw": Option(
         "float or str",
-        "Spinning reserve in MW. For a schedule it may name a column of the profile; one called reserve_mw is the default.",
+        "Spinning reserve in MW. For a schedule it may name a column of the profile, by default reserve_mw.",
         GOAL,
         str,
         "MW",

@@ -6,7 +6,19 @@ from importlib import import_module
 
 from validation.common import DOCS, machine
 
-SECTIONS = ("exact", "metaheuristics", "losses", "opf", "pglib", "interior", "schedule", "install")
+SECTIONS = (
+    "exact",
+    "metaheuristics",
+    "losses",
+    "opf",
+    "large",
+    "pglib",
+    "matpower_data",
+    "bound",
+    "interior",
+    "schedule",
+    "install",
+)
 
 
 def main() -> None:

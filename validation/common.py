@@ -5,18 +5,23 @@ import os
 import platform
 import re
 import statistics
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import gridceed as gc
+from gridceed.solvers import ipopt
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
+PAPERS_NETWORKS = ("ieee9", "ieee30", "ieee39", "ieee118")
+
+Value = TypeVar("Value")
 
 
 def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
@@ -45,6 +50,17 @@ def measured(call: Callable[[], Any]) -> tuple[Any, float, float, float]:
     before, started = status("VmRSS"), time.perf_counter()
     result = call()
     return result, time.perf_counter() - started, status("VmHWM"), max(status("VmHWM") - before, 0)
+
+
+def log(value: Value) -> Value:
+    """Shows a long run's progress."""
+    print(value, file=sys.stderr, flush=True)
+    return value
+
+
+def forget_solvers() -> None:
+    """So that the next solve is that of a fresh net."""
+    ipopt._built.clear()
 
 
 def quiet() -> None:

@@ -5,28 +5,27 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-from gridceed.grid.flow import solve_flows
-from gridceed.grid.sampling import central_flow, draw
-from gridceed.grid.system import read_grid
 
 import gridceed as gc
-from gridceed.files import catalogue
+from gridceed.grid.reading import read_network
+from gridceed.powerflow.flow import solve_flows
+from gridceed.powerflow.sampling import central_flow, draw
 from gridceed.studies.derive import METHODS
-from validation.common import alone, duration, measured, quiet, seconds, table
+from validation.common import PAPERS_NETWORKS, alone, duration, measured, quiet, seconds, table
 
-NETWORKS = ("case9", "case30", "case_ieee30", "case39", "case118", *catalogue.networks())
+NETWORKS = ("case9", "case30", "case_ieee30", "case39", "case118", *PAPERS_NETWORKS)
 
 
 def accuracy(name: str) -> list[str]:
     net = gc.load_network(name)
-    found = [gc.validate_b(net, gc.derive_b(net, method)) for method in METHODS]
-    published = gc.validate_b(net, name) if name in catalogue.networks() else None
-    errors = [f"{each.mean_error_pct:.3g}" if each else "" for each in (*found, published)]
+    found = {method: gc.validate_b(net, gc.derive_b(net, method)) for method in METHODS}
+    published = gc.validate_b(net, name) if name in PAPERS_NETWORKS else None
+    errors = [f"{each.mean_error_pct:.3g}" if each else "" for each in (*found.values(), published)]
     regrets = [
         f"{max(each.regret_pct, 0):.5f}" if each and each.regret_pct is not None else ""
-        for each in (found[-1], published)
+        for each in (found["fit"], published)
     ]
-    return [name, *errors, *regrets, str(found[-1].diverged)]
+    return [name, *errors, *regrets, str(found["fit"].diverged)]
 
 
 def large(method: str) -> list[str]:
@@ -42,7 +41,7 @@ def rates() -> str:
     from lightsim2grid.timeSerie import TimeSeriesCPP
 
     net = gc.load_network("case118")
-    grid = read_grid(net)
+    grid = read_network(net)
     p, centre = draw(grid, np.full(2000, grid.demand_mw), np.random.default_rng(0)).p, central_flow(grid)
     gens = grid.machines.et == "gen"
     setpoints = p[:, gens][:, np.argsort(grid.machines.element[gens])]
@@ -87,7 +86,7 @@ def run() -> str:
             table(headers, map(accuracy, NETWORKS)),
             table(
                 ["case1354pegase", "time", "peak MB", "mean error, %", "samples diverged"],
-                [alone(large, m) for m in METHODS[1:]],
+                [alone(large, m) for m in ("taylor", "fit")],
             ),
             rates(),
         ]

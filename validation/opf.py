@@ -6,8 +6,8 @@ import statistics
 import pandapower as pp
 
 import gridceed as gc
-from gridceed.grid.check import quiet_pandapower
-from validation.common import alone, duration, measured, quiet, seconds, table
+from gridceed.model.errors import quiet_logger
+from validation.common import alone, duration, forget_solvers, measured, quiet, seconds, table
 
 CASES = ("case9", "case14", "case24_ieee_rts", "case30", "case_ieee30", "case39", "case118", "case89pegase")
 REPEATS = 9
@@ -39,6 +39,7 @@ def speeds() -> list[list[str]]:
         # A line a little longer each time, so that nothing built for an earlier net can be reused.
         net, other = copy.deepcopy(original), copy.deepcopy(original)
         net.line.loc[0, "length_km"], other.line.loc[1, "length_km"] = 1.001 + k / 1000, 1.001 + k / 1000
+        forget_solvers()
         for name, call in {
             "`opf`, fresh net": lambda net=net: gc.dispatch(net),
             "`opf`, each further solve, at another demand": lambda net=net, k=k: gc.dispatch(net, demand_mw=4200 + k),
@@ -52,7 +53,7 @@ def speeds() -> list[list[str]]:
 
 def run() -> str:
     quiet()
-    with quiet_pandapower():
+    with quiet_logger("pandapower"):
         return "\n\n".join(
             [
                 table(["cost, $/h", "`opf`", "`runopp`", "verified"], map(cost_row, CASES)),

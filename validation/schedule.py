@@ -1,14 +1,13 @@
 """Schedules: the 24-hour systems, a year beside a runopp loop, and two cores."""
 
-import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandapower as pp
 
 import gridceed as gc
-from gridceed.grid.check import quiet_pandapower
 from gridceed.model.compiled import Floats
+from gridceed.model.errors import quiet_logger
 from validation.common import alone, duration, measured, seconds, table
 
 PUBLISHED = {"ded5": 43_084, "ded10": 1_016_276}
@@ -31,7 +30,7 @@ def runopp_step() -> float:
     """The mean over the sampled steps that it solves."""
     net, times = gc.load_network("ieee30"), []
     loads = net.load[["p_mw", "q_mvar"]].copy()
-    with quiet_pandapower():
+    with quiet_logger("pandapower"):
         pp.runopp(net)
         for mw in demand(8760)[:: 8760 // SAMPLED_STEPS + 1]:
             net.load[["p_mw", "q_mvar"]] = loads * mw / 283.4
@@ -45,10 +44,7 @@ def runopp_step() -> float:
 def cores(jobs: int) -> float:
     case = gc.load_case("unit40_sinha")
     gc.compare(case, runs=1, max_evaluations=100)
-    time = seconds(lambda: gc.compare(case, runs=100, jobs=jobs))
-    for worker in multiprocessing.active_children():  # a child process would wait five minutes for them at its exit
-        worker.terminate()
-    return time
+    return seconds(lambda: gc.compare(case, runs=100, jobs=jobs))
 
 
 def side_by_side() -> float:

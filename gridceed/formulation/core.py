@@ -83,8 +83,8 @@ class Formulation:
         step, element = np.indices((self.steps, count))
         soft = label is not None and NETWORK_LIMITS in self.softened
         rigid = np.broadcast_to(np.equal(lower, upper) | (not soft), step.shape)
-        limits = (np.where(rigid, given, wide) for given, wide in zip((lower, upper), widest, strict=True))
-        found = self.variable_at(name, step, element, *limits, start, size, integer, electrical, label)
+        least, most = np.where(rigid, lower, widest[0]), np.where(rigid, upper, widest[1])
+        found = self.variable_at(name, step, element, least, most, start, size, integer, electrical, label)
         if soft:
             self.require(name, found.between(lower, upper), where=~rigid, label=label)
         return found
@@ -115,9 +115,9 @@ class Formulation:
     def previous(self, name: str, variables: Linear, before: Floats) -> Linear:
         """Each step's value one step earlier, which makes these variables a state. NaN in `before` leaves it free."""
         before, (lower, upper) = self.before(name, before), self.bounds(variables[0])
-        limits = (np.where(np.isnan(before), limit, before) for limit in (lower, upper))
+        lower, upper = (np.where(np.isnan(before), limit, before) for limit in (lower, upper))
         count = len(before)
-        first = self.variable_at(f"{name} before", np.full(count, NO_STEP), np.arange(count), *limits)
+        first = self.variable_at(f"{name} before", np.full(count, NO_STEP), np.arange(count), lower, upper)
         self.states[name] = State(variables.index, first.index)
         return Linear.stacked([first[None], variables[:-1]])
 
@@ -177,7 +177,7 @@ class Formulation:
         size: Any = None,
         at: tuple[Any, Any] | None = None,
     ) -> Rows:
-        """A row for each step, or each step and element, `where` it is wanted. `at` names steps and elements otherwise."""
+        """A row for each step, or step and element, `where` it is wanted. `at` gives other steps and elements."""
         shape = constraint.expression.shape
 
         def chosen(values: Any) -> Any:
@@ -306,7 +306,7 @@ class Formulation:
         """Without `lower` they are no variables."""
 
         def flat(values: Any, kind: type = float) -> Any:
-            filled = np.empty(step.shape, kind)
+            filled: Any = np.empty(step.shape, kind)
             filled[...] = values
             return filled.ravel()
 

@@ -73,9 +73,8 @@ class Linear:
             total = self.constant + other
             return Linear(*self._terms(total.shape), total)
         total = self.constant + other.constant
-        both = zip(self._terms(total.shape), other._terms(total.shape), strict=True)
-        columns, weights = (np.concatenate(pair, axis=-1) for pair in both)
-        return Linear(columns, weights, total)
+        columns, weights = zip(self._terms(total.shape), other._terms(total.shape), strict=True)
+        return Linear(np.concatenate(columns, axis=-1), np.concatenate(weights, axis=-1), total)
 
     def __mul__(self, factor: Any) -> "Linear":
         factor = np.asarray(factor, dtype=float)

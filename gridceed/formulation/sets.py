@@ -78,7 +78,7 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class Exclusive:
-    """Of two variables that are not negative, at most one is positive. `ratio` is what the second is worth in the first."""
+    """At most one of two non-negative variables is positive. `ratio` is what the second is worth in the first."""
 
     first: Ints
     second: Ints

@@ -118,6 +118,7 @@ def _rated_ends(conversion: Conversion, et: str, flow_limit: str) -> list[_Rated
     )
     found = []
     for position, end in enumerate(BRANCH_ENDS[et]):
+        kv: Any
         if et == "line":
             mva, kv = np.sqrt(3) * numbers(table, "max_i_ka") * factor, 1.0
         elif et == "impedance":

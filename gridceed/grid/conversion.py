@@ -127,7 +127,7 @@ def _sources(copy: Net, ppci: dict[str, Any], own_gens: int) -> pd.DataFrame:
     element: list[int] = []
     is_to_end: list[bool] = []
     for kind in copy["_gen_order"]:
-        for row in np.flatnonzero(copy["_is_elements"][kind]):
+        for row in np.flatnonzero(copy["_is_elements"][kind]).tolist():
             is_dcline = kind == "gen" and row >= own_gens  # each adds two gens, at its to and its from bus
             is_to_end.append(is_dcline and (row - own_gens) % 2 == 0)
             et.append("dcline" if is_dcline else kind)

@@ -91,7 +91,8 @@ def _columns_of(net: Net, name: str) -> Rows:
         np.array([_points_text(*own) for own in each], dtype=object),
         table["power_type"].to_numpy() == "q",
     )
-    points = {"cost_points": np.where(is_reactive, None, texts), "q_points": np.where(is_reactive, texts, None)}
+    empty = np.full(len(texts), None)
+    points = {"cost_points": np.where(is_reactive, empty, texts), "q_points": np.where(is_reactive, texts, empty)}
     return rows | {column: cells for column, cells in points.items() if not pd.isna(cells).all()}
 
 

@@ -117,7 +117,8 @@ def read_storage(net: Net, table: pd.DataFrame) -> Storage:
     ]
     if unused:
         warn(
-            f"The storage's {listed(unused)} is not used. Give charge_efficiency and discharge_efficiency, as fractions."
+            f"The storage's {listed(unused)} is not used. "
+            "Give charge_efficiency and discharge_efficiency, as fractions."
         )
     initial = np.clip(initial, least, most)
     return Storage(
@@ -163,7 +164,8 @@ def _as_runpp_clips(table: pd.DataFrame, setpoint: Floats, scaling: Floats, clip
     narrowed = clipped & moves & (scaling != 1) & table["in_service"].to_numpy()
     if narrowed.any():
         warn(
-            f"With enforce_p_lims, runpp clips p_mw before scaling, which narrows the range of unit {listed(table['unit'][narrowed])}."
+            "With enforce_p_lims, runpp clips p_mw before scaling, "
+            f"which narrows the range of unit {listed(table['unit'][narrowed])}."
         )
     table["p_min_mw"] = np.where(narrowed, np.maximum(lower, lower * scaling), lower)
     table["p_max_mw"] = np.where(narrowed, np.minimum(upper, upper * scaling), upper)

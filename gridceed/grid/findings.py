@@ -27,8 +27,8 @@ from gridceed.model.setpoints import Intent, Setpoints
 def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
     """Each machine's P and Q.
 
-    runpp shares a bus's Q arbitrarily among those that regulate it. Where Q was planned, each keeps its plan and takes an
-    equal part of what the bus's total differs by.
+    runpp shares a bus's Q arbitrarily among those that regulate it. Where Q was planned, each keeps its plan and takes
+    an equal part of what the bus's total differs by.
     """
     p, q, bus = (np.full(len(setpoints.et), np.nan) for _ in range(3))
     for kind in set(setpoints.et) & set(DECISION_TABLES):

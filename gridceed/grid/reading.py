@@ -31,10 +31,9 @@ def read_network(net: Net, flow_limit: str | None = None, peak_mw: float = 0.0, 
     tables = {et: _injections(conversion, et) for et in ("load", "sgen", "storage")}
     load, sgen, storage = (each.by_node(size) for each in tables.values())
 
-    flexible = table[~table["et"].isin(MACHINE_TABLES)] if table["et"].iloc[-1] not in MACHINE_TABLES else table[:0]
-    flexible_mw = float(
-        np.abs(by_element(net, flexible["et"].to_numpy(), flexible["element"].to_numpy(), "p_mw", 0.0)).sum()
-    )
+    et, element = table["et"].to_numpy(), table["element"].to_numpy()
+    is_flexible = ~np.isin(et, MACHINE_TABLES)
+    flexible_mw = float(np.abs(by_element(net, et[is_flexible], element[is_flexible], "p_mw", 0.0)).sum())
     size_mw = max(float(np.abs(conversion.consumption.real).sum()) + flexible_mw, abs(peak_mw)) or 1.0
     machines = read_machines(net, conversion, table)
     slacks = read_slacks(net, conversion, machines, len(table))
@@ -86,7 +85,8 @@ def _supplied(table: pd.DataFrame, conversion: Conversion) -> pd.DataFrame:
         table = table[supplied].reset_index(drop=True)
     if table["muted"].any():
         warn(
-            f"Unit {listed(table['unit'][table['muted']])} has scaling 0, so it is held at 0 MW. Set scaling to 1 to use it."
+            f"Unit {listed(table['unit'][table['muted']])} has scaling 0, so it is held at 0 MW. "
+            "Set scaling to 1 to use it."
         )
     if table.empty or table["et"].iloc[0] not in MACHINE_TABLES:
         raise InputError(
@@ -148,7 +148,8 @@ def _with_unpriced_slacks(net: Net, network: Network) -> Network:
         )
         if network.slack_is_served[k]:
             warn(
-                f"The slack {name} has no cost row, so it keeps its output of {held[k]:.6g} MW. Give it one to dispatch it."
+                f"The slack {name} has no cost row, so it keeps its output of {held[k]:.6g} MW. "
+                "Give it one to dispatch it."
             )
         else:
             warn(f"The island of {name} has no unit, so that slack covers its load at no cost.")

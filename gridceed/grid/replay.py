@@ -56,7 +56,8 @@ def _changes(net: Net, replay: Replay, step: int, intent: Intent) -> Changes:
     """The same columns and elements at every step: the profile's own, then the loads' scaling, then the setpoints."""
     steps, network = replay.steps, replay.steps.base
     assert isinstance(network, Network)
-    machines, changes = network.machines, {}
+    machines = network.machines
+    changes: dict[tuple[str, str], Any] = {}
 
     def add(new: Changes) -> None:
         for key, values in new.items():

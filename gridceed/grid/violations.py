@@ -48,9 +48,8 @@ def net_violations(
                 (np.full(on.sum(), et), table.index[on], table["bus"].to_numpy()[on], q[on], *q_limits[:, on])
             )
         else:
-            yield from passed(
-                "q_mvar", et, table.index, np.where(on & is_unit, q, np.nan), *q_limits, tolerances.power_mw
-            )
+            planned_q = np.where(on & is_unit, q, np.nan)
+            yield from passed("q_mvar", et, table.index, planned_q, q_limits[0], q_limits[1], tolerances.power_mw)
         if et == "gen":
             yield from passed(
                 "vm_pu", et, table.index, np.where(on, at_bus, np.nan), *voltage_limits(table), tolerances.vm_pu
@@ -59,7 +58,8 @@ def net_violations(
         table, on = net.dcline, flags(net.dcline, "in_service", True)
         is_unit = table.index.isin(setpoints.element[:units][setpoints.et[:units] == "dcline"])
         sent = np.where(on & is_unit, numbers(table, "p_mw"), np.nan)
-        yield from passed("p_mw", "dcline", table.index, sent, *dc_line_terms(table)[2], tolerances.power_mw)
+        least, most = dc_line_terms(table)[2]
+        yield from passed("p_mw", "dcline", table.index, sent, least, most, tolerances.power_mw)
         for end in ("from", "to"):
             own = [
                 -numbers(net.res_dcline, f"q_{end}_mvar"),
@@ -116,7 +116,7 @@ def _q_limits(net: Net, et: str, p_mw: Floats) -> Floats:
 def _reactive_by_bus(
     net: Net, et: Any, element: Any, bus: Any, q: Floats, lower: Floats, upper: Floats, *, tolerance: float
 ) -> Iterator[Violation]:
-    """runpp shares a bus's Q arbitrarily, so its total is judged. Each machine is named with an equal part of the excess."""
+    """runpp shares a bus's Q arbitrarily, so its total is judged. Each machine gets an equal part of the excess."""
     node = nodes_of(net, bus)
     total, least, most, count = (np.bincount(node, each)[node] for each in (q, lower, upper, None))
     over, under = total > most + tolerance, total < least - tolerance

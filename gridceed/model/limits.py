@@ -62,7 +62,8 @@ class Limit:
         """In the order of these units."""
         for unit in (unit for unit in self.units if unit not in names):
             raise InputError(
-                f"The limit {self.name!r} names {unit!r}, which is no unit in service. The units are {listed(names, 12)}."
+                f"The limit {self.name!r} names {unit!r}, which is no unit in service. "
+                f"The units are {listed(names, 12)}."
             )
         return np.array([self.units.get(name, 0.0) for name in names])
 

@@ -155,7 +155,7 @@ class Problem:
 
 
 def check_ranges(units: Units, lower: Floats, upper: Floats) -> None:
-    for i in np.flatnonzero(lower > upper):
+    for i in np.flatnonzero(lower > upper).tolist():
         raise InfeasibleError(
             f"Unit {units.names[i]} cannot ramp from its previous output to within its limits of "
             f"{units.p_min[i]:g} to {units.p_max[i]:g} MW. Check p_prev_mw and the ramp limits."

@@ -16,7 +16,7 @@ from gridceed.model.system import System
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Arrays have a row for each step. Only the AC models have q and vm, by machine, and large nets their nodes' voltages."""
+    """Arrays have a row for each step. Only AC models have q and vm, and only large nets their nodes' voltages."""
 
     steps: Steps
     goal: Goal
@@ -39,7 +39,7 @@ class Replay:
         return ~self.running.all(axis=0)
 
     def as_shown(self, schedule: Any) -> Self:
-        """With the outputs and the commitment that the schedule's public fields have, which a user may have replaced."""
+        """With the outputs and the commitment in the schedule's public fields, which a user may have replaced."""
         p, running, names = self.p.copy(), self.running.copy(), list(self.steps.base.units.generators)
         p[:, : len(names)] = schedule.p_mw[names]
         if schedule.on is not None:

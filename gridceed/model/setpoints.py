@@ -49,7 +49,7 @@ class Setpoints:
 
 @dataclass(frozen=True, eq=False)
 class Intent:
-    """One step as it was planned. It holds nothing of gridceed's network mathematics, which a check must not rely on."""
+    """One step as planned, with nothing of gridceed's network mathematics, which a check must not rely on."""
 
     setpoints: Setpoints
     units: Units

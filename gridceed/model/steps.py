@@ -74,7 +74,7 @@ class Steps:
 
     @cached_property
     def curtailable(self) -> Ints:
-        """The units whose power is lost if it is not used: those with a profile of it that are sgens or cost nothing."""
+        """The units whose power is lost if it is not used: sgens and free units that have a profile of it."""
         base, found = self.base, np.zeros(len(self.base.units), bool)
         for kind, where, _ in self.of_units:
             found[where] |= kind in ("available", "max_p_mw")
@@ -181,7 +181,8 @@ class _Sorter:
             found = pd.Index(base.units.names).get_indexer(labels)
             if (found < 0).any():
                 raise InputError(
-                    f"The profile names unit {listed(labels[found < 0])}, but the units are {listed(base.units.names, 12)}."
+                    f"The profile names unit {listed(labels[found < 0])}, "
+                    f"but the units are {listed(base.units.names, 12)}."
                 )
             return found
         if not isinstance(base, Network):
@@ -215,7 +216,8 @@ class _Sorter:
                 self.of_units += [Series(kind, unit[chosen], real[:, chosen])] * bool(chosen.any())
         if not used.all():
             warn(
-                f"The profile's {column} of {et} {listed(labels[~used])} is not used, as that is a decision. To keep the "
+                f"The profile's {column} of {et} {listed(labels[~used])} is not used, as that is a decision. "
+                "To keep the "
                 "profile, unset its controllable; to limit it by step, give max_p_mw."
             )
 

@@ -21,7 +21,13 @@ TOKEN_LIMIT_MW = 999.0
 
 _COST_TERMS = tuple(f"cost_{term}" for term in POLYNOMIAL)
 _FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2", "fuel_points")
-_NOT_NEGATIVE = ("ramp_up_mw", "ramp_down_mw", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "reserve_max_mw")
+_NOT_NEGATIVE: tuple[str, ...] = (
+    "ramp_up_mw",
+    "ramp_down_mw",
+    "ramp_up_mw_per_h",
+    "ramp_down_mw_per_h",
+    "reserve_max_mw",
+)
 _NOT_NEGATIVE += ("min_up_h", "min_down_h", "stop_cost", "start_mw", "stop_mw")
 
 

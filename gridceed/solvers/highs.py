@@ -44,20 +44,11 @@ class LinearProgram:
         highs = highspy.Highs()
         for option, value in {"output_flag": False, "mip_rel_gap": gap, "mip_abs_gap": 0.0, **OPTIONS}.items():
             highs.setOptionValue(option, value)
-        matrix, is_mixed = self.matrix, bool(self.integer.any())
-        highs.passModel(
-            *(len(self.costs), matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, self.offset),
-            *(self.costs, self.lower, self.upper, self.row_lower, self.row_upper),
-            *(
-                matrix.indptr.astype(np.int32),
-                matrix.indices.astype(np.int32),
-                matrix.data,
-                self.integer.astype(np.int32),
-            ),
-        )
+        is_mixed = bool(self.integer.any())
+        self._pass_to(highs)
         if is_mixed and start is not None:
             known = np.flatnonzero(self.integer & ~np.isnan(start))
-            highs.setSolution(len(known), known.astype(np.int32), start[known])
+            highs.setSolution(len(known), known.astype(np.int32), start[known].astype(float))
         if is_mixed:
             _run_interruptibly(highs, deadline, show)
         else:
@@ -70,6 +61,14 @@ class LinearProgram:
         if is_mixed:
             return Found(np.where(self.integer, x.round(), x), value, info.mip_dual_bound, None, None)
         return Found(x, value, value, -np.array(solution.row_dual), -np.array(solution.col_dual))
+
+    def _pass_to(self, highs: Any) -> None:
+        (rows, columns), matrix = self.matrix.shape, self.matrix
+        sizes = columns, rows, matrix.nnz
+        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        limits = self.lower, self.upper, self.row_lower, self.row_upper
+        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        highs.passModel(*sizes, *form, self.offset, self.costs, *limits, *entries, self.integer.astype(np.int32))
 
 
 OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

@@ -34,6 +34,12 @@ class Sides(NamedTuple):
 class InteriorPoint:
     """The objective and each constraint are divided by their typical slopes, so that the multipliers are about 1."""
 
+    distance: Sides
+    dual: Sides
+    multipliers: Floats
+    gradient: Floats
+    residual: Floats
+
     def __init__(self, problem: Problem, chosen: Ints, start: Floats) -> None:
         pieces, balance = problem.smooth, problem.balance
         rows, self.terms = pieces.rows[chosen], pieces.terms[:, chosen]
@@ -53,7 +59,7 @@ class InteriorPoint:
         for _ in range(MAX_ITERATIONS):
             self._linearise()
             distances, duals = self.distance.flat, self.dual.flat
-            mean_gap = distances @ duals / len(duals)
+            mean_gap = float(distances @ duals) / len(duals)
             unbalanced = np.abs(self.gradient - self.dual.lower + self.dual.upper).max()
             stationary = unbalanced < 1e-11 * (1 + np.abs(self.multipliers).max())
             if mean_gap < 1e-13 * span and stationary and np.abs(self.residual).max() < 1e-11 * (precision + span):
@@ -65,10 +71,8 @@ class InteriorPoint:
             if not np.isfinite(dual_step.flat).all() or np.abs(self.multipliers).max() > 1e12:
                 break
             primal_length, dual_length = _longest(distances, distance_step.flat), _longest(duals, dual_step.flat)
-            self.distance, self.dual = (
-                self.distance.moved(distance_step, primal_length),
-                self.dual.moved(dual_step, dual_length),
-            )
+            self.distance = self.distance.moved(distance_step, primal_length)
+            self.dual = self.dual.moved(dual_step, dual_length)
             self.multipliers += dual_length * multiplier_step
             self.p[self.free] = self.lowest + np.minimum(self.distance.lower, self.width)
             centring = min(0.5, max(0.01, (1 - min(primal_length, dual_length)) ** 2))
@@ -89,16 +93,15 @@ class InteriorPoint:
         problem, layers = self.problem, len(self.problem.objective)
         slopes, curvatures = curves.derivatives(self.terms, self.p)
         cap_weights = (self.multipliers / self.row_slopes)[problem.cap_rows]
-        self.curvature = (curvatures[:layers].sum(axis=0) / self.objective_slope + cap_weights @ curvatures[layers:])[
-            self.free
-        ]
+        curvature = curvatures[:layers].sum(axis=0) / self.objective_slope + cap_weights @ curvatures[layers:]
+        self.curvature = curvature[self.free]
         self.jacobian = problem.jacobian(self.p, self.chosen)[:, self.free] / self.row_slopes[:, None]
         self.gradient = slopes[:layers].sum(axis=0)[self.free] / self.objective_slope + self.multipliers @ self.jacobian
         self.residual = problem.residuals(self.p, self.chosen) / self.row_slopes
         self.residual[self.equations :] += self.distance.rows
 
     def _newton_step(self, barrier: float) -> tuple[Sides, Sides, Floats]:
-        """Towards distance·dual = barrier. The outputs are eliminated, which leaves a small system in the multipliers."""
+        """Towards distance·dual = barrier. Eliminating the outputs leaves a small system in the multipliers."""
         target = Sides(*(barrier / distance for distance in self.distance))
         stiffness = Sides(*(dual / distance for dual, distance in zip(self.dual, self.distance, strict=True)))
         diagonal = np.maximum(self.curvature, 1e-12) + stiffness.lower + stiffness.upper

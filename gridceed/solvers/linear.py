@@ -62,7 +62,7 @@ class LinearModel:
                 return self._plan(found, bound)
 
     def _add_tangents(self, x: Floats) -> float:
-        """Where the solution lies below a curve. Returns what that hides of the objective, or ∞ if it hides a passed row."""
+        """Where the solution lies below a curve. Returns the objective that this hides; ∞ for a passed row."""
         f, raised = self.f, x.copy()
         for tangents in self.tangents:
             shape, running = tangents.shape, self.running[tangents.owners].at(x)
@@ -100,7 +100,7 @@ class LinearModel:
                     (above.weights[line, term], (line, above.columns[line, term])), (len(owner), len(size))
                 )
             )
-            lower.append(-above.constant)
+            lower.append(-above.constant.astype(float))
             upper.append(np.full(len(owner), np.inf))
         costs = f.costs * size
         scale = float(np.median(np.abs(costs[costs != 0]))) / 100 if costs.any() else 1.0

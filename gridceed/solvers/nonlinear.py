@@ -106,7 +106,8 @@ class Nonlinear:
     def responses(self, plan: Plan, gradients: Floats) -> Floats:
         """For each gradient over the columns: how that quantity changes as a constant is added to each row.
 
-        One solve with the KKT matrix, in which each limit weighs as multiplier over distance. Only without lines on outputs.
+        One solve with the KKT matrix, in which each limit weighs as multiplier over distance.
+        It holds only where no output's curve has lines.
         """
         assert plan.multipliers is not None
         program, x = self.program, self._x(plan.values)

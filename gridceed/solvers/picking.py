@@ -116,7 +116,7 @@ def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan |
 
 
 def _ties_between_steps(f: Formulation) -> tuple[Floats, Any, Any]:
-    """The limits up and down on each output's rise, which rows are of that form, and which span several steps' outputs."""
+    """The limits up and down on each output's rise, the rows of that form, and those that span several steps."""
     matrix, columns = f.matrix, f.columns
     of_unit = columns.unit[matrix.column] >= 0
     first, last = np.full(len(matrix), f.steps), np.full(len(matrix), -1)

@@ -66,13 +66,16 @@ def step_records(plan: Plan, count: int) -> list[Record]:
 
 def limit_rows(plan: Plan) -> list[tuple[int, str, float, float, float, float]]:
     """The user's limits: step, name, value, min, max and shadow price. NaN stands for none."""
-    matrix, found = plan.formulation.matrix, []
+    matrix = plan.formulation.matrix
+    found: list[tuple[int, str, float, float, float, float]] = []
     for rows in plan.formulation.rows_named(LIMIT):
         lower, upper = (
             np.where(np.isinf(limit[rows.index]), np.nan, limit[rows.index]) for limit in (matrix.lower, matrix.upper)
         )
-        numbers = np.column_stack([plan.row_values(rows), lower, upper, plan.shadow_prices(rows)]).tolist()
-        found += [(step, str(rows.subject), *own) for step, own in zip(rows.step.tolist(), numbers, strict=True)]
+        names = [str(rows.subject)] * len(lower)
+        found += zip(
+            rows.step.tolist(), names, plan.row_values(rows), lower, upper, plan.shadow_prices(rows), strict=True
+        )
     return found
 
 

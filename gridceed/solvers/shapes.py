@@ -1,4 +1,4 @@
-"""A formulation's curves in the form that smooth and linear solvers take: a smooth part, plus the greatest of some lines.
+"""A formulation's curves as smooth and linear solvers take them: a smooth part, plus the greatest of some lines.
 
 That form is exact for convex curves. Any other is either replaced by its convex hull, without the ripple, or held to
 one of its smooth pieces.
@@ -38,7 +38,7 @@ class Shape:
 
 
 class Shapes:
-    """The curves of a formulation within its bounds. An output is *rough* if a curve of it is not convex, or it has zones."""
+    """A formulation's curves within its bounds. An output is *rough* if it has zones or a non-convex curve."""
 
     def __init__(self, f: Formulation) -> None:
         self.f, used = f, f.is_used

@@ -56,7 +56,7 @@ def solve_smoothed(f: Formulation, shapes: Shapes, start: Floats | None = None) 
 
 
 def keep_exclusive(plan: Plan, solve: Solve) -> Plan | None:
-    """Where both of a pair are positive, forbid the smaller and solve again. A plan's formulation keeps those bounds."""
+    """Where both of a pair are positive, forbid the smaller and solve again. The plan's formulation keeps that."""
     while any(clashes(plan, pair).any() for pair in plan.formulation.exclusives):
         f = plan.formulation.copy()
         for pair in f.exclusives:

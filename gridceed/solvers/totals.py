@@ -40,7 +40,7 @@ class _Decomposition:
         self.bounds: list[float] = []
 
     def solve(self) -> Pass:
-        prices = np.zeros(len(self.totals))
+        prices: Floats = np.zeros(len(self.totals))
         estimate = self._add_pass(prices)
         if self.best:
             return self.best
@@ -84,9 +84,11 @@ class _Decomposition:
         used = np.array([use.sum(axis=0) for use in self.uses]).T / size[:, None]
         matrix = np.block([[used, -np.eye(count), np.eye(count)], [np.ones(passes), np.zeros(2 * count)]])
         costs = np.concatenate([np.subtract(self.values, self.values[0]), reach * size, reach * size]) / scale
-        limits = (np.append(limit / size, 1) for limit in (self.lower, self.upper))
+        lower, upper = (np.append(limit / size, 1) for limit in (self.lower, self.upper))
         none = np.zeros(len(costs))
-        found = LinearProgram(costs, 0.0, sparse.csr_matrix(matrix), *limits, none, none + np.inf, none > 0).solve()  # type: ignore[call-arg,arg-type]
+        found = LinearProgram(
+            costs, 0.0, sparse.csr_matrix(matrix), lower, upper, none, none + np.inf, none > 0
+        ).solve()
         assert found is not None and found.multipliers is not None
         prices = np.clip(
             found.multipliers[:count] * scale / size,
@@ -96,7 +98,7 @@ class _Decomposition:
         return found.x[:passes], prices, found.x[passes:].reshape(2, count).sum(axis=0) > MET
 
     def _allot(self, planned: Floats) -> None:
-        """A last pass, in which each window may use all that the steps before have left and the steps after do not need."""
+        """A last pass, in which each window may use all that earlier steps have left and later ones do not need."""
 
         def totals_of(span: range, ledger: Ledger) -> dict[str, Any]:
             elsewhere = planned[span.stop :].sum(axis=0) + (

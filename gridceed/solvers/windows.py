@@ -94,7 +94,7 @@ class Roller:
         return Pass(ledger, _sum(ledger["bound"]), list(prices))
 
     def windows(self, name: str, totals_of: Callable[[range, Ledger], dict[str, Any]]) -> Pass:
-        """`totals_of` says how a window treats the totals. Half of each window is kept, where states tie it to the next."""
+        """`totals_of` says how a window treats the totals. Where states tie windows together, half of each is kept."""
         plan, count = self.scheduling, len(self.scheduling.steps)
         ledger, saved, first, bounds = Ledger(count), dict(self.journal.read()), 0, []
         states: dict[str, Any] = {}

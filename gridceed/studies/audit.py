@@ -28,7 +28,7 @@ from gridceed.studies.apply import apply, intent_as_shown
 from gridceed.studies.describe import as_dispatch, emission_fields, percent_above, standing, unit_columns
 from gridceed.studies.examine import Examination, examine
 from gridceed.studies.prepare import Arguments, Limits, instant_of, search_of, settings
-from gridceed.studies.systems import BSource, Net, is_net
+from gridceed.studies.systems import BSource, Net, as_system, is_net
 
 NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
 FEASIBLE, ROUNDED, INFEASIBLE = "feasible", "feasible within rounding", "infeasible"
@@ -80,6 +80,7 @@ def audit(
     Audit
         The true cost, emission and mismatch, each limit that is passed, and the distance from the optimum.
     """
+    system = as_system(system)
     arguments = dict(locals()) | {"model": model or ("ac" if is_net(system) and b is None else None)}
     horizon = instant_of(system, arguments)
     prepared, goal = horizon.steps[0], horizon.goal

@@ -203,7 +203,8 @@ def _warn_of_short_storage(network: Network, p: Floats) -> None:
     after = storage.initial_mwh + storage.gain_mwh(p[storage.unit], 1.0)
     for unit in storage.unit[(after < storage.min_mwh - 1e-6) | (after > storage.max_mwh + 1e-6)]:
         warn(
-            f"{network.units.names[unit]} cannot keep this setpoint for an hour. A dispatch is of one instant; see schedule."
+            f"{network.units.names[unit]} cannot keep this setpoint for an hour. "
+            "A dispatch is of one instant; see schedule."
         )
 
 

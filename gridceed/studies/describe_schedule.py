@@ -1,6 +1,6 @@
 """A pass through a profile as a Schedule."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,10 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
         limits=_limits(scheduling, found, index),
         **_network_fields(replay, ledger, index),
         **standing(
-            value, None if found.bound is None else found.bound * hours, ledger["local"].all(), ledger["doubted"].any()
+            value,
+            None if found.bound is None else found.bound * hours,
+            bool(ledger["local"].all()),
+            bool(ledger["doubted"].any()),
         ),
         ok=None,
         violations=None,
@@ -121,9 +124,9 @@ def _network_fields(replay: Replay, ledger: Ledger, index: pd.Index) -> dict[str
         found["bus_prices"] = pd.DataFrame(ledger["bus_prices"], index, network.circuit.buses)
     if network.units.generating < len(network.units):
         each = [
-            flexible_columns(replay.system(t), p, None if replay.q is None else replay.q[t])
+            flexible_columns(cast(Network, replay.system(t)), p, None if replay.q is None else replay.q[t])
             for t, p in enumerate(replay.p)
-        ]  # type: ignore[arg-type]
+        ]
         columns = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
         found["flexible"] = pd.DataFrame({"step": index.repeat(len(each[0]["et"]))} | columns)
     stores = network.storage.unit

@@ -10,7 +10,7 @@ from gridceed.solvers.auto import solve
 from gridceed.solvers.interface import Solver
 from gridceed.studies.describe import as_dispatch
 from gridceed.studies.prepare import Limits, instant_of, search_of
-from gridceed.studies.systems import BSource
+from gridceed.studies.systems import BSource, as_system
 
 
 @with_shared_options
@@ -50,6 +50,7 @@ def dispatch(
     Dispatch
         The setpoints, with their cost, emissions, prices and bound.
     """
+    system = as_system(system)
     arguments, started = dict(locals()), time.perf_counter()
     search = search_of(arguments)
     horizon = instant_of(system, arguments)

@@ -107,7 +107,8 @@ def _extension(horizon: Horizon, p: Floats, point: OperatingPoint | None) -> Ste
     system = horizon.steps[0]
     if horizon.goal.extend is None or point is None:
         return None
-    values, buses = {"p_mw": system.sign * p}, []
+    values: dict[str, Floats] = {"p_mw": system.sign * p}
+    buses = []
     if isinstance(system, Network) and point.q is not None and point.vm is not None:
         values |= {"q_mvar": system.sign * point.q[: len(p)], "vm_pu": point.vm[system.circuit.bus_node]}
         buses = system.circuit.buses.tolist()

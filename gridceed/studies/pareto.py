@@ -20,7 +20,7 @@ from gridceed.solvers.interface import Solver
 from gridceed.solvers.search import Search
 from gridceed.studies.describe import as_dispatch
 from gridceed.studies.prepare import Limits, instant_of, search_of, settings
-from gridceed.studies.systems import BSource
+from gridceed.studies.systems import BSource, as_system
 from gridceed.studies.workers import Workers
 
 METHODS = ("weights", "caps")
@@ -71,6 +71,7 @@ def pareto(
     Front
         The points that no other beats.
     """
+    system = as_system(system)
     arguments, started = dict(locals()), time.perf_counter()
     checks.number("points", checks.count("points", points, least=2), 2, MAX_POINTS)
     if checks.choice("method", method, METHODS) == "caps" and penalty is not None:
@@ -87,14 +88,14 @@ def pareto(
         return [found[k] for k in range(len(goals))]
 
     if method == "weights":
-        prices = (
+        prices: Any = (
             penalty
             if hasattr(penalty, "keys") or len(units.pollutants) == 1
             else {traded: "max-max" if penalty is None else penalty}
         )
         found = solve_all(
             [replace(base.goal, objective="combined", weight=k / (points - 1), penalty=prices) for k in range(points)]
-        )  # type: ignore[arg-type]
+        )
     else:
         cleanest, cheapest = solve_all([replace(base.goal, objective=name) for name in ("emission", "cost")])
         caps = np.linspace(cleanest.emission or 0, max(cheapest.emission or 0, cleanest.emission or 0), points)[

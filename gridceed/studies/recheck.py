@@ -79,12 +79,14 @@ def _run_flows(
     from gridceed.grid.replay import check_step
     from gridceed.grid.tables import working_copy
 
-    bare, ledger, findings, starts = working_copy(net, ()), Ledger(len(replay.p)), [], set()
+    bare, ledger, starts = working_copy(net, ()), Ledger(len(replay.p)), set()
+    findings: list[Finding] = []
     bare["controller"] = net.controller.iloc[:0]  # runpp ignores them, and workers may be unable to load them
     bare.pop("profiles", None)  # SimBench's year would be copied for every step
     items = [("verify", step) for step in range(len(replay.p))]
     for step, checked in workers.map(check_step, (bare, replay, tolerances), items, "Power flows", journal):
-        findings += [(step, *row) for row in checked["violations"]]
+        for kind, et, element, value, limit in checked["violations"]:
+            findings.append((step, kind, et, element, value, limit))
         starts |= {checked["start"]} - {None}
         ledger.enter(step, {name: value for name, value in checked.items() if name not in ("violations", "start")})
     return ledger, findings, starts
@@ -131,7 +133,7 @@ def _ranges_and_ramps(replay: Replay, p: Floats, margin: Floats) -> Iterator[Fin
     if replay.steps.of_units or not replay.is_on_network:  # on a net, runpp has had the limits that do not change
         for step, outputs in enumerate(p):
             lower, upper = replay.steps.units(step).switched(replay.running[step]).stated_range
-            for unit in np.flatnonzero((outputs < lower - margin[step]) | (outputs > upper + margin[step])):
+            for unit in np.flatnonzero((outputs < lower - margin[step]) | (outputs > upper + margin[step])).tolist():
                 yield from _outside(
                     step, "p_mw", "unit", units.names[unit], outputs[unit], lower[unit], upper[unit], 0.0
                 )

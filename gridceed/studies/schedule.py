@@ -10,7 +10,6 @@ import numpy as np
 from gridceed.files.profiles import read_profile
 from gridceed.files.sheet import Source
 from gridceed.model import checks
-from gridceed.model.case import Case
 from gridceed.model.errors import InputError
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.model.profile import Profile
@@ -24,7 +23,7 @@ from gridceed.solvers.windows import Roller, Scheduling
 from gridceed.studies.describe_schedule import as_schedule
 from gridceed.studies.prepare import Arguments, Band, Limits, goal_of, prepare, search_of
 from gridceed.studies.recheck import verify_schedule
-from gridceed.studies.systems import BSource, is_net
+from gridceed.studies.systems import BSource, as_system, is_net, own_profile
 from gridceed.studies.workers import Journal, Workers
 
 
@@ -70,8 +69,8 @@ def schedule(
     Parameters
     ----------
     demand : list, Series, DataFrame, dict or path
-        The profile: total demand in MW, or columns like `load.3.p_mw`, `sgen.0.p_mw` and `unit.coal.max_p_mw`, or a dict
-        of frames by table and column, as SimBench gives it. A case may bring its own.
+        The profile: total demand in MW, or columns like `load.3.p_mw`, `sgen.0.p_mw` and `unit.coal.max_p_mw`, or a
+        dict of frames by table and column, as SimBench gives it. A case may bring its own.
     step_hours : float
         A step's length. Default: from the profile's times, else 1.
     window : int
@@ -94,6 +93,7 @@ def schedule(
     Schedule
         The outputs by step, with totals, prices, a bound and the checks.
     """
+    system = as_system(system)
     arguments, started = dict(locals()), time.perf_counter()
     profile = _profile(system, demand, arguments)
     band = _band(system, profile)
@@ -123,7 +123,7 @@ def schedule(
 
 
 def _profile(system: Any, demand: Any, arguments: Arguments) -> Profile:
-    demand = system.profile if demand is None and isinstance(system, Case) else demand
+    demand = own_profile(system) if demand is None else demand
     if demand is None:
         raise InputError("A schedule needs a profile. Give one with --profile (demand= in Python).")
     reserve, chosen = arguments["reserve_mw"], {name: arguments[name] for name in ("column", "start", "end")}

@@ -24,7 +24,8 @@ def rosli2022() -> list[str]:
     )
     factors = {e.printed["demand_mw"]: e.printed["h"] for e in own if "h" in e.printed}
     found = "; ".join(
-        f"{h} at {mw} MW, where eq. 7 gives {penalty_factor(true, mw, 'interpolated', 'emission'):.2f} on the true costs and "
+        f"{h} at {mw} MW, where eq. 7 gives "
+        f"{penalty_factor(true, mw, 'interpolated', 'emission'):.2f} on the true costs and "
         f"{penalty_factor(swapped, mw, 'interpolated', 'emission'):.2f} on the swapped ones"
         for mw, h in factors.items()
     )

@@ -61,7 +61,8 @@ class BalanceRows(NetworkRows):
 
     def check_demand(self, step: int) -> None:
         system = self.steps[step]
-        check_capacity(system.units, self.balances[step], *system.working_range, 10 * BALANCED_MW)
+        lower, upper = system.working_range
+        check_capacity(system.units, self.balances[step], lower, upper, 10 * BALANCED_MW)
 
 
 class FormulaRows(BalanceRows):

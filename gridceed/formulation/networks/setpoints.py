@@ -54,6 +54,6 @@ def check_voltages(network: Network) -> None:
         )
 
 
-def _is_held(network: Network) -> Floats:
+def _is_held(network: Network) -> np.ndarray:
     machines = network.machines
     return np.bincount(machines.node, network.regulating & ~machines.free, network.circuit.size) > 0

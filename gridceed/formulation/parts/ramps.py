@@ -30,8 +30,9 @@ def _refusal(horizon: Horizon, before: Floats, miss: Miss) -> str:
     change = last.demand_mw - (horizon.steps[-2].demand_mw if len(horizon) > 1 else np.nansum(before))
     lower, upper = last.working_range
     reach = np.minimum(last.units.ramps.over(horizon.hours)[int(change < 0)], upper - lower).sum()
+    article = "the" if horizon.labels else "The"  # in a schedule, the step's name comes first
     return (
-        f"{'the' if horizon.labels else 'The'} ramp limits keep the units from meeting the demand of {last.demand_mw:.6g} MW, a change of "
+        f"{article} ramp limits keep the units from meeting the demand of {last.demand_mw:.6g} MW, a change of "
         f"{change:+.6g} MW. Together they ramp by at most {reach:.6g} MW a step, and less near their limits; unit "
         f"{last.units.names[miss.element]} would need {abs(miss.value):.6g} MW. Smooth the profile, or check the ramp "
         "limits and p_prev_mw."

@@ -1,7 +1,7 @@
 """The lifted network solved by Clarabel, and a bound that holds whatever Clarabel returns.
 
-Its multipliers are only a hint. They are projected on the dual cones, and the Lagrangian is then minimised exactly: each
-variable over its range, and each unit over its true curves. Whatever the hint gets wrong is so charged against the bound.
+Its multipliers are only a hint. They are projected on the dual cones, and the Lagrangian is then minimised exactly:
+each variable over its range, and each unit over its true curves. So whatever the hint gets wrong lowers the bound.
 """
 
 import math
@@ -163,7 +163,7 @@ class Conic:
         return total + self._least(costs, plain)
 
     def cut(self, hint: Hint) -> tuple[Floats, float]:
-        """(a, b) with a·P ≤ b for every dispatch that the network can run, from the prices on the network's own rows."""
+        """(a, b) with a·P ≤ b for every dispatch that the network can run, from the prices of its own rows."""
         f = self.f
         costs, constant = self._lagrangian(hint, hint.multipliers * f.matrix.touching(f.columns.is_electrical))
         for tangents in self.tangents:

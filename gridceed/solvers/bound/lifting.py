@@ -1,8 +1,8 @@
 """The AC network relaxed to a convex set, in the squares and products of its voltages.
 
 The formulation's balance is already linear in W = V·Vᴴ. Dropping the terms that define W, and keeping W ⪰ 0, gives the
-semidefinite relaxation. Ratings and angle limits are restated in W. Any other row that needs an angle or a smooth term is
-dropped, which keeps the relaxation valid.
+semidefinite relaxation. Ratings and angle limits are restated in W. Any other row that needs an angle or a smooth term
+is dropped, which keeps the relaxation valid.
 """
 
 from dataclasses import dataclass
@@ -134,7 +134,7 @@ class Lifted:
             f.require("current", current <= limit**2)
 
     def _add_angle_limits(self) -> None:
-        """Two half-planes, and the two lifted cuts of Coffrin, Hijazi and Van Hentenryck, which tie them to the magnitudes."""
+        """Two half-planes, tied to the magnitudes by the two lifted cuts of Coffrin, Hijazi and Van Hentenryck."""
         f, ac, limits = self.f, self.ac, self.circuit.angles
         usable = limits.upper - limits.lower <= 180
         end, lower, upper = limits.branch[usable], np.radians(limits.lower[usable]), np.radians(limits.upper[usable])

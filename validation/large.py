@@ -1,0 +1,119 @@
+"""Large nets: `opf` beside the release 9d69342, and `dc` beside PyPSA."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import casadi
+import numpy as np
+from pandapower.converter.pypower import to_ppc
+from pandapower.pypower import idx_brch, idx_bus
+
+import gridceed as gc
+from validation import pglib
+from validation.common import ROOT, duration, log, quiet, seconds, table
+
+RELEASE = "9d69342"
+CASES = ("case1354_pegase", "case2869_pegase", "case9241_pegase")
+DC_CASES = ("case118_ieee", "case1354_pegase")
+# Run by either version, so it uses the released interface alone. A small case first loads the libraries.
+FRESH_SOLVE = """
+import resource, sys, time, warnings, gridceed as gc
+warnings.simplefilter("ignore")
+gc.dispatch(gc.load_network("case9"))
+net = gc.load_network(sys.argv[1])
+started = time.process_time()
+cost = gc.dispatch(net).cost
+print(time.process_time() - started, cost, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def fresh_solve(source: Path, name: str) -> list[float]:
+    """Seconds, cost and peak MB, by the package in this folder."""
+    command = [sys.executable, "-P", "-c", FRESH_SOLVE, str(pglib.path(name))]
+    done = subprocess.run(command, capture_output=True, check=True, env=os.environ | {"PYTHONPATH": str(source)})
+    return log([float(word) for word in done.stdout.split()])
+
+
+def set_up_share(name: str) -> float:
+    """Of the time, all that is spent outside CasADi's calls: reading the net, building, and the result."""
+    net, inside, call = gc.load_network(pglib.path(name)), [], casadi.Function.call
+
+    def timed(*arguments: Any) -> Any:
+        found = []
+        inside.append(seconds(lambda: found.append(call(*arguments))))
+        return found[0]
+
+    with patch.object(casadi.Function, "call", timed):
+        whole = seconds(lambda: gc.dispatch(net))
+    return 1 - sum(inside) / whole
+
+
+def beside_release() -> str:
+    rows = []
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.run(["git", "archive", RELEASE, "gridceed"], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "x", "-C", release], input=archive.stdout, check=True)
+        for name in CASES:
+            (time, cost, peak), (before, old_cost, _) = fresh_solve(ROOT, name), fresh_solve(Path(release), name)
+            speed = [duration(time), duration(before), f"{before / time:.1f}×", f"{100 * set_up_share(name):.0f}"]
+            rows.append([name, *speed, f"{peak:.0f}", f"{abs(cost / old_cost - 1):.0e}"])
+    return table(["`opf`, fresh net", "time", RELEASE, "speed", "set-up, %", "peak MB", "costs differ by"], rows)
+
+
+def as_pypsa(net: Any, units: Any) -> Any:
+    """The same DC network, with the linear costs that these cases have."""
+    import pypsa
+
+    case, peer = to_ppc(net, init="flat", mode="pf"), pypsa.Network()
+    bus, branch, node_of = case["bus"], case["branch"].real, net["_pd2ppc_lookups"]["bus"]
+    nodes = np.arange(len(bus)).astype(str)
+    peer.add("Bus", nodes)
+    peer.add("Load", nodes, bus=nodes, p_set=bus[:, idx_bus.PD] + bus[:, idx_bus.GS])
+    rating = branch[:, idx_brch.RATE_A]
+    peer.add(
+        "Transformer",
+        np.arange(len(branch)).astype(str),
+        bus0=nodes[branch[:, idx_brch.F_BUS].astype(int)],
+        bus1=nodes[branch[:, idx_brch.T_BUS].astype(int)],
+        x=branch[:, idx_brch.BR_X] * branch[:, idx_brch.TAP] * rating / case["baseMVA"],
+        phase_shift=branch[:, idx_brch.SHIFT],
+        s_nom=rating,
+        model="pi",
+    )
+    prices = net.poly_cost.set_index(["et", "element"])["cp1_eur_per_mw"]
+    peer.add(
+        "Generator",
+        units["unit"].to_numpy(),
+        bus=nodes[node_of[units["bus"].to_numpy(dtype=int)]],
+        p_nom=1.0,
+        p_min_pu=units["p_min_mw"].to_numpy(),
+        p_max_pu=units["p_max_mw"].to_numpy(),
+        marginal_cost=prices[list(zip(units["et"], units["element"], strict=True))].to_numpy(),
+    )
+    return peer
+
+
+def beside_pypsa(name: str) -> list[str]:
+    net = gc.load_network(pglib.path(name))
+    result, ours, theirs = gc.dispatch(net, model="dc"), [], []
+    net.sgen["p_mw"] *= ~net.sgen.index.isin(result.units.query("et == 'sgen'")["element"])
+    for repeat in range(5):
+        net.line.loc[net.line.index[0], "length_km"] += 1e-9 * repeat  # so that nothing read earlier is reused
+        peer = as_pypsa(net, result.units)
+        ours.append(seconds(lambda: gc.dispatch(net, model="dc")))
+        theirs.append(seconds(lambda peer=peer: peer.optimize(log_to_console=False, include_objective_constant=False)))
+    times = float(np.median(ours)), float(np.median(theirs))
+    return [name, *map(duration, times), f"{times[1] / times[0]:.1f}×", f"{result.cost:.2f}", f"{peer.objective:.2f}"]
+
+
+def run() -> str:
+    quiet()
+    logging.disable(logging.WARNING)
+    headers = ["`dc`, fresh net", "time", "PyPSA's `optimize`", "speed", "cost, $/h", "PyPSA's"]
+    return beside_release() + "\n\n" + table(headers, map(beside_pypsa, DC_CASES))
