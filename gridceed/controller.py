@@ -120,7 +120,9 @@ class DispatchController(Controller):
 
     def time_step(self, net: Net, time: Any) -> None:
         continues = self.time is not None and _is_later(plain(time), self.time)
-        self.time, self.previous, self.soc_before = plain(time), self.current if continues else {}, None
+        self.time = plain(time)
+        self.previous = self.current if continues else {}
+        self.soc_before = None
 
     def level_reset(self, net: Net) -> None:
         self.applied = False
@@ -139,13 +141,15 @@ class DispatchController(Controller):
         except (InfeasibleError, ConvergenceError) as error:
             net[TABLE] = net[TABLE] * np.nan
             raise as_diverged_step(error if self.time is None else at_step(str(self.time), error)) from None
-        result, network = as_dispatch(plan, search, False, started, with_buses=False), horizon.steps[0]
+        result = as_dispatch(plan, search, False, started, with_buses=False)
+        network = horizon.steps[0]
         assert isinstance(network, Network)
         _warn_of_overruled(net, network)
         apply(net, result)
         self._store_energy(net, network, plan.p[0])
         net[TABLE] = pd.DataFrame([self._logged(horizon, result)], dtype=float)
-        self.current, self.applied = dict(zip(network.units.names, plan.p[0].tolist(), strict=True)), True
+        self.current = dict(zip(network.units.names, plan.p[0].tolist(), strict=True))
+        self.applied = True
 
     def _arguments(self) -> dict[str, Any]:
         further = dict(self.further or {})
@@ -171,7 +175,8 @@ class DispatchController(Controller):
         return replace(horizon, steps=(system,), step_hours=self.step_hours)
 
     def _store_energy(self, net: Net, network: Network, p: Any) -> None:
-        storage, known = network.storage, ~np.isnan(network.storage.initial_mwh) & (network.storage.max_mwh > 0)
+        storage = network.storage
+        known = ~np.isnan(network.storage.initial_mwh) & (network.storage.max_mwh > 0)
         if known.any():
             index = network.machines.element[storage.unit[known]]
             after = np.clip(

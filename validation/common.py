@@ -24,13 +24,13 @@ PAPERS_NETWORKS = ("ieee9", "ieee30", "ieee39", "ieee118")
 Value = TypeVar("Value")
 
 
-def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
-    """The median."""
+def seconds(call: Callable[[], Any], repeats: int = 1, clock: Callable[[], float] = time.process_time) -> float:
+    """The median. By default it is this process's CPU time, which other work on the machine disturbs least."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         call()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return statistics.median(times)
 
 
@@ -41,15 +41,15 @@ def alone(call: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def measured(call: Callable[[], Any]) -> tuple[Any, float, float, float]:
-    """The result, its seconds, the process's peak resident MB during it, and the rise above the start. Linux only."""
+    """The result, its CPU seconds, the process's peak resident MB during it, and the rise above the start. Linux only."""
 
     def status(key: str) -> float:
         return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
     Path("/proc/self/clear_refs").write_text("5")
-    before, started = status("VmRSS"), time.perf_counter()
+    before, started = status("VmRSS"), time.process_time()
     result = call()
-    return result, time.perf_counter() - started, status("VmHWM"), max(status("VmHWM") - before, 0)
+    return result, time.process_time() - started, status("VmHWM"), max(status("VmHWM") - before, 0)
 
 
 def log(value: Value) -> Value:

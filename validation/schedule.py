@@ -1,6 +1,7 @@
 """Schedules: the 24-hour systems, a year beside a runopp loop, and two cores."""
 
 from concurrent.futures import ThreadPoolExecutor
+from time import perf_counter
 
 import numpy as np
 import pandapower as pp
@@ -44,7 +45,7 @@ def runopp_step() -> float:
 def cores(jobs: int) -> float:
     case = gc.load_case("unit40_sinha")
     gc.compare(case, runs=1, max_evaluations=100)
-    return seconds(lambda: gc.compare(case, runs=100, jobs=jobs))
+    return seconds(lambda: gc.compare(case, runs=100, jobs=jobs), clock=perf_counter)
 
 
 def side_by_side() -> float:

@@ -61,15 +61,26 @@ class Matrix(_Table):
         """Aᵀ·multipliers, on `count` columns."""
         return np.bincount(self.column, self.weight * multipliers[self.row], count).astype(float)
 
+    def scaled(self, count: int) -> Any:
+        """A on `count` columns, as a sparse matrix with each row divided by its size."""
+        from scipy import sparse
+
+        return sparse.csr_matrix((self.weight / self.size[self.row], (self.row, self.column)), (len(self), count))
+
+    @property
+    def scaled_limits(self) -> tuple[Floats, Floats]:
+        """The lower and the upper limits on `scaled`·columns."""
+        return (self.lower - self.offset) / self.size, (self.upper - self.offset) / self.size
+
     def touching(self, chosen: Any) -> Any:
         """Whether each row has an entry in one of the chosen columns."""
         return np.bincount(self.row[chosen[self.column]], minlength=len(self)) > 0
 
     def with_valid_signs(self, multipliers: Floats) -> Floats:
         """A multiplier is positive at an upper limit and negative at a lower one, so only where there is one."""
-        return np.clip(
-            multipliers, np.where(self.lower > -np.inf, -np.inf, 0), np.where(self.upper < np.inf, np.inf, 0)
-        )
+        least = np.where(self.lower > -np.inf, -np.inf, 0)
+        most = np.where(self.upper < np.inf, np.inf, 0)
+        return np.clip(multipliers, least, most)
 
     def constant_of_lagrangian(self, multipliers: Floats) -> float:
         limit = np.where(multipliers > 0, self.upper, np.where(multipliers < 0, self.lower, 0))

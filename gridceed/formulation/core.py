@@ -106,9 +106,8 @@ class Formulation:
         if start is None:
             bounded = np.isfinite(lower) & np.isfinite(upper)
             start = (np.where(bounded, lower, 0.0) + np.where(bounded, upper, 0.0)) / 2
-        index = self._new_columns(
-            step, self.base_mw if size is None else size, lower, upper, start, integer, electrical
-        )
+        size = self.base_mw if size is None else size
+        index = self._new_columns(step, size, lower, upper, start, integer, electrical)
         self.variables.append(Variables(name, index.ravel(), step.ravel(), element.ravel(), label))
         return Linear.of_columns(index)
 
@@ -124,9 +123,9 @@ class Formulation:
     def before(self, name: str, at_first: Floats) -> Floats:
         """A state's value before this horizon: as the window before left it, else `at_first`."""
         carried = self.horizon.carried
-        return (
-            np.full(len(at_first), np.nan) if carried is None else carried[name].value if name in carried else at_first
-        )
+        if carried is None:  # this horizon stands alone, so its start is free
+            return np.full(len(at_first), np.nan)
+        return carried[name].value if name in carried else at_first
 
     def curve(self, name: str, variables: Linear, by_step: Sequence[Curve]) -> Linear:
         """Columns that hold each element's curve of its variable. Use them so that less is never worse."""
@@ -158,9 +157,8 @@ class Formulation:
         step = np.repeat(columns.step[inputs[0].index][..., None], outputs, axis=-1)
         index = self._new_columns(step, 1.0, electrical=True)
         if index.size:
-            given = np.array([np.broadcast_to(each, shape) for each in parameters], float).reshape(
-                -1, index.size // outputs
-            )
+            elements = index.size // outputs
+            given = np.array([np.broadcast_to(each, shape) for each in parameters], float).reshape(-1, elements)
             variables = np.column_stack([each.index.ravel() for each in inputs])
             self.terms.append(Terms(function, index.reshape(-1, outputs), variables, given.T))
         return [Linear.of_columns(index[..., output]) for output in range(outputs)]
@@ -184,8 +182,13 @@ class Formulation:
             return np.broadcast_to(values, shape)[wanted]
 
         wanted = np.broadcast_to(where & (np.isfinite(constraint.lower) | np.isfinite(constraint.upper)), shape)
-        step, element = map(chosen, at or (*np.indices(shape), 0)[:2])
-        expression, lower, upper = constraint.expression[wanted], chosen(constraint.lower), chosen(constraint.upper)
+        if at is None:
+            places = np.indices(shape)
+            at = places[0], places[1] if len(shape) > 1 else 0
+        step, element = map(chosen, at)
+        expression = constraint.expression[wanted]
+        lower = chosen(constraint.lower)
+        upper = chosen(constraint.upper)
         if size is None:
             sizes = np.abs(expression.weights * self.columns.size[expression.columns]).max(axis=-1, initial=0)
             sizes = np.where(sizes > 0, sizes, 1.0)
@@ -199,9 +202,8 @@ class Formulation:
         balance = np.full(len(step), name == BALANCE)
         entries = (self.row_count + row, expression.columns[row, term], expression.weights[row, term])
         self._matrix.append(Matrix(1.0 * lower, 1.0 * upper, expression.constant, 1.0 * sizes, balance, *entries))
-        self.rows.append(
-            Rows(name, self.row_count + np.arange(len(step)), step, element, subject, refusal, label, excess)
-        )
+        index = self.row_count + np.arange(len(step))
+        self.rows.append(Rows(name, index, step, element, subject, refusal, label, excess))
         self.row_count += len(step)
         return self.rows[-1]
 
@@ -310,9 +312,18 @@ class Formulation:
             filled[...] = values
             return filled.ravel()
 
-        limits = (flat(-np.inf if lower is None else lower), flat(upper))
-        flags = (flat(flag, bool) for flag in (lower is not None, integer, electrical))
-        self._columns.append(Columns(*limits, flat(start), flat(size), step.flatten(), flat(unit, int), *flags))
+        added = Columns(
+            lower=flat(-np.inf if lower is None else lower),
+            upper=flat(upper),
+            start=flat(start),
+            size=flat(size),
+            step=step.flatten(),
+            unit=flat(unit, int),
+            is_variable=flat(lower is not None, bool),
+            is_integer=flat(integer, bool),
+            is_electrical=flat(electrical, bool),
+        )
+        self._columns.append(added)
         self.column_count += step.size
         return np.arange(self.column_count - step.size, self.column_count).reshape(step.shape)
 

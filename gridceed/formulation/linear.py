@@ -65,6 +65,17 @@ class Linear:
         """Of the sum of all these expressions, on each of `count` columns."""
         return np.bincount(self.columns.ravel(), self.weights.ravel(), count).astype(float)
 
+    def flattened(self) -> "Linear":
+        return self[np.ones(self.shape, bool)]
+
+    def as_matrix(self, count: int) -> Any:
+        """The weights as a sparse matrix, with a row for each expression and `count` columns."""
+        from scipy import sparse
+
+        flat = self.flattened()
+        row, term = np.nonzero(flat.weights)
+        return sparse.csr_matrix((flat.weights[row, term], (row, flat.columns[row, term])), (flat.shape[0], count))
+
     def __getitem__(self, key: Any) -> "Linear":
         return Linear(self.columns[key], self.weights[key], np.asarray(self.constant[key]))
 

@@ -27,10 +27,8 @@ def attach(net: Net, table: pd.DataFrame) -> None:
     placed = _place(
         pd.DataFrame([rows[0] | _placement(rows) for rows in given]).reindex(columns=table.columns), machines
     )
-    places, columns = (
-        [_filled(row) for row in machines.loc[placed].to_dict("records")],
-        columns_for([*table, *machines]),
-    )
+    places = [_filled(row) for row in machines.loc[placed].to_dict("records")]
+    columns = columns_for([*table, *machines])
     completed = [
         _completed(rows, place, set(table.columns), columns) for rows, place in zip(given, places, strict=True)
     ]
@@ -211,7 +209,8 @@ def _cost_tables(net: Net, units: list[Row], columns: list[Column]) -> dict[str,
     no_terms = dict.fromkeys(("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", *REACTIVE.values()), 0.0)
     new: dict[str, list[Row]] = {name: [] for name in old}
     for order, unit in enumerate(units):
-        place, on_q = {"et": unit["et"], "element": unit["element"]}, reactive.get((unit["et"], unit["element"]), {})
+        place = {"et": unit["et"], "element": unit["element"]}
+        on_q = reactive.get((unit["et"], unit["element"]), {})
         row = place | {
             column.net_name: unit[column.name] for column in columns if column.net_name and column.name in unit
         }

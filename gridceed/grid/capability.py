@@ -19,10 +19,8 @@ def capability_curves(net: Net, et: Any, element: Any, enforced: bool) -> dict[i
     curved = np.flatnonzero(by_element(net, et, element, "reactive_capability_curve", 0.0))
     if not len(curved):
         return {}
-    identifiers, scaling = (
-        by_element(net, et, element, "id_q_capability_characteristic"),
-        by_element(net, et, element, "scaling", 1.0),
-    )
+    identifiers = by_element(net, et, element, "id_q_capability_characteristic")
+    scaling = by_element(net, et, element, "scaling", 1.0)
     table, found = net.get(TABLE), {}
     for k in curved.tolist():
         rows = None if table is None else table[table["id_q_capability_curve"] == identifiers[k]].sort_values("p_mw")

@@ -32,7 +32,8 @@ def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool
         return Verification(ok=False, converged=False, violations=pd.DataFrame(columns=LIMIT_COLUMNS))
     units, error = intent.units, _slack_error(net, intent)
     p, q = (found[: len(units)] for found in findings.injections(net, intent.setpoints))
-    branches, step = findings.branch_table(net, intent.flow_limit), _extension(net, intent, p, q)
+    branches = findings.branch_table(net, intent.flow_limit)
+    step = _extension(net, intent, p, q)
     limits = findings.limit_table(net, intent, p, step)
     reserve_mw = None if intent.reserve is None else float(np.maximum(intent.reserve[0](p), 0).sum())
     rows = [

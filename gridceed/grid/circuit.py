@@ -112,10 +112,8 @@ def _rated_ends(conversion: Conversion, et: str, flow_limit: str) -> list[_Rated
     net = conversion.net
     table, allowed = net[et], allowed_loading(net, et)
     by_power = flow_limit == "power" or (et.startswith("trafo") and conversion.options["trafo_loading"] == "power")
-    factor, branches = (
-        numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0),
-        conversion.branch_of[et].reshape(-1, len(table)),
-    )
+    factor = numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0)
+    branches = conversion.branch_of[et].reshape(-1, len(table))
     found = []
     for position, end in enumerate(BRANCH_ENDS[et]):
         kv: Any
@@ -124,10 +122,8 @@ def _rated_ends(conversion: Conversion, et: str, flow_limit: str) -> list[_Rated
         elif et == "impedance":
             mva, kv = numbers(table, "sn_mva"), net.bus["vn_kv"].loc[table[f"{end}_bus"]].to_numpy()
         else:
-            mva, kv = (
-                numbers(table, "sn_mva") * factor if et == "trafo" else numbers(table, f"sn_{end}_mva"),
-                numbers(table, f"vn_{end}_kv"),
-            )
+            mva = numbers(table, "sn_mva") * factor if et == "trafo" else numbers(table, f"sn_{end}_mva")
+            kv = numbers(table, f"vn_{end}_kv")
         branch = branches[position if et == "trafo3w" else 0]
         found.append(_Rated(et, table.index.to_numpy(), branch, min(position, 1), mva, kv, allowed, by_power))
     return found

@@ -87,10 +87,8 @@ def _columns_of(net: Net, name: str) -> Rows:
         reactive = {f"q_{term}": numbers(table, own, 0.0) for term, own in REACTIVE.items()}
         return rows | (reactive if np.any(list(reactive.values())) else {})
     each = zip(table["points"], numbers(table, OFFSET, 0.0), element_names(rows["et"], rows["element"]), strict=True)
-    texts, is_reactive = (
-        np.array([_points_text(*own) for own in each], dtype=object),
-        table["power_type"].to_numpy() == "q",
-    )
+    texts = np.array([_points_text(*own) for own in each], dtype=object)
+    is_reactive = table["power_type"].to_numpy() == "q"
     empty = np.full(len(texts), None)
     points = {"cost_points": np.where(is_reactive, empty, texts), "q_points": np.where(is_reactive, texts, empty)}
     return rows | {column: cells for column, cells in points.items() if not pd.isna(cells).all()}

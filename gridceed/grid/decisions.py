@@ -34,10 +34,12 @@ def decision_table(net: Net) -> pd.DataFrame:
     is_slack = (by_element(net, et, element, "slack", 0.0) != 0) | (et == "ext_grid")
     if net.user_pf_options.get("distributed_slack"):
         is_slack |= (et == "gen") & (by_element(net, et, element, "slack_weight", 0.0) != 0)
-    setpoint, moves = by_element(net, et, element, "p_mw"), (controllable & (scaling != 0)) | is_slack
+    setpoint = by_element(net, et, element, "p_mw")
+    moves = (controllable & (scaling != 0)) | is_slack
     if net.user_pf_options.get("enforce_p_lims"):
         setpoint = _as_runpp_clips(table, setpoint, scaling, np.isin(et, ("gen", "sgen")) & ~is_slack, moves)
-    table["held_mw"], table["muted"] = np.where(moves, np.nan, setpoint * scaling), controllable & ~moves
+    table["held_mw"] = np.where(moves, np.nan, setpoint * scaling)
+    table["muted"] = controllable & ~moves
     table["is_to_end"], in_service = False, table["in_service"].to_numpy()
     ignored = ~np.isin(et, MACHINE_TABLES) & ~moves & in_service
     for name in element_names(et[ignored], element[ignored]):
@@ -51,7 +53,8 @@ def read_units(table: pd.DataFrame, size_mw: float) -> Units:
     """A missing minimum is 0, but for what works both ways. Other missing limits get stand-ins out of reach."""
     et, held = table["et"].to_numpy(), table["held_mw"].to_numpy()
     lower, upper = table["p_min_mw"].to_numpy(), table["p_max_mw"].to_numpy()
-    both_ways, generates = np.isin(et, ("ext_grid", "storage", "dcline")), np.isin(et, MACHINE_TABLES)
+    both_ways = np.isin(et, ("ext_grid", "storage", "dcline"))
+    generates = np.isin(et, MACHINE_TABLES)
     far = 3 * size_mw + float(np.nansum(np.abs(lower)) + np.nansum(np.abs(held)))
     floor = np.where(both_ways, -far - np.nansum(np.abs(upper)), np.fmin(0, np.fmin(upper, held)))
     unlimited = np.array([np.isnan(lower) & both_ways, np.isnan(upper) & np.isnan(held)])
@@ -127,7 +130,8 @@ def read_storage(net: Net, table: pd.DataFrame) -> Storage:
 
 
 def read_links(net: Net, table: pd.DataFrame) -> Links:
-    is_line, is_to_end = table["et"].to_numpy() == "dcline", table["is_to_end"].to_numpy(dtype=bool)
+    is_line = table["et"].to_numpy() == "dcline"
+    is_to_end = table["is_to_end"].to_numpy(dtype=bool)
     rows = net.dcline.loc[table["element"].to_numpy()[is_to_end]] if is_line.any() else pd.DataFrame()
     return Links(np.flatnonzero(is_line & ~is_to_end), np.flatnonzero(is_to_end), *dc_line_terms(rows))
 

@@ -36,7 +36,8 @@ def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
             mine = (setpoints.et == kind) & (setpoints.is_to_end == (end == "to_"))
             result, sign = net[f"res_{kind}"], -1 if kind in CONSUMERS else 1
             at = result.index.get_indexer(setpoints.element[mine])
-            p[mine], q[mine] = sign * numbers(result, f"p_{end}mw")[at], sign * numbers(result, f"q_{end}mvar")[at]
+            p[mine] = sign * numbers(result, f"p_{end}mw")[at]
+            q[mine] = sign * numbers(result, f"q_{end}mvar")[at]
             if kind in ("ext_grid", "gen", "dcline"):
                 bus[mine] = nodes_of(net, net[kind][f"{end}bus"].loc[setpoints.element[mine]])
     shared = ~np.isnan(bus + setpoints.q_mvar + q) & setpoints.running

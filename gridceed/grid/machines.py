@@ -23,13 +23,16 @@ def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Mach
     source = np.append(of_units, others).astype(np.int64)
     et, element, is_to_end = (np.append(table[key].to_numpy(), sources[key].to_numpy()[others]) for key in keys)
     node = np.append(conversion.node_of_bus[table["bus"].to_numpy()], sources["node"].to_numpy()[others])
-    regulates, is_unit, sign = source >= 0, np.arange(len(et)) < count, np.where(np.isin(et, CONSUMERS), -1.0, 1.0)
+    regulates = source >= 0
+    is_unit = np.arange(len(et)) < count
+    sign = np.where(np.isin(et, CONSUMERS), -1.0, 1.0)
     _refuse_voltage_dependent(et, element, ~regulates & (conversion.shape[node, :, 0].min(axis=1) < 1))
 
     def column(name: str, default: float = np.nan) -> Floats:
         return by_element(net, et, element, name, default)
 
-    scaling, q_per_p = column("scaling", 1.0), np.where(regulates, 0, column("q_per_p", 0.0))
+    scaling = column("scaling", 1.0)
+    q_per_p = np.where(regulates, 0, column("q_per_p", 0.0))
     stored = _dc_line_outputs(column, is_to_end, et == "dcline", sign * column("p_mw", 0.0) * scaling)
     q_mvar = np.where(regulates | (q_per_p != 0), 0, sign * column("q_mvar", 0.0) * scaling)
     enforced = bool(conversion.options["enforce_q_lims"])

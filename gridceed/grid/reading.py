@@ -132,7 +132,9 @@ def _warn_of_loads_at_slacks(net: Net, conversion: Conversion, network: Network)
 
 def _with_unpriced_slacks(net: Net, network: Network) -> Network:
     """Generation with no cost row keeps its output, and a slack's is what a power flow of the net gives it."""
-    machines, flow, held = network.machines, solve_flow(network, network.stored), np.zeros(len(network.slacks))
+    machines = network.machines
+    flow = solve_flow(network, network.stored)
+    held = np.zeros(len(network.slacks))
     for k in np.flatnonzero(network.slack_unit < 0):
         slack = network.slacks[k : k + 1]
         name, place = machines.name(slack[0]), (machines.et[slack], machines.element[slack])

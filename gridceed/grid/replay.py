@@ -77,7 +77,8 @@ def _changes(net: Net, replay: Replay, step: int, intent: Intent) -> Changes:
         scaling = machines.scaling[where] * machines.sign[where]
         add(of_machines(kind, where, values[step] / np.where(scaling == 0, 1, scaling)))
     for kind, where, values in (series for series in steps.of_units if series.kind in ("min_p_mw", "max_p_mw")):
-        draws, opposite = machines.sign[where] < 0, "min_p_mw" if kind == "max_p_mw" else "max_p_mw"
+        draws = machines.sign[where] < 0
+        opposite = "min_p_mw" if kind == "max_p_mw" else "max_p_mw"
         add(
             of_machines(kind, where[~draws], values[step, ~draws])
             | of_machines(opposite, where[draws], -values[step, draws])

@@ -36,7 +36,8 @@ def net_violations(
         is_unit = table.index.isin(setpoints.element[:units][setpoints.et[:units] == et])
         if not (is_unit.any() or et in ("ext_grid", "gen")):
             continue
-        result, at_bus = net[f"res_{et}"].reindex(table.index), vm.reindex(table["bus"]).to_numpy()
+        result = net[f"res_{et}"].reindex(table.index)
+        at_bus = vm.reindex(table["bus"]).to_numpy()
         on = flags(table, "in_service", True) & ~np.isnan(at_bus)
         p = np.where(on & (is_unit | flags(table, "slack", et == "ext_grid")), numbers(result, "p_mw"), np.nan)
         yield from passed(
@@ -128,7 +129,8 @@ def _reactive_by_bus(
 def _switch_loading(net: Net) -> Floats:
     """runpp leaves out the switches of three-winding transformers."""
     switch = net.switch
-    current, rated = numbers(net.res_switch.reindex(switch.index), "i_ka"), numbers(switch, "in_ka", 0.0)
+    current = numbers(net.res_switch.reindex(switch.index), "i_ka")
+    rated = numbers(switch, "in_ka", 0.0)
     for row in np.flatnonzero((switch["et"].to_numpy() == "t3") & flags(switch, "closed", True) & (rated > 0)):
         index, bus = switch["element"].iloc[row], switch["bus"].iloc[row]
         side = next(end for end in BRANCH_ENDS["trafo3w"] if net.trafo3w.at[index, f"{end}_bus"] == bus)

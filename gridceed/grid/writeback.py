@@ -88,7 +88,9 @@ def _element_values(net: Net, setpoints: Setpoints, kind: str, mine: Any, at: An
 def _dc_line_values(net: Net, setpoints: Setpoints, mine: Any) -> dict[str, tuple[Any, Floats]]:
     """p_mw is what the sending end takes, and is negative if that is the to end."""
     from_end, to_end = mine & ~setpoints.is_to_end, mine & setpoints.is_to_end
-    index, at_from, at_to = setpoints.element[from_end], setpoints.p_mw[from_end], setpoints.p_mw[to_end]
+    index = setpoints.element[from_end]
+    at_from = setpoints.p_mw[from_end]
+    at_to = setpoints.p_mw[to_end]
     least, most = dc_line_terms(net.dcline.loc[index])[2]
     forward = (most > 0) & ((least >= 0) | (at_from <= at_to))
     sent = np.where(forward, np.maximum(-at_from, _BARELY_FORWARD_MW), np.minimum(at_to, 0))

@@ -93,7 +93,9 @@ class Curve:
         terms, begins = np.zeros(start[-1], TERMS), np.full(start[-1], -np.inf)
         for owner, (knots, intercepts, slopes) in lines.items():
             first, end = start[owner : owner + 2]
-            begins[first + 1 : end], terms["c0"][first:end], terms["c1"][first:end] = knots, intercepts, slopes
+            begins[first + 1 : end] = knots
+            terms["c0"][first:end] = intercepts
+            terms["c1"][first:end] = slopes
         return cls(terms, begins, start)
 
     @classmethod

@@ -209,7 +209,9 @@ class Network(System):
 
         A unit takes power in only where its island has a surplus, and flexible elements stay at their setpoints.
         """
-        island, count, generates = self.unit_island, len(self.net_demand), self.units.is_generator
+        island = self.unit_island
+        count = len(self.net_demand)
+        generates = self.units.is_generator
         useful = np.clip(self.useful_range(), lower, upper)
         p = np.clip(np.where(generates, 0.0, self.stored), lower, upper)
         for least, most in (np.where(generates, useful, p), (lower, upper)):

@@ -51,5 +51,6 @@ def _ratios(units: Units, pollutant: str, ends: str) -> Floats:
     at = {"min": units.p_min, "max": units.p_max}
     cost_end, emission_end = ends.split("-")
     with np.errstate(over="ignore"):
-        cost, emission = units.cost(at[cost_end]), units.pollutants[pollutant].curve(at[emission_end])
+        cost = units.cost(at[cost_end])
+        emission = units.pollutants[pollutant].curve(at[emission_end])
     return cost / np.where((emission > 0) & (cost >= 0), emission, np.nan)

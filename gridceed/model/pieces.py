@@ -42,7 +42,11 @@ def cut_into_pieces(
     """[lower, upper] without the zones, cut at every curve's knots. Each unit must have some allowed output."""
     layers, knots = [*objective, *capped], _knots([*objective, *capped])
     rows = np.zeros(len(lower), PIECE)
-    rows["unit"], rows["lo"], rows["floor"], rows["hi"], rows["ceiling"] = range(len(lower)), lower, lower, upper, upper
+    rows["unit"] = range(len(lower))
+    rows["lo"] = lower
+    rows["floor"] = lower
+    rows["hi"] = upper
+    rows["ceiling"] = upper
     special = sorted(zones.keys() | knots.keys())
     if special:
         cut = [
@@ -74,7 +78,9 @@ def smooth_pieces(pieces: Pieces) -> Pieces:
             raise InputError(f"A unit has over {MAX_VALVE_POINTS} valve points. Check valve_f, which is in rad/MW.")
         source = np.repeat(np.arange(len(rows)), counts)
         position = np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
-        cut, terms, hump = rows[source], np.ascontiguousarray(pieces.terms[:, source]), first[source] + position
+        cut = rows[source]
+        terms = np.ascontiguousarray(pieces.terms[:, source])
+        hump = first[source] + position
         own = terms[layer]
         cut["lo"] = np.where(position > 0, own["valve_from"] + hump * period[source], cut["lo"])
         cut["hi"] = np.where(position < counts[source] - 1, own["valve_from"] + (hump + 1) * period[source], cut["hi"])

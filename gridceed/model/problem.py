@@ -150,7 +150,8 @@ class Problem:
 
     def check_capacity(self) -> None:
         pieces = self.compiled.pieces
-        lower, upper = pieces.rows["lo"][pieces.start[:-1]], pieces.rows["hi"][pieces.start[1:] - 1]
+        lower = pieces.rows["lo"][pieces.start[:-1]]
+        upper = pieces.rows["hi"][pieces.start[1:] - 1]
         check_capacity(self.units, self.balance, lower, upper, 10 * BALANCED_MW * pieces.precision)
 
 

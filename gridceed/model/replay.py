@@ -40,7 +40,9 @@ class Replay:
 
     def as_shown(self, schedule: Any) -> Self:
         """With the outputs and the commitment in the schedule's public fields, which a user may have replaced."""
-        p, running, names = self.p.copy(), self.running.copy(), list(self.steps.base.units.generators)
+        p = self.p.copy()
+        running = self.running.copy()
+        names = list(self.steps.base.units.generators)
         p[:, : len(names)] = schedule.p_mw[names]
         if schedule.on is not None:
             running[:, : len(names)] = schedule.on[names]

@@ -55,10 +55,12 @@ class Steps:
         held, running, change = units.held.copy(), units.running.copy(), np.zeros(len(units))
         for kind, where, values in self.of_units:
             if kind in ("min_p_mw", "max_p_mw"):
-                limits[int(kind == "max_p_mw"), where], unlimited[int(kind == "max_p_mw"), where] = values[step], False
+                limits[int(kind == "max_p_mw"), where] = values[step]
+                unlimited[int(kind == "max_p_mw"), where] = False
             elif kind == "available":
                 most = np.where(unlimited[1, where], values[step], np.minimum(values[step], limits[1, where]))
-                limits[:, where], unlimited[1, where] = (np.minimum(limits[0, where], most), most), False
+                limits[:, where] = (np.minimum(limits[0, where], most), most)
+                unlimited[1, where] = False
             elif kind == "held":
                 held[where] = values[step]
             elif kind == "in_service":
@@ -86,7 +88,9 @@ class Steps:
         tables, machines = dict(network.tables), network.machines
         for (et, column), frame in self.of_tables.items():
             tables[et] = tables[et].changed(column, frame.columns, frame.to_numpy()[step])
-        p_mw, q_mvar, q_range = machines.p_mw.copy(), machines.q_mvar.copy(), machines.q_range.copy()
+        p_mw = machines.p_mw.copy()
+        q_mvar = machines.q_mvar.copy()
+        q_range = machines.q_range.copy()
         for kind, where, values in self.of_machines:
             (p_mw if kind == "p_mw" else q_mvar)[where] = values[step]
         q_range = np.where(
@@ -140,7 +144,8 @@ def _check_limits(steps: Steps) -> None:
             stated_off[:, where] = values == 0
         elif kind in ("min_p_mw", "max_p_mw"):
             (lower if kind == "min_p_mw" else upper)[:, where] = values
-    squeezed, names = (lower > upper) & ~stated_off & base.units.moves, np.array(base.units.names)
+    squeezed = (lower > upper) & ~stated_off & base.units.moves
+    names = np.array(base.units.names)
     if isinstance(base, Network):
         needed = np.isin(np.arange(len(names)), base.slack_unit) | (base.machines.slack_weight[: len(names)] != 0)
         for step, unit in np.argwhere((squeezed | stated_off) & needed)[:1].tolist():
@@ -164,7 +169,9 @@ class _Sorter:
     def add(self, et: str, column: str, frame: pd.DataFrame) -> None:
         if frame.shape[1] == 0:
             return
-        labels, values, machine = frame.columns, frame.to_numpy(dtype=float), self._machines(et, frame.columns)
+        labels = frame.columns
+        values = frame.to_numpy(dtype=float)
+        machine = self._machines(et, frame.columns)
         is_unit = (machine >= 0) & (machine < self.count)
         if column in _OF_UNITS:
             self._refuse(et, column, labels[~is_unit], "is no decision: it needs a cost row, and must be in service")

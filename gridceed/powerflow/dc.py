@@ -17,7 +17,9 @@ class LinearFlow:
         count = len(susceptance)
         signs, branch = np.repeat([1.0, -1.0], count), np.tile(np.arange(count), 2)
         self.incidence = sparse.csr_matrix((signs, (branch, circuit.end_node)), shape=(count, circuit.size))
-        self.mw_per_radian, self.shift, self.slacks = susceptance * circuit.base, circuit.shift, slacks
+        self.mw_per_radian = susceptance * circuit.base
+        self.shift = circuit.shift
+        self.slacks = slacks
         self.laplacian = sparse.csr_matrix(self.incidence.T @ sparse.diags(self.mw_per_radian) @ self.incidence)
         self.free = np.setdiff1d(np.arange(circuit.size), slacks)
         self.factors = splu(self.laplacian[self.free][:, self.free].tocsc()) if len(self.free) else None

@@ -37,7 +37,8 @@ def draw(network: Network, demand_mw: Floats, rng: np.random.Generator, reach: f
     island, islands = network.unit_island, len(network.net_demand)
     by_island = network.island_per_demand
     need = network.net_demand + np.outer(demand_mw - network.demand_mw, by_island)
-    uniform, p = rng.random((len(demand_mw), len(lower))), np.empty((len(demand_mw), len(lower)))
+    uniform = rng.random((len(demand_mw), len(lower)))
+    p = np.empty((len(demand_mw), len(lower)))
     for k in np.unique(island):
         mine = island == k
         p[:, mine] = _balanced(
@@ -93,7 +94,8 @@ def _balanced(uniform: Floats, lower: Floats, upper: Floats, total: Floats) -> F
         return np.tile(lower, (len(total), 1))
     share = np.clip((total - lower.sum()) / width.sum(), 1e-9, 1 - 1e-9)
     high = uniform @ width < share * width.sum()
-    x, goal = np.where(high[:, None], 1 - uniform, uniform), np.where(high, 1 - share, share) * width.sum()
+    x = np.where(high[:, None], 1 - uniform, uniform)
+    goal = np.where(high, 1 - share, share) * width.sum()
     least, most = np.zeros(len(total)), np.full(len(total), 30.0)
     for _ in range(50):
         middle = (least + most) / 2

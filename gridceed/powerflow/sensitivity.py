@@ -40,7 +40,9 @@ class Sensitivity:
     def __init__(self, network: Network, flow: Flow) -> None:
         self.network, self.flow = network, flow
         y, n, v = network.circuit.y, network.circuit.size, flow.v
-        rows, columns, nodes = np.repeat(np.arange(n), np.diff(y.indptr)), y.indices, np.arange(n)
+        rows = np.repeat(np.arange(n), np.diff(y.indptr))
+        columns = y.indices
+        nodes = np.arange(n)
         self.rows, self.t = rows, v[rows] * np.conj(y.data * v[columns])
         s = v * np.conj(y @ v)
         by_angle = np.concatenate([-1j * self.t, 1j * s])

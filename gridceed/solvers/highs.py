@@ -57,7 +57,8 @@ class LinearProgram:
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if not (solved or (is_mixed and info.primal_solution_status == highspy.kSolutionStatusFeasible)):
             return None
-        x, value = np.clip(solution.col_value, self.lower, self.upper), info.objective_function_value
+        x = np.clip(solution.col_value, self.lower, self.upper)
+        value = info.objective_function_value
         if is_mixed:
             return Found(np.where(self.integer, x.round(), x), value, info.mip_dual_bound, None, None)
         return Found(x, value, value, -np.array(solution.row_dual), -np.array(solution.col_dual))

@@ -70,7 +70,8 @@ class InteriorPoint:
                 break
             if not np.isfinite(dual_step.flat).all() or np.abs(self.multipliers).max() > 1e12:
                 break
-            primal_length, dual_length = _longest(distances, distance_step.flat), _longest(duals, dual_step.flat)
+            primal_length = _longest(distances, distance_step.flat)
+            dual_length = _longest(duals, dual_step.flat)
             self.distance = self.distance.moved(distance_step, primal_length)
             self.dual = self.dual.moved(dual_step, dual_length)
             self.multipliers += dual_length * multiplier_step
@@ -110,7 +111,8 @@ class InteriorPoint:
         )
         unconstrained, per_multiplier = solved[:, 0], solved[:, 1:]
 
-        none, slack_change = np.zeros(self.equations), (target.rows - self.dual.rows) / stiffness.rows
+        none = np.zeros(self.equations)
+        slack_change = (target.rows - self.dual.rows) / stiffness.rows
         schur = self.jacobian @ per_multiplier + np.diag(np.concatenate([none, 1 / stiffness.rows]))
         schur[np.diag_indices_from(schur)] = schur.diagonal() * (1 + 1e-14) + 1e-30
         right = self.jacobian @ unconstrained + self.residual + np.concatenate([none, slack_change])

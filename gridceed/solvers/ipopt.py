@@ -134,7 +134,8 @@ def _element(function: Callable[..., tuple[Any, ...]], inputs: int, parameters: 
         casadi.vertcat(*function(*(x[k] for k in range(inputs)), *(given[k] for k in range(parameters))))
     )
     weights = casadi.SX.sym("weights", value.numel())
-    jacobian, hessian = casadi.jacobian(value, x), casadi.triu(casadi.hessian(casadi.dot(weights, value), x)[0])
+    jacobian = casadi.jacobian(value, x)
+    hessian = casadi.triu(casadi.hessian(casadi.dot(weights, value), x)[0])
 
     def entries(arguments: list[Any], matrix: Any) -> Any:
         return casadi.Function("term", arguments, [casadi.vec(matrix.nz[:])], {"cse": True})
@@ -149,6 +150,41 @@ def _element(function: Callable[..., tuple[Any, ...]], inputs: int, parameters: 
     )
 
 
+class _Mapped:
+    """A term over all of its elements."""
+
+    def __init__(self, term: Term, x: Any, parameters: Any, size: Floats) -> None:
+        self.inputs, self.size = term.inputs, size
+        self.elements, inputs = term.inputs.shape
+        self.one = _element(term.function, inputs, term.parameters.shape[1])
+        self.outputs = self.one.value.numel_out(0)
+        self.length = self.outputs * self.elements
+        self.arguments = [
+            casadi.reshape(x[term.inputs.ravel().tolist()], inputs, self.elements),
+            casadi.reshape(parameters, term.parameters.shape[1], self.elements),
+        ]
+
+    def values(self) -> Any:
+        return casadi.vec(self.one.value.map(self.elements)(*self.arguments))
+
+    def add_slopes(self, slopes: "_Sum", first_row: int) -> None:
+        if self.one.jacobian_at.size:
+            of_output, of_input = self.one.jacobian_at
+            rows = first_row + self.outputs * np.arange(self.elements)[:, None] + of_output
+            columns = self.inputs[:, of_input]
+            slopes.add(self.one.jacobian.map(self.elements)(*self.arguments), rows, columns, self.size[columns])
+
+    def add_curvatures(self, curvatures: "_Sum", weights: Any) -> None:
+        if self.one.hessian_at.size:
+            left, right = (self.inputs[:, at] for at in self.one.hessian_at)
+            # An entry off an element's diagonal counts twice where both of its inputs are the same variable.
+            counts_twice = (left == right) & np.not_equal(*self.one.hessian_at)
+            factor = self.size[left] * self.size[right] * np.where(counts_twice, 2, 1)
+            by_element = casadi.reshape(weights, self.outputs, self.elements)
+            entries = self.one.hessian.map(self.elements)(*self.arguments, by_element)
+            curvatures.add(entries, np.minimum(left, right), np.maximum(left, right), factor)
+
+
 class _Functions:
     """What Ipopt calls, for one pattern of program."""
 
@@ -158,44 +194,25 @@ class _Functions:
         lengths = [program.matrix.nnz, len(program.costs), *(term.parameters.size for term in program.terms)]
         entries, costs, *parameters = casadi.vertsplit(data, np.append(0, np.cumsum(lengths)).tolist())
         matrix, unscaled = casadi.MX(_pattern(program.matrix), entries), x * casadi.DM(size)
-        objective_weight, multipliers = casadi.MX.sym("weight"), casadi.MX.sym("multipliers", matrix.size1())
+        objective_weight = casadi.MX.sym("weight")
+        multipliers = casadi.MX.sym("multipliers", matrix.size1())
         weights = objective_weight * costs + casadi.densify(casadi.mtimes(multipliers.T, matrix)).T
 
-        values, first = [unscaled], count
-        slopes = _Sum((len(program.costs), count))
-        curvatures = _Sum((count, count))
+        values = [unscaled]
+        slopes, curvatures = _Sum((len(program.costs), count)), _Sum((count, count))
         slopes.add(casadi.MX.ones(count), np.arange(count), np.arange(count), size)
+        first = count  # the place in z of the next term's outputs
         for term, given in zip(program.terms, parameters, strict=True):
-            (elements, inputs), own = (
-                term.inputs.shape,
-                _element(term.function, term.inputs.shape[1], term.parameters.shape[1]),
-            )
-            outputs = own.value.numel_out(0)
-            arguments = [casadi.reshape(unscaled[term.inputs.ravel().tolist()], inputs, elements)]
-            arguments.append(casadi.reshape(given, term.parameters.shape[1], elements))
-            values.append(casadi.vec(own.value.map(elements)(*arguments)))
-            if own.jacobian_at.size:
-                rows, columns = (
-                    first + outputs * np.arange(elements)[:, None] + own.jacobian_at[0],
-                    term.inputs[:, own.jacobian_at[1]],
-                )
-                slopes.add(own.jacobian.map(elements)(*arguments), rows, columns, size[columns])
-            if own.hessian_at.size:
-                left, right = (term.inputs[:, at] for at in own.hessian_at)
-                # An entry off an element's diagonal counts twice where both of its inputs are the same variable.
-                factor = size[left] * size[right] * np.where((left == right) & np.not_equal(*own.hessian_at), 2, 1)
-                own_weights = casadi.reshape(weights[first : first + outputs * elements], outputs, elements)
-                curvatures.add(
-                    own.hessian.map(elements)(*arguments, own_weights),
-                    np.minimum(left, right),
-                    np.maximum(left, right),
-                    factor,
-                )
-            first += outputs * elements
+            mapped = _Mapped(term, unscaled, given, size)
+            values.append(mapped.values())
+            mapped.add_slopes(slopes, first)
+            mapped.add_curvatures(curvatures, weights[first : first + mapped.length])
+            first += mapped.length
 
         z, dz = casadi.vertcat(*values), slopes.matrix()
         self.program = {"x": x, "p": data, "f": casadi.dot(costs, z), "g": casadi.densify(casadi.mtimes(matrix, z))}
-        self.z, self.dz = casadi.Function("z", [x, data], [z]), casadi.Function("dz", [x, data], [dz])
+        self.z = casadi.Function("z", [x, data], [z])
+        self.dz = casadi.Function("dz", [x, data], [dz])
         self.hessian = casadi.Function("hess_lag", [x, data, objective_weight, multipliers], [curvatures.matrix()])
         # Ipopt does not use the first output of these two.
         self.gradient = casadi.Function(

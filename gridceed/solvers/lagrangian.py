@@ -80,11 +80,9 @@ class _Dual:
     def __init__(self, relaxed: Plan, kept: int) -> None:
         self.f, self.kept = relaxed.formulation, kept
         f, columns, matrix = self.f, self.f.columns, self.f.matrix
-        self.lower, self.upper, self.costs = (
-            columns.lower.copy(),
-            columns.upper.copy(),
-            f.minimised[:kept].coefficients(len(columns)),
-        )
+        self.lower = columns.lower.copy()
+        self.upper = columns.upper.copy()
+        self.costs = f.minimised[:kept].coefficients(len(columns))
         later = _prices_of_later_rows(relaxed, kept)
         for name, state in f.states.items():
             self.costs[state.now[kept - 1]] += later[state.now[kept - 1]]
@@ -132,7 +130,8 @@ class _Dual:
             found = Exact(BOUND_NODES)(
                 restrict(f, step, f.network.balance(step), costs=costs, kept=self.is_local).problem
             )
-            bound, p[step] = bound + (-np.inf if found.lower_bound is None else found.lower_bound), found.p_mw
+            bound = bound + (-np.inf if found.lower_bound is None else found.lower_bound)
+            p[step] = found.p_mw
         return bound, p
 
     def _spans_steps(self) -> Any:

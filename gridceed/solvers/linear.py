@@ -30,7 +30,7 @@ class LinearModel:
         for tangents in self.tangents:
             tangents.add_evenly(max(TANGENT_SHARE * gap, 1e-6))
         running = Linear.of_constant(np.ones(f.p.shape)) if f.running is None else f.running
-        self.running = running[np.ones(f.p.shape, bool)]
+        self.running = running.flattened()
 
     def solve_relaxed(self) -> Plan | None:
         """With integer variables relaxed, and the rows that it passes added."""
@@ -84,24 +84,12 @@ class LinearModel:
         f = self.f
         columns, matrix = f.columns, f.matrix
         size, used = columns.size, columns.is_variable | f.is_used
-        rows = [
-            sparse.csr_matrix(
-                (matrix.weight / matrix.size[matrix.row], (matrix.row, matrix.column)), (len(matrix), len(size))
-            )
-        ]
-        lower, upper = ([(limit - matrix.offset) / matrix.size] for limit in (matrix.lower, matrix.upper))
+        blocks = [(matrix.scaled(len(size)), *matrix.scaled_limits)]
         for tangents in self.tangents:
-            owner, shape = tangents.owner, tangents.shape
-            above = Linear.of_columns(shape.columns[owner]) - tangents.slope * Linear.of_columns(shape.variables[owner])
-            above = (above - tangents.intercept * self.running[tangents.owners[owner]]) / size[shape.columns[owner]]
-            line, term = np.nonzero(above.weights)
-            rows.append(
-                sparse.csr_matrix(
-                    (above.weights[line, term], (line, above.columns[line, term])), (len(owner), len(size))
-                )
-            )
-            lower.append(-above.constant.astype(float))
-            upper.append(np.full(len(owner), np.inf))
+            running = self.running[tangents.owners[tangents.owner]]
+            heights = tangents.heights(running) / size[tangents.shape.columns[tangents.owner]]
+            blocks.append((heights.as_matrix(len(size)), -heights.constant, np.full(heights.shape, np.inf)))
+        rows, lower, upper = zip(*blocks, strict=True)
         costs = f.costs * size
         scale = float(np.median(np.abs(costs[costs != 0]))) / 100 if costs.any() else 1.0
         program = LinearProgram(

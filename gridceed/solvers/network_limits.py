@@ -72,8 +72,12 @@ def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:
 
 def _described_rows(plan: Plan, rows: Rows, chosen: Any, is_upper: Any) -> tuple[Any, ...]:
     assert rows.label is not None
-    label, matrix, element, index = rows.label, plan.formulation.matrix, rows.element[chosen], rows.index[chosen]
-    value, limit = plan.row_values(rows)[chosen], np.where(is_upper, matrix.upper[index], matrix.lower[index])
+    label = rows.label
+    matrix = plan.formulation.matrix
+    element = rows.element[chosen]
+    index = rows.index[chosen]
+    value = plan.row_values(rows)[chosen]
+    limit = np.where(is_upper, matrix.upper[index], matrix.lower[index])
     if label.reported is not None:
         quantity = plan[label.reported][rows.step[chosen], element]
         value, limit = quantity, quantity + limit - value

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.model import curves
 from gridceed.model.compiled import Floats, Ints
@@ -32,48 +33,46 @@ class Nonlinear:
     """
 
     def __init__(self, f: Formulation, shapes: list[Shape], lower: Floats, upper: Floats) -> None:
-        self.f, self.shapes, columns, matrix = f, shapes, f.columns, f.matrix
+        self.f, self.shapes = f, shapes
+        columns = f.columns
         self.variables = np.flatnonzero(columns.is_variable)
-        lined = [np.unique(shape.line_owner, return_inverse=True) for shape in shapes]
-        self.lined_columns = np.concatenate(
-            [np.zeros(0, int), *(s.columns[o] for s, (o, _) in zip(shapes, lined, strict=True))]
-        )
-        self.count = len(self.variables) + len(self.lined_columns)
+        lined = [shape.columns[np.unique(shape.line_owner)] for shape in shapes]
+        self.lined_columns = np.concatenate([np.zeros(0, int), *lined])
         defined = [*(shape.columns for shape in shapes), *(terms.index.ravel() for terms in f.terms)]
         self.order = np.concatenate([self.variables, self.lined_columns, *defined])  # the column behind each of z
-        position = np.zeros(len(columns), np.int64)
-        position[self.variables] = np.arange(len(self.variables))
+        self.position = np.zeros(len(columns), np.int64)  # of each variable in x
+        self.position[self.variables] = np.arange(len(self.variables))
 
-        # A row of fixed variables alone would leave Ipopt with a singular matrix.
-        is_free = ~columns.is_variable | (lower < upper)
+        # A row of fixed variables alone would leave Ipopt with a singular matrix, so it is checked here instead.
+        matrix, is_free = f.matrix, ~columns.is_variable | (lower < upper)
         self.rows = np.flatnonzero(matrix.touching(is_free))
+        self.row_size = matrix.size[self.rows]
         fixed_values = matrix.values(np.where(is_free, 0, lower))
         passed = np.maximum(matrix.lower - fixed_values, fixed_values - matrix.upper) > 1e-8 * matrix.size
         self.is_hopeless = bool(np.delete(passed, self.rows).any() or (lower > upper).any())
-        self.row_size = matrix.size[self.rows]
-        full = sparse.csr_matrix(
-            (matrix.weight / matrix.size[matrix.row], (matrix.row, matrix.column)), (len(matrix), len(columns))
-        )
-        lines, line_floor = self._lines(position, [entry for _, entry in lined])
-        body = full[self.rows].tocsc()[:, self.order]
-
         self.objective_size = self._objective_size()
+        self.program = self._program(lower[self.variables], upper[self.variables])
+
+    def _program(self, lower: Floats, upper: Floats) -> Program:
+        f, size = self.f, self.f.columns.size
+        matrix = f.matrix.scaled(f.column_count)[self.rows].tocsc()[:, self.order]
+        row_lower, row_upper = (limit[self.rows] for limit in f.matrix.scaled_limits)
+        lines, floors = self._lines()
+        if lines:
+            matrix = sparse.vstack([matrix, *lines], format="csc")
+        terms = [_curve_term(shape, self.position) for shape in self.shapes]
+        terms += [Term(each.function, self.position[each.inputs], each.parameters) for each in f.terms]
         free = np.full(len(self.lined_columns), np.inf)
-        size = np.append(columns.size[self.variables], 10.0 ** np.round(np.log10(columns.size[self.lined_columns])))
-        self.program = Program(
-            terms=[_curve_term(shape, position) for shape in shapes]
-            + [Term(t.function, position[t.inputs], t.parameters) for t in f.terms],
-            size=size,
-            matrix=sparse.vstack([body, lines], format="csc").sorted_indices()
-            if len(line_floor)
-            else body.sorted_indices(),
+        return Program(
+            terms=terms,
+            # Rounded, so that a built solver serves other steps too.
+            size=np.append(size[self.variables], 10.0 ** np.round(np.log10(size[self.lined_columns]))),
+            matrix=matrix.sorted_indices(),
             costs=f.costs[self.order] / self.objective_size,
-            row_lower=np.append((matrix.lower - matrix.offset)[self.rows] / self.row_size, line_floor),
-            row_upper=np.append(
-                (matrix.upper - matrix.offset)[self.rows] / self.row_size, np.full(len(line_floor), np.inf)
-            ),
-            lower=np.append(lower[self.variables], -free),
-            upper=np.append(upper[self.variables], free),
+            row_lower=np.append(row_lower, floors),
+            row_upper=np.append(row_upper, np.full(len(floors), np.inf)),
+            lower=np.append(lower, -free),
+            upper=np.append(upper, free),
         )
 
     def solve(self, start: Floats | None = None, cautious: bool = False) -> Plan | None:
@@ -83,11 +82,9 @@ class Nonlinear:
             return None
         z, of_rows, of_limits = found
         f = self.f
-        values, multipliers, bound_multipliers = (
-            np.zeros(f.column_count),
-            np.zeros(f.row_count),
-            np.zeros(f.column_count),
-        )
+        values = np.zeros(f.column_count)
+        multipliers = np.zeros(f.row_count)
+        bound_multipliers = np.zeros(f.column_count)
         values[self.order] = z
         multipliers[self.rows] = of_rows[: len(self.rows)] * self.objective_size / self.row_size
         bound_multipliers[self.variables] = of_limits[: len(self.variables)] * self.objective_size
@@ -145,19 +142,18 @@ class Nonlinear:
             np.maximum.at(highest, shape.columns[shape.line_owner], lines)
         return np.append(start[self.variables], highest[self.lined_columns])
 
-    def _lines(self, position: Ints, entries: list[Ints]) -> tuple[Any, Floats]:
+    def _lines(self) -> tuple[list[Any], Floats]:
         """The rows  variable − slope·x ≥ intercept, and their lower limits."""
         rows, floors, first = [], [np.zeros(0)], len(self.variables)
-        for shape, entry in zip(self.shapes, entries, strict=True):
-            if len(entry):
-                size, line = self.f.columns.size[shape.columns[shape.line_owner]], np.arange(len(entry))
-                places = (np.tile(line, 2), np.append(first + entry, position[shape.variables[shape.line_owner]]))
-                rows.append(
-                    sparse.csr_matrix((np.append(1 / size, -shape.slope / size), places), (len(entry), len(self.order)))
-                )
-                floors.append(shape.intercept / size)
-                first += entry.max() + 1
-        return sparse.vstack(rows) if rows else None, np.concatenate(floors)
+        for shape in (shape for shape in self.shapes if len(shape.line_owner)):
+            owners, owner_of_line = np.unique(shape.line_owner, return_inverse=True)
+            above = Linear.of_columns(first + owner_of_line)
+            x = Linear.of_columns(self.position[shape.variables[shape.line_owner]])
+            size = self.f.columns.size[shape.columns[shape.line_owner]]
+            rows.append(((above - shape.slope * x) / size).as_matrix(len(self.order)))
+            floors.append(shape.intercept / size)
+            first += len(owners)
+        return rows, np.concatenate(floors)
 
     def _objective_size(self) -> float:
         """What a typical output's typical change does to the objective. Tolerances are relative to it."""

@@ -38,9 +38,8 @@ class Surroundings:
     def __init__(self, plan: Plan, shapes: Shapes) -> None:
         self.plan, self.f = plan, plan.formulation
         f = self.f
-        self.electrical = (
-            f.matrix.touching(f.columns.is_electrical) & ~f.matrix.is_balance & (f.matrix.lower < f.matrix.upper)
-        )
+        is_limit = ~f.matrix.is_balance & (f.matrix.lower < f.matrix.upper)
+        self.electrical = is_limit & f.matrix.touching(f.columns.is_electrical)
         if self.electrical.any():
             self.jacobian = Nonlinear(f, shapes.smoothed, f.columns.lower, f.columns.upper).jacobian(plan.values)
 
@@ -48,10 +47,10 @@ class Surroundings:
         self, step: int, values: Floats | None = None, costs: Floats | None = None, kept: Any = None
     ) -> Problem:
         f, around = self.f, self.plan.values
-        balance, further = f.network.balance(step, around), self._linearised(step) if self.electrical.any() else None
-        return restrict(
-            f, step, balance, around if values is None else values, costs=costs, kept=kept, further=further
-        ).problem
+        balance = f.network.balance(step, around)
+        further = self._linearised(step) if self.electrical.any() else None
+        held = around if values is None else values
+        return restrict(f, step, balance, held, costs=costs, kept=kept, further=further).problem
 
     def _linearised(self, step: int) -> tuple[Floats, Floats] | None:
         f, values, matrix = self.f, self.plan.values, self.f.matrix
@@ -61,7 +60,8 @@ class Surroundings:
         own = self.jacobian[rows]
         gradient = own[:, f.p.index[step]].toarray() + (own[:, following] @ tangents if len(following) else 0)
         at = matrix.values(values)[rows]
-        gradient, room = np.vstack([gradient, -gradient]), np.append(matrix.upper[rows] - at, at - matrix.lower[rows])
+        gradient = np.vstack([gradient, -gradient])
+        room = np.append(matrix.upper[rows] - at, at - matrix.lower[rows])
         lower, upper = f.bounds(f.p[step])
         swing = np.abs(gradient) @ (upper - lower) / 2
         nearness = np.maximum(room, 0) / np.maximum(swing, 1e-300)
@@ -102,8 +102,11 @@ def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan |
     from gridceed.solvers.trajectories import search_trajectories
 
     assert smoothed.multipliers is not None
-    f, deadline, surroundings = smoothed.formulation, search.budget.deadline(), Surroundings(smoothed, shapes)
-    ramps, is_ramp, spans_steps = _ties_between_steps(f)
+    f = smoothed.formulation
+    deadline = search.budget.deadline()
+    surroundings = Surroundings(smoothed, shapes)
+    ramps, is_ramp = _ramps(f)
+    spans_steps = _spans_steps(f)
     prices = f.matrix.priced(smoothed.multipliers * (spans_steps & ~is_ramp), f.column_count)
     moves = max(int(search.effort * min(MAX_MOVES, MOVES_PER_UNIT * len(f.units)) / len(PRICE_FACTORS)), 200)
     starts = [smoothed.p]
@@ -115,24 +118,33 @@ def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan |
     return min(filter(None, settled), key=lambda plan: plan.value, default=None)
 
 
-def _ties_between_steps(f: Formulation) -> tuple[Floats, Any, Any]:
-    """The limits up and down on each output's rise, the rows of that form, and those that span several steps."""
+def _spans_steps(f: Formulation) -> Any:
+    """Whether each row has outputs, or curves of them, of several steps."""
     matrix, columns = f.matrix, f.columns
     of_unit = columns.unit[matrix.column] >= 0
+    row, step = matrix.row[of_unit], columns.step[matrix.column[of_unit]]
     first, last = np.full(len(matrix), f.steps), np.full(len(matrix), -1)
-    np.minimum.at(first, matrix.row[of_unit], columns.step[matrix.column[of_unit]])
-    np.maximum.at(last, matrix.row[of_unit], columns.step[matrix.column[of_unit]])
-    rising = np.flatnonzero(
-        (matrix.entries[matrix.row] == 2) & (matrix.weight == 1) & of_unit & columns.is_variable[matrix.column]
-    )
-    row, column = matrix.row[rising], matrix.column[rising]
+    np.minimum.at(first, row, step)
+    np.maximum.at(last, row, step)
+    return last > first
+
+
+def _ramps(f: Formulation) -> tuple[Floats, Any]:
+    """(up, down) × step × unit, from the rows that are an output less the one before; and which rows those are."""
+    matrix, columns = f.matrix, f.columns
+    is_of_a_pair = matrix.entries[matrix.row] == 2
+    subtracted = np.full(len(matrix), -1)
+    negative = is_of_a_pair & (matrix.weight == -1)
+    subtracted[matrix.row[negative]] = matrix.column[negative]
+
+    positive = is_of_a_pair & (matrix.weight == 1) & np.isin(matrix.column, f.p.index[1:])
+    row, column = matrix.row[positive], matrix.column[positive]
     step, unit = columns.step[column], columns.unit[column]
-    total = np.bincount(matrix.row, matrix.weight * (matrix.column + 1), len(matrix))
-    matches = (step > 0) & (total[row] == column - f.p.index[step - 1, unit])
-    row, step, unit = row[matches], step[matches], unit[matches]
+    is_rise = subtracted[row] == f.p.index[step - 1, unit]
+    row, step, unit = row[is_rise], step[is_rise], unit[is_rise]
     ramps = np.full((2, *f.p.shape), np.inf)
     ramps[:, step, unit] = matrix.upper[row] - matrix.offset[row], matrix.offset[row] - matrix.lower[row]
-    return ramps, np.isin(np.arange(len(matrix)), row), last > first
+    return ramps, np.isin(np.arange(len(matrix)), row)
 
 
 def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
@@ -140,7 +152,10 @@ def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
 
     They are then moved no more than the network demands or, with polish, to the nearest optimum.
     """
-    f, surroundings, values, picks = planned.formulation, Surroundings(planned, shapes), planned.values, []
+    f = planned.formulation
+    surroundings = Surroundings(planned, shapes)
+    values = planned.values
+    picks = []
     for step in range(f.steps):
         try:
             picks.append(search.for_step(step).run(surroundings.problem(step, values)))
@@ -151,7 +166,8 @@ def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
             picks.append(Solution(planned.p[step]))
         values = f.values_at(np.vstack([[pick.p_mw for pick in picks], planned.p[step + 1 :]]), values)
     picked = f.p.at(values)
-    if f.network.is_exact and not f.columns.is_electrical[f.matrix.column[~f.matrix.is_balance[f.matrix.row]]].any():
+    limits_the_network = (f.matrix.touching(f.columns.is_electrical) & ~f.matrix.is_balance).any()
+    if f.network.is_exact and not limits_the_network:
         settled: Plan | None = Plan(f, values)
         if f.costs[f.columns.is_electrical].any() or f.add_violated_rows(values):
             settled = _nearest(f, picked, planned)
@@ -167,7 +183,8 @@ def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
 def _nearest(f: Formulation, picked: Floats, planned: Plan) -> Plan | None:
     near = f.copy()
     near.objective = near.curve("distance", f.p, [squared_distance(p) for p in picked]).sum()
-    near.price_terms, near.objective_slope = Linear.of_constant(np.zeros(f.steps)), 2 * TYPICAL_MOVE * f.base_mw
+    near.price_terms = Linear.of_constant(np.zeros(f.steps))
+    near.objective_slope = 2 * TYPICAL_MOVE * f.base_mw
     shapes = Shapes(near)
     for inside in (picked, planned.p):  # between the pick's own zones if possible
         if found := descend(near, shapes, inside, planned.values):

@@ -43,7 +43,9 @@ def polish(problem: Problem, p: Floats) -> tuple[Floats, Floats | None]:
 
 
 def _exchange(problem: Problem, p: Floats, value: float) -> tuple[Floats, float]:
-    pieces, balance, limit_rows = problem.smooth, problem.balance, problem.compiled.limit_rows
+    pieces = problem.smooth
+    balance = problem.balance
+    limit_rows = problem.compiled.limit_rows
     if len(pieces.rows) == len(p):
         return p, value
     for _ in range(5 * len(p)):
@@ -77,8 +79,12 @@ def _limit_change(
 
 @jit
 def _list_moves(pieces: Pieces, limit_rows: Floats, delivery: Floats, p: Floats) -> _Moves:
-    most, limits = 2 * len(p) + 1, len(pieces.terms) - pieces.objective_layers + len(limit_rows)
-    unit, output, delivered, objective = np.full(most, -1), np.zeros(most), np.zeros(most), np.zeros(most)
+    most = 2 * len(p) + 1
+    limits = len(pieces.terms) - pieces.objective_layers + len(limit_rows)
+    unit = np.full(most, -1)
+    output = np.zeros(most)
+    delivered = np.zeros(most)
+    objective = np.zeros(most)
     changes, here, count = np.zeros((most, limits)), locate(pieces, p), NO_MOVE + 1
     for i in range(len(p)):
         for side in (-1, 1):

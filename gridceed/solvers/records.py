@@ -19,11 +19,9 @@ START_FROM_PLAN_NODES = 200  # in a larger network, runpp may need the planned v
 def step_records(plan: Plan, count: int) -> list[Record]:
     """Of the first steps. Amounts are per hour, with those of starts and stops spread over their step."""
     f, horizon = plan.formulation, plan.formulation.horizon
-    objective, further_cost, totals = (
-        plan[f.objective],
-        plan[f.further_cost],
-        [plan[total.hourly] for total in f.totals],
-    )
+    objective = plan[f.objective]
+    further_cost = plan[f.further_cost]
+    totals = [plan[total.hourly] for total in f.totals]
     reserve_price, limits = np.full(f.steps, np.nan), limit_rows(plan)
     for rows in f.rows_named(RESERVE):
         reserve_price[rows.step] = plan.shadow_prices(rows)

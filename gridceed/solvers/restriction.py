@@ -162,7 +162,9 @@ def _refusal(f: Formulation, index: int, sign: float, others: float, least: floa
 
 def _demand_price(problem: Problem, p: Floats, multipliers: Floats) -> float | None:
     """What one more MW of demand adds to the objective."""
-    balance, pieces, edge = problem.balance, problem.smooth, AT_EDGE_MW * problem.smooth.precision
+    balance = problem.balance
+    pieces = problem.smooth
+    edge = AT_EDGE_MW * problem.smooth.precision
     above = locate(pieces, p + edge)
     rises = p < pieces.rows["hi"][above] - edge
     limited = (problem.residuals(p, locate(pieces, p)) / problem.typical_slopes[1])[problem.equations :] > -100 * edge

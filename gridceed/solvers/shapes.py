@@ -74,7 +74,9 @@ class Shapes:
 
     def held(self, f: Formulation, chosen: Ints, which: Any) -> tuple[list[Shape], Floats, Floats]:
         """With these outputs on the chosen pieces: the shapes, and the bounds of all columns."""
-        lower, upper, outputs = f.columns.lower.copy(), f.columns.upper.copy(), f.p.index.ravel()
+        lower = f.columns.lower.copy()
+        upper = f.columns.upper.copy()
+        outputs = f.p.index.ravel()
         lower[outputs[which]], upper[outputs[which]] = (self.pieces.rows[end][chosen[which]] for end in ("lo", "hi"))
         layer_of = {id(each): layer for layer, (each, _) in enumerate(self.on_outputs)}
         shapes = []

@@ -1,6 +1,5 @@
 """A formulation with its curves smoothed or held to pieces, with the rows that it passes added, and exclusives kept."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -42,16 +41,11 @@ def solve_smoothed(f: Formulation, shapes: Shapes, start: Floats | None = None) 
     if relaxed is None:
         return None
     plan = keep_exclusive(relaxed, solve)
-    if (
-        not f.terms
-        and (plan is None or plan.value - relaxed.value > DIRECTION_GAP * abs(relaxed.value))
-        and not f.softened
-    ):
-        plan = min(
-            filter(None, (_by_binaries(f, shapes, solve), plan)),
-            key=lambda each: each.value - 1e-9 * abs(each.value) * bool(each.lower_bound),
-            default=None,
-        )
+    may_be_improved = plan is None or plan.value - relaxed.value > DIRECTION_GAP * abs(relaxed.value)
+    if may_be_improved and not f.terms and not f.softened:
+        proven = _by_binaries(f, shapes, solve)
+        if proven and (plan is None or proven.value <= plan.value + 1e-9 * abs(plan.value)):
+            plan = proven
     return plan and replace(plan, relaxed=relaxed)
 
 
@@ -80,10 +74,8 @@ def watch_exclusives(f: Formulation, values: Floats) -> bool:
     for position, pair in enumerate(f.exclusives):
         clashing = clashes(Plan(f, values), pair)
         if clashing.any():
-            step, (first, second) = (
-                f.columns.step[pair.first[clashing]],
-                (Linear.of_columns(each[clashing]) for each in (pair.first, pair.second)),
-            )
+            step = f.columns.step[pair.first[clashing]]
+            first, second = (Linear.of_columns(each[clashing]) for each in (pair.first, pair.second))
             direction = f.variable_at("direction", step, np.flatnonzero(clashing), 0.0, 1.0, size=1.0, integer=True)
             f.require("direction", first <= f.bounds(first)[1] * direction, at=(step, 0))
             f.require("direction", second <= f.bounds(second)[1] * (1 - direction), at=(step, 0))
@@ -98,9 +90,8 @@ def _by_binaries(f: Formulation, shapes: Shapes, solve: Solve) -> Plan | None:
 
     mixed = f.copy()
     mixed.watches.append(watch_exclusives)
-    found = LinearModel(mixed, shapes, gap=1e-9 if all(shape.is_straight for shape in shapes.smoothed) else 1e-5).solve(
-        math.inf
-    )
+    is_straight = all(shape.is_straight for shape in shapes.smoothed)
+    found = LinearModel(mixed, shapes, gap=1e-9 if is_straight else 1e-5).solve()
     if found is None:
         return None
     directed = f.copy()
@@ -115,6 +106,5 @@ def _flat_start(f: Formulation) -> Floats:
     """Every bounded variable in the middle of its range, for when the start from a power flow leads nowhere."""
     columns = f.columns
     narrow = columns.upper - columns.lower < np.where(columns.is_electrical, 1.0, np.inf) * np.maximum(columns.size, 1)
-    return np.where(
-        narrow, (np.where(narrow, columns.lower, 0) + np.where(narrow, columns.upper, 0)) / 2, columns.start
-    )
+    middle = (np.where(narrow, columns.lower, 0) + np.where(narrow, columns.upper, 0)) / 2
+    return np.where(narrow, middle, columns.start)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Curves
 from gridceed.model import curves
 from gridceed.model.compiled import Floats, Ints
@@ -52,6 +53,12 @@ class Tangents:
             slope[shape.line_owner[rank == k]] += shape.slope[rank == k]
             self._add(slope, np.isin(np.arange(len(width)), shape.line_owner[rank == k]))
 
+    def heights(self, running: Linear | float = 1.0) -> Linear:
+        """How far each curve's column lies above each of its lines. A unit that is off has its lines through 0."""
+        column = Linear.of_columns(self.shape.columns[self.owner])
+        variable = Linear.of_columns(self.shape.variables[self.owner])
+        return column - self.slope * variable - self.intercept * running
+
     def add_at(self, x: Floats, wanted: Any) -> None:
         self._add(self._slope_at(x), wanted)
 
@@ -63,7 +70,8 @@ class Tangents:
 
     def _slope_at(self, x: Floats) -> Floats:
         shape = self.shape
-        slope, heights = curves.derivatives(shape.terms, x)[0], shape.intercept + shape.slope * x[shape.line_owner]
+        slope = curves.derivatives(shape.terms, x)[0]
+        heights = shape.intercept + shape.slope * x[shape.line_owner]
         of_highest, order = np.zeros(len(x)), np.argsort(heights, kind="stable")
         of_highest[shape.line_owner[order]] = shape.slope[order]
         return slope + of_highest
@@ -71,4 +79,5 @@ class Tangents:
     def _add(self, slope: Floats, wanted: Any) -> None:
         intercept = minimise_each(self.pieces, -slope, self.ends)[0]
         self.owner = np.append(self.owner, np.flatnonzero(wanted))
-        self.intercept, self.slope = np.append(self.intercept, intercept[wanted]), np.append(self.slope, slope[wanted])
+        self.intercept = np.append(self.intercept, intercept[wanted])
+        self.slope = np.append(self.slope, slope[wanted])

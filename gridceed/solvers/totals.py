@@ -80,7 +80,9 @@ class _Decomposition:
 
         from gridceed.solvers.highs import LinearProgram
 
-        count, passes, scale = len(size), len(self.values), max(abs(self.values[0]), 1e-9) * 1e-3
+        count = len(size)
+        passes = len(self.values)
+        scale = max(abs(self.values[0]), 1e-9) * 1e-3
         used = np.array([use.sum(axis=0) for use in self.uses]).T / size[:, None]
         matrix = np.block([[used, -np.eye(count), np.eye(count)], [np.ones(passes), np.zeros(2 * count)]])
         costs = np.concatenate([np.subtract(self.values, self.values[0]), reach * size, reach * size]) / scale

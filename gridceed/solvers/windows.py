@@ -88,7 +88,8 @@ class Roller:
         priced = {(total.name, total.subject): price for total, price in zip(plan.sample.totals, prices, strict=True)}
         if plan.has_states:
             return self.windows(repr(priced), lambda span, ledger: {"total_prices": priced})
-        ledger, items = Ledger(len(plan.steps)), [(priced, step) for step in range(len(plan.steps))]
+        ledger = Ledger(len(plan.steps))
+        items = [(priced, step) for step in range(len(plan.steps))]
         for step, record in self.workers.map(_solve_step, plan, items, "Steps", self.journal):
             ledger.enter(step, record)
         return Pass(ledger, _sum(ledger["bound"]), list(prices))

@@ -50,7 +50,8 @@ def intent_as_shown(result: object) -> Intent:
     p, q, vm = planned.p_mw.copy(), planned.q_mvar.copy(), planned.vm_pu.copy()
     p[:count] = outputs_by_name(result.p_mw, tuple(result.units["unit"]))
     if result.model == "opf":
-        q[:count], vm[:count] = result.units["q_mvar"], np.where(np.isnan(vm[:count]), np.nan, result.units["vm_pu"])
+        q[:count] = result.units["q_mvar"]
+        vm[:count] = np.where(np.isnan(vm[:count]), np.nan, result.units["vm_pu"])
     if result.flexible is not None:
         shown = np.flatnonzero(~planned.is_to_end[: len(result._intent.units)])[count:]
         p[shown] = -result.flexible["p_mw"].to_numpy()

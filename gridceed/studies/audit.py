@@ -101,7 +101,8 @@ def audit(
         horizon.model.name == "opf" and not (found.verification and found.verification.ok)
     )
     with np.errstate(over="ignore"):
-        table, emitted = unit_columns(prepared, p, goal), [each.sum() for each in prepared.units.emissions(p).values()]
+        table = unit_columns(prepared, p, goal)
+        emitted = [each.sum() for each in prepared.units.emissions(p).values()]
         value = horizon.weights[0].value(prepared.units, p) + horizon.weights[0].cost * found.further_cost
         cost = float(prepared.units.cost(p).sum()) + found.further_cost
     proof = standing(best.value, best.lower_bound, best.multipliers is not None, best.doubted) if best else {}

@@ -102,7 +102,8 @@ def compare(
     shared = (horizons, searches)
     found = dict(Workers(jobs, scheduler, progress).map(_run, shared, items, "Runs", Journal(out, shared)))
     table = pd.DataFrame([{"system": s, "solver": a, "run": r, **found[k]} for k, (s, a, r) in enumerate(items)])
-    curves, optimum = np.array(table.pop("curve").tolist()), table["system"].map(optima.set_index("system")["optimum"])
+    curves = np.array(table.pop("curve").tolist())
+    optimum = table["system"].map(optima.set_index("system")["optimum"])
     table["gap_pct"] = [percent_above(value, best) for value, best in zip(table["value"], optimum, strict=True)]
     bounds = table["system"].map(optima.set_index("system")["lower_bound"]).astype(float)
     table["bound_gap_pct"] = [percent_above(value, least) for value, least in zip(table["value"], bounds, strict=True)]
@@ -154,22 +155,26 @@ def _checkpoints(evaluations: int) -> Any:
 def _run(shared: tuple[dict[str, Horizon], dict[str, Search]], item: tuple[str, str, int]) -> dict[str, Any]:
     (horizons, searches), (system, solver, run) = shared, item
     horizon, search = horizons[system], searches[solver].for_step(run)
-    marks, started = _checkpoints(search.budget.max_evaluations or DEFAULT_EVALUATIONS), time.perf_counter()
+    marks = _checkpoints(search.budget.max_evaluations or DEFAULT_EVALUATIONS)
+    started = time.perf_counter()
     found = dict.fromkeys(("value", "cost", "emission", "evaluations"), np.nan)
     curve = np.full(len(marks), np.nan)
     with suppress(ConvergenceError):
         plan = solve(horizon, search)
         units, p = horizon.steps[0].units, plan.p[0]
         emission = units.emissions(p).get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
-        found["value"], found["cost"] = plan.value, float(units.cost(p).sum() + plan[plan.formulation.further_cost][0])
-        found["emission"], found["evaluations"] = float(np.sum(emission)), plan.evaluations or np.nan
+        found["value"] = plan.value
+        found["cost"] = float(units.cost(p).sum() + plan[plan.formulation.further_cost][0])
+        found["emission"] = float(np.sum(emission))
+        found["evaluations"] = plan.evaluations or np.nan
         if plan.history is not None and len(plan.history):
             curve = np.append(np.nan, plan.history[:, 1])[np.searchsorted(plan.history[:, 0], marks, "right")]
     return {"seed": search.seed, **found, "seconds": time.perf_counter() - started, "curve": curve}
 
 
 def _warn_of_unfair_runs(table: pd.DataFrame, evaluations: int) -> None:
-    over, failed = table["solver"][table["evaluations"] > 1.05 * evaluations], table["solver"][table["value"].isna()]
+    over = table["solver"][table["evaluations"] > 1.05 * evaluations]
+    failed = table["solver"][table["value"].isna()]
     if len(over):
         warn(f"{listed(over.unique())} made more than the {evaluations} evaluations that the others had.")
     if len(failed):

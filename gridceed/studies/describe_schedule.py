@@ -26,7 +26,8 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
     """Without its checks and its time."""
     steps, goal, ledger = scheduling.steps, scheduling.goal, found.ledger
     units, hours = steps.base.units, steps.profile.step_hours
-    index, names = steps.profile.index.rename(steps.profile.index.name or "step"), list(units.generators)
+    index = steps.profile.index.rename(steps.profile.index.name or "step")
+    names = list(units.generators)
     electrical = map(ledger.columns.get, ("q", "vm", "node_vm", "node_va"))
     replay = Replay(
         steps, goal, scheduling.model.name, scheduling.commit, ledger["p"], ledger["running"] == 1, *electrical

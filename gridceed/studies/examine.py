@@ -50,10 +50,8 @@ def examine(given: Any, horizon: Horizon, p: Floats, half_digit: float, scaled: 
         if f.network.is_exact:
             f.add_violated_rows(values)
         verification = _verification(given, horizon, p, scaled)
-        rounding_mw, mismatch = (
-            half_digit * float(np.abs(delivery).sum()),
-            np.nan if point is None else point.mismatch_mw,
-        )
+        rounding_mw = half_digit * float(np.abs(delivery).sum())
+        mismatch = np.nan if point is None else point.mismatch_mw
         balance = ("balance" if point else "power_flow_diverges", None, mismatch, 0.0, abs(mismatch), rounding_mw)
         extension = _extension(horizon, p, point)
         excesses = [balance, *_of_units(system, p, half_digit), *_of_rows(f, p, half_digit, verification, extension)]

@@ -61,7 +61,8 @@ def prepare(system: Any, arguments: Arguments, band: Band | None = None) -> tupl
         demand_mw = checks.number("demand_mw", demand_mw, least=0)
     if name is not None and checks.choice("model", name, MODELS) != "b" and b is not None:
         raise InputError(f"b belongs to the model 'b', and is not used by {name!r}. Leave one of them out.")
-    peak_mw, flow_limit = max(band[1] if band else 0, demand_mw or 0), arguments.get("flow_limit")
+    peak_mw = max(band[1] if band else 0, demand_mw or 0)
+    flow_limit = arguments.get("flow_limit")
     if isinstance(system, Case):
         prepared, model = _of_case(system, demand_mw, peak_mw, name, b, flow_limit)
     else:
@@ -119,13 +120,9 @@ def _of_net(
 def _limits(given: Any) -> tuple[Limit, ...]:
     if given is None:
         return ()
-    limits = (
-        read_limits(given)
-        if isinstance(given, str | os.PathLike)
-        else given
-        if isinstance(given, list | tuple)
-        else [given]
-    )
+    if isinstance(given, str | os.PathLike):
+        given = read_limits(given)
+    limits = given if isinstance(given, list | tuple) else [given]
     for limit in (limit for limit in limits if not isinstance(limit, Limit)):
         raise InputError(f"limits takes a list of gridceed.Limit or a file, not a {type(limit).__name__}.")
     names = [limit.name for limit in limits]

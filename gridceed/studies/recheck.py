@@ -178,7 +178,8 @@ def _total_limits(replay: Replay, hourly: Floats, tolerances: Tolerances) -> lis
 def _commitment(replay: Replay, p: Floats, margin: Floats) -> tuple[list[Finding], float, Floats]:
     """Walks through each unit's runs. Returns the findings, and what the starts and stops cost and emit."""
     units, hours = replay.steps.base.units, replay.steps.profile.step_hours
-    rules, available = units.rules, np.array([replay.steps.units(step).running for step in range(len(p))])
+    rules = units.rules
+    available = np.array([replay.steps.units(step).running for step in range(len(p))])
     findings: list[Finding] = []
     cost, starts = 0.0, np.zeros(len(units))
     for unit, name in enumerate(units.generators):

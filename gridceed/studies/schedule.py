@@ -126,7 +126,8 @@ def _profile(system: Any, demand: Any, arguments: Arguments) -> Profile:
     demand = own_profile(system) if demand is None else demand
     if demand is None:
         raise InputError("A schedule needs a profile. Give one with --profile (demand= in Python).")
-    reserve, chosen = arguments["reserve_mw"], {name: arguments[name] for name in ("column", "start", "end")}
+    reserve = arguments["reserve_mw"]
+    chosen = {name: arguments[name] for name in ("column", "start", "end")}
     profile = read_profile(
         demand, arguments["step_hours"], **chosen, reserve_column=reserve if isinstance(reserve, str) else None
     )

@@ -44,7 +44,8 @@ def squared_flow(
 ) -> tuple[Any]:
     """|I|² or |S|² at a branch end. From the current, since W would lose the digits of a very short branch."""
     along, across = vm_other * np.cos(va_other - va), vm_other * np.sin(va_other - va)
-    real, imaginary = g * vm + g_other * along - b_other * across, b * vm + b_other * along + g_other * across
+    real = g * vm + g_other * along - b_other * across
+    imaginary = b * vm + b_other * along + g_other * across
     return ((real**2 + imaginary**2) * (by_power * vm**2 + 1 - by_power),)
 
 
@@ -54,7 +55,8 @@ class AcRows(NetworkRows):
     vm: Linear
 
     def __init__(self, f: Formulation) -> None:
-        self.steps, self.has_limits = cast(tuple[Network, ...], f.horizon.steps), f.horizon.model.name == "opf"
+        self.steps = cast(tuple[Network, ...], f.horizon.steps)
+        self.has_limits = f.horizon.model.name == "opf"
         self.circuit, self.outputs = self.steps[0].circuit, f.p
         machines = self.steps[0].machines
         # runpp shares a node's Q by its own rule, which is reported unless something depends on each machine's share.
@@ -63,7 +65,8 @@ class AcRows(NetworkRows):
         circuit = self.circuit
         pairs, pair = np.unique(circuit.ends.min(axis=0) * circuit.size + circuit.ends.max(axis=0), return_inverse=True)
         self.pairs = low, high = np.divmod(pairs, circuit.size)
-        self.end_pair, self.end_sign = np.tile(pair, 2), np.where(circuit.end_node <= circuit.other_node, 1.0, -1.0)
+        self.end_pair = np.tile(pair, 2)
+        self.end_sign = np.where(circuit.end_node <= circuit.other_node, 1.0, -1.0)
         (self.squares,) = f.smooth(square, [self.vm])
         voltages = [self.va[:, low], self.va[:, high], self.vm[:, low], self.vm[:, high]]
         self.real_products, self.imaginary_products = f.smooth(voltage_products, voltages, outputs=2)
@@ -94,7 +97,8 @@ class AcRows(NetworkRows):
         """step × end: the P and Q that enter, in MW and Mvar."""
         circuit = self.circuit
         own, other = circuit.base * circuit.y_own[ends], circuit.base * circuit.y_other[ends]
-        squared, real = self.squares[:, circuit.end_node[ends]], self.real_products[:, self.end_pair[ends]]
+        squared = self.squares[:, circuit.end_node[ends]]
+        real = self.real_products[:, self.end_pair[ends]]
         imaginary = self.imaginary_products[:, self.end_pair[ends]] * self.end_sign[ends]
         return (
             own.real * squared + other.real * real + other.imag * imaginary,
@@ -113,27 +117,24 @@ class AcRows(NetworkRows):
         # In an island with no unit, the slack gives whatever is needed.
         balanced = (~np.isin(np.arange(size), first.slack_node[~first.slack_is_served]), np.ones(size, bool))
         self.rows = np.full((2, f.steps, size), -1)
-        for k, (part, leaving) in enumerate(
-            zip((np.real, np.imag), self.end_power(np.arange(len(circuit.end_node))), strict=True)
-        ):
+        into_branches = self.end_power(np.arange(len(circuit.end_node)))
+        for k, part in enumerate((np.real, np.imag)):  # P, then Q
             drawn = part(consumption) * (constant[k] + current[k] * self.vm + impedance[k] * self.squares)
-            shortfall = leaving.grouped(circuit.end_node, size) + part(shunt) * self.squares + drawn - supplied[k]
+            leaving = into_branches[k].grouped(circuit.end_node, size)
+            shortfall = leaving + part(shunt) * self.squares + drawn - supplied[k]
             rows = f.require(BALANCE, shortfall == 0, where=balanced[k], size=circuit.base)
             self.rows[k, rows.step, rows.element] = rows.index
 
     def _add_ratings(self, f: Formulation, rated: Ints) -> None:
         circuit, ratings = self.circuit, self.circuit.ratings
         end, allowed = ratings.end[rated], ratings.allowed[rated]
-        here, there, own, other = (
-            circuit.end_node[end],
-            circuit.other_node[end],
-            circuit.y_own[end],
-            circuit.y_other[end],
-        )
+        here = circuit.end_node[end]
+        there = circuit.other_node[end]
+        own = circuit.y_own[end]
+        other = circuit.y_other[end]
         voltages = [self.va[:, here], self.va[:, there], self.vm[:, here], self.vm[:, there]]
-        (squared,) = f.smooth(
-            squared_flow, voltages, [own.real, own.imag, other.real, other.imag, ratings.by_power[rated]]
-        )
+        admittances = [own.real, own.imag, other.real, other.imag]
+        (squared,) = f.smooth(squared_flow, voltages, [*admittances, ratings.by_power[rated]])
         # At the limit this has the value and the slope of the loading in percent.
         slope = allowed / (2 * ratings.limit[rated] ** 2)
 
@@ -213,7 +214,8 @@ def check_far_demand(network: Network) -> None:
 
 def _start(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
     """Outputs, angles, voltages and reactive powers to start from: a power flow, if one is found."""
-    p, flow = network.proportional(*network.working_range), starting_flow(network, *network.working_range)
+    p = network.proportional(*network.working_range)
+    flow = starting_flow(network, *network.working_range)
     if flow is None:
         va, vm = cold_start(network, p)
         return p, va, np.where(network.node_kind == PQ, 1.0, vm), np.zeros(len(network.machines))

@@ -49,7 +49,8 @@ class DcRows(BalanceRows):
         return (self._difference(f, step, branch) - self.flow.shift[branch]) * self.flow.mw_per_radian[branch]
 
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats:
-        prices, on_columns = multipliers[self.rows[step]] @ self.shares, f.matrix.priced(multipliers, f.column_count)
+        prices = multipliers[self.rows[step]] @ self.shares
+        on_columns = f.matrix.priced(multipliers, f.column_count)
         for idle in (variables for variables in f.variables if variables.name == IDLE_ANGLE):
             priced = (idle.step == step) & (on_columns[idle.index] != 0)
             prices -= on_columns[idle.index[priced]] @ self.flow.differences_per_mw(idle.element[priced])

@@ -37,7 +37,10 @@ def reactive_range(network: Network, enforced: bool) -> Floats:
 
 def check_voltages(network: Network) -> None:
     """For `opf`: refuse a held voltage outside its limits, and say where a setpoint has none."""
-    circuit, machines, setpoint, held = network.circuit, network.machines, network.vm_set, _is_held(network)
+    circuit = network.circuit
+    machines = network.machines
+    setpoint = network.vm_set
+    held = _is_held(network)
     outside = (setpoint < circuit.vm_min - 1e-5) | (setpoint > circuit.vm_max + 1e-5)
     for node in np.flatnonzero(held & outside | (circuit.vm_min > circuit.vm_max)):
         holders = listed(map(machines.name, np.flatnonzero(network.regulating & (machines.node == node))))

@@ -63,7 +63,8 @@ class _Symbols:
         used = {column: symbol for column, symbol in self.by_column.items() if casadi.depends_on(expression, symbol)}
         if len(casadi.symvar(expression)) > len(used):
             raise InputError(f"In extend, {what} uses a value of another step. Each step's f stands alone.")
-        symbols, columns = casadi.vertcat(casadi.SX(0, 1), *used.values()), np.array(list(used), dtype=np.int64)
+        symbols = casadi.vertcat(casadi.SX(0, 1), *used.values())
+        columns = np.array(list(used), dtype=np.int64)
         if not used or casadi.is_linear(expression, symbols):
             affine = casadi.Function("affine", [symbols], [casadi.jacobian(expression, symbols), expression])
             weights, constant = (value.full().ravel() for value in affine(np.zeros(len(used))))

@@ -32,7 +32,8 @@ def add_branches(net: Net, case: MatpowerCase) -> None:
     branch = case.branch.assign(br_x=_reactance(case), tap=_tap(case.branch))
     for end in ("f", "t"):
         rows = case.bus_rows(branch[f"{end}_bus"])
-        branch[f"{end}_bus"], branch[f"{end}_kv"] = net.bus.index[rows], net.bus["vn_kv"].to_numpy()[rows]
+        branch[f"{end}_bus"] = net.bus.index[rows]
+        branch[f"{end}_kv"] = net.bus["vn_kv"].to_numpy()[rows]
     rated = (branch["rate_a"] > 0) & (branch["rate_a"] < _UNRATED_FROM_MVA)
     branch["sn_mva"] = branch["rate_a"].where(rated, case.base_mva)
     branch["max_loading_percent"] = np.where(rated, 100.0, 0.0)  # 0 is no limit
@@ -140,7 +141,9 @@ def _add_transformers(net: Net, branch: dict[str, np.ndarray]) -> None:
 
 def _add_impedances(net: Net, branch: dict[str, np.ndarray]) -> None:
     to_own_base = branch["sn_mva"] / net.sn_mva
-    r, x, b = branch["br_r"] * to_own_base, branch["br_x"] * to_own_base, branch["br_b"] / 2 / to_own_base
+    r = branch["br_r"] * to_own_base
+    x = branch["br_x"] * to_own_base
+    b = branch["br_b"] / 2 / to_own_base
     pp.create_impedances(
         net,
         branch["f_bus"],

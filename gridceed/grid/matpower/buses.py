@@ -44,7 +44,8 @@ def add_buses(net: Net, case: MatpowerCase, charging_mvar: np.ndarray) -> None:
     pp.create_buses(net, len(index), kv, index=index, type="b", zone=bus["zone"], in_service=on)
     net.bus["name"] = numbers.astype(object)
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = limit(bus["vmin"]), limit(bus["vmax"])
-    net.bus["start_vm_pu"], net.bus["start_va_degree"] = np.where(bus["vm"] > 0, bus["vm"], 1.0), bus["va"]
+    net.bus["start_vm_pu"] = np.where(bus["vm"] > 0, bus["vm"], 1.0)
+    net.bus["start_va_degree"] = bus["va"]
     if "bus_name" in bus:
         net.bus["label"] = bus["bus_name"]
 

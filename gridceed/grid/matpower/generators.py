@@ -68,7 +68,8 @@ def _slack_buses(case: MatpowerCase, gen: pd.DataFrame) -> np.ndarray:
     size, closed = len(case.bus), case.branch[case.branch["in_service"]]
     ends = case.bus_rows(closed["f_bus"]), case.bus_rows(closed["t_bus"])
     _, island = connected_components(sparse.coo_matrix((np.ones(len(closed)), ends), (size, size)), directed=False)
-    reference, numbers = case.bus["bus_type"].to_numpy() == REFERENCE, case.bus["bus_i"].to_numpy(dtype=np.int64)
+    reference = case.bus["bus_type"].to_numpy() == REFERENCE
+    numbers = case.bus["bus_i"].to_numpy(dtype=np.int64)
     slack = reference & np.isin(np.arange(size), running["at"])
     adrift = running[~np.isin(island[running["at"]], island[slack])]
     for label, members in adrift.groupby(island[adrift["at"]]):
@@ -125,7 +126,9 @@ def _add_machines(net: Net, et: str, gen: dict[str, np.ndarray]) -> None:
 
 def _add_loads(net: Net, gen: dict[str, np.ndarray]) -> None:
     """A load counts what it consumes, so signs change and limits swap."""
-    index, p, q_per_p = gen["element"], 0 - gen["pg"], (gen["qmin"] + gen["qmax"]) / gen["pmin"] + 0
+    index = gen["element"]
+    p = 0 - gen["pg"]
+    q_per_p = (gen["qmin"] + gen["qmax"]) / gen["pmin"] + 0
     pp.create_loads(net, gen["bus"], p, p * q_per_p, index=index, in_service=gen["in_service"], controllable=True)
     for column, own in {"min_p_mw": "pmax", "max_p_mw": "pmin", "min_q_mvar": "qmax", "max_q_mvar": "qmin"}.items():
         net.load[column] = pd.Series(limit(0 - gen[own]), index)

@@ -5,29 +5,20 @@ semidefinite relaxation. Ratings and angle limits are restated in W. Any other r
 is dropped, which keeps the relaxation valid.
 """
 
-from dataclasses import dataclass
 from itertools import combinations, groupby
-from typing import Any, Literal
 
 import numpy as np
 
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.ac import RATING, AcRows
-from gridceed.model.compiled import Floats, Ints
+from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range
+from gridceed.model.compiled import Ints
 from gridceed.model.machines import PV
 from gridceed.solvers.bound.chordal import maximal_cliques
+from gridceed.solvers.bound.cones import Cones
 
 SEMIDEFINITE_NODES = 1500  # a larger network gets cones on its branches
-
-
-@dataclass(frozen=True, eq=False)
-class Cones:
-    """Each row of `entries` lies in a cone: ‖rest‖ ≤ first, or a semidefinite matrix's upper triangle by columns."""
-
-    kind: Literal["second-order", "semidefinite"]
-    entries: Linear
-    order: int = 0  # of the matrix
 
 
 class Lifted:
@@ -35,7 +26,9 @@ class Lifted:
 
     def __init__(self, original: Formulation) -> None:
         assert isinstance(original.network, AcRows)
-        self.f, self.ac, self.circuit = original.copy(), original.network, original.network.circuit
+        self.f = original.copy()
+        self.ac = original.network
+        self.circuit = original.network.circuit
         f, ac = self.f, self.ac
         self.cones: list[Cones] = []
         self._free_switching_nodes()
@@ -60,8 +53,6 @@ class Lifted:
         """In `ac` with enforce_q_lims, a gen at its limit lets its voltage go."""
         for step, network in enumerate(self.ac.steps):
             if network.enforces_q_limits and not self.ac.has_limits:
-                from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range
-
                 self.f.set_bounds(self.ac.vm[step, network.node_kind == PV], *SANE_BAND)
                 switches = network.regulating & (network.node_kind[network.machines.node] == PV)
                 self.f.set_bounds(self.ac.q[step, switches], *reactive_range(network, True)[:, switches])
@@ -78,6 +69,7 @@ class Lifted:
             Linear.of_columns(np.hstack([own.index, new]))
             for own, new in zip((ac.real_products, ac.imaginary_products), filled, strict=True)
         )
+        self.products = np.append(real.index, imaginary.index)
         most = self.vm_upper[:, low] * self.vm_upper[:, high]
         f.set_bounds(ac.squares, self.vm_lower**2, self.vm_upper**2)
         f.set_bounds(real, -most, most)
@@ -90,7 +82,9 @@ class Lifted:
                 [[[position.get((min(a, b), max(a, b)), 0) for b in own] for a in own] for own in nodes.tolist()]
             )
             if count == 2:
-                first, second, joint = ac.squares[:, nodes[:, 0]], ac.squares[:, nodes[:, 1]], pair[:, 0, 1]
+                first = ac.squares[:, nodes[:, 0]]
+                second = ac.squares[:, nodes[:, 1]]
+                joint = pair[:, 0, 1]
                 self._add_second_order([first + second, first - second, 2 * real[:, joint], 2 * imaginary[:, joint]])
             else:
                 self._add_semidefinite(nodes, pair, real, imaginary)
@@ -106,11 +100,10 @@ class Lifted:
         self.cones.append(Cones("semidefinite", Linear.of_columns(columns.reshape(-1, len(row))) * weights, 2 * count))
 
     def _add_second_order(self, entries: list[Linear]) -> None:
-        flat = Linear.stacked([entry[np.ones(entry.shape, bool)][None] for entry in entries])
+        flat = Linear.stacked([entry.flattened()[None] for entry in entries])
         if flat.shape[1]:
-            self.cones.append(
-                Cones("second-order", Linear(flat.columns.swapaxes(0, 1), flat.weights.swapaxes(0, 1), flat.constant.T))
-            )
+            by_cone = Linear(flat.columns.swapaxes(0, 1), flat.weights.swapaxes(0, 1), flat.constant.T)
+            self.cones.append(Cones("second-order", by_cone))
 
     def _add_ratings(self) -> None:
         """|S| ≤ limit is a cone. |I| ≤ limit is |S|² ≤ limit²·W_ii, and is linear in W too."""
@@ -128,20 +121,19 @@ class Lifted:
             own, other = circuit.y_own[end], circuit.y_other[end]
             mixed, pair = 2 * own * np.conj(other), ac.end_pair[end]
             current = np.abs(own) ** 2 * squared + np.abs(other) ** 2 * ac.squares[:, circuit.other_node[end]]
-            current += (
-                mixed.real * ac.real_products[:, pair] - mixed.imag * ac.end_sign[end] * ac.imaginary_products[:, pair]
-            )
+            current += mixed.real * ac.real_products[:, pair]
+            current -= mixed.imag * ac.end_sign[end] * ac.imaginary_products[:, pair]
             f.require("current", current <= limit**2)
 
     def _add_angle_limits(self) -> None:
         """Two half-planes, tied to the magnitudes by the two lifted cuts of Coffrin, Hijazi and Van Hentenryck."""
         f, ac, limits = self.f, self.ac, self.circuit.angles
         usable = limits.upper - limits.lower <= 180
-        end, lower, upper = limits.branch[usable], np.radians(limits.lower[usable]), np.radians(limits.upper[usable])
-        real, imaginary = (
-            ac.real_products[:, ac.end_pair[end]],
-            ac.imaginary_products[:, ac.end_pair[end]] * ac.end_sign[end],
-        )
+        end = limits.branch[usable]
+        lower = np.radians(limits.lower[usable])
+        upper = np.radians(limits.upper[usable])
+        real = ac.real_products[:, ac.end_pair[end]]
+        imaginary = ac.imaginary_products[:, ac.end_pair[end]] * ac.end_sign[end]
         f.require("angle below", np.sin(upper) * real - np.cos(upper) * imaginary >= 0)
         f.require("angle above", np.cos(lower) * imaginary - np.sin(lower) * real >= 0)
         here, there = self.circuit.ends[:, end]
@@ -151,18 +143,16 @@ class Lifted:
         spread = self.vm_lower[:, here] * self.vm_lower[:, there] - self.vm_upper[:, here] * self.vm_upper[:, there]
         for vm, sign in ((self.vm_upper, 1), (self.vm_lower, -1)):
             squares = vm[:, there] * sum_there * ac.squares[:, here] + vm[:, here] * sum_here * ac.squares[:, there]
-            f.require(
-                "lifted cut", along - narrowing * squares >= sign * vm[:, here] * vm[:, there] * narrowing * spread
-            )
+            least = sign * vm[:, here] * vm[:, there] * narrowing * spread
+            f.require("lifted cut", along - narrowing * squares >= least)
 
     def _tie_magnitudes(self) -> None:
         """Where a row has v itself, as a constant-current load does: v² ≤ W_ii, and W_ii is below its secant."""
         f, ac = self.f, self.ac
         unknown = np.zeros(f.column_count, bool)
         unknown[ac.va.index] = True
-        used = np.isin(ac.vm.index, f.matrix.column[~f.matrix.touching(unknown)[f.matrix.row]]) | (
-            f.costs[ac.vm.index] != 0
-        )
+        in_rows_without_angles = f.matrix.column[~f.matrix.touching(unknown)[f.matrix.row]]
+        used = np.isin(ac.vm.index, in_rows_without_angles) | (f.costs[ac.vm.index] != 0)
         secant = (self.vm_lower + self.vm_upper) * ac.vm - self.vm_lower * self.vm_upper
         f.require("secant", ac.squares <= secant, where=used)
         self._add_second_order([(ac.squares[used] + 1) / 2, (ac.squares[used] - 1) / 2, ac.vm[used]])
@@ -170,13 +160,9 @@ class Lifted:
     def _bound_reactive_power(self) -> None:
         """A machine with no limit need never give more than all else at its node could take."""
         f, ac, matrix, columns = self.f, self.ac, self.f.matrix, self.f.columns
-        largest: Any = (
-            np.where(np.isfinite(columns.lower), np.abs(columns.lower), 0),
-            np.where(np.isfinite(columns.upper), np.abs(columns.upper), 0),
-        )
-        reach: Floats = np.abs(matrix.offset) + np.bincount(
-            matrix.row, np.abs(matrix.weight) * np.maximum(*largest)[matrix.column], len(matrix)
-        )
+        largest = np.nan_to_num(np.abs([columns.lower, columns.upper]), posinf=0).max(axis=0)
+        each_entry = np.abs(matrix.weight) * largest[matrix.column]
+        reach = np.abs(matrix.offset) + np.bincount(matrix.row, each_entry, len(matrix))
         most = reach[ac.rows[1][:, ac.steps[0].machines.node]]
         self.stated_lower, self.stated_upper = columns.lower.copy(), columns.upper.copy()
         lower, upper = f.bounds(ac.q)

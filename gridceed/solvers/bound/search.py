@@ -5,9 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from gridceed.formulation.build import formulate
 from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.model.balance import Balance
 from gridceed.model.compiled import Floats
@@ -26,6 +29,7 @@ CLOSE = 1e-3  # a gap below this share is not worth further starts
 VERY_CLOSE = 1e-5  # nor one below this a further cut
 CUT_ROUNDS = 4
 RANDOM_STARTS = 2
+STARTING_VOLTAGES = (0.9, 1.1)
 
 
 def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
@@ -33,12 +37,11 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
     f, deadline = plan.formulation, search.budget.deadline()
     is_whole = kept == f.steps and not f.horizon.carried
     # The plan's own formulation may have had directions chosen for it. A window is freed of those before and after.
-    horizon = (
-        f.horizon
-        if is_whole
-        else replace(f.horizon.first(kept), carried=None, total_prices=f.horizon.total_prices or {})
-    )
-    lifted = Lifted((plan.relaxed or plan).formulation if is_whole else formulate(horizon))
+    if is_whole:
+        lifted = Lifted((plan.relaxed or plan).formulation)
+    else:
+        freed = replace(f.horizon.first(kept), carried=None, total_prices=f.horizon.total_prices or {})
+        lifted = Lifted(formulate(freed))
     if lifted.f.costs[lifted.is_unknown].any():
         warn("No bound is given, as extend adds a cost that cannot be relaxed.")
         return plan
@@ -112,10 +115,11 @@ class _Gap:
             tried.add(chosen.tobytes())
             self._try(found.p_mw[None], self.plan.values)
             # The next cut touches the network's own limits near that dispatch.
-            rows, near = self.shapes.pieces.rows[chosen], 0.02 * (self.shapes.upper - self.shapes.lower)
+            rows = self.shapes.pieces.rows[chosen]
+            near = 0.02 * (self.shapes.upper - self.shapes.lower)
             on_edge = self.shapes.rough & (np.minimum(found.p_mw - rows["lo"], rows["hi"] - found.p_mw) < 1e-3 * near)
-            box = (np.where(on_edge, found.p_mw, end) for end in (self.shapes.lower, self.shapes.upper))
-            hint = self.conic.solve(self.deadline, tuple(box))  # type: ignore[arg-type]
+            lower, upper = (np.where(on_edge, found.p_mw, end) for end in (self.shapes.lower, self.shapes.upper))
+            hint = self.conic.solve(self.deadline, (lower, upper))
             if hint.was_interrupted:
                 raise KeyboardInterrupt
 
@@ -127,11 +131,9 @@ class _Gap:
         for _ in range(RANDOM_STARTS):
             if self.may_improve and self.is_open(CLOSE):
                 start = f.columns.start.copy()
-                for variables in (f.p, self.conic.lifted.ac.vm):
-                    lower, upper = f.bounds(variables)
-                    start[variables.index] = rng.uniform(
-                        *np.clip([lower, upper], *((0.9, 1.1) if variables is not f.p else (-np.inf, np.inf)))
-                    )
+                vm = self.conic.lifted.ac.vm
+                start[f.p.index] = rng.uniform(*f.bounds(f.p))
+                start[vm.index] = rng.uniform(*np.clip(f.bounds(vm), *STARTING_VOLTAGES))
                 self._try(f.p.at(start), start)
 
     def _try(self, p: Floats, near: Floats) -> None:
@@ -142,23 +144,14 @@ class _Gap:
 
     def _recovered(self, hint: Hint) -> Floats:
         """The relaxation's solution, with the angles that fit its products best."""
-        from scipy import sparse
-        from scipy.sparse.linalg import lsqr
-
-        ac, values = (
-            self.conic.lifted.ac,
-            np.where(
-                np.isnan(hint.values[: self.f.column_count]), self.f.columns.start, hint.values[: self.f.column_count]
-            ),
-        )
+        ac = self.conic.lifted.ac
+        relaxed = hint.values[: self.f.column_count]
+        values = np.where(np.isnan(relaxed), self.f.columns.start, relaxed)
         (low, high), va = ac.pairs, ac.va[0].at(self.f.columns.start)
         products = ac.real_products[0].at(values) + 1j * ac.imaginary_products[0].at(values)
-        pair = np.arange(len(low))
-        incidence = sparse.csr_matrix(
-            (np.repeat([1.0, -1.0], len(pair)), (np.tile(pair, 2), np.append(low, high))), (len(pair), len(va))
-        )
+        incidence = (Linear.of_columns(low) - Linear.of_columns(high)).as_matrix(len(va))
         movable = np.less(*self.f.bounds(ac.va[0]))
         change = np.angle(products * np.exp(-1j * (incidence @ va)))
-        values[ac.va.index[0]] = va + lsqr(incidence @ sparse.diags(1.0 * movable), change)[0] if len(pair) else va
+        values[ac.va.index[0]] = va + lsqr(incidence @ sparse.diags(1.0 * movable), change)[0] if len(low) else va
         values[ac.vm.index[0]] = np.sqrt(np.maximum(ac.squares[0].at(values), 0))
         return values
