@@ -1,4 +1,4 @@
-"""B-coefficients of a network, by three methods."""
+"""B-coefficients of a network, by Kron's method, by expansion and by fitting."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from gridceed.powerflow.sensitivity import Flow, Sensitivity, positive_part
 DEMAND_JITTER = 0.005  # with none, the curvature along the demand could not be seen
 
 
-def kron(network: Network, flow: Flow) -> BCoefficients:
+def kron(network: Network, flow: Flow, holds_q: bool = False) -> BCoefficients:
     """Kron's method, as in Saadat, Power System Analysis, section 7.7.
 
     Each load draws a fixed complex share of its island's load current, each unit's current is proportional to its P,
@@ -25,11 +25,12 @@ def kron(network: Network, flow: Flow) -> BCoefficients:
 
     The book goes through Zbus. Here the load current is an unknown beside the voltages, so Ybus may be singular. A unit
     far below its maximum, or giving mostly reactive power, has no meaningful power factor: its Q is held instead.
+    With `holds_q` every unit's is, which is nearer the truth where units hold their voltages.
     """
     circuit, v = network.circuit, flow.v
     n, count, base = circuit.size, len(network.units), circuit.base
     p, q = flow.p, machine_q(network, flow)[:count]
-    steady = (np.abs(p) > 0.05 * np.abs(network.working_range[1])) & (np.abs(q) <= 2 * np.abs(p))
+    steady = (np.abs(p) > 0.05 * np.abs(network.working_range[1])) & (np.abs(q) <= 2 * np.abs(p)) & (not holds_q)
     per_mw = (1 - 1j * np.divide(q, p, out=np.zeros(count), where=steady)) / np.conj(v[network.unit_node]) / base
     currents = np.zeros((n, count + 1), complex)  # per MW of each unit, then the part that does not follow P
     currents[network.unit_node, np.arange(count)] = per_mw
@@ -51,7 +52,7 @@ def kron(network: Network, flow: Flow) -> BCoefficients:
     voltages = splu(bordered).solve(np.vstack([currents, known]))[:n]
     form = (voltages.conj().T @ (circuit.y_loss @ voltages)).real * base
     form = (form + form.T) / 2
-    return _exact_at(network, flow, form[:count, :count], 2 * form[count, :count], "kron")
+    return _exact_at(network, flow, form[:count, :count], 2 * form[count, :count], "kron_q" if holds_q else "kron")
 
 
 def taylor(network: Network, flow: Flow) -> BCoefficients:

@@ -18,7 +18,7 @@ from gridceed.solvers.auto import solve_unexplained
 from gridceed.solvers.search import Search
 from gridceed.studies.systems import Net, require_net
 
-METHODS = ("kron", "taylor", "fit")
+METHODS = ("kron", "kron_q", "taylor", "fit")
 MAX_SAMPLES = 10_000
 
 
@@ -34,13 +34,34 @@ def derive_b(
 ) -> BCoefficients:
     """B-coefficients for a net's units.
 
-    "kron" is the textbook method and "taylor" the exact second-order expansion. Both hold near one operating point:
-    `p_mw`, else the net's setpoints, or with `demand_mw` a proportional dispatch. "fit" is least squares over `samples`
-    AC power flows across the units' ranges, and over `demand_band`, a least and a greatest demand in MW, if given.
+    Parameters
+    ----------
+    net : pandapowerNet
+        It is not changed.
+    method : str
+        "fit" is least squares over AC power flows across the units' ranges. The others hold near one operating point:
+        "kron" is the textbook method, in which each unit keeps its power factor; "kron_q" is the same with each unit's
+        Q held; and "taylor" is the exact second-order expansion.
+    demand_mw : float
+        Total demand in MW, to which the loads are scaled. Default: the net's own.
+    demand_band : (float, float)
+        For "fit": the least and the greatest demand to cover, in MW.
+    p_mw : Series, dict or array
+        For the other methods: the units' outputs at the operating point, in MW. Default: the net's setpoints, or with
+        `demand_mw` a proportional dispatch.
+    samples : int
+        For "fit": how many power flows. Default: four for each unit, and at least 400.
+    seed : int
+        Of those samples.
+
+    Returns
+    -------
+    BCoefficients
+        B in 1/MW, B0 without a unit, and B00 in MW.
     """
     checks.choice("method", method, METHODS)
     if (p_mw is not None) if method == "fit" else (demand_band is not None or samples is not None):
-        raise InputError("p_mw belongs to the methods kron and taylor; demand_band and samples belong to fit.")
+        raise InputError("p_mw belongs to the methods kron, kron_q and taylor; demand_band and samples belong to fit.")
     band = checked_band(demand_band)
     network = network_for(net, "derive_b", demand_mw, band)
     from gridceed.powerflow import derive
@@ -58,7 +79,7 @@ def derive_b(
         if found is None:
             raise divergence(network)
         flow = found
-    return (derive.kron if method == "kron" else derive.taylor)(network, flow)
+    return derive.taylor(network, flow) if method == "taylor" else derive.kron(network, flow, method == "kron_q")
 
 
 def network_for(net: Net, purpose: str, demand_mw: float | None, band: tuple[float, float] | None) -> Network:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 LOAD_LEVELS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.2)
 SAMPLES_PER_LEVEL = 30
+TRUSTED_PCT, USABLE_PCT = 2.0, 10.0  # mean errors
 
 
 def validate_b(
@@ -41,10 +42,30 @@ def validate_b(
     samples: int = 200,
     seed: int = 0,
 ) -> BValidation:
-    """Test a B on fresh dispatches across the units' ranges, at the net's demand or over `demand_band`.
+    """Test a B against AC power flows, on fresh dispatches across the units' ranges.
 
     The formula gets the other units' outputs and solves for the slack's. Given the slack's true output too, it could
-    pass by repeating ΣP − demand. The samples come from a random stream that `derive_b` never uses.
+    pass by repeating ΣP − demand.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        It is not changed.
+    b : BCoefficients, path or str
+        The coefficients, their file, or a built-in case's name.
+    demand_mw : float
+        Total demand in MW, to which the loads are scaled. Default: the net's own.
+    demand_band : (float, float)
+        The least and the greatest demand to test, in MW. Default: that one demand.
+    samples : int
+        How many power flows.
+    seed : int
+        Of the samples. They come from a random stream that `derive_b` never uses.
+
+    Returns
+    -------
+    BValidation
+        The errors of the loss and of the incremental losses, what dispatching with this B costs, and a verdict.
     """
     study = study_losses(net, {"": load_b(b)}, demand_mw=demand_mw, demand_band=demand_band, samples=samples, seed=seed)
     return next(iter(study.validations.values()))
@@ -113,11 +134,28 @@ def study_losses(
     if "given" in validations and best.name != "given":
         verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {best.mean_error_pct:.3g} %."
     return LossStudy(
-        verdict=verdict,
+        verdict=verdict + _kron_assumption(validations),
         subject=list(validations)[-1],
         summary=summary.astype(dict.fromkeys(columns, float)),
         validations=validations,
         settings=recorded,
+    )
+
+
+def _kron_assumption(validations: dict[str, BValidation]) -> str:
+    """Which of Kron's assumptions costs the accuracy, where it was tested with and without the one on Q."""
+    if not validations.keys() >= {"kron", "kron_q"}:
+        return ""
+    following, held = (validations[name].mean_error_pct for name in ("kron", "kron_q"))
+    if following <= TRUSTED_PCT or not np.isfinite(following + held):
+        return ""
+    if held <= following / 2:
+        cause = "that each unit's Q follows its P"
+    else:
+        cause = "that currents are linear in P, as if voltages and angles stood still"
+    return (
+        f" Kron's method is off by {following:.3g} %, and by {held:.3g} % with Q held (kron_q), so most of its error"
+        f" comes from assuming {cause}."
     )
 
 
@@ -208,7 +246,8 @@ def _regret(model: Model, network: Network) -> tuple[float | None, float | None]
 def _verdict(mean_pct: float, max_pct: float, regret_pct: float | None, unsolved: int, diverged: int) -> str:
     if not np.isfinite(mean_pct):
         return "Do not trust it: it cannot be solved for the slack, so it predicts nothing."
-    grade = "Do not trust it" if mean_pct > 10 or unsolved else "Use it with care" if mean_pct > 2 else "Trust it"
+    grade = "Trust it" if mean_pct <= TRUSTED_PCT else "Use it with care"
+    grade = "Do not trust it" if mean_pct > USABLE_PCT or unsolved else grade
     regret = "" if regret_pct is None else f", and dispatching with it costs {max(regret_pct, 0):.4f} % more"
     left_out = f" {diverged} samples diverged." * bool(diverged) + f" {unsolved} had no solution." * bool(unsolved)
     return f"{grade}: its loss is off by {mean_pct:.3g} % on average and {max_pct:.3g} % at most{regret}.{left_out}"

@@ -5,6 +5,7 @@ import pytest
 
 import gridceed as gc
 from gridceed.files import catalogue
+from gridceed.studies.losses import study_losses
 from tests import oracles
 
 
@@ -111,3 +112,22 @@ def test_a_derived_b_saves_whole_and_notices_a_changed_net(network, tmp_path, re
     net.line.loc[3, "in_service"] = False
     with pytest.warns(gc.GridceedWarning, match="has changed since"):
         gc.dispatch(net, b=loaded)
+
+
+def test_holding_q_mends_most_of_krons_error_and_the_verdict_says_so(network):
+    net = network("case30")
+    formulas = {method: gc.derive_b(net, method) for method in ("kron", "kron_q")}
+    study = study_losses(net, formulas, demand_mw=None, demand_band=None, samples=50, seed=0)
+    following, held = study.summary["mean_error_pct"]
+    assert held < 2.5 < 15 < following
+    assert "assuming that each unit's Q follows its P" in study.verdict
+
+
+def test_kron_with_q_held_gives_runpps_loss_near_its_operating_point():
+    net = saadat_net()
+    b = gc.derive_b(net, "kron_q")
+    for more_mw, tolerance in ((0, 1e-6), (5, 0.01)):
+        net.gen["p_mw"] += more_mw
+        pp.runpp(net, numba=False)
+        p = [net.res_ext_grid.at[0, "p_mw"], *net.gen["p_mw"]]
+        assert b.loss_mw(p) == pytest.approx(net.res_line["pl_mw"].sum(), rel=tolerance)
