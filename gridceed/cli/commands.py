@@ -43,7 +43,8 @@ def dispatch(system: o.System, strict: o.Strict = False, write_net: o.WriteNet =
     with session(locals()) as run:
         loaded = run.system()
         is_small = 0 < len(getattr(loaded, "bus", ())) <= BOUND_BY_DEFAULT_BUSES
-        result = gc.dispatch(loaded, **{"bound": is_small} | run.arguments())
+        arguments: dict[str, Any] = {"bound": is_small} | run.arguments()
+        result = gc.dispatch(loaded, **arguments)
         run.finish_dispatch(loaded, result, result)
 
 
@@ -145,7 +146,9 @@ def losses(
     system: Annotated[
         str, typer.Argument(metavar="NETWORK", help="A built-in or pandapower.networks name, or a file.")
     ],
-    method: Annotated[str | None, o.flag(None, "kron, taylor or fit. Default: all three, and the published B.")] = None,
+    method: Annotated[
+        str | None, o.flag(None, "kron, kron_q (with Q held), taylor or fit. Default: all, and the published B.")
+    ] = None,
     samples: Annotated[int, typer.Option(help="Fresh power flows to test on.")] = 200,
     demand_band: Annotated[
         tuple[float, float] | None, o.flag(None, "Fit and test over this band.", metavar="MW MW")

@@ -7,13 +7,15 @@ from typing import Annotated, Any
 
 import typer
 
+from gridceed.options import GOAL as GOAL_PANEL
 from gridceed.options import MODEL, OPTIONS
+from gridceed.options import WORKERS as WORKERS_PANEL
 
 _INPUT, _OUTPUT = "Input", "Output"
-GOAL = ("objective", "weight", "penalty", "emission_cap", "pollutant", "limits", "reserve_mw")
+GOAL = ("objective", "weight", "penalty", "emission_cap", "pollutant", "limits", "extend", "reserve_mw")
 NETWORK = ("model", "b", "flow_limit")
 BUDGET = ("seed", "population", "iterations", "max_evaluations", "time_limit", "polish")
-WORKERS = ("jobs", "scheduler")
+WORKERS = ("jobs", "scheduler", "progress")
 _DEFAULTS = {"objective": "cost", "solver": "auto", "polish": False, "jobs": 1}
 
 Command = Callable[..., None]
@@ -46,6 +48,8 @@ def with_flags(*shared: str) -> Callable[[Command], Command]:
 
 
 def _shared_flag(name: str) -> Any:
+    if name in _WITH_OWN_FORM:
+        return _WITH_OWN_FORM[name]
     option = OPTIONS[name]
     text, names = f"{option.description} {option.flag_note}".strip(), [option.flag] if option.flag else []
     kind = option.flag_type if name in _DEFAULTS else option.flag_type | None
@@ -70,6 +74,15 @@ Strict = Annotated[bool, flag(_OUTPUT, "Exit with 1 if the verification fails.",
 WriteNet = Annotated[
     str | None, flag(_OUTPUT, "Save the network with the result applied (.json or .xlsx).", metavar="FILE")
 ]
+
+_EXTEND = (
+    "A Python file of yours, which is run. Its function extend(f), or the one named after a colon, adds smooth "
+    "constraints and costs with f.p_mw, f.q_mvar, f.vm_pu, f.require and f.add_cost."
+)
+_WITH_OWN_FORM = {
+    "extend": Annotated[str | None, flag(GOAL_PANEL, _EXTEND, metavar="FILE.py")],
+    "progress": Annotated[bool | None, flag(WORKERS_PANEL, "Show a progress bar. Default: in a terminal.")],
+}
 
 _OF_EVERY_STUDY: dict[str, tuple[Any, Any]] = {
     "b_base_mva": (BBaseMva, None),

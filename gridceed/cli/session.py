@@ -12,6 +12,7 @@ from typing import Any, TextIO
 
 import typer
 
+from gridceed.cli.values import extension, numbers_and_words
 from gridceed.model.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
 from gridceed.options import OPTIONS
 
@@ -39,12 +40,12 @@ class Session:
 
     def arguments(self) -> dict[str, Any]:
         """The flags that go to the study under their own names."""
-        found = {name: value for name, value in self.flags.items() if name in OPTIONS and OPTIONS[name].flag_type}
-        found |= {
-            name: _numbers_and_words(name, found[name])
-            for name in ("penalty", "emission_cap", "reserve_mw")
-            if found.get(name)
-        }
+        found = {name: value for name, value in self.flags.items() if name in OPTIONS and name not in ("system", "out")}
+        for name in ("penalty", "emission_cap", "reserve_mw"):
+            if found.get(name) is not None:
+                found[name] = numbers_and_words(name, found[name])
+        if found.get("extend") is not None:
+            found["extend"] = extension(found["extend"])
         if "b" in found:
             found["b"] = self.b()
         return {name: value for name, value in found.items() if value is not None}
@@ -119,19 +120,6 @@ class Session:
         for path in filter(None, map(self.flags.get, ("write_net", "write_b"))):
             if not (Path(path).parent.is_dir() or (out and Path(path).parent == Path(out))):
                 raise InputError(f"Cannot write {path}: the folder {Path(path).parent} does not exist.")
-
-
-def _numbers_and_words(name: str, text: str) -> Any:
-    """A number, a word, or several of them by name, like co2=85,nox=max-max."""
-    if "=" in text:
-        pairs = [part.partition("=") for part in text.split(",")]
-        if not all(key.strip() and value.strip() for key, _, value in pairs):
-            raise InputError(f"Cannot read --{name.replace('_', '-')} {text!r}. Write it like co2=85,nox=300.")
-        return {key.strip(): _numbers_and_words(name, value.strip()) for key, _, value in pairs}
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def say(message: str) -> None:

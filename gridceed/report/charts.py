@@ -1,15 +1,18 @@
-"""The pictures. Each function draws one on the axes that it is given."""
+"""The pictures of single dispatches, fronts, formulas and solvers. Each function draws one on the given axes."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridceed.report.names import Names
 from gridceed.report.text import printable
+from gridceed.report.words import emission_label, objective_unit, pollutant_columns
 
 BLUE, ORANGE, RED, GREY, LIGHT = "#2166ac", "#e08214", "#c51b1b", "#555555", "#d5dbe1"
 SERIES = ("#2166ac", "#e08214", "#1b9e77", "#c51b7d", "#7570b3", "#8c510a", "#4db8d6", "#999933", "#555555", "#f4a6a6")
 NAMED_UNITS = 45
+SHARING_UNITS = 15
 SMALLEST_GAP_PCT = 1e-6
 
 
@@ -30,24 +33,55 @@ def setpoints(ax: Any, units: pd.DataFrame) -> None:
         ax.plot(x, units["optimal_p_mw"], "_", color=ORANGE, ms=2 * size, mew=2, label="optimum")
     ax.plot(x, p, "o", color=BLUE, ms=size - 1, label="output")
     ax.use_sticky_edges = False
-    if len(x) <= NAMED_UNITS:
-        names = [label(name, 14) for name in units["unit"]]
-        ax.set_xticks(x, names, rotation=90 * (sum(map(len, names)) > 45), fontsize=7 if len(x) > 20 else None)
-    ax.set(xlabel="unit", ylabel="MW")
-    _legend(ax)
+    name_ticks(ax, units["unit"], "unit")
+    ax.set_ylabel("MW")
+    legend(ax)
+
+
+def name_ticks(ax: Any, names: Any, noun: str) -> None:
+    """Every name along x if they fit, else some at even intervals."""
+    stride = 1 if len(names) <= NAMED_UNITS else -(-len(names) // 12)
+    shown = [label(name, 14) for name in list(names)[::stride]]
+    is_crowded = len(shown) * (max(map(len, shown)) + 1) > (100 if len(shown) > 20 else 65)
+    ax.set_xticks(range(0, len(names), stride), shown, rotation=90 * is_crowded, fontsize=6.5 if len(shown) > 20 else 9)
+    ax.set_xlabel(noun)
+
+
+def emission_shares(ax: Any, result: Any) -> None:
+    """Pollutants differ by orders of magnitude, so each is drawn as shares of its own total."""
+    columns = {"p_mw": "output"} | {key: own[0] for key, own in pollutant_columns(result, result.units).items()}
+    values = result.units.set_index("unit")[list(columns)].clip(lower=0)
+    shares = 100 * values / values.sum().replace(0, np.nan)
+    if len(shares) > SHARING_UNITS:
+        shares = shares.loc[shares.max(axis=1).nlargest(SHARING_UNITS).index]
+    width = 0.8 / len(columns)
+    for k, (column, name) in enumerate(columns.items()):
+        x = np.arange(len(shares)) - 0.4 + (k + 0.5) * width
+        ax.bar(x, shares[column], width, color=SERIES[(k - 1) % len(SERIES)] if k else LIGHT, label=label(name))
+    name_ticks(ax, shares.index, "unit" if len(shares) == len(values) else "the units with the largest shares")
+    ax.set_ylabel("share of the total, %")
+    legend(ax)
+
+
+def bus_prices(ax: Any, result: Any, names: Names) -> None:
+    prices = result.buses["price"]
+    ax.plot(prices.to_numpy().round(6), "o", color=BLUE, ms=4 if len(prices) < 200 else 2)
+    name_ticks(ax, list(map(names.bus, prices.index)), "bus")
+    ax.set_ylabel(label(f"{objective_unit(result)}/MWh"))
+    ax.ticklabel_format(axis="y", useOffset=False)
 
 
 def history(ax: Any, result: Any) -> None:
     ax.step(result.history.index, result.history, where="post", color=BLUE, label="best so far")
     if result.lower_bound is not None:
         ax.axhline(result.lower_bound, color=ORANGE, ls="--", label="lower bound")
-    ax.set(xlabel="evaluations", ylabel="objective", xscale="log")
+    ax.set(xlabel="evaluations", ylabel=label(f"objective, {objective_unit(result)}/h"), xscale="log")
     ax.ticklabel_format(axis="y", useOffset=False)
-    _legend(ax)
+    legend(ax)
 
 
-def voltages(ax: Any, buses: pd.DataFrame) -> None:
-    x = buses.index.to_numpy()
+def voltages(ax: Any, buses: pd.DataFrame, names: Names) -> None:
+    x = np.arange(len(buses))
     for column in ("min_vm_pu", "max_vm_pu"):
         ax.plot(
             x,
@@ -61,19 +95,19 @@ def voltages(ax: Any, buses: pd.DataFrame) -> None:
     outside = (buses["vm_pu"] > buses["max_vm_pu"] + 1e-5) | (buses["vm_pu"] < buses["min_vm_pu"] - 1e-5)
     if outside.any():
         ax.plot(x[outside], buses["vm_pu"][outside], "o", color=RED, ms=size + 1, label="violated")
-    ax.set(xlabel="bus", ylabel="pu")
-    ax.xaxis.get_major_locator().set_params(integer=True)
-    _legend(ax)
+    name_ticks(ax, list(map(names.bus, buses.index)), "bus")
+    ax.set_ylabel("pu")
+    legend(ax)
 
 
 def front(ax: Any, result: Any) -> None:
     best = result.best
     ax.plot(result.points["emission"], result.points["cost"], "o-", color=BLUE, ms=4, lw=1, label="front")
     ax.plot(best.emission, best.cost, "*", color=ORANGE, ms=16, label="best compromise")
-    ax.set(xlabel=f"emission, {best.emission_unit}/h", ylabel=r"cost, \$/h")
+    ax.set(xlabel=f"{label(emission_label(best))}, {best.emission_unit}/h", ylabel=r"cost, \$/h")
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(axis="x", nbins=6)
-    _legend(ax)
+    legend(ax)
 
 
 def parity(ax: Any, validations: dict[str, Any]) -> None:
@@ -90,7 +124,7 @@ def parity(ax: Any, validations: dict[str, Any]) -> None:
     ac = next(iter(validations.values())).samples["ac_loss_mw"]
     ax.plot([ac.min(), ac.max()], [ac.min(), ac.max()], color=GREY, lw=1, label="exact")
     ax.set(xlabel="AC loss, MW", ylabel="formula's loss, MW")
-    _legend(ax)
+    legend(ax)
 
 
 def error_by_load(ax: Any, validations: dict[str, Any]) -> None:
@@ -103,7 +137,7 @@ def error_by_load(ax: Any, validations: dict[str, Any]) -> None:
             label=label(name),
         )
     ax.set(xlabel="demand, MW", ylabel="mean error of the loss, %", yscale="log")
-    _legend(ax)
+    legend(ax)
 
 
 def convergence(ax: Any, curves: pd.DataFrame) -> None:
@@ -111,7 +145,7 @@ def convergence(ax: Any, curves: pd.DataFrame) -> None:
         gap = own["median_gap_pct"].clip(lower=SMALLEST_GAP_PCT)
         ax.plot(own["evaluations"], gap, color=SERIES[k % len(SERIES)], label=label(solver))
     ax.set(xlabel="evaluations", ylabel="median gap, %", yscale="log")
-    _legend(ax)
+    legend(ax)
 
 
 def boxes(ax: Any, runs: pd.DataFrame) -> None:
@@ -123,47 +157,6 @@ def boxes(ax: Any, runs: pd.DataFrame) -> None:
     ax.set(ylabel=f"gap, % (at least {SMALLEST_GAP_PCT:g} is drawn)", yscale="log")
 
 
-def stacked(ax: Any, result: Any) -> None:
-    p = result.p_mw
-    if p.shape[1] > len(SERIES):
-        largest = p.abs().mean().nlargest(len(SERIES) - 1).index
-        p = pd.concat(
-            [p[largest], p.drop(columns=largest).sum(axis=1).rename(f"{p.shape[1] - len(largest)} others")], axis=1
-        )
-    x, held = _edges(ax, result), np.vstack([p, p.iloc[-1:]]).T
-    ax.stackplot(
-        x, held.clip(min=0), labels=[label(name, 14) for name in p], colors=SERIES, step="post", alpha=0.85, lw=0
-    )
-    if (held < 0).any():
-        ax.stackplot(x, held.clip(max=0), colors=SERIES, step="post", alpha=0.85, lw=0)
-    ax.stairs(
-        result.steps["demand_mw"], x, baseline=None, color="black", lw=1.2 if len(p) < 500 else 0.3, label="demand"
-    )
-    ax.set_ylabel("MW")
-    _legend(ax)
-
-
-def price_and_emission(ax: Any, result: Any) -> None:
-    x, width = _edges(ax, result), 1.5 if len(result.steps) < 500 else 0.4
-    own = result.emission_unit if result.objective == "emission" else r"\$"
-    priced = result.steps["price"].notna().any()
-    ax.stairs(result.steps["price" if priced else "cost"], x, baseline=None, color=BLUE, lw=width)
-    ax.set_ylabel(f"marginal price, {own}/MWh" if priced else r"cost, \$/h", color=BLUE)
-    if result.emission is not None:
-        twin = ax.twinx()
-        twin.stairs(result.steps["emission"], x, baseline=None, color=ORANGE, lw=width)
-        twin.set_ylabel(f"emission, {result.emission_unit}/h", color=ORANGE)
-        twin.grid(False)
-
-
-def _edges(ax: Any, result: Any) -> Any:
-    x, index = np.arange(len(result.steps) + 1) * result.step_hours, result.steps.index
-    ax.set(
-        xlabel=f"hours from {index[0]}" if isinstance(index, pd.DatetimeIndex) else "hours from the start",
-        xlim=(0, x[-1]),
-    )
-    return x
-
-
-def _legend(ax: Any) -> None:
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=6, frameon=False, fontsize=8, columnspacing=1.2)
+def legend(ax: Any) -> None:
+    """Below the axes' labels, however tall they are. A picture's panel is a figure of its own."""
+    ax.figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=8, columnspacing=1.2)

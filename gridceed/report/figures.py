@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 
 from gridceed.model.errors import ignored_warnings
 from gridceed.report import charts
-from gridceed.report.network_map import network
+from gridceed.report.names import Names
+from gridceed.report.network_map import NetworkMap
+from gridceed.report.time_charts import schedule_panels
+from gridceed.report.words import emission_label, objective_unit, pollutant_columns
 
 Panel = tuple[str, Callable[[Any], None]]
 PANEL_INCHES = (6.0, 4.0)
@@ -23,16 +26,21 @@ class Picture(Figure):
 
 
 def panels(result: Any, verification: Any = None) -> list[Panel]:
-    kind = type(result).__name__
+    kind, plan = type(result).__name__, getattr(result, "best", result)
+    checked = result if kind == "Verification" else verification or getattr(result, "verification", None)
+    names, has_map = Names(plan, checked), getattr(checked, "buses", None) is not None
     found: list[Panel] = []
     if kind == "Front":
-        found = [("Cost against emission", partial(charts.front, result=result))]
-        found += [("The compromise's setpoints", partial(charts.setpoints, units=result.best.units))]
+        found = [(f"Cost against {emission_label(plan)}", partial(charts.front, result=result))]
+        found += [("The compromise's setpoints", partial(charts.setpoints, units=plan.units))]
     elif kind in ("Dispatch", "Audit"):
         found = [("Setpoints within their limits", partial(charts.setpoints, units=result.units))]
-        found += [("Convergence", partial(charts.history, result=result))] * (
-            getattr(result, "history", None) is not None
-        )
+        if getattr(result, "history", None) is not None:
+            found += [("Convergence", partial(charts.history, result=result))]
+        if len(pollutant_columns(result, result.units)) > 1:
+            found += [("Who emits what", partial(charts.emission_shares, result=result))]
+        if getattr(result, "buses", None) is not None and not has_map:
+            found += [("Bus prices", partial(charts.bus_prices, result=result, names=names))]
     elif kind in ("BValidation", "LossStudy"):
         each = result.validations if kind == "LossStudy" else {result.name: result}
         found = [("B against AC", partial(charts.parity, validations=each))]
@@ -43,25 +51,32 @@ def panels(result: Any, verification: Any = None) -> list[Panel]:
             found += [(f"{system}: convergence", partial(charts.convergence, curves=curves))]
             found += [(f"{system}: final gaps", partial(charts.boxes, runs=runs))]
     elif kind == "Schedule":
-        found = [("Output", partial(charts.stacked, result=result))]
-        found += [("Price and emission", partial(charts.price_and_emission, result=result))]
-    checked = result if kind == "Verification" else verification or getattr(result, "verification", None)
-    if checked is not None and checked.converged:
-        found += [("The network", partial(network, verification=checked))]
-        found += [("Bus voltages", partial(charts.voltages, buses=checked.buses))]
-    return found
+        found = schedule_panels(result, names)
+    return found + (_network_panels(None if plan is checked else plan, checked, names) if has_map else [])
 
 
-def overview(result: Any) -> Figure:
-    return figure(panels(result) or [("The power flow diverged", lambda ax: ax.set_axis_off())])
+def _network_panels(plan: Any, checked: Any, names: Names) -> list[Panel]:
+    drawn, buses = NetworkMap(checked, names), getattr(plan, "buses", None)
+    found: list[Panel] = [("Loading and voltage", drawn.state)]
+    if buses is not None:
+        found += [("Bus prices", partial(drawn.values, values=buses["price"], unit=f"{objective_unit(plan)}/MWh"))]
+        for column, (name, mass) in pollutant_columns(plan, buses, "marginal_emission").items():
+            found += [(f"Marginal {name} by bus", partial(drawn.values, values=buses[column], unit=f"{mass}/MWh"))]
+    return [*found, ("Bus voltages", partial(charts.voltages, buses=checked.buses, names=names))]
+
+
+def overview(result: Any, verification: Any = None) -> Figure:
+    why = "Nothing to draw" if getattr(result, "converged", True) else "The power flow diverged"
+    return figure(panels(result, verification) or [(why, lambda ax: ax.set_axis_off())])
 
 
 def figure(chosen: list[Panel]) -> Figure:
     columns = min(len(chosen), 2)
     rows = -(-len(chosen) // columns)
     picture = Picture((PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows), layout="constrained")
+    grid = picture.add_gridspec(rows, columns)
     for k, (title, draw) in enumerate(chosen):
-        ax = picture.add_subplot(rows, columns, k + 1)
+        ax = picture.add_subfigure(grid[k]).add_subplot()
         ax.set_title(charts.label(title, 60), loc="left", fontsize=11, fontweight="bold")
         ax.spines[["top", "right"]].set_visible(False)
         ax.set_axisbelow(True)

@@ -16,7 +16,26 @@ from gridceed.results.base import Result, flat
 def write_report(
     result: Result, folder: Source, verification: Result | None = None, *, name: str = "", notes: tuple[str, ...] = ()
 ) -> Path:
-    """Write any study's tables and its self-contained page, and return the page's path."""
+    """Write any study's tables as CSV, and a self-contained page with its verdict and pictures.
+
+    Parameters
+    ----------
+    result : Dispatch, Schedule, Front, Comparison, Audit, BValidation or Verification
+        What a study returned.
+    folder : path
+        It is made if need be. Earlier results in it are replaced, but never a table of your own.
+    verification : Verification
+        What `verify` found for the result. It adds the power flow's verdict and the maps of the network.
+    name : str
+        Of the system, for the title.
+    notes : tuple of str
+        Shown under the verdict.
+
+    Returns
+    -------
+    Path
+        That of report.html.
+    """
     if not isinstance(result, Result):
         raise InputError(f"write_report takes a study's result, not a {type(result).__name__}.")
     tables = _tables(result) | (_tables(verification, "verification_") if verification else {})
@@ -42,4 +61,10 @@ def _tables(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
             for key in next(iter(each.values())):
                 joined = pd.concat({name: own[key] for name, own in each.items()}, names=["name"])
                 found[key] = joined.droplevel(1)
+    if getattr(result, "_unit_columns", None):  # a schedule's commitment, reserve, curtailment and fuels
+        found[prefix + "units"] = result.units
+    if getattr(result, "emission_units", None) is not None:
+        names = ("emissions", "emission_units", "emission_prices", "penalty_factors")
+        own = {name: getattr(result, name, None) for name in names}
+        found[prefix + "pollutants"] = pd.DataFrame({name: each for name, each in own.items() if each is not None})
     return found

@@ -1,80 +1,104 @@
-"""The network with its loading, voltages and violations."""
+"""The network as a map: its loading, voltages and violations, or a value at each bus."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from gridceed.report.charts import RED
+from gridceed.report.charts import GREY, RED, label
+from gridceed.report.layout import layout
+from gridceed.report.names import Names
 
-NUMBERED_BUSES = 40
-LOADING = LinearSegmentedColormap.from_list("loading", ["#b8c2cc", "#e8b34a", "#b3400c"]).with_extremes(bad="#b8c2cc")
-
-
-def network(ax: Any, verification: Any) -> None:
-    buses, branches, violations = verification.buses, verification.branches, verification.violations
-    places = buses[["x", "y"]] if buses[["x", "y"]].notna().all(axis=None) else _layout(buses, branches)
-    ends = np.stack([places.loc[branches[end]].to_numpy() for end in ("from_bus", "to_bus")], axis=1)
-    share = (100 * branches["loading_percent"] / branches["max_loading_percent"].replace(np.inf, np.nan)).to_numpy(
-        dtype=float
-    )
-    small = len(buses) <= NUMBERED_BUSES
-    lines = LineCollection(list(ends), array=share, cmap=LOADING, norm=Normalize(0, 100), linewidths=2 if small else 1)
-    ax.add_collection(lines)
-    size = 130 if small else max(4, 3000 / len(buses))
-    reach = max(0.05, float((buses["vm_pu"] - 1).abs().max()))
-    colours = LinearSegmentedColormap.from_list("voltage", ["#8c6bb1", "#ffffff", "#4292c6"])
-    dots = ax.scatter(
-        *places.to_numpy().T,
-        size,
-        buses["vm_pu"],
-        cmap=colours,
-        vmin=1 - reach,
-        vmax=1 + reach,
-        edgecolors="#555555",
-        linewidths=0.4,
-        zorder=3,
-    )
-    for bus, (x, y) in places.iterrows() if small else ():
-        ax.text(x, y, str(bus), fontsize=6, ha="center", va="center_baseline", zorder=4)
-
-    passed = pd.MultiIndex.from_frame(branches[["et", "element"]]).isin(
-        list(zip(violations["et"], violations["element"], strict=True))
-    )
-    if passed.any():
-        ax.add_collection(LineCollection(list(ends[passed]), colors=RED, linewidths=4, zorder=2, label="overloaded"))
-    if buses["violated"].any():
-        marked = places[buses["violated"]].to_numpy().T
-        ax.scatter(
-            *marked,
-            2.2 * size + 10,
-            facecolors="none",
-            edgecolors=RED,
-            linewidths=1.5,
-            zorder=5,
-            label="limit violated here",
-        )
-    if passed.any() or buses["violated"].any():
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=8, markerscale=0.6)
-    ax.figure.colorbar(dots, ax=ax, label="voltage, pu", shrink=0.8, pad=0.02)
-    ax.figure.colorbar(lines, ax=ax, label="loading, % of limit", shrink=0.8, pad=0.02)
-    ax.set_axis_off()
+NAMED_BUSES = 40
+FITS_IN_A_DOT = 3  # characters
+OUTLYING_PCT = 2  # of a large net's buses at each end, whose values would leave all the others one colour
+AT_LIMIT_PCT = 99.9
+PALE = "#b8c2cc"
+LOADING = LinearSegmentedColormap.from_list("loading", [PALE, "#e8b34a", "#b3400c"]).with_extremes(bad=PALE)
+VOLTAGE = LinearSegmentedColormap.from_list("voltage", ["#8c6bb1", "#ffffff", "#4292c6"])
+VALUE = LinearSegmentedColormap.from_list("value", colormaps["RdYlBu_r"](np.linspace(0.17, 0.82, 9)))
 
 
-def _layout(buses: pd.DataFrame, branches: pd.DataFrame) -> pd.DataFrame:
-    """For a net with no map of its own."""
-    import networkx
+class NetworkMap:
+    def __init__(self, verification: Any, names: Names) -> None:
+        self.buses, self.branches, self.violations = verification.buses, verification.branches, verification.violations
+        self.names = names
+        self.is_small = len(self.buses) <= NAMED_BUSES
+        self.dot_size = 130 if self.is_small else min(max(5, 5000 / len(self.buses)), 60)
 
-    graph = networkx.Graph(zip(branches["from_bus"], branches["to_bus"], strict=True))
-    graph.add_nodes_from(buses.index)
-    if len(graph) <= 300 and networkx.is_connected(graph):
-        found = networkx.kamada_kawai_layout(graph)
-    else:
-        found = (
-            networkx.spring_layout(graph, seed=0, iterations=50)
-            if len(graph) <= 2000
-            else networkx.spectral_layout(graph)
-        )
-    return pd.DataFrame(found, ["x", "y"]).T.loc[buses.index]
+    @cached_property
+    def places(self) -> pd.DataFrame:
+        own = self.buses[["x", "y"]]
+        return own if own.notna().all(axis=None) and own.nunique().max() > 1 else layout(self.buses, self.branches)
+
+    @cached_property
+    def segments(self) -> Any:
+        return np.stack([self.places.loc[self.branches[end]].to_numpy() for end in ("from_bus", "to_bus")], axis=1)
+
+    @cached_property
+    def loading(self) -> Any:
+        """In percent of each branch's limit."""
+        allowed = self.branches["max_loading_percent"].replace(np.inf, np.nan)
+        return (100 * self.branches["loading_percent"] / allowed).to_numpy(dtype=float)
+
+    def state(self, ax: Any) -> None:
+        width = 2 if self.is_small else 1
+        lines = LineCollection(list(self.segments), array=self.loading, cmap=LOADING, norm=Normalize(0, 100), lw=width)
+        ax.add_collection(lines)
+        reach = max(0.05, float((self.buses["vm_pu"] - 1).abs().max()))
+        dots = self._dots(ax, self.buses["vm_pu"], VOLTAGE, Normalize(1 - reach, 1 + reach))
+        violated = list(zip(self.violations["et"], self.violations["element"], strict=True))
+        self._mark(ax, pd.MultiIndex.from_frame(self.branches[["et", "element"]]).isin(violated), RED, "overloaded")
+        if self.buses["violated"].any():
+            marked, style = self.places[self.buses["violated"]].to_numpy().T, {"facecolors": "none", "edgecolors": RED}
+            ax.scatter(
+                *marked, 2.2 * self.dot_size + 10, lw=0.7 * width, zorder=5, label="limit violated here", **style
+            )
+        ax.figure.colorbar(dots, ax=ax, label="voltage, pu", shrink=0.8, pad=0.02)
+        if not np.isnan(self.loading).all():
+            ax.figure.colorbar(lines, ax=ax, label="loading, % of limit", shrink=0.8, pad=0.02)
+        self._finish(ax)
+
+    def values(self, ax: Any, values: pd.Series, unit: str) -> None:
+        """With the branches at their limits, which are what sets buses apart."""
+        values = values.reindex(self.buses.index).astype(float)
+        ax.add_collection(LineCollection(list(self.segments), colors=PALE, lw=1.2 if self.is_small else 0.5))
+        self._mark(ax, self.loading >= AT_LIMIT_PCT, "black", "branch at or over its limit")
+        outlying = OUTLYING_PCT / 100 * (len(values) > 100)
+        least, most = np.nan_to_num(values.quantile([outlying, 1 - outlying]))
+        is_even = most - least < 1e-3 * max(abs(least), abs(most)) or most - least < 1e-9
+        margin = (0.05 * abs(most) if abs(most) > 1e-9 else 1.0) * is_even
+        dots = self._dots(ax, values, VALUE, Normalize(least - margin, most + margin))
+        ends = "both" if outlying else "neither"
+        bar = ax.figure.colorbar(dots, ax=ax, label=label(unit), shrink=0.8, pad=0.02, extend=ends)
+        bar.formatter.set_useOffset(False)
+        if not self.is_small and values.max() - values.min() > max(1e-3 * abs(most), 1e-9):
+            for word, marker, bus in (("highest", "^", values.idxmax()), ("lowest", "v", values.idxmin())):
+                text = f"{word}: {values[bus]:.4g} at {label(self.names.element('bus', bus), 16)}"
+                ax.plot(*self.places.loc[bus], marker, ms=9, mfc="none", color="black", zorder=6, label=text)
+        self._finish(ax)
+
+    def _dots(self, ax: Any, values: pd.Series, colours: Any, norm: Normalize) -> Any:
+        names = [label(self.names.bus(bus), 12) for bus in self.buses.index] if self.is_small else []
+        inside = all(len(name) <= FITS_IN_A_DOT for name in names)
+        style = {"edgecolors": GREY, "linewidths": 0.4 if len(values) < 500 else 0.1, "zorder": 3}
+        size = self.dot_size if inside else self.dot_size / 2
+        dots = ax.scatter(*self.places.to_numpy().T, size, values, cmap=colours, norm=norm, **style)
+        for name, place in zip(names, self.places.to_numpy(), strict=False):
+            text = {"fontsize": 6, "ha": "center", "va": "center_baseline", "zorder": 6}
+            ax.annotate(name, place, (0, 0 if inside else 8), textcoords="offset points", **text)
+        return dots
+
+    def _mark(self, ax: Any, chosen: Any, colour: str, text: str) -> None:
+        if chosen.any():
+            style = {"lw": 3.5, "zorder": 2} if self.is_small else {"lw": 2, "zorder": 4}
+            ax.add_collection(LineCollection(list(self.segments[chosen]), colors=colour, label=text, **style))
+
+    def _finish(self, ax: Any) -> None:
+        if ax.get_legend_handles_labels()[0]:
+            ax.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=7.5, markerscale=0.7)
+        ax.set_axis_off()

@@ -8,23 +8,31 @@ from importlib.metadata import version
 from typing import Any
 
 from gridceed import __version__
-from gridceed.report.content import Section, document
-from gridceed.report.text import cells, printable
+from gridceed.report.content import document
+from gridceed.report.document import Section
+from gridceed.report.text import cells, printable, setting
 
-LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "casadi")
+LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "casadi", "highspy", "clarabel")
+PAGE_ROWS = 300
+UNSCROLLED_ROWS = 48
 _POLICY = "default-src 'none';img-src data:;style-src 'unsafe-inline'"
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2630;background:#fff;max-width:1120px;margin:2rem auto;padding:0 1rem}
 h1{font-size:1.5rem;margin:0 0 .8rem;overflow-wrap:anywhere}h3{font-size:1rem;margin:0 0 .4rem}
 .verdict{font-size:1.15rem;padding:.8rem 1rem;border-left:6px solid;border-radius:4px;margin:0 0 1.2rem}
+p{overflow-wrap:anywhere}
 .good{background:#e8f5ec;border-color:#2e8b57}.warn{background:#fff6e0;border-color:#d99400}
 .bad{background:#fdeaea;border-color:#c51b1b}
 .pictures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(440px,100%),1fr));gap:1rem}img{width:100%}
 .sections{display:flex;flex-wrap:wrap;gap:1.6rem 3rem;margin-top:1.6rem;align-items:flex-start}
-section{max-width:100%;max-height:36rem;overflow:auto}section p{color:#5b6770;margin:.3rem 0}
+section{max-width:100%}.rows{overflow:auto}.long{max-height:36rem;border-bottom:2px solid #9aa5ae}
+section p{color:#5b6770;margin:.3rem 0;font-size:.85rem;width:0;min-width:max(100%,16rem)}
+.headline{display:flex;flex-wrap:wrap;gap:.6rem 2.5rem;margin:0 0 1.4rem}dt{color:#5b6770}
+dd{margin:0;font-size:1.3rem;font-weight:600}small{font-weight:400;color:#5b6770}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:.9rem}
 td,th{padding:.2rem .6rem;border-bottom:1px solid #e3e7eb;max-width:44rem}
-thead th{border-bottom:2px solid #9aa5ae;position:sticky;top:0;background:#fff}tbody th{font-weight:400;color:#5b6770}
+thead~tbody td{white-space:nowrap}tbody th{font-weight:400;color:#5b6770}
+thead th{vertical-align:top;border-bottom:2px solid #9aa5ae;position:sticky;top:0;background:#fff}
 """
 
 
@@ -37,6 +45,7 @@ def page(result: Any, verification: Any = None, name: str = "", notes: tuple[str
         f'<img alt="{_text(panel[0])}" src="data:image/png;base64,{base64.b64encode(png(figure([panel]))).decode()}">'
         for panel in panels(result, verification)
     )
+    figures = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in found.headline)
     versions = [
         ("gridceed", __version__),
         ("Python", platform.python_version()),
@@ -44,7 +53,7 @@ def page(result: Any, verification: Any = None, name: str = "", notes: tuple[str
     ]
     sections = [
         *found.sections,
-        Section("Settings", facts=[(key, str(value)) for key, value in getattr(result, "settings", {}).items()]),
+        Section("Settings", facts=[(key, setting(value)) for key, value in getattr(result, "settings", {}).items()]),
         Section("Versions", facts=[*versions, ("written", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC")]),
     ]
     return (
@@ -53,37 +62,45 @@ def page(result: Any, verification: Any = None, name: str = "", notes: tuple[str
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{title}</title><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>\n"
         f'<p class="verdict {found.tone}">{_text(found.verdict)}</p>\n'
+        + f'<dl class="headline">{figures}</dl>\n' * bool(figures)
         + "".join(f"<p>Note: {_text(note)}</p>\n" for note in notes)
         + f'<div class="pictures">{pictures}</div>\n'
-        f'<div class="sections">{"".join(map(_section, sections))}</div></body></html>\n'
+        f'<div class="sections">{"".join(_section(each, PAGE_ROWS) for each in sections)}</div></body></html>\n'
     )
 
 
 def fragment(result: Any) -> str:
     """For a notebook, in the notebook's own style."""
     found = document(result)
-    sections = "".join(_section(section) for section in found.sections if not section.page_only)
+    sections = "".join(_section(each, each.brief_rows) for each in found.sections if not each.page_only)
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(found.title)}.</b> {_text(found.verdict)}</p>'
         f'<div style="display:flex;flex-wrap:wrap;gap:0 2em">{sections}</div></div>'
     )
 
 
-def _section(section: Section) -> str:
-    if section.table is None and not section.facts:
+def _section(section: Section, most_rows: int) -> str:
+    table, note = section.cut_to(most_rows)
+    if table is None and not section.facts:
         return ""
     head, body = "", [_cell("th", label) + _cell("td", value) for label, value in section.facts]
-    if section.table is not None:
-        headers, rows, numeric = cells(section.table)
+    if table is not None:
+        headers, rows, numeric = cells(table)
         head = f"<thead><tr>{''.join(_cell('th', *cell) for cell in zip(headers, numeric, strict=True))}</tr></thead>"
         body = ["".join(_cell("td", *cell) for cell in zip(row, numeric, strict=True)) for row in rows]
-    note = f"<p>{_text(section.note)}</p>" if section.note else ""
     lines = "".join(f"<tr>{row}</tr>\n" for row in body)
-    return f"<section><h3>{_text(section.title)}</h3>{note}<table>{head}<tbody>{lines}</tbody></table></section>\n"
+    kind = "rows long" if len(body) > UNSCROLLED_ROWS else "rows"
+    return (
+        f'<section><h3>{_text(section.title)}</h3><div class="{kind}"><table>{head}<tbody>{lines}</tbody></table></div>'
+        + f"<p>{_text(note)}</p>" * bool(note)
+        + "</section>\n"
+    )
 
 
 def _cell(tag: str, text: str, is_number: bool = False) -> str:
-    return f'<{tag} style="text-align:{"right" if is_number else "left"}">{_text(text)}</{tag}>'
+    words, _, unit = _text(text).partition("\n")
+    below = f"<br><small>{unit}</small>" * bool(unit)
+    return f'<{tag} style="text-align:{"right" if is_number else "left"}">{words}{below}</{tag}>'
 
 
 def _text(text: str) -> str:

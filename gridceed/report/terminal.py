@@ -5,14 +5,19 @@ from typing import Any
 
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from gridceed.report.content import BAD, GOOD, WARN, document
+from gridceed.report.content import document
+from gridceed.report.document import BAD, GOOD, WARN
 from gridceed.report.text import cells, printable
 
 _STYLES = {GOOD: "bold green", WARN: "bold yellow", BAD: "bold red"}
+GAP = 2  # between columns
+WRAPPED_WIDTH = 16  # what a column of long text may be narrowed to
 
 
 def show(console: Console, result: Any, verification: Any = None) -> None:
@@ -23,24 +28,45 @@ def show(console: Console, result: Any, verification: Any = None) -> None:
         if section.page_only:
             continue
         console.print(Text(f"\n{printable(section.title)}", "bold"))
-        if section.table is not None:
-            show_table(console, section.table)
+        table, note = section.cut_to(section.brief_rows)
+        if table is not None:
+            show_table(console, table)
         width = max((len(label) for label, _ in section.facts), default=0)
         for label, value in section.facts:
             console.print(Text(f"  {label:<{width}}  {printable(value)}"))
-        if section.note:
-            console.print(Text(f"  {section.note}", "dim"))
+        if note:
+            console.print(Padding(Text(printable(note), "dim"), (0, 0, 0, 2), expand=False))
     console.print(Text(f"\n{printable(found.verdict)}", _STYLES[found.tone]))
 
 
 def show_table(console: Console, frame: pd.DataFrame) -> None:
+    """One that is too wide is continued below, so that no digit is cut off."""
     headers, rows, numeric = cells(frame)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
-    for header, is_number in zip(headers, numeric, strict=True):
-        table.add_column(Text(header), justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console.print(table)
+    lines = max((header.count("\n") for header in headers), default=0)
+    for part, columns in enumerate(_fitting(headers, rows, numeric, console.width)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+        for k in columns:
+            header = Text(headers[k] + "\n " * (lines - headers[k].count("\n")))
+            table.add_column(header, justify="right" if numeric[k] else "left", no_wrap=numeric[k], overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(row[k]) for k in columns))
+        if part:
+            console.print()
+        console.print(table)
+
+
+def _fitting(headers: list[str], rows: list[list[str]], numeric: list[bool], width: int) -> list[list[int]]:
+    """The columns in groups that fit, each led by the first column."""
+    widths = []
+    for k, header in enumerate(headers):
+        widest = max(map(cell_len, [*header.split("\n"), *(row[k] for row in rows)]))
+        widths.append(GAP + (widest if numeric[k] else min(widest, WRAPPED_WIDTH)))
+    groups = [[0]] if headers else []
+    for k in range(1, len(headers)):
+        if len(groups[-1]) > 1 and sum(widths[own] for own in groups[-1]) + widths[k] > width:
+            groups.append([0])
+        groups[-1].append(k)
+    return groups
 
 
 def as_text(result: Any) -> str:

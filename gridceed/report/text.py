@@ -1,21 +1,36 @@
 """Numbers, names and tables as text."""
 
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridceed.model.profile import step_label
 from gridceed.results.base import flat
 
+MOST_DECIMALS = 6
+HUGE = 1e12
 
-def number(value: Any, digits: int = 4) -> str:
-    """Fixed decimals, unless the value is too small to show in them."""
+
+def number(value: Any) -> str:
+    """With no trailing zeros, and nothing but 0 for what a solver leaves of one."""
     if value is None or value != value:
         return "–"
-    if 0 < abs(value) < 10.0 ** (2 - digits) or abs(value) >= 1e12:
+    if abs(value) >= HUGE:
         return f"{value:.3g}"
-    return f"{value + 0.0:.{digits + 2 * (0 < abs(value) < 1)}f}"
+    decimals = 4 if abs(value) >= 1 else MOST_DECIMALS
+    return f"{round(value, decimals) + 0.0:.{decimals}f}".rstrip("0").removesuffix(".")
+
+
+def setting(value: Any) -> str:
+    """An argument as a user would type it."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}={setting(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(setting, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
@@ -35,10 +50,12 @@ def _column_text(column: pd.Series) -> list[str]:
     if column.dtype == bool:
         return ["yes" if value else "no" for value in column]
     if not pd.api.types.is_float_dtype(column):
-        return ["–" if pd.isna(value) else printable(value) for value in column]
-    sizes = column[np.isfinite(column)].abs()
-    largest = sizes.max() if len(sizes) else 0
-    if column.name in ("p_value", "mismatch_mw", "slack_error_mw") or 0 < largest < 1e-4:
+        return ["–" if pd.isna(value) else printable(step_label(value)) for value in column]
+    if column.name == "p-value":
         return ["–" if value != value else f"{value:.2g}" for value in column]
-    decimals = 2 if largest >= 1e4 else 4 if largest >= 0.1 else 6
-    return ["–" if value != value else f"{round(value, decimals) + 0.0:.{decimals}f}" for value in column]
+    values = column.to_numpy(dtype=float)
+    plain = values[np.abs(values) < HUGE]
+    largest = np.abs(plain).max(initial=0)
+    most = 2 if largest >= 1e4 else 4 if largest >= 0.1 else MOST_DECIMALS
+    decimals = next(d for d in range(most + 1) if np.array_equal(plain.round(most).round(d), plain.round(most)))
+    return [f"{round(value, decimals) + 0.0:.{decimals}f}" if abs(value) < HUGE else number(value) for value in values]

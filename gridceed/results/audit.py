@@ -11,7 +11,58 @@ from gridceed.results.verification import Verification
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Audit(Result):
-    """`feasible` allows for the rounding of the printed digits, and `verdict` says whether that was needed."""
+    """Given outputs, evaluated and set against the optimum. A field that does not apply is None.
+
+    Attributes
+    ----------
+    feasible : bool
+        Whether every limit holds, allowing for the rounding of the printed digits.
+    verdict : str
+        The same in words, which say whether that allowance was needed.
+    p_mw : Series
+        The given outputs in MW, by unit.
+    units : DataFrame
+        As in a Dispatch, with `optimal_p_mw`, each unit's output at the optimum.
+    cost : float
+        The true cost per hour.
+    emission : float
+        Of the chosen pollutant, per hour.
+    emission_unit : str
+        Its mass: kg, t or lb.
+    emissions, emission_units : Series
+        Each pollutant's emission per hour, and its mass.
+    objective : str
+        cost, emission or combined.
+    objective_value : float
+        Its value per hour.
+    demand_mw : float
+        The total demand in MW.
+    loss_mw : float
+        The model's losses in MW; None, like the mismatch, if the power flow diverges.
+    mismatch_mw : float
+        Generation less demand and losses, in MW.
+    decimals : int
+        How many the outputs were printed with.
+    rounding_mw : float
+        The largest mismatch that rounding can explain, in MW.
+    violations : DataFrame
+        Each limit that is passed: `kind`, `unit`, `value`, `limit`, and whether `rounding` explains it.
+    optimum : float
+        The least objective per hour that was found.
+    optimum_status : str
+        optimal (proven), local (a local optimum) or feasible.
+    lower_bound : float
+        No dispatch has a lower objective per hour.
+    gap, gap_pct : float
+        The objective less the optimum, per hour and in percent. Below zero only if the dispatch is infeasible or
+        rounded.
+    model : str
+        The model of the network.
+    verification : Verification
+        On a net, what `runpp` finds with these outputs.
+    settings : dict
+        What is needed to run it again.
+    """
 
     feasible: bool
     verdict: str
@@ -25,15 +76,15 @@ class Audit(Result):
     objective: str
     objective_value: float
     demand_mw: float
-    loss_mw: float | None  # None, like the mismatch, if the power flow diverges
-    mismatch_mw: float | None  # generation less demand and losses
+    loss_mw: float | None
+    mismatch_mw: float | None
     decimals: int
-    rounding_mw: float  # the largest mismatch that rounding can explain
-    violations: pd.DataFrame  # kind, unit, value, limit, and whether rounding explains it
+    rounding_mw: float
+    violations: pd.DataFrame
     optimum: float | None
     optimum_status: str | None
     lower_bound: float | None
-    gap: float | None  # value less optimum; below zero only if the dispatch is infeasible or rounded
+    gap: float | None
     gap_pct: float | None
     model: str
     verification: Verification | None

@@ -17,15 +17,32 @@ class Result:
     """Display loads `report` on demand, the one exception to the direction of imports."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain data, with tables as lists of records."""
+        """The fields as plain data, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Tables are lists of records, and a number that is missing or infinite is None.
+        """
         own = fields(self)  # type: ignore[arg-type]
         return {item.name: plain(getattr(self, item.name)) for item in own if not item.metadata.get("hidden")}
 
-    def plot(self) -> Any:
-        """This study's pictures, as a matplotlib Figure."""
+    def plot(self, verification: "Result | None" = None) -> Any:
+        """This study's pictures. No window opens.
+
+        Parameters
+        ----------
+        verification : Verification
+            That of a dispatch on a net. It adds maps of loading and voltage, bus prices and marginal emissions.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and `savefig` saves it.
+        """
         from gridceed.report.figures import overview
 
-        return overview(self)
+        return overview(self, verification)
 
     def __repr__(self) -> str:
         from gridceed.report.terminal import as_text

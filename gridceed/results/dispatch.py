@@ -18,8 +18,9 @@ class Dispatch(Result):
     p_mw : Series
         The generating units' outputs in MW, by name.
     units : DataFrame
-        One row for each: `unit`, `p_mw`, `cost`, `emission`, `p_min_mw` and `p_max_mw`; `emission_<name>` for each named
-        pollutant; `fuel` and `reserve_mw` where they apply; and on a net `et`, `element`, `q_mvar` and `vm_pu`.
+        One row for each: `unit`, `p_mw`, `cost` and `emission` per hour, `p_min_mw` and `p_max_mw`; `emission_<name>`
+        for each named pollutant; `fuel` and `reserve_mw` where they apply; and on a net `et`, `element`, `q_mvar` and
+        `vm_pu`.
     flexible : DataFrame
         The loads, storage and DC lines that are decisions: `et`, `element`, `p_mw`, `q_mvar` and `cost`, in each
         element's own sign convention.
@@ -144,3 +145,4 @@ class Dispatch(Result):
     seconds: float
     settings: dict[str, Any] = field(default_factory=dict)
     _intent: Intent | None = hidden()
+    _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

@@ -11,11 +11,30 @@ from gridceed.results.dispatch import Dispatch
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Front(Result):
-    """The non-dominated points, from the least emission to the least cost."""
+    """The non-dominated points, from the least emission to the least cost.
+
+    Attributes
+    ----------
+    points : DataFrame
+        One row for each: the `weight` or `emission_cap` that gave it, `cost` and `emission` per hour, `loss_mw`,
+        `gap_pct`, `status`, its fuzzy `membership`, and whether it is the `best`.
+    p_mw : DataFrame
+        point × unit: the outputs in MW.
+    best : Dispatch
+        The best compromise: the point with the greatest membership.
+    method : str
+        weights or caps.
+    seconds : float
+        How long it took.
+    settings : dict
+        What is needed to run it again.
+    dispatches : tuple of Dispatch
+        Every point in full. They are left out of the JSON.
+    """
 
     points: pd.DataFrame
-    p_mw: pd.DataFrame  # point × unit
-    best: Dispatch  # the fuzzy best compromise
+    p_mw: pd.DataFrame
+    best: Dispatch
     method: str
     seconds: float
     settings: dict[str, Any] = field(default_factory=dict)

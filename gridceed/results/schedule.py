@@ -24,7 +24,8 @@ class Schedule(Result):
     storage : DataFrame
         `step`, `element`, `p_mw` (positive while it charges) and `e_mwh` at the step's end.
     flexible : DataFrame
-        `step`, `et`, `element`, `p_mw`, `q_mvar` and `cost` per hour of the loads, storage and DC lines that are decisions.
+        `step`, `et`, `element`, `p_mw`, `q_mvar` and `cost` per hour of the loads, storage and DC lines that are
+        decisions.
     cost : float
         In total, with `start_cost`.
     start_cost : float
@@ -63,8 +64,10 @@ class Schedule(Result):
         Whether every check passed; None if none was run.
     violations : DataFrame
         What the checks found, by step.
+    runpp_start : str
+        The call with which your own `runpp` finds the hardest step's operating point.
     step_hours : float
-        A step's length.
+        A step's length in hours.
     solver, model : str
         Their names.
     seed : int
@@ -101,6 +104,7 @@ class Schedule(Result):
     status: str
     ok: bool | None
     violations: pd.DataFrame | None
+    runpp_start: str | None = None
     step_hours: float
     solver: str
     model: str
@@ -112,6 +116,9 @@ class Schedule(Result):
 
     @property
     def units(self) -> pd.DataFrame:
-        """`p_mw` in long form, a row for each step and unit; with `on`, `reserve_mw`, `curtailed_mw` and `fuel` where they apply."""
+        """`p_mw` in long form, a row for each step and unit.
+
+        It has `on`, `reserve_mw`, `curtailed_mw` and `fuel` where they apply.
+        """
         long = self.p_mw.rename_axis(columns="unit").stack(future_stack=True).rename("p_mw").reset_index()
         return long.assign(**{name: values.ravel() for name, values in (self._unit_columns or {}).items()})

@@ -10,7 +10,9 @@ from gridceed.results.base import Result, hidden
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verification(Result):
-    """What `runpp` found. The numbers are None if it diverged. Of a schedule, they are totals or the worst of its steps.
+    """What `runpp` found.
+
+    The numbers are None if it diverged. Of a schedule, they are totals or the worst of its steps.
 
     Attributes
     ----------
@@ -21,15 +23,16 @@ class Verification(Result):
     slack_error_mw : float
         The largest distance of a slack from its planned output.
     loss_mw : float
-        The branches' losses.
+        The branches' losses in MW; of a schedule, their mean.
     cost, emission : float
-        At the outputs that the flow gives.
+        Per hour, at the outputs that the flow gives.
     emission_unit : str
         The mass of `emission`.
     emissions : Series
         By pollutant.
     violations : DataFrame
-        `kind` (pandapower's column, such as max_q_mvar), `et`, `element`, `value` and `limit`; for a schedule, `step` too.
+        `kind` (pandapower's column, such as max_q_mvar), `et`, `element`, `value` and `limit`; for a schedule, `step`
+        too.
     limits : DataFrame
         Your own limits at that flow: `name`, `value`, `min` and `max`.
     reserve_mw : float

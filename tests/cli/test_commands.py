@@ -43,14 +43,14 @@ def test_the_demo_prints_its_evidence_and_writes_a_net_that_confirms_it():
     ("command", "key", "tables", "pictures"),
     [
         ("dispatch case30 --model ac", "verification", {"units", "verification_violations"}, 3),
-        ("pareto ieee9 --points 4 --method caps", "points", {"points", "best_units"}, 4),
+        ("pareto ieee9 --points 4 --method caps", "points", {"points", "best_units"}, 6),
         (
             "compare unit13 unit6 --solvers sar,fpa:paper --runs 3 --max-evaluations 300",
             "summary",
             {"runs", "tests"},
             4,
         ),
-        ("schedule unit6 --profile day.csv --objective combined --penalty 40", "p_mw", {"p_mw", "steps"}, 2),
+        ("schedule unit6 --profile day.csv --objective combined --penalty 40", "p_mw", {"p_mw", "steps"}, 3),
         ("losses ieee9 --samples 20 --write-b b.csv", "mean_error_pct", {"summary", "samples"}, 2),
         ("audit ieee9 day.csv", "mismatch_mw", {"units", "violations"}, 3),
     ],

@@ -9,9 +9,9 @@ def test_every_result_prints_displays_and_plots(network):
     net.bus["geo"] = None
     dispatch = gc.dispatch(net)
     for result, words, panels in (
-        (dispatch, f"{dispatch.cost:.4f}", 1),
+        (dispatch, f"{round(dispatch.cost, 4)} $/h", 2),
         (gc.verify(net, dispatch), "confirms", 2),
-        (gc.dispatch(case, solver="ep", seed=0), "above the optimum", 2),
+        (gc.dispatch(case, solver="ep", seed=0), "of the best possible", 2),
         (gc.audit(case, [100] * 13), "Infeasible", 1),
         (gc.pareto(net, points=3), "compromise", 2),
         (gc.compare(case, ["pso"], runs=1, max_evaluations=100), "pso", 2),

@@ -1,0 +1,55 @@
+"""From the text of a flag to the value that a study takes."""
+
+import runpy
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gridceed.model.errors import GridceedError, InputError
+
+
+def numbers_and_words(name: str, text: str) -> Any:
+    """A number, a word, or several of them by name, like co2=85,nox=max-max."""
+    if "=" in text:
+        pairs = [[side.strip() for side in part.split("=")] for part in text.split(",")]
+        flag = f"--{name.replace('_', '-')}"
+        if not all(len(pair) == 2 and all(pair) for pair in pairs):
+            raise InputError(f"Cannot read {flag} {text!r}. Write it like co2=85,nox=300.")
+        if len({key for key, _ in pairs}) < len(pairs):
+            raise InputError(f"{flag} {text!r} gives a pollutant twice.")
+        return {key: numbers_and_words(name, value) for key, value in pairs}
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def extension(text: str) -> Callable[[Any], None]:
+    """The function that FILE.py or FILE.py:name means. A fault in it is bad input, and is told with its line."""
+    file, _, name = (text, "", "extend") if text.endswith(".py") else text.rpartition(":")
+    if not (file.endswith(".py") and Path(file).is_file()):
+        raise InputError(f"--extend takes a Python file that exists, as FILE.py or FILE.py:function, not {text!r}.")
+    try:
+        function = runpy.run_path(file).get(name)
+    except Exception as error:
+        raise _fault_in(file, error) from None
+    if not callable(function):
+        raise InputError(f"{file} has no function {name}(f).")
+    source = Path(file).read_bytes()
+
+    def extend(step: Any, source: bytes = source) -> None:  # with the source in it, an edited file does not resume
+        try:
+            function(step)
+        except (GridceedError, RuntimeError):  # the study explains these
+            raise
+        except Exception as error:
+            raise _fault_in(file, error) from None
+
+    extend.__name__ = text
+    return extend
+
+
+def _fault_in(file: str, error: Exception) -> InputError:
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    return InputError(f"{file}{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}")

@@ -1,0 +1,164 @@
+"""One set of outputs: a dispatch, an audit, or the compromise on a front."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.report.content import shared
+from gridceed.report.content.verification import of_verification
+from gridceed.report.document import BAD, GOOD, WARN, Document, Facts, Section, facts, headed, headline
+from gridceed.report.names import ELEMENT_HEADINGS, Names, places
+from gridceed.report.text import number
+from gridceed.report.words import emission_label, limit_kind, objective_unit, pollutant_columns
+
+NEGLIGIBLE_MW = 1e-5
+_POWER = {"p_mw": "P\nMW", "q_mvar": "Q\nMvar"}
+
+
+def of_dispatch(result: Any, names: Names) -> Document:
+    sections = [
+        *_units(result, "Setpoints", _POWER | {"vm_pu": "voltage\npu", "reserve_mw": "reserve\nMW"}),
+        *_flexible(result, names),
+        Section("Totals", facts=_totals(result, names)),
+        *shared.pollutants(result, "/h"),
+        *shared.own_limits(result.limits, f"{objective_unit(result)}/h"),
+        *shared.binding_limits(result, names),
+        *_buses(result, names),
+    ]
+    title = f"Dispatch: {result.objective}, model {result.model}"
+    return Document(title, shared.standing(result, "/h"), GOOD, sections, _headline(result))
+
+
+def _headline(result: Any) -> Facts:
+    return headline(
+        ("cost", result.cost, "$/h"),
+        (emission_label(result), result.emission, f"{result.emission_unit}/h"),
+        ("demand", result.demand_mw, "MW"),
+        ("losses", None if result.model in ("lossless", "dc") else result.loss_mw, "MW"),
+        ("marginal price", getattr(result, "price", None), f"{objective_unit(result)}/MWh"),
+    )
+
+
+def _totals(result: Any, names: Names) -> Facts:
+    own, h, flexible = objective_unit(result), result.penalty_factor, result.flexible
+    h = None if shared.has_named_pollutants(result) else "one per unit" if isinstance(h, pd.Series) else h
+    drawn = None if flexible is None else flexible["p_mw"][flexible["et"] != "dcline"].sum()
+    fixed = result.fixed_injection_mw + (drawn or 0)
+    solver = result.solver + " + polish" * result.polished + f", seed {result.seed}" * (result.seed is not None)
+    held = result.units["reserve_mw"].sum() if "reserve_mw" in result.units else None
+    return facts(
+        ("cost", result.cost, "$/h"),
+        (emission_label(result), result.emission, f"{result.emission_unit}/h"),
+        ("objective", result.objective_value if result.objective == "combined" else None, f"{own}/h"),
+        ("weight", result.weight, ""),
+        ("penalty factor", h, "" if isinstance(h, str) else f"$/{result.emission_unit}"),
+        *shared.cap_facts(result, "/h"),
+        ("lower bound", result.lower_bound, f"{own}/h"),
+        ("demand", result.demand_mw, "MW"),
+        ("flexible demand", drawn or None, "MW"),
+        ("other injections", fixed if abs(fixed) > NEGLIGIBLE_MW else None, "MW"),
+        ("losses", result.loss_mw, "MW"),
+        ("mismatch", result.mismatch_mw, "MW"),
+        ("marginal price", result.price, f"{own}/MWh"),
+        ("reserve", held, f"MW, for {number(result.settings.get('reserve_mw'))} MW required"),
+        ("price of reserve", result.reserve_price, f"{own}/h per MW"),
+        ("setpoints moved", result.moved_mw, "MW at most, to fit the network"),
+        ("unsupplied buses", ", ".join(map(names.bus, result.unsupplied_buses)) or None, ""),
+        ("solver", solver + f", {result.evaluations} evaluations" * (result.history is not None), ""),
+        ("time", f"{result.seconds:.3f}", "s"),
+    )
+
+
+def _units(result: Any, title: str, power: dict[str, str]) -> list[Section]:
+    """One pollutant fits beside the outputs, and several have a table of their own."""
+    table = result.units
+    if "et" in table:
+        table = table.assign(place=places(table["unit"], list(zip(table["et"], table["element"], strict=True))))
+    emitted = {column: f"{name}\n{mass}/h" for column, (name, mass) in pollutant_columns(result, table).items()}
+    headings = {"unit": "unit", "place": ELEMENT_HEADINGS["place"], "fuel": "fuel"} | power | {"cost": "cost\n$/h"}
+    ranking = ("units with the most output", table["p_mw"].abs())
+    if len(emitted) < 2:
+        return [Section(title, headed(table, headings | emitted), ranking=ranking)]
+    return [
+        Section(title, headed(table, headings), ranking=ranking),
+        Section("Emission by unit", headed(table, {"unit": "unit"} | emitted), ranking=ranking),
+    ]
+
+
+def _flexible(result: Any, names: Names) -> list[Section]:
+    if result.flexible is None or result.flexible.empty:
+        return []
+    table = headed(names.added_to(result.flexible), ELEMENT_HEADINGS | _POWER | {"cost": "cost\n$/h"})
+    note = "P is drawn from the network, by a DC line at its from end. A negative cost is a benefit."
+    ranking = ("with the most power", result.flexible["p_mw"].abs())
+    return [Section("Flexible elements", table, note=note, brief_rows=shared.BRIEF_ROWS, ranking=ranking)]
+
+
+def _buses(result: Any, names: Names) -> list[Section]:
+    if result.buses is None:
+        return []
+    buses = result.buses.reset_index()
+    named = list(map(names.bus, buses["bus"]))
+    table = buses.assign(
+        name=named, place=places([f"bus {name}" for name in named], [("bus", k) for k in buses["bus"]])
+    )
+    headings = {"name": "bus", "place": ELEMENT_HEADINGS["place"], "price": f"price\n{objective_unit(result)}/MWh"}
+    for column, (name, mass) in pollutant_columns(result, table, "marginal_emission").items():
+        headings[column] = f"marginal {name}\n{mass}/MWh"
+    ranking = ("buses whose price is furthest from the median", (table["price"] - table["price"].median()).abs())
+    note = "What one more MW of demand at each bus adds."
+    return [Section("Bus prices", headed(table, headings), note=note, page_only=True, ranking=ranking)]
+
+
+def of_audit(result: Any, names: Names) -> Document:
+    own, verdict = f"{objective_unit(result)}/h", f"{result.verdict.capitalize()}."
+    if result.gap_pct is not None:
+        optimum = "the proven optimum" if result.optimum_status == "optimal" else "the best dispatch found"
+        distance = f"lies {number(float(f'{abs(result.gap_pct):.3g}'))} % {'above' if result.gap >= 0 else 'below'}"
+        verdict += f" It {'equals' if abs(result.gap_pct) < 1e-6 else distance} {optimum}."
+    if result.verification is not None and result.model not in ("opf", "dc"):
+        verdict += f" The model {result.model} holds the net's voltages and ignores its limits; opf does neither."
+    totals = facts(
+        ("cost", result.cost, "$/h"),
+        (emission_label(result), result.emission, f"{result.emission_unit}/h"),
+        ("objective", result.objective_value if result.objective == "combined" else None, own),
+        ("optimum", result.optimum, own),
+        ("lower bound", None if result.optimum_status == "optimal" else result.lower_bound, own),
+        ("demand", result.demand_mw, "MW"),
+        ("losses", result.loss_mw, "MW"),
+        ("mismatch", result.mismatch_mw, "MW"),
+        ("rounding explains", result.rounding_mw, f"MW ({result.decimals} decimals)"),
+    )
+    sections = [
+        *_units(result, "Outputs", {"p_mw": "P\nMW", "optimal_p_mw": "optimal P\nMW"}),
+        Section("Totals", facts=totals),
+        *shared.pollutants(result, "/h"),
+    ]
+    if len(result.violations):
+        passed = result.violations.assign(kind=result.violations["kind"].map(limit_kind))
+        headings = {"unit": "name", "kind": "limit", "limit": "at", "value": "found", "rounding": "within\nrounding"}
+        sections.append(Section("Limits passed", headed(passed, headings)))
+    tone = GOOD if result.feasible else BAD
+    if result.verification is not None:
+        checked = of_verification(result.verification, names)
+        verdict, sections = f"{verdict} {checked.verdict}", sections + checked.sections
+        tone = WARN if result.feasible and not result.verification.ok else tone
+    return Document(f"Audit: {result.objective}, model {result.model}", verdict, tone, sections, _headline(result))
+
+
+def of_front(result: Any, names: Names) -> Document:
+    best, points = result.best, result.points
+    per, pollutant = f"{best.emission_unit}/h", emission_label(best)
+    where = f"w = {best.weight:g}" if best.weight is not None else "the marked point"
+    verdict = (
+        f"The best compromise of {len(points)} points is at {where}: {best.cost:.2f} $/h and {best.emission:.6g} {per}."
+    )
+    headings = {"weight": "weight", "emission_cap": f"cap\n{per}", "cost": "cost\n$/h"}
+    headings |= {"emission": f"{pollutant}\n{per}", "membership": "membership", "status": "status"}
+    headings |= {"gap_pct": "gap\n%"} if (points["status"] != "optimal").any() else {}
+    table = headed(points.assign(best=np.where(points["best"], "◀", "")), headings | {"best": "best"})
+    own = [replace(each, title=f"Compromise: {each.title.lower()}") for each in of_dispatch(best, names).sections]
+    title = f"Cost against {pollutant}, by {result.method}, model {best.model}"
+    return Document(title, verdict, GOOD, [Section("Front", table, brief_rows=len(table)), *own], _headline(best))

@@ -1,0 +1,55 @@
+"""B-coefficients against the AC power flow."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridceed.report.document import BAD, GOOD, WARN, Document, Section, facts, headed
+from gridceed.report.text import number
+
+TITLE = "B-coefficients against AC power flow"
+_REGRET = "The regret is what dispatching with the formula costs above the AC optimum."
+_ERRORS = {"bias_mw": "bias\nMW", "mean_error_mw": "mean error\nMW", "mean_error_pct": "mean error\n%"}
+_ERRORS |= {"max_error_pct": "largest error\n%"}
+
+
+def of_validation(result: Any) -> Document:
+    def percent(value: float) -> str:
+        return f"({number(float(f'{value:.3g}'))} %)"
+
+    incremental = f"off by {number(result.incremental_mean_error)} on average, {number(result.incremental_max_error)}"
+    errors = facts(
+        ("samples", len(result.samples), f"({result.diverged} more diverged)" * bool(result.diverged)),
+        ("bias", result.bias_mw, f"MW {percent(result.bias_pct)}"),
+        ("mean error", result.mean_error_mw, f"MW {percent(result.mean_error_pct)}"),
+        ("largest error", result.max_error_mw, f"MW {percent(result.max_error_pct)}"),
+        ("incremental losses", incremental, "MW/MW at most"),
+        ("regret", result.regret, f"$/h {percent(result.regret_pct or 0)}"),
+    )
+    by_load = headed(result.by_load, {"demand_mw": "demand\nMW", "samples": "samples"} | _ERRORS)
+    headings = {"unit": "unit", "ac": "AC\nMW/MW", "formula": "formula\nMW/MW", "mean_error": "mean error\nMW/MW"}
+    sections = [
+        Section(f"{result.name}: error against AC", facts=errors, note=_REGRET * (result.regret is not None)),
+        Section(f"{result.name}: by load level", by_load),
+        Section(f"{result.name}: incremental losses", headed(result.incremental, headings), page_only=True),
+    ]
+    tone = GOOD if result.verdict.startswith("Trust") else WARN if result.verdict.startswith("Use") else BAD
+    return Document(f"{TITLE}: {result.name}", result.verdict, tone, sections)
+
+
+def of_study(result: Any) -> Document:
+    each = result.validations
+    best = of_validation(each.get("given") or min(each.values(), key=lambda found: found.mean_error_pct))
+    if len(each) == 1:
+        return best
+    by_load = pd.DataFrame(
+        {f"{name}\n%": found.by_load.set_index("demand_mw")["mean_error_pct"] for name, found in each.items()}
+    )
+    of_dispatch = {"name": "formula", "incremental_mean_error": "error of incremental losses\nMW/MW, mean"}
+    of_dispatch |= {"regret": "regret\n$/h", "regret_pct": "regret\n%"}
+    sections = [
+        Section("Error of the loss", headed(result.summary, {"name": "formula"} | _ERRORS)),
+        Section("Error of the dispatch", headed(result.summary, of_dispatch), note=_REGRET),
+        Section("Mean error by load level", by_load.rename_axis("demand\nMW")),
+    ]
+    return Document(TITLE, result.verdict, best.tone, sections)

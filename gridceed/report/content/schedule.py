@@ -1,0 +1,192 @@
+"""A schedule: its steps, or its days or months if they are many, and the totals of each unit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.report import periods
+from gridceed.report.content import shared
+from gridceed.report.content.verification import dc_missed, start_advice
+from gridceed.report.document import BAD, GOOD, Document, Facts, Section, facts, headed, headline
+from gridceed.report.names import ELEMENT_HEADINGS, Names
+from gridceed.report.words import counted, emission_label, joined, objective_unit, pollutant_columns, pollutant_name
+
+LISTED_STEPS = 48
+LISTED_UNITS = 15  # as the columns of one table
+BINDS = 1e-6  # a shadow price
+
+
+def of_schedule(result: Any, names: Names) -> Document:
+    sections = [
+        *(_steps(result) if len(result.steps) <= LISTED_STEPS else _periods(result)),
+        _units(result),
+        *_flexible(result, names),
+        Section("Totals", facts=_totals(result)),
+        *shared.pollutants(result, ""),
+        *_limits(result),
+        *shared.violated_limits(result.violations, names),
+    ]
+    figures = headline(
+        ("cost", result.cost, "$"),
+        (emission_label(result), result.emission, result.emission_unit),
+        ("demand", result.steps["demand_mw"].sum() * result.step_hours, "MWh"),
+        ("curtailed", result.curtailed_mwh, "MWh"),
+        ("starts and stops", result.start_cost, "$"),
+    )
+    title = f"Schedule: {result.objective}, model {result.model}"
+    return Document(
+        title, shared.standing(result, "") + _checks(result), BAD if result.ok is False else GOOD, sections, figures
+    )
+
+
+def _checks(result: Any) -> str:
+    if result.ok is None:
+        return ""
+    steps, failed = result.steps, int((~result.steps["ok"]).sum())
+    check = "power flow" if "converged" in steps else "check"
+    said = f" {failed:,} of {len(steps):,} steps fail their {check}." if failed else f" Every step passes its {check}."
+    if result.model == "dc" and "converged" in steps and steps["converged"].all():
+        said += " " + dc_missed(f"{steps['ac_loss_mw'].sum() * result.step_hours:,.1f} MWh", result.violations)
+    return said + start_advice(result.runpp_start)
+
+
+def _totals(result: Any) -> Facts:
+    own, steps, hours = objective_unit(result), result.steps, result.step_hours
+    starts = _starts(result)
+    has_flows = "slack_error_mw" in steps and steps["slack_error_mw"].notna().any()
+    return facts(
+        ("steps", f"{len(steps):,} of {hours:g}", "h"),
+        ("cost", result.cost, "$"),
+        (
+            "of that, starts and stops",
+            result.start_cost,
+            "$" if starts is None else f"$ ({counted(starts.sum(), 'start')})",
+        ),
+        (emission_label(result), result.emission, result.emission_unit),
+        ("objective", result.objective_value if result.objective == "combined" else None, own),
+        *shared.cap_facts(result, ""),
+        ("lower bound", result.lower_bound, own),
+        ("demand", steps["demand_mw"].sum() * hours, "MWh"),
+        ("losses", steps["loss_mw"].sum() * hours or None, "MWh"),
+        ("curtailed", result.curtailed_mwh, "MWh"),
+        ("least reserve", steps["reserve_mw"].min() if "reserve_mw" in steps else None, "MW"),
+        (
+            "highest price of reserve",
+            None if result.reserve_price is None else round(result.reserve_price.max(), 4),
+            f"{own}/h per MW",
+        ),
+        ("largest mismatch", steps["mismatch_mw"].abs().max(), "MW"),
+        ("largest slack error", steps["slack_error_mw"].max() if has_flows else None, "MW"),
+        ("power flows found by", result.runpp_start, ""),
+        ("solver", result.solver + f", seed {result.seed}" * (result.seed is not None), ""),
+        ("time", f"{result.seconds:.2f}", "s"),
+    )
+
+
+def _steps(result: Any) -> list[Section]:
+    steps, own = result.steps.rename_axis("step").copy(), objective_unit(result)
+    steps["loss_mw"] = steps["loss_mw"].where(np.full(len(steps), result.model not in ("lossless", "dc")))
+    if result.storage is not None:
+        by_step = result.storage[["p_mw", "e_mwh"]].to_numpy().reshape(len(steps), -1, 2).sum(axis=1)
+        steps["charging_mw"], steps["stored_mwh"] = by_step.T
+    if result.on is not None:
+        steps["running"] = result.on.sum(axis=1).to_numpy()
+    emitted = {column: f"{name}\n{mass}/h" for column, (name, mass) in pollutant_columns(result, steps).items()}
+    main = {"demand_mw": "demand\nMW", "cost": "cost\n$/h"} | emitted
+    main |= {"loss_mw": "losses\nMW", "price": f"price\n{own}/MWh", "ok": "passes"}
+    further = {"running": "units\non", "start_cost": "starts\n$", "curtailed_mw": "curtailed\nMW"}
+    further |= {"charging_mw": "charging\nMW", "stored_mwh": "stored\nMWh"}
+    further |= {"reserve_mw": "reserve\nMW", "reserve_price": f"its price\n{own}/h per MW"}
+    sections = [Section("Steps", headed(steps, main))]
+    topics = {"running": "units", "curtailed_mw": "curtailment", "stored_mwh": "storage", "reserve_mw": "reserve"}
+    if present := [topic for column, topic in topics.items() if column in steps]:
+        sections.append(Section(f"{joined(present).capitalize()} by step", headed(steps.round(4), further)))
+    if len(result.p_mw.columns) <= LISTED_UNITS:
+        outputs = result.p_mw if result.on is None else result.p_mw.where(result.on)
+        sections.append(Section("Outputs in MW", outputs.rename_axis("step"), page_only=True))
+    return sections
+
+
+def _periods(result: Any) -> list[Section]:
+    """Totals over each day, week or month."""
+    steps, (period, labels) = result.steps, periods.calendar(result, most=LISTED_STEPS)
+    emitted = {column: f"{name}\n{mass}" for column, (name, mass) in pollutant_columns(result, steps).items()}
+    summed = {"demand_mw": "demand\nMWh", "cost": "cost\n$"} | emitted | {"curtailed_mw": "curtailed\nMWh"}
+    groups = steps.groupby(labels, sort=False)
+    table = groups[[column for column in summed if column in steps]].sum() * result.step_hours
+    table["price"] = groups["price"].mean()
+    if "ok" in steps:
+        table["failed"] = groups.size() - groups["ok"].sum()
+    headings = summed | {"price": f"mean price\n{objective_unit(result)}/MWh", "failed": "failed\nsteps"}
+    note = "The CSV files and the JSON have every step."
+    return [Section(f"By {period}", headed(table, headings).rename_axis(period), note=note)]
+
+
+def _starts(result: Any) -> Any:
+    """How often each unit starts, where units are committed."""
+    if result.start_cost is None or result.on is None:
+        return None
+    units, on = result._replay.steps.base.units, result.on.to_numpy()
+    initial_h, p_prev = units.rules.initial_h[: on.shape[1]], units.p_prev[: on.shape[1]]
+    before = np.where(np.isnan(initial_h), (p_prev > 0) | on[0], initial_h > 0)
+    return (on & ~np.vstack([before, on[:-1]])).sum(axis=0)
+
+
+def _units(result: Any) -> Section:
+    replay, hours, count = result._replay, result.step_hours, len(result.p_mw.columns)
+    by_step, starts, units = result._unit_columns or {}, _starts(result), replay.steps.base.units
+    table = pd.DataFrame({"unit": result.p_mw.columns, "energy": result.p_mw.sum().to_numpy() * hours})
+    table["peak"], table["starts"] = result.p_mw.max().to_numpy(), starts
+    for column in by_step.keys() & {"on", "curtailed_mw"}:
+        table[column] = by_step[column].sum(axis=0) * float(hours)
+    if "fuel" in by_step:
+        burnt = (pd.Series(own).value_counts() * hours for own in by_step["fuel"].T)
+        table["fuel"] = [", ".join(f"{fuel} ({time:g} h)" for fuel, time in own.items()) or None for own in burnt]
+    headings = {"unit": "unit", "energy": "energy\nMWh", "peak": "peak\nMW", "on": "on\nh", "starts": "starts"}
+    headings |= {"curtailed_mw": "curtailed\nMWh"}
+    for key, hourly in units.emissions(replay.p).items():
+        pollutant, column = units.pollutants[key], f"emission_{key}"
+        table[column] = np.where(replay.running, hourly, 0).sum(axis=0)[:count] * hours
+        table[column] += 0 if starts is None else starts * pollutant.per_start[:count]
+        headings[column] = f"{pollutant_name(key)}\n{pollutant.mass}"
+    ranking = ("units with the most energy", table["energy"].abs())
+    return Section("Units", headed(table, headings | {"fuel": "fuel"}), brief_rows=30, ranking=ranking)
+
+
+def _flexible(result: Any, names: Names) -> list[Section]:
+    if result.flexible is None or result.flexible.empty:
+        return []
+    p, hours = result.flexible["p_mw"], result.step_hours
+    each = result.flexible.assign(drawn=p.clip(lower=0), given=-p.clip(upper=0))
+    table = (each.groupby(["et", "element"], sort=False)[["drawn", "given", "cost"]].sum() * hours).reset_index()
+    if result.storage is not None:
+        last = result.storage.groupby("element")["e_mwh"].last()
+        table["stored"] = table["element"].map(last).where(table["et"] == "storage")
+    headings = ELEMENT_HEADINGS | {"drawn": "drawn\nMWh", "given": "given\nMWh", "stored": "left stored\nMWh"}
+    shown = headed(names.added_to(table), headings | {"cost": "cost\n$"})
+    note = "Of a DC line, at its from end." * bool((table["et"] == "dcline").any())
+    ranking = ("with the most energy", table["drawn"] + table["given"])
+    return [Section("Flexible elements", shown, note=note, brief_rows=shared.BRIEF_ROWS, ranking=ranking)]
+
+
+def _limits(result: Any) -> list[Section]:
+    if result.limits is None:
+        return []
+    is_total, own = result.limits["step"].isna(), objective_unit(result)
+    sections = shared.own_limits(result.limits[is_total], own, "Your limits on totals, in MWh")
+    if not is_total.all():
+        each = result.limits[~is_total].assign(binds=result.limits["shadow_price"].abs() > BINDS)
+        table = each.groupby("name", sort=False).agg(
+            least=("value", "min"),
+            most=("value", "max"),
+            lower=("min", "min"),
+            upper=("max", "max"),
+            binds=("binds", "sum"),
+            price=("shadow_price", "max"),
+        )
+        headings = {"least": "least\nvalue", "most": "greatest\nvalue", "lower": "min", "upper": "max"}
+        headings |= {"binds": "binds in\nsteps", "price": "highest\nshadow price"}
+        note = f"The shadow price is the {own}/h that one more unit of room saves."
+        sections.append(Section("Your limits at each step", headed(table, headings).rename_axis("limit"), note=note))
+    return sections

@@ -1,0 +1,108 @@
+"""What a dispatch, an audit and a schedule say alike: how good they are, their pollutants and their limits."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.model.columns import PLAIN_POLLUTANT
+from gridceed.report.document import Section, headed
+from gridceed.report.names import ELEMENT_HEADINGS, Names
+from gridceed.report.text import number
+from gridceed.report.words import chosen_pollutant, limit_kind, objective_unit, pollutant_name
+
+BRIEF_ROWS = 15
+
+
+def standing(result: Any, per: str) -> str:
+    """`per` is "/h" for one instant, and nothing for totals."""
+    if result.status == "optimal":
+        return "Proven optimal in the DC model." if result.model == "dc" else "Proven optimal."
+    if result.gap_pct is None:
+        kind = "A local optimum" if result.status == "local" else "Feasible"
+        can_bound = result.model in ("ac", "opf") and not {"bound", "commit"} & result.settings.keys()
+        where = "without bound=True (--bound)" if can_bound else f"in the model {result.model}"
+        return f"{kind}; no global bound is claimed {where}."
+    if result.gap_pct > 100:  # of an objective near zero
+        return f"Within {number(result.gap)} {objective_unit(result)}{per} of the best possible."
+    return f"Within {number(_rounded_up(result.gap_pct))} % of the best possible."
+
+
+def _rounded_up(pct: float) -> float:
+    """To two digits, and upwards, so that the claim stays true."""
+    last_digit = 10.0 ** max(math.floor(math.log10(max(pct, 1e-6))) - 1, -6)
+    return max(math.ceil(pct / last_digit - 1e-9), 1) * last_digit
+
+
+def has_named_pollutants(result: Any) -> bool:
+    return result.emissions is not None and list(result.emissions.index) != [PLAIN_POLLUTANT]
+
+
+def caps(result: Any) -> dict[str, float]:
+    given = getattr(result, "emission_cap", result.settings.get("emission_cap"))
+    if isinstance(given, Mapping | pd.Series):
+        return {str(key).lower(): cap for key, cap in given.items()}
+    return {} if given is None else {str(chosen_pollutant(result)).lower(): given}
+
+
+def cap_facts(result: Any, per: str) -> list[tuple[str, Any, str]]:
+    """Of the only pollutant. Several have a table."""
+    if has_named_pollutants(result):
+        return []
+    return [
+        ("emission cap", next(iter(caps(result).values()), None), f"{result.emission_unit}{per}"),
+        ("price of the cap", result.emission_price, f"{objective_unit(result)}/{result.emission_unit}"),
+    ]
+
+
+def pollutants(result: Any, per: str) -> list[Section]:
+    if not has_named_pollutants(result):
+        return []
+    keys, capped = result.emissions.index, caps(result)
+    table = pd.DataFrame({"name": keys.map(pollutant_name), "unit": result.emission_units + per}, keys)
+    table["total"] = result.emissions.astype(float)
+    table["cap"] = np.array([capped.get(key.lower()) for key in keys], dtype=float)
+    if getattr(result, "emission_prices", None) is not None:
+        table["price"] = result.emission_prices.where(table["cap"].notna())
+    table["penalty"] = getattr(result, "penalty_factors", None)
+    headings = {"name": "pollutant", "total": "total", "cap": "cap", "unit": "unit"}
+    mass = masses[0] if len(masses := result.emission_units.unique()) == 1 else "mass"
+    headings |= {"price": f"price of the cap\n{objective_unit(result)}/{mass}", "penalty": f"penalty\n$/{mass}"}
+    note = "A total is unknown where some unit has no curve." if table["total"].isna().any() else ""
+    return [Section("Pollutants", headed(table.reset_index(drop=True), headings), note=note)]
+
+
+def own_limits(table: pd.DataFrame | None, saved: str = "", title: str = "Your limits") -> list[Section]:
+    """`saved` is the unit of what a looser limit saves."""
+    if table is None or table.empty:
+        return []
+    headings = {"name": "limit", "value": "value", "min": "min", "max": "max", "shadow_price": "shadow price"}
+    note = f"The shadow price is the {saved} that one more unit of room saves." if saved else ""
+    return [Section(title, headed(table, headings), note=note)]
+
+
+def binding_limits(result: Any, names: Names) -> list[Section]:
+    if result.binding is None or result.binding.empty:
+        return []
+    table = names.added_to(result.binding).assign(kind=result.binding["kind"].map(limit_kind))
+    headings = ELEMENT_HEADINGS | {"kind": "limit", "limit": "at", "shadow_price": "shadow price"}
+    note = f"The shadow price is the {objective_unit(result)}/h that one more pu, Mvar, % or ° of room saves."
+    ranking = ("with the highest shadow price", table["shadow_price"])
+    return [Section("Binding limits", headed(table, headings), note=note, brief_rows=BRIEF_ROWS, ranking=ranking)]
+
+
+def violated_limits(violations: pd.DataFrame | None, names: Names) -> list[Section]:
+    """Of a schedule, each limit once, at its worst step."""
+    if violations is None or violations.empty:
+        return []
+    table = violations.assign(excess=(violations["value"] - violations["limit"]).abs())
+    if "step" in table:
+        same = table.groupby(["kind", "et", "element"], sort=False)["excess"]
+        table = table.assign(steps=same.transform("size"))[same.rank(method="first", ascending=False) == 1]
+    ranking = ("that are passed furthest", table["excess"] / table["limit"].abs().clip(lower=1))
+    table = names.added_to(table).assign(kind=table["kind"].map(limit_kind))
+    headings = ELEMENT_HEADINGS | {"kind": "limit", "limit": "at", "value": "found", "step": "worst\nstep"}
+    headings |= {"steps": "steps"}
+    return [Section("Violated limits", headed(table, headings), brief_rows=BRIEF_ROWS, ranking=ranking)]

@@ -1,0 +1,69 @@
+"""What a result has to say, in a form that the terminal and the page both set."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.report.text import number
+
+GOOD, WARN, BAD = "good", "warn", "bad"
+
+Facts = list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A table's headings are words, with the unit on a second line."""
+
+    title: str
+    table: pd.DataFrame | None = None
+    facts: Facts = field(default_factory=list)
+    note: str = ""
+    page_only: bool = False
+    brief_rows: int = 60  # the most that a terminal or a notebook shows
+    ranking: tuple[str, Any] | None = None  # which rows matter most: in words, and as a number for each
+
+    def cut_to(self, most: int) -> tuple[pd.DataFrame | None, str]:
+        """The rows that matter most, in their own order, and the note to go with them."""
+        if self.table is None or len(self.table) <= most:
+            return self.table, self.note
+        kept, which = np.arange(most), f"The first {most} of {len(self.table):,} rows"
+        if self.ranking:
+            kept = np.sort(np.argsort(-np.asarray(self.ranking[1], dtype=float), kind="stable")[:most])
+            which = f"The {most} of {len(self.table):,} {self.ranking[0]}"
+        return self.table.iloc[kept], f"{self.note} {which}; the CSV files and the JSON have all.".strip()
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    verdict: str
+    tone: str
+    sections: list[Section]
+    headline: Facts = field(default_factory=list)  # the few figures that a page shows first
+
+
+def facts(*rows: tuple[str, Any, str]) -> Facts:
+    """From labels, values and units, leaving out those that have no value."""
+    return [
+        (label, f"{value if isinstance(value, str | int) else number(value)} {unit}".strip())
+        for label, value, unit in rows
+        if value is not None
+    ]
+
+
+def headline(*rows: tuple[str, Any, str]) -> Facts:
+    """The same, with few enough digits to take in at a glance."""
+
+    def rounded(value: float) -> str:
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else number(float(f"{value:.5g}"))
+
+    return [(label, f"{rounded(value)} {unit}") for label, value, unit in rows if value is not None]
+
+
+def headed(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    """These columns under their headings, but for those that are absent or empty."""
+    shown = [column for column in headings if column in table and table[column].notna().any()]
+    return table[shown].set_axis([headings[column] for column in shown], axis=1)

@@ -1,0 +1,73 @@
+"""Words and units for the keys that results use."""
+
+from typing import Any
+
+from gridceed.model.columns import PLAIN_POLLUTANT
+
+_QUANTITIES = {
+    "vm_pu": "voltage, pu",
+    "p_mw": "P, MW",
+    "q_mvar": "Q, Mvar",
+    "loading_percent": "loading, %",
+    "angle_degree": "angle, °",
+    "e_mwh": "stored, MWh",
+    "reserve_mw": "reserve, MW",
+    "limit": "of your limit",
+}
+_KINDS = {f"{side}_{key}": f"{side} {words}" for key, words in _QUANTITIES.items() for side in ("min", "max")} | {
+    "ramp_up_mw": "ramp up, MW",
+    "ramp_down_mw": "ramp down, MW",
+    "min_up_h": "min up time, h",
+    "min_down_h": "min down time, h",
+    "start_mw": "P at a start, MW",
+    "stop_mw": "P before a stop, MW",
+    "reserve_mw": "reserve, MW",
+    "start_cost": "start cost, $",
+    "balance": "balance, MW",
+    "zone": "prohibited zone, MW",
+    "limit": "your limit",
+}
+_FORMULAS = {"co2": "CO2", "nox": "NOx", "so2": "SO2", "sox": "SOx", "ch4": "CH4", "n2o": "N2O"}
+
+
+def limit_kind(key: str) -> str:
+    return _KINDS.get(key, key.replace("_", " "))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def objective_unit(result: Any) -> str:
+    """Of the objective's total. Costs are in the curves' own currency, which is written $."""
+    return str(result.emission_unit) if result.objective == "emission" else "$"
+
+
+def pollutant_name(key: str) -> str:
+    return _FORMULAS.get(key, key)
+
+
+def chosen_pollutant(result: Any) -> str | None:
+    """The one that `emission` means."""
+    known = [] if result.emissions is None else list(result.emissions.index)
+    asked = str(result.settings.get("pollutant", PLAIN_POLLUTANT))
+    return next((key for key in known if key.lower() == asked.lower()), known[0] if known else None)
+
+
+def emission_label(result: Any) -> str:
+    return pollutant_name(chosen_pollutant(result) or PLAIN_POLLUTANT)
+
+
+def pollutant_columns(result: Any, table: Any, stem: str = "emission") -> dict[str, tuple[str, str]]:
+    """For each pollutant that the table has values of: its column, with its name and its mass."""
+    found = {}
+    for key, mass in () if result.emission_units is None else result.emission_units.items():
+        own = f"{stem}_{'plain' if key == PLAIN_POLLUTANT else key}"
+        column = own if own in table else stem
+        if column in table and table[column].notna().any():
+            found[column] = (pollutant_name(key), mass)
+    return found
