@@ -8,6 +8,7 @@ import numpy as np
 from gridceed.formulation.core import COST, Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.parts.commitment import add_switches
+from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.model.curves import Curve
 from gridceed.model.errors import ConvergenceError
 from gridceed.model.network import Network
@@ -32,11 +33,15 @@ def switchable_units(horizon: Horizon) -> Any:
 
 
 class Groups:
-    """Identical units with no ramps, zones or limits at a start or a stop. The first of each stands for all."""
+    """Identical units with no zones, ramps that can bind, or limits at a start or a stop. The first of each stands for all."""
 
     def __init__(self, horizon: Horizon) -> None:
         assert horizon.switching is not None
         self.horizon, self.each = horizon, horizon.switching
+        units, (lower, upper) = horizon.steps[0].units, horizon.stated_range
+        before = horizon.carried[OUTPUT].value if horizon.carried and OUTPUT in horizon.carried else units.p_prev
+        swing = np.fmax(upper.max(axis=0), before) - np.fmin(lower.min(axis=0), before)
+        self.ramp_can_bind = (units.ramps.over(horizon.hours) < swing).any(axis=0)
         firsts: dict[Any, int] = {}
         self.first = np.array([firsts.setdefault(self._kind(unit), unit) for unit in range(len(self.each.count))])
         self.count = np.bincount(self.first, minlength=len(self.first))
@@ -65,9 +70,7 @@ class Groups:
         is_limited = min(rules.start_mw[unit], rules.stop_mw[unit]) < max(
             step.units.p_max[unit] for step in horizon.steps
         )
-        is_own = (
-            unit in units.zones or np.isfinite(units.ramps.over(horizon.hours)[:, unit]).any() or horizon.goal.extend
-        )
+        is_own = unit in units.zones or self.ramp_can_bind[unit] or horizon.goal.extend
         if not self.each.switchable[unit] or is_limited or is_own:
             return unit
         starts = rules.start_cost.get(unit, ())

@@ -17,6 +17,7 @@ from gridceed.formulation.sets import Miss
 from gridceed.model.commitment import whole_steps
 
 ON = "on"
+FAR_Q = 3.0  # times the demand
 
 
 def add_commitment(f: Formulation) -> None:
@@ -31,6 +32,9 @@ def add_commitment(f: Formulation) -> None:
     if f.network.q is not None:
         q = f.network.q[:, : len(f.units)]
         lower, upper = f.bounds(q)
+        if f.network.has_limits:  # a unit with no limit must still give no Q while it is off
+            far = np.where(switching.switchable, FAR_Q * f.horizon.steps[0].size_mw, np.inf)
+            lower, upper = np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper)
         f.set_bounds(
             q,
             *(
@@ -134,9 +138,13 @@ def _limit_outputs(f: Formulation, switching: Switching, on: Linear, start: Line
         np.where(switchable, np.maximum(upper, 0), upper) * count,
     )
     f.require("least output", f.p >= lower * on, where=switchable & (count > 0))
+    has_two = switchable & brief & (first_cut > 0) & (last_cut > 0)
+    if has_two.any():  # the lower of two ceilings holds, for the reserve too
+        lowest = f.variable("ceiling", len(count), np.minimum(lower, 0) * has_two, stated * has_two)
+        for ceiling in (f.ceiling, stated * on - after_start * start - last_cut * stop.shifted(-1)):
+            f.require("greatest output", lowest <= ceiling, where=has_two)
+        f.ceiling = f.ceiling * ~has_two + lowest
     f.require("greatest output", f.p <= f.ceiling, where=switchable & (count > 0))
-    before_last = f.p <= stated * on - after_start * start - last_cut * stop.shifted(-1)
-    f.require("greatest output", before_last, where=switchable & brief & (first_cut > 0) & (last_cut > 0))
 
 
 def _limit_ramps(f: Formulation, switching: Switching, on: Linear, start: Linear, stop: Linear) -> None:
@@ -155,8 +163,8 @@ def _limit_ramps(f: Formulation, switching: Switching, on: Linear, start: Linear
     most_fall = (
         np.where(np.isfinite(down), down, 0) * continues + np.minimum(rules.stop_mw, most_before) * stop - lower * start
     )
-    f.require("ramp while on", rise <= most_rise, where=known & np.isfinite(up), refusal=refusal)
-    f.require("ramp while on", -rise <= most_fall, where=known & np.isfinite(down), refusal=refusal)
+    f.require("ramp while on", rise <= most_rise, where=known & (up < upper - least_before), refusal=refusal)
+    f.require("ramp while on", -rise <= most_fall, where=known & (down < most_before - lower), refusal=refusal)
 
 
 def _keep_out_of_zones(f: Formulation, on: Linear) -> None:

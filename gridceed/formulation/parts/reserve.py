@@ -7,17 +7,19 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Miss
 
 RESERVE = "reserve_mw"
+GIVEN = "reserve"  # each unit's, where units are switched
 
 
 def add_reserve(f: Formulation) -> None:
     steps = f.horizon.steps
     if steps[0].reserve_mw is None:
-        return
+        return _require_capacity(f, 0.0, 0.0)
     required = np.array([step.reserve_mw for step in steps], dtype=float)
     if f.running is None:
         given = -f.curve("reserve withheld", f.p, [step.reserve * -1.0 for step in steps])
     else:
         given = _of_switched_units(f, required)
+        _require_capacity(f, given, required)
     f.require(RESERVE, given.sum() >= required, subject="reserve", refusal=_refusal)
 
 
@@ -26,10 +28,20 @@ def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
     assert f.running is not None and f.ceiling is not None
     gives = f.units.is_generator & np.array([step.units.moves for step in f.horizon.steps])
     most = np.minimum(f.units.reserve_max, required[:, None]) * gives
-    given = f.variable("reserve", len(f.units), upper=required[:, None] * gives)
+    given = f.variable(GIVEN, len(f.units), upper=required[:, None] * gives)
     f.require("reserve within headroom", f.p + given <= f.ceiling, where=gives)
     f.require("reserve within its limit", given <= most * f.running, where=gives & (most < required[:, None]))
     return given
+
+
+def _require_capacity(f: Formulation, given: Linear | float, required: np.ndarray | float) -> None:
+    """The units that run must reach the demand and the reserve. Other rows imply it, but HiGHS cuts well from this one."""
+    switching = f.horizon.switching
+    if switching is None or f.ceiling is None or f.softened or f.horizon.model.name not in ("lossless", "dc"):
+        return
+    demand = np.array([f.network.balance(step).constant.sum() for step in range(f.steps)])
+    reach = f.ceiling * switching.switchable + (f.p + given) * ~switching.switchable
+    f.require("capacity", reach.sum() >= demand + required)
 
 
 def _refusal(miss: Miss) -> str:
