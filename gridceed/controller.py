@@ -87,8 +87,10 @@ class DispatchController(Controller):
             It gets the controller, and the table `dispatch`.
         step_hours : float
             A time step's length, for stored energy and for ramps per hour.
-        level, order : int
-            When it acts among pandapower's controllers.
+        level : int
+            The control level at which it acts among pandapower's controllers.
+        order : int
+            Its place within that level.
         in_service : bool
             Whether it acts at all.
         name : str

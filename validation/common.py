@@ -34,6 +34,11 @@ def seconds(call: Callable[[], Any], repeats: int = 1, clock: Callable[[], float
     return statistics.median(times)
 
 
+def elapsed(call: Callable[[], Any], repeats: int = 1) -> float:
+    """By the wall clock, for work in other processes."""
+    return seconds(call, repeats, time.perf_counter)
+
+
 def alone(call: Callable[..., Any], *arguments: Any) -> Any:
     """In a process of its own, so that its memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=quiet) as pool:
@@ -41,7 +46,7 @@ def alone(call: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def measured(call: Callable[[], Any]) -> tuple[Any, float, float, float]:
-    """The result, its CPU seconds, the process's peak resident MB during it, and the rise above the start. Linux only."""
+    """The result, its CPU seconds, the peak resident MB during it, and the rise above the start. Linux only."""
 
     def status(key: str) -> float:
         return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024

@@ -1,5 +1,8 @@
 """The own interior-point method, which refines dispatches without a network, beside a warm Ipopt."""
 
+import subprocess
+import sys
+
 import gridceed as gc
 from gridceed.formulation.build import formulate
 from gridceed.solvers.local import refine
@@ -11,6 +14,13 @@ from validation.common import duration, forget_solvers, quiet, seconds, table
 
 CASES = ("unit6", "ieee30_6unit", "ieee118_14unit")
 REPEATS = 21
+LOAD_IPOPT = """
+import time, numpy
+started = time.process_time()
+import casadi
+casadi.load_nlpsol("ipopt")
+print(time.process_time() - started)
+"""
 
 
 def row(name: str) -> list[str]:
@@ -25,4 +35,6 @@ def row(name: str) -> list[str]:
 
 def run() -> str:
     quiet()
-    return table(["smooth case", "own", "Ipopt, warm", "Ipopt, with set-up", "outputs differ by, MW"], map(row, CASES))
+    rows = table(["smooth case", "own", "Ipopt, warm", "Ipopt, with set-up", "outputs differ by, MW"], map(row, CASES))
+    loading = float(subprocess.run([sys.executable, "-c", LOAD_IPOPT], capture_output=True, check=True).stdout)
+    return f"{rows}\n\nLoading CasADi and Ipopt takes a process a further {duration(loading)}."

@@ -1,7 +1,6 @@
 """Schedules: the 24-hour systems, a year beside a runopp loop, and two cores."""
 
 from concurrent.futures import ThreadPoolExecutor
-from time import perf_counter
 
 import numpy as np
 import pandapower as pp
@@ -9,7 +8,7 @@ import pandapower as pp
 import gridceed as gc
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import quiet_logger
-from validation.common import alone, duration, measured, seconds, table
+from validation.common import alone, duration, elapsed, measured, seconds, table
 
 PUBLISHED = {"ded5": 43_084, "ded10": 1_016_276}
 SAMPLED_STEPS = 20
@@ -45,7 +44,7 @@ def runopp_step() -> float:
 def cores(jobs: int) -> float:
     case = gc.load_case("unit40_sinha")
     gc.compare(case, runs=1, max_evaluations=100)
-    return seconds(lambda: gc.compare(case, runs=100, jobs=jobs), clock=perf_counter)
+    return elapsed(lambda: gc.compare(case, runs=100, jobs=jobs))
 
 
 def side_by_side() -> float:

@@ -40,8 +40,17 @@ class _Part:
 def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
     """Read B-coefficients: labelled by unit, or a bare matrix, with optional rows for B0 and B00 under it.
 
-    With `base_mva` the file is in per unit on that base. Otherwise B is in 1/MW and B00 in MW. A factor that the file
-    states, such as ×10⁻⁵, is applied.
+    Parameters
+    ----------
+    path : str or path
+        A text file or a workbook. A factor that it states, such as ×10⁻⁵, is applied.
+    base_mva : float
+        The base, in MVA, of a file in per unit. Without it, B is in 1/MW and B00 in MW.
+
+    Returns
+    -------
+    BCoefficients
+        In MW.
     """
     base = 1.0 if base_mva is None else checks.number("base_mva", base_mva, least=1e-6)
     sheet = read_sheet(path, RowLimit(MAX_ROWS, "rows"))
@@ -81,7 +90,15 @@ def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
 
 
 def write_b(b: BCoefficients, path: Source) -> None:
-    """Write the labelled form, to full precision."""
+    """Write B-coefficients in the labelled form, to full precision.
+
+    Parameters
+    ----------
+    b : BCoefficients
+        They are written in MW.
+    path : str or path
+        A CSV file, which is replaced if it exists.
+    """
     names = list(b.units or map(str, range(1, len(b.b) + 1)))
     last = [b.b00] + [np.nan] * (len(names) - 1)
     rows = [[name, *values] for name, values in zip([*names, "b0", "b00"], [*b.b, b.b0, last], strict=True)]

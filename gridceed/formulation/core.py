@@ -265,6 +265,17 @@ class Formulation:
     def is_on_outputs(self, each: Curves) -> bool:
         return bool(each.variables[0, 0] == self.p.index[0, 0])
 
+    @property
+    def spans_steps(self) -> Any:
+        """Whether each row has outputs, or curves of them, of several steps."""
+        matrix, columns = self.matrix, self.columns
+        of_unit = columns.unit[matrix.column] >= 0
+        row, step = matrix.row[of_unit], columns.step[matrix.column[of_unit]]
+        first, last = np.full(len(matrix), self.steps), np.full(len(matrix), -1)
+        np.minimum.at(first, row, step)
+        np.maximum.at(last, row, step)
+        return last > first
+
     def rows_named(self, name: str) -> list[Rows]:
         return [rows for rows in self.rows if rows.name == name]
 

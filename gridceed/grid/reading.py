@@ -9,7 +9,17 @@ from gridceed.grid.circuit import read_circuit, unenforceable_switches
 from gridceed.grid.conversion import Conversion, convert
 from gridceed.grid.decisions import decision_table, read_links, read_storage, read_units
 from gridceed.grid.machines import read_machines, read_slacks
-from gridceed.grid.tables import FLOW_LIMIT_KEY, MACHINE_TABLES, Net, by_element, flags, load_total, numbers
+from gridceed.grid.tables import (
+    BRANCH_ENDS,
+    DECISION_TABLES,
+    FLOW_LIMIT_KEY,
+    MACHINE_TABLES,
+    Net,
+    by_element,
+    flags,
+    load_total,
+    numbers,
+)
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, InputError, listed, warn
@@ -57,6 +67,7 @@ def read_network(net: Net, flow_limit: str | None = None, peak_mw: float = 0.0, 
         enforces_q_limits=bool(conversion.options["enforce_q_lims"]),
         setpoint_range=_setpoint_range(net, conversion, table),
         unsupplied=tuple(map(int, unsupplied)),
+        names={et: net[et]["name"].copy() for et in ("bus", *BRANCH_ENDS, *DECISION_TABLES) if "name" in net[et]},
         table_share=fixed_total / supplied if (supplied := load.real.sum()) else 1.0,
     )
     if len(unsupplied):

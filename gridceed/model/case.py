@@ -9,7 +9,23 @@ from gridceed.model.losses import BCoefficients
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A unit table, with its B-coefficients, default demand and demand profile where it has them."""
+    """A unit table, with its B-coefficients, default demand and demand profile where it has them.
+
+    Attributes
+    ----------
+    name : str
+        What reports and errors call it.
+    units : DataFrame
+        A row for each unit, or for each of its fuels, with the standard columns.
+    b : BCoefficients
+        Its loss formula.
+    demand_mw : float
+        The demand of a dispatch that gives none.
+    profile : Series or DataFrame
+        The profile of a schedule that gives none, in MW.
+    source, caveats : str
+        Where a built-in case's numbers were read, and what is doubtful in them.
+    """
 
     name: str
     units: pd.DataFrame

@@ -15,14 +15,30 @@ IMPLAUSIBLE_SHARE = 0.5  # of the output; the lossiest published systems lose ab
 
 @dataclass(frozen=True, eq=False)
 class BCoefficients:
-    """B in 1/MW, B0 without unit and B00 in MW. `units` is None for a bare matrix, taken in the units' order."""
+    """Kron's loss formula, PᵀBP + B0·P + B00, with P in MW.
+
+    Attributes
+    ----------
+    b : ndarray
+        B, unit × unit, in 1/MW.
+    b0 : ndarray
+        B0, by unit, with no unit of measure.
+    b00 : float
+        B00, in MW.
+    units : tuple of str
+        The units' names; None for a bare matrix, which is taken in the units' order.
+    method : str
+        How it was derived; None for one that was given.
+    fingerprint : str
+        Of the network that it was derived from.
+    """
 
     b: Floats
     b0: Floats
     b00: float = 0.0
     units: tuple[str, ...] | None = None
-    method: str | None = None  # how it was derived
-    fingerprint: str | None = None  # of the network that it was derived from
+    method: str | None = None
+    fingerprint: str | None = None
 
     def __post_init__(self) -> None:
         b, b0 = np.array(self.b, dtype=float), np.array(self.b0, dtype=float)

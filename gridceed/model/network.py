@@ -52,6 +52,7 @@ class Network(System):
     setpoint_range: Floats | None  # 2 × units: with distributed slack and enforce_p_lims, what runpp leaves unclipped
     unsupplied: tuple[int, ...]
     table_share: float  # the load table's total over the supplied demand, which differ where a bus is not supplied
+    names: dict[str, pd.Series]  # the net's name columns, by table, for reports
 
     @cached_property
     def load(self) -> Any:

@@ -52,10 +52,9 @@ def solve_flows(
     residue = np.empty((count, circuit.size), complex)
     # Rounding in V·conj(Y·V) grows with the largest admittance.
     tolerance = TOLERANCE_MW / max(base, 10.0) + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
-    converged = solve_batch(
-        *(_layout(circuit), kinds, _generation(network, p, q) / base, consumption / base, network.voltage_shape),
-        *(_switching_q(network, p) / base, vm, va, residue, tolerance),
-    )
+    generation, q_limits = _generation(network, p, q) / base, _switching_q(network, p) / base
+    layout, shape = _layout(circuit), network.voltage_shape
+    converged = solve_batch(layout, kinds, generation, consumption / base, shape, q_limits, vm, va, residue, tolerance)
     residue *= base
     slack_mw, p = residue.real[:, network.slack_node], p.copy()
     priced = network.slack_unit >= 0

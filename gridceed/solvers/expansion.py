@@ -84,9 +84,8 @@ class Expansion:
 
     def _optimise(self, problem: Problem, search: Search, flow: Flow) -> tuple[Problem, Flow, Solution]:
         if problem.caps:  # whether a cap can be met is judged on the losses at the least emission
-            flow = self._optimise(replace(problem, objective=(problem.caps[-1].curve,), caps=()), Search.quick(), flow)[
-                1
-            ]
+            cleanest = replace(problem, objective=(problem.caps[-1].curve,), caps=())
+            _, flow, _ = self._optimise(cleanest, Search.quick(), flow)
         runs: list[Solution] = []
         search = search.for_rounds(GLOBAL_ROUNDS)
 

@@ -18,12 +18,20 @@ OPTIMAL_GAP = 1e-8
 
 @dataclass(frozen=True)
 class Budget:
-    """When to stop: at the first limit met. With no limit at all, a search makes 30,000 evaluations."""
+    """When to stop: at the first limit met. With no limit at all, a search makes 30,000 evaluations.
+
+    Attributes
+    ----------
+    population, iterations, max_evaluations : int
+        As the user gave them, or None.
+    time_limit : float
+        In seconds, or None.
+    """
 
     population: int | None = None
     iterations: int | None = None
     max_evaluations: int | None = None
-    time_limit: float | None = None  # seconds
+    time_limit: float | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("population", 4), ("iterations", 1), ("max_evaluations", 1)):
@@ -46,13 +54,26 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Only `p_mw` is required. The study repairs and checks it, and finds the bound where none is given."""
+    """Only `p_mw` is required. The study repairs and checks it, and finds the bound where none is given.
+
+    Attributes
+    ----------
+    p_mw : ndarray
+        The outputs in MW, in the problem's order.
+    evaluations : int
+        Dispatches that were tried. Default: the problem's own count.
+    history : ndarray
+        Rows of (evaluations, best value so far). Default: the problem's own record.
+    lower_bound : float
+        No dispatch has a lower objective.
+    multipliers : ndarray
+        At a local optimum: one per balance equation, then one per cap, then one per limit.
+    """
 
     p_mw: Floats
     evaluations: int | None = None
-    history: Floats | None = None  # rows of (evaluations, best value so far)
+    history: Floats | None = None
     lower_bound: float | None = None
-    # At a local optimum: one per balance equation, then one per cap, then one per limit.
     multipliers: Floats | None = None
 
 

@@ -55,6 +55,7 @@ class Term(NamedTuple):
     function: Callable[..., tuple[Any, ...]]
     inputs: Ints  # element × input, as positions in x
     parameters: Floats  # element × parameter
+    is_priced: bool  # whether its outputs may have costs. The objective need not evaluate the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class Program:
         digest = hashlib.sha256()
         for part in (self.size, self.matrix.indptr, self.matrix.indices, *(term.inputs for term in self.terms)):
             digest.update(part.tobytes() + b"|")
-        key = (digest.digest(), self.matrix.shape, *(term.function for term in self.terms))
+        key = (digest.digest(), self.matrix.shape, *((term.function, term.is_priced) for term in self.terms))
         if key not in _built:
             _built[key] = _Functions(self)
             if len(_built) > KEPT_SOLVERS:
@@ -198,26 +199,31 @@ class _Functions:
         multipliers = casadi.MX.sym("multipliers", matrix.size1())
         weights = objective_weight * costs + casadi.densify(casadi.mtimes(multipliers.T, matrix)).T
 
-        values = [unscaled]
-        slopes, curvatures = _Sum((len(program.costs), count)), _Sum((count, count))
-        slopes.add(casadi.MX.ones(count), np.arange(count), np.arange(count), size)
+        values, objective = [unscaled], casadi.dot(costs[:count], unscaled)
+        slopes, priced_slopes = _Sum((len(program.costs), count)), _Sum((len(program.costs), count))
+        for each in (slopes, priced_slopes):
+            each.add(casadi.MX.ones(count), np.arange(count), np.arange(count), size)
+        curvatures = _Sum((count, count))
         first = count  # the place in z of the next term's outputs
         for term, given in zip(program.terms, parameters, strict=True):
             mapped = _Mapped(term, unscaled, given, size)
+            outputs = slice(first, first + mapped.length)
             values.append(mapped.values())
             mapped.add_slopes(slopes, first)
-            mapped.add_curvatures(curvatures, weights[first : first + mapped.length])
-            first += mapped.length
+            mapped.add_curvatures(curvatures, weights[outputs])
+            if term.is_priced:
+                objective += casadi.dot(costs[outputs], values[-1])
+                mapped.add_slopes(priced_slopes, first)
+            first = outputs.stop
 
         z, dz = casadi.vertcat(*values), slopes.matrix()
-        self.program = {"x": x, "p": data, "f": casadi.dot(costs, z), "g": casadi.densify(casadi.mtimes(matrix, z))}
+        gradient = casadi.densify(casadi.mtimes(costs.T, priced_slopes.matrix())).T
+        self.program = {"x": x, "p": data, "f": objective, "g": casadi.densify(casadi.mtimes(matrix, z))}
         self.z = casadi.Function("z", [x, data], [z])
         self.dz = casadi.Function("dz", [x, data], [dz])
         self.hessian = casadi.Function("hess_lag", [x, data, objective_weight, multipliers], [curvatures.matrix()])
         # Ipopt does not use the first output of these two.
-        self.gradient = casadi.Function(
-            "grad_f", [x, data], [casadi.MX(1, 1), casadi.densify(casadi.mtimes(costs.T, dz)).T]
-        )
+        self.gradient = casadi.Function("grad_f", [x, data], [casadi.MX(1, 1), gradient])
         self.jacobian = casadi.Function("jac_g", [x, data], [casadi.MX(matrix.size1(), 1), casadi.mtimes(matrix, dz)])
         self.solvers: dict[bool, Any] = {}
 

@@ -4,11 +4,8 @@ With a price on every row that reaches beyond one step's outputs, the steps fall
 each. Any prices give a valid bound. They start from the smoothed plan's, and improve by Polyak's subgradient steps.
 """
 
-from typing import Any
-
 import numpy as np
 
-from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Carried
 from gridceed.model.compiled import Floats
@@ -41,9 +38,8 @@ def lagrangian_bound(plan: Plan, kept: int) -> float | None:
         for _ in range(BOUND_ROUNDS if kept == f.steps and not f.horizon.carried and not dual.shapes.is_convex else 0):
             if is_proven(value, best) or not slope.any():
                 break
-            stepped = f.matrix.with_valid_signs(
-                prices + pace * (value - bound) / (slope**2).sum() * slope / f.matrix.size
-            )
+            length = pace * (value - bound) / (slope**2).sum()
+            stepped = f.matrix.with_valid_signs(prices + length * slope / f.matrix.size)
             prices = np.where((stepped * prices < 0) & (f.matrix.lower < f.matrix.upper), 0, stepped)
             bound, slope = dual(prices)
             best, pace = max(best, bound), pace * (1 if bound > best else 0.8)
@@ -90,12 +86,11 @@ class _Dual:
                 self.lower[state.before], self.upper[state.before] = carried.lower, carried.upper
                 self.costs[state.before] -= carried.price
         self.shapes = Shapes(f)
-        self.is_separable = (
-            not f.terms and self.shapes.is_convex
-        )  # then even the balance is priced, and nothing is lost
+        # With convex curves on a linear network even the balance is priced, and nothing is lost.
+        self.is_separable = not f.terms and self.shapes.is_convex
         self.is_other = columns.is_variable & (columns.unit < 0) & (columns.step < kept)
         within = ~matrix.touching(columns.step >= kept)
-        self.is_local = within & ~matrix.touching(self.is_other & (self.lower < self.upper)) & ~self._spans_steps()
+        self.is_local = within & ~matrix.touching(self.is_other & (self.lower < self.upper)) & ~f.spans_steps
         self.is_priced = within & (self.is_separable | ~self.is_local & ~matrix.touching(columns.is_electrical))
 
     def __call__(self, prices: Floats) -> tuple[float, Floats]:
@@ -104,16 +99,11 @@ class _Dual:
         costs = self.costs + matrix.priced(prices, f.column_count)
         others = np.where(self.is_other, np.where(costs > 0, self.lower, self.upper), 0)
         bound, p = self._separately(costs) if self.is_separable else self._by_step(costs)
-        bound += (
-            float(f.minimised.constant[: self.kept].sum())
-            + matrix.constant_of_lagrangian(prices)
-            + float(costs @ others)
-        )
+        bound += float(f.minimised.constant[: self.kept].sum()) + float(costs @ others)
+        bound += matrix.constant_of_lagrangian(prices)
         values = matrix.values(f.values_at(p, others))
         over, under = values - matrix.upper, values - matrix.lower
-        slope = np.where(
-            (prices > 0) | ((prices == 0) & (over > 0)), over, np.where((prices < 0) | (under < 0), under, 0)
-        )
+        slope = np.select([prices > 0, prices < 0, over > 0, under < 0], [over, under, over, under])
         return bound, np.where(self.is_priced, slope / matrix.size, 0)
 
     def _separately(self, costs: Floats) -> tuple[float, Floats]:
@@ -127,15 +117,8 @@ class _Dual:
         f, p = self.f, np.zeros(self.f.p.shape)
         bound = 0.0
         for step in range(self.kept):
-            found = Exact(BOUND_NODES)(
-                restrict(f, step, f.network.balance(step), costs=costs, kept=self.is_local).problem
-            )
-            bound = bound + (-np.inf if found.lower_bound is None else found.lower_bound)
+            restriction = restrict(f, step, f.network.balance(step), costs=costs, kept=self.is_local)
+            found = Exact(BOUND_NODES)(restriction.problem)
+            bound += -np.inf if found.lower_bound is None else found.lower_bound
             p[step] = found.p_mw
         return bound, p
-
-    def _spans_steps(self) -> Any:
-        f: Formulation = self.f
-        of_unit = f.columns.unit[f.matrix.column] >= 0
-        places = np.unique(f.matrix.row[of_unit] * f.steps + f.columns.step[f.matrix.column[of_unit]])
-        return np.bincount(places // f.steps, minlength=f.row_count) > 1

@@ -13,7 +13,8 @@ from gridceed.model.machines import CONSUMERS
 from gridceed.model.pieces import locate
 from gridceed.solvers.shapes import Shapes
 
-COLUMNS = ["kind", "et", "element", "value", "limit"]
+KEY = ["kind", "et", "element"]
+COLUMNS = [*KEY, "value", "limit"]
 
 
 def binding_limits(plan: Plan) -> pd.DataFrame:
@@ -25,19 +26,19 @@ def binding_limits(plan: Plan) -> pd.DataFrame:
         if variables.label and plan.bound_multipliers is not None:
             at, multiplier = variables.index, plan.bound_multipliers[variables.index]
             limit = np.where(multiplier > 0, columns.upper[at], columns.lower[at])
-            binds = (np.abs(plan.values[at] - limit) < BINDS * columns.size[at]) & (
-                columns.lower[at] < columns.upper[at]
-            )
+            binds = ~columns.is_fixed[at] & (np.abs(plan.values[at] - limit) < BINDS * columns.size[at])
             binds &= np.abs(multiplier) * columns.size[at] > material
-            described = _described(
-                variables.label, variables.element[binds], multiplier[binds] > 0, plan.values[at][binds], limit[binds]
-            )
+            element, value = variables.element[binds], plan.values[at][binds]
+            described = _described(variables.label, element, multiplier[binds] > 0, value, limit[binds])
             found.append((*described, np.abs(multiplier[binds])))
     for rows in (rows for rows in f.rows if rows.label):
         prices = plan.shadow_prices(rows)
         binds = prices * f.matrix.size[rows.index] > material
         found.append((*_described_rows(plan, rows, binds, plan.multipliers[rows.index][binds] > 0), prices[binds]))
-    return _table(found, "shadow_price")
+    table = _table(found, "shadow_price")
+    # A branch has a row at each end, and relaxing its limit relaxes both.
+    table["shadow_price"] = table.groupby(KEY)["shadow_price"].transform("sum")
+    return table.drop_duplicates(KEY, ignore_index=True)
 
 
 def passed_limits(nearest: Plan) -> pd.DataFrame:
@@ -50,7 +51,7 @@ def passed_limits(nearest: Plan) -> pd.DataFrame:
             passed = badness > BINDS
             found.append((*_described_rows(nearest, rows, passed, excess[passed] > 0), badness[passed]))
     table = _table(found, "badness").sort_values("badness", ascending=False, kind="stable")
-    return table.drop_duplicates(["kind", "et", "element"])[COLUMNS].reset_index(drop=True)
+    return table.drop_duplicates(KEY)[COLUMNS].reset_index(drop=True)
 
 
 def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:

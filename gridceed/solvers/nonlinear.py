@@ -61,14 +61,18 @@ class Nonlinear:
         if lines:
             matrix = sparse.vstack([matrix, *lines], format="csc")
         terms = [_curve_term(shape, self.position) for shape in self.shapes]
-        terms += [Term(each.function, self.position[each.inputs], each.parameters) for each in f.terms]
+        costs = f.costs
+        for each in f.terms:
+            terms.append(
+                Term(each.function, self.position[each.inputs], each.parameters, bool(costs[each.index].any()))
+            )
         free = np.full(len(self.lined_columns), np.inf)
         return Program(
             terms=terms,
             # Rounded, so that a built solver serves other steps too.
             size=np.append(size[self.variables], 10.0 ** np.round(np.log10(size[self.lined_columns]))),
             matrix=matrix.sorted_indices(),
-            costs=f.costs[self.order] / self.objective_size,
+            costs=costs[self.order] / self.objective_size,
             row_lower=np.append(row_lower, floors),
             row_upper=np.append(row_upper, np.full(len(floors), np.inf)),
             lower=np.append(lower, -free),
@@ -173,5 +177,5 @@ class Nonlinear:
 def _curve_term(shape: Shape, position: Ints) -> Term:
     inputs, parameters = position[shape.variables][:, None], curves.as_matrix(shape.terms)
     if shape.terms["valve_e"].any() or shape.terms["eta"].any():
-        return Term(_smooth_piece, inputs, parameters)
-    return Term(_polynomial, inputs, parameters[:, : len(curves.POLYNOMIAL)])
+        return Term(_smooth_piece, inputs, parameters, is_priced=True)
+    return Term(_polynomial, inputs, parameters[:, : len(curves.POLYNOMIAL)], is_priced=True)

@@ -106,7 +106,7 @@ def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan |
     deadline = search.budget.deadline()
     surroundings = Surroundings(smoothed, shapes)
     ramps, is_ramp = _ramps(f)
-    spans_steps = _spans_steps(f)
+    spans_steps = f.spans_steps
     prices = f.matrix.priced(smoothed.multipliers * (spans_steps & ~is_ramp), f.column_count)
     moves = max(int(search.effort * min(MAX_MOVES, MOVES_PER_UNIT * len(f.units)) / len(PRICE_FACTORS)), 200)
     starts = [smoothed.p]
@@ -116,17 +116,6 @@ def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan |
         starts.append(search_trajectories(problems, smoothed.p, ramps, moves, share, restart))
     settled = (descend(f, shapes, p, smoothed.values) for p in starts)
     return min(filter(None, settled), key=lambda plan: plan.value, default=None)
-
-
-def _spans_steps(f: Formulation) -> Any:
-    """Whether each row has outputs, or curves of them, of several steps."""
-    matrix, columns = f.matrix, f.columns
-    of_unit = columns.unit[matrix.column] >= 0
-    row, step = matrix.row[of_unit], columns.step[matrix.column[of_unit]]
-    first, last = np.full(len(matrix), f.steps), np.full(len(matrix), -1)
-    np.minimum.at(first, row, step)
-    np.maximum.at(last, row, step)
-    return last > first
 
 
 def _ramps(f: Formulation) -> tuple[Floats, Any]:

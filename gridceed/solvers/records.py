@@ -52,12 +52,12 @@ def step_records(plan: Plan, count: int) -> list[Record]:
             record |= {"reserve": system.reserve_given(p), "reserve_price": float(reserve_price[step])}
         if isinstance(system, Network):
             prices = None if plan.multipliers is None else f.network.node_prices(f, step, plan.multipliers)
-            record |= {} if prices is None else {"bus_prices": prices[system.circuit.bus_node]}
+            if prices is not None:
+                record["bus_prices"] = prices[system.circuit.bus_node]
             if point.vm is not None:
                 record |= {"q": point.q, "vm": point.vm[system.machines.node]}
-                record |= (
-                    {"node_vm": point.vm, "node_va": point.va} if system.circuit.size > START_FROM_PLAN_NODES else {}
-                )
+                if system.circuit.size > START_FROM_PLAN_NODES:
+                    record |= {"node_vm": point.vm, "node_va": point.va}
         records.append(record)
     return records
 
@@ -71,9 +71,8 @@ def limit_rows(plan: Plan) -> list[tuple[int, str, float, float, float, float]]:
             np.where(np.isinf(limit[rows.index]), np.nan, limit[rows.index]) for limit in (matrix.lower, matrix.upper)
         )
         names = [str(rows.subject)] * len(lower)
-        found += zip(
-            rows.step.tolist(), names, plan.row_values(rows), lower, upper, plan.shadow_prices(rows), strict=True
-        )
+        values, prices = plan.row_values(rows), plan.shadow_prices(rows)
+        found += zip(rows.step.tolist(), names, values, lower, upper, prices, strict=True)
     return found
 
 

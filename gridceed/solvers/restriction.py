@@ -4,9 +4,10 @@ Every other column stands at a given value. A row on one output then becomes its
 and a row on curves a cap.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,64 +79,89 @@ def restrict(
 
     Given `values`, which must be feasible, an output in an equality stays where they have it: a search cannot keep one.
     """
-    columns, matrix = f.columns, f.matrix
-    own = (columns.unit >= 0) & (columns.step == step)
-    usable = ~matrix.is_balance & ~matrix.touching(columns.is_electrical) & (True if kept is None else kept)
-    mine = own[matrix.column] & usable[matrix.row]
-    others = (
-        matrix.values(np.where(own, 0, columns.lower if values is None else values)) if mine.any() else matrix.offset
-    )
-    row, column, weight = matrix.row[mine], matrix.column[mine], matrix.weight[mine]
-    floor, ceiling = matrix.lower - others, matrix.upper - others
-
-    # A row with a subject stays a row, so that it gets a multiplier of its own.
-    named = np.zeros(len(matrix), bool)
-    for rows in f.rows:
-        named[rows.index] = rows.subject is not None or rows.label is not None
-    single = columns.is_variable[column] & (np.bincount(row, minlength=len(matrix))[row] == 1) & ~named[row]
-    lower, upper = f.bounds(f.p[step])
-    ends = np.sort([floor[row[single]] / weight[single], ceiling[row[single]] / weight[single]], axis=0)
-    np.maximum.at(lower, columns.unit[column[single]], ends[0])
-    np.minimum.at(upper, columns.unit[column[single]], ends[1])
-    if values is not None:
-        planned = f.p[step].at(values)
-        held = np.isin(np.arange(len(lower)), columns.unit[column[floor[row] == ceiling[row]]])
-        lower, upper = (
-            np.where(held, planned, end(limit, planned)) for end, limit in ((np.minimum, lower), (np.maximum, upper))
-        )
-
-    caps, limits = [], []
-    for index in np.unique(row[~single]).tolist():
-        coefficients = np.bincount(column[row == index], weight[row == index], len(columns))
-        for sign, bound in ((1.0, ceiling[index]), (-1.0, -floor[index])):
-            if bound < np.inf:
-                layers, linear = _on_outputs(f, step, sign * coefficients)
-                if layers:
-                    curve = sum(layers[1:], layers[0]).tilted(linear)
-                    bound = bound if values is None else max(bound, curve(planned).sum())
-                    caps.append((index, sign, Cap(curve, bound, partial(_refusal, f, index, sign, others[index]))))
-                elif np.maximum(linear * lower, linear * upper).sum() > bound:
-                    # Two opposite limits must leave an interior between them.
-                    margin = 0.4 * LIMIT_TOLERANCE * min(np.abs(upper).max() / 10, 1) * (floor[index] == ceiling[index])
-                    limits.append(
-                        (
-                            index,
-                            sign,
-                            linear,
-                            bound + margin if values is None else max(bound, linear @ planned) + margin,
-                        )
-                    )
-
+    rows = _StepRows(f, step, values, kept)
+    caps, limits = rows.caps_and_limits()
     layers, linear = _on_outputs(f, step, f.costs if costs is None else costs)
-    layers = layers or [Curve.of(len(lower))]
-    objective = (layers[0].tilted(linear) if linear.any() else layers[0], *layers[1:])
-    matrices = [(each[2][None], [each[3]]) for each in limits] + ([further] if further else [])
-    stacked = (np.vstack([a for a, _ in matrices]), np.concatenate([b for _, b in matrices])) if matrices else None
-    problem = Problem(
-        f.horizon.steps[step].units, objective, balance, lower, upper, tuple(each[2] for each in caps), stacked
-    )
-    origins = np.array([each[:2] for each in (*caps, *limits)]).reshape(-1, 2)
-    return Restriction(problem, origins[:, 0].astype(np.int64), origins[:, 1])
+    first, *others = layers or [Curve.of(len(f.units))]
+    objective = (first.tilted(linear) if linear.any() else first, *others)
+    blocks = [(limit.slopes[None], [limit.most]) for limit in limits.values()] + ([further] if further else [])
+    stacked = (np.vstack([a for a, _ in blocks]), np.concatenate([b for _, b in blocks])) if blocks else None
+    units = f.horizon.steps[step].units
+    problem = Problem(units, objective, balance, rows.lower, rows.upper, tuple(caps.values()), stacked)
+    sides = [*caps, *limits]
+    return Restriction(problem, np.array([side.row for side in sides], np.int64), np.array([s.sign for s in sides]))
+
+
+class _Side(NamedTuple):
+    row: int
+    sign: float  # −1 for its lower limit
+
+
+class _LinearLimit(NamedTuple):
+    slopes: Floats
+    most: float
+
+
+class _StepRows:
+    """The rows that bear on one step's outputs, with what all other columns add to them moved into their limits."""
+
+    def __init__(self, f: Formulation, step: int, values: Floats | None, kept: Any) -> None:
+        self.f, self.step = f, step
+        self.planned = None if values is None else f.p[step].at(values)
+        columns, matrix = f.columns, f.matrix
+        is_own = (columns.unit >= 0) & (columns.step == step)
+        usable = ~matrix.is_balance & ~matrix.touching(columns.is_electrical) & (True if kept is None else kept)
+        entries = is_own[matrix.column] & usable[matrix.row]
+        self.row, self.column, self.weight = matrix.row[entries], matrix.column[entries], matrix.weight[entries]
+        self.others = matrix.offset
+        if entries.any():
+            self.others = matrix.values(np.where(is_own, 0, columns.lower if values is None else values))
+        self.floor, self.ceiling = matrix.lower - self.others, matrix.upper - self.others
+
+        # A row with a subject stays a row, so that it gets a multiplier of its own.
+        is_named = np.zeros(len(matrix), bool)
+        for rows in f.rows:
+            is_named[rows.index] = rows.subject is not None or rows.label is not None
+        has_one_entry = np.bincount(self.row, minlength=len(matrix)) == 1
+        self.is_range = columns.is_variable[self.column] & (has_one_entry & ~is_named)[self.row]
+        self.lower, self.upper = self._ranges()
+
+    def _ranges(self) -> tuple[Floats, Floats]:
+        lower, upper = self.f.bounds(self.f.p[self.step])
+        unit = self.f.columns.unit[self.column]
+        row, weight = self.row[self.is_range], self.weight[self.is_range]
+        least, most = np.sort([self.floor[row] / weight, self.ceiling[row] / weight], axis=0)
+        np.maximum.at(lower, unit[self.is_range], least)
+        np.minimum.at(upper, unit[self.is_range], most)
+        if self.planned is not None:
+            lower, upper = np.minimum(lower, self.planned), np.maximum(upper, self.planned)
+            held = unit[self.floor[self.row] == self.ceiling[self.row]]
+            lower[held] = upper[held] = self.planned[held]
+        return lower, upper
+
+    def caps_and_limits(self) -> tuple[dict[_Side, Cap], dict[_Side, _LinearLimit]]:
+        """Each is widened, if rounding makes that necessary, to hold the planned outputs."""
+        f, planned, caps, limits = self.f, self.planned, {}, {}
+        for side, most in self._limited_sides():
+            own = self.row == side.row
+            coefficients = side.sign * np.bincount(self.column[own], self.weight[own], f.column_count)
+            layers, slopes = _on_outputs(f, self.step, coefficients)
+            if layers:
+                curve = sum(layers[1:], layers[0]).tilted(slopes)
+                most = most if planned is None else max(most, curve(planned).sum())
+                caps[side] = Cap(curve, most, partial(_refusal, f, side.row, side.sign, self.others[side.row]))
+            elif np.maximum(slopes * self.lower, slopes * self.upper).sum() > most:
+                most = most if planned is None else max(most, float(slopes @ planned))
+                if self.floor[side.row] == self.ceiling[side.row]:  # two opposite limits must leave an interior
+                    most += 0.4 * LIMIT_TOLERANCE * min(np.abs(self.upper).max() / 10, 1)
+                limits[side] = _LinearLimit(slopes, most)
+        return caps, limits
+
+    def _limited_sides(self) -> Iterator[tuple[_Side, float]]:
+        for row in np.unique(self.row[~self.is_range]).tolist():
+            for sign, most in ((1.0, self.ceiling[row]), (-1.0, -self.floor[row])):
+                if most < np.inf:
+                    yield _Side(row, sign), most
 
 
 def _on_outputs(f: Formulation, step: int, coefficients: Floats) -> tuple[list[Curve], Floats]:
@@ -153,11 +179,9 @@ def _refusal(f: Formulation, index: int, sign: float, others: float, least: floa
     rows: Rows = next(rows for rows in f.rows if index in rows.index)
     limit = (f.matrix.upper if sign > 0 else f.matrix.lower)[index]
     miss = Miss(sign * least + others, limit, proven)
-    return (
-        rows.refusal(miss)
-        if rows.refusal
-        else f"The row {rows.name!r} cannot be met: {miss.value:g} against {limit:g}."
-    )
+    if rows.refusal:
+        return rows.refusal(miss)
+    return f"The row {rows.name!r} cannot be met: {miss.value:g} against {limit:g}."
 
 
 def _demand_price(problem: Problem, p: Floats, multipliers: Floats) -> float | None:

@@ -55,9 +55,8 @@ class Shapes:
                 self.zones |= {step * count + unit: zones for unit, zones in system.units.zones.items()}
         layers = [each.curve * mask for each, mask in self.on_outputs] or [Curve.of(len(self.lower))]
         self.pieces: Pieces = smooth_pieces(cut_into_pieces(layers, [], self.lower, self.upper, self.zones))
-        self.rough = (np.diff(self.pieces.start) > 1) | self.pieces.terms["valve_e"][:, self.pieces.start[:-1]].any(
-            axis=0
-        )
+        has_ripple = self.pieces.terms["valve_e"][:, self.pieces.start[:-1]].any(axis=0)
+        self.rough = (np.diff(self.pieces.start) > 1) | has_ripple
         if self.rough.any():
             self.rough &= ~convex_units(self.pieces) | self._changes_shape()
         self.smoothed = [self._hull(each, mask) for each, mask in self.used]
@@ -109,15 +108,13 @@ class Shapes:
         for position in np.flatnonzero(np.diff(curve.start)[owners] > 1).tolist():
             owner = owners[position]
             own = slice(*curve.start[owner : owner + 2])
-            smooth, hull = _lower_hull(
-                curve.terms[own].tobytes(), curve.begins[own].tobytes(), lower[owner], upper[owner]
-            )
+            pieces = curve.terms[own].tobytes(), curve.begins[own].tobytes()  # as bytes, which can be cached
+            smooth, hull = _lower_hull(*pieces, lower[owner], upper[owner])
             terms[position] = smooth
             lines += [(position, *line) for line in hull]
         owner, intercept, slope = np.array(lines).reshape(-1, 3).T
-        return Shape(
-            each.index.ravel()[owners], each.variables.ravel()[owners], terms, owner.astype(np.int64), intercept, slope
-        )
+        columns, variables = each.index.ravel()[owners], each.variables.ravel()[owners]
+        return Shape(columns, variables, terms, owner.astype(np.int64), intercept, slope)
 
 
 @lru_cache(maxsize=4096)
@@ -125,10 +122,8 @@ def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tupl
     """The terms that all of one owner's pieces share, and the (intercept, slope) of the hull of the rest."""
     own, knots = np.frombuffer(terms, curves.TERMS).copy(), np.frombuffer(begins)
     inner = knots[1:]
-    lower, upper = (
-        end if np.isfinite(end) else far
-        for end, far in ((lower, min(inner[0], upper) - 1), (upper, max(inner[-1], lower) + 1))
-    )
+    lower = lower if np.isfinite(lower) else min(inner[0], upper) - 1
+    upper = upper if np.isfinite(upper) else max(inner[-1], lower) + 1
     starts, ends = np.maximum(knots, lower), np.minimum(np.append(inner, np.inf), upper)
     reached = (starts < ends) if lower < upper else np.arange(len(own)) == np.searchsorted(inner, lower)
     own, starts, ends = own[reached], starts[reached], ends[reached]
@@ -141,17 +136,22 @@ def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tupl
     for name in ("c0", "c1", *(() if alike else curved)):
         shared[name] = 0
     x = np.linspace(starts, ends, 2 if alike else HULL_SAMPLES)
-    points = sorted(
-        zip(x.ravel().tolist(), (curves.value(own, x) - curves.value(shared, x)).ravel().tolist(), strict=True)
-    )
-    hull: list[tuple[float, float]] = []
-    for x3, y3 in points:
-        if hull and x3 - hull[-1][0] <= 1e-12 * (upper - lower):
-            continue
-        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x3 - hull[-2][0]) >= (y3 - hull[-2][1]) * (
-            hull[-1][0] - hull[-2][0]
-        ):
-            hull.pop()
-        hull.append((x3, y3))
-    _, intercepts, slopes = curves.segments(hull)
+    y = curves.value(own, x) - curves.value(shared, x)
+    points = sorted(zip(x.ravel().tolist(), y.ravel().tolist(), strict=True))
+    _, intercepts, slopes = curves.segments(_corners_below(points, 1e-12 * (upper - lower)))
     return shared, list(zip(intercepts.tolist(), slopes.tolist(), strict=True))
+
+
+def _corners_below(points: list[tuple[float, float]], apart: float) -> list[tuple[float, float]]:
+    """The lower convex hull of sorted points, by Andrew's monotone chain."""
+    hull: list[tuple[float, float]] = []
+    for x, y in points:
+        if hull and x - hull[-1][0] <= apart:
+            continue
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return hull

@@ -44,13 +44,13 @@ class _Decomposition:
         estimate = self._add_pass(prices)
         if self.best:
             return self.best
-        size = np.maximum(
-            np.abs(self.uses[0].sum(axis=0)), np.abs(np.where(np.isfinite(self.upper), self.upper, self.lower))
-        )
-        typical = max(abs(self.values[0]), 1e-9) / np.where(size > 0, size, 1)
+        limit = np.where(np.isfinite(self.upper), self.upper, self.lower)
+        size = np.maximum(np.abs(self.uses[0].sum(axis=0)), np.abs(limit))
+        size[size == 0] = 1
+        typical = max(abs(self.values[0]), 1e-9) / size
         reach = 0.1 * typical
         for _ in range(PASSES_PER_TOTAL * len(self.totals)):
-            weights, prices, missed = self._mixture(reach, np.where(size > 0, size, 1))
+            weights, prices, missed = self._mixture(reach, size)
             value = float(weights @ self.values)
             if not missed.any() and value - estimate <= GOOD_ENOUGH * abs(value):
                 break
@@ -87,9 +87,15 @@ class _Decomposition:
         matrix = np.block([[used, -np.eye(count), np.eye(count)], [np.ones(passes), np.zeros(2 * count)]])
         costs = np.concatenate([np.subtract(self.values, self.values[0]), reach * size, reach * size]) / scale
         lower, upper = (np.append(limit / size, 1) for limit in (self.lower, self.upper))
-        none = np.zeros(len(costs))
         found = LinearProgram(
-            costs, 0.0, sparse.csr_matrix(matrix), lower, upper, none, none + np.inf, none > 0
+            costs=costs,
+            offset=0.0,
+            matrix=sparse.csr_matrix(matrix),
+            row_lower=lower,
+            row_upper=upper,
+            lower=np.zeros(len(costs)),
+            upper=np.full(len(costs), np.inf),
+            integer=np.zeros(len(costs), bool),
         ).solve()
         assert found is not None and found.multipliers is not None
         prices = np.clip(
@@ -103,9 +109,8 @@ class _Decomposition:
         """A last pass, in which each window may use all that earlier steps have left and later ones do not need."""
 
         def totals_of(span: range, ledger: Ledger) -> dict[str, Any]:
-            elsewhere = planned[span.stop :].sum(axis=0) + (
-                ledger["totals"][: span.start].sum(axis=0) * self.hours if span.start else 0
-            )
+            earlier = ledger["totals"][: span.start].sum(axis=0) * self.hours if span.start else 0
+            elsewhere = earlier + planned[span.stop :].sum(axis=0)
             ranges = zip(self.totals, self.lower - elsewhere, self.upper - elsewhere, strict=True)
             return {"total_ranges": {(total.name, total.subject): (lower, upper) for total, lower, upper in ranges}}
 

@@ -24,6 +24,7 @@ from gridceed.solvers.records import Ledger, Record, step_records, total_prices
 from gridceed.solvers.search import Search
 
 LEAST_EFFORT = 0.03
+ABOUT_STATES = ("ramp", "energy", "switch")  # words of the refusals that an earlier window may have caused
 
 
 class Journal(Protocol):
@@ -131,12 +132,10 @@ def _solve_window(
         else:
             plan, further = solve(horizon, search, kept), {}
     except InfeasibleError as error:
-        hint = (
-            f" Only {scheduling.window} steps are planned at once, so a longer window may help." if span.start else ""
-        )
-        raise InfeasibleError(
-            f"{error}{hint * any(word in str(error) for word in ('ramp', 'energy', 'switch'))}"
-        ) from None
+        if span.start and any(word in str(error) for word in ABOUT_STATES):
+            hint = f"Only {scheduling.window} steps are planned at once, so a longer window may help."
+            raise InfeasibleError(f"{error} {hint}") from None
+        raise
     states = carried_states(plan, kept) | further
     if OUTPUT in states:  # a unit that is off has nothing to ramp from
         running = plan.formulation.horizon.steps[kept - 1].units.running

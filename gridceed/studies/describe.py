@@ -130,12 +130,10 @@ def pollutant_columns(units: Units, goal: Goal, stem: str, values: dict[str, Any
     """`stem` for the chosen pollutant, and `stem_<name>` for each that has a name."""
     named = {f"{stem}_{name}": values.get(name, missing) for name in units.pollutants if name != PLAIN_POLLUTANT}
     chosen = units.pollutant_named(goal.pollutant)
-    plain = (
-        {f"{stem}_plain": values.get(PLAIN_POLLUTANT, missing)}
-        if PLAIN_POLLUTANT in units.pollutants and chosen != PLAIN_POLLUTANT
-        else {}
-    )
-    return {stem: values.get(chosen or "", missing)} | plain | named
+    columns = {stem: values.get(chosen or "", missing)}
+    if PLAIN_POLLUTANT in units.pollutants and chosen != PLAIN_POLLUTANT:
+        columns[f"{stem}_plain"] = values.get(PLAIN_POLLUTANT, missing)
+    return columns | named
 
 
 def unit_columns(system: System, p: Floats, goal: Goal) -> dict[str, Any]:
@@ -192,6 +190,7 @@ def _network_fields(
         "binding": binding_limits(plan) if has_prices else None,
         "other_setpoints": pd.DataFrame({name: values[others] for name, values in columns.items()}),
         "load_total_mw": intent.load_total_mw,
+        "_names": network.names,
         "unsupplied_buses": network.unsupplied,
         "flow_limit": network.flow_limit,
         "_intent": intent,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ import pandas as pd
 from gridceed.formulation.build import formulate
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.parts.caps import EMISSION_CAP
+from gridceed.formulation.parts.ramps import RAMP
+from gridceed.formulation.sets import Rows
 from gridceed.model.compiled import Floats
 from gridceed.model.extension import Step
 from gridceed.model.network import Network
@@ -21,9 +24,21 @@ from gridceed.results.verification import Verification
 EXACT_MW = 1e-6
 EXACT_SHARE = 1e-9  # of a limit on a sum of curves
 
-Excess = tuple[
-    str, str | None, float, float, float, float
-]  # kind, unit, value, limit, by how much, and what rounding explains
+_OPPOSITE = {"min_p_mw": "max_p_mw", "max_p_mw": "min_p_mw"}
+
+
+class Excess(NamedTuple):
+    kind: str
+    unit: str | None
+    value: float
+    limit: float
+    by: float
+    explained: float  # by the rounding of the printed outputs
+
+    @property
+    def is_violation(self) -> bool:
+        """A NaN is one too."""
+        return not self.by <= (0 if self.kind == EMISSION_CAP else EXACT_MW)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,24 +67,20 @@ def examine(given: Any, horizon: Horizon, p: Floats, half_digit: float, scaled: 
         verification = _verification(given, horizon, p, scaled)
         rounding_mw = half_digit * float(np.abs(delivery).sum())
         mismatch = np.nan if point is None else point.mismatch_mw
-        balance = ("balance" if point else "power_flow_diverges", None, mismatch, 0.0, abs(mismatch), rounding_mw)
+        kind = "balance" if point else "power_flow_diverges"
+        balance = Excess(kind, None, mismatch, 0.0, abs(mismatch), rounding_mw)
         extension = _extension(horizon, p, point)
         excesses = [balance, *_of_units(system, p, half_digit), *_of_rows(f, p, half_digit, verification, extension)]
     rows = [
-        (*row[:4], bool(row[4] <= row[5] * (1 + 1e-9)))
-        for row in excesses
-        if not row[4] <= (0 if row[0] == "emission_cap" else EXACT_MW)
+        (each.kind, each.unit, each.value, each.limit, bool(each.by <= each.explained * (1 + 1e-9)))
+        for each in excesses
+        if each.is_violation
     ]
     violations = pd.DataFrame(rows, columns=["kind", "unit", "value", "limit", "rounding"]).astype({"rounding": bool})
     further_cost = sum(map(float, extension.costs if extension else ()))
-    if (
-        isinstance(system, Network)
-        and system.machines.q_cost
-        and f.network.has_limits
-        and point
-        and point.q is not None
-    ):
-        further_cost += float(system.machines.q_cost(point.q[: len(p)]).sum())
+    q_cost = system.machines.q_cost if isinstance(system, Network) and f.network.has_limits else None
+    if q_cost and point and point.q is not None:
+        further_cost += float(q_cost(point.q[: len(p)]).sum())
     return Examination(point, half_digit, rounding_mw, violations, further_cost, verification)
 
 
@@ -81,11 +92,9 @@ def _operating_point(f: Formulation, system: System, p: Floats, values: Floats) 
     from gridceed.powerflow.sensitivity import Sensitivity
 
     flow = solve_flow(system, p)
-    return (
-        (None, 0 * p)
-        if flow is None
-        else (operating_point(system, p, flow), 1 - Sensitivity(system, flow).loss_gradient)
-    )
+    if flow is None:
+        return None, np.zeros(len(p))
+    return operating_point(system, p, flow), 1 - Sensitivity(system, flow).loss_gradient
 
 
 def _verification(net: Any, horizon: Horizon, p: Floats, scaled: bool) -> Verification | None:
@@ -116,69 +125,51 @@ def _extension(horizon: Horizon, p: Floats, point: OperatingPoint | None) -> Ste
 def _of_units(system: System, p: Floats, half_digit: float) -> Iterator[Excess]:
     units, (lower, upper) = system.units, system.units.stated_range
     up, down = np.where(units.moves, units.ramps.over(1.0), np.inf)
-    sides = (
-        (-1, {"min_p_mw": lower, "ramp_down_mw": units.p_prev - down}),
-        (1, {"max_p_mw": upper, "ramp_up_mw": units.p_prev + up}),
+    limits = (
+        ("min_p_mw", lower, lower - p),
+        ("ramp_down_mw", units.p_prev - down, units.p_prev - down - p),
+        ("max_p_mw", upper, p - upper),
+        ("ramp_up_mw", units.p_prev + up, p - units.p_prev - up),
     )
-    for sign, limits in sides:
-        for kind, limit in limits.items():
-            for i in np.flatnonzero(sign * (p - limit) > 0):
-                own = (
-                    kind
-                    if system.sign[i] > 0 or "ramp" in kind
-                    else {"min_p_mw": "max_p_mw", "max_p_mw": "min_p_mw"}[kind]
-                )
-                yield (
-                    own,
-                    units.names[i],
-                    system.sign[i] * p[i],
-                    system.sign[i] * limit[i],
-                    sign * (p[i] - limit[i]),
-                    half_digit,
-                )
-    for k, zones in units.zones.items():
+    for kind, limit, excess in limits:
+        for k in np.flatnonzero(excess > 0):
+            sign = system.sign[k]  # a consumer's limits are named in its own convention
+            own = kind if sign > 0 else _OPPOSITE.get(kind, kind)
+            yield Excess(own, units.names[k], sign * p[k], sign * limit[k], excess[k], half_digit)
+    for unit, zones in units.zones.items():
         for start, end in zones:
-            yield (
-                "zone",
-                units.names[k],
-                p[k],
-                start if p[k] - start < end - p[k] else end,
-                min(p[k] - start, end - p[k]),
-                half_digit,
-            )
+            above, below = p[unit] - start, end - p[unit]
+            nearer = start if above < below else end
+            yield Excess("zone", units.names[unit], p[unit], nearer, min(above, below), half_digit)
 
 
 def _of_rows(
     f: Formulation, p: Floats, half_digit: float, verification: Verification | None, extension: Step | None
 ) -> Iterator[Excess]:
-    """Every row that has a subject or a label. One on flows or voltages gets its value from the power flow."""
+    """Every row that can be named to the user. One on flows or voltages gets its value from the power flow."""
     matrix, values = f.matrix, f.values_at(p)
     at, changes = matrix.values(values), np.abs(f.values_at(p + half_digit) - values)
     allowance = np.bincount(matrix.row, np.abs(matrix.weight) * np.nan_to_num(changes)[matrix.column], len(matrix))
-    by_flow = (
-        {}
-        if verification is None or verification.limits is None
-        else dict(verification.limits[["name", "value"]].to_numpy())
-    )
+    by_flow = {}
+    if verification is not None and verification.limits is not None:
+        by_flow = dict(verification.limits[["name", "value"]].to_numpy())
     by_flow |= {name: float(value) for name, value, *_ in (extension.requirements if extension else ())}
-    for rows in (rows for rows in f.rows if rows.subject or (rows.label and f.network.is_exact)):
+    for rows in f.rows:
+        has_words = rows.subject or rows.refusal or (rows.label and f.network.is_exact)
+        if not has_words or rows.name == RAMP:  # ramps are named by unit, with the units' other limits
+            continue
         for row, element in zip(rows.index.tolist(), rows.element.tolist(), strict=True):
-            value, explained = (
-                (by_flow.get(rows.subject, np.nan), half_digit * len(p))
-                if np.isnan(at[row])
-                else (at[row], allowance[row])
-            )
+            value, explained = at[row], allowance[row]
+            if np.isnan(value):
+                value, explained = by_flow.get(rows.subject, np.nan), half_digit * len(p)
             limit = float(np.clip(value, matrix.lower[row], matrix.upper[row]))
             excess = abs(value - limit) - EXACT_SHARE * abs(limit)
-            if excess > 0 and rows.label:
-                kind = f"{'max' if value > limit else 'min'}_{rows.label.quantity}"
-                yield kind, f"{rows.label.et[element]} {rows.label.element[element]}", value, limit, excess, explained
-            elif excess > 0:
-                yield (
-                    rows.name,
-                    None if rows.subject in ("emission", "reserve") else rows.subject,
-                    value,
-                    limit,
-                    excess,
-                    explained,
-                )
+            if excess > 0:
+                yield Excess(*_kind_and_owner(rows, element, value > limit), value, limit, excess, explained)
+
+
+def _kind_and_owner(rows: Rows, element: int, is_over: bool) -> tuple[str, str | None]:
+    if rows.label:
+        kind = f"{'max' if is_over else 'min'}_{rows.label.quantity}"
+        return kind, f"{rows.label.et[element]} {rows.label.element[element]}"
+    return rows.name, None if rows.subject in ("emission", "reserve") else rows.subject

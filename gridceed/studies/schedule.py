@@ -118,7 +118,8 @@ def schedule(
     result = as_schedule(scheduling, solve_schedule(Roller(scheduling, workers, journal)))
     if verify and (is_net(system) or commit):
         whole, by_step = verify_schedule(system, result, Tolerances(), workers, journal)
-        result = replace(result, ok=whole.ok, violations=whole.violations, steps=result.steps.assign(**by_step))
+        result = replace(result, ok=whole.ok, violations=whole.violations, runpp_start=whole.start)
+        result = replace(result, steps=result.steps.assign(**by_step))
     return replace(result, seconds=time.perf_counter() - started)
 
 

@@ -8,6 +8,7 @@ import hashlib
 import json
 import math
 import multiprocessing
+import numbers
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -234,6 +235,17 @@ def _on_dask(scheduler: Any, work: Callable[[Any, Any], Any], shared: Any, batch
             raise GridceedError(WORKERS_DIE) from error
 
 
+def _constants_read(function: Any) -> dict[str, Any]:
+    """The data among its module's globals that a function, or one nested in it, names."""
+    codes, names = [function.__code__], set()
+    while codes:
+        code = codes.pop()
+        names |= set(code.co_names)
+        codes += [constant for constant in code.co_consts if hasattr(constant, "co_names")]
+    data = numbers.Number | str | tuple | list | dict | np.ndarray | pd.Series | pd.DataFrame
+    return {name: value for name in sorted(names) if isinstance(value := function.__globals__.get(name), data)}
+
+
 def digest(study: Any) -> str:
     """Changes with any input of a study, and with the version that computes it."""
     state = hashlib.sha256(__version__.encode())
@@ -244,6 +256,8 @@ def digest(study: Any) -> str:
             feed([getattr(value, item.name) for item in fields(value)])
         elif isinstance(value, pd.DataFrame):
             feed([list(value.columns), value.index, value.to_numpy()])
+        elif isinstance(value, pd.Series):
+            feed([value.index, value.to_numpy()])
         elif isinstance(value, np.ndarray) and value.dtype != object:
             state.update(value.tobytes())
         elif isinstance(value, list | tuple | np.ndarray | pd.Index | dict):
@@ -253,7 +267,7 @@ def digest(study: Any) -> str:
             feed([value.data, value.indices, value.indptr])
         elif hasattr(value, "__code__"):
             cells = [cell.cell_contents for cell in value.__closure__ or () if cell.cell_contents is not value]
-            feed([value.__code__, value.__defaults__, cells])
+            feed([value.__code__, value.__defaults__, cells, _constants_read(value)])
         elif hasattr(value, "co_code"):
             feed([value.co_code, value.co_consts, value.co_names])
         elif isinstance(value, Path) or " at 0x" not in repr(value):

@@ -9,6 +9,7 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.sets import Miss
 from gridceed.model.compiled import Floats
 
+RAMP = "ramp"
 OUTPUT = "output"  # the name of the state
 
 
@@ -22,7 +23,7 @@ def add_ramps(f: Formulation) -> None:
     if f.horizon.switching:  # those have their ramps among the rules for starting and stopping
         continues &= ~f.horizon.switching.switchable
     rise = f.p - f.previous(OUTPUT, f.p, f.units.p_prev)
-    f.require("ramp", rise.between(-down, up), where=continues, refusal=partial(_refusal, f.horizon, before))
+    f.require(RAMP, rise.between(-down, up), where=continues, refusal=partial(_refusal, f.horizon, before))
 
 
 def _refusal(horizon: Horizon, before: Floats, miss: Miss) -> str:
