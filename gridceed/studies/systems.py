@@ -32,10 +32,25 @@ def load_case(
     emission_order: str | None = None,
     base_mva: float | None = None,
 ) -> Case:
-    """Units with no network: a built-in name, a table as a file or a DataFrame, or a pglib-uc JSON file.
+    """Load units with no network.
 
-    `order` and `emission_order` say whether a and alpha are "constant-first" or "quadratic-first". `base_mva` converts
-    coefficients that are in per unit.
+    Parameters
+    ----------
+    source : str, path or DataFrame
+        A built-in name, a unit table, or a pglib-uc JSON file.
+    b : BCoefficients, str or path
+        B-coefficients, their file, or a built-in case's name. Default: the case's own, if it has any.
+    order : str
+        For columns named by letters: whether a and alpha are "constant-first" or "quadratic-first".
+    emission_order : str
+        The same for the emission's letters, if it differs.
+    base_mva : float
+        The base, in MVA, of coefficients and limits that are in per unit.
+
+    Returns
+    -------
+    Case
+        The units, with the B, the demand and the profile that the source brings.
     """
     if isinstance(source, str) and source in catalogue.cases():
         case = catalogue.read_case(source)
@@ -54,7 +69,18 @@ def load_case(
 
 
 def load_network(source: Source) -> Net:
-    """A built-in network, a name from `pandapower.networks`, or a .json, .xlsx or MATPOWER .m file."""
+    """Load a pandapower net. No code in a file is run.
+
+    Parameters
+    ----------
+    source : str or path
+        A built-in network, a name from `pandapower.networks`, or a .json, .xlsx or MATPOWER .m file.
+
+    Returns
+    -------
+    pandapowerNet
+        A new one at each call.
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load_network takes a name or a path, not a {type(source).__name__}.")
     name, suffix = str(source), Path(source).suffix.lower()
@@ -130,8 +156,20 @@ def attach_curves(
 ) -> None:
     """Put a unit table's curves and limits on a net, and make those units controllable. All or nothing.
 
-    A unit keeps from the net whatever the table leaves out altogether, so a table can add only emission curves. The
-    options are those of `load_case`.
+    A unit keeps from the net whatever the table leaves out altogether, so a table can add only emission curves.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        It is changed in place.
+    units : path or DataFrame
+        The unit table. A row finds its machine by `et` and `element`, `bus`, `bus_name`, or its name.
+    order : str
+        For columns named by letters: whether a and alpha are "constant-first" or "quadratic-first".
+    emission_order : str
+        The same for the emission's letters, if it differs.
+    base_mva : float
+        The base, in MVA, of coefficients and limits that are in per unit.
     """
     require_net(net, "attach_curves")
     from gridceed.grid.attach import attach
