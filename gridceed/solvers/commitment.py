@@ -128,7 +128,7 @@ def _commit_first(horizon: Horizon, search: Search, deadline: float) -> Plan | N
 def _commit_again(
     f: Formulation, groups: Groups, on: Any, needs: list[Need], search: Search, deadline: float
 ) -> Plan | None:
-    """The needs become rows of `f`. Only the units that help, or that the linear relaxation moves, are switched anew."""
+    """The needs become rows of `f`. Only the units that help, or that the relaxation moves, are switched anew."""
     steps, worth, least = map(np.array, zip(*needs, strict=True))
     running, before = f[ON], groups.totals(on)
     worth = groups.totals(worth) / np.maximum(groups.count, 1)

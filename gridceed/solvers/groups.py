@@ -33,7 +33,7 @@ def switchable_units(horizon: Horizon) -> Any:
 
 
 class Groups:
-    """Identical units with no zones, ramps that can bind, or limits at a start or a stop. The first of each stands for all."""
+    """Identical units with no zones, binding ramps or limits at a start or a stop. The first stands for all."""
 
     def __init__(self, horizon: Horizon) -> None:
         assert horizon.switching is not None

@@ -35,7 +35,7 @@ def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
 
 
 def _require_capacity(f: Formulation, given: Linear | float, required: np.ndarray | float) -> None:
-    """The units that run must reach the demand and the reserve. Other rows imply it, but HiGHS cuts well from this one."""
+    """The units that run must reach the demand and the reserve. It is implied, but HiGHS cuts well from it."""
     switching = f.horizon.switching
     if switching is None or f.ceiling is None or f.softened or f.horizon.model.name not in ("lossless", "dc"):
         return
