@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.report.names import Names
-from gridceed.report.text import printable
+from gridceed.report.text import number, printable
 from gridceed.report.words import emission_label, objective_unit, pollutant_columns
 
 BLUE, ORANGE, RED, GREY, LIGHT = "#2166ac", "#e08214", "#c51b1b", "#555555", "#d5dbe1"
@@ -24,16 +24,21 @@ def label(name: Any, most: int = 24) -> str:
 
 
 def setpoints(ax: Any, units: pd.DataFrame) -> None:
+    is_named = len(units) <= NAMED_UNITS
+    units = units if is_named else units.sort_values("p_mw", ascending=False)
     x, p = np.arange(len(units)), units["p_mw"].to_numpy()
     reach = 3 * max(np.abs(p).max(), 1e-9)  # a limit far out of reach would flatten the rest
     lower, upper = units["p_min_mw"].clip(lower=-reach), units["p_max_mw"].clip(upper=reach)
-    size = 7 if len(x) <= NAMED_UNITS else 3
-    ax.bar(x, upper - lower, 0.6, lower, color=LIGHT, label="limits")
+    size = 7 if is_named else 3
+    ax.bar(x, upper - lower, 0.6 if is_named else 1, lower, color=LIGHT, label="limits")
     if "optimal_p_mw" in units:
         ax.plot(x, units["optimal_p_mw"], "_", color=ORANGE, ms=2 * size, mew=2, label="optimum")
     ax.plot(x, p, "o", color=BLUE, ms=size - 1, label="output")
     ax.use_sticky_edges = False
-    name_ticks(ax, units["unit"], "unit")
+    if is_named:
+        name_ticks(ax, units["unit"], "unit")
+    else:
+        ax.set_xlabel(f"the {len(units):,} units, by falling output")
     ax.set_ylabel("MW")
     legend(ax)
 
@@ -43,14 +48,17 @@ def name_ticks(ax: Any, names: Any, noun: str) -> None:
     stride = 1 if len(names) <= NAMED_UNITS else -(-len(names) // 12)
     shown = [label(name, 14) for name in list(names)[::stride]]
     is_crowded = len(shown) * (max(map(len, shown)) + 1) > (100 if len(shown) > 20 else 65)
-    ax.set_xticks(range(0, len(names), stride), shown, rotation=90 * is_crowded, fontsize=6.5 if len(shown) > 20 else 9)
+    slant = {"rotation": 90} if len(shown) > 20 else {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+    style = {"fontsize": 6.5 if len(shown) > 20 else 9} | (slant if is_crowded else {})
+    ax.set_xticks(range(0, len(names), stride), shown, **style)
     ax.set_xlabel(noun)
 
 
 def emission_shares(ax: Any, result: Any) -> None:
     """Pollutants differ by orders of magnitude, so each is drawn as shares of its own total."""
     columns = {"p_mw": "output"} | {key: own[0] for key, own in pollutant_columns(result, result.units).items()}
-    values = result.units.set_index("unit")[list(columns)].clip(lower=0)
+    values = result.units.set_index("unit")[list(columns)].dropna(axis=1).clip(lower=0)
+    columns = {column: columns[column] for column in values}
     shares = 100 * values / values.sum().replace(0, np.nan)
     if len(shares) > SHARING_UNITS:
         shares = shares.loc[shares.max(axis=1).nlargest(SHARING_UNITS).index]
@@ -136,7 +144,8 @@ def error_by_load(ax: Any, validations: dict[str, Any]) -> None:
             color=colour,
             label=label(name),
         )
-    ax.set(xlabel="demand, MW", ylabel="mean error of the loss, %", yscale="log")
+    ax.set(xlabel="demand, MW", ylabel="mean error of the loss, %")
+    _logarithmic(ax)
     legend(ax)
 
 
@@ -144,7 +153,8 @@ def convergence(ax: Any, curves: pd.DataFrame) -> None:
     for k, (solver, own) in enumerate(curves.groupby("solver", sort=False)):
         gap = own["median_gap_pct"].clip(lower=SMALLEST_GAP_PCT)
         ax.plot(own["evaluations"], gap, color=SERIES[k % len(SERIES)], label=label(solver))
-    ax.set(xlabel="evaluations", ylabel="median gap, %", yscale="log")
+    ax.set(xlabel="evaluations", ylabel="median gap, %")
+    _logarithmic(ax)
     legend(ax)
 
 
@@ -154,9 +164,20 @@ def boxes(ax: Any, runs: pd.DataFrame) -> None:
     }
     ax.boxplot(list(gaps.values()), medianprops={"color": ORANGE, "lw": 2}, flierprops={"ms": 3})
     ax.set_xticks(range(1, len(gaps) + 1), gaps, rotation=30 * (sum(map(len, gaps)) > 45))
-    ax.set(ylabel=f"gap, % (at least {SMALLEST_GAP_PCT:g} is drawn)", yscale="log")
+    ax.set_ylabel(f"gap, % (at least {number(SMALLEST_GAP_PCT)} is drawn)")
+    _logarithmic(ax)
+
+
+def _logarithmic(ax: Any) -> None:
+    """With plain numbers on the y axis."""
+    ax.set_yscale("log")
+    least, most = ax.get_ylim()
+    ax.yaxis.set_major_formatter(lambda value, _: number(value))
+    ax.yaxis.set_minor_formatter(lambda value, _: number(value) if most < 10 * least else "")
 
 
 def legend(ax: Any) -> None:
     """Below the axes' labels, however tall they are. A picture's panel is a figure of its own."""
-    ax.figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=8, columnspacing=1.2)
+    texts = [text for each in ax.figure.axes for text in each.get_legend_handles_labels()[1]]
+    columns = 6 if max(map(len, texts), default=0) <= 11 else 5 if max(map(len, texts)) <= 14 else 4
+    ax.figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=8, columnspacing=1.2)

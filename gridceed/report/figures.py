@@ -48,7 +48,9 @@ def panels(result: Any, verification: Any = None) -> list[Panel]:
     elif kind == "Comparison":
         for system, runs in result.runs.groupby("system", sort=False):
             curves = result.convergence[result.convergence["system"] == system]
-            found += [(f"{system}: convergence", partial(charts.convergence, curves=curves))]
+            model = result.optima.set_index("system").at[system, "model"]
+            stage = ", before the network step" * (model in ("ac", "opf"))
+            found += [(f"{system}: convergence{stage}", partial(charts.convergence, curves=curves))]
             found += [(f"{system}: final gaps", partial(charts.boxes, runs=runs))]
     elif kind == "Schedule":
         found = schedule_panels(result, names)

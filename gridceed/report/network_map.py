@@ -12,11 +12,13 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from gridceed.report.charts import GREY, RED, label
 from gridceed.report.layout import layout
 from gridceed.report.names import Names
+from gridceed.report.text import number
 
-NAMED_BUSES = 40
+FEW_BUSES, NAMED_BUSES = 15, 40
 FITS_IN_A_DOT = 3  # characters
 OUTLYING_PCT = 2  # of a large net's buses at each end, whose values would leave all the others one colour
 AT_LIMIT_PCT = 99.9
+EVEN = 1e-5  # of a value: a smaller difference between buses is not drawn
 PALE = "#b8c2cc"
 LOADING = LinearSegmentedColormap.from_list("loading", [PALE, "#e8b34a", "#b3400c"]).with_extremes(bad=PALE)
 VOLTAGE = LinearSegmentedColormap.from_list("voltage", ["#8c6bb1", "#ffffff", "#4292c6"])
@@ -28,7 +30,7 @@ class NetworkMap:
         self.buses, self.branches, self.violations = verification.buses, verification.branches, verification.violations
         self.names = names
         self.is_small = len(self.buses) <= NAMED_BUSES
-        self.dot_size = 130 if self.is_small else min(max(5, 5000 / len(self.buses)), 60)
+        self.dot_size = 130 if self.is_small else min(max(4, 12_000 / len(self.buses)), 45)
 
     @cached_property
     def places(self) -> pd.DataFrame:
@@ -70,27 +72,33 @@ class NetworkMap:
         self._mark(ax, self.loading >= AT_LIMIT_PCT, "black", "branch at or over its limit")
         outlying = OUTLYING_PCT / 100 * (len(values) > 100)
         least, most = np.nan_to_num(values.quantile([outlying, 1 - outlying]))
-        is_even = most - least < 1e-3 * max(abs(least), abs(most)) or most - least < 1e-9
-        margin = (0.05 * abs(most) if abs(most) > 1e-9 else 1.0) * is_even
-        dots = self._dots(ax, values, VALUE, Normalize(least - margin, most + margin))
+        if values.max() - values.min() <= max(EVEN * values.abs().max(), 1e-7):
+            self._dots(ax, 0 * values, VALUE, Normalize(-1, 1))
+            ax.plot([], [], " ", label=label(f"{number(values.mean())} {unit} at every bus", 50))
+            self._finish(ax)
+            return
+        if most - least <= EVEN * abs(most):  # only the outliers differ
+            outlying, least, most = 0, values.min(), values.max()
+        dots = self._dots(ax, values, VALUE, Normalize(least, most))
         ends = "both" if outlying else "neither"
         bar = ax.figure.colorbar(dots, ax=ax, label=label(unit), shrink=0.8, pad=0.02, extend=ends)
         bar.formatter.set_useOffset(False)
-        if not self.is_small and values.max() - values.min() > max(1e-3 * abs(most), 1e-9):
+        if not self.is_small:
             for word, marker, bus in (("highest", "^", values.idxmax()), ("lowest", "v", values.idxmin())):
                 text = f"{word}: {values[bus]:.4g} at {label(self.names.element('bus', bus), 16)}"
                 ax.plot(*self.places.loc[bus], marker, ms=9, mfc="none", color="black", zorder=6, label=text)
         self._finish(ax)
 
     def _dots(self, ax: Any, values: pd.Series, colours: Any, norm: Normalize) -> Any:
-        names = [label(self.names.bus(bus), 12) for bus in self.buses.index] if self.is_small else []
+        is_few = len(values) <= FEW_BUSES
+        names = [label(self.names.bus(bus), 20 if is_few else 12) for bus in self.buses.index] if self.is_small else []
         inside = all(len(name) <= FITS_IN_A_DOT for name in names)
         style = {"edgecolors": GREY, "linewidths": 0.4 if len(values) < 500 else 0.1, "zorder": 3}
-        size = self.dot_size if inside else self.dot_size / 2
+        size = self.dot_size * (1.6 if is_few else 1) / (1 if inside else 2)
         dots = ax.scatter(*self.places.to_numpy().T, size, values, cmap=colours, norm=norm, **style)
         for name, place in zip(names, self.places.to_numpy(), strict=False):
-            text = {"fontsize": 6, "ha": "center", "va": "center_baseline", "zorder": 6}
-            ax.annotate(name, place, (0, 0 if inside else 8), textcoords="offset points", **text)
+            text = {"fontsize": 8 if is_few else 6, "ha": "center", "va": "center_baseline", "zorder": 6}
+            ax.annotate(name, place, (0, 0 if inside else 10), textcoords="offset points", **text)
         return dots
 
     def _mark(self, ax: Any, chosen: Any, colour: str, text: str) -> None:
@@ -101,4 +109,5 @@ class NetworkMap:
     def _finish(self, ax: Any) -> None:
         if ax.get_legend_handles_labels()[0]:
             ax.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=7.5, markerscale=0.7)
+        ax.margins(0.1 if len(self.buses) <= FEW_BUSES else 0.04)
         ax.set_axis_off()

@@ -33,6 +33,7 @@ table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:.9rem
 td,th{padding:.2rem .6rem;border-bottom:1px solid #e3e7eb;max-width:44rem}
 thead~tbody td{white-space:nowrap}tbody th{font-weight:400;color:#5b6770}
 thead th{vertical-align:top;border-bottom:2px solid #9aa5ae;position:sticky;top:0;background:#fff}
+@media(max-width:520px){table{font-size:.8rem}td,th{padding:.2rem .3rem}dd,.verdict{font-size:1.05rem}}
 """
 
 

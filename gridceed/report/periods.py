@@ -25,8 +25,6 @@ def calendar(result: Any, most: int) -> tuple[str, Any]:
 def averaging(result: Any, most: int) -> tuple[str, int]:
     """What a picture averages over to draw at most so many values, and how many steps that is."""
     count = len(result.steps)
-    if count <= most:
-        return "", 1
     sizes = {name: max(round(hours / result.step_hours), 1) for name, hours in _HOURS.items()}
     fitting = ((name, size) for name, size in sizes.items() if count <= most * size)
     return next(fitting, (f"{math.ceil(count / most)} steps", math.ceil(count / most)))

@@ -17,10 +17,10 @@ from gridceed.report.charts import BLUE, GREY, LIGHT, NAMED_UNITS, ORANGE, SERIE
 from gridceed.report.names import Names
 from gridceed.report.words import counted, objective_unit, pollutant_columns
 
-MOST_POINTS = 400
+MOST_STEPS, MOST_MEANS = 400, 200  # in one picture
 STACKED_UNITS = 8
 NAMED_STORES = 6
-WEEK_HOURS = 168
+WEEK_HOURS, MONTH_HOURS = 168, 720
 NEGLIGIBLE = 1e-4  # of the greatest demand
 UNIT_COLOURS = ("#2166ac", "#e08214", "#1b9e77", "#b5657f", "#8c510a", "#4db8d6", "#999933", "#f2c94c")
 STORAGE, CHARGING, FLEXIBLE, FIXED, OTHERS = "#6a51a3", "#bcaee0", "#f4a6a6", "#c7b99c", "#9aa5ae"
@@ -61,11 +61,13 @@ class Timeline:
     def label_axis(self, ax: Any) -> None:
         first, (start, end) = self.result.steps.index[0], self.edges[[0, -1]]
         every = next((hours for hours in TICK_HOURS if end - start <= 8 * hours), TICK_HOURS[-1])
-        ax.set_xlim(start, end)
         ax.xaxis.set_major_locator(MultipleLocator(every))
         if isinstance(first, pd.Timestamp):
-            pattern = "%H:%M" if every < 24 else "%d %b" if every < 2880 else "%b %Y"
-            ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{first + pd.Timedelta(hours=x):{pattern}}"))
+            by_month, last = every >= MONTH_HOURS, first + pd.Timedelta(hours=end)
+            rule = f"{every // MONTH_HOURS}MS" if by_month else pd.Timedelta(hours=every)
+            times = pd.date_range(first.normalize(), last, freq=rule)
+            pattern = "%H:%M" if every < 24 else "%b %Y" if by_month else "%d %b"
+            ax.set_xticks((times - first) / pd.Timedelta(hours=1), times.strftime(pattern), fontsize=8.5)
             ax.set_xlabel(f"from {step_label(self.result.steps.index[self.steps.start])}")
         elif every < 24:
             offset = first / pd.Timedelta(hours=1) if isinstance(first, pd.Timedelta) else 0
@@ -74,14 +76,16 @@ class Timeline:
         else:
             ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x / 24:g}"))
             ax.set_xlabel("days from the start")
+        ax.set_xlim(start, end)
 
 
 def schedule_panels(result: Any, names: Names) -> list[tuple[str, Callable[[Any], None]]]:
-    (period, size), count = periods.averaging(result, MOST_POINTS), len(result.steps)
+    count = len(result.steps)
+    period, size = ("", 1) if count <= MOST_STEPS else periods.averaging(result, MOST_MEANS)
     whole, means = Timeline(result, range(count), size), f", mean of each {period}" * (size > 1)
     output = partial(stacked, names=names)
     charts: list[tuple[str, Callable[..., None], Timeline]] = [(f"Output{means}", output, whole)]
-    week = min(max(round(WEEK_HOURS / result.step_hours), 2), 2 * MOST_POINTS)
+    week = min(max(round(WEEK_HOURS / result.step_hours), 2), 2 * MOST_STEPS)
     if size > 1 and count > 2 * week:
         first = int(np.clip(result.steps["demand_mw"].argmax() - week // 2, 0, count - week))
         charts += [("Output around the peak of demand", output, Timeline(result, range(first, first + week)))]

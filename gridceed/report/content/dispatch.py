@@ -45,6 +45,7 @@ def _totals(result: Any, names: Names) -> Facts:
     own, h, flexible = objective_unit(result), result.penalty_factor, result.flexible
     h = None if shared.has_named_pollutants(result) else "one per unit" if isinstance(h, pd.Series) else h
     drawn = None if flexible is None else flexible["p_mw"][flexible["et"] != "dcline"].sum()
+    has_links = flexible is not None and bool((flexible["et"] == "dcline").any())
     fixed = result.fixed_injection_mw + (drawn or 0)
     solver = result.solver + " + polish" * result.polished + f", seed {result.seed}" * (result.seed is not None)
     held = result.units["reserve_mw"].sum() if "reserve_mw" in result.units else None
@@ -58,7 +59,11 @@ def _totals(result: Any, names: Names) -> Facts:
         ("lower bound", result.lower_bound, f"{own}/h"),
         ("demand", result.demand_mw, "MW"),
         ("flexible demand", drawn or None, "MW"),
-        ("other injections", fixed if abs(fixed) > NEGLIGIBLE_MW else None, "MW"),
+        (
+            "other injections",
+            fixed if abs(fixed) > NEGLIGIBLE_MW else None,
+            "MW" + ", less DC lines' losses" * has_links,
+        ),
         ("losses", result.loss_mw, "MW"),
         ("mismatch", result.mismatch_mw, "MW"),
         ("marginal price", result.price, f"{own}/MWh"),

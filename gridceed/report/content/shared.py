@@ -68,8 +68,8 @@ def pollutants(result: Any, per: str) -> list[Section]:
         table["price"] = result.emission_prices.where(table["cap"].notna())
     table["penalty"] = getattr(result, "penalty_factors", None)
     headings = {"name": "pollutant", "total": "total", "cap": "cap", "unit": "unit"}
-    mass = masses[0] if len(masses := result.emission_units.unique()) == 1 else "mass"
-    headings |= {"price": f"price of the cap\n{objective_unit(result)}/{mass}", "penalty": f"penalty\n$/{mass}"}
+    mass = " or ".join(result.emission_units.unique())
+    headings |= {"price": f"price of the cap\n{objective_unit(result)} per {mass}", "penalty": f"penalty\n$ per {mass}"}
     note = "A total is unknown where some unit has no curve." if table["total"].isna().any() else ""
     return [Section("Pollutants", headed(table.reset_index(drop=True), headings), note=note)]
 
@@ -89,7 +89,7 @@ def binding_limits(result: Any, names: Names) -> list[Section]:
     table = names.added_to(result.binding).assign(kind=result.binding["kind"].map(limit_kind))
     headings = ELEMENT_HEADINGS | {"kind": "limit", "limit": "at", "shadow_price": "shadow price"}
     note = f"The shadow price is the {objective_unit(result)}/h that one more pu, Mvar, % or ° of room saves."
-    ranking = ("with the highest shadow price", table["shadow_price"])
+    ranking = ("with the highest shadow prices of their kind", _first_of_each_kind(table, "shadow_price"))
     return [Section("Binding limits", headed(table, headings), note=note, brief_rows=BRIEF_ROWS, ranking=ranking)]
 
 
@@ -101,8 +101,13 @@ def violated_limits(violations: pd.DataFrame | None, names: Names) -> list[Secti
     if "step" in table:
         same = table.groupby(["kind", "et", "element"], sort=False)["excess"]
         table = table.assign(steps=same.transform("size"))[same.rank(method="first", ascending=False) == 1]
-    ranking = ("that are passed furthest", table["excess"] / table["limit"].abs().clip(lower=1))
+    ranking = ("that are passed furthest of their kind", _first_of_each_kind(table, "excess"))
     table = names.added_to(table).assign(kind=table["kind"].map(limit_kind))
     headings = ELEMENT_HEADINGS | {"kind": "limit", "limit": "at", "value": "found", "step": "worst\nstep"}
     headings |= {"steps": "steps"}
     return [Section("Violated limits", headed(table, headings), brief_rows=BRIEF_ROWS, ranking=ranking)]
+
+
+def _first_of_each_kind(table: pd.DataFrame, column: str) -> pd.Series:
+    """Kinds of limit have different units, so their rows can only be ranked among themselves."""
+    return -table.groupby("kind")[column].rank(method="first", ascending=False)
