@@ -65,3 +65,4 @@ class Verification(Result):
     buses: pd.DataFrame | None = hidden()
     branches: pd.DataFrame | None = hidden()
     outputs: Any = hidden()
+    _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

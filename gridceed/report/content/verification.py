@@ -13,11 +13,12 @@ from gridceed.report.words import counted, joined, pollutant_name
 TITLE = "AC power flow (pandapower runpp)"
 PLAIN_START = "pp.runpp(net)"
 _PASSED = {"vm_pu": "voltage limit", "loading_percent": "branch rating", "q_mvar": "reactive limit"}
+_PASSED |= {"p_mw": "output limit", "angle_degree": "angle limit", "limit": "user limit"}
 
 
 def of_verification(found: Any, names: Names, with_limits: bool = True) -> Document:
     if not found.converged:
-        return Document(TITLE, "The power flow diverges with these setpoints.", BAD, [])
+        return Document("Verification", "The power flow diverges with these setpoints.", BAD, [])
     is_schedule = "step" in found.violations
     has_flows = found.start is not None or not is_schedule
     title, checker = (TITLE, "The power flow") if has_flows else ("Check of the schedule", "The check")
@@ -41,7 +42,7 @@ def of_verification(found: Any, names: Names, with_limits: bool = True) -> Docum
     )
     sections = [Section(title, facts=rows), *violated_limits(found.violations, names)]
     sections += own_limits(found.limits, title="Your limits in AC") if with_limits else []
-    return Document(title, verdict + start_advice(found.start), GOOD if found.ok else BAD, sections)
+    return Document("Verification", verdict + start_advice(found.start), GOOD if found.ok else BAD, sections)
 
 
 def added_to(found: Document, plan: Any, checked: Any, names: Names) -> Document:
