@@ -44,9 +44,12 @@ QUICK = _COMMON | {
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
+# From a start that overloads branches, a small barrier allows only tiny steps: this halves the iterations.
+OVERLOADED = QUICK | {"mu_init": 0.1, "slack_bound_push": 1.0}
 # For a start that is far from the solution, or a badly scaled network.
 CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7}
 KEPT_SOLVERS = 8
+PASSED_BY_FAR = 0.2  # of a row's size
 
 _built: OrderedDict[Any, Any] = OrderedDict()
 
@@ -85,8 +88,10 @@ class Program:
         }
         with symbolic():
             functions, data = self._functions(), casadi.DM(self.data)
-            solver = functions.solver(cautious)
-            found = solver(x0=np.clip(start, self.lower, self.upper) / self.size, p=data, **limits)
+            x = np.clip(start, self.lower, self.upper) / self.size
+            is_overloaded = self._passes_a_limit(np.array(functions.z(x, data).nonzeros()))
+            solver = functions.solver(CAUTIOUS if cautious else OVERLOADED if is_overloaded else QUICK)
+            found = solver(x0=x, p=data, **limits)
             status = solver.stats()["return_status"]
             if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes out of Ipopt
                 raise KeyboardInterrupt
@@ -104,6 +109,11 @@ class Program:
             functions, data = self._functions(), casadi.DM(self.data)
             upper = functions.hessian(x / self.size, data, 1.0, multipliers).sparse()
             return functions.dz(x / self.size, data).sparse(), upper + sparse.triu(upper, 1).T
+
+    def _passes_a_limit(self, z: Floats) -> bool:
+        rows = self.matrix @ z
+        excess = np.maximum(rows - self.row_upper, self.row_lower - rows)
+        return bool((excess[self.row_lower < self.row_upper] > PASSED_BY_FAR).any())
 
     def _functions(self) -> "_Functions":
         digest = hashlib.sha256()
@@ -225,15 +235,15 @@ class _Functions:
         # Ipopt does not use the first output of these two.
         self.gradient = casadi.Function("grad_f", [x, data], [casadi.MX(1, 1), gradient])
         self.jacobian = casadi.Function("jac_g", [x, data], [casadi.MX(matrix.size1(), 1), casadi.mtimes(matrix, dz)])
-        self.solvers: dict[bool, Any] = {}
+        self.solvers: dict[str, Any] = {}
 
-    def solver(self, cautious: bool) -> Any:
-        if cautious not in self.solvers:
+    def solver(self, of_ipopt: dict[str, Any]) -> Any:
+        key = repr(of_ipopt)
+        if key not in self.solvers:
             options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-            derivatives = {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
-            own = {"ipopt": CAUTIOUS if cautious else QUICK}
-            self.solvers[cautious] = casadi.nlpsol("dispatch", "ipopt", self.program, {**options, **derivatives, **own})
-        return self.solvers[cautious]
+            options |= {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
+            self.solvers[key] = casadi.nlpsol("dispatch", "ipopt", self.program, {**options, "ipopt": of_ipopt})
+        return self.solvers[key]
 
 
 class _Sum:

@@ -115,7 +115,8 @@ class _StepRows:
         self.row, self.column, self.weight = matrix.row[entries], matrix.column[entries], matrix.weight[entries]
         self.others = matrix.offset
         if entries.any():
-            self.others = matrix.values(np.where(is_own, 0, columns.lower if values is None else values))
+            held = np.where(columns.is_fixed, columns.lower, 0) if values is None else values
+            self.others = matrix.values(np.where(is_own, 0, held))
         self.floor, self.ceiling = matrix.lower - self.others, matrix.upper - self.others
 
         # A row with a subject stays a row, so that it gets a multiplier of its own.

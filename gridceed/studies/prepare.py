@@ -66,9 +66,9 @@ def prepare(system: Any, arguments: Arguments, band: Band | None = None) -> tupl
     if isinstance(system, Case):
         prepared, model = _of_case(system, demand_mw, peak_mw, name, b, flow_limit)
     else:
-        prepared, model = _of_net(
-            system, demand_mw, peak_mw, name or ("opf" if b is None else "b"), b, flow_limit, band
-        )
+        name = name or ("opf" if b is None else "b")
+        prepared = _read(system, demand_mw, peak_mw, name, flow_limit)
+        model = _model_of(prepared, name, b, band, bool(arguments.get("commit")))
     for pollutant, own in prepared.units.pollutants.items():
         if not own.is_known:
             lacking = listed(np.array(prepared.units.names)[own.unknown])
@@ -96,25 +96,30 @@ def _of_case(
     return system, Model("lossless") if given is None else Model.with_b(system, given)
 
 
-def _of_net(
-    net: Any, demand_mw: float | None, peak_mw: float, name: str, b: Any, flow_limit: str | None, band: Band | None
-) -> tuple[Network, Model]:
-    from gridceed.formulation.networks.ac import check_far_demand
+def _read(net: Any, demand_mw: float | None, peak_mw: float, model: str, flow_limit: str | None) -> Network:
     from gridceed.formulation.networks.setpoints import check_voltages
     from gridceed.grid.reading import read_network
 
     network = read_network(net, flow_limit, peak_mw)
+    if network.machines.q_cost is not None and model != "opf":
+        warn(f"The net has costs on reactive power, which the model {model} does not count. Only opf does.")
     network = network if demand_mw is None else network.at_demand(demand_mw)
-    if network.machines.q_cost is not None and name != "opf":
-        warn(f"The net has costs on reactive power, which the model {name} does not count. Only opf does.")
-    if name == "opf":
+    if model == "opf":
         check_voltages(network)
+    return network
+
+
+def _model_of(network: Network, name: str, b: Any, band: Band | None, commit: bool) -> Model:
+    from gridceed.formulation.networks.ac import check_far_demand
+
     if name != "b":
-        return network, Model(name)
+        return Model(name)
     if b is not None:
-        return network, Model.with_b(network, load_b(b))
+        return Model.with_b(network, load_b(b))
+    if commit:  # the fit must cover units that are off
+        network = replace(network, units=replace(network.units, p_min=np.minimum(network.units.p_min, 0)))
     check_far_demand(network.widened(WIDENING))
-    return network, Model("b", fitted_on=network, band=band)
+    return Model("b", fitted_on=network, band=band)
 
 
 def _limits(given: Any) -> tuple[Limit, ...]:
