@@ -64,7 +64,7 @@ def rts(day: str) -> tuple[Any, pd.DataFrame]:
 
 
 def linear_rts(day: str) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
-    """What PyPSA can state too: the chord of each cost curve, the cold start's cost, no reserve, and all units on before."""
+    """What PyPSA can state too: the chord of each cost curve, cold starts, no reserve, and all units on before."""
     (net, profile), rows = rts(day), []
     data = rts_gmlc.read(os.environ["RTS_GMLC"], "gen").set_index("GEN UID")
     for et, element, name in pd.concat([net.poly_cost, net.pwl_cost])[["et", "element", "unit"]].dropna().to_numpy():
