@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from scipy.optimize import NonlinearConstraint, minimize
 
 import gridceed as gc
 
@@ -108,3 +109,55 @@ def flow_after(net, result):
     pp.runpp(written, numba=False)
     places = zip(result.units["et"], result.units["element"], strict=True)
     return written, np.array([written[f"res_{et}"].at[element, "p_mw"] for et, element in places])
+
+
+def by_runopp(net, dc=False):
+    """A copy that pandapower's own optimal power flow has solved."""
+    solved, tight = copy.deepcopy(net), dict.fromkeys(("PDIPM_COSTTOL", "PDIPM_GRADTOL", "PDIPM_COMPTOL"), 1e-9)
+    if dc:
+        pp.rundcopp(solved, **tight)
+    else:
+        pp.runopp(solved, numba=False, **tight)
+    return solved
+
+
+def flow_as_modelled(net, result):
+    """Like `flow_after`, but by `rundcpp` for the model dc."""
+    written = copy.deepcopy(net)
+    gc.apply(written, result)
+    (pp.rundcpp if result.model == "dc" else pp.runpp)(written, numba=False)
+    return written
+
+
+def polynomial_cost(solved):
+    """Of `poly_cost` at a flow's results."""
+    total = 0.0
+    for row in solved.poly_cost.itertuples():
+        if solved[row.et].at[row.element, "in_service"]:
+            result = solved[f"res_{row.et}"].loc[row.element]
+            p, q = (result["p_from_mw"], 0.0) if row.et == "dcline" else (result["p_mw"], result["q_mvar"])
+            total += row.cp0_eur + row.cp1_eur_per_mw * p + row.cp2_eur_per_mw2 * p**2
+            total += row.cq0_eur + np.nan_to_num(row.cq1_eur_per_mvar * q + row.cq2_eur_per_mvar2 * q**2)
+    return total
+
+
+def replay(net, schedule):
+    """The net after each step of `apply`'s controllers, with pandapower's own flow."""
+    written = copy.deepcopy(net)
+    gc.apply(written, schedule)
+    assert {type(each).__module__.split(".")[0] for each in written.controller["object"]} == {"pandapower"}
+    for step in range(len(schedule.p_mw)):
+        for controller in written.controller["object"]:
+            controller.time_step(written, step)
+        (pp.rundcpp if schedule.model == "dc" else pp.runpp)(written, numba=False)
+        yield written
+
+
+def least(function, start, bounds, *constraints):
+    """SciPy's minimum. Each constraint is (function, min, max)."""
+    rows = [NonlinearConstraint(*constraint) for constraint in constraints]
+    found = minimize(
+        function, start, bounds=bounds, constraints=rows, method="SLSQP", options={"ftol": 1e-11, "maxiter": 500}
+    )
+    assert found.success or found.status == 8, found.message  # 8: no step helps any more
+    return found

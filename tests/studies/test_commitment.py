@@ -1,0 +1,203 @@
+"""Switching units on and off, against enumeration and pandapower."""
+
+from itertools import groupby, product
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+
+import gridceed as gc
+from tests import oracles
+from tests.grid.small_nets import MODELS, add_battery, three_unit_ring
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+
+STEPS = 4
+
+
+def random_day(seed):
+    """Three units with linear costs, two of them often twins, and any of the rules of commitment."""
+    rng = np.random.default_rng(seed)
+    low = rng.uniform(10, 40, 3).round()
+
+    def sometimes(values):
+        return np.where(rng.random(3) < 0.35 * (seed % 3), values, np.nan)
+
+    table = pd.DataFrame({"p_min_mw": low, "p_max_mw": low + rng.uniform(30, 90, 3).round()})
+    table["cost_c0"], table["cost_c1"] = rng.uniform(0, 400, 3).round(), rng.uniform(10, 30, 3).round(1)
+    table["min_up_h"], table["min_down_h"] = rng.integers(0, 4, (2, 3))
+    table["initial_h"] = rng.choice([-4, -2, -1, 1, 2, 4, np.nan], 3)
+    table["start_cost"] = [f"0:{hot};{rng.integers(2, 4)}:{3 * hot}" for hot in rng.integers(10, 200, 3)]
+    table["stop_cost"], table["must_run"] = rng.choice([0, 50], 3), (rng.random(3) < 0.1) & (table["initial_h"] > 0)
+    table["em_c1"], table["em_start"] = rng.uniform(0.3, 1, 3).round(2), rng.choice([0, 15], 3)
+    for column in ("start_mw", "stop_mw"):
+        table[column] = sometimes(low + rng.uniform(0, 30, 3).round())
+    for column in ("ramp_up_mw", "ramp_down_mw", "reserve_max_mw"):
+        table[column] = sometimes(rng.uniform(10, 40, 3).round())
+    if rng.random() < 0.4:
+        table.iloc[1] = table.iloc[0]
+    demand = (table["p_max_mw"].sum() * np.clip(0.45 + np.cumsum(rng.normal(0, 0.15, STEPS)), 0.15, 0.85)).round()
+    options = {"step_hours": float(rng.choice([1, 1, 0.5, 2])), "reserve_mw": float(rng.choice([0, 0, 15]))}
+    return (
+        table,
+        demand,
+        options | {"emission_cap": float(rng.choice([1e4, 0.7 * demand.sum() * options["step_hours"]]))},
+    )
+
+
+def runs_allowed(unit, hours):
+    """(on, starts, stops, the cost of switching) of each pattern that keeps the unit's up and down times."""
+    prices = [tuple(map(float, pair.split(":"))) for pair in unit.start_cost.split(";")]
+    for on in product([False, True], repeat=STEPS):
+        was_on, lasted = (on[0], np.inf) if np.isnan(unit.initial_h) else (unit.initial_h > 0, abs(unit.initial_h))
+        changes, cost, allowed = np.diff(np.array([was_on, *on], int)), 0.0, all(on) or not unit.must_run
+        for is_on, run in groupby(on):
+            if is_on != was_on:
+                allowed &= lasted >= (unit.min_up_h if was_on else unit.min_down_h)
+                cost += unit.stop_cost if was_on else max(price for off, price in prices if off <= lasted)
+                was_on, lasted = is_on, 0.0
+            lasted += hours * len(list(run))
+        if allowed:
+            yield np.array(on), changes > 0, changes < 0, cost
+
+
+def by_enumeration(table, demand, step_hours, reserve_mw, emission_cap):
+    """The least cost, by a linear program in outputs and reserves for each commitment that could still be the best."""
+    t = {name: table[name].to_numpy(dtype=float) for name in table.drop(columns="start_cost")}
+    outputs, reserves = np.eye(6 * STEPS).reshape(2, STEPS, 3, -1)
+    best = np.inf
+    for patterns in product(*(list(runs_allowed(unit, step_hours)) for unit in table.itertuples())):
+        on, starts, stops = (np.array([own[k] for own in patterns]).T for k in range(3))
+        fixed = sum(own[3] for own in patterns) + step_hours * (on @ t["cost_c0"]).sum()
+        least, most = on * t["p_min_mw"], on * np.fmin(t["p_max_mw"], np.where(starts, t["start_mw"], np.nan))
+        most[:-1] = np.fmin(most[:-1], np.where(stops[1:], t["stop_mw"], np.nan))
+        floor = (least @ t["cost_c1"]).sum() + (demand - least.sum(axis=1)).sum() * t["cost_c1"].min()
+        if (least.sum(axis=1) > demand).any() or (most.sum(axis=1) < demand).any() or fixed + step_hours * floor > best:
+            continue
+        rows = [(outputs + reserves, most), (-reserves.sum(axis=1), np.full(STEPS, -reserve_mw))]
+        rows += [(reserves, on * t["reserve_max_mw"])]
+        rows += [(step_hours * t["em_c1"] @ outputs.sum(axis=0), emission_cap - (starts @ t["em_start"]).sum())]
+        for sign, ramp in ((1, t["ramp_up_mw"]), (-1, t["ramp_down_mw"])):
+            rows += [(sign * np.diff(outputs, axis=0), np.where(on[1:] & on[:-1], ramp, np.nan))]
+        a, b = np.vstack([a.reshape(-1, 6 * STEPS) for a, _ in rows]), np.concatenate([np.ravel(b) for _, b in rows])
+        bounds = [(low, None) for low in np.r_[least.ravel(), np.zeros(3 * STEPS)]]
+        prices, given = step_hours * t["cost_c1"] @ outputs.sum(axis=0), ~np.isnan(b)
+        found = linprog(prices, a[given], b[given], outputs.sum(axis=1), demand, bounds)
+        best = min(best, fixed + found.fun) if found.success else best
+    return best
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_systems_against_enumeration(seed):
+    table, demand, options = random_day(seed)
+    best = by_enumeration(table, demand, **options)
+    if np.isinf(best):
+        with pytest.raises(gc.InfeasibleError):
+            gc.schedule(gc.load_case(table), demand, commit=True, **options)
+    else:
+        result = gc.schedule(gc.load_case(table), demand, commit=True, gap_pct=0, **options)
+        assert (result.cost, result.ok) == (pytest.approx(best, rel=1e-6), True)
+        assert result.lower_bound <= best * (1 + 1e-9)
+
+
+def test_kazarlis_ten_units():
+    result = gc.schedule(gc.load_case("kazarlis10"), commit=True)
+    assert (result.cost, result.start_cost, result.ok) == (pytest.approx(563937.687, abs=0.01), 4090, True)
+    assert result.lower_bound <= 563937.688
+
+
+@pytest.mark.parametrize("solver", ["auto", "pso"])
+def test_the_cost_is_that_of_the_true_curves(solver):
+    table, demand = gc.load_case("unit3_valve").units.assign(start_cost=50.0, initial_h=1.0), [300, 850, 150]
+    result = gc.schedule(gc.load_case(table), demand, commit=True, solver=solver, max_evaluations=3000)
+    running = [
+        oracles.cost(table[on], p[on]) for on, p in zip(result.on.to_numpy(), result.p_mw.to_numpy(), strict=True)
+    ]
+    starts = (np.diff(result.on.to_numpy(dtype=int), axis=0) > 0).sum()
+    assert (result.start_cost, result.cost) == pytest.approx((50 * starts, sum(running) + 50 * starts))
+    assert result.p_mw.sum(axis=1).tolist() == pytest.approx(demand) and (result.p_mw[~result.on].fillna(0) == 0).all(
+        axis=None
+    )
+
+
+def switched_ring():
+    net = three_unit_ring()
+    net.ext_grid[["min_p_mw", "max_p_mw"]], net.gen["min_p_mw"], net.sgen["min_p_mw"] = (0.0, 60.0), 40.0, 15.0
+    net.poly_cost["cp0_eur"], net.poly_cost["em_c0"] = [0, 300.0, 200], [1.0, 10, 100]
+    net.poly_cost[["start_cost", "min_up_h", "initial_h"]] = [[np.nan] * 3, [100, 2, -1], [20, 1, -1]]
+    return net
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_unit_that_is_off_is_out_of_service_in_the_replay(model):
+    net = switched_ring()
+    result = gc.schedule(net, [20, 150, 100, 12], commit=True, model=model, bound=True)
+    assert result.on[["gen 0", "sgen 0"]].to_numpy(dtype=int).T.tolist() == [[0, 1, 1, 0], [0, 1, 0, 0]]
+    assert (result.start_cost, result.emission) == pytest.approx((120, 4 + 20 + 100))
+    assert result.ok or model in ("lossless", "dc"), result.violations
+    cost = 120.0
+    for step, solved in enumerate(oracles.replay(net, result)):
+        assert [solved[et].at[0, "in_service"] for et in ("gen", "sgen")] == result.on.iloc[step, 1:].tolist()
+        cost += oracles.polynomial_cost(solved)
+    assert cost == pytest.approx(result.cost, rel={"lossless": 0.02, "b": 0.002}.get(model, 1e-5))
+    assert result.lower_bound is None or result.lower_bound <= result.cost
+
+
+@pytest.mark.parametrize("model", ["b", "ac", "opf"])
+def test_a_unit_is_committed_for_the_losses(model):
+    result = gc.schedule(switched_ring(), [59.9, 30], commit=True, model=model)
+    assert result.on["sgen 0"].tolist() == [True, False] and result.ok
+
+
+def test_a_unit_is_committed_for_the_voltage():
+    net = switched_ring()
+    net.bus.loc[1:, "min_vm_pu"] = 1.005
+    assert not gc.schedule(net, [55, 10], commit=True, model="dc").on["gen 0"].any()
+    net.poly_cost.loc[1, "min_up_h"] = 1.0
+    net.sgen["in_service"] = False
+    result = gc.schedule(net, [55, 10], commit=True)
+    assert result.on["gen 0"].tolist() == [True, False] and result.ok
+    net.gen["in_service"] = False
+    with pytest.raises(gc.InfeasibleError, match=r"(?s)[Ss]tep 0.*(voltage|vm_pu)"):
+        gc.schedule(net, [55, 10], commit=True)
+
+
+@pytest.mark.parametrize("model", ["dc", "opf"])
+def test_commitment_with_storage_outages_reserve_and_limits(model):
+    net, limit = add_battery(switched_ring()), gc.Limit("fuel", units=["gen 0"], max=110, total=True)
+    profile = pd.DataFrame({"demand_mw": [30.0, 130, 100, 20], "sgen.0.in_service": [1, 1, 0, 1]})
+    result = gc.schedule(net, profile, commit=True, model=model, reserve_mw=10, limits=[limit])
+    assert result.p_mw["gen 0"].sum() <= 110 + 1e-4 and not result.on.at[2, "sgen 0"]
+    assert ((result.on * [60, 80, 40] - result.p_mw).sum(axis=1) >= 10 - 1e-4).all()
+    assert result.ok or model == "dc"
+
+
+def test_a_long_horizon_rolls_with_each_units_state_and_resumes(tmp_path):
+    table = random_day(3)[0].assign(min_up_h=3, min_down_h=2, initial_h=4.0)
+    case, demand = gc.load_case(table), table["p_max_mw"].sum() * (0.5 + 0.25 * np.sin(np.arange(18) / 1.5))
+    whole = gc.schedule(case, demand, commit=True)
+    rolled = gc.schedule(case, demand, commit=True, window=6, out=tmp_path)
+    for on in rolled.on.to_numpy().T:
+        runs = [(state, len(list(run))) for state, run in groupby([True] * 4 + on.tolist())]
+        assert all(length >= (3 if state else 2) for state, length in runs[:-1])
+    assert rolled.ok and whole.lower_bound <= rolled.cost <= 1.05 * whole.cost
+    assert rolled.lower_bound is None or rolled.lower_bound <= whole.cost
+    for saved in (path for path in tmp_path.rglob("*") if path.is_file()):
+        saved.write_bytes(saved.read_bytes()[: saved.stat().st_size // 2])  # as an interruption leaves it
+    resumed = gc.schedule(case, demand, commit=True, window=6, out=tmp_path)
+    assert resumed.on.equals(rolled.on) and resumed.cost == pytest.approx(rolled.cost)
+
+
+def test_verify_rechecks_the_up_times_and_start_costs():
+    net = switched_ring()
+    result = gc.schedule(net, [20, 150, 55, 12], commit=True)
+    result.on.loc[2, "gen 0"], result.p_mw.loc[2, "gen 0"] = False, 0.0
+    result.on.loc[1, "sgen 0"], result.p_mw.loc[1, "sgen 0"] = False, 0.0
+    assert {"min_up_h", "start_cost"} <= set(gc.verify(net, result).violations["kind"])
+
+
+@pytest.mark.parametrize("model", ["lossless", "opf"])
+def test_a_demand_below_the_minima_points_to_commit(model):
+    with pytest.raises(gc.InfeasibleError, match="commit"):
+        gc.schedule(switched_ring(), [100, 20], model=model)
