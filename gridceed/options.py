@@ -29,7 +29,9 @@ GOAL, MODEL, SOLVER, WORKERS = "Objective", "Model", "Solver", "Workers"
 _BY_POLLUTANT = "By pollutant: co2=85,nox=max-max."
 
 OPTIONS = {
-    "system": Option("pandapowerNet or Case", "What is dispatched. It is not changed."),
+    "system": Option(
+        "pandapowerNet, Case or str", "What is dispatched, or a built-in system's name. It is not changed."
+    ),
     "objective": Option("str", "cost (the default), emission, or combined, which is F + h·E.", GOAL, str),
     "weight": Option("float", "w, from 0 to 1, which makes the combined objective w·F + (1 − w)·h·E.", GOAL, float),
     "penalty": Option(

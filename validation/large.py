@@ -86,15 +86,16 @@ def as_pypsa(net: Any, units: Any) -> Any:
         s_nom=rating,
         model="pi",
     )
+    places = list(zip(units["et"], units["element"], strict=True))
     prices = net.poly_cost.set_index(["et", "element"])["cp1_eur_per_mw"]
     peer.add(
         "Generator",
         units["unit"].to_numpy(),
-        bus=nodes[node_of[units["bus"].to_numpy(dtype=int)]],
+        bus=nodes[node_of[[net[et].at[element, "bus"] for et, element in places]]],
         p_nom=1.0,
         p_min_pu=units["p_min_mw"].to_numpy(),
         p_max_pu=units["p_max_mw"].to_numpy(),
-        marginal_cost=prices[list(zip(units["et"], units["element"], strict=True))].to_numpy(),
+        marginal_cost=prices[places].to_numpy(),
     )
     return peer
 

@@ -124,9 +124,11 @@ def _check_names(table: Table, place: dict[str, int], units: pd.DataFrame) -> No
 
 
 def _check_terms(table: Table, place: dict[str, int], units: pd.DataFrame) -> None:
-    """A unit has all the terms of a quadratic that the table has columns for, or none."""
+    """A unit has all the terms of a quadratic that any unit has, or none. Those that no unit has are 0."""
     for curve in dict.fromkeys(name[:-3] for name in units if name.endswith(("_c0", "_c1", "_c2"))):
         names = [name for name in (f"{curve}_c0", f"{curve}_c1", f"{curve}_c2") if name in units]
+        for unused in [name for name in names if units[name].isna().all()]:  # as a template leaves it
+            units[unused] = np.where(units[names].notna().any(axis=1), 0.0, np.nan)
         empty = units[names].isna().to_numpy()
         for row, term in np.argwhere(empty & ~empty.all(axis=1, keepdims=True)):
             raise table.error(

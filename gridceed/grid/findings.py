@@ -43,10 +43,8 @@ def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
     shared = ~np.isnan(bus + setpoints.q_mvar + q) & setpoints.running
     if shared.any():
         node = bus[shared].astype(np.int64)
-        q[shared] = (
-            setpoints.q_mvar[shared]
-            + (np.bincount(node, (q - setpoints.q_mvar)[shared]) / np.maximum(np.bincount(node), 1))[node]
-        )
+        unplanned = np.bincount(node, (q - setpoints.q_mvar)[shared])
+        q[shared] = setpoints.q_mvar[shared] + unplanned[node] / np.bincount(node)[node]
     return np.where(setpoints.running, p, 0.0), np.where(setpoints.running, q, 0.0)
 
 

@@ -14,12 +14,33 @@ from scipy import sparse
 from gridceed.model.compiled import Floats
 
 
+class Basis(NamedTuple):
+    """HiGHS's status of each column and row, from which the simplex method can go on."""
+
+    columns: list[Any]
+    rows: list[Any]
+
+    def grown(self, columns: int, blocks_before: list[int], blocks_now: list[int]) -> "Basis":
+        """For a program that has gained fixed columns, and rows at the end of each block of rows."""
+        rows, first = [], 0
+        for before, now in zip(blocks_before, blocks_now, strict=True):
+            rows += self.rows[first : first + before] + [highspy.HighsBasisStatus.kBasic] * (now - before)
+            first += before
+        return Basis(self.columns + [highspy.HighsBasisStatus.kLower] * (columns - len(self.columns)), rows)
+
+    def for_highs(self) -> Any:
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status, basis.valid = self.columns, self.rows, True
+        return basis
+
+
 class Found(NamedTuple):
     x: Floats
     value: float
     bound: float
     multipliers: Floats | None  # of the rows and of x's limits, positive at an upper one; None with integers
     bound_multipliers: Floats | None
+    basis: Basis | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +60,7 @@ class LinearProgram:
         deadline: float = math.inf,
         start: Floats | None = None,
         show: Callable[[float, float], None] | None = None,
+        basis: Basis | None = None,
     ) -> Found | None:
         """None if it is infeasible. Past the deadline it stops at its first solution. `show` gets value and bound."""
         highs = highspy.Highs()
@@ -52,6 +74,8 @@ class LinearProgram:
         if is_mixed:
             _run_interruptibly(highs, deadline, show)
         else:
+            if basis is not None:
+                highs.setBasis(basis.for_highs())
             highs.run()
         info, solution = highs.getInfo(), highs.getSolution()
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
@@ -61,7 +85,9 @@ class LinearProgram:
         value = info.objective_function_value
         if is_mixed:
             return Found(np.where(self.integer, x.round(), x), value, info.mip_dual_bound, None, None)
-        return Found(x, value, value, -np.array(solution.row_dual), -np.array(solution.col_dual))
+        statuses = highs.getBasis()
+        basis = Basis(statuses.col_status, statuses.row_status) if statuses.valid else None
+        return Found(x, value, value, -np.array(solution.row_dual), -np.array(solution.col_dual), basis)
 
     def _pass_to(self, highs: Any) -> None:
         (rows, columns), matrix = self.matrix.shape, self.matrix

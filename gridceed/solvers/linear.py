@@ -11,7 +11,7 @@ from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.model.compiled import Floats
-from gridceed.solvers.highs import Found, LinearProgram
+from gridceed.solvers.highs import Basis, Found, LinearProgram
 from gridceed.solvers.shapes import Shapes
 from gridceed.solvers.tangents import Tangents
 
@@ -31,6 +31,7 @@ class LinearModel:
             tangents.add_evenly(max(TANGENT_SHARE * gap, 1e-6))
         running = Linear.of_constant(np.ones(f.p.shape)) if f.running is None else f.running
         self.running = running.flattened()
+        self.last_basis: tuple[Basis, list[int]] | None = None  # with the number of rows in each of its blocks
 
     def solve_relaxed(self) -> Plan | None:
         """With integer variables relaxed, and the rows that it passes added."""
@@ -105,9 +106,14 @@ class LinearModel:
         if start is not None:
             start = np.append(start, np.full(len(size), np.nan))[: len(size)]
         shown = None if show is None else lambda value, bound: show(value * scale, bound * scale)
-        found = program.solve((1 - TANGENT_SHARE) * self.gap, deadline, start, shown)
+        counts, basis = [block.shape[0] for block in rows], None
+        if self.last_basis and not integer:
+            basis = self.last_basis[0].grown(len(size), self.last_basis[1], counts)
+        found = program.solve((1 - TANGENT_SHARE) * self.gap, deadline, start, shown, basis)
         if found is None:
             return None
+        if found.basis:
+            self.last_basis = found.basis, counts
         x = np.clip(found.x * size, columns.lower, columns.upper)
         if found.multipliers is None or found.bound_multipliers is None:
             return Found(x, found.value * scale, found.bound * scale, None, None)

@@ -23,7 +23,7 @@ from gridceed.solvers.search import Search
 from gridceed.studies.describe import percent_above, standing
 from gridceed.studies.prepare import Limits, instant_of, search_of, settings
 from gridceed.studies.ranks import friedman, quade
-from gridceed.studies.systems import BSource, is_net
+from gridceed.studies.systems import BSource, as_system, is_net
 from gridceed.studies.workers import Journal, Workers
 
 CURVE_POINTS = 60
@@ -94,8 +94,10 @@ def compare(
     searches = {
         label: replace(base, solver=resolve(solver), bound=False, cheap_bound=False) for label, solver in given.items()
     }
-    systems = _labelled(system, "system", lambda s: str(getattr(s, "name", "") or "system"))
-    horizons = {label: instant_of(each, arguments) for label, each in systems.items()}
+    systems = _labelled(
+        system, "system", lambda s: s if isinstance(s, str) else str(getattr(s, "name", "") or "system")
+    )
+    horizons = {label: instant_of(as_system(each), arguments) for label, each in systems.items()}
     optima = pd.DataFrame([_optimum(label, horizon, bound) for label, horizon in horizons.items()])
 
     items = [(name, solver, run) for name in horizons for solver in searches for run in range(runs)]

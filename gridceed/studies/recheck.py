@@ -38,9 +38,8 @@ def verify_schedule(
     p = np.where(np.isnan(flows["outputs"]), replay.p, flows["outputs"])
     # The slack's own error is judged in each step, and is not held against it again.
     margin = tolerances.power_mw + np.abs(p - replay.p)
-    switch_findings, start_cost, start_emissions = (
-        _commitment(replay, p, margin) if replay.is_committed else ([], 0.0, 0.0)
-    )
+    switched = _commitment(replay, p, margin) if replay.is_committed else ([], 0.0, 0.0)
+    switch_findings, start_cost, start_emissions = switched
     if replay.is_committed and abs(start_cost - (schedule.start_cost or 0)) > 1e-6 * max(start_cost, 1):
         switch_findings.append((count - 1, "start_cost", "schedule", 0, schedule.start_cost or 0.0, start_cost))
     findings += [*_ranges_and_ramps(replay, p, margin), *_stored_energy(replay, p, tolerances), *switch_findings]
@@ -60,13 +59,13 @@ def verify_schedule(
     )
     totals = emission_fields(replay.steps.base.units, replay.goal, emitted * hours + start_emissions)
     numbers = {"slack_error_mw": float(flows["slack_error_mw"].max()), "loss_mw": float(flows["loss_mw"].mean())}
-    numbers |= {"cost": float(flows["cost"].sum() * hours + start_cost)} | {
-        key: totals[key] for key in ("emission", "emission_unit", "emissions")
-    }
+    numbers["cost"] = float(flows["cost"].sum() * hours + start_cost)
+    numbers |= {key: totals[key] for key in ("emission", "emission_unit", "emissions")}
     whole = Verification(
         ok=bool(table["ok"].all()),
         converged=converged,
         violations=violations,
+        _names=getattr(replay.steps.base, "names", None),
         start=max(starts, key=len, default=None),
         **(numbers if converged else {}),  # type: ignore[arg-type]
     )

@@ -10,7 +10,7 @@ from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
 from gridceed.studies.apply import ON_NO_NETWORK, intent_as_shown
 from gridceed.studies.recheck import verify_schedule
-from gridceed.studies.systems import is_net, require_net
+from gridceed.studies.systems import as_system, is_net, require_net
 from gridceed.studies.workers import Workers
 
 
@@ -52,6 +52,7 @@ def verify(
         "loading": loading_tolerance_pct,
     }
     tolerances = Tolerances(*(checks.number(f"The {name} tolerance", v, least=0) for name, v in given.items()))
+    net = as_system(net)
     if isinstance(result, Schedule):
         if result._replay.is_on_network:
             require_net(net, "verify")

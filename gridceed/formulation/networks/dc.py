@@ -26,6 +26,7 @@ NEARLY_PASSED = 0.9  # a limit that one step passes also gets rows in the steps 
 
 class DcRows(BalanceRows):
     has_limits = True
+    _priced: tuple[Floats, Floats] | None = None  # the last multipliers, and their prices by step and node
 
     def __init__(self, f: Formulation) -> None:
         networks = cast(tuple[Network, ...], f.horizon.steps)
@@ -49,12 +50,17 @@ class DcRows(BalanceRows):
         return (self._difference(f, step, branch) - self.flow.shift[branch]) * self.flow.mw_per_radian[branch]
 
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats:
-        prices = multipliers[self.rows[step]] @ self.shares
+        if self._priced is None or self._priced[0] is not multipliers:  # a plan's steps are asked for one by one
+            self._priced = multipliers, self._prices_of_all_steps(f, multipliers)
+        return self._priced[1][step]
+
+    def _prices_of_all_steps(self, f: Formulation, multipliers: Floats) -> Floats:
         on_columns = f.matrix.priced(multipliers, f.column_count)
+        by_branch = np.zeros(self.idle.shape)
         for idle in (variables for variables in f.variables if variables.name == IDLE_ANGLE):
-            priced = (idle.step == step) & (on_columns[idle.index] != 0)
-            prices -= on_columns[idle.index[priced]] @ self.flow.differences_per_mw(idle.element[priced])
-        return prices
+            np.add.at(by_branch, (idle.step, idle.element), on_columns[idle.index])
+        priced = np.flatnonzero(by_branch.any(axis=0))
+        return multipliers[self.rows] @ self.shares - by_branch[:, priced] @ self.flow.differences_per_mw(priced)
 
     def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
         return float(self.node_prices(f, step, multipliers) @ self.per_demand[step])
