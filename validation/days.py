@@ -104,23 +104,27 @@ def runopp_steps(net: Any, day: dict[tuple[str, str], pd.DataFrame]) -> int:
         net.poly_cost.loc[net.poly_cost.et == "ext_grid", "cp1_eur_per_mw"] = price
         try:
             with quiet_logger("pandapower"):
-                pp.runopp(net, init="pf")
+                pp.runopp(net, calculate_voltage_angles=False)  # it does not converge with the 150° shifts
             converged += 1
         except pp.OPFNotConverged:
             continue
     return converged
 
 
-def distribution() -> str:
+def distribution(every: int = 1) -> str:
+    """`runopp` takes every so many steps, and its time is scaled to all."""
+
     def ours(net: Any, day: Any) -> gc.Schedule:
         return gc.schedule(net, day, model="opf", step_hours=0.25, window=96)
 
     net, day = simbench_day()
     for warm_up in (ours, runopp_steps):
         warm_up(net, {key: frame[:2] for key, frame in day.items()})
-    (found, own), (converged, peer) = cpu(lambda: ours(net, day)), cpu(lambda: runopp_steps(net, day))
-    headers = [f"`{SIMBENCH}`: batteries", "steps verified", "time", "`runopp`: steps solved", "time", "speed"]
-    row = [len(net.storage), f"{found.steps.ok.sum()} of 96", duration(own), f"{converged} of 96", duration(peer)]
+    sample = {key: frame[::every] for key, frame in day.items()}
+    (found, own), (converged, peer) = cpu(lambda: ours(net, day)), cpu(lambda: runopp_steps(net, sample))
+    peer *= every
+    headers = [f"`{SIMBENCH}`: batteries", "steps verified", "time", "`runopp`: steps solved", "time for 96", "speed"]
+    row = [len(net.storage), f"{found.steps.ok.sum()} of 96", duration(own), f"{converged} of {96 // every}", duration(peer)]
     return table(headers, [[*row, f"{peer / own:.2f}×"]])
 
 

@@ -220,8 +220,9 @@ def _need(free: Horizon, step: int, on: Any, planned: Floats) -> Need | None:
     lacking, greatest = worth @ moved, np.abs(worth).max()
     if lacking <= 0:  # the prices miss the cause, so the units that the nearest point moves are taken at its word
         return Need(step, np.sign(moved.round(4)), np.sign(moved.round(4)) @ on + 0.5)
-    within_reach = np.maximum(np.where(on, -worth, worth), 0).sum()
-    asked = min((1 + MARGIN) * lacking + 1e-3 * greatest, within_reach)
+    # The margin must not rule out the nearest point rounded, which is likely to run.
+    rounded = np.maximum(worth * np.sign(moved) * (np.abs(moved) > FRACTIONAL), 0).sum()
+    asked = min((1 + MARGIN) * lacking + 1e-3 * greatest, (1 - 1e-3) * rounded)
     return Need(step, worth / greatest, (worth @ on + asked) / greatest)
 
 
