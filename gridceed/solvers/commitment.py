@@ -41,6 +41,8 @@ GAP_PCT, GAP_PCT_ON_NETWORK = 0.01, 0.1
 COMMITMENTS = 10
 FIRST_SHARE = 0.6  # of the time limit, for the first commitment where more may follow
 LATE_SHARE = 0.05  # and for each that is still needed once the time is up
+START_SHARE = 0.5  # of a commitment's time, for finding its start
+OPEN_STEPS = 2  # on either side of a fraction in the relaxation
 MARGIN = 0.2  # a step is asked for this much more than it lacks, since the network is not linear
 HELPFUL = 0.2  # of the greatest worth: such a unit may be switched in any step of the next commitment
 STORAGE_LEEWAY = 0.1  # of its range, about its planned output, where a step is tried alone
@@ -119,10 +121,27 @@ def _commit_first(horizon: Horizon, search: Search, deadline: float) -> Plan | N
     while True:
         f = formulate(horizon)
         f.watches.append(watch_exclusives)
-        found = _solve_mixed(f, search, deadline)
+        found = _solve_mixed(f, search, deadline, _start_near_relaxation(f, search, deadline))
         if found is None or horizon.steps[0].widening > 1e4 or not held_back(found).any():
             return found
         horizon = horizon.widened(WIDENING)
+
+
+def _start_near_relaxation(f: Formulation, search: Search, deadline: float) -> Floats | None:
+    """Units are switched only around the steps that the relaxation leaves open, which takes far less time."""
+    relaxed = LinearModel(f, Shapes(f), GAP_PCT_ON_NETWORK / 100).solve_relaxed()
+    if relaxed is None:
+        return None
+    running, steps, now = relaxed[f[ON]], np.arange(f.steps), time.perf_counter()
+    is_free = (np.abs(steps[:, None] - steps) <= OPEN_STEPS) @ (np.abs(running - running.round()) > FRACTIONAL)
+    found = _solve_mixed(_held(f, running.round(), is_free), search, now + START_SHARE * (deadline - now))
+    return None if found is None else found.values[: f.column_count]
+
+
+def _held(f: Formulation, on: Floats, is_free: Any) -> Formulation:
+    held = f.copy()
+    held.set_bounds(f[ON], *(np.where(is_free, limit, on) for limit in f.bounds(f[ON])))
+    return held
 
 
 def _commit_again(
@@ -140,12 +159,10 @@ def _commit_again(
     is_free = (np.abs(relaxed[running] - before) > FRACTIONAL) | (gain > HELPFUL * gain.max(axis=1)[:, None]).any(
         axis=0
     )
-    near = f.copy()
-    near.set_bounds(running, *(np.where(is_free, limit, before) for limit in f.bounds(running)))
-    return _solve_mixed(near, search, deadline) or _solve_mixed(f, search, deadline)
+    return _solve_mixed(_held(f, before, is_free), search, deadline) or _solve_mixed(f, search, deadline)
 
 
-def _solve_mixed(f: Formulation, search: Search, deadline: float) -> Plan | None:
+def _solve_mixed(f: Formulation, search: Search, deadline: float, start: Floats | None = None) -> Plan | None:
     gap_pct = search.gap_pct
     if gap_pct is None:
         gap_pct = GAP_PCT_ON_NETWORK if isinstance(f.horizon.steps[0], Network) else GAP_PCT
@@ -154,7 +171,7 @@ def _solve_mixed(f: Formulation, search: Search, deadline: float) -> Plan | None
         if search.show_gap and np.isfinite(value - bound):
             search.show_gap(f"Committing, gap {100 * (value - bound) / max(abs(value), 1e-300):.3f} %")
 
-    return LinearModel(f, Shapes(f), gap_pct / 100).solve(deadline, None, show)
+    return LinearModel(f, Shapes(f), gap_pct / 100).solve(deadline, start, show)
 
 
 def _on_linear_network(free: Horizon) -> Horizon:
