@@ -29,7 +29,7 @@ def pypower_cost(file: Path) -> float | None:
     case["branch"][case["branch"][:, 5] == 0, 5] = 1e6  # PYPOWER fails on a case with no rating at all
     with contextlib.suppress(Exception), contextlib.redirect_stdout(io.StringIO()):  # it fails in many ways
         found = runopf(case | {"version": "2", "baseMVA": float(frames.baseMVA)}, ppoption(VERBOSE=0, OUT_ALL=0))
-        return float(found["f"]) if found["success"] else None
+        return float(found["f"]) if found["success"] and found["f"] else None  # for one unit it may report 0
     return None
 
 

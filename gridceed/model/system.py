@@ -69,7 +69,9 @@ class System:
     @property
     def base_mw(self) -> float:
         """A typical power, by which solvers scale their variables."""
-        return float(np.clip(np.median(np.abs(self.working_range).max(axis=0)), 1e-6, max(100, self.size_mw / 100)))
+        reach = np.abs(self.working_range).max(axis=0)
+        typical = np.median(reach[reach > 0]) if reach.any() else 1.0  # units that are off say nothing of the scale
+        return float(np.clip(typical, 1e-6, max(100, self.size_mw / 100)))
 
     @cached_property
     def working_range(self) -> Floats:

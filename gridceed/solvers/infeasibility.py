@@ -81,12 +81,14 @@ def _cause(horizon: Horizon, search: Search, error: GridceedError) -> GridceedEr
         passed = passed_limits(nearest) if nearest else None
         if passed is not None and len(passed):
             return InfeasibleError(_network_refusal(passed, _is_proven(f, search)))
-    if _is_proven(f, search):
+    is_proven = _is_proven(f, search)
+    if is_proven and not f.network.is_exact:
         return InfeasibleError("No dispatch exists: even the convex relaxation of the AC network has no solution.")
     if str(error):
         return InfeasibleError(str(error))
     if f.network.is_exact:
-        return InfeasibleError("No dispatch within the units' limits meets the demand.")
+        verb = "meets" if is_proven else "was found that meets"
+        return InfeasibleError(f"No dispatch within the units' limits {verb} the demand.")
     return diverges or ConvergenceError(
         'Ipopt did not converge, and no limit was found to be the cause. Try model="ac".'
     )
@@ -123,8 +125,13 @@ def _check_capacity(f: Formulation) -> None:
 
 
 def _is_proven(f: Formulation, search: Search) -> bool:
-    if f.network.is_exact or not search.bound:
-        return f.network.is_exact and not f.terms
+    """That Ipopt has found nothing is no proof."""
+    if f.network.is_exact:
+        from gridceed.solvers.linear import LinearModel
+
+        return not f.terms and LinearModel(f, Shapes(f)).solve_relaxed() is None
+    if not search.bound:
+        return False
     from gridceed.solvers.bound import is_proven_infeasible
 
     return is_proven_infeasible(f, search.budget.deadline())

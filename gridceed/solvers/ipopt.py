@@ -241,6 +241,7 @@ class _Functions:
         key = repr(of_ipopt)
         if key not in self.solvers:
             options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+            options["inputs_check"] = False  # it prints a warning where equations outnumber variables
             options |= {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
             self.solvers[key] = casadi.nlpsol("dispatch", "ipopt", self.program, {**options, "ipopt": of_ipopt})
         return self.solvers[key]

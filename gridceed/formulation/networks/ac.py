@@ -27,6 +27,7 @@ from gridceed.powerflow.sensitivity import Flow, Sensitivity
 
 RATING, ANGLE = "rating", "angle"
 REACHABLE_FLOW = 2.0  # times the whole load. A higher rating gets a row only once a flow passes it
+NARROWEST_BAND_PU = 1e-9
 VOLTAGE_WEIGHT = 10.0  # a voltage 0.01 pu out is as bad as a reactive output or a flow 0.1 pu out
 
 
@@ -89,6 +90,9 @@ class AcRows(NetworkRows):
         angle[:, first.slack_node] = first.slack_angle
         self.va = f.variable("va", circuit.size, *angle, start=va, size=1.0, electrical=True)
         voltage = np.stack([voltage_range(step, self.has_limits) for step in self.steps], axis=1)
+        # Where nothing regulates the voltage, equal limits are still limits, which an explanation may soften.
+        is_free = np.array([step.node_kind == PQ for step in self.steps])
+        voltage[1] += NARROWEST_BAND_PU * (is_free & (voltage[0] == voltage[1]))
         buses = Label("vm_pu", np.full(circuit.size, "bus"), circuit.node_bus, weight=VOLTAGE_WEIGHT)
         self.vm = f.variable(
             "vm", circuit.size, *voltage, start=vm, size=1.0, electrical=True, label=buses, widest=SANE_BAND

@@ -24,7 +24,11 @@ def add_storage(f: Formulation) -> None:
         raise InputError(f"{listed(names[unknown])} needs max_e_mwh and soc_percent, to be planned over time.")
 
     count, output = len(names), f.p[:, storage.unit]
+    # No step can move more than the whole store, whatever the limits on power say.
+    room = np.maximum(storage.max_mwh, storage.initial_mwh) - np.minimum(storage.min_mwh, storage.initial_mwh)
     lower, upper = f.bounds(output)
+    lower = np.maximum(lower, -room / storage.charge_efficiency / f.hours)
+    upper = np.minimum(upper, room * storage.discharge_efficiency / f.hours)
     charge = f.variable("charge", count, upper=np.maximum(-lower, 0))
     discharge = f.variable("discharge", count, upper=np.maximum(upper, 0))
     energy = f.variable("energy", count, storage.min_mwh, storage.max_mwh)
