@@ -112,7 +112,7 @@ def ac_day(day: str, time_limit: float = TIME_LIMIT) -> list[str]:
     def committed(model: str) -> gc.Schedule:
         return gc.schedule(net, profile, model=model, commit=True, verify=model == "opf", time_limit=time_limit)
 
-    (found, seconds), _, peak, _ = measured(lambda: cpu(lambda: committed("opf")))
+    found, seconds, peak, _ = measured(lambda: committed("opf"))
     plan = committed("dc")
     costs = [
         f"{found.cost:,.0f}",

@@ -8,6 +8,7 @@ import multiprocessing
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -124,8 +125,8 @@ def distribution(every: int = 1) -> str:
     (found, own), (converged, peer) = cpu(lambda: ours(net, day)), cpu(lambda: runopp_steps(net, sample))
     peer *= every
     headers = [f"`{SIMBENCH}`: batteries", "steps verified", "time", "`runopp`: steps solved", "time for 96", "speed"]
-    row = [len(net.storage), f"{found.steps.ok.sum()} of 96", duration(own), f"{converged} of {96 // every}", duration(peer)]
-    return table(headers, [[*row, f"{peer / own:.2f}×"]])
+    row = [len(net.storage), f"{found.steps.ok.sum()} of 96", duration(own), f"{converged} of {96 // every}"]
+    return table(headers, [[*row, duration(peer), f"{peer / own:.2f}×"]])
 
 
 def days_on_end(days: int, out: str | None = None) -> gc.Schedule:
@@ -139,7 +140,7 @@ def days_on_end(days: int, out: str | None = None) -> gc.Schedule:
 
 def year(days: int) -> tuple[float, float, float]:
     days_on_end(1)
-    (found, seconds), _, peak, _ = measured(lambda: cpu(lambda: days_on_end(days)))
+    found, seconds, peak, _ = measured(lambda: days_on_end(days))
     return found.cost, seconds, peak
 
 
@@ -169,13 +170,10 @@ def years(lengths: tuple[int, ...] = (36, 365)) -> str:
 
 def reserve() -> str:
     """5 % of the demand within an hour's ramp; and the stricter 5 % × 2/6 within ten minutes' ramp."""
-    from dataclasses import replace
-
     case, rows = gc.load_case("ded10"), []
     for rule, share, hours in (("5 % within an hour", 0.05, 1), ("1.67 % within ten minutes", 0.05 / 3, 1 / 6)):
         limited = replace(case, units=case.units.assign(reserve_max_mw=case.units.ramp_up_mw * hours))
-        demand = case.profile.iloc[:, -1] if np.ndim(case.profile) == 2 else case.profile
-        found, seconds = cpu(lambda: gc.schedule(limited, reserve_mw=share * demand))  # noqa: B023
+        found, seconds = cpu(lambda: gc.schedule(limited, reserve_mw=share * case.profile))  # noqa: B023
         rows.append(
             [rule, f"{found.cost:,.0f}", f"{DED10_PUBLISHED:,}", f"{found.lower_bound:,.0f}", duration(seconds)]
         )

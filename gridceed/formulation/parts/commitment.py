@@ -16,7 +16,7 @@ from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.formulation.sets import Miss
 from gridceed.model.commitment import whole_steps
 
-ON = "on"
+ON, ABOVE_ZONE = "on", "above zone"
 FAR_Q = 3.0  # times the demand
 
 
@@ -173,7 +173,7 @@ def _keep_out_of_zones(f: Formulation, on: Linear) -> None:
         return
     unit, start, end = map(np.array, zip(*zones, strict=True))
     lower, upper = f.output_range[:, :, unit]
-    above = f.variable("above zone", len(unit), upper=1.0, size=1.0, integer=True)
+    above = f.variable(ABOVE_ZONE, len(unit), upper=1.0, size=1.0, integer=True)
     f.require("zone", f.p[:, unit] <= start * on[:, unit] + np.maximum(upper - start, 0) * above)
     f.require("zone", f.p[:, unit] >= end * above + np.minimum(lower, 0) * (1 - above))
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
+from gridceed.formulation.parts.commitment import ABOVE_ZONE
 from gridceed.formulation.sets import Miss
 
 RESERVE = "reserve_mw"
@@ -31,6 +32,12 @@ def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
     given = f.variable(GIVEN, len(f.units), upper=required[:, None] * gives)
     f.require("reserve within headroom", f.p + given <= f.ceiling, where=gives)
     f.require("reserve within its limit", given <= most * f.running, where=gives & (most < required[:, None]))
+    zones = [(unit, start) for unit, own in f.units.zones.items() for start, _ in own]
+    if zones:  # reserve does not reach across a zone
+        unit, start = map(np.array, zip(*zones, strict=True))
+        beyond = np.maximum(f.output_range[1][:, unit] + required[:, None] - start, 0)
+        below = (f.p + given)[:, unit] <= start * f.running[:, unit] + beyond * f[ABOVE_ZONE]
+        f.require("reserve below a zone", below, where=gives[:, unit])
     return given
 
 
