@@ -15,8 +15,11 @@ SECTIONS = (
     "pglib",
     "matpower_data",
     "bound",
+    "invariance",
     "interior",
     "schedule",
+    "days",
+    "commitment",
     "install",
 )
 

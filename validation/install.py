@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from validation.common import ROOT, duration, seconds, table
+from validation.common import ROOT, duration, elapsed, table
 
 DEMO = "dispatch ieee30 --objective combined --solver fpa --seed 1 --strict"
 QUICK = "dispatch unit40 --solver fpa"
@@ -24,14 +24,14 @@ def run() -> str:
         call(sys.executable, "-m", "venv", "env")
         call(python, "-m", "pip", "wheel", "--no-deps", ROOT)
         call(python, "-m", "pip", "install", f"git+{ROOT.as_uri()}")
-        times = {f"`gridceed {QUICK}`, first run": seconds(lambda: call(command, *QUICK.split()))}
+        times = {f"`gridceed {QUICK}`, first run": elapsed(lambda: call(command, *QUICK.split()))}
         call(command, *DEMO.split())
         call(python, "-m", "pip", "install", "--force-reinstall", "--no-deps", next(home.glob("*.whl")))
         for arguments in (DEMO, QUICK):
             call(command, *arguments.split())
-        times[f"`gridceed {QUICK}`, warm"] = seconds(lambda: call(command, *QUICK.split()), 9)
-        times["`gridceed --help`"] = seconds(lambda: call(command, "--help"), 9)
-        peer = times['`python -c "import pandapower"`'] = seconds(lambda: call(python, "-c", "import pandapower"), 9)
+        times[f"`gridceed {QUICK}`, warm"] = elapsed(lambda: call(command, *QUICK.split()), 9)
+        times["`gridceed --help`"] = elapsed(lambda: call(command, "--help"), 9)
+        peer = times['`python -c "import pandapower"`'] = elapsed(lambda: call(python, "-c", "import pandapower"), 9)
     return table(
         ["command", "time", "share of the import"],
         [[name, duration(time), f"{time / peer:.2f}"] for name, time in times.items()],

@@ -38,10 +38,11 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
     is_whole = kept == f.steps and not f.horizon.carried
     # The plan's own formulation may have had directions chosen for it. A window is freed of those before and after.
     if is_whole:
-        lifted = Lifted((plan.relaxed or plan).formulation)
+        original = (plan.relaxed or plan).formulation
     else:
         freed = replace(f.horizon.first(kept), carried=None, total_prices=f.horizon.total_prices or {})
-        lifted = Lifted(formulate(freed))
+        original = formulate(freed)
+    lifted = Lifted(original)
     if lifted.f.costs[lifted.is_unknown].any():
         warn("No bound is given, as extend adds a cost that cannot be relaxed.")
         return plan
@@ -56,6 +57,7 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
         if hint.was_interrupted:
             raise KeyboardInterrupt
         if f.steps == 1 and is_whole:
+            gap.try_cones(original)
             gap.branch_under_cuts(hint)
             gap.try_further_starts(hint)
     except KeyboardInterrupt:
@@ -83,6 +85,15 @@ class _Gap:
 
     def is_open(self, share: float) -> bool:
         return self.plan.value - self.bound > share * abs(self.plan.value) and time.perf_counter() < self.deadline
+
+    def try_cones(self, original: Formulation) -> None:
+        """They are the looser relaxation, but Clarabel solves them accurately where it may stall on the other."""
+        if self.conic.lifted.is_semidefinite and self.shapes.is_convex and self.is_open(CLOSE):
+            conic = Conic(Lifted(original, semidefinite=False), self.plan.values)
+            hint = conic.solve(self.deadline)
+            self.bound = max(self.bound, conic.bound(hint))
+            if hint.was_interrupted:
+                raise KeyboardInterrupt
 
     def branch_under_cuts(self, hint: Hint) -> None:
         """Valve points, zones and fuels: the global solver, with the network replaced by linear cuts that it obeys."""
