@@ -41,5 +41,5 @@ nav:
       - algorithms.md
       - examples.md
   - Reference: [reference.md, api.md, elements.md, files.md, matpower.md, formulation.md, terms.md, sources.md]
-  - Evidence: [benchmarks.md, papers.md]
+  - Evidence: [benchmarks.md, benchmarks-days.md, papers.md]
   - Development: [architecture.md, contributing.md]
