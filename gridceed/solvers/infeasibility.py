@@ -89,9 +89,8 @@ def _cause(horizon: Horizon, search: Search, error: GridceedError) -> GridceedEr
     if f.network.is_exact:
         verb = "meets" if is_proven else "was found that meets"
         return InfeasibleError(f"No dispatch within the units' limits {verb} the demand.")
-    return diverges or ConvergenceError(
-        'Ipopt did not converge, and no limit was found to be the cause. Try model="ac".'
-    )
+    advice = 'Try model="ac".' if f.network.has_limits else "The demand with its losses may be just beyond the units."
+    return diverges or ConvergenceError(f"Ipopt did not converge, and no limit was found to be the cause. {advice}")
 
 
 def _refusals(nearest: Plan) -> list[str]:

@@ -184,12 +184,7 @@ def short_of(cause):
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize(
     "cause",
-    [
-        "reserve",
-        pytest.param("energy", marks=pytest.mark.xfail(reason="a store's size also limits its power")),
-        "ramp",
-        "line",
-    ],
+    ["reserve", "energy", "ramp", "line"],
 )
 def test_an_impossible_day_names_its_first_step_and_the_cause(cause, model):
     with pytest.raises(gc.InfeasibleError, match=f"(?s)02:00.*{cause}"):

@@ -26,6 +26,8 @@ def add_storage(f: Formulation) -> None:
     count, output = len(names), f.p[:, storage.unit]
     # No step can move more than the whole store, whatever the limits on power say.
     room = np.maximum(storage.max_mwh, storage.initial_mwh) - np.minimum(storage.min_mwh, storage.initial_mwh)
+    if f.softened:  # so that an explanation can find that it is energy that lacks
+        room = np.full(count, np.inf)
     lower, upper = f.bounds(output)
     lower = np.maximum(lower, -room / storage.charge_efficiency / f.hours)
     upper = np.minimum(upper, room * storage.discharge_efficiency / f.hours)
