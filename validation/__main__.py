@@ -40,10 +40,12 @@ def main() -> None:
 
 
 def _replace(name: str, text: str) -> None:
-    page = DOCS / "benchmarks.md"
     start, end = f"<!-- {name} -->\n", f"\n<!-- /{name} -->"
-    new = re.sub(f"{start}.*?{end}", lambda _: start + text + end, page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    page.write_text(new, encoding="utf-8")
+    for page in DOCS.glob("benchmarks*.md"):
+        old = page.read_text(encoding="utf-8")
+        page.write_text(
+            re.sub(f"{start}.*?{end}", lambda _: start + text + end, old, flags=re.DOTALL), encoding="utf-8"
+        )
 
 
 if __name__ == "__main__":
