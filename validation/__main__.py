@@ -18,15 +18,15 @@ SECTIONS = (
     "invariance",
     "interior",
     "schedule",
-    "days",
-    "commitment",
     "install",
 )
+# These print the tables of benchmarks-days.md. `commitment` needs outside data, so `benchmarks` leaves them out.
+DAYS = ("days", "commitment")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="+", choices=["papers", "benchmarks", *SECTIONS])
+    parser.add_argument("names", nargs="+", choices=["papers", "benchmarks", *SECTIONS, *DAYS])
     for name in (
         each for given in parser.parse_args().names for each in (SECTIONS if given == "benchmarks" else [given])
     ):
@@ -34,18 +34,16 @@ def main() -> None:
         print(text, flush=True)
         if name == "papers":
             (DOCS / "papers.md").write_text(text, encoding="utf-8")
-        else:
+        elif name in SECTIONS:
             _replace(name, text)
             _replace("machine", machine())
 
 
 def _replace(name: str, text: str) -> None:
     start, end = f"<!-- {name} -->\n", f"\n<!-- /{name} -->"
-    for page in DOCS.glob("benchmarks*.md"):
-        old = page.read_text(encoding="utf-8")
-        page.write_text(
-            re.sub(f"{start}.*?{end}", lambda _: start + text + end, old, flags=re.DOTALL), encoding="utf-8"
-        )
+    page = DOCS / "benchmarks.md"
+    new = re.sub(f"{start}.*?{end}", lambda _: start + text + end, page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    page.write_text(new, encoding="utf-8")
 
 
 if __name__ == "__main__":
