@@ -12,7 +12,7 @@ demo: .venv/.demo
 # The demo runs beside the linters and compiles the solvers, which each test process would otherwise do for itself.
 test: .venv/.test
 	$(MAKE) -j 2 lint demo
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -62,10 +62,9 @@ class AcRows(NetworkRows):
         machines = self.steps[0].machines
         # runpp shares a node's Q by its own rule, which is reported unless something depends on each machine's share.
         depends_on_shares = machines.q_cost or machines.capability or f.horizon.goal.extend
-        # That rule gives an ext_grid nothing beside a gen, whatever the gen's limits.
-        regulating, is_external = self.steps[0].regulating, machines.et == "ext_grid"
-        is_beside_gen = np.isin(machines.node[is_external], machines.node[regulating & ~is_external])
-        self.tells_q_apart = self.has_limits and bool(depends_on_shares or is_beside_gen.any())
+        # That rule would give all of an ext_grid's Q to a converter beside it, whatever the converter's limits.
+        is_beside_converter = np.isin(machines.node[machines.et == "ext_grid"], machines.node[machines.et == "dcline"])
+        self.tells_q_apart = self.has_limits and bool(depends_on_shares or is_beside_converter.any())
         self._add_variables(f)
         circuit = self.circuit
         pairs, pair = np.unique(circuit.ends.min(axis=0) * circuit.size + circuit.ends.max(axis=0), return_inverse=True)
