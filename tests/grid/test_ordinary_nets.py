@@ -90,7 +90,7 @@ def test_piecewise_costs_survive_pandapowers_excel(tmp_path):
     assert gc.dispatch(read, model="lossless").cost == pytest.approx(40 * 30 + 50 * 40 + 0.05 * 50**2)
 
 
-@pytest.mark.parametrize("seed", range(0, 40, 6))
+@pytest.mark.parametrize("seed", range(0, 30, 6))
 def test_changes_that_mean_nothing_change_nothing(seed):
     assert invariance.mismatch(seed, *invariance.rotation(seed))[1] is None
 

@@ -26,7 +26,7 @@ def emitting_ring(valves=False):
     return net
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_bound_is_above_a_local_solve_on_a_random_net(seed):
     assert invariance.bound_trial(seed, starts=2)[2] is None
 

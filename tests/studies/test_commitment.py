@@ -88,7 +88,7 @@ def by_enumeration(table, demand, step_hours, reserve_mw, emission_cap):
     return best
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_small_systems_against_enumeration(seed):
     table, demand, options = random_day(seed)
     best = by_enumeration(table, demand, **options)

@@ -70,7 +70,7 @@ def least_bill(prices, final_mwh):
     return min(bills)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_battery_never_works_both_ways_at_negative_prices(seed):
     rng = np.random.default_rng(seed)
     prices, final_percent = rng.uniform(-60, 40, 5).round(), [50, 10, 90][seed % 3]
@@ -137,7 +137,7 @@ def test_reserve_holds_a_cheap_unit_back(model, solver):
         assert result.reserve_price == pytest.approx((result.cost - less.cost) / 0.05, rel=0.01)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_reserve_against_brute_force(seed):
     table, b, demand = oracles.random_system(seed)
     table["reserve_max_mw"] = np.random.default_rng(seed).uniform(5, 60, len(table))

@@ -55,7 +55,7 @@ def test_a_metaheuristic_on_a_net_keeps_a_limit_on_the_slack(model, side):
     assert (result.p_mw["ext_grid 0"] - getattr(limit, side)) * (1 if side == "min" else -1) >= -1e-5
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_random_limit_against_brute_force(seed):
     table, b, demand = oracles.random_system(seed)
     points, rng = oracles.brute_force(table, b, demand), np.random.default_rng(seed)

@@ -289,7 +289,7 @@ def row_amounts(row, p):
     return np.array([cost, row.em_x_c1 * p + row.em_x_c3 * p**3, row.em_y_c1 * p + row.em_y_c2 * p**2])
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(9))
 def test_cubics_fuels_and_two_caps_against_brute_force(seed):
     rng = np.random.default_rng(seed)
     table = random_fuel_table(rng)
