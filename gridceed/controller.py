@@ -171,10 +171,10 @@ class DispatchController(Controller):
 
     def _after_previous(self, horizon: Horizon) -> Horizon:
         system = horizon.steps[0]
+        p_prev = system.units.p_prev
         if self.previous:
             p_prev = np.array([self.previous.get(name, np.nan) for name in system.units.names])
-            system = replace(system, units=replace(system.units, p_prev=p_prev))
-        return replace(horizon, steps=(system,), step_hours=self.step_hours)
+        return replace(horizon, steps=(system.after(p_prev, self.step_hours or 1.0),), step_hours=self.step_hours)
 
     def _store_energy(self, net: Net, network: Network, p: Any) -> None:
         storage = network.storage

@@ -79,6 +79,7 @@ def _thermal(unit: dict[str, Any]) -> dict[str, Any]:
     # pglib-uc's ramps act on the output above the minimum, in the hours of a start and a stop too.
     row["start_mw"] = min(unit["ramp_startup_limit"], row["p_min_mw"] + row["ramp_up_mw_per_h"])
     row["stop_mw"] = min(unit["ramp_shutdown_limit"], row["p_min_mw"] + row["ramp_down_mw_per_h"])
+    row["reserve_in_ramp"] = 1
     row["initial_h"] = unit["time_up_t0"] if unit["unit_on_t0"] else -unit["time_down_t0"]
     if row["initial_h"] == 0:
         raise ValueError("time_up_t0 or time_down_t0 must be at least 1, as unit_on_t0 says")

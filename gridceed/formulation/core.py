@@ -59,6 +59,7 @@ class Formulation:
         self.columns.unit[self.p.index] = np.arange(len(self.units))
         self.running: Linear | None = None  # where units are switched: how many run, and what they can give at most
         self.ceiling: Linear | None = None
+        self.ramps_left: list[tuple[Linear, Any]] = []  # how much further each unit could rise, and where that holds
         self.switch_amounts: dict[str | None, Linear] = {}  # by unit and per hour, beside the curves
         self.further_cost = self.objective = self.price_terms = Linear.of_constant(np.zeros(self.steps))
         self.objective_slope: float | None = None  # per MW, if the typical one is not that of the curves

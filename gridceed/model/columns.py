@@ -117,6 +117,7 @@ _RAMPS = (
 _OPERATION = (
     Column("zones", "MW-MW", "prohibited zones", "prohibitedzones poz", "pairs"),
     Column("reserve_max_mw", "MW", "the most spinning reserve that it gives", "reservemax maxreserve"),
+    Column("reserve_in_ramp", "", "1 if its rise and its reserve together must keep within its ramp", kind="flag"),
 )
 _COMMITMENT = (
     Column("min_up_h", "h", "least time on", "minup minuptime minimumuptime mut"),

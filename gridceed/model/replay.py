@@ -52,7 +52,22 @@ class Replay:
 
     def system(self, step: int) -> System:
         system = self.steps.system(step)
-        return replace(system, units=system.units.switched(self.running[step]))
+        return replace(system, units=system.units.switched(self.running[step]), reach_mw=self._reach_mw(step))
+
+    def _reach_mw(self, step: int) -> Floats:
+        """How far each unit could be called up: by its ramp, and in the first and the last step of a run."""
+        units, rules = self.steps.base.units, self.steps.base.units.rules
+        if step:
+            was_off, before = ~self.running[step - 1], self.p[step - 1]
+        else:
+            was_off, before = self.is_committed & (rules.initial_h < 0), units.p_prev
+            was_off |= self.is_committed & np.isnan(rules.initial_h) & (before <= 0)
+        reach = units.reach_by_ramp(np.where(was_off, np.nan, before), self.steps.profile.step_hours)
+        if not self.is_committed:
+            return reach
+        starts = was_off if step else rules.initial_h < 0
+        stops_next = ~self.running[min(step + 1, len(self.p) - 1)]
+        return np.min([reach, np.where(starts, rules.start_mw, np.inf), np.where(stops_next, rules.stop_mw, np.inf)], 0)
 
     def intent(self, step: int) -> Intent:
         network = self.system(step)

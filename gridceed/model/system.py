@@ -28,6 +28,7 @@ class System:
     peak_mw: float = 0.0  # the greatest demand that the study will meet
     widening: float = 1.0
     reserve_mw: float | None = None
+    reach_mw: Floats | float = np.inf  # of each unit's output and reserve, where the steps around are known
 
     @property
     def demand_mw(self) -> float:
@@ -54,7 +55,7 @@ class System:
     @cached_property
     def reserve(self) -> Curve:
         """What each unit can add at once. For one with no limit, that is more than is ever needed."""
-        return self.units.reserve(most=max(10 * self.size_mw, self.reserve_mw or 0.0))
+        return self.units.reserve(most=max(10 * self.size_mw, self.reserve_mw or 0.0), reach=self.reach_mw)
 
     def reserve_given(self, p: Floats) -> Floats:
         """By unit. One with no limit counts for no more than is required."""
@@ -91,6 +92,11 @@ class System:
 
     def at_demand(self, demand_mw: float) -> Self:
         return replace(self, plain_demand_mw=demand_mw)
+
+    def after(self, p_prev: Floats, hours: float = 1.0) -> Self:
+        """As the moment that follows these outputs."""
+        units = replace(self.units, p_prev=p_prev)
+        return replace(self, units=units, reach_mw=units.reach_by_ramp(p_prev, hours))
 
     def widened(self, factor: float = WIDENING) -> Self:
         return replace(self, widening=self.widening * factor)

@@ -57,6 +57,7 @@ def units_of(table: pd.DataFrame) -> Units:
         ramps=Ramps(*map(np.array, ramps)),
         p_prev=rows.shared("p_prev_mw"),
         reserve_max=rows.shared("reserve_max_mw", np.inf),
+        reserve_in_ramp=rows.shared("reserve_in_ramp", 0.0) != 0,
         rules=_rules(cells, rows),
     )
 

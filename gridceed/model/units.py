@@ -56,6 +56,7 @@ class Units:
     ramps: Ramps
     p_prev: Floats  # NaN where unknown
     reserve_max: Floats
+    reserve_in_ramp: Any  # whether its reserve uses up its ramp
     rules: CommitmentRules
 
     def __len__(self) -> int:
@@ -127,10 +128,14 @@ class Units:
             burnt[unit] = next(reaching, fuels[-1][0]) if self.running[unit] else None
         return burnt
 
-    def reserve(self, most: float) -> Curve:
-        """What each unit can add at once: up to its maximum or the next zone, and at most `most` and its own limit."""
+    def reach_by_ramp(self, before: Floats, hours: float) -> Floats:
+        """The most output and reserve together, a step after these outputs. NaN is no output to ramp from."""
+        return np.where(self.reserve_in_ramp & ~np.isnan(before), before + self.ramps.over(hours)[0], np.inf)
+
+    def reserve(self, most: float, reach: Floats | float = np.inf) -> Curve:
+        """What each unit can add at once: up to its maximum, `reach` or next zone; at most `most` and its own limit."""
         lines = {}
-        upper = self.stated_range[1]
+        upper = np.minimum(self.stated_range[1], reach)
         for unit in np.flatnonzero(self.is_generator & self.moves).tolist():
             limit = min(self.reserve_max[unit], most)
             zones = [zone for zone in self.zones.get(unit, ()) if zone[0] < upper[unit]]

@@ -49,7 +49,7 @@ def step_records(plan: Plan, count: int) -> list[Record]:
             "limits": [row[1:] for row in limits if row[0] == step],
         }
         if system.reserve_mw is not None:
-            record |= {"reserve": system.reserve_given(p), "reserve_price": float(reserve_price[step])}
+            record["reserve_price"] = float(reserve_price[step])
         if isinstance(system, Network):
             prices = None if plan.multipliers is None else f.network.node_prices(f, step, plan.multipliers)
             if prices is not None:

@@ -32,7 +32,7 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
     replay = Replay(
         steps, goal, scheduling.model.name, scheduling.commit, ledger["p"], ledger["running"] == 1, *electrical
     )
-    by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(replay, ledger).items()}
+    by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(replay).items()}
     table = _step_table(scheduling, ledger, by_unit, index)
     value = float(ledger["objective_value"].sum() * hours)
     recorded = settings(scheduling.sample.horizon, scheduling.search) | {"steps": len(steps), "step_hours": hours}
@@ -71,13 +71,13 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
     )
 
 
-def _unit_columns(replay: Replay, ledger: Ledger) -> dict[str, Any]:
+def _unit_columns(replay: Replay) -> dict[str, Any]:
     """step × unit, for what applies."""
     steps, columns = replay.steps, {}
     if replay.is_committed or replay.is_switched.any():
         columns["on"] = replay.running
-    if "reserve" in ledger:
-        columns["reserve_mw"] = ledger["reserve"]
+    if steps.profile.reserve_mw is not None:
+        columns["reserve_mw"] = np.array([replay.system(step).reserve_given(p) for step, p in enumerate(replay.p)])
     if len(steps.curtailable):
         available = np.array([steps.units(step).stated_range[1] for step in range(len(steps))])
         unused = np.maximum(available - replay.p, 0)

@@ -47,7 +47,8 @@ def instant_of(system: Any, arguments: Arguments) -> Horizon:
     """The one step of a dispatch."""
     prepared, model = prepare(system, arguments)
     if arguments.get("reserve_mw") is not None:
-        prepared = replace(prepared, reserve_mw=checks.number("reserve_mw", arguments["reserve_mw"], least=0))
+        reserve_mw = checks.number("reserve_mw", arguments["reserve_mw"], least=0)
+        prepared = replace(prepared, reserve_mw=reserve_mw).after(prepared.units.p_prev)
     return Horizon.instant(prepared, goal_of(arguments), model)
 
 

@@ -1,5 +1,6 @@
 """Switching units on and off, against enumeration and pandapower."""
 
+from dataclasses import replace
 from itertools import groupby, product
 
 import numpy as np
@@ -35,6 +36,7 @@ def random_day(seed):
         table[column] = sometimes(low + rng.uniform(0, 30, 3).round())
     for column in ("ramp_up_mw", "ramp_down_mw", "reserve_max_mw"):
         table[column] = sometimes(rng.uniform(10, 40, 3).round())
+    table["reserve_in_ramp"] = (seed + np.arange(3)) % 2
     if rng.random() < 0.4:
         table.iloc[1] = table.iloc[0]
     demand = (table["p_max_mw"].sum() * np.clip(0.45 + np.cumsum(rng.normal(0, 0.15, STEPS)), 0.15, 0.85)).round()
@@ -80,6 +82,8 @@ def by_enumeration(table, demand, step_hours, reserve_mw, emission_cap):
         rows += [(step_hours * t["em_c1"] @ outputs.sum(axis=0), emission_cap - (starts @ t["em_start"]).sum())]
         for sign, ramp in ((1, t["ramp_up_mw"]), (-1, t["ramp_down_mw"])):
             rows += [(sign * np.diff(outputs, axis=0), np.where(on[1:] & on[:-1], ramp, np.nan))]
+        ramped = np.where(on[1:] & on[:-1] & (t["reserve_in_ramp"] == 1), t["ramp_up_mw"], np.nan)
+        rows += [(np.diff(outputs, axis=0) + reserves[1:], ramped)]
         a, b = np.vstack([a.reshape(-1, 6 * STEPS) for a, _ in rows]), np.concatenate([np.ravel(b) for _, b in rows])
         bounds = [(low, None) for low in np.r_[least.ravel(), np.zeros(3 * STEPS)]]
         prices, given = step_hours * t["cost_c1"] @ outputs.sum(axis=0), ~np.isnan(b)
@@ -221,3 +225,47 @@ def test_unlimited_units_are_committed_as_limited_ones():
         )
         costs.append(gc.schedule(net, [20, 150, 100, 12], commit=True, model="dc", gap_pct=0, verify=False).cost)
     assert costs[0] == pytest.approx(costs[1])
+
+
+def ramping_pair(**further):
+    """The cheap unit would rise by 30 MW, which is all its ramp. The dear one gives no reserve."""
+    table = pd.DataFrame({"p_min_mw": 10.0, "p_max_mw": [200.0, 100], "cost_c0": 5.0, "cost_c1": [10.0, 30]})
+    rules = {"ramp_up_mw": [30, np.nan], "p_prev_mw": [50, 10], "reserve_max_mw": [np.nan, 0], "must_run": 1}
+    return gc.load_case(table.assign(**rules, **further))
+
+
+@pytest.mark.parametrize("options", [{}, {"commit": True}, {"window": 2}, {"solver": "pso", "max_evaluations": 500}])
+def test_reserve_in_ramp_leaves_less_to_rise_by(options):
+    case = ramping_pair(reserve_in_ramp=[1, 0])
+    result = gc.schedule(case, [90, 120, 120], reserve_mw=12, **options)
+    assert result.p_mw["1"].tolist() == pytest.approx([68, 86, 104], abs=1e-4) and gc.verify(case, result).ok
+    assert result.steps["reserve_mw"].tolist() == pytest.approx([12] * 3, abs=1e-4)
+    assert result.lower_bound <= result.cost + 1e-6
+
+
+def test_reserve_in_ramp_holds_in_one_dispatch_and_is_checked():
+    case = ramping_pair(reserve_in_ramp=[1, 0])
+    assert gc.dispatch(case, demand_mw=90, reserve_mw=12).p_mw.tolist() == pytest.approx([68, 22])
+    assert not gc.audit(case, [80, 10], demand_mw=90, reserve_mw=12).feasible
+    assert gc.audit(ramping_pair(), [80, 10], demand_mw=90, reserve_mw=12).feasible
+    day = gc.schedule(case, [90, 120], reserve_mw=12)
+    faster = replace(day, p_mw=day.p_mw + np.array([[0, 0], [10, -10]]))
+    assert gc.verify(case, faster).violations[["step", "kind"]].to_numpy().tolist() == [[1, "min_reserve_mw"]]
+
+
+def test_reserve_does_not_reach_beyond_the_limit_before_a_stop():
+    table = pd.DataFrame({"p_min_mw": [0.0, 20], "p_max_mw": [100.0, 100], "cost_c0": [0, 500.0], "cost_c1": [10, 20]})
+    case = gc.load_case(table.assign(stop_mw=[np.nan, 25], initial_h=5))
+    assert gc.schedule(case, [100, 50], commit=True, reserve_mw=25).on["2"].tolist() == [True, False]
+    result = gc.schedule(case, [100, 50], commit=True, reserve_mw=26)
+    assert result.on["2"].tolist() == [True, True] and result.ok
+    result.on.loc[1, "2"], result.p_mw.loc[1] = False, [50.0, 0.0]
+    assert gc.verify(case, result).violations[["step", "kind"]].to_numpy().tolist() == [[0, "min_reserve_mw"]]
+
+
+def test_a_unit_with_no_limit_on_q_gives_none_while_it_is_off():
+    net = switched_ring()
+    net.bus.loc[1:, "min_vm_pu"], net.sgen["in_service"], net.poly_cost.loc[1, "min_up_h"] = 1.005, False, 1.0
+    net.gen[["min_q_mvar", "max_q_mvar"]] = np.nan
+    result = gc.schedule(net, [55, 10], commit=True)
+    assert result.on["gen 0"].tolist() == [True, False] and result.ok

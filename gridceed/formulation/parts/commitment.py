@@ -15,6 +15,7 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.formulation.sets import Miss
 from gridceed.model.commitment import whole_steps
+from gridceed.model.compiled import Floats
 
 ON, ABOVE_ZONE = "on", "above zone"
 FAR_Q = 3.0  # times the demand
@@ -119,11 +120,13 @@ def _start_costs(f: Formulation, switching: Switching, start: Linear, stop: Line
     return cold * start - by_step(started, matched * saving, f.steps)
 
 
+def _greatest_reach(f: Formulation) -> Floats:
+    """Of an output with its reserve, which may go beyond the working range."""
+    return np.minimum(f.horizon.stated_range[1], f.output_range[1] + f.horizon.steps[0].size_mw)
+
+
 def _limit_outputs(f: Formulation, switching: Switching, on: Linear, start: Linear, stop: Linear) -> None:
-    rules, (lower, upper) = f.units.rules, f.output_range
-    stated = np.minimum(
-        f.horizon.stated_range[1], upper + f.horizon.steps[0].size_mw
-    )  # reserve may go beyond the output
+    rules, (lower, upper), stated = f.units.rules, f.output_range, _greatest_reach(f)
     first_cut, last_cut = (np.maximum(stated - most, 0) for most in (rules.start_mw, rules.stop_mw))
     # A unit that may run for a single step is not cut twice in it.
     brief = whole_steps(rules.min_up_h, f.hours) <= 1
@@ -157,9 +160,11 @@ def _limit_ramps(f: Formulation, switching: Switching, on: Linear, start: Linear
     rise = f.p - f.p.shifted(1) - first * p_prev
     least_before, most_before = (np.vstack([p_prev, limit[:-1]]) for limit in (lower, upper))
     continues, refusal = on - start, partial(_ramp_refusal, f.units.names)
+    reach = _greatest_reach(f)
     most_rise = (
-        np.where(np.isfinite(up), up, 0) * continues + np.minimum(rules.start_mw, upper) * start - least_before * stop
+        np.where(np.isfinite(up), up, 0) * continues + np.minimum(rules.start_mw, reach) * start - least_before * stop
     )
+    f.ramps_left.append((most_rise - rise, known & (up < reach - least_before)))
     most_fall = (
         np.where(np.isfinite(down), down, 0) * continues + np.minimum(rules.stop_mw, most_before) * stop - lower * start
     )

@@ -24,6 +24,7 @@ def add_ramps(f: Formulation) -> None:
         continues &= ~f.horizon.switching.switchable
     rise = f.p - f.previous(OUTPUT, f.p, f.units.p_prev)
     f.require(RAMP, rise.between(-down, up), where=continues, refusal=partial(_refusal, f.horizon, before))
+    f.ramps_left.append((np.where(np.isfinite(up), up, 0) - rise, continues & np.isfinite(up)))
 
 
 def _refusal(horizon: Horizon, before: Floats, miss: Miss) -> str:

@@ -8,7 +8,7 @@ from gridceed.formulation.parts.commitment import ABOVE_ZONE
 from gridceed.formulation.sets import Miss
 
 RESERVE = "reserve_mw"
-GIVEN = "reserve"  # each unit's, where units are switched
+GIVEN = "reserve"  # each unit's, where it is no curve of the output alone
 
 
 def add_reserve(f: Formulation) -> None:
@@ -17,11 +17,28 @@ def add_reserve(f: Formulation) -> None:
         return _require_capacity(f, 0.0, 0.0)
     required = np.array([step.reserve_mw for step in steps], dtype=float)
     if f.running is None:
-        given = -f.curve("reserve withheld", f.p, [step.reserve * -1.0 for step in steps])
+        given = _of_running_units(f, required)
     else:
         given = _of_switched_units(f, required)
         _require_capacity(f, given, required)
     f.require(RESERVE, given.sum() >= required, subject="reserve", refusal=_refusal)
+
+
+def _of_running_units(f: Formulation, required: np.ndarray) -> Linear:
+    """A curve of each output. In a schedule, a reserve that uses up the ramp depends on the step before as well."""
+    headroom = -f.curve("reserve withheld", f.p, [step.reserve * -1.0 for step in f.horizon.steps])
+    ramped = f.units.reserve_in_ramp
+    if not (f.horizon.labels and f.ramps_left and ramped.any()):
+        return headroom
+    given = f.variable(GIVEN, len(f.units), upper=required[:, None] * ramped)
+    f.require("reserve within headroom", given <= headroom, where=ramped)
+    _keep_within_ramps(f, given)
+    return headroom * ~ramped + given
+
+
+def _keep_within_ramps(f: Formulation, given: Linear) -> None:
+    for left, holds in f.ramps_left:
+        f.require("reserve within the ramp", given <= left, where=holds & f.units.reserve_in_ramp)
 
 
 def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
@@ -32,6 +49,7 @@ def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
     given = f.variable(GIVEN, len(f.units), upper=required[:, None] * gives)
     f.require("reserve within headroom", f.p + given <= f.ceiling, where=gives)
     f.require("reserve within its limit", given <= most * f.running, where=gives & (most < required[:, None]))
+    _keep_within_ramps(f, given)
     zones = [(unit, start) for unit, own in f.units.zones.items() for start, _ in own]
     if zones:  # reserve does not reach across a zone
         unit, start = map(np.array, zip(*zones, strict=True))
