@@ -171,7 +171,7 @@ def _solve_mixed(f: Formulation, search: Search, deadline: float, start: Floats 
         if search.show_gap and np.isfinite(value - bound):
             search.show_gap(f"Committing, gap {100 * (value - bound) / max(abs(value), 1e-300):.3f} %")
 
-    return LinearModel(f, Shapes(f), gap_pct / 100).solve(deadline, start, show)
+    return LinearModel(f, Shapes(f), gap_pct / 100).solve_mixed(deadline, start, show)
 
 
 def _on_linear_network(free: Horizon) -> Horizon:

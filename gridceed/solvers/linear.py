@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.model.compiled import Floats
-from gridceed.solvers.highs import Basis, Found, LinearProgram
+from gridceed.solvers.highs import Found, LinearProgram, Show, grown_basis
 from gridceed.solvers.shapes import Shapes
 from gridceed.solvers.tangents import Tangents
 
@@ -31,7 +31,7 @@ class LinearModel:
             tangents.add_evenly(max(TANGENT_SHARE * gap, 1e-6))
         running = Linear.of_constant(np.ones(f.p.shape)) if f.running is None else f.running
         self.running = running.flattened()
-        self.last_basis: tuple[Basis, list[int]] | None = None  # with the number of rows in each of its blocks
+        self.last_basis: tuple[Any, list[int]] | None = None  # with the number of rows in each of its blocks
 
     def solve_relaxed(self) -> Plan | None:
         """With integer variables relaxed, and the rows that it passes added."""
@@ -40,15 +40,17 @@ class LinearModel:
                 return self._plan(found)
         return None
 
-    def solve(
+    def solve(self) -> Plan | None:
+        """The relaxation comes first, since it finds most of the rows that will be needed, at little cost."""
+        return self.solve_relaxed() and self.solve_mixed()
+
+    def solve_mixed(
         self,
         deadline: float = math.inf,
         start: Floats | None = None,
-        show: Callable[[float, float], None] | None = None,
+        show: Show | None = None,
     ) -> Plan | None:
         """To within the gap. The plan's curve columns hold the tangents' values where units are switched."""
-        if self.solve_relaxed() is None:  # it finds most of the rows that will be needed, at little cost
-            return None
         bound, rounds = -math.inf, 0
         while True:
             found = self._solve(True, deadline, start, show)
@@ -80,7 +82,7 @@ class LinearModel:
         integer: bool,
         deadline: float = math.inf,
         start: Floats | None = None,
-        show: Callable[[float, float], None] | None = None,
+        show: Show | None = None,
     ) -> Found | None:
         f = self.f
         columns, matrix = f.columns, f.matrix
@@ -108,11 +110,11 @@ class LinearModel:
         shown = None if show is None else lambda value, bound: show(value * scale, bound * scale)
         counts, basis = [block.shape[0] for block in rows], None
         if self.last_basis and not integer:
-            basis = self.last_basis[0].grown(len(size), self.last_basis[1], counts)
+            basis = grown_basis(self.last_basis[0], len(size), self.last_basis[1], counts)
         found = program.solve((1 - TANGENT_SHARE) * self.gap, deadline, start, shown, basis)
         if found is None:
             return None
-        if found.basis:
+        if found.basis is not None:
             self.last_basis = found.basis, counts
         x = np.clip(found.x * size, columns.lower, columns.upper)
         if found.multipliers is None or found.bound_multipliers is None:
