@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gridceed.formulation.linear import Linear
 from gridceed.model.compiled import Floats, Ints
 from gridceed.model.curves import Curve
@@ -83,6 +85,10 @@ class Exclusive:
     first: Ints
     second: Ints
     ratio: Floats
+
+    def smaller(self, values: Floats) -> Ints:
+        """Of each pair, the column that is worth less at these values."""
+        return np.where(values[self.first] >= self.ratio * values[self.second], self.second, self.first)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,8 @@ import numpy as np
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Carried
 from gridceed.model.compiled import Floats
-from gridceed.model.curves import Curve
 from gridceed.model.errors import ConvergenceError
-from gridceed.model.pieces import cut_into_pieces, smooth_pieces
 from gridceed.solvers.exact.search import Exact
-from gridceed.solvers.exact.unit_minimum import minimise_each
 from gridceed.solvers.interface import is_proven
 from gridceed.solvers.restriction import restrict
 from gridceed.solvers.shapes import Shapes
@@ -107,11 +104,8 @@ class _Dual:
         return bound, np.where(self.is_priced, slope / matrix.size, 0)
 
     def _separately(self, costs: Floats) -> tuple[float, Floats]:
-        f, shapes = self.f, self.shapes
-        layers = [each.curve * np.maximum(costs[each.index.ravel()], 0) for each, _ in shapes.on_outputs]
-        pieces = cut_into_pieces(layers or [Curve.of(len(shapes.lower))], [], shapes.lower, shapes.upper, {})
-        least, p = minimise_each(smooth_pieces(pieces), costs[f.p.index.ravel()])
-        return float(least.reshape(f.p.shape)[: self.kept].sum()), p.reshape(f.p.shape)
+        least, p = self.shapes.least_priced(costs)
+        return float(least[: self.kept].sum()), p
 
     def _by_step(self, costs: Floats) -> tuple[float, Floats]:
         f, p = self.f, np.zeros(self.f.p.shape)

@@ -17,6 +17,7 @@ from gridceed.model.compiled import Floats, Ints, Records
 from gridceed.model.curves import Curve, Pairs
 from gridceed.model.pieces import Pieces, convex_units, cut_into_pieces, smooth_pieces
 from gridceed.model.problem import check_ranges
+from gridceed.solvers.exact.unit_minimum import minimise_each
 
 HULL_SAMPLES = 7  # on each piece that is not straight
 
@@ -70,6 +71,18 @@ class Shapes:
     @property
     def is_convex(self) -> bool:
         return not self.rough.any() and bool(convex_units(self.pieces).all())
+
+    @property
+    def is_straight(self) -> bool:
+        """Whether the smoothed curves are lines, or the greatest of some lines."""
+        return all(shape.is_straight for shape in self.smoothed)
+
+    def least_priced(self, costs: Floats) -> tuple[Floats, Floats]:
+        """With these costs on the columns: the least that each output and its true curves cost, and that output."""
+        layers = [each.curve * np.maximum(costs[each.index.ravel()], 0) for each, _ in self.on_outputs]
+        pieces = cut_into_pieces(layers or [Curve.of(len(self.lower))], [], self.lower, self.upper, self.zones)
+        least, p = minimise_each(smooth_pieces(pieces), costs[self.f.p.index.ravel()])
+        return least.reshape(self.f.p.shape), p.reshape(self.f.p.shape)
 
     def held(self, f: Formulation, chosen: Ints, which: Any) -> tuple[list[Shape], Floats, Floats]:
         """With these outputs on the chosen pieces: the shapes, and the bounds of all columns."""

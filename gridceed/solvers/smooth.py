@@ -21,7 +21,7 @@ Solve = Callable[[Formulation, Floats | None], Plan | None]
 
 def solve_smoothed(f: Formulation, shapes: Shapes, start: Floats | None = None) -> Plan | None:
     """For curves that are not rough, that is the answer."""
-    is_linear = not f.terms and all(shape.is_straight for shape in shapes.smoothed) and not shapes.rough.any()
+    is_linear = not f.terms and shapes.is_straight and not shapes.rough.any()
 
     def solve(own: Formulation, start: Floats | None) -> Plan | None:
         if is_linear:
@@ -54,8 +54,7 @@ def keep_exclusive(plan: Plan, solve: Solve) -> Plan | None:
     while any(clashes(plan, pair).any() for pair in plan.formulation.exclusives):
         f = plan.formulation.copy()
         for pair in f.exclusives:
-            first_wins = plan.values[pair.first] >= pair.ratio * plan.values[pair.second]
-            f.columns.upper[np.where(first_wins, pair.second, pair.first)[clashes(plan, pair)]] = 0
+            f.columns.upper[pair.smaller(plan.values)[clashes(plan, pair)]] = 0
         found = solve(f, plan.values)
         if found is None:
             return None
@@ -69,7 +68,7 @@ def clashes(plan: Plan, pair: Exclusive) -> Any:
 
 
 def watch_exclusives(f: Formulation, values: Floats) -> bool:
-    """For a mixed-integer solver: give a binary to each pair that clashes, and to its element's other steps."""
+    """For a mixed-integer solver: give a binary to each pair that clashes."""
     added = False
     for position, pair in enumerate(f.exclusives):
         clashing = clashes(Plan(f, values), pair)
@@ -90,14 +89,12 @@ def _by_binaries(f: Formulation, shapes: Shapes, solve: Solve) -> Plan | None:
 
     mixed = f.copy()
     mixed.watches.append(watch_exclusives)
-    is_straight = all(shape.is_straight for shape in shapes.smoothed)
-    found = LinearModel(mixed, shapes, gap=1e-9 if is_straight else 1e-5).solve()
+    found = LinearModel(mixed, shapes, gap=1e-9 if shapes.is_straight else 1e-5).solve()
     if found is None:
         return None
     directed = f.copy()
     for pair in f.exclusives:
-        first_wins = found.values[pair.first] >= pair.ratio * found.values[pair.second]
-        directed.columns.upper[np.where(first_wins, pair.second, pair.first)] = 0
+        directed.columns.upper[pair.smaller(found.values)] = 0
     plan = solve(directed, None)
     return plan and replace(plan, lower_bound=found.lower_bound)
 

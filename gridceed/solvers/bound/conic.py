@@ -13,8 +13,7 @@ from scipy import sparse
 
 from gridceed.formulation.linear import Linear
 from gridceed.model.compiled import Floats
-from gridceed.model.curves import Curve
-from gridceed.model.pieces import cut_into_pieces, smooth_pieces
+from gridceed.model.pieces import cut_into_pieces
 from gridceed.solvers.bound.cones import ROUNDING, Block, minimise, projected
 from gridceed.solvers.bound.lifting import Lifted
 from gridceed.solvers.exact.unit_minimum import minimise_each
@@ -117,10 +116,7 @@ class Conic:
         costs, constant = self._lagrangian(hint, hint.multipliers)
         if with_objective:
             costs, constant = costs + f.costs, constant + float(f.minimised.constant.sum())
-        layers = [each.curve * np.maximum(costs[each.index.ravel()], 0) for each, _ in shapes.on_outputs]
-        layers = layers or [Curve.of(len(shapes.lower))]
-        pieces = smooth_pieces(cut_into_pieces(layers, [], shapes.lower, shapes.upper, shapes.zones))
-        total = constant + float(minimise_each(pieces, costs[f.p.index.ravel()])[0].sum())
+        total = constant + float(shapes.least_priced(costs)[0].sum())
         plain = self.lifted.free & (f.columns.unit < 0)
         for each, _ in (used for used in shapes.used if not f.is_on_outputs(used[0])):
             at = each.variables.ravel()
