@@ -83,6 +83,7 @@ def _changes(net: Net, replay: Replay, step: int, intent: Intent) -> Changes:
             of_machines(kind, where[~draws], values[step, ~draws])
             | of_machines(opposite, where[draws], -values[step, draws])
         )
+    add(of_machines("min_p_mw", steps.below_minimum, intent.units.p_min[steps.below_minimum]))
     add(scaled_loads(net, intent.setpoints, intent.load_total_mw, always=True))
     add(table_values(net, intent.setpoints))
     switched = np.flatnonzero(replay.is_switched)

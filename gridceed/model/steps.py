@@ -59,6 +59,7 @@ class Steps:
                 unlimited[int(kind == "max_p_mw"), where] = False
             elif kind == "available":
                 most = np.where(unlimited[1, where], values[step], np.minimum(values[step], limits[1, where]))
+                running[where] &= (most > 0) | (limits[0, where] <= 0)
                 limits[:, where] = (np.minimum(limits[0, where], most), most)
                 unlimited[1, where] = False
             elif kind == "held":
@@ -83,6 +84,17 @@ class Steps:
         is_sgen = base.machines.et[: len(found)] == "sgen" if isinstance(base, Network) else False
         is_free = base.units.cost(base.units.p_max) <= base.units.cost(base.units.p_min)
         return np.flatnonzero(found & base.units.is_generator & base.units.moves & (is_sgen | is_free))
+
+    @cached_property
+    def below_minimum(self) -> Ints:
+        """The units whose minimum gives way, in some step, to the little power that is available to them."""
+        least, found = np.tile(self.base.units.p_min, (len(self), 1)), np.zeros(len(self.base.units), bool)
+        for kind, where, values in self.of_units:
+            if kind == "min_p_mw":
+                least[:, where] = values
+            elif kind == "available":
+                found[where] = (values < least[:, where]).any(axis=0)
+        return np.flatnonzero(found)
 
     def _loaded(self, network: Network, step: int) -> Network:
         tables, machines = dict(network.tables), network.machines
@@ -121,6 +133,11 @@ def steps_of(base: System, profile: Profile) -> Steps:
         sorter.of_tables,
     )
     _check_limits(steps)
+    if len(steps.below_minimum):
+        warn(
+            f"The profile's p_mw of unit {listed(np.array(base.units.names)[steps.below_minimum])} falls below its "
+            "minimum, and it then gives what is available. To have it off instead, name the column max_p_mw."
+        )
     return steps
 
 
