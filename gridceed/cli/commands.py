@@ -178,13 +178,14 @@ def template(
     """Write a unit table, filled in as far as is known, to edit and pass to --units."""
     with session(locals()) as run:
         from gridceed.files.output import csv_text, write_table
+        from gridceed.studies.template import legend
         from gridceed.studies.template import template as filled
 
         if file and Path(file).exists() and not force:
             raise gc.InputError(f"{file} exists. Choose another name, or add --force.")
         table = filled(run.system())
         if file:
-            write_table(file, table)
+            write_table(file, table, legend(table))
             say(f"Wrote {file}")
         else:
             run.stdout.write(csv_text(table))

@@ -84,7 +84,7 @@ class Session:
 
             apply(system, chosen)
             save_network(system, path)
-            say(f"Wrote {path}")
+            say(f"Wrote {path}" + ", with the schedule as controllers for run_timeseries" * ("profile" in self.flags))
 
     def report(self, result: Any, check: Any = None, **nested: Any) -> None:
         from gridceed.results.base import plain

@@ -67,19 +67,21 @@ def write_results(folder: Path, files: dict[str, str]) -> None:
         write_file(folder / free, text)
 
 
-def write_table(path: Source, table: pd.DataFrame) -> None:
-    """As a workbook if the name ends in .xlsx, else as CSV."""
+def write_table(path: Source, table: pd.DataFrame, legend: dict[str, str] | None = None) -> None:
+    """As a workbook if the name ends in .xlsx, with the legend as notes on its headers; else as CSV."""
     if Path(path).suffix.lower() != ".xlsx":
         return write_file(path, csv_text(table))
     try:
-        data = workbook_bytes({"Sheet1": table}, index=False)
+        data = workbook_bytes({"Sheet1": table}, index=False, legend=legend)
     except InputError as error:
         raise InputError(f"Cannot write {path}: {error} Write it as .csv.") from None
     return write_file(path, data)
 
 
-def workbook_bytes(sheets: dict[str, pd.DataFrame], index: bool) -> bytes:
+def workbook_bytes(sheets: dict[str, pd.DataFrame], index: bool, legend: dict[str, str] | None = None) -> bytes:
     """Text is stored as text and numbers with every digit. What a workbook would cut or change is refused."""
+    from openpyxl.comments import Comment
+
     for name, table in sheets.items():
         _check_sheet(name, table)
     data = io.BytesIO()
@@ -87,6 +89,8 @@ def workbook_bytes(sheets: dict[str, pd.DataFrame], index: bool) -> bytes:
         for name, table in sheets.items():
             table.to_excel(writer, sheet_name=name, index=index)
         for cell in (cell for sheet in writer.book for row in sheet for cell in row):
+            if legend and cell.row == 1 and cell.value in legend:
+                cell.comment = Comment(legend[cell.value], "gridceed")
             if cell.data_type in ("f", "e"):  # openpyxl takes =1+1 for a formula, and #N/A for an error
                 cell.data_type = "s"
             elif isinstance(cell.value, float):  # it would round to 16 digits

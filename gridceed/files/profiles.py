@@ -28,6 +28,8 @@ _LIMIT = RowLimit(MAX_STEPS, "steps")
 _ZONE = re.compile(r"zone|area|region|country|node|bus")
 _CHOOSE = "with --column (column= in Python)"
 
+NAMES_OF_ELEMENTS = " Wind or sun is named like sgen.0.p_mw, and a price like ext_grid.0.cost_c1."
+
 
 @dataclass(frozen=True)
 class _Places:
@@ -79,7 +81,7 @@ def read_profile(
         part = table.take(rows)
         steps = arrange(part, times.take(rows), _are_empty(part, places), step_hours, start, end)
         profiles.append(_profile(part.take(steps.rows), steps, places))
-    table.warn_unused(k for k in others if k != zone_column)
+    table.warn_unused((k for k in others if k != zone_column), NAMES_OF_ELEMENTS)
     return _added(table, profiles, list(parts))
 
 
@@ -146,7 +148,7 @@ def _elements(table: Table) -> dict[Element, int]:
         elif names.looks_like_element(header):
             raise table.error(
                 f"a profile cannot set this. It sets {', '.join(ELEMENT_COLUMNS)} of a {', '.join(ELEMENT_TABLES)} or "
-                "unit, under names like sgen.0.max_p_mw and unit.coal.cost_c1.",
+                "unit, by its index as in sgen.0.max_p_mw, or by a unit's name as in unit.coal.cost_c1.",
                 None,
                 k,
             )

@@ -63,12 +63,12 @@ class Table:
     def title(self, k: int) -> str:
         return self.headers[k].text or str(k + 1)
 
-    def warn_unused(self, unused: Iterable[int]) -> None:
+    def warn_unused(self, unused: Iterable[int], advice: str = "") -> None:
         titles = [repr(self.title(k)) for k in unused if not self.is_empty(k) and not self.counts_rows(k)]
         if len(titles) == 1:
-            warn(f"{self.sheet.name}: the column {titles[0]} is unknown, and is not used.")
+            warn(f"{self.sheet.name}: the column {titles[0]} is unknown, and is not used.{advice}")
         elif titles:
-            warn(f"{self.sheet.name}: the columns {listed(titles, 30)} are unknown, and are not used.")
+            warn(f"{self.sheet.name}: the columns {listed(titles, 30)} are unknown, and are not used.{advice}")
 
     def first(self, k: int) -> Any:
         """The first cell of a column that holds something, or ""."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.grid.cost_rows import FUEL_ROWS, OFFSET, ORDER, POLYNOMIAL, REACTIVE, fuel_rows, priced_elements
+from gridceed.grid.cost_rows import COST_ROW, FUEL_ROWS, OFFSET, ORDER, POLYNOMIAL, REACTIVE, fuel_rows, priced_elements
 from gridceed.grid.tables import MACHINE_TABLES, Net, element_names, flags, numbers
 from gridceed.model.cells import Cells
 from gridceed.model.columns import Column, columns_for
@@ -19,8 +19,8 @@ _LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw"}
 _UNSEEN_BY_RUNOPP = {"cost_c3": "cubic cost", "fuel_price": "cost of fuel", FUEL_ROWS: "fuels"}
 
 
-def attach(net: Net, table: pd.DataFrame) -> None:
-    """All or nothing: every check comes before the first change."""
+def attach(net: Net, table: pd.DataFrame) -> list[str]:
+    """All or nothing: every check comes before the first change. Returns the net's units that the table leaves out."""
     if table.empty:
         raise InputError("The unit table has no rows.")
     machines, given = machine_table(net), _by_unit(table)
@@ -44,8 +44,11 @@ def attach(net: Net, table: pd.DataFrame) -> None:
     for column, what in _UNSEEN_BY_RUNOPP.items():
         if names := [unit["unit"] for unit in units if unit.get(column)]:
             warn(f"poly_cost has no column for the {what} of unit {listed(names)}, so runopp will not see it.")
+    if names := [unit["unit"] for unit in units if unit["et"] != "ext_grid" and "p_max_mw" not in unit]:
+        warn(f"Neither the table nor the net has a maximum for unit {listed(names)}, so it is unlimited.")
     for name, frame in changed.items():
         net[name] = frame
+    return list(machines.drop(index=placed).query("in_service")["unit"].dropna())
 
 
 def machine_table(net: Net) -> pd.DataFrame:
@@ -114,6 +117,8 @@ def _no_single_match(table: pd.DataFrame, machines: pd.DataFrame, match: pd.Seri
         return f"say where it sits, with et and element, or bus, or bus_name; `gridceed template` fills them in.{known}"
     if match.any():
         return f"{listed(np.array(everyone)[match])} all have {where}. Choose one with the columns et and element."
+    if where.startswith(("et storage", "et load", "et dcline")):
+        return f"a unit table holds gens, sgens and ext_grids. Give this element its cost row in the net: {COST_ROW}."
     if "element" in where:
         return f"the net has no machine with {where}. It has {listed(everyone, 12)}."
     column = "bus_name" if "bus_name" in where else "bus"

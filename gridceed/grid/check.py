@@ -42,6 +42,7 @@ def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool
     ]
     violations = pd.DataFrame(list(dict.fromkeys(rows)), columns=LIMIT_COLUMNS)
     findings.warn_of_placeholders(net)
+    findings.warn_of_unlimited_voltages(net, tolerances.vm_pu)
     cost = units.cost(p).sum() + (0 if intent.q_cost is None else (intent.q_cost(q) * units.running).sum())
     emissions = pd.Series({name: each.sum() for name, each in units.emissions(p).items()}, dtype=float)
     chosen = units.pollutant_named(intent.goal.pollutant)

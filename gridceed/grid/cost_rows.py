@@ -18,6 +18,7 @@ REACTIVE = {"c0": "cq0_eur", "c1": "cq1_eur_per_mvar", "c2": "cq2_eur_per_mvar2"
 OFFSET = "cost_offset"  # pandapower's piecewise-linear costs hold only slopes. This column adds the constant
 ORDER = "unit_order"
 FUEL_ROWS = "fuel_rows"  # JSON: for a unit with several fuels, what differs between them
+COST_ROW = "pp.create_poly_cost(net, index, table, cost per MWh)"
 POLYNOMIAL = ("cost_c0", "cost_c1", "cost_c2")
 
 Rows = dict[str, Any]  # a table as arrays by column

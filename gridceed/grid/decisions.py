@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.grid.cost_rows import priced_elements, with_fuel_rows
+from gridceed.grid.cost_rows import COST_ROW, priced_elements, with_fuel_rows
 from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Net, by_element, element_names, flags, limits, numbers
 from gridceed.model.cells import Cells
 from gridceed.model.compiled import Floats
@@ -209,4 +209,7 @@ def _warn_of_unpriced(net: Net, priced: pd.DataFrame) -> None:
                 for index in table.index[marked & (limits(table, "min_p_mw") < limits(table, "max_p_mw"))]
             ]
     if names and len(priced):
-        warn(f"{listed(names)} is marked controllable but has no cost row, so it keeps its active power.")
+        warn(
+            f"{listed(names)} is marked controllable but has no cost row, so it keeps its active power and counts in "
+            f"neither cost nor emission. To dispatch it, add one: {COST_ROW}."
+        )

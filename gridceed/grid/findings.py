@@ -17,6 +17,7 @@ from gridceed.grid.tables import (
     numbers,
     voltage_limits,
 )
+from gridceed.model.circuit import USUAL_VOLTAGES
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import listed, warn
 from gridceed.model.extension import Step
@@ -124,6 +125,16 @@ def warn_of_placeholders(net: Net) -> None:
     over = has_placeholder_rating(net, "trafo") & (numbers(net.res_trafo, "loading_percent") > 100)
     if over.any():
         warn(f"trafo {listed(net.trafo.index[over])} carries more than its 99.999 MVA, pandapower's mark for unrated.")
+
+
+def warn_of_unlimited_voltages(net: Net, tolerance: float) -> None:
+    vm, (lower, upper), (low, high) = numbers(net.res_bus, "vm_pu"), voltage_limits(net.bus), USUAL_VOLTAGES
+    unusual = (np.isinf(lower) & (vm < low - tolerance)) | (np.isinf(upper) & (vm > high + tolerance))
+    if unusual.any():
+        warn(
+            f"The voltage is outside {low} to {high} pu at bus {listed(net.bus.index[unusual])}. That is no violation, "
+            "as the net has no min_vm_pu or max_vm_pu there; give them to have them kept."
+        )
 
 
 def _loading(net: Net, et: str, flow_limit: str) -> Floats:

@@ -12,6 +12,8 @@ import numpy as np
 
 from gridceed.model.compiled import Floats, Ints
 
+USUAL_VOLTAGES = (0.9, 1.1)  # pu, where a bus has no limits
+
 
 @dataclass(frozen=True, eq=False)
 class Ratings:

@@ -90,14 +90,10 @@ def history(ax: Any, result: Any) -> None:
 
 def voltages(ax: Any, buses: pd.DataFrame, names: Names) -> None:
     x = np.arange(len(buses))
-    for column in ("min_vm_pu", "max_vm_pu"):
-        ax.plot(
-            x,
-            buses[column].replace([np.inf, -np.inf], np.nan),
-            "_",
-            color=GREY,
-            label="limits" if "min" in column else None,
-        )
+    limits = buses[["min_vm_pu", "max_vm_pu"]].to_numpy()
+    is_given = np.isfinite(limits)
+    if is_given.any():
+        ax.plot(np.nonzero(is_given)[0], limits[is_given], "_", color=GREY, label="limits")
     size = 4 if len(x) < 200 else 2
     ax.plot(x, buses["vm_pu"], "o", color=BLUE, ms=size, label="voltage")
     outside = (buses["vm_pu"] > buses["max_vm_pu"] + 1e-5) | (buses["vm_pu"] < buses["min_vm_pu"] - 1e-5)

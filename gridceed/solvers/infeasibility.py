@@ -1,5 +1,7 @@
 """Why a horizon has no solution: its first impossible step, and the limit that the nearest point passes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -114,13 +116,19 @@ def _check_capacity(f: Formulation) -> None:
     """Of the last step, with the losses counted."""
     step = f.steps - 1
     if f.running is not None:
-        return
+        return formulate(_without_minima(f.horizon.alone(step))).network.check_demand(0)
     f.network.check_demand(step)
     if not f.network.is_exact:
         from gridceed.solvers.expansion import Expansion
 
         expansion = Expansion(f, step, kept=np.zeros(f.row_count, bool))
         expansion.around(expansion.balanced_flow(), expansion.problem).check_capacity()
+
+
+def _without_minima(horizon: Horizon) -> Horizon:
+    """What units that may be off can give, as far as capacity goes."""
+    steps = (replace(each, units=replace(each.units, p_min=np.minimum(each.units.p_min, 0))) for each in horizon.steps)
+    return replace(horizon, steps=tuple(steps), switching=None)
 
 
 def _is_proven(f: Formulation, search: Search) -> bool:

@@ -20,7 +20,7 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
     Parameters
     ----------
     net : pandapowerNet
-        It is changed.
+        It is changed. Its `res_` tables are not: run `runpp` or `run_timeseries` for those.
     result : Dispatch or Schedule
         A Dispatch's setpoints are written, and if it was given a demand, the loads are scaled to it. A Schedule is
         added as ordinary ConstControls for `run_timeseries`, with time steps 0, 1, 2, …. They replace those of an

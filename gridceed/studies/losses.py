@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 LOAD_LEVELS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.2)
 SAMPLES_PER_LEVEL = 30
 TRUSTED_PCT, USABLE_PCT = 2.0, 10.0  # mean errors
+PER_UNIT = "If it is per unit, give its base: --b-base-mva, or base_mva in read_b."
 
 
 def validate_b(
@@ -172,7 +173,8 @@ def _validation(
     unsolved = int(table["error_mw"].isna().sum())
     return BValidation(
         name=name,
-        verdict=_verdict(share.mean(), share.max(), regret_pct, unsolved, fresh.diverged),
+        verdict=_verdict(share.mean(), share.max(), regret_pct, unsolved, fresh.diverged)
+        + _other_demands(share.mean(), levels["size"].mean()),
         bias_mw=float(solved["error_mw"].mean()),
         bias_pct=float(solved["error_pct"].mean()),
         mean_error_mw=float(size.mean()),
@@ -243,9 +245,19 @@ def _regret(model: Model, network: Network) -> tuple[float | None, float | None]
     return settled - optimum, percent_above(settled, optimum)
 
 
+def _other_demands(mean_pct: float, by_demand: pd.Series) -> str:
+    """A trusted formula is trusted only at the demands that it was tested at."""
+    if mean_pct > TRUSTED_PCT or not by_demand.max() > TRUSTED_PCT:
+        return ""
+    return (
+        f" At a demand of {by_demand.idxmax():.4g} MW it is off by {by_demand.max():.3g} %;"
+        " demand_band (--demand-band) fits and tests over a range."
+    )
+
+
 def _verdict(mean_pct: float, max_pct: float, regret_pct: float | None, unsolved: int, diverged: int) -> str:
     if not np.isfinite(mean_pct):
-        return "Do not trust it: it cannot be solved for the slack, so it predicts nothing."
+        return "Do not trust it: it cannot be solved for the slack, so it predicts nothing. " + PER_UNIT
     grade = "Trust it" if mean_pct <= TRUSTED_PCT else "Use it with care"
     grade = "Do not trust it" if mean_pct > USABLE_PCT or unsolved else grade
     regret = "" if regret_pct is None else f", and dispatching with it costs {max(regret_pct, 0):.4f} % more"

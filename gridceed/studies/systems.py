@@ -14,7 +14,7 @@ from gridceed.files.pglib_uc import read_pglib_uc
 from gridceed.files.sheet import Source, decode, read_bytes, sheet_names
 from gridceed.files.units import read_units
 from gridceed.model.case import Case
-from gridceed.model.errors import InputError
+from gridceed.model.errors import InputError, listed, warn
 from gridceed.model.losses import BCoefficients
 from gridceed.model.unit_table import units_of
 
@@ -172,9 +172,13 @@ def attach_curves(
         The base, in MVA, of coefficients and limits that are in per unit.
     """
     require_net(net, "attach_curves")
+    _attach(net, units, order=order, emission_order=emission_order, base_mva=base_mva)
+
+
+def _attach(net: Net, units: Any, **reading: Any) -> list[str]:
     from gridceed.grid.attach import attach
 
-    attach(net, read_units(units, order, emission_order, base_mva, cost_required=False))
+    return attach(net, read_units(units, **reading, cost_required=False))
 
 
 def load_system(source: str, units: Source | None = None, **reading: Any) -> Case | Net:
@@ -194,8 +198,8 @@ def load_system(source: str, units: Source | None = None, **reading: Any) -> Cas
             raise InputError(f"--units attaches a table to a network, and {source} is none. Give the table as SYSTEM.")
         return load_case(source, **reading)
     net = load_network(source)
-    if units is not None:
-        attach_curves(net, units, **reading)
+    if units is not None and (others := _attach(net, units, **reading)):
+        warn(f"Unit {listed(others)} is not in {units}, and keeps the cost row that it has in the net, as a unit.")
     return net
 
 
@@ -204,7 +208,10 @@ def load_b(b: BSource) -> BCoefficients:
     if isinstance(b, BCoefficients):
         return b
     if not isinstance(b, str | os.PathLike):
-        raise InputError(f"b must be BCoefficients, a file or a built-in case's name, not a {type(b).__name__}.")
+        raise InputError(
+            f"b must be BCoefficients, a file or a built-in case's name, not a {type(b).__name__}. "
+            "Wrap arrays in 1/MW as BCoefficients(b, b0, b00)."
+        )
     name = catalogue.networks().get(str(b), {}).get("units", b)
     if name not in catalogue.cases():
         return read_b(b)

@@ -21,8 +21,14 @@ def template(system: Case | Net) -> pd.DataFrame:
     places = pd.Series(element_names(table["et"], table["element"]), table.index)
     named = table["name"].notna() & (table["name"] != "") & ~table["name"].duplicated(keep=False)
     table = table.assign(unit=table["unit"].where(table["unit"].notna(), table["name"].where(named, places)))
-    columns = ["unit", "et", "element", "bus", *_columns(table)[1:]]
+    columns = ["unit", "et", "element", "bus", "bus_name", *_columns(table)[1:]]
     return _with_whole_quadratics(with_fuel_rows(table).reindex(columns=columns))
+
+
+def legend(table: pd.DataFrame) -> dict[str, str]:
+    """What each column means, with its unit of measure."""
+    known = (column for column in columns_for(table.columns) if column.name in table)
+    return {column.name: column.meaning + f" ({column.measure})" * bool(column.measure) for column in known}
 
 
 def _with_whole_quadratics(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 import json
 import os
+import socket
 import subprocess
 import sys
 
+import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -83,13 +85,18 @@ def test_every_study_prints_fits_80_columns_and_reports(tmp_path, command, key, 
         ("losses unit6", 2, "needs a pandapower net"),
         ("schedule unit6", 2, "--profile"),
         ("list nothing", 2, "Unknown name"),
-        ("compare unit6 --scheduler ftp://127.0.0.1:1", 2, "Dask scheduler"),
     ],
 )
 def test_errors_have_their_code_and_leave_nothing(tmp_path, command, code, words):
     result = run(f"{command} --json", code)
     assert (result.stdout, list(tmp_path.iterdir())) == ("", [])
     assert words in result.stderr
+
+
+def test_a_scheduler_that_cannot_be_reached():
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        assert "Dask scheduler" in run(f"compare unit6 --scheduler ftp://127.0.0.1:{own.getsockname()[1]}", 2).stderr
 
 
 def test_failed_and_diverged_verifications_write_no_net(network, tmp_path):
@@ -151,3 +158,12 @@ def test_a_report_replaces_earlier_results_but_never_the_users_table(tmp_path):
         assert "is kept" in run(f"dispatch units.csv --demand {demand} --out .").stderr
         assert pd.read_csv("result_units.csv")["p_mw"].sum() == pytest.approx(demand)
     assert (tmp_path / "units.csv").read_bytes() == own
+
+
+def test_a_template_explains_its_columns_and_deleted_rows_are_pointed_out():
+    run("template case9 units.xlsx")
+    notes = {cell.value: cell.comment.text for cell in openpyxl.load_workbook("units.xlsx").active[1]}
+    assert notes["cost_c1"] == "linear cost ($/MWh)"
+    assert "is not in" not in run("dispatch case9 --units units.xlsx --no-bound").stderr
+    pd.read_excel("units.xlsx")[:2].to_excel("fewer.xlsx", index=False)
+    assert "gen 1 is not in fewer.xlsx" in run("dispatch case9 --units fewer.xlsx --no-bound").stderr

@@ -58,3 +58,49 @@ def test_terms_that_no_unit_fills_in_are_zero(tmp_path):
 
 def test_a_built_in_system_may_be_given_by_name():
     assert gc.dispatch("unit6").cost == gc.dispatch(gc.load_case("unit6")).cost
+
+
+@pytest.mark.parametrize("commit", [False, True])
+def test_a_unit_gives_what_is_available_below_its_minimum_and_is_off_with_nothing(commit):
+    net = with_local_unit(two_buses())
+    net.sgen["min_p_mw"], net.poly_cost.loc[1, ["cp1_eur_per_mw", "cp0_eur"]] = 2.0, [1.0, 3.0]
+    with pytest.warns(gc.GridceedWarning, match="sgen 0 falls below its minimum"):
+        day = gc.schedule(net, pd.DataFrame({"sgen.0.p_mw": [4, 1, 0]}), commit=commit)
+    assert day.p_mw["sgen 0"].tolist() == pytest.approx([4, 1, 0], abs=1e-5) and day.ok
+    assert day.on["sgen 0"].tolist() == [True, True, False]
+
+
+def test_a_commitment_names_the_lack_of_capacity():
+    net = with_local_unit(two_buses())
+    net.sgen["min_p_mw"] = 2.0
+    with pytest.raises(gc.InfeasibleError, match="Step 1: The demand is 15 MW above the capacity"):
+        gc.schedule(net, [10, 40], commit=True, model="dc")
+
+
+def test_a_low_voltage_that_has_no_limit_is_pointed_out():
+    net = two_buses(band=(None, None))
+    net.bus = net.bus.drop(columns=["min_vm_pu", "max_vm_pu"])
+    net.line["length_km"] = 35.0
+    result = gc.dispatch(net)
+    with pytest.warns(gc.GridceedWarning, match=r"outside 0.9 to 1.1 pu at bus 1\."):
+        check = gc.verify(net, result)
+    assert check.ok and f"{check.buses.vm_pu.min():.3f} to 1.000 pu" in str(check)
+
+
+def test_a_unit_with_no_maximum_is_pointed_out():
+    net = two_buses()
+    pp.create_sgen(net, 1, 2, name="sun")
+    with pytest.warns(gc.GridceedWarning, match="maximum for unit sun"):
+        gc.attach_curves(net, pd.DataFrame({"unit": ["sun"], "cost_c1": 0.0}))
+
+
+def test_a_battery_in_a_unit_table_is_sent_to_its_cost_row():
+    with pytest.raises(gc.InputError, match="create_poly_cost"):
+        gc.attach_curves(two_buses(), pd.DataFrame({"unit": ["cell"], "et": "storage", "element": 0, "cost_c1": 0.0}))
+
+
+def test_a_trusted_b_names_the_demand_at_which_it_is_far_off():
+    net = gc.load_network("ieee30")
+    found = gc.validate_b(net, gc.derive_b(net), samples=20)
+    worst = found.by_load.loc[found.by_load["mean_error_pct"].idxmax()]
+    assert found.verdict.startswith("Trust") and f"At a demand of {worst['demand_mw']:.4g} MW" in found.verdict

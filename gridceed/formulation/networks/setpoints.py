@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from gridceed.model.circuit import USUAL_VOLTAGES
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import InfeasibleError, listed, warn
 from gridceed.model.machines import PQ
 from gridceed.model.network import Network
 
-REGULATED_BAND = (0.9, 1.1)  # for a voltage setpoint whose bus has no limits
 SANE_BAND = (0.3, 2.0)
 
 
@@ -16,7 +16,7 @@ def voltage_range(network: Network, enforced: bool) -> Floats:
     circuit, setpoint, regulated = network.circuit, network.vm_set, network.node_kind != PQ
     limits = np.full((2, circuit.size), np.array(SANE_BAND)[:, None])
     if enforced:
-        band = np.array([np.minimum(setpoint, REGULATED_BAND[0]), np.maximum(setpoint, REGULATED_BAND[1])])
+        band = np.array([np.minimum(setpoint, USUAL_VOLTAGES[0]), np.maximum(setpoint, USUAL_VOLTAGES[1])])
         given = np.array([circuit.vm_min, circuit.vm_max])
         limits = np.sort(np.where(np.isfinite(given), given, np.where(regulated, band, limits)), axis=0)
     return np.where(_is_held(network) if enforced else regulated, setpoint, limits)
@@ -52,8 +52,9 @@ def check_voltages(network: Network) -> None:
     open_ended = (network.node_kind != PQ) & ~held & np.isinf(circuit.vm_max - circuit.vm_min)
     if open_ended.any():
         warn(
-            f"Bus {listed(circuit.node_bus[open_ended])} lacks a voltage limit, so its setpoint moves within "
-            f"{REGULATED_BAND[0]} to {REGULATED_BAND[1]} pu."
+            f"A setpoint moves within {USUAL_VOLTAGES[0]} to {USUAL_VOLTAGES[1]} pu where its bus lacks a voltage "
+            f"limit: bus {listed(circuit.node_bus[open_ended])}. "
+            "Other buses are limited only by min_vm_pu and max_vm_pu."
         )
 
 

@@ -24,7 +24,9 @@ def standing(result: Any, per: str) -> str:
         kind = "A local optimum" if result.status == "local" else "Feasible"
         can_bound = result.model in ("ac", "opf") and not {"bound", "commit"} & result.settings.keys()
         where = "without bound=True (--bound)" if can_bound else f"in the model {result.model}"
-        return f"{kind}; no global bound is claimed {where}."
+        near = " The units were switched on a linear network, to within gap_pct (--gap-pct)."
+        is_approximated = "commit" in result.settings and result.model in ("b", "ac", "opf")
+        return f"{kind}; no global bound is claimed {where}." + near * is_approximated
     if result.gap_pct > 100:  # of an objective near zero
         return f"Within {number(result.gap)} {objective_unit(result)}{per} of the best possible."
     return f"Within {number(_rounded_up(result.gap_pct))} % of the best possible."

@@ -37,12 +37,23 @@ def of_verification(found: Any, names: Names, with_limits: bool = True) -> Docum
         ("cost", found.cost, f"${per}"),
         (pollutant_name(chosen) or "emission", found.emission, f"{found.emission_unit}{per}"),
         ("reserve", found.reserve_mw, "MW"),
+        *_extremes(found),
         ("violated limits", count or "none", ""),
         ("found by", found.start, ""),
     )
     sections = [Section(title, facts=rows), *violated_limits(found.violations, names)]
     sections += own_limits(found.limits, title="Your limits in AC") if with_limits else []
     return Document("Verification", verdict + start_advice(found.start), GOOD if found.ok else BAD, sections)
+
+
+def _extremes(found: Any) -> list[tuple[str, Any, str]]:
+    if found.buses is None:
+        return []
+    vm, loading = found.buses["vm_pu"], found.branches["loading_percent"].max()
+    return [
+        ("voltages", f"{vm.min():.3f} to {vm.max():.3f}", "pu"),
+        ("highest loading", None if pd.isna(loading) else round(loading, 1), "%"),
+    ]
 
 
 def added_to(found: Document, plan: Any, checked: Any, names: Names) -> Document:
