@@ -53,11 +53,11 @@ USUAL_LOSS = 0.02
 
 
 class Need(NamedTuple):
-    """What the true network asks of one step:  worth·on ≥ least."""
+    """What the true network asks of one step: that worth·on rises by `lacking`."""
 
     step: int
     worth: Floats
-    least: float
+    lacking: float
 
 
 def solve_committed(horizon: Horizon, search: Search, kept: int) -> tuple[Plan, dict[str, Carried]]:
@@ -148,10 +148,10 @@ def _commit_again(
     f: Formulation, groups: Groups, on: Any, needs: list[Need], search: Search, deadline: float
 ) -> Plan | None:
     """The needs become rows of `f`. Only the units that help, or that the relaxation moves, are switched anew."""
-    steps, worth, least = map(np.array, zip(*needs, strict=True))
+    steps, worth, lacking = map(np.array, zip(*needs, strict=True))
     running, before = f[ON], groups.totals(on)
     worth = groups.totals(worth) / np.maximum(groups.count, 1)
-    f.require("needed by the network", (running[steps] * worth).sum() >= least, at=(steps, 0))
+    f.require("needed by the network", ((running - before)[steps] * worth).sum() >= lacking, at=(steps, 0))
     relaxed = LinearModel(f, Shapes(f), GAP_PCT_ON_NETWORK / 100).solve_relaxed()
     if relaxed is None:
         return None
@@ -236,11 +236,11 @@ def _need(free: Horizon, step: int, on: Any, planned: Floats) -> Need | None:
     worth = _worth(nearest) * unbound.switchable
     lacking, greatest = worth @ moved, np.abs(worth).max()
     if lacking <= 0:  # the prices miss the cause, so the units that the nearest point moves are taken at its word
-        return Need(step, np.sign(moved.round(4)), np.sign(moved.round(4)) @ on + 0.5)
+        return Need(step, np.sign(moved.round(4)), 0.5)
     # The margin must not rule out the nearest point rounded, which is likely to run.
     rounded = np.maximum(worth * np.sign(moved) * (np.abs(moved) > FRACTIONAL), 0).sum()
     asked = min((1 + MARGIN) * lacking + 1e-3 * greatest, (1 - 1e-3) * rounded)
-    return Need(step, worth / greatest, (worth @ on + asked) / greatest)
+    return Need(step, worth / greatest, asked / greatest)
 
 
 def _worth(nearest: Plan) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import groupby, product
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
@@ -269,3 +270,18 @@ def test_a_unit_with_no_limit_on_q_gives_none_while_it_is_off():
     net.gen[["min_q_mvar", "max_q_mvar"]] = np.nan
     result = gc.schedule(net, [55, 10], commit=True)
     assert result.on["gen 0"].tolist() == [True, False] and result.ok
+
+
+def test_twins_with_no_negative_q_are_worth_the_same_to_the_network(monkeypatch):
+    """Both are needed for the voltage. That is learnt from the step alone, with no search over the whole horizon."""
+    monkeypatch.delattr("gridceed.solvers.commitment._nearest_that_runs")
+    net = pp.create_empty_network()
+    source, far = pp.create_buses(net, 2, 20, min_vm_pu=0.97, max_vm_pu=1.05)
+    pp.create_line_from_parameters(net, source, far, 10, 0.1, 0.4, 0, 1)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, source, min_p_mw=0, max_p_mw=50), "ext_grid", 10)
+    pp.create_load(net, far, 5, 5)
+    for _ in range(4):
+        gen = pp.create_gen(net, far, 0, min_p_mw=0.1, max_p_mw=0.2, min_q_mvar=0, max_q_mvar=1)
+        pp.create_poly_cost(net, gen, "gen", 50, 20)
+    result = gc.schedule(net, [5, 1], commit=True)
+    assert result.on.sum(axis=1).tolist() == [5, 1] and result.ok

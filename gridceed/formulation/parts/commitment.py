@@ -3,6 +3,8 @@
 `on`, `start` and `stop` count the units of a group of identical ones. The least up and down times are Rajan and
 Takriti's turn-on and turn-off inequalities, and a start is cheaper where it is matched with a recent stop, after
 Knueven, Ostrowski and Watson.
+
+A limit of 0 is a bound and never a row. As a row it would lack `on`, and its price would pass for the network's.
 """
 
 from functools import partial
@@ -31,21 +33,7 @@ def add_commitment(f: Formulation) -> None:
     _limit_ramps(f, switching, on, start, stop)
     _keep_out_of_zones(f, on)
     if f.network.q is not None:
-        q = f.network.q[:, : len(f.units)]
-        lower, upper = f.bounds(q)
-        if f.network.has_limits:  # a unit with no limit must still give no Q while it is off
-            far = np.where(switching.switchable, FAR_Q * f.horizon.steps[0].size_mw, np.inf)
-            lower, upper = np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper)
-        f.set_bounds(
-            q,
-            *(
-                np.where(switching.switchable, end(limit, 0), limit)
-                for end, limit in ((np.minimum, lower), (np.maximum, upper))
-            ),
-        )
-        for sign, limit in ((-1, lower), (1, upper)):
-            limited = switching.switchable & np.isfinite(limit)
-            f.require("reactive while on", sign * q <= sign * np.where(limited, limit, 0) * on, where=limited)
+        _limit_reactive_power(f, switching, on, f.network.q[:, : len(f.units)])
 
 
 def add_switches(f: Formulation, switching: Switching) -> tuple[Linear, Linear, Linear]:
@@ -140,7 +128,7 @@ def _limit_outputs(f: Formulation, switching: Switching, on: Linear, start: Line
         np.where(switchable, np.minimum(lower, 0), lower) * count,
         np.where(switchable, np.maximum(upper, 0), upper) * count,
     )
-    f.require("least output", f.p >= lower * on, where=switchable & (count > 0))
+    f.require("least output", f.p >= lower * on, where=switchable & (count > 0) & (lower != 0))
     has_two = switchable & brief & (first_cut > 0) & (last_cut > 0)
     if has_two.any():  # the lower of two ceilings holds, for the reserve too
         lowest = f.variable("ceiling", len(count), np.minimum(lower, 0) * has_two, stated * has_two)
@@ -148,6 +136,19 @@ def _limit_outputs(f: Formulation, switching: Switching, on: Linear, start: Line
             f.require("greatest output", lowest <= ceiling, where=has_two)
         f.ceiling = f.ceiling * ~has_two + lowest
     f.require("greatest output", f.p <= f.ceiling, where=switchable & (count > 0))
+
+
+def _limit_reactive_power(f: Formulation, switching: Switching, on: Linear, q: Linear) -> None:
+    switchable, (lower, upper) = switching.switchable, f.bounds(q)
+    if f.network.has_limits:  # a unit with no limit must still give no Q while it is off
+        far = np.where(switchable, FAR_Q * f.horizon.steps[0].size_mw, np.inf)
+        lower, upper = np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper)
+    f.set_bounds(
+        q, np.where(switchable, np.minimum(lower, 0), lower), np.where(switchable, np.maximum(upper, 0), upper)
+    )
+    for sign, limit in ((-1, lower), (1, upper)):
+        limited = switchable & np.isfinite(limit) & (limit != 0)
+        f.require("reactive while on", sign * q <= sign * np.where(limited, limit, 0) * on, where=limited)
 
 
 def _limit_ramps(f: Formulation, switching: Switching, on: Linear, start: Linear, stop: Linear) -> None:
