@@ -63,6 +63,7 @@ class LinearProgram:
         start: Floats | None = None,
         show: Show | None = None,
         basis: Any = None,
+        known_bound: float = -math.inf,
     ) -> Found | None:
         """None if it is infeasible. Past the deadline it stops at its first solution."""
         highs = highspy.Highs()
@@ -71,6 +72,8 @@ class LinearProgram:
         self._pass_to(highs)
         is_mixed = bool(self.integer.any())
         if is_mixed:
+            if known_bound > -math.inf:  # it need not be proven again
+                highs.setOptionValue("objective_target", known_bound + gap * abs(known_bound))
             self._run_mixed(highs, deadline, start, show)
         else:
             _run_linear(highs, basis)

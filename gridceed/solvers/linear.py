@@ -53,7 +53,7 @@ class LinearModel:
         """To within the gap. The plan's curve columns hold the tangents' values where units are switched."""
         bound, rounds = -math.inf, 0
         while True:
-            found = self._solve(True, deadline, start, show)
+            found = self._solve(True, deadline, start, show, bound)
             if found is None:
                 return None
             bound, start, rounds = max(bound, found.bound), found.x, rounds + 1
@@ -83,6 +83,7 @@ class LinearModel:
         deadline: float = math.inf,
         start: Floats | None = None,
         show: Show | None = None,
+        known_bound: float = -math.inf,
     ) -> Found | None:
         f = self.f
         columns, matrix = f.columns, f.matrix
@@ -111,7 +112,7 @@ class LinearModel:
         counts, basis = [block.shape[0] for block in rows], None
         if self.last_basis and not integer:
             basis = grown_basis(self.last_basis[0], len(size), self.last_basis[1], counts)
-        found = program.solve((1 - TANGENT_SHARE) * self.gap, deadline, start, shown, basis)
+        found = program.solve((1 - TANGENT_SHARE) * self.gap, deadline, start, shown, basis, known_bound / scale)
         if found is None:
             return None
         if found.basis is not None:
