@@ -11,6 +11,8 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Miss, Rows
 from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError
+from gridceed.model.network import Network
+from gridceed.model.system import System
 from gridceed.solvers.interface import Unexplained
 from gridceed.solvers.network_limits import passed_limits
 from gridceed.solvers.search import Search
@@ -114,21 +116,27 @@ def _miss(nearest: Plan, rows: Rows, worst: int) -> Miss:
 
 def _check_capacity(f: Formulation) -> None:
     """Of the last step, with the losses counted."""
-    step = f.steps - 1
-    if f.running is not None:
-        return formulate(_without_minima(f.horizon.alone(step))).network.check_demand(0)
-    f.network.check_demand(step)
+    alone = f.horizon.alone(f.steps - 1)
+    system = _with_idle_links(alone.steps[0])
+    if alone.switching:  # a unit that may be off has no minimum
+        system = replace(system, units=replace(system.units, p_min=np.minimum(system.units.p_min, 0)))
+    f = formulate(replace(alone, steps=(system,), switching=None))
+    f.network.check_demand(0)
     if not f.network.is_exact:
         from gridceed.solvers.expansion import Expansion
 
-        expansion = Expansion(f, step, kept=np.zeros(f.row_count, bool))
+        expansion = Expansion(f, kept=np.zeros(f.row_count, bool))
         expansion.around(expansion.balanced_flow(), expansion.problem).check_capacity()
 
 
-def _without_minima(horizon: Horizon) -> Horizon:
-    """What units that may be off can give, as far as capacity goes."""
-    steps = (replace(each, units=replace(each.units, p_min=np.minimum(each.units.p_min, 0))) for each in horizon.steps)
-    return replace(horizon, steps=tuple(steps), switching=None)
+def _with_idle_links(system: System) -> System:
+    """A DC line within one island adds nothing to its capacity, although each end alone could give power."""
+    if not isinstance(system, Network):
+        return system
+    ends = np.array([system.links.from_unit, system.links.to_unit])
+    within = ends[:, np.equal(*system.unit_island[ends])]
+    held = np.where(np.isin(np.arange(len(system.units)), within), 0.0, system.units.held)
+    return replace(system, units=replace(system.units, held=held))
 
 
 def _is_proven(f: Formulation, search: Search) -> bool:

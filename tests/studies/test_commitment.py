@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 import gridceed as gc
+from gridceed.solvers import commitment
 from tests import oracles
 from tests.grid.small_nets import MODELS, add_battery, three_unit_ring
 
@@ -273,8 +274,9 @@ def test_a_unit_with_no_limit_on_q_gives_none_while_it_is_off():
 
 
 def test_twins_with_no_negative_q_are_worth_the_same_to_the_network(monkeypatch):
-    """Both are needed for the voltage. That is learnt from the step alone, with no search over the whole horizon."""
-    monkeypatch.delattr("gridceed.solvers.commitment._nearest_that_runs")
+    """All four are needed for the voltage, and at first only the one that must run is on."""
+    worths, worth_at = [], commitment._worth
+    monkeypatch.setattr(commitment, "_worth", lambda nearest: worths.append(worth_at(nearest)) or worths[-1])
     net = pp.create_empty_network()
     source, far = pp.create_buses(net, 2, 20, min_vm_pu=0.97, max_vm_pu=1.05)
     pp.create_line_from_parameters(net, source, far, 10, 0.1, 0.4, 0, 1)
@@ -283,5 +285,7 @@ def test_twins_with_no_negative_q_are_worth_the_same_to_the_network(monkeypatch)
     for _ in range(4):
         gen = pp.create_gen(net, far, 0, min_p_mw=0.1, max_p_mw=0.2, min_q_mvar=0, max_q_mvar=1)
         pp.create_poly_cost(net, gen, "gen", 50, 20)
+    net.poly_cost.loc[1, "must_run"] = 1.0
     result = gc.schedule(net, [5, 1], commit=True)
-    assert result.on.sum(axis=1).tolist() == [5, 1] and result.ok
+    assert result.on.sum(axis=1).tolist() == [5, 2] and result.ok
+    assert worths[0][2:] == pytest.approx([worths[0][1]] * 3, rel=1e-3)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gridceed as gc
+from tests.grid.small_nets import MODELS, add_dc_line, three_unit_ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
@@ -104,3 +105,11 @@ def test_a_trusted_b_names_the_demand_at_which_it_is_far_off():
     found = gc.validate_b(net, gc.derive_b(net), samples=20)
     worst = found.by_load.loc[found.by_load["mean_error_pct"].idxmax()]
     assert found.verdict.startswith("Trust") and f"At a demand of {worst['demand_mw']:.4g} MW" in found.verdict
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_dc_line_adds_no_capacity(model):
+    net = add_dc_line(three_unit_ring(), 0, 3)
+    net.ext_grid["max_p_mw"] = 60.0
+    with pytest.raises(gc.InfeasibleError, match=r"above the capacity of the units \(180 MW"):
+        gc.dispatch(net, demand_mw=185, model=model)
