@@ -274,7 +274,7 @@ def test_a_unit_with_no_limit_on_q_gives_none_while_it_is_off():
 
 
 def test_twins_with_no_negative_q_are_worth_the_same_to_the_network(monkeypatch):
-    """All four are needed for the voltage, and at first only the one that must run is on."""
+    """Four are needed for the voltage. At first only the one that must run is on, and the dear one stays off."""
     worths, worth_at = [], commitment._worth
     monkeypatch.setattr(commitment, "_worth", lambda nearest: worths.append(worth_at(nearest)) or worths[-1])
     net = pp.create_empty_network()
@@ -282,10 +282,10 @@ def test_twins_with_no_negative_q_are_worth_the_same_to_the_network(monkeypatch)
     pp.create_line_from_parameters(net, source, far, 10, 0.1, 0.4, 0, 1)
     pp.create_poly_cost(net, pp.create_ext_grid(net, source, min_p_mw=0, max_p_mw=50), "ext_grid", 10)
     pp.create_load(net, far, 5, 5)
-    for _ in range(4):
+    for idle_cost in (20, 20, 20, 20, 500):
         gen = pp.create_gen(net, far, 0, min_p_mw=0.1, max_p_mw=0.2, min_q_mvar=0, max_q_mvar=1)
-        pp.create_poly_cost(net, gen, "gen", 50, 20)
+        pp.create_poly_cost(net, gen, "gen", 50, idle_cost)
     net.poly_cost.loc[1, "must_run"] = 1.0
     result = gc.schedule(net, [5, 1], commit=True)
     assert result.on.sum(axis=1).tolist() == [5, 2] and result.ok
-    assert worths[0][2:] == pytest.approx([worths[0][1]] * 3, rel=1e-3)
+    assert worths[0][2:] == pytest.approx([worths[0][1]] * 4, rel=1e-3)
