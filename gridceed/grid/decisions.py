@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 
 from gridceed.grid.cost_rows import COST_ROW, priced_elements, with_fuel_rows
-from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Net, by_element, element_names, flags, limits, numbers
+from gridceed.grid.tables import (
+    DECISION_TABLES,
+    MACHINE_TABLES,
+    Net,
+    column_reader,
+    element_names,
+    flags,
+    limits,
+    numbers,
+)
 from gridceed.model.cells import Cells
 from gridceed.model.compiled import Floats
 from gridceed.model.curves import Curve
@@ -17,6 +26,7 @@ from gridceed.model.unit_table import units_of
 from gridceed.model.units import Ramps, Units
 
 _CONTROLLABLE_BY_DEFAULT = ("gen", "dcline")
+_NO_ROWS = pd.DataFrame()
 
 
 def decision_table(net: Net) -> pd.DataFrame:
@@ -28,13 +38,14 @@ def decision_table(net: Net) -> pd.DataFrame:
     table = priced_elements(net)
     _warn_of_unpriced(net, table)
     et, element = table["et"].to_numpy(), table["element"].to_numpy()
-    scaling = by_element(net, et, element, "scaling", 1.0)
-    stated = by_element(net, et, element, "controllable")
+    column = column_reader(net, et, element)
+    scaling = column("scaling", 1.0)
+    stated = column("controllable")
     controllable = np.where(np.isnan(stated), np.isin(et, _CONTROLLABLE_BY_DEFAULT), stated != 0)
-    is_slack = (by_element(net, et, element, "slack", 0.0) != 0) | (et == "ext_grid")
+    is_slack = (column("slack", 0.0) != 0) | (et == "ext_grid")
     if net.user_pf_options.get("distributed_slack"):
-        is_slack |= (et == "gen") & (by_element(net, et, element, "slack_weight", 0.0) != 0)
-    setpoint = by_element(net, et, element, "p_mw")
+        is_slack |= (et == "gen") & (column("slack_weight", 0.0) != 0)
+    setpoint = column("p_mw")
     moves = (controllable & (scaling != 0)) | is_slack
     if net.user_pf_options.get("enforce_p_lims"):
         setpoint = _as_runpp_clips(table, setpoint, scaling, np.isin(et, ("gen", "sgen")) & ~is_slack, moves)
@@ -95,7 +106,7 @@ def reactive_costs(table: pd.DataFrame) -> Curve | None:
 
 def read_storage(net: Net, table: pd.DataFrame) -> Storage:
     unit = np.flatnonzero(table["et"].to_numpy() == "storage")
-    rows = net.storage.loc[table["element"].to_numpy()[unit]] if len(unit) else pd.DataFrame()
+    rows = net.storage.loc[table["element"].to_numpy()[unit]] if len(unit) else _NO_ROWS
 
     def refuse(faulty: Any, why: str) -> None:
         for index in rows.index[faulty]:
@@ -132,7 +143,7 @@ def read_storage(net: Net, table: pd.DataFrame) -> Storage:
 def read_links(net: Net, table: pd.DataFrame) -> Links:
     is_line = table["et"].to_numpy() == "dcline"
     is_to_end = table["is_to_end"].to_numpy(dtype=bool)
-    rows = net.dcline.loc[table["element"].to_numpy()[is_to_end]] if is_line.any() else pd.DataFrame()
+    rows = net.dcline.loc[table["element"].to_numpy()[is_to_end]] if is_line.any() else _NO_ROWS
     return Links(np.flatnonzero(is_line & ~is_to_end), np.flatnonzero(is_to_end), *dc_line_terms(rows))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from gridceed.grid.capability import capability_curves
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.decisions import reactive_costs
-from gridceed.grid.tables import NO_LIMIT, Net, by_element, element_names, flags, numbers
+from gridceed.grid.tables import NO_LIMIT, Net, by_element, column_reader, element_names, flags, numbers
 from gridceed.model.compiled import Floats, Ints
 from gridceed.model.errors import InputError, listed
 from gridceed.model.machines import CONSUMERS, Machines
@@ -28,9 +28,7 @@ def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Mach
     sign = np.where(np.isin(et, CONSUMERS), -1.0, 1.0)
     _refuse_voltage_dependent(et, element, ~regulates & (conversion.shape[node, :, 0].min(axis=1) < 1))
 
-    def column(name: str, default: float = np.nan) -> Floats:
-        return by_element(net, et, element, name, default)
-
+    column = column_reader(net, et, element)
     scaling = column("scaling", 1.0)
     q_per_p = np.where(regulates, 0, column("q_per_p", 0.0))
     stored = _dc_line_outputs(column, is_to_end, et == "dcline", sign * column("p_mw", 0.0) * scaling)

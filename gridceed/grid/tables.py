@@ -1,6 +1,6 @@
 """Reading columns of pandapower's tables, where optional columns may be absent or hold NaN."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -34,14 +34,22 @@ def flags(table: pd.DataFrame, column: str, default: bool) -> Any:
     return numbers(table, column, float(default)) != 0
 
 
+def column_reader(net: Net, et: Any, element: Any) -> Callable[..., Floats]:
+    """For elements of several tables: a function from a column's name, and its default, to their values."""
+    places = [(net[kind], et == kind, net[kind].index.get_indexer(element[et == kind])) for kind in set(et)]
+
+    def column(name: str, default: float = np.nan) -> Floats:
+        values = np.full(len(et), default)
+        for table, mine, rows in places:
+            if name in table:
+                values[mine] = numbers(table, name, default)[rows]
+        return values
+
+    return column
+
+
 def by_element(net: Net, et: Any, element: Any, column: str, default: float = np.nan) -> Floats:
-    """One column of several tables."""
-    values = np.full(len(et), default)
-    for kind in set(et):
-        if column in net[kind]:
-            mine = et == kind
-            values[mine] = numbers(net[kind], column, default)[net[kind].index.get_indexer(element[mine])]
-    return values
+    return column_reader(net, et, element)(column, default)
 
 
 def limits(table: pd.DataFrame, column: str) -> Floats:

@@ -31,14 +31,17 @@ def binding_limits(plan: Plan) -> pd.DataFrame:
             element, value = variables.element[binds], plan.values[at][binds]
             described = _described(variables.label, element, multiplier[binds] > 0, value, limit[binds])
             found.append((*described, np.abs(multiplier[binds])))
-    for rows in (rows for rows in f.rows if rows.label):
+    for rows in (rows for rows in f.rows if rows.label and len(rows.index)):
         prices = plan.shadow_prices(rows)
         binds = prices * f.matrix.size[rows.index] > material
         found.append((*_described_rows(plan, rows, binds, plan.multipliers[rows.index][binds] > 0), prices[binds]))
-    table = _table(found, "shadow_price")
+    limits = _joined(found, "shadow_price")
     # A branch has a row at each end, and relaxing its limit relaxes both.
-    table["shadow_price"] = table.groupby(KEY)["shadow_price"].transform("sum")
-    return table.drop_duplicates(KEY, ignore_index=True)
+    first_of: dict[tuple[Any, ...], int] = {}
+    keys = zip(*(limits[name] for name in KEY), strict=True)
+    first = np.array([first_of.setdefault(key, row) for row, key in enumerate(keys)], dtype=int)
+    limits["shadow_price"] = np.bincount(first, limits["shadow_price"]).astype(float)
+    return pd.DataFrame({name: cells[np.unique(first)] for name, cells in limits.items()})
 
 
 def passed_limits(nearest: Plan) -> pd.DataFrame:
@@ -50,7 +53,7 @@ def passed_limits(nearest: Plan) -> pd.DataFrame:
             badness = np.abs(excess) * rows.label.weight / nearest.formulation.matrix.size[rows.index]
             passed = badness > BINDS
             found.append((*_described_rows(nearest, rows, passed, excess[passed] > 0), badness[passed]))
-    table = _table(found, "badness").sort_values("badness", ascending=False, kind="stable")
+    table = pd.DataFrame(_joined(found, "badness")).sort_values("badness", ascending=False, kind="stable")
     return table.drop_duplicates(KEY)[COLUMNS].reset_index(drop=True)
 
 
@@ -93,8 +96,6 @@ def _described(label: Label, element: Ints, is_upper: Any, value: Floats, limit:
     return kind, et, label.element[element], np.where(drawn, -value, value), np.where(drawn, -limit, limit)
 
 
-def _table(found: list[tuple[Any, ...]], last: str) -> pd.DataFrame:
-    if not found:
-        return pd.DataFrame(columns=[*COLUMNS, last])
-    table = pd.DataFrame(dict(zip([*COLUMNS, last], map(np.concatenate, zip(*found, strict=True)), strict=True)))
-    return table.astype({"kind": object, "et": object})
+def _joined(found: list[tuple[Any, ...]], last: str) -> dict[str, Any]:
+    nothing = (np.zeros(0, object), np.zeros(0, object), np.zeros(0, int), *np.zeros((3, 0)))
+    return dict(zip([*COLUMNS, last], map(np.concatenate, zip(nothing, *found, strict=True)), strict=True))
