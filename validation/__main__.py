@@ -1,49 +1,55 @@
-"""python -m validation NAME [NAME …]: run programs, and put their results in the manual."""
+"""python -m validation NAME [NAME …]: run programs, and put their results in the manual.
+
+A section is a module, whose `run` is called, or `module.function`. A module's name stands for all of its sections.
+"""
 
 import argparse
+import os
 import re
 from importlib import import_module
+from pathlib import Path
 
-from validation.common import DOCS, machine
+from validation.common import DOCS, log, machine, quiet
 
-SECTIONS = (
-    "exact",
-    "metaheuristics",
-    "losses",
-    "opf",
-    "large",
-    "pglib",
-    "matpower_data",
-    "bound",
-    "invariance",
-    "interior",
-    "schedule",
-    "install",
-)
-# These print the tables of benchmarks-days.md. `commitment` needs outside data, so `benchmarks` leaves them out.
-DAYS = ("days", "commitment")
+PAGES = (DOCS / "benchmarks.md", DOCS / "benchmarks-days.md")
+MACHINE = "machine"
+NEED_RTS_GMLC = ("commitment.beside_pypsa", "commitment.ac_days", "commitment.co2")
+
+
+def sections() -> dict[str, Path]:
+    """Each section that a page has marked a place for, and that page."""
+    marked = {name: page for page in PAGES for name in re.findall(r"<!-- /(\S+) -->", page.read_text(encoding="utf-8"))}
+    return {name: page for name, page in marked.items() if name != MACHINE}
 
 
 def main() -> None:
+    known = sections()
+    names = dict.fromkeys(["papers", "benchmarks", *(name.partition(".")[0] for name in known), *known])
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="+", choices=["papers", "benchmarks", *SECTIONS, *DAYS])
-    for name in (
-        each for given in parser.parse_args().names for each in (SECTIONS if given == "benchmarks" else [given])
-    ):
-        text = import_module(f"validation.{name}").run()
-        print(text, flush=True)
-        if name == "papers":
-            (DOCS / "papers.md").write_text(text, encoding="utf-8")
-        elif name in SECTIONS:
-            _replace(name, text)
-            _replace("machine", machine())
+    parser.add_argument("names", nargs="+", choices=names, metavar="NAME", help=", ".join(names))
+    for given in parser.parse_args().names:
+        if given == "papers":
+            (DOCS / "papers.md").write_text(_run(given), encoding="utf-8")
+        for name in (name for name in known if given in ("benchmarks", name, name.partition(".")[0])):
+            if name in NEED_RTS_GMLC and "RTS_GMLC" not in os.environ:
+                log(f"{name} is left as it is: set RTS_GMLC to the folder of RTS-GMLC's tables.")
+                continue
+            _replace(known[name], name, _run(name))
+            _replace(known[name], MACHINE, machine())
 
 
-def _replace(name: str, text: str) -> None:
+def _run(name: str) -> str:
+    module, _, function = name.partition(".")
+    quiet()
+    text = getattr(import_module(f"validation.{module}"), function or "run")()
+    print(text, flush=True)
+    return text
+
+
+def _replace(page: Path, name: str, text: str) -> None:
     start, end = f"<!-- {name} -->\n", f"\n<!-- /{name} -->"
-    page = DOCS / "benchmarks.md"
-    new = re.sub(f"{start}.*?{end}", lambda _: start + text + end, page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    page.write_text(new, encoding="utf-8")
+    marked = re.compile(f"{re.escape(start)}.*?{re.escape(end)}", re.DOTALL)
+    page.write_text(marked.sub(lambda _: start + text + end, page.read_text(encoding="utf-8")), encoding="utf-8")
 
 
 if __name__ == "__main__":

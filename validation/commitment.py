@@ -15,14 +15,13 @@ import pandas as pd
 
 import gridceed as gc
 from examples import rts_gmlc
-from validation.common import DOCS, alone, duration, measured, quiet, table
-from validation.days import cpu
+from validation.common import DOCS, alone, cpu, duration, log, measured, table
 
 KAZARLIS = {1: 563_937.687, 10: 5_597_770.342}
 PGLIB_UC = {"2020-01-27": 1_230_475, "2020-07-06": 3_729_195, "2020-12-23": 2_707_458}
 DAYS = tuple(f"2020-{month:02}-15" for month in range(1, 13))
 CO2_DAY, CO2_PRICES = "2020-07-15", (0, 10, 20, 40, 70, 100)
-TIME_LIMIT = 300.0
+TIME_LIMIT, SHORT_LIMIT = 300.0, 120.0
 
 
 def _beside(name: str, found: gc.Schedule, reference: float, seconds: float) -> list[str]:
@@ -85,7 +84,7 @@ def linear_rts(day: str) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
     return net, units, profile.drop(columns="reserve_mw")
 
 
-def beside_pypsa(days: Iterable[str] = DAYS, time_limit: float = TIME_LIMIT) -> str:
+def beside_pypsa(days: Iterable[str] = DAYS, time_limit: float = SHORT_LIMIT) -> str:
     from validation import pypsa_days
 
     def row(day: str) -> list[str]:
@@ -99,9 +98,10 @@ def beside_pypsa(days: Iterable[str] = DAYS, time_limit: float = TIME_LIMIT) -> 
         )
         speeds.append(peer / own)
         ours = [f"{found.cost:,.0f}", f"{found.gap_pct:.3f} %", duration(own)]
-        return [day, *ours, f"{cost:,.0f}", f"{gap:.3f} %", duration(peer), f"{peer / own:.1f}×"]
+        return log([day, *ours, f"{cost:,.0f}", f"{gap:.3f} %", duration(peer), f"{peer / own:.1f}×"])
 
     speeds: list[float] = []
+    gc.schedule(gc.load_case("kazarlis10"), commit=True, end=2)
     rows = [*map(row, days), ["median", *[""] * 6, f"{np.median(speeds):.1f}×"]]
     return table(["RTS-GMLC in `dc`", "cost, $", "gap", "time", "PyPSA's cost", "gap", "time", "speed"], rows)
 
@@ -126,15 +126,15 @@ def ac_day(day: str, time_limit: float = TIME_LIMIT) -> list[str]:
 
 def ac_days(days: Iterable[str] = DAYS, time_limit: float = TIME_LIMIT) -> str:
     headers = ["RTS-GMLC in `opf`", "hours verified", "cost, $", "DC plan", "its gap", "above it", "losses", "time"]
-    return table([*headers, "peak MB"], [alone(ac_day, day, time_limit) for day in days])
+    return table([*headers, "peak MB"], [log(alone(ac_day, day, time_limit)) for day in days])
 
 
-def co2(model: str = "dc", time_limit: float = TIME_LIMIT) -> str:
+def co2(time_limit: float = SHORT_LIMIT) -> str:
     """It also draws the manual's picture."""
     from matplotlib.figure import Figure
 
     net, profile = rts(CO2_DAY)
-    options = {"model": model, "commit": True, "verify": model == "opf", "time_limit": time_limit}
+    options = {"model": "dc", "commit": True, "verify": False, "time_limit": time_limit}
     priced = [{"objective": "combined", "penalty": {"co2": price}} if price else {} for price in CO2_PRICES]
     found = [gc.schedule(net, profile, **options, **each) for each in priced]
     emitted, cost = np.transpose([(each.emissions["co2"], each.cost) for each in found])
@@ -144,17 +144,13 @@ def co2(model: str = "dc", time_limit: float = TIME_LIMIT) -> str:
     axes.plot(emitted / 1e3, cost / 1e6, "o-")
     for price, *point in zip(CO2_PRICES, emitted / 1e3, cost / 1e6, strict=True):
         axes.annotate(rf"{price} \$/t", point, (6, 4), textcoords="offset points")
-    axes.set(
-        xlabel="CO₂, kt", ylabel=r"Fuel and starts, million \$", title=f"RTS-GMLC on {CO2_DAY}, committed in {model}"
-    )
+    axes.set(xlabel="CO₂, kt", ylabel=r"Fuel and starts, million \$", title=f"RTS-GMLC on {CO2_DAY}, committed in dc")
     axes.margins(0.12)
     axes.grid(alpha=0.3)
     (DOCS / "images").mkdir(exist_ok=True)
     figure.savefig(DOCS / "images" / "rts_gmlc_co2.png", dpi=120)
-    rows = [[p, f"{c:,.0f}", f"{e:,.0f}"] for p, c, e in zip(CO2_PRICES, cost, emitted, strict=True)]
-    return table(["CO2 price, $/t", "cost without it, $", "CO2, t"], rows)
-
-
-def run() -> str:
-    quiet()
-    return "\n\n".join(part() for part in (kazarlis, pglib_uc, beside_pypsa, ac_days, co2))
+    rows = [
+        [price, f"{each.cost:,.0f}", f"{each.emissions['co2']:,.0f}", f"{each.gap_pct:.2f} %"]
+        for price, each in zip(CO2_PRICES, found, strict=True)
+    ]
+    return table(["CO2 price, $/t", "cost without it, $", "CO2, t", "gap"], rows)

@@ -45,6 +45,12 @@ def alone(call: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(call, *arguments).result()
 
 
+def cpu(call: Callable[[], Value]) -> tuple[Value, float]:
+    """The result, and the CPU seconds of all threads."""
+    started = time.process_time()
+    return call(), time.process_time() - started
+
+
 def measured(call: Callable[[], Any]) -> tuple[Any, float, float, float]:
     """The result, its CPU seconds, the peak resident MB during it, and the rise above the start. Linux only."""
 
@@ -52,9 +58,9 @@ def measured(call: Callable[[], Any]) -> tuple[Any, float, float, float]:
         return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
     Path("/proc/self/clear_refs").write_text("5")
-    before, started = status("VmRSS"), time.process_time()
-    result = call()
-    return result, time.process_time() - started, status("VmHWM"), max(status("VmHWM") - before, 0)
+    before = status("VmRSS")
+    result, spent = cpu(call)
+    return result, spent, status("VmHWM"), max(status("VmHWM") - before, 0)
 
 
 def log(value: Value) -> Value:
@@ -81,7 +87,7 @@ def duration(value: float) -> str:
 
 
 def machine() -> str:
-    cpu = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("pandapower", "numba", "casadi"))
-    model = cpu[0] if cpu else platform.machine()
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("pandapower", "numba", "casadi", "highspy"))
+    model = models[0] if models else platform.machine()
     return f"Measured on {os.cpu_count()} cores ({model}), Python {platform.python_version()}, {libraries}."

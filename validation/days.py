@@ -7,7 +7,6 @@ import copy
 import multiprocessing
 import tempfile
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,17 +18,11 @@ import pandas as pd
 
 import gridceed as gc
 from gridceed.model.errors import quiet_logger
-from validation.common import alone, duration, measured, quiet, table
+from validation.common import alone, cpu, duration, measured, table
 
 WEEK = 168
 SIMBENCH, SIMBENCH_DAY = "1-MV-rural--2-sw", 172  # 21 June
 DED10_PUBLISHED = 1_016_276
-
-
-def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
-    """The result, and the CPU seconds of all threads, which other work on the machine hardly changes."""
-    started = time.process_time()
-    return call(), time.process_time() - started
 
 
 def windy_case118() -> tuple[Any, pd.DataFrame, pd.DataFrame]:
@@ -112,20 +105,16 @@ def runopp_steps(net: Any, day: dict[tuple[str, str], pd.DataFrame]) -> int:
     return converged
 
 
-def distribution(every: int = 1) -> str:
-    """`runopp` takes every so many steps, and its time is scaled to all."""
-
+def distribution() -> str:
     def ours(net: Any, day: Any) -> gc.Schedule:
         return gc.schedule(net, day, model="opf", step_hours=0.25, window=96)
 
     net, day = simbench_day()
     for warm_up in (ours, runopp_steps):
         warm_up(net, {key: frame[:2] for key, frame in day.items()})
-    sample = {key: frame[::every] for key, frame in day.items()}
-    (found, own), (converged, peer) = cpu(lambda: ours(net, day)), cpu(lambda: runopp_steps(net, sample))
-    peer *= every
-    headers = [f"`{SIMBENCH}`: batteries", "steps verified", "time", "`runopp`: steps solved", "time for 96", "speed"]
-    row = [len(net.storage), f"{found.steps.ok.sum()} of 96", duration(own), f"{converged} of {96 // every}"]
+    (found, own), (converged, peer) = cpu(lambda: ours(net, day)), cpu(lambda: runopp_steps(net, day))
+    headers = [f"`{SIMBENCH}`: batteries", "steps verified", "time", "`runopp`: steps solved", "time", "speed"]
+    row = [len(net.storage), f"{found.steps.ok.sum()} of 96", duration(own), f"{converged} of 96"]
     return table(headers, [[*row, duration(peer), f"{peer / own:.2f}×"]])
 
 
@@ -161,7 +150,7 @@ def years(lengths: tuple[int, ...] = (36, 365)) -> str:
     rows = []
     for days in lengths:
         cost, seconds, peak = alone(year, days)
-        again = f"{resumed(days):,.4f}" if days == lengths[0] else ""
+        again = f"{resumed(days):,.4f}"
         rows.append(
             [f"{24 * days:,}", duration(seconds), duration(seconds / 24 / days), f"{peak:.0f}", f"{cost:,.4f}", again]
         )
@@ -178,8 +167,3 @@ def reserve() -> str:
             [rule, f"{found.cost:,.0f}", f"{DED10_PUBLISHED:,}", f"{found.lower_bound:,.0f}", duration(seconds)]
         )
     return table(["`ded10`, reserve", "cost, $", "published", "lower bound", "time"], rows)
-
-
-def run() -> str:
-    quiet()
-    return "\n\n".join(part() for part in (week, distribution, years, reserve))
