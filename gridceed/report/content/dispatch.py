@@ -114,6 +114,7 @@ def _buses(result: Any, names: Names) -> list[Section]:
         headings[column] = f"marginal {name}\n{mass}/MWh"
     ranking = ("buses whose price is furthest from the median", (table["price"] - table["price"].median()).abs())
     note = "What one more MW of demand at each bus adds."
+    note += " A cap that binds keeps its pollutant's total, so that one's marginal is 0." * bool(shared.caps(result))
     return [Section("Bus prices", headed(table, headings), note=note, page_only=True, ranking=ranking)]
 
 
