@@ -20,8 +20,9 @@ def built_in(name: str) -> list[str]:
 
 
 def gap_pct(case: pglib.Baseline) -> float:
-    gap = gc.dispatch(gc.load_network(pglib.path(case.name)), bound=True).gap_pct
-    return log((case.name, case.cone_gap_pct, float("inf") if gap is None else gap))[-1]
+    """In percent of the cost, as PGLib's are."""
+    found = gc.dispatch(gc.load_network(pglib.path(case.name)), bound=True)
+    return log((case.name, case.cone_gap_pct, float("inf") if found.gap is None else 100 * found.gap / found.cost))[-1]
 
 
 def beside_cones() -> str:

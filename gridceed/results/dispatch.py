@@ -57,7 +57,7 @@ class Dispatch(Result):
     lower_bound : float
         No dispatch has a lower objective.
     gap, gap_pct : float
-        The objective less that bound, and the same in percent.
+        The objective less that bound, and the same in percent of the bound.
     price : float
         What one more MW of demand adds to the objective, per MWh.
     emission_price : float

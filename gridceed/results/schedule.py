@@ -57,7 +57,7 @@ class Schedule(Result):
     lower_bound : float
         No schedule has a lower objective.
     gap, gap_pct : float
-        The objective less that bound, and the same in percent.
+        The objective less that bound, and the same in percent of the bound.
     status : str
         optimal (proven), local (a local optimum) or feasible.
     ok : bool

@@ -17,6 +17,7 @@ from gridceed.formulation.linear import Linear
 from gridceed.model.compiled import Floats
 
 ROUNDING = 1e-13
+REGULARISATION = 1e-6  # at Clarabel's own 1e-8, it stalls on the cliques of a few hundred buses
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,7 @@ def minimise(costs: Floats, blocks: list[Block], deadline: float) -> Found:
     settings.verbose = False
     settings.chordal_decomposition_enable = False  # the cones are cliques already
     settings.max_threads = 1
+    settings.static_regularization_constant = REGULARISATION
     settings.time_limit = math.inf if deadline == math.inf else max(deadline - time.perf_counter(), 1e-3)
     scale = float(np.abs(costs).max()) or 1.0
     solver = clarabel.DefaultSolver(
