@@ -46,8 +46,9 @@ QUICK = _COMMON | {
 }
 # From a start that overloads branches, a small barrier allows only tiny steps: this halves the iterations.
 OVERLOADED = QUICK | {"mu_init": 0.1, "slack_bound_push": 1.0}
-# For a start that is far from the solution, or a badly scaled network.
-CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7}
+# For a start that is far from the solution, or a badly scaled network. Testing the curvature along each step, and not
+# the whole Hessian's, keeps Ipopt from creeping along a flat valley.
+CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7, "neg_curv_test_tol": 1e-11}
 KEPT_SOLVERS = 8
 PASSED_BY_FAR = 0.2  # of a row's size
 
