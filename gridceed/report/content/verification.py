@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridceed.report.content.shared import own_limits, violated_limits
@@ -49,7 +50,8 @@ def of_verification(found: Any, names: Names, with_limits: bool = True) -> Docum
 def _extremes(found: Any) -> list[tuple[str, Any, str]]:
     if found.buses is None:
         return []
-    vm, loading = found.buses["vm_pu"], found.branches["loading_percent"].max()
+    vm, rated = found.buses["vm_pu"], found.branches[np.isfinite(found.branches["max_loading_percent"])]
+    loading = rated["loading_percent"].max()
     return [
         ("voltages", f"{vm.min():.3f} to {vm.max():.3f}", "pu"),
         ("highest loading", None if pd.isna(loading) else round(loading, 1), "%"),
