@@ -24,7 +24,7 @@ SEMIDEFINITE_NODES = 1500  # a larger network gets cones on its branches
 class Lifted:
     """A copy of the formulation with rows added, of which `kept` hold, and with finite bounds on its `free` columns."""
 
-    def __init__(self, original: Formulation, semidefinite: bool = True) -> None:
+    def __init__(self, original: Formulation) -> None:
         assert isinstance(original.network, AcRows)
         self.f = original.copy()
         self.ac = original.network
@@ -33,7 +33,7 @@ class Lifted:
         self.cones: list[Cones] = []
         self._free_switching_nodes()
         self.vm_lower, self.vm_upper = f.bounds(ac.vm)
-        self.is_semidefinite = semidefinite and self.circuit.size <= SEMIDEFINITE_NODES
+        self.is_semidefinite = self.circuit.size <= SEMIDEFINITE_NODES
         self._add_products()
         if ac.has_limits:
             self._add_ratings()

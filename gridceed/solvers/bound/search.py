@@ -57,7 +57,6 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
         if hint.was_interrupted:
             raise KeyboardInterrupt
         if f.steps == 1 and is_whole:
-            gap.try_cones(original)
             gap.branch_under_cuts(hint)
             gap.try_further_starts(hint)
     except KeyboardInterrupt:
@@ -85,15 +84,6 @@ class _Gap:
 
     def is_open(self, share: float) -> bool:
         return self.plan.value - self.bound > share * abs(self.plan.value) and time.perf_counter() < self.deadline
-
-    def try_cones(self, original: Formulation) -> None:
-        """They are the looser relaxation, but Clarabel solves them accurately where it may stall on the other."""
-        if self.conic.lifted.is_semidefinite and self.shapes.is_convex and self.is_open(CLOSE):
-            conic = Conic(Lifted(original, semidefinite=False), self.plan.values)
-            hint = conic.solve(self.deadline)
-            self.bound = max(self.bound, conic.bound(hint))
-            if hint.was_interrupted:
-                raise KeyboardInterrupt
 
     def branch_under_cuts(self, hint: Hint) -> None:
         """Valve points, zones and fuels: the global solver, with the network replaced by linear cuts that it obeys."""
