@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridceed.model.compiled import Floats, Ints, formula, kernel, unsigned
-from gridceed.model.elementary import dot
+from gridceed.model.elementary import accurate_dot, dot
 from gridceed.model.losses import BCoefficients
 from gridceed.model.pieces import Pieces, nearest_piece
 
@@ -140,7 +140,7 @@ def _within(p: float, floor: float, ceiling: float) -> float:
 @formula
 def _shortfall(balance: Balance, j: int, p: Floats, slope: Floats) -> float:
     """Equation j at p; its gradient goes to `slope`."""
-    short = balance.constant[j] + dot(balance.linear[j], p)
+    short = balance.constant[j] + accurate_dot(balance.linear[j], p)
     for i in range(len(p)):
         slope[i] = balance.linear[j, i]
     for i in range(len(balance.quadratic)):

@@ -16,6 +16,7 @@ PI_HEAD, PI_TAIL = 3.1415926218032837, 3.178650954705639e-08
 LN2_HEAD, LN2_TAIL = 0.6931471675634384, 1.2996506893889889e-08
 SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11))
 EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(2, 14))
+BLOCK = 128  # terms that are added up plainly
 
 
 @summing
@@ -23,6 +24,19 @@ def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
+    return total
+
+
+@formula
+def accurate_dot(a: Floats, b: Floats) -> float:
+    """The rounding of `dot` grows with the length, so blocks of it are added by Kahan's rule."""
+    if len(a) <= BLOCK:
+        return dot(a, b)
+    total = excess = 0.0
+    for first in range(0, len(a), BLOCK):
+        block = dot(a[first : first + BLOCK], b[first : first + BLOCK]) - excess
+        rounded = total + block
+        total, excess = rounded, (rounded - total) - block
     return total
 
 

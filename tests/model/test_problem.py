@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +43,13 @@ def test_repair_of_a_large_system_meets_the_balance_but_does_not_chase_the_last_
     p = np.full(len(table), 170.0)
     assert np.array_equal(problem_of(table, None, np.nextafter(p.sum(), np.inf)).repair(p), p)
     assert abs(problem_of(table, None, p.sum() + 1e-7).repair(p).sum() - p.sum() - 1e-7) < 1e-8
+
+
+@pytest.mark.parametrize("units", [128, 129, 1_000, 20_001])
+def test_repair_balances_however_many_outputs_are_added_up(units):
+    table = pd.DataFrame({"p_min_mw": np.full(units, 10.0), "p_max_mw": 300.0, "cost_c1": 10.0})
+    demand = 170.1 * units
+    assert abs(math.fsum(problem_of(table, None, demand).repair(np.full(units, 170.0))) - demand) < 1e-8
 
 
 @settings(max_examples=50)
