@@ -29,6 +29,23 @@ def _bundled_cases_are_parsed_once():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _empty_tables_are_built_once():
+    """pandapower takes a fifth of a second over those of each net that it creates or reads."""
+    from pandapower import pandapowerNet
+
+    build = getattr(pandapowerNet, "create_dataframes", None)  # older releases have none
+    table = copying(lambda columns: build({"table": dict(columns)})["table"])
+
+    def copied(data):
+        data.update({name: table(tuple(entry.items())) for name, entry in data.items() if isinstance(entry, dict)})
+        return data
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pandapowerNet, "create_dataframes", staticmethod(copied), raising=False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def network():
     """A fresh copy of a named network."""
