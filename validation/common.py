@@ -83,7 +83,9 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def duration(value: float) -> str:
-    return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
+    """In three digits."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:g} s" if rounded >= 1 else f"{1000 * rounded:g} ms"
 
 
 def machine() -> str:

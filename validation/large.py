@@ -42,6 +42,7 @@ def fresh_solve(source: Path, name: str) -> list[float]:
 
 def set_up_share(name: str) -> float:
     """Of the time, all that is spent outside CasADi's calls: reading the net, building, and the result."""
+    gc.dispatch(gc.load_network("case9"))  # loads the libraries, as before the timed solves
     net, inside, call = gc.load_network(pglib.path(name)), [], casadi.Function.call
 
     def timed(*arguments: Any) -> Any:
