@@ -42,7 +42,6 @@ def fresh_solve(source: Path, name: str) -> list[float]:
 
 def set_up_share(name: str) -> float:
     """Of the time, all that is spent outside CasADi's calls: reading the net, building, and the result."""
-    gc.dispatch(gc.load_network("case9"))  # loads the libraries, as before the timed solves
     net, inside, call = gc.load_network(pglib.path(name)), [], casadi.Function.call
 
     def timed(*arguments: Any) -> Any:
@@ -56,6 +55,7 @@ def set_up_share(name: str) -> float:
 
 
 def beside_release() -> str:
+    gc.dispatch(gc.load_network("case9"))  # so that no share of set-up includes loading the libraries
     rows = []
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.run(["git", "archive", RELEASE, "gridceed"], cwd=ROOT, capture_output=True, check=True)
