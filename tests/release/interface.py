@@ -1,7 +1,8 @@
-"""The public interface as plain data, in the form of files/interface.json."""
+"""The public interface as plain data, in the form of each release's interface.json."""
 
 import inspect
 import json
+from pathlib import Path
 
 import pandas as pd
 import typer.main
@@ -9,6 +10,8 @@ from typer.testing import CliRunner
 
 import gridceed as gc
 from gridceed.cli.commands import app
+
+FOLDERS = sorted(Path(__file__).parent.glob("format_*"))  # 1 is the release 9d69342, and 2 is 4708f18
 
 # The manual's members of classes whose other members are gridceed's own business.
 MEMBERS = {
@@ -18,7 +21,7 @@ MEMBERS = {
     "solvers.Budget": ["population", "iterations", "max_evaluations", "time_limit", "evaluations"],
 }
 RESULTS = ("Dispatch", "Verification", "Audit", "Front", "Comparison", "Schedule", "BValidation")
-BEYOND_TO_DICT = {"Front": ["dispatches"], "Schedule": ["units"]}
+BEYOND_TO_DICT = {"Front": ["dispatches"], "Schedule": ["units", "bus_prices"]}
 MADE_BY_GRIDCEED = (*RESULTS, "solvers.Problem")
 COMMANDS = {
     "dispatch a case": "dispatch {files}/units.csv --demand 150 --b {files}/b.csv",
@@ -29,6 +32,10 @@ COMMANDS = {
     "audit": "audit {files}/units.csv {files}/dispatch.json --demand 150",
     "losses": "losses {files}/smooth.json --method kron --samples 10",
     "list": "list",
+}
+DAY_COMMANDS = {
+    "dispatch with pollutants": "dispatch {files}/plants.json --model dc --reserve-mw 10 --limits {files}/limits.csv",
+    "commit": "schedule {files}/plants.json --model dc --profile {files}/day.csv --limits {files}/limits.csv --commit",
 }
 
 
@@ -96,6 +103,21 @@ def results(files):
         "Schedule of a case": gc.schedule(case, files / "profile.csv"),
         "Schedule of a net": gc.schedule(net, files / "profile.csv", model="ac"),
         "BValidation": gc.validate_b(net, gc.derive_b(net, method="kron"), samples=10),
+    }
+
+
+def day_results(files):
+    """Those with pollutants, fuels, storage, limits and commitment."""
+    net = gc.load_network(files / "plants.json")
+    study = {"model": "dc", "limits": files / "limits.csv", "emission_cap": {"nox": 700}}
+    instant = gc.dispatch(net, reserve_mw=10, **study)
+    day = gc.schedule(net, files / "day.csv", commit=True, **study)
+    return {
+        "Dispatch with pollutants": instant,
+        "Verification with limits": gc.verify(net, instant),
+        "Audit with pollutants": gc.audit(net, instant, reserve_mw=10, **study),
+        "Schedule with commitment": day,
+        "Verification of a schedule": gc.verify(net, day),
     }
 
 

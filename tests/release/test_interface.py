@@ -1,36 +1,53 @@
-"""Programs written for 0.1.0 keep working: its interface may grow, and nothing in it may go or change."""
+"""Programs written for a release keep working: its interface may grow, and nothing in it may go or change."""
 
 import builtins
 import dataclasses
 import json
-from pathlib import Path
+from functools import cache
 
 import pytest
 
 import gridceed as gc
 from tests.release import interface
+from tests.release.interface import FOLDERS
 
-FILES = Path(__file__).with_name("files")
-RELEASED = json.loads((FILES / "interface.json").read_text(encoding="utf-8"))
+RELEASES = {folder.name: json.loads((folder / "interface.json").read_text(encoding="utf-8")) for folder in FOLDERS}
+FILES = FOLDERS[-1]  # it has the inputs of the earlier ones too
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
 
+def each_released(part):
+    """Runs a test with the name of each entry, and what its release recorded for it."""
+    cases = [
+        pytest.param(name, released, id=f"{release}-{name}")
+        for release, recorded in RELEASES.items()
+        for name, released in recorded[part].items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
+
+
 @pytest.fixture(scope="module")
 def results():
-    return interface.results(FILES)
+    return interface.results(FILES) | interface.day_results(FILES)
 
 
-def test_every_name_is_still_public():
-    assert set(RELEASED["names"]) - set(interface.public()) == set()
+@cache
+def json_keys(command):
+    return interface.key_paths(interface.run_json((interface.COMMANDS | interface.DAY_COMMANDS)[command], FILES))
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_arguments_keep_their_place_kind_and_default(name):
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_is_still_public(release):
+    assert set(RELEASES[release]["names"]) - set(interface.public()) == set()
+
+
+@each_released("signatures")
+def test_arguments_keep_their_place_kind_and_default(name, released):
     owner = gc
     for part in name.split("."):
         owner = getattr(owner, part)
-    released, now = RELEASED["signatures"][name], interface.arguments(owner)
+    now = interface.arguments(owner)
     positional = [argument for argument in released if "positional" in argument[1]]
     for before, after in zip(positional, now[: len(positional)], strict=True):
         assert after[: len(before)] == before  # a required argument may gain a default
@@ -46,37 +63,36 @@ def test_arguments_keep_their_place_kind_and_default(name):
     assert required <= {each[0] for each in released}
 
 
-@pytest.mark.parametrize("name", RELEASED["errors"])
-def test_errors_are_caught_by_the_same_clauses(name):
-    bases = [getattr(gc, base, None) or getattr(builtins, base) for base in RELEASED["errors"][name]]
+@each_released("errors")
+def test_errors_are_caught_by_the_same_clauses(name, released):
+    bases = [getattr(gc, base, None) or getattr(builtins, base) for base in released]
     assert [base for base in bases if not issubclass(getattr(gc, name), base)] == []
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_flags_keep_their_spelling_and_default(command):
-    released, now = RELEASED["flags"][command], interface.flags()[command]
+@each_released("flags")
+def test_flags_keep_their_spelling_and_default(name, released):
+    now = interface.flags()[name]
     assert {flag: now.get(flag) for flag in released} == released
     assert [flag for flag in now.keys() - released.keys() if now[flag]["required"]] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["results"])
-def test_results_keep_their_fields_and_columns(results, name):
+@each_released("results")
+def test_results_keep_their_fields_and_columns(results, name, released):
     result = results[name]
-    for field, released in RELEASED["results"][name].items():
+    for field, before in released.items():
         now = interface.layout(getattr(result, field))
-        if released["kind"] != "NoneType":  # a field that did not apply may have come to
-            assert (field, now["kind"], now.get("index")) == (field, released["kind"], released.get("index"))
-            kept = [column for column in now.get("columns", ()) if column in released.get("columns", ())]
-            assert (field, kept) == (field, released.get("columns", []))
-    assert set(RELEASED["results"][name]) <= set(interface.field_names(result))
+        if before["kind"] != "NoneType":  # a field that did not apply may have come to
+            assert (field, now["kind"], now.get("index")) == (field, before["kind"], before.get("index"))
+            kept = [column for column in now.get("columns", ()) if column in before.get("columns", ())]
+            assert (field, kept) == (field, before.get("columns", []))
+    assert set(released) <= set(interface.field_names(result))
     with pytest.raises(dataclasses.FrozenInstanceError):
-        setattr(result, next(iter(RELEASED["results"][name])), None)
+        setattr(result, next(iter(released)), None)
 
 
-@pytest.mark.parametrize("command", RELEASED["json"])
-def test_json_keeps_its_keys(command):
-    now = interface.key_paths(interface.run_json(interface.COMMANDS[command], FILES))
-    assert set(RELEASED["json"][command]) - now == set()
+@each_released("json")
+def test_json_keeps_its_keys(name, released):
+    assert set(released) - json_keys(name) == set()
 
 
 def test_a_users_solver_finds_the_members_that_the_manual_names():

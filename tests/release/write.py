@@ -1,4 +1,4 @@
-"""How files/ was written, by gridceed 0.1.0. They stand for users' files, so they are never written again.
+"""How format_1/ and format_2/ were written, each by its release. They stand for users' files, and are never rewritten.
 
 To pin a later release as well, run `python -m tests.release.write NEW_FOLDER` with that release.
 """
@@ -111,11 +111,11 @@ def describe(folder):
         "flags": interface.flags(),
         "results": {
             name: {field: interface.layout(getattr(result, field)) for field in interface.field_names(result)}
-            for name, result in interface.results(folder).items()
+            for name, result in (interface.results(folder) | interface.day_results(folder)).items()
         },
         "json": {
             name: sorted(interface.key_paths(interface.run_json(command, folder)))
-            for name, command in interface.COMMANDS.items()
+            for name, command in (interface.COMMANDS | interface.DAY_COMMANDS).items()
         },
     }
 
@@ -133,7 +133,9 @@ def as_text(data, depth=0):
 
 
 if __name__ == "__main__":
+    from tests.release.write_days import write_day_files
+
     target = Path(sys.argv[1])
     target.mkdir()
-    (target / "values.json").write_text(as_text(write_files(target)) + "\n")
+    (target / "values.json").write_text(as_text(write_files(target) | write_day_files(target)) + "\n")
     (target / "interface.json").write_text(as_text(describe(target)) + "\n")
