@@ -46,6 +46,14 @@ def _empty_tables_are_built_once():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _a_false_bound_fails_the_test():
+    """Whatever a test does with warnings, and also where workers would collect them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gridceed.judge.bound.warn", pytest.fail)
+        yield
+
+
 @pytest.fixture(scope="session")
 def network():
     """A fresh copy of a named network."""

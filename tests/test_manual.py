@@ -10,6 +10,7 @@ import pytest
 
 import gridceed as gc
 from docs.run_examples import BLOCK, PAGES, ROOT, run
+from gridceed import judge
 from gridceed.formulation import build
 from gridceed.grid.conversion import UNSUPPORTED
 from gridceed.grid.tables import DECISION_TABLES
@@ -101,16 +102,20 @@ def test_the_table_of_limits_has_each_that_pandapower_can_create():
 
 
 def test_the_part_in_the_architecture_page_works(monkeypatch):
-    (code,) = (code for _, title, code in BLOCK.findall(read("docs/architecture.md")) if "parts/" in title)
     part = {}
-    exec(code, part)
+    for _, title, code in BLOCK.findall(read("docs/architecture.md")):
+        if "largest_share" in title:
+            exec(code, part)
     case = gc.load_case("ieee30_6unit")
     unlimited = gc.dispatch(case).p_mw
     assert unlimited.max() > unlimited.sum() / 3 + 1
+    monkeypatch.setattr(judge, "CHECKS", (*judge.CHECKS, part["largest_share"]))
+    with pytest.raises(gc.ConvergenceError, match="(?s)own checks.*largest_share"):
+        gc.dispatch(case)
     monkeypatch.setattr(build, "PARTS", (*build.PARTS[:-1], part["add_largest_share"], build.PARTS[-1]))
     result = gc.dispatch(case)
     assert result.status == "optimal"
     assert result.p_mw.max() == pytest.approx(result.p_mw.sum() / 3)
-    assert gc.audit(case, unlimited).violations["kind"].tolist() == ["largest share"]
+    assert gc.audit(case, unlimited).violations["kind"].tolist() == ["largest_share"]
     with pytest.raises(gc.InfeasibleError, match="more than a third"):
         gc.dispatch(gc.load_case(case.units.iloc[:2]), demand_mw=60)

@@ -7,8 +7,8 @@ import gridceed as gc
 from gridceed.studies.systems import own_profile, save_network
 
 PACKAGE = Path(gc.__file__).parent
-LEVEL = {"model": 0, "options": 0, "results": 1, "files": 1, "powerflow": 1, "formulation": 2, "grid": 2, "solvers": 3}
-LEVEL |= {"studies": 4, "controller": 5, "report": 5, "cli": 6}
+LEVEL = {"model": 0, "options": 0, "results": 1, "files": 1, "powerflow": 1, "formulation": 2, "judge": 2, "solvers": 3}
+LEVEL |= {"grid": 3, "studies": 4, "controller": 5, "report": 5, "cli": 6}
 
 
 def imports(path):

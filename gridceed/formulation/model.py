@@ -2,22 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model.compiled import Floats
 from gridceed.model.errors import InputError, warn
-from gridceed.model.losses import BCoefficients
+from gridceed.model.losses import BCoefficients, LossFormula
 from gridceed.model.network import Network
 from gridceed.model.system import System
 
 MODELS = ("lossless", "b", "dc", "ac", "opf")
-
-
-class LossFormula(NamedTuple):
-    b: BCoefficients  # over all the outputs
-    b00_by_island: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

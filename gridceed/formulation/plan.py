@@ -44,6 +44,12 @@ class Plan:
     def value(self) -> float:
         return float(self[self.formulation.minimised].sum())
 
+    @property
+    def objective_scale(self) -> Floats:
+        """By step: the objective's terms added without their signs, to which its rounding is relative."""
+        minimised, size = self.formulation.minimised, np.fmax(np.abs(self.values), self.formulation.columns.size)
+        return (np.abs(minimised.weights) * size[minimised.columns]).sum(axis=-1)
+
     def operating_point(self, step: int) -> OperatingPoint:
         return self.points[step] if self.points else self.formulation.network.operating_point(step, self.values)
 

@@ -11,11 +11,12 @@ import pandapower as pp
 import pandas as pd
 
 from gridceed.grid import findings
-from gridceed.grid.tables import LIMIT_COLUMNS, Net, flags, numbers
-from gridceed.grid.violations import net_violations, own_violations
+from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, flags, numbers
+from gridceed.grid.violations import net_violations
+from gridceed.judge.limits import measure
+from gridceed.judge.trial import LimitValue
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import InputError, ignored_warnings, quiet_logger
-from gridceed.model.extension import Step
 from gridceed.model.setpoints import Intent, Tolerances
 from gridceed.results.verification import Verification
 
@@ -25,7 +26,7 @@ OWN_START = "pp.runpp(net)"
 
 
 def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool = True) -> Verification:
-    """Run the flow in place, on a net that holds the intent's setpoints."""
+    """Run the flow in place, on a net that holds the intent's setpoints. The net's own limits are judged."""
     allowed_mw = max(tolerances.slack_pct / 100 * abs(intent.demand_mw), 1e-6)
     start = _find_operating_point(net, intent, allowed_mw)
     if start is None:
@@ -33,13 +34,8 @@ def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool
     units, error = intent.units, _slack_error(net, intent)
     p, q = (found[: len(units)] for found in findings.injections(net, intent.setpoints))
     branches = findings.branch_table(net, intent.flow_limit)
-    step = _extension(net, intent, p, q)
-    limits = findings.limit_table(net, intent, p, step)
-    reserve_mw = None if intent.reserve is None else float(np.maximum(intent.reserve[0](p), 0).sum())
-    rows = [
-        *net_violations(net, intent.setpoints, len(units), branches, tolerances),
-        *own_violations(intent, limits, reserve_mw, tolerances),
-    ]
+    limits, further_cost = _own_limits(net, intent, p, q)
+    rows = net_violations(net, intent.setpoints, len(units), branches, tolerances)
     violations = pd.DataFrame(list(dict.fromkeys(rows)), columns=LIMIT_COLUMNS)
     findings.warn_of_placeholders(net)
     findings.warn_of_unlimited_voltages(net, tolerances.vm_pu)
@@ -52,13 +48,12 @@ def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool
         converged=True,
         slack_error_mw=error,
         loss_mw=findings.branch_loss_mw(net),
-        cost=float(cost + sum(map(float, step.costs if step else ()))),
+        cost=float(cost + further_cost),
         emission=float(emissions[chosen]) if known else None,
         emission_unit=units.pollutants[str(chosen)].mass if known else None,
         emissions=emissions if len(emissions) else None,
         violations=violations,
-        limits=limits if len(limits) else None,
-        reserve_mw=reserve_mw,
+        limits=pd.DataFrame(limits) if limits else None,
         start=start[0],
         runpp_options=start[1],
         outputs=p,
@@ -125,12 +120,14 @@ def _slack_error(net: Net, intent: Intent) -> float:
     return float(np.nanmax(np.abs(findings.injections(net, intent.setpoints)[0] - intent.setpoints.p_mw)))
 
 
-def _extension(net: Net, intent: Intent, p: Floats, q: Floats) -> Step | None:
-    """The user's `extend`, run on the flow's numbers."""
-    if intent.goal.extend is None:
-        return None
+def _own_limits(net: Net, intent: Intent, p: Floats, q: Floats) -> tuple[list[LimitValue], float]:
+    """The study's limits at this flow, and the cost that `extend` adds."""
+    if not (intent.goal.limits or intent.goal.extend):
+        return [], 0.0
+
+    def branch_mw(et: str, index: int) -> float:
+        return float(np.nan_to_num(net[f"res_{et}"].at[index, f"p_{BRANCH_ENDS[et][0]}_mw"]))
+
     vm = net.res_bus["vm_pu"][flags(net.bus, "in_service", True)].dropna()
-    values = {"p_mw": intent.sign * p, "q_mvar": intent.sign * q, "vm_pu": vm.to_numpy()}
-    return Step.filled_by(
-        intent.goal.extend, intent.units.names, vm.index.tolist(), lambda quantity, k: values[quantity][k]
-    )
+    quantities = {"p_mw": intent.sign * p, "q_mvar": intent.sign * q, "vm_pu": vm.to_numpy()}
+    return measure(intent.goal, intent.units.names, quantities, vm.index.tolist(), branch_mw)

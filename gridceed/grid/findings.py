@@ -20,9 +20,8 @@ from gridceed.grid.tables import (
 from gridceed.model.circuit import USUAL_VOLTAGES
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import listed, warn
-from gridceed.model.extension import Step
 from gridceed.model.machines import CONSUMERS
-from gridceed.model.setpoints import Intent, Setpoints
+from gridceed.model.setpoints import Setpoints
 
 
 def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
@@ -52,23 +51,6 @@ def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
 def nodes_of(net: Net, buses: Any) -> Any:
     """After a power flow: the same number for buses that switches join."""
     return net["_pd2ppc_lookups"]["bus"][np.asarray(buses, dtype=np.int64)]
-
-
-def limit_table(net: Net, intent: Intent, p: Floats, extension: Step | None) -> pd.DataFrame:
-    """The user's limits at this step. One on a total has its hourly share here."""
-    rows: list[tuple[Any, ...]] = []
-    for limit in intent.goal.limits:
-        value = limit.unit_weights(intent.units.names) @ (intent.sign * p)
-        for (et, index), weight in limit.branches.items():
-            value += weight * np.nan_to_num(net[f"res_{et}"].at[index, f"p_{BRANCH_ENDS[et][0]}_mw"])
-        rows.append((limit.name, value, limit.min, limit.max))
-    rows += [
-        (name, float(value), lower, upper)
-        for name, value, lower, upper in (extension.requirements if extension else ())
-    ]
-    return pd.DataFrame(rows, columns=["name", "value", "min", "max"]).astype(
-        {"value": float, "min": float, "max": float}
-    )
 
 
 def branch_loss_mw(net: Net) -> float:

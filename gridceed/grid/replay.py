@@ -10,51 +10,43 @@ from gridceed.grid.tables import Net, working_copy
 from gridceed.grid.writeback import Changes, scaled_loads, table_values, write_changes
 from gridceed.model.errors import InputError, listed
 from gridceed.model.network import Network
-from gridceed.model.replay import Replay
+from gridceed.model.operation import Operation
 from gridceed.model.setpoints import Intent, Tolerances
 
 
-def check_step(shared: tuple[Net, Replay, Tolerances], item: tuple[str, int]) -> dict[str, Any]:
+def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int]) -> dict[str, Any]:
     """What runpp finds, as plain data."""
-    (net, replay, tolerances), step = shared, item[1]
-    copy, intent = working_copy(net), replay.intent(step)
-    write_changes(copy, _changes(net, replay, step, intent))
+    (net, operation, tolerances), step = shared, item[1]
+    copy, intent = working_copy(net), operation.intent(step)
+    write_changes(copy, _changes(net, operation, step, intent))
     found = check_net(copy, intent, tolerances, with_buses=False)
-    outputs = np.full(len(intent.units), np.nan) if found.outputs is None else found.outputs
-    summary = {
-        name: getattr(found, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost", "reserve_mw")
-    }
-    limits = (
-        [np.nan] * len(intent.goal.limits)
-        if found.limits is None
-        else found.limits["value"].tolist()[: len(intent.goal.limits)]
-    )
-    return summary | {
-        "outputs": outputs,
-        "limit_values": limits,
+    return {
+        "figures": {name: getattr(found, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost")},
+        "outputs": operation.p[step] if found.outputs is None else found.outputs,
+        "limits": [] if found.limits is None else found.limits.to_numpy().tolist(),
         "violations": found.violations.to_numpy().tolist(),
         "start": found.start,
     }
 
 
-def profiles_of(net: Net, replay: Replay) -> dict[tuple[str, str], pd.DataFrame]:
+def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.DataFrame]:
     """Every column of the net that the schedule sets, as step × element."""
-    rows = [_changes(net, replay, step, replay.intent(step)) for step in range(len(replay.p))]
+    rows = [_changes(net, operation, step, operation.intent(step)) for step in range(len(operation.p))]
     profiles = {
         key: pd.DataFrame([row[key].to_numpy() for row in rows], columns=first.index) for key, first in rows[0].items()
     }
-    network = replay.steps.base
+    network = operation.steps.base
     if isinstance(network, Network) and len(network.storage.unit):
-        charged = 100 * replay.stored_mwh / np.maximum(network.storage.max_mwh, 1e-300)
+        charged = 100 * operation.stored_mwh / np.maximum(network.storage.max_mwh, 1e-300)
         profiles["storage", "soc_percent"] = pd.DataFrame(
             charged, columns=network.machines.element[network.storage.unit]
         )
     return profiles
 
 
-def _changes(net: Net, replay: Replay, step: int, intent: Intent) -> Changes:
+def _changes(net: Net, operation: Operation, step: int, intent: Intent) -> Changes:
     """The same columns and elements at every step: the profile's own, then the loads' scaling, then the setpoints."""
-    steps, network = replay.steps, replay.steps.base
+    steps, network = operation.steps, operation.steps.base
     assert isinstance(network, Network)
     machines = network.machines
     changes: dict[tuple[str, str], Any] = {}
@@ -86,6 +78,6 @@ def _changes(net: Net, replay: Replay, step: int, intent: Intent) -> Changes:
     add(of_machines("min_p_mw", steps.below_minimum, intent.units.p_min[steps.below_minimum]))
     add(scaled_loads(net, intent.setpoints, intent.load_total_mw, always=True))
     add(table_values(net, intent.setpoints))
-    switched = np.flatnonzero(replay.is_switched)
-    add(of_machines("in_service", switched, replay.running[step, switched]))
+    switched = np.flatnonzero(operation.is_switched)
+    add(of_machines("in_service", switched, operation.running[step, switched]))
     return changes

@@ -1,4 +1,4 @@
-"""The limits that a power flow passes: the net's own, and the user's."""
+"""The limits that a power flow passes, among the net's own."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,8 +10,9 @@ from gridceed.grid.capability import capability_curves
 from gridceed.grid.decisions import dc_line_terms
 from gridceed.grid.findings import nodes_of
 from gridceed.grid.tables import BRANCH_ENDS, Net, flags, limits, numbers, voltage_limits
+from gridceed.judge.trial import outside
 from gridceed.model.compiled import Floats
-from gridceed.model.setpoints import Intent, Setpoints, Tolerances
+from gridceed.model.setpoints import Setpoints, Tolerances
 
 Violation = tuple[str, str, Any, float, float]  # kind, et, element, value, limit
 
@@ -20,11 +21,8 @@ def passed(
     quantity: str, et: Any, index: Any, value: Floats, lower: Any, upper: Any, tolerance: float
 ) -> Iterator[Violation]:
     """NaN passes nothing."""
-    et, lower, upper = (np.broadcast_to(part, value.shape) for part in (et, lower, upper))
-    for side, limit, excess in (("min", lower, lower - value), ("max", upper, value - upper)):
-        for k in np.flatnonzero(excess > tolerance):
-            element = index[k] if isinstance(index[k], str) else int(index[k])
-            yield f"{side}_{quantity}", str(et[k]), element, float(value[k]), float(limit[k])
+    for found in outside(0, quantity, et, index, value, (lower, upper), tolerance):
+        yield found.kind, found.et, found.element, found.value, found.limit
 
 
 def net_violations(
@@ -87,20 +85,6 @@ def net_violations(
             "loading_percent", "switch", net.switch.index, _switch_loading(net), -np.inf, 100.0, tolerances.loading_pct
         )
     yield from _angles(net, tolerances.angle_degree)
-
-
-def own_violations(
-    intent: Intent, table: pd.DataFrame, reserve_mw: float | None, tolerances: Tolerances
-) -> Iterator[Violation]:
-    """Of the user's limits at one step, and of the reserve."""
-    value, lower, upper = (table[column].to_numpy() for column in ("value", "min", "max"))
-    if intent.is_in_schedule:  # which adds up the totals itself
-        value = np.where(table["name"].isin([limit.name for limit in intent.goal.limits if limit.total]), np.nan, value)
-    yield from passed("limit", "limit", table["name"].to_numpy(), value, lower, upper, tolerances.power_mw)
-    if intent.reserve is not None and reserve_mw is not None:
-        yield from passed(
-            "reserve_mw", "reserve", [0], np.array([reserve_mw]), intent.reserve[1], np.inf, tolerances.power_mw
-        )
 
 
 def _q_limits(net: Net, et: str, p_mw: Floats) -> Floats:

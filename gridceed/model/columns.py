@@ -152,6 +152,7 @@ COLUMNS = {
     column.name: _with_mw_power(column)
     for column in (_NAME, *_LIMITS, *_COST, *_EMISSION, *_RAMPS, *_OPERATION, *_FUEL, *_COMMITMENT, *_PLACEMENT)
 }
+COMMITMENT = tuple(column.name for column in _COMMITMENT)
 PLACEMENT = tuple(column.name for column in _PLACEMENT)
 EMISSION_TERMS = tuple(column.name.removeprefix("em_") for column in _EMISSION)
 _POLLUTANT_COLUMN = re.compile(rf"em_(?:([a-z0-9][a-z0-9_.]*?)_)?({'|'.join(EMISSION_TERMS)})")

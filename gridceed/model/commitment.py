@@ -1,11 +1,11 @@
 """The rules for switching units on and off, and what a given commitment costs under them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints
+from gridceed.model.compiled import Bools, Floats, Ints
 from gridceed.model.curves import Pairs
 
 SAME_HOURS = 1e-9
@@ -21,6 +21,15 @@ class CommitmentRules:
     stop_cost: Floats
     start_mw: Floats  # infinite where there is no limit
     stop_mw: Floats
+    is_stated: Bools  # whether the unit's row fills any of these columns
+
+    def without(self, units: Bools) -> "CommitmentRules":
+        """As if these units' rows filled none."""
+        empty = {"min_up_h": 0.0, "min_down_h": 0.0, "initial_h": np.nan, "stop_cost": 0.0}
+        empty |= {"start_mw": np.inf, "stop_mw": np.inf, "must_run": False, "is_stated": False}
+        columns: dict[str, Any] = {name: np.where(units, value, getattr(self, name)) for name, value in empty.items()}
+        start_cost = {unit: pairs for unit, pairs in self.start_cost.items() if not units[unit]}
+        return replace(self, start_cost=start_cost, **columns)
 
     def cost_of_start(self, unit: int, hours_off: float) -> float:
         pairs = self.start_cost.get(unit, ((0.0, 0.0),))

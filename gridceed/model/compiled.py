@@ -32,6 +32,7 @@ from gridceed.model.interrupts import Interruptible
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
 Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -119,6 +119,10 @@ class Curve:
         """Each owner's value, for x of the shape (…, owners)."""
         return value(self.terms[self.piece_at(np.arange(len(self)), x)] if self.has_knots else self.terms, x)
 
+    def slope(self, x: Floats) -> Floats:
+        """Each owner's, of a curve with no ripple."""
+        return derivatives(self.terms[self.piece_at(np.arange(len(self)), x)], x)[0]
+
     def __add__(self, other: "Curve") -> "Curve":
         """For each owner, at most one of the two may have a ripple, and one an exponential."""
         if not (self.has_knots or other.has_knots):

@@ -1,7 +1,7 @@
 """Kron's loss formula: loss = PᵀBP + B0·P + B00."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,3 +108,8 @@ class BCoefficients:
                 f"B is not symmetric: B[{names[i]}, {names[k]}] = {self.b[i, k]:g} but B[{names[k]}, "
                 f"{names[i]}] = {self.b[k, i]:g}. It is used as given; check it for a misprint."
             )
+
+
+class LossFormula(NamedTuple):
+    b: BCoefficients  # over all the outputs
+    b00_by_island: Floats | None = None

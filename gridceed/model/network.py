@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.model.circuit import Circuit
-from gridceed.model.compiled import Floats, Ints
+from gridceed.model.compiled import Bools, Floats, Ints
 from gridceed.model.errors import InputError
 from gridceed.model.machines import PQ, PV, SLACK, Links, Machines, Storage
 from gridceed.model.system import LOSS_MARGIN, System
@@ -129,6 +129,17 @@ class Network(System):
     def slack_unit(self) -> Ints:
         """Each slack's place among the units, or −1."""
         return np.where(self.slacks < len(self.units), self.slacks, -1)
+
+    @property
+    def is_slack(self) -> Bools:
+        """Whether each unit is a slack, or has a share in a distributed one."""
+        count = len(self.units)
+        return np.isin(np.arange(count), self.slacks) | (self.machines.slack_weight[:count] != 0)
+
+    @property
+    def flexible(self) -> Ints:
+        """The loads, storage and DC lines among the units. A DC line's from end stands for it."""
+        return np.flatnonzero(~self.units.is_generator & ~self.machines.is_to_end[: len(self.units)])
 
     @cached_property
     def slack_is_served(self) -> Any:

@@ -56,13 +56,11 @@ class Intent:
     sign: Floats
     q_cost: Curve | None
     goal: Goal
-    reserve: tuple[Curve, float] | None
     demand_mw: float
     load_total_mw: float | None  # what the loads that are no decisions are scaled to
     flow_limit: str
     is_exact: bool  # whether the plan comes from the AC equations, so that runpp should find just it
     voltages: tuple[Ints, Floats, Floats] | None = None  # buses, pu and degrees: a start for runpp
-    is_in_schedule: bool = False
 
     @classmethod
     def of(
@@ -75,20 +73,19 @@ class Intent:
         *,
         q: Floats | None = None,
         vm: Floats | None = None,
-        node_vm: Floats | None = None,
-        node_va: Floats | None = None,
+        va: Floats | None = None,
     ) -> Self:
-        """`scaled` says that the loads are scaled to the network's demand. q and vm are by machine."""
+        """`scaled` says that the loads are scaled to the network's demand. q is by machine, and vm and va by node."""
         circuit, voltages = network.circuit, None
-        if node_vm is not None and node_va is not None:
-            voltages = (circuit.buses, node_vm[circuit.bus_node], np.degrees(node_va[circuit.bus_node]))
+        if vm is not None and va is not None:
+            voltages = (circuit.buses, vm[circuit.bus_node], np.degrees(va[circuit.bus_node]))
+            vm = vm[network.machines.node]
         return cls(
             setpoints=Setpoints.of(network, p, q, vm) if model == "opf" else Setpoints.of(network, p),
             units=network.units,
             sign=network.sign,
             q_cost=network.machines.q_cost if model == "opf" else None,
             goal=goal,
-            reserve=None if network.reserve_mw is None else (network.reserve, network.reserve_mw),
             demand_mw=network.demand_mw or network.size_mw,
             load_total_mw=network.demand_mw * network.table_share if scaled else None,
             flow_limit=network.flow_limit,

@@ -33,6 +33,13 @@ class Steps:
     of_machines: tuple[Series, ...]  # p_mw of a gen that is no unit, or q_mvar of a unit
     of_tables: dict[tuple[str, str], pd.DataFrame]  # of the loads, sgens and storage that are no decisions
 
+    @classmethod
+    def of_one(cls, system: System, hours: float, scaled: bool) -> "Steps":
+        """The system as it stands. `scaled` says that its demand was given."""
+        demand_mw = np.array([system.demand_mw]) if scaled else None
+        reserve_mw = None if system.reserve_mw is None else np.array([system.reserve_mw])
+        return cls(system, Profile(pd.RangeIndex(1), hours, demand_mw, {}, reserve_mw), (), (), {})
+
     def __len__(self) -> int:
         return len(self.profile.index)
 
@@ -42,7 +49,8 @@ class Steps:
     def system(self, step: int) -> System:
         profile, system = self.profile, self.base
         reserve = None if profile.reserve_mw is None else float(profile.reserve_mw[step])
-        system = replace(system, units=self.units(step), reserve_mw=reserve)
+        if self.of_units or reserve != system.reserve_mw:
+            system = replace(system, units=self.units(step), reserve_mw=reserve)
         if isinstance(system, Network) and (self.of_tables or self.of_machines):
             system = self._loaded(system, step)
         return system if profile.demand_mw is None else system.at_demand(float(profile.demand_mw[step]))
@@ -164,8 +172,7 @@ def _check_limits(steps: Steps) -> None:
     squeezed = (lower > upper) & ~stated_off & base.units.moves
     names = np.array(base.units.names)
     if isinstance(base, Network):
-        needed = np.isin(np.arange(len(names)), base.slack_unit) | (base.machines.slack_weight[: len(names)] != 0)
-        for step, unit in np.argwhere((squeezed | stated_off) & needed)[:1].tolist():
+        for step, unit in np.argwhere((squeezed | stated_off) & base.is_slack)[:1].tolist():
             raise InputError(
                 f"Step {steps.label(step)}: the profile takes out unit {names[unit]}, but a slack always runs."
             )

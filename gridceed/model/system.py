@@ -57,11 +57,6 @@ class System:
         """What each unit can add at once. For one with no limit, that is more than is ever needed."""
         return self.units.reserve(most=max(10 * self.size_mw, self.reserve_mw or 0.0), reach=self.reach_mw)
 
-    def reserve_given(self, p: Floats) -> Floats:
-        """By unit. One with no limit counts for no more than is required."""
-        given = np.maximum(self.reserve(p), 0)
-        return np.where(given >= 10 * self.size_mw, np.minimum(given, self.reserve_mw or 0), given)
-
     @property
     def size_mw(self) -> float:
         """The power that the system moves."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.model.cells import Cells
-from gridceed.model.columns import KG_PER, emission_column, pollutants_in
+from gridceed.model.columns import COMMITMENT, KG_PER, emission_column, pollutants_in
 from gridceed.model.commitment import CommitmentRules
 from gridceed.model.compiled import Floats, Ints
 from gridceed.model.curves import POLYNOMIAL, Curve, Pairs
@@ -251,4 +251,5 @@ def _rules(cells: Cells, rows: _FuelRows) -> CommitmentRules:
         stop_cost=rows.shared("stop_cost", 0.0),
         start_mw=rows.shared("start_mw", np.inf),
         stop_mw=rows.shared("stop_mw", np.inf),
+        is_stated=np.bincount(rows.unit, cells.has(*COMMITMENT)) > 0,
     )

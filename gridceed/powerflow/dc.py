@@ -1,6 +1,6 @@
 """The linear power flow: angles and flows that follow from the injections, with every slack's angle held."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +8,8 @@ from scipy.sparse.linalg import splu
 
 from gridceed.model.circuit import Circuit
 from gridceed.model.compiled import Floats, Ints
+from gridceed.model.errors import InputError, listed
+from gridceed.model.network import Network
 
 
 class LinearFlow:
@@ -57,3 +59,18 @@ class LinearFlow:
         if self.factors is not None:
             solved[..., self.free] = self.factors.solve(np.ascontiguousarray(right[..., self.free].T)).T
         return solved
+
+
+def dc_flow(network: Network) -> LinearFlow:
+    """As `rundcpp` has it."""
+    return _dc_flow(network.circuit, tuple(network.slack_node), tuple(network.slack_angle))
+
+
+@lru_cache(maxsize=4)
+def _dc_flow(circuit: Circuit, slacks: tuple[int, ...], angles: tuple[float, ...]) -> LinearFlow:
+    shorted = [
+        f"{et} {index}" for (et, index), k in circuit.branch_of.items() if k >= 0 and np.isinf(circuit.susceptance[k])
+    ]
+    if np.isinf(circuit.susceptance).any():
+        raise InputError(f"The DC model cannot take {listed(shorted) or 'a branch'}, which has no reactance.")
+    return LinearFlow(circuit, circuit.susceptance, np.array(slacks), np.array(angles))

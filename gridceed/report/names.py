@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridceed.model.limits import BRANCH_TABLES
 
-NOT_IN_A_NET = ("limit", "unit", "reserve", "schedule")
+NOT_IN_A_NET = ("limit", "unit", "reserve", "schedule", "pollutant", "system")
 ELEMENT_HEADINGS = {"name": "name", "place": "in the net"}
 
 
@@ -14,7 +14,7 @@ class Names:
     """Gathered from whatever a result and its verification carry."""
 
     def __init__(self, result: Any, verification: Any = None) -> None:
-        network = result._replay.steps.base if getattr(result, "_replay", None) else None
+        network = result._operation.steps.base if hasattr(result, "_operation") else None
         self._columns: dict[str, pd.Series] = dict(getattr(result, "_names", None) or getattr(network, "names", {}))
         self._units: dict[tuple[str, Any], str] = {}
         self._ends: dict[tuple[str, Any], tuple[int, int]] = {}
@@ -33,7 +33,7 @@ class Names:
 
     def element(self, et: str, index: Any) -> str:
         if et in NOT_IN_A_NET:
-            return _with_kind(et, index) if et == "unit" else str(index) if et == "limit" else et
+            return _with_kind(et, index) if et == "unit" else str(index) if et in ("limit", "pollutant") else et
         if (et, index) in self._units:
             return _with_kind("unit", self._units[et, index])
         given = self._given(et, index)

@@ -181,7 +181,7 @@ def emission(ax: Any, time: Timeline, column: str, mass: str) -> None:
 
 def stored_energy(ax: Any, time: Timeline, names: Names) -> None:
     """Energy moves evenly through a step, from what was stored before the first."""
-    result, storage = time.result, time.result._replay.steps.base.storage
+    result, storage = time.result, time.result._operation.steps.base.storage
     energy = result.storage["e_mwh"].to_numpy().reshape(len(result.steps), -1)
     capacity, energy = storage.max_mwh.sum(), np.vstack([storage.initial_mwh, energy])
     if time.size > 1:
@@ -224,7 +224,7 @@ def commitment(ax: Any, time: Timeline) -> None:
 def reserve(ax: Any, time: Timeline) -> None:
     result = time.result
     time.line(ax, result.steps["reserve_mw"], BLUE, "held")
-    required = time.gathered(result._replay.steps.profile.reserve_mw)
+    required = time.gathered(result._operation.steps.profile.reserve_mw)
     ax.stairs(required, time.edges, baseline=None, color=GREY, ls="--", label="required")
     ax.set_ylim(bottom=0)
     ax.set_ylabel("MW")

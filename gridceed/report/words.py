@@ -24,6 +24,9 @@ _KINDS = {f"{side}_{key}": f"{side} {words}" for key, words in _QUANTITIES.items
     "reserve_mw": "reserve, MW",
     "start_cost": "start cost, $",
     "balance": "balance, MW",
+    "emission_cap": "emission cap",
+    "fuel": "range of its fuel, MW",
+    "in_service": "outage",
     "zone": "prohibited zone, MW",
     "limit": "your limit",
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridceed.model.operation import Operation
 from gridceed.model.setpoints import Intent
 from gridceed.results.base import Result, hidden
 
@@ -144,5 +145,6 @@ class Dispatch(Result):
     history: pd.Series | None
     seconds: float
     settings: dict[str, Any] = field(default_factory=dict)
+    _operation: Operation = hidden()
     _intent: Intent | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

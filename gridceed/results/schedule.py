@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridceed.model.operation import Operation
 from gridceed.results.base import Result, hidden
 
 
@@ -112,7 +113,7 @@ class Schedule(Result):
     seconds: float
     settings: dict[str, Any] = field(default_factory=dict)
     _unit_columns: dict[str, Any] | None = hidden()
-    _replay: Any = hidden()
+    _operation: Operation = hidden()
 
     @property
     def units(self) -> pd.DataFrame:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from gridceed.formulation.plan import BINDS, Plan
 from gridceed.formulation.sets import Label, Rows
-from gridceed.model import curves
 from gridceed.model.compiled import Floats, Ints
 from gridceed.model.machines import CONSUMERS
 from gridceed.model.pieces import locate
@@ -67,7 +66,7 @@ def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:
 
     gradients = np.zeros((len(known), f.column_count))
     for gradient, curve in zip(gradients, known.values(), strict=True):
-        gradient[f.p.index[0]] = curves.derivatives(curve.terms[curve.piece_at(np.arange(len(p)), p)], p)[0]
+        gradient[f.p.index[0]] = curve.slope(p)
     shapes = Shapes(f)
     program = Nonlinear(f, *shapes.held(f, locate(shapes.pieces, p), np.diff(shapes.pieces.start) > 1))
     responses = program.responses(plan, gradients)

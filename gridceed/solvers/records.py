@@ -13,13 +13,12 @@ from gridceed.model.compiled import Floats
 from gridceed.model.network import Network
 
 Record = dict[str, Any]
-START_FROM_PLAN_NODES = 200  # in a larger network, runpp may need the planned voltages to start from
 
 
 def step_records(plan: Plan, count: int) -> list[Record]:
     """Of the first steps. Amounts are per hour, with those of starts and stops spread over their step."""
     f, horizon = plan.formulation, plan.formulation.horizon
-    objective = plan[f.objective]
+    objective, scale = plan[f.objective], plan.objective_scale
     further_cost = plan[f.further_cost]
     totals = [plan[total.hourly] for total in f.totals]
     reserve_price, limits = np.full(f.steps, np.nan), limit_rows(plan)
@@ -38,6 +37,8 @@ def step_records(plan: Plan, count: int) -> list[Record]:
             "start_cost": switching.get(COST, 0.0),
             "emissions": [float(each.sum()) + switching.get(name, 0.0) for name, each in units.emissions(p).items()],
             "objective_value": float(objective[step]),
+            "objective_scale": float(scale[step]),
+            "widening": system.widening,
             "penalty_factor": h if isinstance(h, float) else None,
             "fixed_injection_mw": point.fixed_injection_mw,
             "loss_mw": point.loss_mw,
@@ -55,9 +56,7 @@ def step_records(plan: Plan, count: int) -> list[Record]:
             if prices is not None:
                 record["bus_prices"] = prices[system.circuit.bus_node]
             if point.vm is not None:
-                record |= {"q": point.q, "vm": point.vm[system.machines.node]}
-                if system.circuit.size > START_FROM_PLAN_NODES:
-                    record |= {"node_vm": point.vm, "node_va": point.va}
+                record |= {"q": point.q, "vm": point.vm, "va": point.va}
         records.append(record)
     return records
 

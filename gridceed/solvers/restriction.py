@@ -46,7 +46,7 @@ class Restriction:
             plan = replace(plan, prices=(_demand_price(problem, found.p_mw, found.multipliers),))
         if found.lower_bound is None or not f.network.is_exact:
             return plan
-        return replace(plan, lower_bound=plan.value - max(problem.value(found.p_mw) - found.lower_bound, 0))
+        return replace(plan, lower_bound=plan.value - (problem.value(found.p_mw) - found.lower_bound))
 
 
 def on_outputs_alone(f: Formulation) -> Any:

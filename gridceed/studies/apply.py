@@ -11,6 +11,7 @@ from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
 from gridceed.studies.systems import Net, require_net
 
+NO_DISPATCH = "Expected a Dispatch, not a {}. A front's compromise is its .best."
 ON_NO_NETWORK = "This result is of a case, whose units sit on no network. Dispatch the net itself."
 
 
@@ -32,9 +33,9 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
     from gridceed.grid.writeback import write_setpoints
 
     if isinstance(result, Schedule):
-        if not result._replay.is_on_network:
+        if not result._operation.is_on_network:
             raise InputError(ON_NO_NETWORK)
-        add_profiles(net, profiles_of(net, result._replay.as_shown(result)))
+        add_profiles(net, profiles_of(net, result._operation.as_shown(result)))
     else:
         intent = intent_as_shown(result)
         write_setpoints(net, intent.setpoints, intent.load_total_mw)
@@ -43,7 +44,7 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
 def intent_as_shown(result: object) -> Intent:
     """With the setpoints that the result's public fields have, which a user may have replaced."""
     if not isinstance(result, Dispatch):
-        raise InputError(f"Expected a Dispatch, not a {type(result).__name__}. A front's compromise is its .best.")
+        raise InputError(NO_DISPATCH.format(type(result).__name__))
     if result._intent is None:
         raise InputError(ON_NO_NETWORK)
     planned, count = result._intent.setpoints, len(result.units)

@@ -25,8 +25,9 @@ from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve, solve_unexplained
 from gridceed.solvers.search import Search
 from gridceed.studies.apply import apply, intent_as_shown
-from gridceed.studies.describe import as_dispatch, emission_fields, percent_above, standing, unit_columns
+from gridceed.studies.describe import as_dispatch, emission_fields, percent_above, standing_of, unit_columns
 from gridceed.studies.examine import Examination, examine
+from gridceed.studies.judging import judged
 from gridceed.studies.prepare import Arguments, Limits, instant_of, search_of, settings
 from gridceed.studies.systems import BSource, Net, as_system, is_net
 
@@ -101,11 +102,11 @@ def audit(
         horizon.model.name == "opf" and not (found.verification and found.verification.ok)
     )
     with np.errstate(over="ignore"):
-        table = unit_columns(prepared, p, goal)
+        table = unit_columns(found.operation)
         emitted = [each.sum() for each in prepared.units.emissions(p).values()]
         value = horizon.weights[0].value(prepared.units, p) + horizon.weights[0].cost * found.further_cost
         cost = float(prepared.units.cost(p).sum()) + found.further_cost
-    proof = standing(best.value, best.lower_bound, best.multipliers is not None, best.doubted) if best else {}
+    proof = standing_of(best) if best else {}
     return Audit(
         feasible=found.is_feasible,
         verdict=INFEASIBLE if not found.is_feasible else ROUNDED if rounded else FEASIBLE,
@@ -196,7 +197,9 @@ def _with_fitting_voltages(
 
 def _optimum(horizon: Horizon, search: Search) -> Plan | None:
     try:
-        return solve(horizon, search)
+        best = solve(horizon, search)
+        judged(best)
     except (InfeasibleError, ConvergenceError) as error:
         warn(f"There is no optimum to compare with. {error}")
         return None
+    return best

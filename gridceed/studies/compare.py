@@ -20,7 +20,8 @@ from gridceed.solvers.auto import solve
 from gridceed.solvers.interface import DEFAULT_EVALUATIONS
 from gridceed.solvers.registry import METAHEURISTICS, name_of, resolve
 from gridceed.solvers.search import Search
-from gridceed.studies.describe import percent_above, standing
+from gridceed.studies.describe import percent_above, standing_of
+from gridceed.studies.judging import judged
 from gridceed.studies.prepare import Limits, instant_of, search_of, settings
 from gridceed.studies.ranks import friedman, quade
 from gridceed.studies.systems import BSource, as_system, is_net
@@ -145,7 +146,8 @@ def _labelled(given: Any, what: str, label_of: Callable[[Any], str]) -> dict[str
 
 def _optimum(label: str, horizon: Horizon, bound: bool) -> dict[str, Any]:
     best = solve(horizon, Search(bound=bound))
-    found = standing(best.value, best.lower_bound, best.multipliers is not None, best.doubted)
+    judged(best)
+    found = standing_of(best)
     about = {"system": label, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
     return about | {"optimum": best.value, "status": found["status"], "lower_bound": found["lower_bound"]}
 
@@ -163,6 +165,7 @@ def _run(shared: tuple[dict[str, Horizon], dict[str, Search]], item: tuple[str, 
     curve = np.full(len(marks), np.nan)
     with suppress(ConvergenceError):
         plan = solve(horizon, search)
+        judged(plan)
         units, p = horizon.steps[0].units, plan.p[0]
         emission = units.emissions(p).get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
         found["value"] = plan.value

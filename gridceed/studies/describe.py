@@ -10,20 +10,24 @@ from gridceed.formulation.parts.caps import EMISSION_CAP
 from gridceed.formulation.parts.reserve import RESERVE
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Total
+from gridceed.judge.bound import believed_bound
+from gridceed.judge.reserve import reserve_held
+from gridceed.judge.trial import Trial
 from gridceed.model.columns import PLAIN_POLLUTANT
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import warn
 from gridceed.model.goal import Goal
 from gridceed.model.network import Network
 from gridceed.model.operating_point import OperatingPoint
+from gridceed.model.operation import Operation
 from gridceed.model.setpoints import Intent
-from gridceed.model.system import System
 from gridceed.model.units import Units
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.interface import is_proven
 from gridceed.solvers.network_limits import binding_limits, marginal_emissions
 from gridceed.solvers.records import limit_rows, total_prices
 from gridceed.solvers.search import Search
+from gridceed.studies.judging import judged
 from gridceed.studies.prepare import settings
 
 LIMIT_COLUMNS = ["name", "value", "min", "max", "shadow_price"]
@@ -34,7 +38,8 @@ def as_dispatch(plan: Plan, search: Search, scaled: bool, started: float, with_b
     f, p, point = plan.formulation, plan.p[0], plan.operating_point(0)
     horizon, system, goal = f.horizon, f.horizon.steps[0], f.horizon.goal
     units, names = system.units, pd.Index(system.units.generators, name="unit")
-    table, factors = unit_columns(system, p, goal), horizon.weights[0].penalty_factors
+    operation = judged(plan, point, scaled)
+    table, factors = unit_columns(operation), horizon.weights[0].penalty_factors
     h = factors.get(units.pollutant_named(goal.pollutant) or "")
     reserve_prices = [float(plan.shadow_prices(rows)[0]) for rows in f.rows_named(RESERVE)]
     limits = [row[1:] for row in limit_rows(plan)]
@@ -48,7 +53,7 @@ def as_dispatch(plan: Plan, search: Search, scaled: bool, started: float, with_b
     }
     if isinstance(system, Network):
         table |= _placement_columns(system, p, point)
-        on_network = _network_fields(plan, system, point, scaled, with_buses)
+        on_network = _network_fields(plan, system, point, operation.intent(0), with_buses)
     has_history = not search.is_exact and plan.history is not None and len(plan.history)
     return Dispatch(
         p_mw=pd.Series(p[: len(names)], names, name="p_mw"),
@@ -65,7 +70,7 @@ def as_dispatch(plan: Plan, search: Search, scaled: bool, started: float, with_b
         fixed_injection_mw=point.fixed_injection_mw,
         loss_mw=point.loss_mw,
         mismatch_mw=point.mismatch_mw,
-        **standing(plan.value, plan.lower_bound, plan.multipliers is not None, plan.doubted),
+        **standing_of(plan),
         price=plan.demand_price(0),
         **cap_price_fields(units, goal, f.totals, total_prices(plan)),
         reserve_price=next((price for price in reserve_prices if not np.isnan(price)), None),
@@ -79,13 +84,18 @@ def as_dispatch(plan: Plan, search: Search, scaled: bool, started: float, with_b
         history=_history(plan.history) if has_history else None,  # type: ignore[arg-type]
         settings=settings(horizon, search),
         **on_network,  # type: ignore[arg-type]
+        _operation=operation,
         seconds=time.perf_counter() - started,
     )
 
 
-def standing(value: float, bound: float | None, is_local_optimum: bool, doubted: bool = False) -> dict[str, Any]:
+def standing_of(plan: Plan) -> dict[str, Any]:
+    bound = believed_bound(plan.lower_bound, plan.value, float(plan.objective_scale.sum()))
+    return standing(plan.value, bound, plan.multipliers is not None, plan.doubted)
+
+
+def standing(value: float, bound: float | None, is_local_optimum: bool, doubted: bool) -> dict[str, Any]:
     """The fields that say how good a value is."""
-    bound = None if bound is None else min(bound, value)
     return {
         "lower_bound": bound,
         "gap": None if bound is None else value - bound,
@@ -136,21 +146,20 @@ def pollutant_columns(units: Units, goal: Goal, stem: str, values: dict[str, Any
     return columns | named
 
 
-def unit_columns(system: System, p: Floats, goal: Goal) -> dict[str, Any]:
-    """Of the generating units."""
-    units = system.units
+def unit_columns(operation: Operation) -> dict[str, Any]:
+    """Of the generating units, in a dispatch."""
+    units, p, goal = operation.units, operation.p[0], operation.goal
     columns = {"unit": list(units.names), "p_mw": p, "cost": units.cost(p)}
     columns |= pollutant_columns(units, goal, "emission", units.emissions(p), np.full(len(p), np.nan))
     columns |= {"p_min_mw": units.p_min, "p_max_mw": units.p_max}
-    columns |= {"fuel": units.fuels_at(p)} if units.fuels else {}
-    columns |= {} if system.reserve_mw is None else {"reserve_mw": system.reserve_given(p)}
-    return {name: values[: units.generating] for name, values in columns.items()}  # type: ignore[index]
+    columns |= {} if operation.fuel is None else {"fuel": operation.fuel[0].tolist()}
+    columns |= {} if operation.steps.base.reserve_mw is None else {"reserve_mw": reserve_held(Trial(operation))[0]}
+    return {name: values[: units.generating] for name, values in columns.items()}
 
 
 def flexible_columns(network: Network, p: Floats, q: Floats | None) -> dict[str, Any]:
     """In the elements' own sign convention. A DC line has one row, for its from end."""
-    machines, units = network.machines, network.units
-    shown = np.flatnonzero(~units.is_generator & ~machines.is_to_end[: len(units)])
+    machines, units, shown = network.machines, network.units, network.flexible
     q = np.where(machines.regulates[: len(p)], np.nan, network.held_q(p)) if q is None else q[: len(p)]
     cost = units.cost(p) + (0 if machines.q_cost is None else np.nan_to_num(machines.q_cost(q)))
     return {
@@ -171,13 +180,9 @@ def _placement_columns(network: Network, p: Floats, point: OperatingPoint) -> di
 
 
 def _network_fields(
-    plan: Plan, network: Network, point: OperatingPoint, scaled: bool, with_buses: bool
+    plan: Plan, network: Network, point: OperatingPoint, intent: Intent, with_buses: bool
 ) -> dict[str, Any]:
     f, p, count = plan.formulation, plan.p[0], len(network.units)
-    vm = None if point.vm is None else point.vm[network.machines.node]
-    intent = Intent.of(
-        network, f.horizon.goal, f.horizon.model.name, p, scaled, q=point.q, vm=vm, node_vm=point.vm, node_va=point.va
-    )
     own = intent.setpoints
     others = (np.arange(len(own.et)) >= count) & ~(np.isnan(own.p_mw) & np.isnan(own.vm_pu))
     columns = {"et": own.et, "element": own.element, "p_mw": own.p_mw, "q_mvar": np.nan * own.p_mw, "vm_pu": own.vm_pu}

@@ -1,13 +1,17 @@
 """A pass through a profile as a Schedule."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from gridceed.formulation.parts.limits import LIMIT
+from gridceed.judge.bound import believed_bound
+from gridceed.judge.reserve import reserve_held
+from gridceed.judge.trial import Trial
 from gridceed.model.network import Network
-from gridceed.model.replay import Replay
+from gridceed.model.operation import Operation
 from gridceed.results.schedule import Schedule
 from gridceed.solvers.records import Ledger
 from gridceed.solvers.windows import Pass, Scheduling
@@ -19,22 +23,23 @@ from gridceed.studies.describe import (
     pollutant_columns,
     standing,
 )
+from gridceed.studies.judging import require_sound
 from gridceed.studies.prepare import settings
 
 
 def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
-    """Without its checks and its time."""
+    """Without its verification and its time."""
     steps, goal, ledger = scheduling.steps, scheduling.goal, found.ledger
     units, hours = steps.base.units, steps.profile.step_hours
     index = steps.profile.index.rename(steps.profile.index.name or "step")
     names = list(units.generators)
-    electrical = map(ledger.columns.get, ("q", "vm", "node_vm", "node_va"))
-    replay = Replay(
-        steps, goal, scheduling.model.name, scheduling.commit, ledger["p"], ledger["running"] == 1, *electrical
-    )
-    by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(replay).items()}
+    operation = _operation(scheduling, ledger)
+    require_sound(operation)
+    by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(operation).items()}
     table = _step_table(scheduling, ledger, by_unit, index)
     value = float(ledger["objective_value"].sum() * hours)
+    scale = float(ledger["objective_scale"].sum() * hours)
+    bound = believed_bound(None if found.bound is None else found.bound * hours, value, scale)
     recorded = settings(scheduling.sample.horizon, scheduling.search) | {"steps": len(steps), "step_hours": hours}
     recorded |= {"window": scheduling.window} | ({"commit": True} if scheduling.commit else {})
     return Schedule(
@@ -51,13 +56,8 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
         **cap_price_fields(units, goal, scheduling.sample.totals, found.prices),
         reserve_price=table.get("reserve_price"),
         limits=_limits(scheduling, found, index),
-        **_network_fields(replay, ledger, index),
-        **standing(
-            value,
-            None if found.bound is None else found.bound * hours,
-            bool(ledger["local"].all()),
-            bool(ledger["doubted"].any()),
-        ),
+        **_network_fields(operation, ledger, index),
+        **standing(value, bound, bool(ledger["local"].all()), bool(ledger["doubted"].any())),
         ok=None,
         violations=None,
         step_hours=hours,
@@ -67,25 +67,46 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
         seconds=0.0,
         settings={key: value for key, value in recorded.items() if key not in ("demand_mw", "reserve_mw")},
         _unit_columns=by_unit,
-        _replay=replay,
+        _operation=operation,
     )
 
 
-def _unit_columns(replay: Replay) -> dict[str, Any]:
+def _operation(scheduling: Scheduling, ledger: Ledger) -> Operation:
+    base, running, fuel = scheduling.steps.base, ledger["running"] == 1, None
+    if base.units.fuels:
+        fuel = np.where(running, np.array([base.units.fuels_at(p) for p in ledger["p"]], dtype=object), np.array(None))
+    widenings = ledger["widening"].tolist()
+    formulas = {each: scheduling.model.formula(replace(base, widening=each)) for each in set(widenings)}
+    return Operation(
+        steps=scheduling.steps,
+        goal=scheduling.goal,
+        model=scheduling.model.name,
+        p=ledger["p"],
+        running=running,
+        is_schedule=True,
+        is_committed=scheduling.commit,
+        loss_formulas=[formulas[each] for each in widenings],
+        fuel=fuel,
+        q=ledger.columns.get("q"),
+        vm=ledger.columns.get("vm"),
+        va=ledger.columns.get("va"),
+    )
+
+
+def _unit_columns(operation: Operation) -> dict[str, Any]:
     """step × unit, for what applies."""
-    steps, columns = replay.steps, {}
-    if replay.is_committed or replay.is_switched.any():
-        columns["on"] = replay.running
+    steps = operation.steps
+    columns: dict[str, Any] = {}
+    if operation.is_committed or operation.is_switched.any():
+        columns["on"] = operation.running
     if steps.profile.reserve_mw is not None:
-        columns["reserve_mw"] = np.array([replay.system(step).reserve_given(p) for step, p in enumerate(replay.p)])
+        columns["reserve_mw"] = reserve_held(Trial(operation))
     if len(steps.curtailable):
         available = np.array([steps.units(step).stated_range[1] for step in range(len(steps))])
-        unused = np.maximum(available - replay.p, 0)
+        unused = np.maximum(available - operation.p, 0)
         columns["curtailed_mw"] = np.where(np.isin(np.arange(unused.shape[1]), steps.curtailable), unused, 0)
-    if steps.base.units.fuels:
-        columns["fuel"] = np.where(
-            replay.running, np.array([steps.base.units.fuels_at(p) for p in replay.p], dtype=object), None
-        )  # type: ignore[call-overload]
+    if operation.fuel is not None:
+        columns["fuel"] = operation.fuel
     return columns
 
 
@@ -117,25 +138,27 @@ def _limits(scheduling: Scheduling, found: Pass, index: pd.Index) -> pd.DataFram
     return table
 
 
-def _network_fields(replay: Replay, ledger: Ledger, index: pd.Index) -> dict[str, Any]:
-    network, found = replay.steps.base, {}
+def _network_fields(operation: Operation, ledger: Ledger, index: pd.Index) -> dict[str, Any]:
+    network, found = operation.steps.base, {}
     if not isinstance(network, Network):
         return {}
     if "bus_prices" in ledger:
         found["bus_prices"] = pd.DataFrame(ledger["bus_prices"], index, network.circuit.buses)
     if network.units.generating < len(network.units):
         each = [
-            flexible_columns(cast(Network, replay.system(t)), p, None if replay.q is None else replay.q[t])
-            for t, p in enumerate(replay.p)
+            flexible_columns(cast(Network, operation.system(t)), p, None if operation.q is None else operation.q[t])
+            for t, p in enumerate(operation.p)
         ]
         columns = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+        if operation.is_switched[network.flexible].any():
+            columns["on"] = operation.running[:, network.flexible].ravel()
         found["flexible"] = pd.DataFrame({"step": index.repeat(len(each[0]["et"]))} | columns)
     stores = network.storage.unit
     if len(stores):
         columns = {
             "element": np.tile(network.machines.element[stores], len(index)),
-            "p_mw": 0.0 - replay.p[:, stores].ravel(),
+            "p_mw": 0.0 - operation.p[:, stores].ravel(),
         }
-        energy = np.clip(replay.stored_mwh, network.storage.min_mwh, network.storage.max_mwh)
+        energy = np.clip(operation.stored_mwh, network.storage.min_mwh, network.storage.max_mwh)
         found["storage"] = pd.DataFrame({"step": index.repeat(len(stores))} | columns | {"e_mwh": energy.ravel()})
     return found

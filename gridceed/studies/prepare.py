@@ -14,6 +14,7 @@ from gridceed.formulation.model import MODELS, Model
 from gridceed.model import checks
 from gridceed.model.case import Case
 from gridceed.model.errors import InputError, listed, warn
+from gridceed.model.first_state import with_first_state
 from gridceed.model.goal import Goal
 from gridceed.model.limits import Limit
 from gridceed.model.network import Network
@@ -70,6 +71,7 @@ def prepare(system: Any, arguments: Arguments, band: Band | None = None) -> tupl
         name = name or ("opf" if b is None else "b")
         prepared = _read(system, demand_mw, peak_mw, name, flow_limit)
         model = _model_of(prepared, name, b, band, bool(arguments.get("commit")))
+    prepared = with_first_state(prepared, bool(arguments.get("commit")))
     for pollutant, own in prepared.units.pollutants.items():
         if not own.is_known:
             lacking = listed(np.array(prepared.units.names)[own.unknown])

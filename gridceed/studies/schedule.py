@@ -76,7 +76,7 @@ def schedule(
     window : int
         The most steps that are solved as one. A longer horizon rolls on, keeping half of each window.
     verify : bool
-        Check the result: on a net, each step by `runpp`.
+        Fill in `ok` and `violations`, on a net by `runpp` at each step. The rules of the study are checked either way.
     commit : bool
         Switch units on and off.
     gap_pct : float
@@ -116,8 +116,8 @@ def schedule(
     workers, journal = Workers(jobs, scheduler, progress), Journal(out, scheduling)
 
     result = as_schedule(scheduling, solve_schedule(Roller(scheduling, workers, journal)))
-    if verify and (is_net(system) or commit):
-        whole, by_step = verify_schedule(system, result, Tolerances(), workers, journal)
+    if verify:
+        whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal)
         result = replace(result, ok=whole.ok, violations=whole.violations, runpp_start=whole.start)
         result = replace(result, steps=result.steps.assign(**by_step))
     return replace(result, seconds=time.perf_counter() - started)

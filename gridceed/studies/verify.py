@@ -1,16 +1,24 @@
-"""A result checked by pandapower's own power flow."""
+"""A result checked by the judge, and on a net by pandapower's own power flow."""
 
+from dataclasses import replace
 from typing import Any
 
 from gridceed.model import checks
-from gridceed.model.errors import InputError
+from gridceed.model.case import Case
+from gridceed.model.compiled import Floats
+from gridceed.model.errors import InputError, collected_warnings, listed
+from gridceed.model.first_state import with_first_state
+from gridceed.model.operation import Operation
 from gridceed.model.setpoints import Tolerances
+from gridceed.model.steps import steps_of
+from gridceed.model.unit_table import units_of
+from gridceed.model.units import outputs_by_name
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
-from gridceed.studies.apply import ON_NO_NETWORK, intent_as_shown
-from gridceed.studies.recheck import verify_schedule
-from gridceed.studies.systems import as_system, is_net, require_net
+from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, intent_as_shown
+from gridceed.studies.recheck import verify_on_case, verify_on_net, verify_schedule
+from gridceed.studies.systems import as_system, require_net
 from gridceed.studies.workers import Workers
 
 
@@ -23,18 +31,18 @@ def verify(
     vm_tolerance_pu: float = Tolerances.vm_pu,
     loading_tolerance_pct: float = Tolerances.loading_pct,
 ) -> Verification:
-    """Run pandapower's `runpp` on a copy of the net with a result's setpoints, and check every limit.
+    """Check a result against every rule of its study, and on a net run pandapower's `runpp` with its setpoints.
 
     Parameters
     ----------
     net : pandapowerNet or Case
-        It is not changed. A Case will do for a schedule, whose ramps, reserve and commitment are then checked alone.
+        It is not changed. On a Case, the balance is that of the study's loss formula.
     result : Dispatch or Schedule
-        Of a schedule, each step is run, and stored energy, up and down times and start costs are worked out again.
+        Its outputs and commitment are taken from its fields, so a plan that you have edited is checked as it stands.
     slack_tolerance_pct : float
         How far a slack may be from its plan, in percent of the demand.
     power_tolerance_mw : float
-        How far a limit on P, on Q in Mvar, on energy in MWh, or one of your own may be passed.
+        How far a limit on P, on Q in Mvar, on energy in MWh, one of your own, or a case's balance may be passed.
     vm_tolerance_pu : float
         How far a voltage limit may be passed.
     loading_tolerance_pct : float
@@ -53,17 +61,42 @@ def verify(
     }
     tolerances = Tolerances(*(checks.number(f"The {name} tolerance", v, least=0) for name, v in given.items()))
     net = as_system(net)
-    if isinstance(result, Schedule):
-        if result._replay.is_on_network:
-            require_net(net, "verify")
-        elif is_net(net):
-            raise InputError(ON_NO_NETWORK)
-        return verify_schedule(net, result, tolerances, Workers())[0]
-    require_net(net, "verify")
-    from gridceed.grid.check import check_net
-    from gridceed.grid.tables import working_copy
-    from gridceed.grid.writeback import write_setpoints
+    if not isinstance(result, Dispatch | Schedule):
+        raise InputError(NO_DISPATCH.format(type(result).__name__))
+    if result._operation.is_on_network:
+        require_net(net, "verify")
+        operation = result._operation
+    elif isinstance(net, Case):
+        operation = _on_case(net, result._operation)
+    else:
+        raise InputError(ON_NO_NETWORK)
 
-    intent, copy = intent_as_shown(result), working_copy(net)
-    write_setpoints(copy, intent.setpoints, intent.load_total_mw)
-    return check_net(copy, intent, tolerances)
+    if isinstance(result, Schedule):
+        return verify_schedule(net, result, operation.as_shown(result), tolerances, Workers())[0]
+    if isinstance(net, Case):
+        return verify_on_case(_with_shown(operation, result, operation.p[0]), tolerances)
+    intent = intent_as_shown(result)
+    return verify_on_net(net, _with_shown(operation, result, intent.setpoints.p_mw), intent, tolerances)
+
+
+def _on_case(case: Case, operation: Operation) -> Operation:
+    """Under the rules of this case, which may have changed since the study."""
+    units, steps = units_of(case.units), operation.steps
+    if units.names != operation.units.names:
+        raise InputError(
+            f"The result is of the units {listed(operation.units.names)}, but {case.name} has {listed(units.names)}."
+        )
+    with collected_warnings():  # the study has given them
+        base = with_first_state(replace(steps.base, units=units), operation.is_committed)
+        return replace(operation, steps=steps_of(base, steps.profile))
+
+
+def _with_shown(operation: Operation, result: Dispatch, planned: Floats) -> Operation:
+    """With the outputs and the fuels in the dispatch's public fields, which a user may have replaced."""
+    p, generating = planned[: len(operation.units)].copy(), operation.units.generating
+    p[:generating] = outputs_by_name(result.p_mw, operation.units.generators)
+    if operation.fuel is not None:
+        fuel = operation.fuel.copy()
+        fuel[0, :generating] = result.units["fuel"]
+        operation = replace(operation, fuel=fuel)
+    return operation.with_outputs(p[None], operation.running)

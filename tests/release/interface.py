@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import gridceed as gc
 from gridceed.cli.commands import app
 
-FOLDERS = sorted(Path(__file__).parent.glob("format_*"))  # 1 is the release 9d69342, and 2 is 4708f18
+FOLDERS = sorted(Path(__file__).parent.glob("files*"))  # of format 1, the release 9d69342, and format 2, 4708f18
 
 # The manual's members of classes whose other members are gridceed's own business.
 MEMBERS = {

@@ -12,7 +12,7 @@ import gridceed as gc
 from tests.release.write import logged_dispatches
 from tests.release.write_days import GOAL
 
-FILES = Path(__file__).with_name("format_2")
+FILES = Path(__file__).with_name("files_2")
 VALUES = json.loads((FILES / "values.json").read_text(encoding="utf-8"))
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")

@@ -1,4 +1,4 @@
-"""How format_1/ and format_2/ were written, each by its release. They stand for users' files, and are never rewritten.
+"""How files/ and files_2/ were written, each by its release. They stand for users' files, and are never rewritten.
 
 To pin a later release as well, run `python -m tests.release.write NEW_FOLDER` with that release.
 """

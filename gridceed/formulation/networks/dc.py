@@ -4,7 +4,6 @@ Angles are eliminated. Each slack has one equation, and a branch's angle differe
 ever bind, so a row is added only once a solution passes it.
 """
 
-from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -14,11 +13,9 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.formula import BalanceRows
 from gridceed.formulation.sets import Label
 from gridceed.model.balance import Balance
-from gridceed.model.circuit import Circuit
 from gridceed.model.compiled import Floats, Ints
-from gridceed.model.errors import InputError, listed
 from gridceed.model.network import Network
-from gridceed.powerflow.dc import LinearFlow
+from gridceed.powerflow.dc import dc_flow
 
 IDLE_ANGLE = "angle difference with no output"
 NEARLY_PASSED = 0.9  # a limit that one step passes also gets rows in the steps that come this near to it
@@ -31,7 +28,7 @@ class DcRows(BalanceRows):
     def __init__(self, f: Formulation) -> None:
         networks = cast(tuple[Network, ...], f.horizon.steps)
         first = self.first = networks[0]
-        self.flow = _linear_flow(first.circuit, tuple(first.slack_node), tuple(first.slack_angle))
+        self.flow = dc_flow(first)
         self.node_demand = np.array([network.node_demand for network in networks])
         self.per_demand = np.array([network.per_demand.real for network in networks])
         self.idle = self.flow.differences(-self.node_demand)
@@ -119,13 +116,3 @@ def _newly_passed(f: Formulation, name: str, values: Floats, limit: Floats) -> t
         lacking[rows.step, rows.element] = False
     passed = (lacking & (values > limit * (1 + 1e-9))).any(axis=0)
     return np.nonzero(lacking & passed & (values > NEARLY_PASSED * limit))
-
-
-@lru_cache(maxsize=4)
-def _linear_flow(circuit: Circuit, slacks: tuple[int, ...], angles: tuple[float, ...]) -> LinearFlow:
-    shorted = [
-        f"{et} {index}" for (et, index), k in circuit.branch_of.items() if k >= 0 and np.isinf(circuit.susceptance[k])
-    ]
-    if np.isinf(circuit.susceptance).any():
-        raise InputError(f"The DC model cannot take {listed(shorted) or 'a branch'}, which has no reactance.")
-    return LinearFlow(circuit, circuit.susceptance, np.array(slacks), np.array(angles))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gridceed.formulation.core import BALANCE, Formulation, NetworkRows
-from gridceed.formulation.model import LossFormula
 from gridceed.model.balance import BALANCED_MW, Balance, formula_balance
 from gridceed.model.compiled import Floats
+from gridceed.model.losses import LossFormula
 from gridceed.model.network import Network
 from gridceed.model.operating_point import OperatingPoint
 from gridceed.model.problem import check_capacity

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.judge.switching import start_counts
+from gridceed.judge.trial import Trial
 from gridceed.report import periods
 from gridceed.report.content import shared
 from gridceed.report.content.verification import dc_missed, start_advice
@@ -127,15 +129,12 @@ def _starts(result: Any) -> Any:
     """How often each unit starts, where units are committed."""
     if result.start_cost is None or result.on is None:
         return None
-    units, on = result._replay.steps.base.units, result.on.to_numpy()
-    initial_h, p_prev = units.rules.initial_h[: on.shape[1]], units.p_prev[: on.shape[1]]
-    before = np.where(np.isnan(initial_h), (p_prev > 0) | on[0], initial_h > 0)
-    return (on & ~np.vstack([before, on[:-1]])).sum(axis=0)
+    return start_counts(Trial(result._operation))[: result.on.shape[1]].astype(int)
 
 
 def _units(result: Any) -> Section:
-    replay, hours, count = result._replay, result.step_hours, len(result.p_mw.columns)
-    by_step, starts, units = result._unit_columns or {}, _starts(result), replay.steps.base.units
+    operation, hours, count = result._operation, result.step_hours, len(result.p_mw.columns)
+    by_step, starts, units = result._unit_columns or {}, _starts(result), operation.steps.base.units
     table = pd.DataFrame({"unit": result.p_mw.columns, "energy": result.p_mw.sum().to_numpy() * hours})
     table["peak"], table["starts"] = result.p_mw.max().to_numpy(), starts
     for column in by_step.keys() & {"on", "curtailed_mw"}:
@@ -145,9 +144,9 @@ def _units(result: Any) -> Section:
         table["fuel"] = [", ".join(f"{fuel} ({time:g} h)" for fuel, time in own.items()) or None for own in burnt]
     headings = {"unit": "unit", "energy": "energy\nMWh", "peak": "peak\nMW", "on": "on\nh", "starts": "starts"}
     headings |= {"curtailed_mw": "curtailed\nMWh"}
-    for key, hourly in units.emissions(replay.p).items():
+    for key, hourly in units.emissions(operation.p).items():
         pollutant, column = units.pollutants[key], f"emission_{key}"
-        table[column] = np.where(replay.running, hourly, 0).sum(axis=0)[:count] * hours
+        table[column] = np.where(operation.running, hourly, 0).sum(axis=0)[:count] * hours
         table[column] += 0 if starts is None else starts * pollutant.per_start[:count]
         headings[column] = f"{pollutant_name(key)}\n{pollutant.mass}"
     ranking = ("units with the most energy", table["energy"].abs())

@@ -21,8 +21,12 @@ def of_verification(found: Any, names: Names, with_limits: bool = True) -> Docum
     if not found.converged:
         return Document("Verification", "The power flow diverges with these setpoints.", BAD, [])
     is_schedule = "step" in found.violations
-    has_flows = found.start is not None or not is_schedule
-    title, checker = (TITLE, "The power flow") if has_flows else ("Check of the schedule", "The check")
+    has_flows = found.start is not None
+    title, checker = (
+        (TITLE, "The power flow")
+        if has_flows
+        else (f"Check of the {'schedule' if is_schedule else 'dispatch'}", "The check")
+    )
     count, per = len(found.violations), "" if is_schedule else "/h"
     if found.ok:
         verdict = f"{checker} confirms it, with no limit violated."

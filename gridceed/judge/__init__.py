@@ -1,0 +1,37 @@
+"""The judge: each rule of a study, worked out again from the user's input and the result alone.
+
+It imports nothing of `formulation` or `solvers`, so that it is evidence. A check takes a `Trial` and yields the
+violations of its rule. The network's own rules are judged by whichever power flow is read: the model's, or `runpp`.
+"""
+
+from collections.abc import Sequence
+
+from gridceed.judge import limits, network, outputs, reserve, storage, switching
+from gridceed.judge.trial import Reading, Trial, Violation
+from gridceed.model.operation import Operation
+from gridceed.model.setpoints import Tolerances
+
+CHECKS = (
+    outputs.ranges,
+    outputs.zones,
+    outputs.fuels,
+    outputs.ramps,
+    outputs.shared_slack,
+    storage.stored_energy,
+    switching.outages,
+    switching.must_run,
+    switching.least_times,
+    switching.output_at_switches,
+    reserve.reserve,
+    limits.own_limits,
+    limits.caps,
+)
+
+
+def violations(operation: Operation, tolerances: Tolerances, readings: Sequence[Reading] = ()) -> list[Violation]:
+    """In order of time. Without `readings` from another power flow, the study's own model of the network is used."""
+    readings = readings or [network.read(operation, step, tolerances) for step in range(len(operation))]
+    trial = Trial(operation, tolerances.power_mw, readings)
+    found = [violation for reading in readings for violation in reading.violations]
+    found += [violation for check in CHECKS for violation in check(trial)]
+    return sorted(found, key=lambda violation: violation.step)

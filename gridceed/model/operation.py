@@ -1,0 +1,105 @@
+"""What a result says that the units do, beside what the user stated. The judge checks it, and a net replays it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridceed.model.compiled import Bools, Floats
+from gridceed.model.goal import Goal
+from gridceed.model.losses import LossFormula
+from gridceed.model.network import Network
+from gridceed.model.setpoints import Intent
+from gridceed.model.steps import Steps
+from gridceed.model.system import System
+from gridceed.model.units import Units
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Operation:
+    """Arrays have a row for each step, and a dispatch has one step. Only the AC models have q, vm and va."""
+
+    steps: Steps
+    goal: Goal
+    model: str
+    p: Floats
+    running: Bools
+    is_schedule: bool = False
+    is_committed: bool = False
+    is_instant: bool = False  # a dispatch with no length, in which no stored energy changes
+    loss_formulas: Sequence[LossFormula | None]  # a fitted one follows each step's working range
+    fuel: NDArray[np.object_] | None = None  # the name of what each unit burns, or None
+    q: Floats | None = None  # of each machine
+    vm: Floats | None = None  # at each node
+    va: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.p)
+
+    @property
+    def units(self) -> Units:
+        """Without what the profile changes."""
+        return self.steps.base.units
+
+    @property
+    def hours(self) -> float:
+        return self.steps.profile.step_hours
+
+    @property
+    def total_hours(self) -> float:
+        """What a step counts for in a total. Outside a schedule, totals are per hour."""
+        return self.hours if self.is_schedule else 1.0
+
+    @property
+    def is_on_network(self) -> bool:
+        return isinstance(self.steps.base, Network)
+
+    @cached_property
+    def is_switched(self) -> Bools:
+        """Whether each unit is off in some step."""
+        return np.asarray(~self.running.all(axis=0))
+
+    def with_outputs(self, p: Floats, running: Bools) -> Self:
+        """A fuel is known only where the output stays."""
+        fuel = None if self.fuel is None else np.where(p == self.p, self.fuel, np.array(None))
+        return replace(self, p=p, running=running, fuel=fuel)
+
+    def as_shown(self, schedule: Any) -> Self:
+        """With the outputs and the commitment in the schedule's public fields, which a user may have replaced."""
+        p, running, network = self.p.copy(), self.running.copy(), self.steps.base
+        names = list(self.units.generators)
+        p[:, : len(names)] = schedule.p_mw[names]
+        if schedule.on is not None:
+            running[:, : len(names)] = schedule.on[names]
+        if schedule.flexible is not None and isinstance(network, Network):
+            p[:, network.flexible] = -schedule.flexible["p_mw"].to_numpy().reshape(len(p), -1)
+            if "on" in schedule.flexible:
+                running[:, network.flexible] = schedule.flexible["on"].to_numpy().reshape(len(p), -1)
+        if schedule.storage is not None and isinstance(network, Network):  # a store stands in both tables
+            stores, shown = network.storage.unit, -schedule.storage["p_mw"].to_numpy().reshape(len(p), -1)
+            p[:, stores] = np.where(shown == self.p[:, stores], p[:, stores], shown)
+        return self.with_outputs(p, running)
+
+    def system(self, step: int) -> System:
+        """With the units that are off taken out."""
+        system = self.steps.system(step)
+        units = system.units.switched(self.running[step])
+        return system if units is system.units else replace(system, units=units)
+
+    def intent(self, step: int) -> Intent:
+        network = self.system(step)
+        assert isinstance(network, Network)
+        q, vm, va = (None if each is None else each[step] for each in (self.q, self.vm, self.va))
+        scaled = self.steps.profile.demand_mw is not None
+        return Intent.of(network, self.goal, self.model, self.p[step], scaled, q=q, vm=vm, va=va)
+
+    @property
+    def stored_mwh(self) -> Floats:
+        """step × storage, at each step's end."""
+        if not isinstance(self.steps.base, Network):
+            return np.zeros((len(self.p), 0))
+        storage = self.steps.base.storage
+        return storage.initial_mwh + np.cumsum(storage.gain_mwh(self.p[:, storage.unit], self.hours), axis=0)
