@@ -12,7 +12,7 @@ town_mw = pd.DataFrame({"load.3.p_mw": [70.0, 85.0, 100.0, 90.0]})
 
 # %% Planned ahead. `apply` adds ordinary ConstControls, so the net replays without gridceed.
 net = gc.load_network("ieee30")
-plan = gc.schedule(net, town_mw)
+plan = gc.schedule(net, town_mw, step_hours=1)
 gc.apply(net, plan)
 writer = OutputWriter(net, log_variables=[("res_bus", "vm_pu")])
 run_timeseries(net, town_mw.index, verbose=False)

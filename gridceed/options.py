@@ -98,7 +98,7 @@ OPTIONS = {
     "population": Option("int", "A metaheuristic's population.", SOLVER, int),
     "iterations": Option("int", "Stop a metaheuristic after this many iterations.", SOLVER, int),
     "max_evaluations": Option("int", "Stop a metaheuristic after this many evaluations. Default: 30000.", SOLVER, int),
-    "time_limit": Option("float", "Seconds after which a search stops with the best so far.", SOLVER, float, "SECONDS"),
+    "time_limit": Option("float", "Seconds after which solving stops with the best so far.", SOLVER, float, "SECONDS"),
     "polish": Option("bool", "Refine a metaheuristic's answer locally.", SOLVER, bool, flag="--polish"),
     "jobs": Option("int", "Processes to use; -1 for every core.", WORKERS, int),
     "scheduler": Option("Client or str", "A Dask client, or its scheduler's address.", WORKERS, str, "ADDRESS"),

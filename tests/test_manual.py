@@ -110,7 +110,7 @@ def test_the_part_in_the_architecture_page_works(monkeypatch):
     unlimited = gc.dispatch(case).p_mw
     assert unlimited.max() > unlimited.sum() / 3 + 1
     monkeypatch.setattr(judge, "CHECKS", (*judge.CHECKS, part["largest_share"]))
-    with pytest.raises(gc.ConvergenceError, match="(?s)own checks.*largest_share"):
+    with pytest.raises(gc.ConvergenceError, match=r"(?s)own checks.*largest_share"):
         gc.dispatch(case)
     monkeypatch.setattr(build, "PARTS", (*build.PARTS[:-1], part["add_largest_share"], build.PARTS[-1]))
     result = gc.dispatch(case)

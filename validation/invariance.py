@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import gridceed as gc
+from gridceed.judge.bound import FALSE_BOUND
+from gridceed.model.errors import collected_warnings
 from validation.common import quiet, table
 from validation.random_nets import CHANGES, Net, add_idle_unit, outputs, random_net
 
@@ -99,9 +101,12 @@ def bound_trial(seed: int, starts: int) -> tuple[gc.Dispatch | None, list[float]
     model = "ac" if seed % 6 >= 4 else "opf"
     costs = list(_local_costs(net, model, starts))
     try:
-        result = gc.dispatch(net, model=model, bound=True)
+        with collected_warnings() as warnings:
+            result = gc.dispatch(net, model=model, bound=True)
     except (gc.InfeasibleError, gc.ConvergenceError) as error:
         return None, costs, f"{min(costs):.9g} is feasible, against: {error}" if costs else None
+    for dropped in (warning for warning in warnings if FALSE_BOUND in warning):
+        return result, costs, dropped
     best = min([result.cost, *costs])
     if result.lower_bound is not None and result.lower_bound > best + 1e-7 * abs(best):
         return result, costs, f"the bound of {result.lower_bound:.9g} is above a dispatch of {best:.9g}"

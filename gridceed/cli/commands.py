@@ -95,10 +95,13 @@ def schedule(
     step_hours: Annotated[
         float | None, o.flag(None, "A step's length. Default: from the profile's times, else 1.")
     ] = None,
-    window: Annotated[int, typer.Option(help="The most steps that are solved as one.")] = 48,
+    window: Annotated[int | None, o.flag(None, "The steps that are solved as one. Default: two days.")] = None,
     commit: Annotated[bool, o.flag(None, "Switch units on and off.", "--commit")] = False,
     gap_pct: Annotated[
-        float | None, o.flag(None, "Stop committing at this gap. Default: 0.01, or 0.1 on a network.")
+        float | None,
+        o.flag(
+            None, "Stop committing, or choosing among zones and fuels, at this gap. Default: 0.01, or 0.1 on a network."
+        ),
     ] = None,
     verify: Annotated[bool, typer.Option(help="Check each step on a network by power flow.")] = True,
     strict: o.Strict = False,

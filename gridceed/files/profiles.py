@@ -52,8 +52,11 @@ def read_profile(
     start: Any = None,
     end: Any = None,
     reserve_column: str | None = None,
+    row_hours: float | None = None,
 ) -> Profile:
     """Steps last an hour, unless the profile's times or `step_hours` say otherwise.
+
+    `row_hours` is the step of the profiles that a net brings, whose rows a dict of frames is taken to be cut from.
 
     `column` names the demand's column, or its zone in a table with a row for each zone; names joined by + are added
     up. `start` and `end` are the first and the last step to take, and a date without a time is its whole day.
@@ -73,6 +76,8 @@ def read_profile(
         raise table.error("give either the total demand or the single loads, not both.")
 
     times = column_times(table, roles, step_hours) if roles else index_times(index)
+    if step_hours is None and elements and times.only_count and not isinstance(source, str | os.PathLike):
+        step_hours = _hours_of_untimed(source, index, row_hours)
     others = [k for k in others if k not in places.demand]
     zone_column = _zone_column(table, others, times)
     parts = _zone_rows(table, zone_column, zones, others, places)
@@ -83,6 +88,26 @@ def read_profile(
         profiles.append(_profile(part.take(steps.rows), steps, places))
     table.warn_unused((k for k in others if k != zone_column), NAMES_OF_ELEMENTS)
     return _added(table, profiles, list(parts))
+
+
+def _hours_of_untimed(source: Any, index: pd.Index, row_hours: float | None) -> float:
+    """SimBench's frames number the rows of the net's profiles, so that every fourth of them makes a step of an hour."""
+    is_simbench = isinstance(source, dict) and any(isinstance(values, pd.DataFrame) for values in source.values())
+    if row_hours and is_simbench and pd.api.types.is_integer_dtype(index):
+        strides = np.unique(np.diff(index))
+        return row_hours * (strides[0] if len(strides) == 1 and strides[0] > 0 else 1)
+    warn("The profile has no times, so a step is taken as an hour. Give step_hours, or an index of times.")
+    return 1.0
+
+
+def own_step_hours(profiles: Any) -> float | None:
+    """Of a net's `profiles`, in which SimBench keeps a table with a column of times for each kind of element."""
+    tables = profiles.values() if isinstance(profiles, dict) else ()
+    for table in (table for table in tables if isinstance(table, pd.DataFrame) and len(table) > 1 and "time" in table):
+        first, second = pd.to_datetime(table["time"].iloc[:2], dayfirst=True, format="mixed", errors="coerce")
+        if second > first:
+            return (second - first) / pd.Timedelta(hours=1)
+    return None
 
 
 def _table(source: Any, asked: list[str]) -> tuple[Table, pd.Index]:

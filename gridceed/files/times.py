@@ -45,6 +45,12 @@ class Times:
     doubt: str = ""  # why the steps' length cannot be told
     span_unknown: bool = False  # a single row would not be an hour
 
+    @property
+    def only_count(self) -> bool:
+        """Whether the labels say nothing of a step's length."""
+        is_timed = isinstance(self.labels, pd.DatetimeIndex | pd.TimedeltaIndex) or self.instants is not None
+        return not (is_timed or self.hours_per or self.doubt)
+
     def take(self, rows: Positions) -> "Times":
         instants, days = (None if index is None else index[rows] for index in (self.instants, self.days))
         return replace(self, labels=self.labels[rows], instants=instants, days=days)

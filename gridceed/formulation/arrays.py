@@ -57,6 +57,11 @@ class Matrix(_Table):
     def values(self, columns: Floats) -> Floats:
         return self.offset + np.bincount(self.row, self.weight * columns[self.column], len(self))
 
+    def excess(self, columns: Floats) -> Floats:
+        """By how much each row is passed, or 0."""
+        values = self.values(columns)
+        return np.maximum(np.maximum(values - self.upper, self.lower - values), 0)
+
     def priced(self, multipliers: Floats, count: int) -> Floats:
         """Aᵀ·multipliers, on `count` columns."""
         return np.bincount(self.column, self.weight * multipliers[self.row], count).astype(float)

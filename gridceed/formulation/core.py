@@ -14,7 +14,19 @@ import numpy as np
 from gridceed.formulation.arrays import Columns, Matrix
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.linear import Constraint, Linear
-from gridceed.formulation.sets import NO_STEP, Curves, Exclusive, Label, Miss, Rows, State, Terms, Total, Variables
+from gridceed.formulation.sets import (
+    NO_STEP,
+    Curves,
+    Exclusive,
+    Label,
+    Miss,
+    PartOf,
+    Rows,
+    State,
+    Terms,
+    Total,
+    Variables,
+)
 from gridceed.model import curves
 from gridceed.model.balance import Balance
 from gridceed.model.compiled import Floats, Ints
@@ -54,11 +66,12 @@ class Formulation:
         self._amounts: dict[str | None, Linear] = {}
         self.column_count = self.row_count = 0
 
-        self.output_range = horizon.working_range  # of a unit that runs
+        self.output_range = horizon.output_range  # of a unit that runs
         self.p = self.variable("p", len(self.units), *self.output_range)
         self.columns.unit[self.p.index] = np.arange(len(self.units))
         self.running: Linear | None = None  # where units are switched: how many run, and what they can give at most
         self.ceiling: Linear | None = None
+        self.reserve: Linear | None = None  # what each unit holds, where some is required
         self.ramps_left: list[tuple[Linear, Any]] = []  # how much further each unit could rise, and where that holds
         self.switch_amounts: dict[str | None, Linear] = {}  # by unit and per hour, beside the curves
         self.further_cost = self.objective = self.price_terms = Linear.of_constant(np.zeros(self.steps))
@@ -128,14 +141,14 @@ class Formulation:
             return np.full(len(at_first), np.nan)
         return carried[name].value if name in carried else at_first
 
-    def curve(self, name: str, variables: Linear, by_step: Sequence[Curve]) -> Linear:
+    def curve(self, name: str, variables: Linear, by_step: Sequence[Curve], part_of: PartOf | None = None) -> Linear:
         """Columns that hold each element's curve of its variable. Use them so that less is never worse."""
         curve, columns, at = Curve.joined(by_step), self.columns, variables.index
         end = np.where(np.isfinite(columns.upper[at]), columns.upper[at], 0).ravel()
         slopes = np.abs(curves.derivatives(curve.terms[curve.piece_at(np.arange(len(curve)), end)], end)[0])
         size = (float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0) * columns.size[at]
         index = self._new_columns(columns.step[at], size, electrical=columns.is_electrical[at], unit=columns.unit[at])
-        self.curves.append(Curves(name, index, at, curve))
+        self.curves.append(Curves(name, index, at, curve, part_of))
         return Linear.of_columns(index)
 
     def amount(self, pollutant: str | None) -> Linear:

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from gridceed.formulation.model import Model
 from gridceed.formulation.sets import Carried
-from gridceed.model.compiled import Floats, Ints
+from gridceed.model.compiled import Bools, Floats, Ints
 from gridceed.model.goal import Goal, Weights
+from gridceed.model.pieces import allowed_stretches
 from gridceed.model.system import System
 
 
@@ -17,9 +18,11 @@ from gridceed.model.system import System
 class Switching:
     """The units that may be switched on and off. Of identical ones, the first stands for `count` and the rest for 0."""
 
-    switchable: Any
+    switchable: Bools
     count: Ints
     initial_h: Floats
+    must_run: Bools
+    may_stop: Bools  # in the first step: whether its output and reserve before it were within stop_mw
     is_priced: bool = True  # whether starts and stops need their costs
 
 
@@ -60,6 +63,16 @@ class Horizon:
     def working_range(self) -> Floats:
         """2 × step × unit"""
         return np.stack([step.working_range for step in self.steps], axis=1)
+
+    @property
+    def output_range(self) -> Floats:
+        """The working range, with an end that lies in a prohibited zone moved to that zone's edge."""
+        ranges = self.working_range
+        for step, system in enumerate(self.steps):
+            for unit, zones in system.units.zones.items():
+                if allowed := allowed_stretches(ranges[0, step, unit], ranges[1, step, unit], zones):
+                    ranges[:, step, unit] = allowed[0][0], allowed[-1][1]
+        return ranges
 
     @property
     def stated_range(self) -> Floats:

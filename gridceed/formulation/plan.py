@@ -1,6 +1,6 @@
 """A solution of a formulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,21 @@ class Plan:
         """By step: the objective's terms added without their signs, to which its rounding is relative."""
         minimised, size = self.formulation.minimised, np.fmax(np.abs(self.values), self.formulation.columns.size)
         return (np.abs(minimised.weights) * size[minimised.columns]).sum(axis=-1)
+
+    def with_outputs(self, p: Floats) -> "Plan":
+        values = self.values.copy()
+        values[self.formulation.p.index] = p
+        return replace(self, values=values)
+
+    def values_for(self, other: Formulation) -> Floats:
+        """Another formulation's columns, with this plan's values for the variables that both have; else NaN."""
+        values = np.where(other.columns.is_fixed, other.columns.lower, np.nan)
+        mine = {variables.name: variables for variables in self.formulation.variables}
+        for theirs in other.variables:
+            same = mine.get(theirs.name)
+            if same and np.array_equal([same.step, same.element], [theirs.step, theirs.element]):
+                values[theirs.index] = self.values[same.index]
+        return values
 
     def operating_point(self, step: int) -> OperatingPoint:
         return self.points[step] if self.points else self.formulation.network.operating_point(step, self.values)

@@ -58,6 +58,15 @@ class Rows:
     excess: Linear | None  # where the rows are softened: by how much each is passed, negative below
 
 
+class PartOf(NamedTuple):
+    """Of curves that each hold on one stretch of an output, and count only where that is chosen. Arrays are flat."""
+
+    column: Ints  # of the whole curve, to which they add up
+    chosen: Linear
+    lower: Floats
+    upper: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """Columns that hold curve(variable). Less of one is never worse, so a solver may bound it from below only."""
@@ -66,6 +75,7 @@ class Curves:
     index: Ints  # step × element, like `variables`
     variables: Ints
     curve: Curve  # with an owner for each of them, flat
+    part_of: PartOf | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from gridceed.grid.tables import (
     load_total,
     numbers,
 )
+from gridceed.grid.timeseries import warn_of_replayed_state
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, InputError, listed, warn
@@ -33,6 +34,7 @@ FLOW_LIMITS = ("current", "power")
 def read_network(net: Net, flow_limit: str | None = None, peak_mw: float = 0.0, with_flexible: bool = True) -> Network:
     """`peak_mw` is the greatest demand to come."""
     flow_limit = checks.choice("flow_limit", flow_limit or net.get(FLOW_LIMIT_KEY, "current"), FLOW_LIMITS)
+    warn_of_replayed_state(net)
     table = decision_table(net)
     table = table if with_flexible else table[table["et"].isin(MACHINE_TABLES)]
     conversion = convert(net, table)

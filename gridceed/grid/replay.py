@@ -77,7 +77,7 @@ def _changes(net: Net, operation: Operation, step: int, intent: Intent) -> Chang
         )
     add(of_machines("min_p_mw", steps.below_minimum, intent.units.p_min[steps.below_minimum]))
     add(scaled_loads(net, intent.setpoints, intent.load_total_mw, always=True))
-    add(table_values(net, intent.setpoints))
     switched = np.flatnonzero(operation.is_switched)
+    add(table_values(net, intent.setpoints, switched))
     add(of_machines("in_service", switched, operation.running[step, switched]))
     return changes

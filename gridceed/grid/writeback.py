@@ -46,8 +46,11 @@ def scaled_loads(net: Net, setpoints: Setpoints, total_mw: float | None, always:
     return {("load", column): fixed[column] * (total_mw / present if present else 1) for column in ("p_mw", "q_mvar")}
 
 
-def table_values(net: Net, setpoints: Setpoints) -> Changes:
-    """What goes into each column of each table, so that runpp gives these injections."""
+def table_values(net: Net, setpoints: Setpoints, switched: Any = ()) -> Changes:
+    """What goes into each column of each table, so that runpp gives these injections.
+
+    The machines in `switched` get their in_service from the caller, so they may be out of service now.
+    """
     is_set = ~(np.isnan(setpoints.p_mw) & np.isnan(setpoints.vm_pu))
     changes: Changes = {}
     for kind in DECISION_TABLES:
@@ -56,7 +59,8 @@ def table_values(net: Net, setpoints: Setpoints) -> Changes:
             continue
         table, index = net[kind], setpoints.element[mine]
         at = table.index.get_indexer(index)
-        absent = at < 0 if (at < 0).any() else ~flags(table, "in_service", True)[at]
+        is_switched = np.isin(np.flatnonzero(mine), switched)
+        absent = at < 0 if (at < 0).any() else ~flags(table, "in_service", True)[at] & ~is_switched
         if absent.any():
             who = listed(element_names(setpoints.et[mine][absent], index[absent]))
             raise InputError(f"The dispatch sets {who}, which this net lacks or has out of service. Dispatch it again.")

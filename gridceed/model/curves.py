@@ -167,6 +167,14 @@ class Curve:
         pieces = np.arange(start[-1]) + np.repeat(self.start[owners] - start[:-1], sizes)
         return Curve(self.terms[pieces], self.begins[pieces], start)
 
+    def within(self, lower: Floats, upper: Floats) -> "Curve":
+        """With only the pieces that each owner has between these outputs. They carry on beyond."""
+        first, last = (self.piece_at(np.arange(len(self)), end) for end in (lower, upper))
+        piece = np.arange(len(self.terms))
+        kept = (first[self.owner] <= piece) & (piece <= last[self.owner])
+        begins = np.where(piece == first[self.owner], -np.inf, self.begins)
+        return Curve(self.terms[kept], begins[kept], np.append(0, np.cumsum(last - first + 1)))
+
     def tilted(self, slope: float | Floats) -> "Curve":
         """With slope·P added."""
         terms = self.terms.copy()

@@ -11,6 +11,8 @@ from typing import Any
 
 from numba.core.registry import CPUDispatcher
 
+from gridceed.model import deadline
+
 
 class Interruptible(CPUDispatcher):
     """A compiled function that Ctrl-C stops as it returns, or once any one function is compiled."""
@@ -19,7 +21,8 @@ class Interruptible(CPUDispatcher):
         return _held(super().__call__, *arguments, **options)
 
     def compile(self, signature: Any) -> Any:
-        return _held(super().compile, signature)
+        with deadline.paused():
+            return _held(super().compile, signature)
 
 
 class _Holder:

@@ -74,8 +74,18 @@ class Network(System):
         return self.load / self.demand_mw if self.demand_mw else np.zeros_like(self.load)
 
     @property
+    def next_demand(self) -> Any:
+        """Where the MW is drawn whose price a result gives: as `per_demand`, or evenly if no fixed load draws any."""
+        if self.demand_mw:
+            return self.per_demand
+        loads = self.tables["load"]
+        nodes = np.append(loads.node[loads.factor != 0], self.unit_node[self.machines.et[: len(self.units)] == "load"])
+        nodes = nodes if len(nodes) else self.slack_node[self.slack_is_served]
+        return np.bincount(nodes, minlength=self.circuit.size) / complex(len(nodes))
+
+    @property
     def island_per_demand(self) -> Floats:
-        return np.bincount(self.circuit.island, self.per_demand.real).astype(float)
+        return np.bincount(self.circuit.island, self.next_demand.real).astype(float)
 
     @cached_property
     def fixed_mw(self) -> Floats:

@@ -52,7 +52,8 @@ def cut_into_pieces(
         cut = [
             (unit, lo, hi, floor, ceiling)
             for unit in special
-            for floor, ceiling in allowed_stretches(lower[unit], upper[unit], zones.get(unit, ()))
+            for floor, end in allowed_stretches(lower[unit], upper[unit], zones.get(unit, ()))
+            for ceiling in [_past_jump(end, knots.get(unit, {}))]
             for lo, hi in _between_knots(floor, ceiling, knots.get(unit, {}))
         ]
         rows = np.concatenate([np.delete(rows, special), np.array(cut, PIECE)])
@@ -172,9 +173,17 @@ def _knots(layers: Sequence[Curve]) -> dict[int, dict[float, bool]]:
     return found
 
 
+def _past_jump(ceiling: float, knots: dict[float, bool]) -> float:
+    """A range that ends where two fuels meet holds the first output of the upper one too."""
+    for knot, jumps in knots.items():
+        if jumps and knot - JUMP_MW / 100 <= ceiling <= knot + JUMP_MW:
+            return knot + JUMP_MW
+    return ceiling
+
+
 def _between_knots(floor: float, ceiling: float, knots: dict[float, bool]) -> list[tuple[float, float]]:
     inner = sorted(
-        knot for knot, jumps in knots.items() if knot + JUMP_MW < ceiling and floor < knot + jumps * JUMP_MW / 2
+        knot for knot, jumps in knots.items() if knot + JUMP_MW <= ceiling and floor < knot + jumps * JUMP_MW / 2
     )
     edges = [floor, *inner, ceiling]
     return [(lo + JUMP_MW * (k > 0 and knots[lo]), max(hi, floor)) for k, (lo, hi) in enumerate(pairwise(edges))]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridceed.model.compiled import Floats, Ints
+from gridceed.model.compiled import Bools, Floats, Ints
 from gridceed.model.errors import InputError, listed, warn
 from gridceed.model.network import Network
 from gridceed.model.profile import Profile, step_label
@@ -77,8 +77,7 @@ class Steps:
             else:
                 change[where] = (values[step] - units.cost_c1[where]) * self.base.sign[where]
         cost = units.cost.tilted(change) if change.any() else units.cost
-        # A unit that has less available than its minimum cannot run.
-        running &= (limits[0] <= limits[1]) | ~units.moves | unlimited.any(axis=0)
+        running &= ~_has_no_output(self.base.units, *np.where(unlimited, [[-np.inf], [np.inf]], limits))
         return replace(units, p_min=limits[0], p_max=limits[1], unlimited=unlimited, held=held, cost=cost).switched(
             running
         )
@@ -132,6 +131,7 @@ def steps_of(base: System, profile: Profile) -> Steps:
             lower[where] = values.min(axis=0)
         elif kind in ("max_p_mw", "available"):
             upper[where] = values.max(axis=0)
+            lower[where] = np.minimum(lower[where], values.min(axis=0) if kind == "available" else np.inf)
             available += values.sum(axis=1) * (kind == "available")
     steps = Steps(
         _with_binding_ramps(base, lower, upper, profile, float(available.max())),
@@ -158,6 +158,15 @@ def _with_binding_ramps(base: System, lower: Floats, upper: Floats, profile: Pro
     return replace(base, units=replace(units, ramps=binding), peak_mw=max(base.peak_mw, available_mw))
 
 
+def _has_no_output(units: Units, lower: Floats, upper: Floats) -> Bools:
+    """Whether a unit has less available than its minimum, or nothing outside a prohibited zone. It then cannot run."""
+    has_none = lower > upper
+    for unit, zones in units.zones.items():
+        for start, end in zones:
+            has_none[..., unit] |= (start < lower[..., unit]) & (upper[..., unit] < end)
+    return has_none & units.moves
+
+
 def _check_limits(steps: Steps) -> None:
     base = steps.base
     if not any(series.kind in ("min_p_mw", "max_p_mw", "in_service") for series in steps.of_units):
@@ -169,7 +178,7 @@ def _check_limits(steps: Steps) -> None:
             stated_off[:, where] = values == 0
         elif kind in ("min_p_mw", "max_p_mw"):
             (lower if kind == "min_p_mw" else upper)[:, where] = values
-    squeezed = (lower > upper) & ~stated_off & base.units.moves
+    squeezed = _has_no_output(base.units, lower, upper) & ~stated_off
     names = np.array(base.units.names)
     if isinstance(base, Network):
         for step, unit in np.argwhere((squeezed | stated_off) & base.is_slack)[:1].tolist():
@@ -178,8 +187,9 @@ def _check_limits(steps: Steps) -> None:
             )
     if squeezed.any():
         warn(
-            f"Unit {listed(names[squeezed.any(axis=0)])} has less available than its minimum, first in step "
-            f"{steps.label(int(squeezed.any(axis=1).argmax()))}. It is off in those steps."
+            f"Unit {listed(names[squeezed.any(axis=0)])} has less available than its minimum, or only outputs in a "
+            f"prohibited zone, first in step {steps.label(int(squeezed.any(axis=1).argmax()))}. "
+            "It is off in those steps."
         )
 
 
@@ -227,11 +237,26 @@ class _Sorter:
             self._refuse(
                 et, column, labels[base.machines.et[unit] == "dcline"], "is a DC line, whose limits hold at every step"
             )
+        if column == "cost_c1":
+            self._check_prices(et, labels, unit)
         draws = (base.sign[unit] < 0) & column.endswith("_p_mw")
         opposite = "min_p_mw" if column == "max_p_mw" else "max_p_mw"
         for kind, chosen, sign in ((column, ~draws, 1), (opposite, draws, -1)):
             if chosen.any():
                 self.of_units.append(Series(kind, unit[chosen], sign * values[:, chosen]))
+
+    def _check_prices(self, et: str, labels: pd.Index, unit: Ints) -> None:
+        units = self.base.units
+        stated = units.cost_c1[unit]
+        if np.isnan(stated).any():
+            raise InputError(
+                f"The profile gives a cost_c1 to {et} {listed(labels[np.isnan(stated)])}, whose cost has several "
+                "slopes, so it could replace any of them or add to all. Give it one segment or one cost_c1, or split "
+                "it into a unit for each slope."
+            )
+        burns_fuel = ~np.isclose(units.cost.terms["c1"][units.cost.start[unit]] * self.base.sign[unit], stated)
+        if burns_fuel.any():
+            warn(f"The profile's cost_c1 of {et} {listed(labels[burns_fuel])} comes on top of the cost of its fuel.")
 
     def _add_setpoints_of_units(self, et: str, column: str, labels: pd.Index, unit: Ints, values: Floats) -> None:
         base = self.base

@@ -10,7 +10,7 @@ from gridceed.model.cells import Cells
 from gridceed.model.columns import COMMITMENT, KG_PER, emission_column, pollutants_in
 from gridceed.model.commitment import CommitmentRules
 from gridceed.model.compiled import Floats, Ints
-from gridceed.model.curves import POLYNOMIAL, Curve, Pairs
+from gridceed.model.curves import POLYNOMIAL, Curve, Pairs, segments
 from gridceed.model.errors import InputError
 from gridceed.model.pieces import MAX_VALVE_POINTS
 from gridceed.model.units import Pollutant, Ramps, Units
@@ -50,7 +50,7 @@ def units_of(table: pd.DataFrame) -> Units:
         held=np.full(count, np.nan),
         running=np.ones(count, bool),
         cost=rows.joined(_cost(cells, fuel_use)),
-        cost_c1=cells.numbers("cost_c1", 0.0)[rows.first],
+        cost_c1=_single_price(cells, rows),
         pollutants={name: pollutant for name, pollutant in pollutants.items() if not pollutant.unknown.all()},
         zones=rows.zones(),
         fuels=rows.fuels(),
@@ -202,6 +202,16 @@ def _cost(cells: Cells, fuel_use: Curve | None) -> Curve:
     origin = np.where(frequency != 0, cells.numbers("p_min_mw"), 0.0)
     ripple = {"valve_e": height * (frequency != 0), "valve_f": frequency, "valve_from": origin}
     return _from_fuel(cells, _polynomial_or_points(cells, "cost_", "cost", **ripple), fuel_use, "fuel_price")
+
+
+def _single_price(cells: Cells, rows: _FuelRows) -> Floats:
+    """Each unit's cost_c1, or the slope of its cost_points. NaN if its segments or its fuels differ in that."""
+    by_row = cells.numbers("cost_c1", 0.0)
+    for row, points in cells.points("cost_points").items():
+        slopes = segments(points)[2]
+        by_row[row] = slopes[0] if np.allclose(slopes, slopes[0], rtol=1e-9, atol=0) else np.nan
+    first = by_row[rows.first]
+    return np.where(np.bincount(rows.unit, by_row != first[rows.unit]) > 0, np.nan, first)
 
 
 def _pollutant(cells: Cells, rows: _FuelRows, name: str, fuel_use: Curve | None) -> Pollutant:

@@ -49,7 +49,7 @@ class Units:
     held: Floats  # the output of a unit that does not move, else NaN
     running: Any
     cost: Curve  # per hour
-    cost_c1: Floats  # as the table gives it, which a profile's prices replace
+    cost_c1: Floats  # what a profile's prices replace; NaN where the cost has several slopes
     pollutants: dict[str, Pollutant]  # the default one first
     zones: dict[int, Pairs]
     fuels: dict[int, tuple[tuple[str, float], ...]]  # each fuel, and the greatest output at which it is burnt

@@ -79,7 +79,7 @@ class Sensitivity:
 
     @property
     def slack_per_demand(self) -> Floats:
-        more = self._drawn(1, 1, 1, self.network.per_demand) * self.network.circuit.base
+        more = self._drawn(1, 1, 1, self.network.next_demand) * self.network.circuit.base
         return self.weights @ np.concatenate([more.real, more.imag])
 
     @property

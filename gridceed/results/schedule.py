@@ -26,7 +26,7 @@ class Schedule(Result):
         `step`, `element`, `p_mw` (positive while it charges) and `e_mwh` at the step's end.
     flexible : DataFrame
         `step`, `et`, `element`, `p_mw`, `q_mvar` and `cost` per hour of the loads, storage and DC lines that are
-        decisions.
+        decisions, and `on` where one of them is switched.
     cost : float
         In total, with `start_cost`.
     start_cost : float
@@ -61,8 +61,10 @@ class Schedule(Result):
         The objective less that bound, and the same in percent of the bound.
     status : str
         optimal (proven), local (a local optimum) or feasible.
+    rolled : bool
+        Whether it was planned window by window, and so without seeing all of the steps that are tied together.
     ok : bool
-        Whether every check passed; None if none was run.
+        Whether the verification passed, with `runpp` on a net; None if it was not run.
     violations : DataFrame
         What the checks found, by step.
     runpp_start : str
@@ -103,6 +105,7 @@ class Schedule(Result):
     gap: float | None
     gap_pct: float | None
     status: str
+    rolled: bool = False
     ok: bool | None
     violations: pd.DataFrame | None
     runpp_start: str | None = None

@@ -1,4 +1,4 @@
-"""The result of a check by pandapower's power flow."""
+"""The result of a verification."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,14 +10,14 @@ from gridceed.results.base import Result, hidden
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verification(Result):
-    """What `runpp` found.
+    """What the checks of a study's rules found, and on a net `runpp`.
 
     The numbers are None if it diverged. Of a schedule, they are totals or the worst of its steps.
 
     Attributes
     ----------
     ok : bool
-        It converged, each slack is near its plan, and no limit is passed.
+        It converged, each slack is near its plan, and no rule is broken.
     converged : bool
         An operating point was found.
     slack_error_mw : float

@@ -8,40 +8,48 @@ from gridceed.formulation.build import formulate
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
+from gridceed.model import deadline
 from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, warn
 from gridceed.model.system import WIDENING
-from gridceed.solvers.interface import Unexplained
-from gridceed.solvers.restriction import has_equalities, is_one_problem, restrict
+from gridceed.solvers.interface import Unexplained, is_proven
+from gridceed.solvers.restriction import has_equalities, is_one_problem, limits_a_jump, restrict
 from gridceed.solvers.search import Search
 from gridceed.solvers.shapes import Shapes
+from gridceed.solvers.stretches import Stretches
 
 UNBOUNDED_WIDENING = 1e5  # times the demand
 RETRY_WIDENING = 30.0
+PLANNING_SHARE = 0.4  # of the time limit, for the horizon's plan that a named solver then follows
 
 
 def solve(horizon: Horizon, search: Search, kept: int | None = None) -> Plan:
-    """The plan of a horizon, or an error that names the cause. The bound is on the first `kept` steps."""
-    try:
-        plan = solve_unexplained(horizon, search)
-    except (InfeasibleError, ConvergenceError) as error:
-        from gridceed.solvers.infeasibility import explained
+    """The plan of a horizon in the time limit, or an error that names the cause. The bound is on `kept` steps."""
+    with deadline.limited(search.budget.time_limit):
+        try:
+            plan = solve_unexplained(horizon, search)
+        except (InfeasibleError, ConvergenceError) as error:
+            from gridceed.solvers.infeasibility import explained
 
-        raise explained(horizon, search, error) from None
-    return with_bound(plan, search, len(horizon) if kept is None else kept)
+            raise explained(horizon, search, error) from None
+        return with_bound(plan, search, len(horizon) if kept is None else kept)
 
 
-def solve_unexplained(horizon: Horizon, search: Search) -> Plan:
-    """Within the working ranges, which are widened for as long as they hold an output back."""
+def solve_unexplained(horizon: Horizon, search: Search, choice: Plan | None = None) -> Plan:
+    """Within the working ranges, which are widened for as long as they hold an output back.
+
+    `choice` has the stretches and the directions that a commitment was made with.
+    """
     if not search.is_exact and _is_cut(horizon):  # a search that does not settle cannot tell
-        horizon = solve_unexplained(horizon, Search.quick()).formulation.horizon
-        return _optimise(formulate(horizon), search)
+        with deadline.share(PLANNING_SHARE):
+            horizon = solve_unexplained(horizon, Search.quick(), choice).formulation.horizon
+        return _optimise(formulate(horizon), search, choice)
     try:
-        plan = _optimise(formulate(horizon), search)
+        plan = _optimise(formulate(horizon), search, choice)
     except InfeasibleError as error:
         if not _is_cut(horizon):
             raise
         try:
-            plan = _optimise(formulate(horizon.widened(RETRY_WIDENING)), search)
+            plan = _optimise(formulate(horizon.widened(RETRY_WIDENING)), search, choice)
         except (InfeasibleError, ConvergenceError):
             raise error from None
     while (cut := held_back(plan)).any():
@@ -51,42 +59,51 @@ def solve_unexplained(horizon: Horizon, search: Search) -> Plan:
             raise InputError(
                 f"The objective falls without end as {names} trade ever more power. Give them real limits."
             )
-        plan = _optimise(formulate(horizon.widened(WIDENING)), search)
+        plan = _optimise(formulate(horizon.widened(WIDENING)), search, choice)
     return plan
 
 
 def with_bound(plan: Plan, search: Search, kept: int) -> Plan:
+    """The bound is on the first `kept` steps."""
     f = plan.formulation
     if not f.network.is_exact:
-        if not search.bound:
+        if not (search.bound and kept) or deadline.is_over():
             return plan
         from gridceed.solvers.bound import with_ac_bound
 
         return with_ac_bound(plan, search, kept)
-    if plan.relaxed is not None and kept:
+    is_whole = kept == f.steps and not f.horizon.carried
+    if plan.relaxed is not None and kept and not (is_whole and is_proven(plan.value, plan.lower_bound)):
         from gridceed.solvers.lagrangian import lagrangian_bound
 
-        whole = plan.lower_bound if kept == f.steps and not f.horizon.carried else None
-        bounds = [bound for bound in (whole, lagrangian_bound(plan, kept)) if bound is not None]
-        plan = replace(plan, lower_bound=max(bounds, default=None))
+        known = plan.lower_bound if is_whole else None
+        bounds = [known, lagrangian_bound(plan, kept, is_whole)]
+        plan = replace(plan, lower_bound=max((bound for bound in bounds if bound is not None), default=None))
     doubt = f.network.doubt(plan.values)
     if doubt:
         warn(doubt)
     return replace(plan, doubted=True) if doubt else plan
 
 
-def _optimise(f: Formulation, search: Search) -> Plan:
+def _optimise(f: Formulation, search: Search, choice: Plan | None) -> Plan:
     if not f.network.is_exact:
         for step in range(f.steps):
             f.network.check_demand(step)
     if is_one_problem(f) and (search.is_exact or not has_equalities(f)):
-        if f.network.is_exact and not (f.network.has_limits and search.is_exact and Shapes(f).is_convex):
+        if f.network.is_exact and not (search.is_exact and _is_better_as_program(f)):
             return _as_one_problem(f, search)
         if not f.network.is_exact and not f.network.has_limits:
             from gridceed.solvers.expansion import Expansion
 
             return Expansion(f).solve(search)
-    return _from_smoothed(f, search)
+    return _from_smoothed(f, search, choice)
+
+
+def _is_better_as_program(f: Formulation) -> bool:
+    """Than by the global solver: a convex one has many rows to find, and HiGHS tells both sides of a jump apart."""
+    if limits_a_jump(f) and not f.terms:
+        return Stretches(Shapes(f)).are_convex
+    return f.network.has_limits and Shapes(f).is_convex
 
 
 def _as_one_problem(f: Formulation, search: Search) -> Plan:
@@ -99,23 +116,25 @@ def _as_one_problem(f: Formulation, search: Search) -> Plan:
             return plan
 
 
-def _from_smoothed(f: Formulation, search: Search) -> Plan:
-    from gridceed.solvers.smooth import solve_smoothed
+def _from_smoothed(f: Formulation, search: Search, choice: Plan | None) -> Plan:
+    from gridceed.solvers.smooth import clashes, solve_relaxed
 
     shapes = Shapes(f)
-    smoothed = solve_smoothed(f, shapes)
-    if smoothed is None:
+    plan = relaxed = solve_relaxed(f, shapes)
+    if plan is None:
         raise Unexplained
-    if search.is_exact and not shapes.rough.any():
-        return smoothed
-    from gridceed.solvers.picking import follow, pick_globally
+    is_rough = shapes.rough.any() and (search.is_exact or f.steps > 1)  # in one step, a named solver picks alone
+    if is_rough or any(clashes(plan, pair).any() for pair in f.exclusives):
+        from gridceed.solvers.nonconvex import solve_nonconvex
 
-    plan = smoothed
-    if shapes.rough.any() and (search.is_exact or f.steps > 1):
-        plan = pick_globally(smoothed, shapes, search if search.is_exact else Search(effort=search.effort / 10))
+        planning = Search(effort=search.effort / 10, gap_pct=search.gap_pct)
+        with deadline.share(1.0 if search.is_exact else PLANNING_SHARE):
+            plan = solve_nonconvex(plan, shapes, search if search.is_exact else planning, choice)
     if not search.is_exact:
-        plan = follow(plan, shapes, search)
-    return replace(plan, relaxed=smoothed.relaxed, lower_bound=smoothed.lower_bound)
+        from gridceed.solvers.picking import follow
+
+        plan = replace(follow(plan, shapes, search), lower_bound=plan.lower_bound)
+    return replace(plan, relaxed=relaxed)
 
 
 def _is_cut(horizon: Horizon) -> bool:
@@ -124,7 +143,6 @@ def _is_cut(horizon: Horizon) -> bool:
 
 def held_back(plan: Plan) -> np.ndarray:
     """Whether each unit stands, at some step, on an end of its working range that is no limit of its own."""
-    horizon = plan.formulation.horizon
-    working = horizon.working_range
-    at_end = np.abs(plan.p - working) <= 1e-5 * (working[1] - working[0])
-    return (at_end & (working != horizon.stated_range)).any(axis=(0, 1))
+    horizon, ends = plan.formulation.horizon, plan.formulation.output_range
+    at_end = np.abs(plan.p - ends) <= 1e-5 * (ends[1] - ends[0])
+    return (at_end & (horizon.working_range != horizon.stated_range)).any(axis=(0, 1))

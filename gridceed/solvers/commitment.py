@@ -5,7 +5,6 @@ it cannot run, the prices at the nearest commitment that can say what each unit 
 of the next commitment. What the steps do not show alone is mended last, over the whole horizon.
 """
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,32 +15,38 @@ from gridceed.formulation.build import formulate
 from gridceed.formulation.core import COST, Formulation
 from gridceed.formulation.horizon import Horizon, Switching
 from gridceed.formulation.linear import Linear
-from gridceed.formulation.model import Model
 from gridceed.formulation.parts.commitment import ON
 from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.formulation.parts.reserve import GIVEN
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Carried
+from gridceed.model import deadline
 from gridceed.model.commitment import hours_in_state, switching_costs
-from gridceed.model.compiled import Floats
+from gridceed.model.compiled import Bools, Floats
 from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError
 from gridceed.model.network import Network
 from gridceed.model.system import WIDENING
-from gridceed.solvers.auto import held_back, solve, solve_unexplained, with_bound
-from gridceed.solvers.groups import Groups, switchable_units
+from gridceed.solvers.auto import held_back, solve_unexplained, with_bound
+from gridceed.solvers.choices import add_binaries
+from gridceed.solvers.gap import GAP_PCT_ON_NETWORK, Gap
+from gridceed.solvers.groups import Groups, idles_for_nothing, switchable_units
+from gridceed.solvers.highs import FEW_INTEGERS
 from gridceed.solvers.infeasibility import explained
 from gridceed.solvers.interface import Unexplained
 from gridceed.solvers.linear import LinearModel
+from gridceed.solvers.linearised import is_linear, on_linear_network
 from gridceed.solvers.search import Search
 from gridceed.solvers.shapes import Shapes
-from gridceed.solvers.smooth import solve_smoothed, watch_exclusives
+from gridceed.solvers.smooth import solve_smoothed
+from gridceed.solvers.stretches import Stretches
 
-HOURS_IN_STATE = "hours in state"
-GAP_PCT, GAP_PCT_ON_NETWORK = 0.01, 0.1
+HOURS_IN_STATE, MAY_STOP = "hours in state", "may stop"
 COMMITMENTS = 10
-FIRST_SHARE = 0.6  # of the time limit, for the first commitment where more may follow
-LATE_SHARE = 0.05  # and for each that is still needed once the time is up
+LINEAR_SHARE = 0.9  # of the time limit, for the commitment where only its dispatch follows
+FIRST_SHARE = 0.4  # for the first one where more may follow, or a named solver
+LATER_SHARE = 0.3  # of what is left, for each further one
 START_SHARE = 0.5  # of a commitment's time, for finding its start
+START_NODES = 500
 OPEN_STEPS = 2  # on either side of a fraction in the relaxation
 MARGIN = 0.2  # a step is asked for this much more than it lacks, since the network is not linear
 HELPFUL = 0.2  # of the greatest worth: such a unit may be switched in any step of the next commitment
@@ -49,7 +54,7 @@ STORAGE_LEEWAY = 0.1  # of its range, about its planned output, where a step is 
 MAX_DIVES = 25
 FRACTIONAL = 1e-5
 STOP_WEIGHT = 3.0  # a unit is rather started than stopped, to reach a commitment that the network can run
-USUAL_LOSS = 0.02
+WITHIN_MW = 1e-6
 
 
 class Need(NamedTuple):
@@ -60,82 +65,159 @@ class Need(NamedTuple):
     lacking: float
 
 
+class Commitment(NamedTuple):
+    on: Bools  # step × unit
+    plan: Plan  # on the linear network, with each unit's own output and the bound
+
+
 def solve_committed(horizon: Horizon, search: Search, kept: int) -> tuple[Plan, dict[str, Carried]]:
     """The dispatch of the best commitment, and the states to carry on after `kept` steps."""
-    units, carried = horizon.steps[0].units, dict(horizon.carried or {})
-    initial_h = np.where(np.isnan(units.rules.initial_h) & (units.p_prev > 0), np.inf, units.rules.initial_h)
-    initial_h = carried[HOURS_IN_STATE].value if HOURS_IN_STATE in carried else initial_h
-    carried.setdefault(OUTPUT, _state(np.where(initial_h > 0, units.p_prev, np.nan)))
-    switching = Switching(switchable_units(horizon), np.ones(len(units), np.int64), initial_h)
-    free = replace(horizon, carried=carried, switching=switching)
-    on, bound, runs_alone = _commit(free, search)
-    dispatching, plan = replace(search, bound=False, cheap_bound=False), None
-    if not _is_linear(free):
+    free = replace(horizon, switching=_switching(horizon))
+    (on, choice), runs_alone = _commit(free, search)
+    plan = None
+    if not is_linear(free):
         if runs_alone:
             with suppress(InfeasibleError, ConvergenceError):
-                plan = with_bound(solve_unexplained(_settled(free, on), dispatching), dispatching, 0)
+                plan = _dispatch(_settled(free, on), replace(search, explains=False), choice)
         if plan is None:
             on = _nearest_that_runs(free, on, search)
-    plan, hours = plan or solve(_settled(free, on), dispatching, 0), hours_in_state(on, initial_h, horizon.hours)
-    is_valid = _is_linear(free) and not horizon.carried and kept == len(horizon)
-    states = {HOURS_IN_STATE: _state(hours[kept]), OUTPUT: _state(plan.p[kept - 1])}
-    return replace(plan, lower_bound=bound if is_valid else None), states
+    plan = plan or _dispatch(_settled(free, on), search, choice)
+    is_valid = is_linear(free) and not horizon.carried and kept == len(horizon)
+    states = {
+        HOURS_IN_STATE: _hours_in_state(free, on)[kept],
+        OUTPUT: plan.p[kept - 1],
+        MAY_STOP: _may_stop(plan, kept - 1),
+    }
+    carried = {name: Carried(value, value, value, np.zeros(len(value))) for name, value in states.items()}
+    return replace(plan, lower_bound=choice.lower_bound if is_valid else None), carried
 
 
-def _state(value: Floats) -> Carried:
-    return Carried(value, value, value, np.zeros(len(value)))
+def _switching(horizon: Horizon) -> Switching:
+    first, carried = horizon.steps[0], horizon.carried
+    units, rules = first.units, first.units.rules
+    initial_h, must_run, may_stop = rules.initial_h, rules.must_run, ~(first.sign * units.p_prev > rules.stop_mw)
+    if carried:
+        initial_h, may_stop = carried[HOURS_IN_STATE].value, carried[MAY_STOP].value > 0
+    elif carried is None:  # whatever came before, such as an outage that a unit is still waiting out
+        initial_h, may_stop = np.full(len(units), np.nan), np.ones(len(units), bool)
+        must_run = must_run & ((rules.min_down_h == 0) | (isinstance(first, Network) and first.is_slack))
+    switchable = switchable_units(horizon, initial_h, must_run)
+    return Switching(switchable, np.ones(len(units), np.int64), initial_h, must_run, may_stop)
 
 
-def _is_linear(horizon: Horizon) -> bool:
-    return horizon.model.name in ("lossless", "dc") and not horizon.goal.extend
+def _may_stop(plan: Plan, step: int) -> Floats:
+    """1 for each unit that this step leaves free to stop: its output, and the reserve needed of it, are in stop_mw."""
+    f, system = plan.formulation, plan.formulation.horizon.steps[step]
+    room = f.units.rules.stop_mw - system.sign * plan.p[step] + WITHIN_MW
+    may_stop = room >= 0
+    if f.reserve is not None and system.reserve_mw is not None:
+        held = plan[f.reserve][step]
+        if np.where(may_stop, np.minimum(held, room), held).sum() < system.reserve_mw:
+            may_stop &= held <= room
+    return 1.0 * may_stop
 
 
-def _commit(free: Horizon, search: Search) -> tuple[Any, float | None, bool]:
-    """Which units run in which steps, the linear network's bound, and whether each step can run on its own."""
-    started, deadline, groups = time.perf_counter(), search.budget.deadline(), Groups(free)
-    planning = _on_linear_network(free)
-    share = 1.0 if _is_linear(free) else FIRST_SHARE
-    found = _commit_first(replace(planning, switching=groups.switching), search, started + share * (deadline - started))
+def _dispatch(settled: Horizon, search: Search, choice: Plan) -> Plan:
+    """Of the units that run. On a linear network the commitment's own outputs will do, if time runs out."""
+    search = replace(search, bound=False, cheap_bound=False)
+    try:
+        return with_bound(solve_unexplained(settled, search, choice), search, 0)
+    except deadline.OutOfTime:
+        if not is_linear(settled):
+            raise
+        f = formulate(settled)
+        return Plan(f, f.values_at(choice.p, choice.values_for(f)))
+    except (InfeasibleError, ConvergenceError) as error:
+        raise explained(settled, search, error) from None
+
+
+def _commit(free: Horizon, search: Search) -> tuple[Commitment, bool]:
+    """With whether no step is known to fail on its own, on the true network."""
+    groups = Groups(free)
+    with deadline.share(LINEAR_SHARE if is_linear(free) and search.is_exact else FIRST_SHARE):
+        planning = _with_losses(free)
+        f, stretches, found = _commit_first(replace(planning, switching=groups.switching), search)
     if found is None:
         raise explained(planning, search, Unexplained())
-    f, on = found.formulation, groups.members_on(found[found.formulation[ON]].round())
-    if _is_linear(free):
-        return on, found.lower_bound, True
+    best, runs_alone = _by_unit(found, groups, stretches), True
     ran: set[tuple[int, bytes]] = set()
-    for remaining in reversed(range(COMMITMENTS)):
-        limited, needs = _limited_at_switches(free, on), []
-        for step in (step for step, row in enumerate(on) if (step, row.tobytes()) not in ran):
-            if need := _need(limited, step, on[step], found.p[step]):
+    with deadline.improving():
+        for remaining in reversed(range(0 if is_linear(free) else COMMITMENTS)):
+            needs = _needs(free, best, ran)
+            runs_alone = not needs
+            with deadline.share(LATER_SHARE):
+                found = _commit_again(f, groups, best.on, needs, search) if needs and remaining else None
+            if found is None:
+                break
+            best, runs_alone = _by_unit(found, groups, stretches), True
+    return best, runs_alone
+
+
+def _by_unit(found: Plan, groups: Groups, stretches: Stretches) -> Commitment:
+    p, totals = stretches.outputs_of(found), found[found.formulation[ON]].round()
+    with deadline.improving():
+        totals = _left_on_where_idle(found, totals)
+    on = groups.members_on(totals)
+    return Commitment(on, found.with_outputs(groups.members_output(p, on)))
+
+
+def _left_on_where_idle(found: Plan, totals: Floats) -> Floats:
+    """A unit that could stand at 0 MW for nothing is not switched off for nothing either."""
+    f = found.formulation.copy()
+    most = np.where(idles_for_nothing(f.horizon), f.bounds(f[ON])[1], totals)
+    if (most == totals).all():
+        return totals
+    f.set_bounds(f[ON], totals, most)
+    f.set_bounds(f.p, found.p, found.p)
+    for amount in f.switch_amounts.values():
+        f.require("no dearer", amount.flattened()[None].sum() <= found[amount].sum(), at=(0, 0))
+    f.objective, f.price_terms = -f[ON].sum(), Linear.of_constant(np.zeros(f.steps))
+    idling = LinearModel(f, Shapes(f)).solve_mixed()
+    return totals if idling is None else idling[f[ON]].round()
+
+
+def _needs(free: Horizon, commitment: Commitment, ran: set[tuple[int, bytes]]) -> list[Need]:
+    """Of the steps that the true network cannot run. `ran` gathers those that it can, with their commitments."""
+    limited, needs = _limited_at_switches(free, commitment.on), []
+    for step, on in enumerate(commitment.on):
+        if (step, on.tobytes()) not in ran:
+            if need := _need(limited, step, on, commitment.plan.p[step]):
                 needs.append(need)
             else:
-                ran.add((step, on[step].tobytes()))
-        until = max(deadline, time.perf_counter() + LATE_SHARE * (deadline - started))
-        found = _commit_again(f, groups, on, needs, search, until) if needs and remaining else None
-        if found is None:
-            break
-        on = groups.members_on(found[f[ON]].round())
-    return on, None, not needs
+                ran.add((step, on.tobytes()))
+    return needs
 
 
-def _commit_first(horizon: Horizon, search: Search, deadline: float) -> Plan | None:
+def _commit_first(horizon: Horizon, search: Search) -> tuple[Formulation, Stretches, Plan | None]:
     while True:
         f = formulate(horizon)
-        f.watches.append(watch_exclusives)
-        found = _solve_mixed(f, search, deadline, _start_near_relaxation(f, search, deadline))
+        stretches = add_binaries(f)
+        found = _commit_near_relaxation(f, search)
         if found is None or horizon.steps[0].widening > 1e4 or not held_back(found).any():
-            return found
+            return f, stretches, found
         horizon = horizon.widened(WIDENING)
 
 
-def _start_near_relaxation(f: Formulation, search: Search, deadline: float) -> Floats | None:
-    """Units are switched only around the steps that the relaxation leaves open, which takes far less time."""
-    relaxed = LinearModel(f, Shapes(f), GAP_PCT_ON_NETWORK / 100).solve_relaxed()
+def _commit_near_relaxation(f: Formulation, search: Search) -> Plan | None:
+    """A large one starts by switching units only around the steps that the relaxation leaves open, which is quick."""
+    relaxed = _relaxation(f)
     if relaxed is None:
         return None
-    running, steps, now = relaxed[f[ON]], np.arange(f.steps), time.perf_counter()
-    is_free = (np.abs(steps[:, None] - steps) <= OPEN_STEPS) @ (np.abs(running - running.round()) > FRACTIONAL)
-    found = _solve_mixed(_held(f, running.round(), is_free), search, now + START_SHARE * (deadline - now))
-    return None if found is None else found.values[: f.column_count]
+    running, steps, start = relaxed[f[ON]], np.arange(f.steps), None
+    if np.count_nonzero(f.columns.is_integer) > FEW_INTEGERS:
+        is_free = (np.abs(steps[:, None] - steps) <= OPEN_STEPS) @ (np.abs(running - running.round()) > FRACTIONAL)
+        with deadline.share(START_SHARE):
+            start = _solve_mixed(_held(f, running.round(), is_free), search, most_nodes=START_NODES)
+    found = start and replace(start, lower_bound=None)  # its bound holds only for the units that were held
+    with deadline.improving(start is not None):
+        found = _solve_mixed(f, search, None if start is None else start.values[: f.column_count]) or found
+    if found is None:
+        return None
+    return replace(found, lower_bound=max(relaxed.value, -np.inf if found.lower_bound is None else found.lower_bound))
+
+
+def _relaxation(f: Formulation) -> Plan | None:
+    return LinearModel(f, Shapes(f), Gap(GAP_PCT_ON_NETWORK / 100)).solve_relaxed()
 
 
 def _held(f: Formulation, on: Floats, is_free: Any) -> Formulation:
@@ -144,64 +226,33 @@ def _held(f: Formulation, on: Floats, is_free: Any) -> Formulation:
     return held
 
 
-def _commit_again(
-    f: Formulation, groups: Groups, on: Any, needs: list[Need], search: Search, deadline: float
-) -> Plan | None:
+def _commit_again(f: Formulation, groups: Groups, on: Any, needs: list[Need], search: Search) -> Plan | None:
     """The needs become rows of `f`. Only the units that help, or that the relaxation moves, are switched anew."""
     steps, worth, lacking = map(np.array, zip(*needs, strict=True))
     running, before = f[ON], groups.totals(on)
     worth = groups.totals(worth) / np.maximum(groups.count, 1)
     f.require("needed by the network", ((running - before)[steps] * worth).sum() >= lacking, at=(steps, 0))
-    relaxed = LinearModel(f, Shapes(f), GAP_PCT_ON_NETWORK / 100).solve_relaxed()
+    relaxed = _relaxation(f)
     if relaxed is None:
         return None
     gain = np.maximum(worth * (before[steps] < groups.count), -worth * (before[steps] > 0))
-    is_free = (np.abs(relaxed[running] - before) > FRACTIONAL) | (gain > HELPFUL * gain.max(axis=1)[:, None]).any(
-        axis=0
-    )
-    return _solve_mixed(_held(f, before, is_free), search, deadline) or _solve_mixed(f, search, deadline)
+    helps = (gain > HELPFUL * gain.max(axis=1)[:, None]).any(axis=0)
+    is_free = (np.abs(relaxed[running] - before) > FRACTIONAL) | helps
+    return _solve_mixed(_held(f, before, is_free), search) or _solve_mixed(f, search)
 
 
-def _solve_mixed(f: Formulation, search: Search, deadline: float, start: Floats | None = None) -> Plan | None:
-    gap_pct = search.gap_pct
-    if gap_pct is None:
-        gap_pct = GAP_PCT_ON_NETWORK if isinstance(f.horizon.steps[0], Network) else GAP_PCT
-
-    def show(value: float, bound: float) -> None:
-        if search.show_gap and np.isfinite(value - bound):
-            search.show_gap(f"Committing, gap {100 * (value - bound) / max(abs(value), 1e-300):.3f} %")
-
-    return LinearModel(f, Shapes(f), gap_pct / 100).solve_mixed(deadline, start, show)
+def _solve_mixed(
+    f: Formulation, search: Search, start: Floats | None = None, most_nodes: float = np.inf
+) -> Plan | None:
+    gap = replace(Gap.of_commitment(search.gap_pct, f.horizon.steps[0]), most_nodes=most_nodes)
+    return LinearModel(f, Shapes(f), gap).solve_mixed(start, search.show_gap)
 
 
-def _on_linear_network(free: Horizon) -> Horizon:
-    """With each step's demand raised by the losses at the commitment's linear relaxation."""
-    name, goal = free.model.name, replace(free.goal, extend=None)
-    has_flows = name in ("dc", "opf") or (name == "ac" and any(limit.branches for limit in goal.limits))
-    linear = replace(free, model=Model("dc" if has_flows else "lossless"), goal=goal)
-    if name in ("lossless", "dc"):
-        return linear
-    f = formulate(linear)
-    relaxed = LinearModel(f, Shapes(f), GAP_PCT_ON_NETWORK / 100).solve_relaxed()
-    if relaxed is None:
-        return linear
-    losses = [_loss_mw(free, step, p) for step, p in enumerate(relaxed.p)]
-    steps = [
-        step.at_demand(step.demand_mw + loss) if step.demand_mw > 0 else step
-        for step, loss in zip(free.steps, losses, strict=True)
-    ]
-    return replace(linear, steps=tuple(steps))
-
-
-def _loss_mw(horizon: Horizon, step: int, p: Floats) -> float:
-    system = horizon.steps[step]
-    if formula := horizon.model.formula(system):
-        return float(formula.b.loss_mw(p))
-    from gridceed.powerflow.flow import branch_loss_mw, solve_flow
-
-    assert isinstance(system, Network)
-    flow = solve_flow(system, p)
-    return branch_loss_mw(system, flow) if flow else USUAL_LOSS * system.demand_mw
+def _with_losses(free: Horizon) -> Horizon:
+    """On the linear network, with the losses at the commitment's relaxation."""
+    linear = on_linear_network(free)
+    relaxed = None if free.model.name in ("lossless", "dc") else _relaxation(formulate(linear))
+    return linear if relaxed is None else on_linear_network(free, relaxed.p)
 
 
 def _nearness(free: Horizon, on: Any) -> Formulation:
@@ -219,7 +270,7 @@ def _nearness(free: Horizon, on: Any) -> Formulation:
 def _need(free: Horizon, step: int, on: Any, planned: Floats) -> Need | None:
     """None if the step can run with these units, or if alone it shows no way to."""
     assert free.switching is not None
-    unbound = replace(free.switching, initial_h=np.full(len(on), np.nan))
+    unbound = replace(free.switching, initial_h=np.full(len(on), np.nan), must_run=free.switching.must_run & on)
     f, system = _nearness(replace(free.alone(step), switching=unbound), on[None]), free.steps[step]
     f.exclusives.clear()
     if isinstance(system, Network):  # alone, a store would never run out
@@ -287,29 +338,29 @@ def _cannot_run(relaxed: Horizon, search: Search) -> GridceedError:
     return explained(relaxed, search, Unexplained("No commitment was found that the network can run."))
 
 
-def _hours_before(free: Horizon, on: Any) -> Floats:
+def _hours_in_state(free: Horizon, on: Any) -> Floats:
     assert free.switching is not None
-    return hours_in_state(on, free.switching.initial_h, free.hours)[:-1]
+    return hours_in_state(on, free.switching.initial_h, free.hours)
 
 
 def _limited_at_switches(free: Horizon, on: Any) -> Horizon:
     """With the outputs limited in the first and the last step of each run."""
     rules = free.steps[0].units.rules
-    starts, stops_next = on & (_hours_before(free, on) < 0), on & ~np.vstack([on[1:], on[-1:]])
+    starts, stops_next = on & (_hours_in_state(free, on)[:-1] < 0), on & ~np.vstack([on[1:], on[-1:]])
     most = np.minimum(np.where(starts, rules.start_mw, np.inf), np.where(stops_next, rules.stop_mw, np.inf))
     steps = []
     for step, system in enumerate(free.steps):
-        units = system.units
-        is_cut = most[step] < units.stated_range[1]
-        unlimited = units.unlimited & ~np.array([np.zeros(len(units), bool), is_cut])
-        units = replace(units, p_max=np.where(is_cut, most[step], units.p_max), unlimited=unlimited)
+        units, (lower, upper) = system.units, system.units.stated_range
+        is_cut = np.array([(system.sign < 0) & (-most[step] > lower), (system.sign > 0) & (most[step] < upper)])
+        p_min, p_max = np.where(is_cut, [-most[step], most[step]], [units.p_min, units.p_max])
+        units = replace(units, p_min=p_min, p_max=p_max, unlimited=units.unlimited & ~is_cut)
         steps.append(replace(system, units=units))
     return replace(free, steps=tuple(steps))
 
 
 def _settled(free: Horizon, on: Any) -> Horizon:
     """With the units that are off taken out, the limits at starts and stops set, and what those cost and emit."""
-    units, hours = free.steps[0].units, _hours_before(free, on)
+    units, hours = free.steps[0].units, _hours_in_state(free, on)[:-1]
     steps = tuple(
         replace(system, units=system.units.switched(running))
         for system, running in zip(_limited_at_switches(free, on).steps, on, strict=True)

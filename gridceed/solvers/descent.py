@@ -6,6 +6,7 @@ import numpy as np
 
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
+from gridceed.model import deadline
 from gridceed.model.compiled import Floats, Ints
 from gridceed.model.pieces import locate, step_over_kinks
 from gridceed.solvers.nonlinear import Nonlinear
@@ -20,8 +21,10 @@ def descend(f: Formulation, shapes: Shapes, p: Floats, near: Floats) -> Plan | N
     chosen, values, best = locate(shapes.pieces, p.ravel()), f.values_at(p, near), None
     for _ in range(MAX_KINK_STEPS):
         solve = partial(_solve_on_pieces, shapes, chosen)
-        found = solve(f, values)
-        found = found and keep_exclusive(found, solve)
+        found = None
+        with deadline.improving(best is not None):
+            relaxed = solve(f, values)
+            found = relaxed and keep_exclusive(relaxed, solve)
         if found is None or (best and found.value > best.value - 1e-10 * abs(found.value)):
             break
         best, f, values = found, found.formulation, found.values

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from gridceed.formulation.build import formulate
-from gridceed.formulation.core import NETWORK_LIMITS, Formulation
+from gridceed.formulation.core import NETWORK_LIMITS, Formulation, Softened
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Miss, Rows
+from gridceed.model import deadline
 from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError
 from gridceed.model.network import Network
 from gridceed.model.system import System
+from gridceed.solvers.gap import MOST_NODES, Gap
 from gridceed.solvers.interface import Unexplained
 from gridceed.solvers.network_limits import passed_limits
 from gridceed.solvers.search import Search
@@ -20,11 +22,15 @@ from gridceed.solvers.shapes import Shapes
 from gridceed.solvers.smooth import solve_smoothed
 
 PASSED = 1e-7  # of a row's typical size
-SHOWN = 10
+SHOWN, QUOTED = 10, 3  # limits of the network, and of the user
+FEW_LIMITS = 12  # that are softened one by one
+ANY, NEAREST = Gap(1e9), Gap(1e-6, 1e-2, MOST_NODES)
 
 
 def explained(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
-    """The error with its step named and, if it has no cause yet, the cause."""
+    """The error with its step named and, if it has no cause yet and there is time to find it, the cause."""
+    if not search.explains:
+        return error
     if horizon.labels and not horizon.switching:
         network = formulate(horizon).network
         for step, label in enumerate(horizon.labels):
@@ -33,7 +39,11 @@ def explained(horizon: Horizon, search: Search, error: GridceedError) -> Gridcee
             except InfeasibleError as found:
                 return at_step(label, found)
     if isinstance(error, Unexplained):
-        return _of_schedule(horizon, search, error) if horizon.labels else _cause(horizon, search, error)
+        try:
+            return _of_schedule(horizon, search, error) if horizon.labels else _cause(horizon, search, error)
+        except deadline.OutOfTime:
+            failure = str(error) or "No dispatch was found that keeps every limit."
+            return InfeasibleError(f"{failure} Time ran out before the limit to blame was found. Raise time_limit.")
     return at_step(horizon.labels[0], error) if len(horizon.labels) == 1 else error
 
 
@@ -54,34 +64,45 @@ def _of_schedule(horizon: Horizon, search: Search, error: GridceedError) -> Grid
 
 
 def _is_possible(horizon: Horizon) -> bool:
-    return _solved(formulate(horizon)) is not None
+    return _solved(horizon) is not None
 
 
-def _solved(f: Formulation) -> Plan | None:
-    if f.running is not None and not f.terms:
-        from gridceed.solvers.linear import LinearModel
+def _solved(horizon: Horizon, softened: Softened = ()) -> Plan | None:
+    """On a linear network, with its zones and directions. A softened one is solved to the digits that are shown."""
+    deadline.check()
+    f = formulate(horizon, softened)
+    shapes = Shapes(f)
+    if f.terms:
+        return solve_smoothed(f, shapes)
+    from gridceed.solvers.choices import choose, keep
 
-        return LinearModel(f, Shapes(f), gap=1e-3 if f.softened else 1.0).solve()
-    return solve_smoothed(f, Shapes(f))
+    nearest = choose(f, NEAREST if f.softened else ANY)
+    if nearest is None or f.running is not None or not f.softened:
+        return nearest
+    return keep(f, shapes, nearest) or nearest
 
 
 def _cause(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
-    """Each of the user's limits is softened alone, then all together, and last the network's own with them."""
+    """Each of a few limits of the user's is softened alone, then all together, and last the network's own with them."""
     f = formulate(horizon)
     refusable = list(dict.fromkeys((rows.name, rows.subject) for rows in reversed(f.rows) if rows.refusal))
-    for keys in [[key] for key in refusable] + [refusable] * (len(refusable) > 1):
-        nearest = _solved(formulate(horizon, keys))
+    one_by_one = [[key] for key in refusable] if len(refusable) <= FEW_LIMITS else []
+    for keys in one_by_one + [refusable] * (len(refusable) > 1):
+        nearest = _solved(horizon, keys)
         if nearest and (refusals := _refusals(nearest)):
-            return InfeasibleError(" ".join(refusals[:3]))
+            more = f" Nor can {len(refusals) - QUOTED} more limits be met with these." * (len(refusals) > QUOTED)
+            return InfeasibleError(" ".join(refusals[:QUOTED]) + more)
     diverges = None
     try:
         _check_capacity(f)
     except InfeasibleError as found:
         return found
+    except deadline.OutOfTime:
+        raise
     except ConvergenceError as found:
         diverges = found
     if f.network.has_limits:
-        nearest = _solved(formulate(horizon, [*refusable, NETWORK_LIMITS]))
+        nearest = _solved(horizon, [*refusable, NETWORK_LIMITS])
         passed = passed_limits(nearest) if nearest else None
         if passed is not None and len(passed):
             return InfeasibleError(_network_refusal(passed, _is_proven(f, search)))
@@ -92,20 +113,21 @@ def _cause(horizon: Horizon, search: Search, error: GridceedError) -> GridceedEr
         return InfeasibleError(str(error))
     if f.network.is_exact:
         verb = "meets" if is_proven else "was found that meets"
-        return InfeasibleError(f"No dispatch within the units' limits {verb} the demand.")
+        zones = " and outside their prohibited zones" * any(step.units.zones for step in horizon.steps)
+        return InfeasibleError(f"No dispatch within the units' limits{zones} {verb} the demand.")
     advice = 'Try model="ac".' if f.network.has_limits else "The demand with its losses may be just beyond the units."
     return diverges or ConvergenceError(f"Ipopt did not converge, and no limit was found to be the cause. {advice}")
 
 
 def _refusals(nearest: Plan) -> list[str]:
-    """For each softened set of rows that is passed, the words of its worst row."""
-    found = []
+    """For each softened set of rows that is passed, the words of its worst row. The worst set comes first."""
+    found = {}
     for rows in nearest.formulation.rows:
         if rows.refusal and rows.excess is not None and len(rows.index):
             badness = np.abs(nearest[rows.excess]) / nearest.formulation.matrix.size[rows.index]
             if badness.max() > PASSED:
-                found.append(rows.refusal(_miss(nearest, rows, int(badness.argmax()))))
-    return list(dict.fromkeys(found))
+                found[rows.refusal(_miss(nearest, rows, int(badness.argmax())))] = badness.max()
+    return sorted(found, key=lambda words: -found[words])
 
 
 def _miss(nearest: Plan, rows: Rows, worst: int) -> Miss:
@@ -142,14 +164,12 @@ def _with_idle_links(system: System) -> System:
 def _is_proven(f: Formulation, search: Search) -> bool:
     """That Ipopt has found nothing is no proof."""
     if f.network.is_exact:
-        from gridceed.solvers.linear import LinearModel
-
-        return not f.terms and LinearModel(f, Shapes(f)).solve_relaxed() is None
+        return not f.terms and _solved(f.horizon) is None
     if not search.bound:
         return False
     from gridceed.solvers.bound import is_proven_infeasible
 
-    return is_proven_infeasible(f, search.budget.deadline())
+    return is_proven_infeasible(f)
 
 
 def _network_refusal(passed: pd.DataFrame, proven: bool) -> str:

@@ -10,6 +10,7 @@ a built solver serves every program with the same pattern.
 """
 
 import hashlib
+import math
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,10 +21,12 @@ import casadi
 import numpy as np
 from scipy import sparse
 
+from gridceed.model import deadline
 from gridceed.model.compiled import Floats, Ints
 from gridceed.model.symbolic import symbolic
 
 _COMMON = {
+    "option_file_name": "",  # it would read an ipopt.opt in the working folder
     "print_level": 0,
     "sb": "yes",
     "tol": 1e-9,
@@ -96,6 +99,8 @@ class Program:
             status = solver.stats()["return_status"]
             if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes out of Ipopt
                 raise KeyboardInterrupt
+            if status == "Maximum_WallTime_Exceeded":
+                raise deadline.OutOfTime
             if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
                 return None
             z, multipliers, of_limits = (
@@ -239,13 +244,19 @@ class _Functions:
         self.solvers: dict[str, Any] = {}
 
     def solver(self, of_ipopt: dict[str, Any]) -> Any:
+        """Its time limit is built in, so only one that has none is kept."""
+        if math.isfinite(seconds := deadline.left_to_finish()):
+            return self._built(of_ipopt | {"max_wall_time": seconds})
         key = repr(of_ipopt)
         if key not in self.solvers:
-            options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-            options["inputs_check"] = False  # it prints a warning where equations outnumber variables
-            options |= {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
-            self.solvers[key] = casadi.nlpsol("dispatch", "ipopt", self.program, {**options, "ipopt": of_ipopt})
+            self.solvers[key] = self._built(of_ipopt)
         return self.solvers[key]
+
+    def _built(self, of_ipopt: dict[str, Any]) -> Any:
+        options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+        options["inputs_check"] = False  # it prints a warning where equations outnumber variables
+        options |= {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
+        return casadi.nlpsol("dispatch", "ipopt", self.program, {**options, "ipopt": of_ipopt})
 
 
 class _Sum:

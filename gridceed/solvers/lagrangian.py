@@ -4,22 +4,26 @@ With a price on every row that reaches beyond one step's outputs, the steps fall
 each. Any prices give a valid bound. They start from the smoothed plan's, and improve by Polyak's subgradient steps.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Carried
+from gridceed.model import deadline
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError
 from gridceed.solvers.exact.search import Exact
 from gridceed.solvers.interface import is_proven
 from gridceed.solvers.restriction import restrict
 from gridceed.solvers.shapes import Shapes
+from gridceed.solvers.stretches import Stretches
 
 BOUND_ROUNDS = 30
 BOUND_NODES = 2000
 
 
-def lagrangian_bound(plan: Plan, kept: int) -> float | None:
+def lagrangian_bound(plan: Plan, kept: int, is_whole: bool) -> float | None:
     """On the objective of the first `kept` steps. A rolling schedule's bounds add up to one on the whole of it."""
     relaxed = plan.relaxed
     if relaxed is None or relaxed.multipliers is None:
@@ -29,19 +33,20 @@ def lagrangian_bound(plan: Plan, kept: int) -> float | None:
         return None
     dual, value = _Dual(relaxed, kept), float(plan[plan.formulation.minimised][:kept].sum())
     prices = relaxed.multipliers * dual.is_priced
-    try:
+    # No prices beat the bound of a mixed-integer program that has the true curves.
+    is_settled = dual.shapes.is_convex or (plan.lower_bound is not None and Stretches(dual.shapes).are_convex)
+    best = -np.inf
+    with suppress(ConvergenceError):
         best, slope = dual(prices)
         pace, bound = 0.5, best
-        for _ in range(BOUND_ROUNDS if kept == f.steps and not f.horizon.carried and not dual.shapes.is_convex else 0):
-            if is_proven(value, best) or not slope.any():
+        for _ in range(BOUND_ROUNDS if is_whole and not is_settled else 0):
+            if is_proven(value, best) or not slope.any() or deadline.is_over():
                 break
             length = pace * (value - bound) / (slope**2).sum()
             stepped = f.matrix.with_valid_signs(prices + length * slope / f.matrix.size)
             prices = np.where((stepped * prices < 0) & (f.matrix.lower < f.matrix.upper), 0, stepped)
             bound, slope = dual(prices)
             best, pace = max(best, bound), pace * (1 if bound > best else 0.8)
-    except ConvergenceError:
-        return None
     return best if np.isfinite(best) else None
 
 
@@ -111,6 +116,7 @@ class _Dual:
         f, p = self.f, np.zeros(self.f.p.shape)
         bound = 0.0
         for step in range(self.kept):
+            deadline.check()
             restriction = restrict(f, step, f.network.balance(step), costs=costs, kept=self.is_local)
             found = Exact(BOUND_NODES)(restriction.problem)
             bound += -np.inf if found.lower_bound is None else found.lower_bound

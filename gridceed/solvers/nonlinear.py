@@ -1,5 +1,6 @@
 """Any smooth formulation, solved to a local optimum by Ipopt. Integer variables are relaxed."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gridceed.solvers.ipopt import Program, Term
 from gridceed.solvers.shapes import Shape
 
 RIGID = 1e13  # the stiffness of an equality
+UNBOUNDED_MULTIPLIER = 1e4  # times a typical one
 
 
 def _polynomial(p: Any, *terms: Any) -> tuple[Any]:
@@ -94,6 +96,11 @@ class Nonlinear:
         bound_multipliers[self.variables] = of_limits[: len(self.variables)] * self.objective_size
         return Plan(f, f.values_at(f.p.at(values), values), f.matrix.with_valid_signs(multipliers), bound_multipliers)
 
+    def lacks_interior(self, plan: Plan) -> bool:
+        """Where the limits leave some variable no room, the multipliers grow without end, and Ipopt stops short."""
+        assert plan.multipliers is not None
+        return bool(np.abs(plan.multipliers * self.f.matrix.size).max() > UNBOUNDED_MULTIPLIER * self.objective_size)
+
     def jacobian(self, values: Floats) -> sparse.csr_matrix:
         """row × column, of the formulation's rows by its variables."""
         program, f = self.program, self.f
@@ -147,15 +154,19 @@ class Nonlinear:
         return np.append(start[self.variables], highest[self.lined_columns])
 
     def _lines(self) -> tuple[list[Any], Floats]:
-        """The rows  variable − slope·x ≥ intercept, and their lower limits."""
-        rows, floors, first = [], [np.zeros(0)], len(self.variables)
+        """The rows  variable ≥ slope·x + intercept·running, and their lower limits."""
+        rows, first = [], len(self.variables)
+        floors: list[Floats] = [np.zeros(0)]
         for shape in (shape for shape in self.shapes if len(shape.line_owner)):
             owners, owner_of_line = np.unique(shape.line_owner, return_inverse=True)
             above = Linear.of_columns(first + owner_of_line)
             x = Linear.of_columns(self.position[shape.variables[shape.line_owner]])
             size = self.f.columns.size[shape.columns[shape.line_owner]]
-            rows.append(((above - shape.slope * x) / size).as_matrix(len(self.order)))
-            floors.append(shape.intercept / size)
+            running = shape.running[shape.line_owner]
+            running = replace(running, columns=self.position[running.columns])
+            heights = (above - shape.slope * x - shape.intercept * running) / size
+            rows.append(heights.as_matrix(len(self.order)))
+            floors.append(-heights.constant)
             first += len(owners)
         return rows, np.concatenate(floors)
 

@@ -3,7 +3,7 @@
 The choice is made on each step's Problem around a smooth plan, and Ipopt then settles the rest.
 """
 
-import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
+from gridceed.model import deadline
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError, warn
 from gridceed.model.pieces import locate
@@ -27,6 +28,7 @@ from gridceed.solvers.shapes import Shapes
 PICKING_ROUNDS = 3
 MAX_LINEARISED_ROWS = 12  # Ipopt enforces all of them afterwards
 TYPICAL_MOVE = 1e-3  # of a typical output
+SEARCH_SHARE = 0.8  # of the time limit; the rest is for settling what was found
 MOVES_PER_UNIT, MAX_MOVES = 2500, 30_000
 # Later searches over a horizon price what ties its steps higher, in case the first ones leave no room for it.
 PRICE_FACTORS = (1.0, 1.1, 1.5, 3.0)
@@ -70,18 +72,16 @@ class Surroundings:
         return (gradient[near], bounds) if len(near) else None
 
 
-def pick_globally(smoothed: Plan, shapes: Shapes, search: Search) -> Plan:
-    """The best of the smoothed optimum and some picks of pieces, each settled by Ipopt."""
-    f = smoothed.formulation
-    best = _pick_in_rounds(smoothed, shapes, search) if f.steps == 1 else _pick_trajectories(smoothed, shapes, search)
-    if best is None:
-        raise _blocked_by_zones(f)
-    return best
+def pick_globally(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | None:
+    """The best of some picks of pieces, the given plan's among them, each settled by Ipopt."""
+    if smoothed.formulation.steps == 1:
+        return _pick_in_rounds(smoothed, shapes, search)
+    return _pick_trajectories(smoothed, shapes, search)
 
 
 def _pick_in_rounds(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | None:
     """The global solver picks, each time around the last pick."""
-    around, tried, best = smoothed, set(), None
+    f, around, tried, best = smoothed.formulation, smoothed, set(), None
     for attempt in range(PICKING_ROUNDS + 1):
         try:
             picked = Solution(smoothed.p[0])
@@ -90,10 +90,11 @@ def _pick_in_rounds(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | No
         except GridceedError:  # of the approximation only
             continue
         pieces = locate(shapes.pieces, picked.p_mw).tobytes()
-        if pieces not in tried and (settled := descend(smoothed.formulation, shapes, picked.p_mw[None], around.values)):
-            around = settled
-            if best is None or settled.value < best.value:
-                best = _with_record(settled, [picked])
+        with deadline.improving(best is not None):
+            if pieces not in tried and (settled := descend(f, shapes, picked.p_mw[None], around.values)):
+                around = settled
+                if best is None or settled.value < best.value:
+                    best = _with_record(settled, [picked])
         tried.add(pieces)
     return best
 
@@ -103,19 +104,22 @@ def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan |
 
     assert smoothed.multipliers is not None
     f = smoothed.formulation
-    deadline = search.budget.deadline()
     surroundings = Surroundings(smoothed, shapes)
     ramps, is_ramp = _ramps(f)
     spans_steps = f.spans_steps
     prices = f.matrix.priced(smoothed.multipliers * (spans_steps & ~is_ramp), f.column_count)
     moves = max(int(search.effort * min(MAX_MOVES, MOVES_PER_UNIT * len(f.units)) / len(PRICE_FACTORS)), 200)
-    starts = [smoothed.p]
+    best = descend(f, shapes, smoothed.p, smoothed.values)
     for restart, factor in enumerate(PRICE_FACTORS):
-        problems = [surroundings.problem(t, costs=f.costs + factor * prices, kept=~spans_steps) for t in range(f.steps)]
-        share = time.perf_counter() + (deadline - time.perf_counter()) / (len(PRICE_FACTORS) - restart)
-        starts.append(search_trajectories(problems, smoothed.p, ramps, moves, share, restart))
-    settled = (descend(f, shapes, p, smoothed.values) for p in starts)
-    return min(filter(None, settled), key=lambda plan: plan.value, default=None)
+        with deadline.improving(best is not None):
+            deadline.check()
+            costs = f.costs + factor * prices
+            problems = [surroundings.problem(step, costs=costs, kept=~spans_steps) for step in range(f.steps)]
+            with deadline.share(SEARCH_SHARE / (len(PRICE_FACTORS) - restart)):
+                p = search_trajectories(problems, smoothed.p, ramps, moves, restart)
+            settled = descend(f, shapes, p, smoothed.values)
+            best = settled if settled and (best is None or settled.value < best.value) else best
+    return best
 
 
 def _ramps(f: Formulation) -> tuple[Floats, Any]:
@@ -146,13 +150,7 @@ def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
     values = planned.values
     picks = []
     for step in range(f.steps):
-        try:
-            picks.append(search.for_step(step).run(surroundings.problem(step, values)))
-        except (ConvergenceError, InfeasibleError):
-            if f.steps == 1:
-                raise
-            warn(f"In some steps the limits left {search.name} no room, and the horizon's own plan is used there.")
-            picks.append(Solution(planned.p[step]))
+        picks.append(_pick_of_step(surroundings, step, values, search))
         values = f.values_at(np.vstack([[pick.p_mw for pick in picks], planned.p[step + 1 :]]), values)
     picked = f.p.at(values)
     limits_the_network = (f.matrix.touching(f.columns.is_electrical) & ~f.matrix.is_balance).any()
@@ -162,11 +160,30 @@ def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
             settled = _nearest(f, picked, planned)
     else:
         settled = _nearest(f, picked, planned)
-    if settled and search.polish:
-        settled = descend(settled.formulation, shapes, settled.p, settled.values) or settled
     if settled is None:
-        raise _blocked_by_zones(f)
+        raise blocked_by_zones(f)
+    if search.polish:
+        with suppress(deadline.OutOfTime):
+            settled = descend(settled.formulation, shapes, settled.p, settled.values) or settled
     return _with_record(settled, picks)
+
+
+def _pick_of_step(surroundings: Surroundings, step: int, values: Floats, search: Search) -> Solution:
+    """The steps of a horizon share its time."""
+    steps, planned = surroundings.f.steps, Solution(surroundings.plan.p[step])
+    if steps == 1:
+        return search.for_step(step).run(surroundings.problem(step, values))
+    if deadline.is_over():
+        warn(
+            f"Time ran out before {search.name} had solved every step, and the horizon's own plan is used for the rest."
+        )
+        return planned
+    try:
+        with deadline.share(1 / (steps - step + steps * (1 - SEARCH_SHARE))):
+            return search.for_step(step).for_time_left().run(surroundings.problem(step, values))
+    except (ConvergenceError, InfeasibleError):
+        warn(f"In some steps the limits left {search.name} no room, and the horizon's own plan is used there.")
+        return planned
 
 
 def _nearest(f: Formulation, picked: Floats, planned: Plan) -> Plan | None:
@@ -186,7 +203,7 @@ def _with_record(plan: Plan, picks: list[Solution]) -> Plan:
     return replace(plan, moved_mw=moved, evaluations=picks[0].evaluations, history=picks[0].history)
 
 
-def _blocked_by_zones(f: Formulation) -> InfeasibleError:
+def blocked_by_zones(f: Formulation) -> InfeasibleError:
     if f.steps > 1:
         labels = f.horizon.labels
         return InfeasibleError(

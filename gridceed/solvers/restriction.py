@@ -22,6 +22,7 @@ from gridceed.model.pieces import AT_EDGE_MW, locate
 from gridceed.model.problem import Cap, Problem
 from gridceed.model.scoring import LIMIT_TOLERANCE
 from gridceed.solvers.interface import Solution
+from gridceed.solvers.jumps import Drops
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Restriction:
     problem: Problem
     rows: Ints  # the formulation's row behind each cap and limit
     signs: Floats  # −1 where that is the row's lower limit
+    drops: Drops
 
     def on(self, balance: Balance) -> "Restriction":
         return replace(self, problem=replace(self.problem, balance=balance))
@@ -41,7 +43,13 @@ class Restriction:
             np.add.at(multipliers, self.rows, self.signs * np.maximum(found.multipliers[problem.equations :], 0))
             if f.network.is_exact:
                 multipliers[f.matrix.is_balance] = found.multipliers[: problem.equations]
-        plan = Plan(f, f.values_at(found.p_mw), multipliers, evaluations=found.evaluations, history=found.history)
+        plan = Plan(
+            f,
+            f.values_at(self.drops.outputs(found.p_mw)),
+            multipliers,
+            evaluations=found.evaluations,
+            history=found.history,
+        )
         if found.multipliers is not None and not f.network.has_limits:
             plan = replace(plan, prices=(_demand_price(problem, found.p_mw, found.multipliers),))
         if found.lower_bound is None or not f.network.is_exact:
@@ -59,6 +67,18 @@ def is_one_problem(f: Formulation) -> bool:
     """Whether nothing is lost in restricting it, but for what its network's `balance` loses."""
     outside = f.columns.unit < 0
     return f.steps == 1 and bool((on_outputs_alone(f) | f.matrix.is_balance).all()) and not f.costs[outside].any()
+
+
+def limits_a_jump(f: Formulation) -> bool:
+    """Whether a row holds a curve that jumps where a unit may run, so that the objective alone cannot choose a side."""
+    in_rows = np.bincount(f.matrix.column, minlength=f.column_count) > 0
+    for each in (each for each in f.curves if each.curve.has_knots and f.is_on_outputs(each)):
+        curve = each.curve
+        for piece in np.flatnonzero(curve.jumps & in_rows[each.index.ravel()[curve.owner]]):
+            zones = f.units.zones.get(int(curve.owner[piece]), ())
+            if not any(start < curve.begins[piece] < end for start, end in zones):
+                return True
+    return False
 
 
 def has_equalities(f: Formulation) -> bool:
@@ -87,9 +107,13 @@ def restrict(
     blocks = [(limit.slopes[None], [limit.most]) for limit in limits.values()] + ([further] if further else [])
     stacked = (np.vstack([a for a, _ in blocks]), np.concatenate([b for _, b in blocks])) if blocks else None
     units = f.horizon.steps[step].units
-    problem = Problem(units, objective, balance, rows.lower, rows.upper, tuple(caps.values()), stacked)
+    drops = Drops.of(objective) if values is None else Drops()
+    objective = tuple(map(drops.given_to_upper, objective))
+    capped = tuple(replace(cap, curve=drops.given_to_upper(cap.curve)) for cap in caps.values())
+    problem = Problem(units, objective, balance, rows.lower, rows.upper, capped, stacked)
     sides = [*caps, *limits]
-    return Restriction(problem, np.array([side.row for side in sides], np.int64), np.array([s.sign for s in sides]))
+    signs = np.array([side.sign for side in sides])
+    return Restriction(problem, np.array([side.row for side in sides], np.int64), signs, drops)
 
 
 class _Side(NamedTuple):

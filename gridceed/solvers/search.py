@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gridceed.model import checks
+from gridceed.model import checks, deadline
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, InputError, warn
 from gridceed.model.problem import Problem
@@ -17,6 +17,7 @@ from gridceed.solvers.polish import polish
 from gridceed.solvers.registry import name_of, resolve
 
 CHEAP_BOUND_WORK = 100_000  # nodes × units
+CHEAP_BOUND_SHARE = 0.3  # of the time limit
 NODES_PER_ROUND = 20_000  # on an approximated network no bound is claimed, so a longer proof would buy little
 
 
@@ -29,7 +30,8 @@ class Search:
     bound: bool = False  # on the AC network too
     cheap_bound: bool = True  # for a named solver's answer, where the network is exact
     effort: float = 1.0  # of the search for valve points over a horizon
-    gap_pct: float | None = None  # at which a commitment is good enough
+    gap_pct: float | None = None  # at which a search among integers is good enough
+    explains: bool = True  # whether the cause of a failure is sought
     show_gap: Callable[[str], None] | None = field(default=None, compare=False, repr=False)
 
     @classmethod
@@ -55,6 +57,12 @@ class Search:
         """For the k-th run or time step."""
         return replace(self, seed=(self.seed or 0) + k)
 
+    def for_time_left(self) -> "Search":
+        """With no more time than the deadline leaves."""
+        if self.budget.time_limit is None:
+            return self
+        return replace(self, budget=replace(self.budget, time_limit=deadline.left()))
+
     def for_rounds(self, rounds: int) -> "Search":
         """The exact search for one of several rounds on an approximated network."""
         if not isinstance(self.solver, Exact):
@@ -69,7 +77,9 @@ class Search:
             return self.solver(problem, self.budget, np.random.default_rng(0))
         problem.check_capacity()
         reference = _cheap_reference(problem) if bound else None
-        found = self.solver(problem, self.budget, np.random.default_rng(self.seed))
+        asked = self.budget.time_limit
+        budget = self.budget if asked is None else replace(self.budget, time_limit=deadline.granted(asked))
+        found = self.solver(problem, budget, np.random.default_rng(self.seed))
         if not isinstance(found, Solution) or np.shape(found.p_mw) != problem.lower.shape:
             raise InputError(f"The solver {self.name} must return Solution(p_mw), with {len(problem.units)} outputs.")
         if not np.isfinite(found.p_mw).all():
@@ -102,6 +112,7 @@ class Search:
 
 def _cheap_reference(problem: Problem) -> Solution | None:
     try:
-        return Exact(max(20, CHEAP_BOUND_WORK // len(problem.units)))(problem)
+        with deadline.share(CHEAP_BOUND_SHARE):
+            return Exact(max(20, CHEAP_BOUND_WORK // len(problem.units)))(problem)
     except ConvergenceError:
         return None

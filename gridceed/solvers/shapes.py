@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Curves
 from gridceed.model import curves
 from gridceed.model.compiled import Floats, Ints, Records
@@ -32,6 +33,7 @@ class Shape:
     line_owner: Ints  # among these columns
     intercept: Floats
     slope: Floats
+    running: Linear  # by column
 
     @property
     def is_straight(self) -> bool:
@@ -55,7 +57,8 @@ class Shapes:
                 check_ranges(system.units, *(limit.reshape(-1, count)[step] for limit in (self.lower, self.upper)))
                 self.zones |= {step * count + unit: zones for unit, zones in system.units.zones.items()}
         layers = [each.curve * mask for each, mask in self.on_outputs] or [Curve.of(len(self.lower))]
-        self.pieces: Pieces = smooth_pieces(cut_into_pieces(layers, [], self.lower, self.upper, self.zones))
+        self.plain_pieces = cut_into_pieces(layers, [], self.lower, self.upper, self.zones)
+        self.pieces: Pieces = smooth_pieces(self.plain_pieces)  # cut at the valve points too
         has_ripple = self.pieces.terms["valve_e"][:, self.pieces.start[:-1]].any(axis=0)
         self.rough = (np.diff(self.pieces.start) > 1) | has_ripple
         if self.rough.any():
@@ -71,6 +74,13 @@ class Shapes:
     @property
     def is_convex(self) -> bool:
         return not self.rough.any() and bool(convex_units(self.pieces).all())
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether some smoothed curve bends down, so that no tangents can stand for it."""
+        each = zip(self.used, self.smoothed, strict=True)
+        ends = ((shape.terms, end[used]) for (curve, used), shape in each for end in self.range_of(curve))
+        return any((curves.derivatives(terms, np.nan_to_num(end))[1] < 0).any() for terms, end in ends)
 
     @property
     def is_straight(self) -> bool:
@@ -110,7 +120,17 @@ class Shapes:
     def range_of(self, each: Curves) -> tuple[Floats, Floats]:
         if self.f.is_on_outputs(each):
             return self.lower, self.upper
+        if each.part_of:
+            return each.part_of.lower, each.part_of.upper
         return self.f.columns.lower[each.variables.ravel()], self.f.columns.upper[each.variables.ravel()]
+
+    def _running(self, each: Curves) -> Linear:
+        """Flat: how many times each of these curves counts. A unit that is off has none."""
+        if each.part_of:
+            return each.part_of.chosen
+        if self.f.running is not None and self.f.is_on_outputs(each):
+            return self.f.running.flattened()
+        return Linear.of_constant(np.ones(each.index.size))
 
     def _hull(self, each: Curves, used: Any) -> Shape:
         owners, (lower, upper) = np.flatnonzero(used), self.range_of(each)
@@ -127,7 +147,7 @@ class Shapes:
             lines += [(position, *line) for line in hull]
         owner, intercept, slope = np.array(lines).reshape(-1, 3).T
         columns, variables = each.index.ravel()[owners], each.variables.ravel()[owners]
-        return Shape(columns, variables, terms, owner.astype(np.int64), intercept, slope)
+        return Shape(columns, variables, terms, owner.astype(np.int64), intercept, slope, self._running(each)[owners])
 
 
 @lru_cache(maxsize=4096)

@@ -17,19 +17,21 @@ from gridceed.solvers.exact.unit_minimum import minimise_each, tabulated_ends
 from gridceed.solvers.shapes import Shape, Shapes
 
 MOST_AT_FIRST = 16
+BELOW = 1e-9  # of a column's size
 
 
 class Tangents:
     """column ≥ intercept·running + slope·variable, for the used columns of one set of curves."""
 
-    def __init__(self, shapes: Shapes, each: Curves, used: Any, shape: Shape, farthest: float = np.inf) -> None:
+    def __init__(self, shapes: Shapes, each: Curves, used: Any, shape: Shape) -> None:
         owners, self.shape = np.flatnonzero(used), shape
-        self.lower, self.upper = (np.clip(limit[owners], -farthest, farthest) for limit in shapes.range_of(each))
+        self.lower, self.upper = (limit[owners] for limit in shapes.range_of(each))
         on_outputs = shapes.f.is_on_outputs(each)
         zones = {
             k: shapes.zones[owner] for k, owner in enumerate(owners.tolist()) if on_outputs and owner in shapes.zones
         }
         self.owners, self.curve = owners, each.curve.take(owners)
+        self.adds_to = each.part_of.column[owners] if each.part_of else None
         self.pieces = smooth_pieces(cut_into_pieces([self.curve], [], self.lower, self.upper, zones))
         self.ends = tabulated_ends(self.pieces)
         self.owner: Ints = np.zeros(0, np.int64)
@@ -53,20 +55,26 @@ class Tangents:
             slope[shape.line_owner[rank == k]] += shape.slope[rank == k]
             self._add(slope, np.isin(np.arange(len(width)), shape.line_owner[rank == k]))
 
-    def heights(self, running: Linear | float = 1.0) -> Linear:
+    def heights(self) -> Linear:
         """How far each curve's column lies above each of its lines. A unit that is off has its lines through 0."""
         column = Linear.of_columns(self.shape.columns[self.owner])
         variable = Linear.of_columns(self.shape.variables[self.owner])
-        return column - self.slope * variable - self.intercept * running
+        return column - self.slope * variable - self.intercept * self.shape.running[self.owner]
 
     def add_at(self, x: Floats, wanted: Any) -> None:
         self._add(self._slope_at(x), wanted)
 
-    def gain_at(self, x: Floats) -> Floats:
-        """How much higher than all the lines so far a new one would lie at x."""
-        slope, highest = self._slope_at(x), np.full(len(x), -np.inf)
-        np.maximum.at(highest, self.owner, self.intercept + self.slope * x[self.owner])
-        return minimise_each(self.pieces, -slope, self.ends)[0] + slope * x - highest
+    def raise_columns(self, values: Floats, size: Floats) -> None:
+        """Add a line wherever these values of the columns lie below it, and raise them onto it, in place."""
+        shape, running = self.shape, self.shape.running.at(values)
+        x = np.clip(values[shape.variables] / np.where(running > 0, running, 1), self.lower, self.upper)
+        slope = self._slope_at(x)
+        gain = running * (minimise_each(self.pieces, -slope, self.ends)[0] + slope * x) - values[shape.columns]
+        wanted = gain > BELOW * size[shape.columns]
+        self._add(slope, wanted)
+        values[shape.columns] += gain * wanted
+        if self.adds_to is not None:
+            np.add.at(values, self.adds_to, gain * wanted)
 
     def _slope_at(self, x: Floats) -> Floats:
         shape = self.shape

@@ -14,17 +14,19 @@ from gridceed.model.errors import ConvergenceError, InfeasibleError
 from gridceed.solvers.records import Ledger
 from gridceed.solvers.windows import Pass, Roller
 
-GOOD_ENOUGH = 1e-6  # of the objective
-PASSES_PER_TOTAL = 20
-HIGHEST_PRICE = 1e5  # times the objective per unit of the total
-MET = 1e-9  # of a total
+# The gap, as a share of the objective, and the passes for each total. With choices, a mixture of passes is no schedule,
+# and only guides the last pass.
+CONVEX, WITH_CHOICES = (1e-6, 20), (1e-3, 2)
+# What a unit of a total may be priced at while it is missed, as multiples of the objective per unit of that total.
+HIGHEST_PRICES = np.array([0.1, 0.5, 2.5, 25, 1e3, 1e5])
+MET, BINDS, BEYOND_DOUBT = 1e-9, 1e-5, 1e-2  # of a total
 
 
 def solve_schedule(roller: Roller) -> Pass:
     plan = roller.scheduling
     if not plan.sample.totals:
         return roller.priced_pass([])
-    if len(plan.steps) <= plan.window:
+    if len(plan.steps) <= plan.steps_at_once:
         return roller.windows("whole", lambda span, ledger: {})
     return _Decomposition(roller).solve()
 
@@ -48,21 +50,24 @@ class _Decomposition:
         size = np.maximum(np.abs(self.uses[0].sum(axis=0)), np.abs(limit))
         size[size == 0] = 1
         typical = max(abs(self.values[0]), 1e-9) / size
-        reach = 0.1 * typical
-        for _ in range(PASSES_PER_TOTAL * len(self.totals)):
-            weights, prices, missed = self._mixture(reach, size)
+        raises = np.zeros(len(size), np.int64)
+        good_enough, passes = WITH_CHOICES if self.roller.scheduling.has_choices else CONVEX
+        for _ in range(len(HIGHEST_PRICES) + passes * len(self.totals) - 1):
+            weights, prices, missed = self._mixture(HIGHEST_PRICES[raises] * typical, size)
             value = float(weights @ self.values)
-            if not missed.any() and value - estimate <= GOOD_ENOUGH * abs(value):
+            if not missed.any() and value - estimate <= good_enough * abs(value):
                 break
-            if (reach > HIGHEST_PRICE * typical).any():
-                raise self._refusal(weights, int((reach / typical).argmax()))
+            if (missed & (raises == len(HIGHEST_PRICES) - 1)).any():
+                self._refuse_if_certain(weights, prices)
+                break
             estimate = max(estimate, self._add_pass(prices))
-            reach = np.where(missed, 5 * reach, reach)
+            raises += missed
         weights = np.append(weights, np.zeros(len(self.values) - len(weights)))
         self._allot(np.tensordot(weights, self.uses, 1))
-        if self.best is None:
-            raise ConvergenceError("No schedule in windows was found that keeps the totals. Try a longer window.")
-        return Pass(self.best.ledger, max(self.bounds, default=None), np.abs(prices).tolist())
+        assert self.best is not None
+        used = self._used(self.best)
+        binds = np.minimum(used - self.lower, self.upper - used) <= BINDS * size
+        return Pass(self.best.ledger, max(self.bounds, default=None), np.abs(prices * binds).tolist(), rolled=True)
 
     def _add_pass(self, prices: Floats) -> float:
         """Returns the Lagrangian's value, which is a bound only as far as the pass is optimal."""
@@ -71,7 +76,8 @@ class _Decomposition:
         self.values.append(self._value(found))
         self.uses.append(found.ledger["totals"] * self.hours)
         self.bounds += [] if found.bound is None else [found.bound - allowed / self.hours]
-        self._offer(found)
+        if ((self.lower <= self._used(found)) & (self._used(found) <= self.upper)).all():
+            self._take_if_better(found)
         return self.values[-1] + float(prices @ self.uses[-1].sum(axis=0)) - allowed
 
     def _mixture(self, reach: Floats, size: Floats) -> tuple[Floats, Floats, Any]:
@@ -95,7 +101,6 @@ class _Decomposition:
             row_upper=upper,
             lower=np.zeros(len(costs)),
             upper=np.full(len(costs), np.inf),
-            integer=np.zeros(len(costs), bool),
         ).solve()
         assert found is not None and found.multipliers is not None
         prices = np.clip(
@@ -115,21 +120,29 @@ class _Decomposition:
             return {"total_ranges": {(total.name, total.subject): (lower, upper) for total, lower, upper in ranges}}
 
         try:
-            self._offer(self.roller.windows("allotted", totals_of))
-        except (InfeasibleError, ConvergenceError):  # the mixture need not be a schedule where units are switched
-            return
+            found = self.roller.windows("allotted", totals_of)
+        except (InfeasibleError, ConvergenceError):
+            if self.best is None:
+                raise
+        else:
+            self._take_if_better(found)
 
-    def _offer(self, found: Pass) -> None:
-        used = found.ledger["totals"].sum(axis=0) * self.hours
-        margin = 10 * MET * np.abs(used)
-        keeps_all = ((self.lower - margin <= used) & (used <= self.upper + margin)).all()
-        if keeps_all and (self.best is None or self._value(found) < self._value(self.best)):
+    def _take_if_better(self, found: Pass) -> None:
+        if self.best is None or self._value(found) < self._value(self.best):
             self.best = found
 
     def _value(self, found: Pass) -> float:
         return float(found.ledger["objective_value"].sum() * self.hours)
 
-    def _refusal(self, weights: Floats, which: int) -> InfeasibleError:
-        nearest = float(weights @ [use[:, which].sum() for use in self.uses])
-        limit = float(np.clip(nearest, self.lower[which], self.upper[which]))
-        return InfeasibleError(self.totals[which].refusal(Miss(nearest, limit)))
+    def _used(self, found: Pass) -> Floats:
+        return found.ledger["totals"].sum(axis=0) * self.hours
+
+    def _refuse_if_certain(self, weights: Floats, prices: Floats) -> None:
+        """No price brings the passes within the totals. Where states tie the steps, the windows may be to blame."""
+        nearest, margin = weights @ np.sum(self.uses, axis=1), 0.0
+        limits = np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0))
+        if self.roller.scheduling.has_states:
+            nearest, margin = self.roller.freed_use(prices.tolist()), BEYOND_DOUBT * np.abs(prices * limits).sum()
+        if prices @ (nearest - limits) > margin:
+            which = int((prices * (nearest - limits)).argmax())
+            raise InfeasibleError(self.totals[which].refusal(Miss(float(nearest[which]), float(limits[which]))))

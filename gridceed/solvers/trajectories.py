@@ -6,13 +6,12 @@ through these states that keeps the ramps. Noise on the states' values, shrinkin
 leave a local optimum. Its random stream is fixed, so the result is reproducible.
 """
 
-import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridceed.model import curves
+from gridceed.model import curves, deadline
 from gridceed.model.balance import root
 from gridceed.model.compiled import Floats, Ints, formula, jit, kernel
 from gridceed.model.pieces import Pieces, capped_on, nearest_piece, objective_on
@@ -46,9 +45,7 @@ class _Candidates(NamedTuple):
     quadratic: Floats
 
 
-def search_trajectories(
-    problems: Sequence[Problem], p: Floats, ramps: Floats, moves: int, deadline: float, seed: int = 0
-) -> Floats:
+def search_trajectories(problems: Sequence[Problem], p: Floats, ramps: Floats, moves: int, seed: int = 0) -> Floats:
     """The best trajectories found from p, which balances and keeps the ramps (up and down) but may lie in zones."""
     steps, group = _stack(problems, ramps), problems[0].balance.group
     movable = np.flatnonzero(np.any([problem.upper > problem.lower for problem in problems], axis=0))
@@ -56,10 +53,10 @@ def search_trajectories(
     families = [family for family in families if len(family) > 1]
     ripple = np.abs(steps.pieces.terms["valve_e"])
     noise = float(ripple[ripple > 0].mean()) if ripple.any() else 1e-7 * steps.penalty / len(group)
-    rng, started = np.random.default_rng(seed), time.perf_counter()
+    rng, started, seconds = np.random.default_rng(seed), deadline.now(), deadline.left()
     p, best, best_value = p.copy(), p.copy(), np.inf
     for done in range(0, moves if families else 0, MOVES_PER_CALL):
-        progress = max(done / moves, (time.perf_counter() - started) / max(deadline - started, 1e-9))
+        progress = max(done / moves, (deadline.now() - started) / max(seconds, 1e-9))
         if progress >= 1:
             break
         temperature = noise * HOT * (COLD / HOT) ** (progress / 0.9) if progress < 0.9 else 0.0

@@ -1,5 +1,6 @@
 """Working through a profile: step by step where nothing ties the steps, else in windows that carry every state on."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -14,17 +15,23 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import Model
 from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.formulation.sets import Carried
+from gridceed.model import deadline
 from gridceed.model.compiled import Floats
-from gridceed.model.errors import InfeasibleError
+from gridceed.model.errors import ConvergenceError, InfeasibleError
 from gridceed.model.goal import Goal
+from gridceed.model.network import Network
 from gridceed.model.steps import Steps
 from gridceed.solvers.auto import solve
 from gridceed.solvers.lagrangian import carried_states
 from gridceed.solvers.records import Ledger, Record, step_records, total_prices
 from gridceed.solvers.search import Search
+from gridceed.solvers.shapes import Shapes
 
 LEAST_EFFORT = 0.03
-ABOUT_STATES = ("ramp", "energy", "switch")  # words of the refusals that an earlier window may have caused
+HOURS_AT_ONCE, LEAST_STEPS_AT_ONCE = 48, 48
+# What tangents and solvers add to one step's rows: for a column, a switched unit, and a stop that a start may match.
+ENTRIES_PER_COLUMN, ENTRIES_PER_SWITCH, ENTRIES_PER_MATCH = 10, 100, 8
+MOST_ENTRIES = 8e6  # of one window's rows, which then takes about 4 GB
 
 
 class Journal(Protocol):
@@ -45,6 +52,7 @@ class Pass(NamedTuple):
     ledger: Ledger
     bound: float | None  # on the sum of the steps' hourly objectives, with the totals' prices if they were priced
     prices: list[float]  # of the totals
+    rolled: bool = False  # some steps were settled before later ones that are tied to them were seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +63,15 @@ class Scheduling:
     goal: Goal
     model: Model
     search: Search
-    window: int
+    window: int | None  # as the user gave it
     commit: bool
 
     def horizon(self, span: range, **more: Any) -> Horizon:
         systems = tuple(map(self.steps.system, span))
         weights = tuple(self.goal.weights(self.steps.base.units, system.demand_mw) for system in systems)
         labels, hours = tuple(map(self.steps.label, span)), self.steps.profile.step_hours
-        return Horizon(systems, weights, self.goal, self.model, hours, labels, span.stop / len(self.steps), **more)
+        more = {"elapsed": span.stop / len(self.steps)} | more
+        return Horizon(systems, weights, self.goal, self.model, hours, labels, **more)
 
     @cached_property
     def sample(self) -> Formulation:
@@ -73,8 +82,46 @@ class Scheduling:
     def has_states(self) -> bool:
         return self.commit or bool(self.sample.states)
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether units are switched, or have zones or curves that are not convex."""
+        return self.commit or bool(Shapes(self.sample).rough.any())
+
+    @property
+    def has_stores(self) -> bool:
+        return isinstance(self.steps.base, Network) and len(self.steps.base.storage.unit) > 0
+
+    @property
+    def two_days(self) -> int:
+        """In steps. Long steps get more days."""
+        return max(math.ceil(HOURS_AT_ONCE / self.steps.profile.step_hours - 1e-9), LEAST_STEPS_AT_ONCE)
+
+    @cached_property
+    def most_steps(self) -> int:
+        """That memory holds at once. It is reckoned from the problem's size, so that every machine gives one result."""
+        f, rules = self.sample, self.steps.base.units.rules
+        entries = len(f.matrix.row) + ENTRIES_PER_COLUMN * f.column_count
+        if self.commit:
+            least_h = np.minimum([rules.min_up_h, rules.min_down_h], HOURS_AT_ONCE).sum()
+            warm_h = sum(min(costs[-1][0], HOURS_AT_ONCE) for costs in rules.start_cost.values())
+            entries += ENTRIES_PER_SWITCH * len(f.units) + int((least_h + ENTRIES_PER_MATCH * warm_h) / f.hours)
+        return max(int(MOST_ENTRIES / entries), LEAST_STEPS_AT_ONCE, self.window or 0)
+
+    @property
+    def steps_at_once(self) -> int:
+        return self.window or min(self.two_days, self.most_steps)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "sample"}
+
+
+TotalsOf = Callable[[range, Ledger], dict[str, Any]]  # how a window treats the totals, as arguments of its Horizon
+
+
+class _Attempt(NamedTuple):
+    span: range
+    is_paced: bool  # whether its stores must end on their way to the final level, which no rule demands
+    is_last: bool  # so that its failure is that of the whole schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +132,7 @@ class Roller:
 
     def priced_pass(self, prices: Sequence[float]) -> Pass:
         """With these prices on the totals, in place of their limits."""
-        plan = self.scheduling
-        priced = {(total.name, total.subject): price for total, price in zip(plan.sample.totals, prices, strict=True)}
+        plan, priced = self.scheduling, self._by_total(prices)
         if plan.has_states:
             return self.windows(repr(priced), lambda span, ledger: {"total_prices": priced})
         ledger = Ledger(len(plan.steps))
@@ -95,47 +141,97 @@ class Roller:
             ledger.enter(step, record)
         return Pass(ledger, _sum(ledger["bound"]), list(prices))
 
-    def windows(self, name: str, totals_of: Callable[[range, Ledger], dict[str, Any]]) -> Pass:
-        """`totals_of` says how a window treats the totals. Where states tie windows together, half of each is kept."""
+    def freed_use(self, prices: Sequence[float]) -> Floats:
+        """The totals at these prices if each window could start as it likes, which no schedule betters."""
         plan, count = self.scheduling, len(self.scheduling.steps)
-        ledger, saved, first, bounds = Ledger(count), dict(self.journal.read()), 0, []
-        states: dict[str, Any] = {}
+        spans = [range(first, min(first + plan.steps_at_once, count)) for first in range(0, count, plan.steps_at_once)]
+        windows = [self._freed(span, plan.search, self._by_total(prices)) for span in spans]
+        hourly = [record["totals"] for window in windows for record in window["steps"]]
+        return np.sum(hourly, axis=0) * plan.steps.profile.step_hours
+
+    def windows(self, name: str, totals_of: TotalsOf) -> Pass:
+        """Where states tie windows together, half of each is kept."""
+        plan, count, length = self.scheduling, len(self.scheduling.steps), self.scheduling.steps_at_once
+        ledger, saved, first = Ledger(count), dict(self.journal.read()), 0
+        settled: dict[int, Record] = {}  # the windows so far, by the step that follows each
         with self.workers.bar("Steps", count) as advance:
+
+            def solved(attempt: _Attempt) -> Record:
+                span, key = attempt.span, repr(("window", name, attempt))
+                kept_until = span.stop if span.stop == count or not plan.has_states else first + length // 2
+                if key not in saved:
+                    states = settled[span.start]["states"] if span.start else {}
+                    more = totals_of(span, ledger) | ({} if attempt.is_paced else {"elapsed": None})
+                    more["carried"] = {state: Carried(*np.array(own, dtype=float)) for state, own in states.items()}
+                    search = replace(plan.search, explains=attempt.is_last, show_gap=lambda text: advance(0, text))
+                    saved[key] = _solve_window(plan, plan.horizon(span, **more), search, span, kept_until - span.start)
+                    self.journal.add([(key, saved[key])])
+                return saved.pop(key)
+
             while first < count:
-                span, key = range(first, min(first + plan.window, count)), repr(("window", name, first))
-                found = saved.pop(key, None)
-                if found is None:
-                    carried = {state: Carried(*np.array(own, dtype=float)) for state, own in states.items()}
-                    horizon = plan.horizon(span, carried=carried, **totals_of(span, ledger))
-                    kept = len(span) if span.stop == count or not plan.has_states else plan.window // 2
-                    found = _solve_window(plan, horizon, span, kept, lambda text: advance(0, text))
-                    self.journal.add([(key, found)])
-                for record in found["steps"]:
-                    ledger.enter(first, record)
-                    first += 1
-                states = found["states"]
-                bounds.append(found["bound"])
-                advance(len(found["steps"]))
-        return Pass(ledger, _sum(np.array(bounds, dtype=float)), found["prices"])
+                span = range(first, min(first + length, count))
+                for attempt in self._attempts(span, list(settled), "total_ranges" in totals_of(span, ledger)):
+                    try:
+                        window = solved(attempt)
+                        break
+                    except InfeasibleError:
+                        if attempt.is_last:
+                            raise
+                records = window.pop("steps")
+                for step, record in enumerate(records, attempt.span.start):
+                    ledger.enter(step, record)
+                advance(step + 1 - first)
+                first = step + 1
+                settled = {end: earlier for end, earlier in settled.items() if end <= attempt.span.start}
+                settled[first] = window
+        bounds = np.array([window["bound"] for window in settled.values()], dtype=float)
+        return Pass(ledger, _sum(bounds), window["prices"], rolled=len(settled) > 1)
+
+    def _attempts(self, span: range, ends: list[int], is_allotted: bool) -> Iterator[_Attempt]:
+        """The window and then, while there is no solution, ever more steps around it.
+
+        Only a window that starts with the schedule, and has no limit of our own making, speaks for the whole.
+        """
+        plan, count = self.scheduling, len(self.scheduling.steps)
+        if span.stop < count and plan.has_stores:
+            yield _Attempt(span, is_paced=True, is_last=False)
+        starts, more = [0, *ends][:-1], 1
+        while True:
+            is_at_end = span.stop == count
+            yield _Attempt(span, is_paced=is_at_end, is_last=span.start == 0 and (is_at_end or not is_allotted))
+            start, starts = (starts or [0])[-more:][0], starts[:-more]
+            if start:  # this raises the error if no earlier window is to blame, which spares going back through all
+                self._freed(span, replace(Search.quick(), budget=plan.search.budget, gap_pct=100.0), {})
+            stop = min(span.stop + more * plan.steps_at_once, count) if is_allotted else span.stop
+            span, more = range(start, stop), 2 * more
+            if len(span) > plan.most_steps:
+                raise ConvergenceError(
+                    f"No schedule was found in windows up to step {plan.steps.label(stop - 1)}, though one may exist. "
+                    f"Give a window of {len(span)} steps or more, if memory allows."
+                )
+
+    def _freed(self, span: range, search: Search, prices: dict[tuple[str, str], float]) -> Record:
+        """These steps from whatever state suits them."""
+        plan = self.scheduling
+        more = {} if span.stop == len(plan.steps) else {"elapsed": None}
+        horizon = plan.horizon(span, carried=None if span.start else {}, total_prices=prices, **more)
+        return _solve_window(plan, horizon, replace(search, bound=False), span, len(span))
+
+    def _by_total(self, prices: Sequence[float]) -> dict[tuple[str, str], float]:
+        totals = self.scheduling.sample.totals
+        return {(total.name, total.subject): price for total, price in zip(totals, prices, strict=True)}
 
 
-def _solve_window(
-    scheduling: Scheduling, horizon: Horizon, span: range, kept: int, show_gap: Callable[[str], None]
-) -> Record:
-    effort = max(LEAST_EFFORT, min(1.0, 24 / len(scheduling.steps)))
-    search = replace(scheduling.search.for_step(span.start), effort=effort, show_gap=show_gap)
-    try:
-        if scheduling.commit:
-            from gridceed.solvers.commitment import solve_committed
+def _solve_window(scheduling: Scheduling, horizon: Horizon, search: Search, span: range, kept: int) -> Record:
+    effort = search.effort * max(LEAST_EFFORT, min(1.0, 24 / len(scheduling.steps)))
+    search = replace(search.for_step(span.start), effort=effort)
+    if scheduling.commit:
+        from gridceed.solvers.commitment import solve_committed
 
+        with deadline.limited(search.budget.time_limit):
             plan, further = solve_committed(horizon, search, kept)
-        else:
-            plan, further = solve(horizon, search, kept), {}
-    except InfeasibleError as error:
-        if span.start and any(word in str(error) for word in ABOUT_STATES):
-            hint = f"Only {scheduling.window} steps are planned at once, so a longer window may help."
-            raise InfeasibleError(f"{error} {hint}") from None
-        raise
+    else:
+        plan, further = solve(horizon, search, kept), {}
     states = carried_states(plan, kept) | further
     if OUTPUT in states:  # a unit that is off has nothing to ramp from
         running = plan.formulation.horizon.steps[kept - 1].units.running

@@ -25,7 +25,7 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
     result : Dispatch or Schedule
         A Dispatch's setpoints are written, and if it was given a demand, the loads are scaled to it. A Schedule is
         added as ordinary ConstControls for `run_timeseries`, with time steps 0, 1, 2, …. They replace those of an
-        earlier schedule, and replay without gridceed.
+        earlier schedule, overrule the net's own ConstControls, and replay without gridceed.
     """
     require_net(net, "apply")
     from gridceed.grid.replay import profiles_of

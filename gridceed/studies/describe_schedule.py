@@ -41,7 +41,7 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
     scale = float(ledger["objective_scale"].sum() * hours)
     bound = believed_bound(None if found.bound is None else found.bound * hours, value, scale)
     recorded = settings(scheduling.sample.horizon, scheduling.search) | {"steps": len(steps), "step_hours": hours}
-    recorded |= {"window": scheduling.window} | ({"commit": True} if scheduling.commit else {})
+    recorded |= {"window": scheduling.steps_at_once} | ({"commit": True} if scheduling.commit else {})
     return Schedule(
         p_mw=pd.DataFrame(ledger["p"][:, : len(names)], index, names),
         on=pd.DataFrame(by_unit["on"], index, names) if "on" in by_unit else None,
@@ -58,6 +58,7 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
         limits=_limits(scheduling, found, index),
         **_network_fields(operation, ledger, index),
         **standing(value, bound, bool(ledger["local"].all()), bool(ledger["doubted"].any())),
+        rolled=found.rolled,
         ok=None,
         violations=None,
         step_hours=hours,

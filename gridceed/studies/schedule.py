@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridceed.files.profiles import read_profile
+from gridceed.files.profiles import own_step_hours, read_profile
 from gridceed.files.sheet import Source
 from gridceed.model import checks
-from gridceed.model.errors import InputError
+from gridceed.model.errors import InputError, warn
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.model.profile import Profile
 from gridceed.model.setpoints import Tolerances
@@ -47,7 +47,7 @@ def schedule(
     time_limit: float | None = None,
     polish: bool = False,
     step_hours: float | None = None,
-    window: int = 48,
+    window: int | None = None,
     verify: bool = True,
     jobs: int = 1,
     scheduler: Any = None,
@@ -72,15 +72,17 @@ def schedule(
         The profile: total demand in MW, or columns like `load.3.p_mw`, `sgen.0.p_mw` and `unit.coal.max_p_mw`, or a
         dict of frames by table and column, as SimBench gives it. A case may bring its own.
     step_hours : float
-        A step's length. Default: from the profile's times, else 1.
+        A step's length. Default: from the profile's times, or for SimBench's dict the net's `profiles`, else 1.
     window : int
-        The most steps that are solved as one. A longer horizon rolls on, keeping half of each window.
+        The steps that are solved as one. Default: two days, and at least 48 steps. A longer horizon rolls on, keeping
+        half of each window, and the result's `rolled` says so.
     verify : bool
         Fill in `ok` and `violations`, on a net by `runpp` at each step. The rules of the study are checked either way.
     commit : bool
         Switch units on and off.
     gap_pct : float
-        The gap at which a commitment is good enough. Default: 0.01 without a network, and 0.1 with one.
+        The gap at which a commitment, or a choice among zones, fuels and directions, is good enough. Default: 0.01
+        without a network and 0.1 with one; without `commit`, the optimum is proven wherever that is quick.
     column : str
         Which column or zone of the profile is the demand, if several could be.
     start, end : str, int or Timestamp
@@ -102,17 +104,17 @@ def schedule(
     # Without a seed the search would draw one, and a resumed study would not recognise its own steps.
     search = search_of(arguments | {"seed": 0 if seed is None and solver != "auto" else seed})
     if gap_pct is not None:
-        if not commit:
-            raise InputError("gap_pct belongs to commit=True (--commit).")
         search = replace(search, gap_pct=checks.number("gap_pct", gap_pct, 0, 100))
     scheduling = Scheduling(
         steps_of(base, profile),
         goal_of(arguments),
         network_model,
         search,
-        checks.count("window", window, 2),
+        None if window is None else checks.count("window", window, 2),
         bool(commit),
     )
+    if window is None and scheduling.most_steps < min(scheduling.two_days, len(profile.index)):
+        _warn_of_short_windows(scheduling)
     workers, journal = Workers(jobs, scheduler, progress), Journal(out, scheduling)
 
     result = as_schedule(scheduling, solve_schedule(Roller(scheduling, workers, journal)))
@@ -123,15 +125,23 @@ def schedule(
     return replace(result, seconds=time.perf_counter() - started)
 
 
+def _warn_of_short_windows(scheduling: Scheduling) -> None:
+    if scheduling.has_states or scheduling.sample.totals:
+        warn(
+            f"Only {scheduling.most_steps} steps are planned at once, which is less than two days, to stay within "
+            "about 4 GB. That can cost more than need be. With more memory, give a longer window."
+        )
+
+
 def _profile(system: Any, demand: Any, arguments: Arguments) -> Profile:
     demand = own_profile(system) if demand is None else demand
     if demand is None:
         raise InputError("A schedule needs a profile. Give one with --profile (demand= in Python).")
     reserve = arguments["reserve_mw"]
     chosen = {name: arguments[name] for name in ("column", "start", "end")}
-    profile = read_profile(
-        demand, arguments["step_hours"], **chosen, reserve_column=reserve if isinstance(reserve, str) else None
-    )
+    chosen["reserve_column"] = reserve if isinstance(reserve, str) else None
+    chosen["row_hours"] = own_step_hours(system.get("profiles")) if is_net(system) else None
+    profile = read_profile(demand, arguments["step_hours"], **chosen)
     if reserve is not None and not isinstance(reserve, str):
         each = [reserve] * len(profile.index) if isinstance(reserve, numbers.Real) else list(reserve)
         if len(each) != len(profile.index):

@@ -35,8 +35,12 @@ def test_storage_commitment_and_limits_give_the_same_day(name):
     study = {"limits": FILES / "limits.csv", "model": "dc", "gap_pct": 0, "verify": False}
     day = gc.schedule(net, FILES / "day.csv", commit=True, **study, **GOAL)
     assert day.to_dict()["on"] == saved["on"]
-    assert (day.objective_value, day.start_cost) == pytest.approx((saved["objective_value"], saved["start_cost"]))
-    assert day.emissions.to_dict() == pytest.approx(saved["emissions"], rel=1e-5)
+    # In one hour the release burnt gas at 35 MW, where biogas is as possible, emits nothing and costs 80 $ less.
+    co2_saved = 0.4 * 35
+    assert day.objective_value == pytest.approx(saved["objective_value"] - 80 - GOAL["penalty"]["co2"] * co2_saved)
+    assert day.start_cost == saved["start_cost"]
+    emitted = saved["emissions"] | {"co2": saved["emissions"]["co2"] - co2_saved}
+    assert day.emissions.to_dict() == pytest.approx(emitted, rel=1e-5)
 
 
 def test_a_committed_days_controllers_replay_it():

@@ -14,6 +14,9 @@ from tests.release.interface import FOLDERS
 RELEASES = {folder.name: json.loads((folder / "interface.json").read_text(encoding="utf-8")) for folder in FOLDERS}
 FILES = FOLDERS[-1]  # it has the inputs of the earlier ones too
 
+# 48 steps were less than a day of quarter hours, and gave wrong results. Now two days are planned at once.
+CORRECTED_DEFAULTS = {("schedule", "window"): "None", ("schedule", "--window"): None}
+
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
 
@@ -58,6 +61,7 @@ def test_arguments_keep_their_place_kind_and_default(name, released):
             assert kind in [each[1] for each in now]
         else:
             assert by_name[argument][1] in (kind, "positional_or_keyword")
+            default = [CORRECTED_DEFAULTS.get((name, argument), each) for each in default]
             assert by_name[argument][2 : len(before)] == default
     required = {each[0] for each in now if len(each) == 2 and not each[1].startswith("var_")}
     assert required <= {each[0] for each in released}
@@ -72,7 +76,8 @@ def test_errors_are_caught_by_the_same_clauses(name, released):
 @each_released("flags")
 def test_flags_keep_their_spelling_and_default(name, released):
     now = interface.flags()[name]
-    assert {flag: now.get(flag) for flag in released} == released
+    for flag, usage in released.items():
+        assert now.get(flag) == usage | {"default": CORRECTED_DEFAULTS.get((name, flag), usage["default"])}
     assert [flag for flag in now.keys() - released.keys() if now[flag]["required"]] == []
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from gridceed.formulation.core import BALANCE, Formulation, NetworkRows
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.formula import island_balance
+from gridceed.formulation.networks.q_limits import ReactiveLimits
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range, voltage_range
 from gridceed.formulation.sets import Label
 from gridceed.model.balance import BALANCED_MW, Balance
@@ -80,6 +81,8 @@ class AcRows(NetworkRows):
             self._add_ratings(f, np.flatnonzero(within_reach))
             self._add_angle_limits(f)
             f.watches.append(self._watch_ratings)
+        elif self.steps[0].enforces_q_limits and not f.horizon.switching:
+            f.watches.append(ReactiveLimits(self.steps, self.vm, self.q, self.flow))
 
     def _add_variables(self, f: Formulation) -> None:
         circuit, first, machines = self.circuit, self.steps[0], self.steps[0].machines
@@ -175,7 +178,10 @@ class AcRows(NetworkRows):
         q = np.where(network.regulating, 0.0, self.q[step].at(values))[: len(p)]
         if self.has_limits:  # the solution keeps the reactive limits itself, and may stand exactly on them
             network = replace(network, enforces_q_limits=False)
-        flow = solve_flows(network, p[None], self.va[step].at(values), self.vm[step].at(values), q=q)[0]
+        vm = self.vm[step].at(values)
+        if network.enforces_q_limits:  # each gen starts from its setpoint, as in runpp
+            vm = np.where(network.node_kind == PQ, vm, network.vm_set)
+        flow = solve_flows(network, p[None], self.va[step].at(values), vm, q=q)[0]
         if flow is None:
             raise divergence(network)
         return flow
@@ -200,7 +206,7 @@ class AcRows(NetworkRows):
     def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
         network = self.steps[step]
         factor = np.einsum("ikp,pi->ki", network.voltage_shape, self.vm[step].at(values) ** np.arange(3)[:, None])
-        more = np.array([network.per_demand.real, network.per_demand.imag]) * factor
+        more = np.array([network.next_demand.real, network.next_demand.imag]) * factor
         return float((np.append(multipliers, 0)[self.rows[:, step]] * more).sum())
 
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:

@@ -30,7 +30,7 @@ class DcRows(BalanceRows):
         first = self.first = networks[0]
         self.flow = dc_flow(first)
         self.node_demand = np.array([network.node_demand for network in networks])
-        self.per_demand = np.array([network.per_demand.real for network in networks])
+        self.per_demand = np.array([network.next_demand.real for network in networks])
         self.idle = self.flow.differences(-self.node_demand)
         self.shares = self.flow.slack_shares[first.slack_is_served]
         linear = -np.ascontiguousarray(self.shares[:, first.unit_node])

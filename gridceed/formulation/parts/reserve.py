@@ -4,11 +4,11 @@ import numpy as np
 
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
-from gridceed.formulation.parts.commitment import ABOVE_ZONE
 from gridceed.formulation.sets import Miss
 
 RESERVE = "reserve_mw"
 GIVEN = "reserve"  # each unit's, where it is no curve of the output alone
+SURPLUS = 0.01  # of a typical power
 
 
 def add_reserve(f: Formulation) -> None:
@@ -21,19 +21,25 @@ def add_reserve(f: Formulation) -> None:
     else:
         given = _of_switched_units(f, required)
         _require_capacity(f, given, required)
+    f.reserve = given
     f.require(RESERVE, given.sum() >= required, subject="reserve", refusal=_refusal)
 
 
 def _of_running_units(f: Formulation, required: np.ndarray) -> Linear:
     """A curve of each output. In a schedule, a reserve that uses up the ramp depends on the step before as well."""
-    headroom = -f.curve("reserve withheld", f.p, [step.reserve * -1.0 for step in f.horizon.steps])
-    ramped = f.units.reserve_in_ramp
+    headroom, ramped = _headroom(f), f.units.reserve_in_ramp
     if not (f.horizon.labels and f.ramps_left and ramped.any()):
         return headroom
-    given = f.variable(GIVEN, len(f.units), upper=required[:, None] * ramped)
+    # Held to the requirement itself, one unit's share would make the row bind, and give it a price.
+    given = f.variable(GIVEN, len(f.units), upper=(required[:, None] + SURPLUS * f.base_mw) * ramped)
     f.require("reserve within headroom", given <= headroom, where=ramped)
     _keep_within_ramps(f, given)
     return headroom * ~ramped + given
+
+
+def _headroom(f: Formulation) -> Linear:
+    """Up to each unit's maximum or its next zone."""
+    return -f.curve("reserve withheld", f.p, [step.reserve * -1.0 for step in f.horizon.steps])
 
 
 def _keep_within_ramps(f: Formulation, given: Linear) -> None:
@@ -50,12 +56,9 @@ def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
     f.require("reserve within headroom", f.p + given <= f.ceiling, where=gives)
     f.require("reserve within its limit", given <= most * f.running, where=gives & (most < required[:, None]))
     _keep_within_ramps(f, given)
-    zones = [(unit, start) for unit, own in f.units.zones.items() for start, _ in own]
-    if zones:  # reserve does not reach across a zone
-        unit, start = map(np.array, zip(*zones, strict=True))
-        beyond = np.maximum(f.output_range[1][:, unit] + required[:, None] - start, 0)
-        below = (f.p + given)[:, unit] <= start * f.running[:, unit] + beyond * f[ABOVE_ZONE]
-        f.require("reserve below a zone", below, where=gives[:, unit])
+    has_zones = np.array([np.isin(np.arange(len(f.units)), list(step.units.zones)) for step in f.horizon.steps])
+    if (gives & has_zones).any():
+        f.require("reserve below a zone", given <= _headroom(f), where=gives & has_zones)
     return given
 
 
@@ -65,7 +68,8 @@ def _require_capacity(f: Formulation, given: Linear | float, required: np.ndarra
     if switching is None or f.ceiling is None or f.softened or f.horizon.model.name not in ("lossless", "dc"):
         return
     demand = np.array([f.network.balance(step).constant.sum() for step in range(f.steps)])
-    reach = f.ceiling * switching.switchable + (f.p + given) * ~switching.switchable
+    has_ceiling = switching.switchable & f.units.is_generator
+    reach = f.ceiling * has_ceiling + (f.p + given) * ~has_ceiling
     f.require("capacity", reach.sum() >= demand + required)
 
 

@@ -38,8 +38,19 @@ def of_schedule(result: Any, names: Names) -> Document:
     )
     title = f"Schedule: {result.objective}, model {result.model}"
     return Document(
-        title, shared.standing(result, "") + _checks(result), BAD if result.ok is False else GOOD, sections, figures
+        title,
+        shared.standing(result, "") + _windows(result) + _checks(result),
+        BAD if result.ok is False else GOOD,
+        sections,
+        figures,
     )
+
+
+def _windows(result: Any) -> str:
+    if not result.rolled:
+        return ""
+    could_gain = "" if result.status == "optimal" else "; a longer window may cost less"
+    return f" It rolled, in windows of {result.settings['window']:,} steps{could_gain}."
 
 
 def _checks(result: Any) -> str:

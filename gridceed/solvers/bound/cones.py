@@ -1,9 +1,7 @@
 """Cones, and Clarabel on  minimise c·x  with  right − A·x  in them."""
 
-import math
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from gridceed.formulation.linear import Linear
+from gridceed.model import deadline
 from gridceed.model.compiled import Floats
 
 ROUNDING = 1e-13
@@ -59,13 +58,13 @@ class Found(NamedTuple):
     was_interrupted: bool
 
 
-def minimise(costs: Floats, blocks: list[Block], deadline: float) -> Found:
+def minimise(costs: Floats, blocks: list[Block]) -> Found:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.chordal_decomposition_enable = False  # the cones are cliques already
     settings.max_threads = 1
     settings.static_regularization_constant = REGULARISATION
-    settings.time_limit = math.inf if deadline == math.inf else max(deadline - time.perf_counter(), 1e-3)
+    settings.time_limit = max(deadline.left(), 1e-3)
     scale = float(np.abs(costs).max()) or 1.0
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix((len(costs), len(costs))),

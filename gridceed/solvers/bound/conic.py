@@ -57,7 +57,7 @@ class Conic:
             for moved in (x - share * width, x + share * width):
                 tangents.add_at(moved, is_curved & (tangents.lower < moved) & (moved < tangents.upper))
 
-    def solve(self, deadline: float, box: tuple[Floats, Floats] | None = None) -> Hint:
+    def solve(self, box: tuple[Floats, Floats] | None = None) -> Hint:
         """`box` narrows the outputs."""
         f, lifted, matrix = self.f, self.lifted, self.f.matrix
         used = (lifted.free | ~lifted.is_unknown) & (f.is_used | self._in_cones())
@@ -74,7 +74,7 @@ class Conic:
             *(Block.of_cones(cones, f.column_count) for cones in lifted.cones),
         ]
         to_columns = sparse.diags(f.columns.size, format="csc")[:, used]
-        found = minimise(to_columns.T @ f.costs, [block.times(to_columns) for block in blocks], deadline)
+        found = minimise(to_columns.T @ f.costs, [block.times(to_columns) for block in blocks])
 
         of_equal, of_below, of_above, *others = found.duals
         of_body = np.zeros(len(equal))

@@ -1,6 +1,5 @@
 """Closing the gap from both sides: the relaxation, the global solver under its cuts, and further starts."""
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from gridceed.formulation.build import formulate
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
+from gridceed.model import deadline
 from gridceed.model.balance import Balance
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import GridceedError, warn
@@ -34,7 +34,7 @@ STARTING_VOLTAGES = (0.9, 1.1)
 
 def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
     """The plan with its bound. For `auto`, a better dispatch that turns up on the way takes its place."""
-    f, deadline = plan.formulation, search.budget.deadline()
+    f = plan.formulation
     is_whole = kept == f.steps and not f.horizon.carried
     # The plan's own formulation may have had directions chosen for it. A window is freed of those before and after.
     if is_whole:
@@ -49,16 +49,17 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
     if not lifted.is_semidefinite:
         warn(f"Above {SEMIDEFINITE_NODES} buses the bound comes from cones on the branches, and is looser.")
     conic = Conic(lifted, plan.values if is_whole else None)
-    hint = conic.solve(deadline)
-    gap = _Gap(plan, conic, conic.bound(hint), deadline, may_improve=search.is_exact and is_whole)
+    hint = conic.solve()
+    gap = _Gap(plan, conic, conic.bound(hint), may_improve=search.is_exact and is_whole)
     if hint.was_interrupted and f.horizon.labels:
         raise KeyboardInterrupt
     try:
         if hint.was_interrupted:
             raise KeyboardInterrupt
         if f.steps == 1 and is_whole:
-            gap.branch_under_cuts(hint)
-            gap.try_further_starts(hint)
+            with deadline.improving():
+                gap.branch_under_cuts(hint)
+                gap.try_further_starts(hint)
     except KeyboardInterrupt:
         if f.horizon.labels:
             raise
@@ -66,24 +67,23 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
     return replace(gap.plan, lower_bound=gap.bound if np.isfinite(gap.bound) else None)
 
 
-def is_proven_infeasible(f: Formulation, deadline: float) -> bool:
+def is_proven_infeasible(f: Formulation) -> bool:
     conic = Conic(Lifted(f), None)
-    hint = conic.solve(deadline)
+    hint = conic.solve()
     if hint.was_interrupted:
         raise KeyboardInterrupt
     return conic.bound(hint, with_objective=False) > 0
 
 
 class _Gap:
-    def __init__(self, plan: Plan, conic: Conic, bound: float, deadline: float, may_improve: bool) -> None:
-        self.plan, self.conic, self.bound, self.deadline = plan, conic, bound, deadline
+    def __init__(self, plan: Plan, conic: Conic, bound: float, may_improve: bool) -> None:
+        self.plan, self.conic, self.bound = plan, conic, bound
         self.f = (plan.relaxed or plan).formulation
         self.shapes = Shapes(self.f)
-        # Ipopt does not let a gen's voltage go at its Q limit, as `ac` must with enforce_q_lims.
-        self.may_improve = may_improve and (self.f.network.has_limits or not conic.lifted.ac.steps[0].enforces_q_limits)
+        self.may_improve = may_improve
 
     def is_open(self, share: float) -> bool:
-        return self.plan.value - self.bound > share * abs(self.plan.value) and time.perf_counter() < self.deadline
+        return self.plan.value - self.bound > share * abs(self.plan.value) and not deadline.is_over()
 
     def branch_under_cuts(self, hint: Hint) -> None:
         """Valve points, zones and fuels: the global solver, with the network replaced by linear cuts that it obeys."""
@@ -102,11 +102,9 @@ class _Gap:
             cuts.append(np.append(slopes, most) / size)
             further = (np.array(cuts)[:, :-1], np.array(cuts)[:, -1])
             problem = restrict(f, 0, no_balance, kept=on_outputs_alone(f), further=further).problem
-            left = self.deadline - time.perf_counter()
+            left = deadline.left()
             try:
-                found = Exact(NODES_PER_ROUND)(
-                    problem, Budget(time_limit=max(left, 0) / 2 if np.isfinite(left) else None)
-                )
+                found = Exact(NODES_PER_ROUND)(problem, Budget(time_limit=left / 2 if np.isfinite(left) else None))
             except GridceedError:
                 return
             self.bound = max(self.bound, (found.lower_bound or -np.inf) + float(f.minimised.constant.sum()))
@@ -120,7 +118,7 @@ class _Gap:
             near = 0.02 * (self.shapes.upper - self.shapes.lower)
             on_edge = self.shapes.rough & (np.minimum(found.p_mw - rows["lo"], rows["hi"] - found.p_mw) < 1e-3 * near)
             lower, upper = (np.where(on_edge, found.p_mw, end) for end in (self.shapes.lower, self.shapes.upper))
-            hint = self.conic.solve(self.deadline, (lower, upper))
+            hint = self.conic.solve((lower, upper))
             if hint.was_interrupted:
                 raise KeyboardInterrupt
 

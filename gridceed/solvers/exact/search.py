@@ -3,13 +3,12 @@
 import heapq
 import itertools
 import math
-import time
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from gridceed.model import checks
+from gridceed.model import checks, deadline
 from gridceed.model.balance import BALANCED_MW
 from gridceed.model.compiled import Floats
 from gridceed.model.curves import as_matrix
@@ -45,20 +44,22 @@ class Exact:
     def __call__(
         self, problem: Problem, budget: Budget | None = None, rng: np.random.Generator | None = None
     ) -> Solution:
-        deadline = (budget or Budget()).deadline()
+        time_limit = None if budget is None else budget.time_limit
         problem.check_capacity()
-        search = _Search(problem)
-        for cap in problem.caps:
-            search.offer(least_under(problem, cap, deadline))
-        return search.run(self.max_nodes if deadline == math.inf else math.inf, deadline)
+        with deadline.limited(time_limit):
+            search = _Search(problem)
+            for cap in problem.caps:
+                search.offer(least_under(problem, cap))
+            return search.run(self.max_nodes if time_limit is None else math.inf)
 
 
-def least_under(problem: Problem, cap: Cap, deadline: float = math.inf) -> Floats:
+def least_under(problem: Problem, cap: Cap) -> Floats:
     """The dispatch with the least sum under this cap, such as the least emission. Refuses a cap below it."""
-    lowest = _Search(replace(problem, objective=(cap.curve,), caps=())).run(20_000, deadline)
+    lowest = _Search(replace(problem, objective=(cap.curve,), caps=())).run(20_000)
     least = float(cap.curve(lowest.p_mw).sum())
-    if least > cap.bound + CAP_TOLERANCE * max(abs(cap.bound), 1e-2):
-        raise InfeasibleError(cap.refusal(least, is_proven(least, lowest.lower_bound)))
+    proven = is_proven(least, lowest.lower_bound)
+    if least > cap.bound + CAP_TOLERANCE * max(abs(cap.bound), 1e-2) and (proven or not deadline.is_over()):
+        raise InfeasibleError(cap.refusal(least, proven))
     return lowest.p_mw
 
 
@@ -93,16 +94,19 @@ class _Search:
     def tolerance(self) -> float:
         return max(PRUNE_GAP * abs(self.value) * self.found, 1e-13 * self.problem.ceiling)
 
-    def run(self, max_work: float, deadline: float) -> Solution:
+    def run(self, max_work: float) -> Solution:
         problem, model = self.problem, self.model
         self.offer(model.centre)
         guess = model.typical * (np.arange(len(model.typical)) < model.equations)
         centre = model.centre if self.lossy else None
-        heap = [_Node(-math.inf, next(self.order), problem.lower, problem.upper, guess, centre)]
+        upper = np.maximum(problem.upper, problem.smooth.rows["hi"][problem.smooth.start[1:] - 1])  # past a jump
+        heap = [_Node(-math.inf, next(self.order), problem.lower, upper, guess, centre)]
         polish_at = FIRST_POLISH_NODES
         while heap and heap[0].bound < self.value - self.tolerance:
-            if self.nodes and (self.work >= max_work or time.perf_counter() >= deadline):
+            if self.nodes and (self.work >= max_work or (self.found and deadline.is_over())):
                 break
+            if self.nodes and not self.found:
+                deadline.check()
             node = heapq.heappop(heap)
             for child in self.explore(node):
                 heapq.heappush(heap, child)

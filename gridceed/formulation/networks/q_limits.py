@@ -1,0 +1,64 @@
+"""`ac` with enforce_q_lims: a node whose gens reach their Q limit holds that Q, and lets its voltage go.
+
+Which nodes do is read from the power flow at each solution, and the problem is solved again until the two agree. Where
+the optimum lies just at a node's limit, that node would change sides for ever. It then keeps both its voltage and its
+limits, which the power flow agrees with too.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range
+from gridceed.model.compiled import Floats
+from gridceed.model.machines import PQ, PV
+from gridceed.model.network import Network
+from gridceed.powerflow.sensitivity import Flow
+
+SAME_PU = 1e-7
+MOST_CHANGES = 4  # of one node in one step, before it is taken to stand at its limit
+MOST_ROUNDS = 30
+
+
+class ReactiveLimits:
+    """A watch that sets the bounds of voltages and of Q."""
+
+    def __init__(self, steps: Sequence[Network], vm: Linear, q: Linear, flow: Callable[[int, Floats], Flow]) -> None:
+        self.steps, self.vm, self.q, self.flow = steps, vm, q, flow
+        self.side = np.zeros(vm.shape, np.int64)  # step × node: 1 at its greatest Q, −1 at its least, else 0
+        self.changes = np.zeros(vm.shape, np.int64)
+        self.rounds = 0
+
+    def __call__(self, f: Formulation, values: Floats) -> bool:
+        flows = [self.flow(step, values) for step in range(f.steps)]
+        differing = [step for step, flow in enumerate(flows) if self._differs(step, flow, values)]
+        if not differing or self.rounds == MOST_ROUNDS:  # the judge refuses a plan that still differs
+            self.changes[:], self.rounds = 0, 0
+            return False
+        for step in differing:
+            self._follow(f, step, flows[step])
+        self.rounds += 1
+        return True
+
+    def _differs(self, step: int, flow: Flow, values: Floats) -> bool:
+        return bool(np.abs(flow.vm - self.vm[step].at(values)).max() > SAME_PU)
+
+    def _follow(self, f: Formulation, step: int, flow: Flow) -> None:
+        network = self.steps[step]
+        node, regulating, is_pv = network.machines.node, network.regulating, network.node_kind == PV
+        limits = np.where(regulating, network.q_limits(flow.p), 0.0)
+        least, most = (np.bincount(node, each, network.circuit.size) for each in limits)
+        is_nearer_most = np.abs(flow.node_q - most) < np.abs(flow.node_q - least)
+        side = np.where(is_pv & (flow.kind == PQ), np.where(is_nearer_most, 1, -1), 0)
+        self.changes[step] += side != self.side[step]
+        self.side[step] = side
+
+        is_on_edge = self.changes[step] > MOST_CHANGES
+        lets_go = (side != 0) & ~is_on_edge
+        reactive = np.where(regulating & is_on_edge[node], limits, reactive_range(network, False))
+        reactive = np.where(regulating & lets_go[node], np.where(side[node] > 0, limits[1], limits[0]), reactive)
+        voltage = np.where(lets_go, np.array(SANE_BAND)[:, None], network.vm_set)
+        f.set_bounds(self.q[step], *reactive)
+        f.set_bounds(self.vm[step, is_pv], *voltage[:, is_pv])

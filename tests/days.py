@@ -1,0 +1,47 @@
+"""Days that are small enough to be worked out by hand."""
+
+import pandapower as pp
+import pandas as pd
+
+import gridceed as gc
+from tests.grid.small_nets import empty
+
+
+def unit(name, least, most, price, **columns):
+    return {"unit": name, "p_min_mw": least, "p_max_mw": most, "cost_c1": price, **columns}
+
+
+SPARE, PEAK = unit("spare", 0, 200, 50), unit("peak", 0, 500, 90)
+
+
+def case(*units):
+    return gc.load_case(pd.DataFrame([{"cost_c0": 0, **each} for each in units]))
+
+
+def day(units, demand, columns=None, **options):
+    profile = pd.DataFrame({"demand_mw": demand, **(columns or {})})
+    return gc.schedule(case(*units), profile, **{"step_hours": 1, **options})
+
+
+def site(load_mw=10, price=50, least=-100, most=100):
+    """A grid connection, a nearly lossless line and a load."""
+    net = empty()
+    pp.create_buses(net, 2, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_line_from_parameters(net, 0, 1, 1, 0.001, 0.1, 0, 5)
+    pp.create_ext_grid(net, 0, min_p_mw=least, max_p_mw=most)
+    if price is not None:
+        pp.create_poly_cost(net, 0, "ext_grid", price)
+    pp.create_load(net, 1, load_mw)
+    return net
+
+
+def with_battery(net, mw, mwh, soc_percent, efficiency, **columns):
+    index = pp.create_storage(net, 1, 0, mwh, soc_percent=soc_percent, min_p_mw=-mw, max_p_mw=mw, controllable=True)
+    for column, value in {"charge_efficiency": efficiency, "discharge_efficiency": efficiency, **columns}.items():
+        net.storage.loc[index, column] = value
+    pp.create_poly_cost(net, index, "storage", 0)
+    return net
+
+
+def prices(*by_step):
+    return pd.DataFrame({"ext_grid.0.cost_c1": by_step})

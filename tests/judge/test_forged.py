@@ -1,0 +1,232 @@
+"""A plan is forged against each rule, and the judge must name that rule and no other."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import gridceed as gc
+from gridceed import judge
+from gridceed.formulation import build, parts
+from gridceed.judge import bound
+from gridceed.model.errors import warn
+from gridceed.model.setpoints import Tolerances
+from tests.days import SPARE, case, day, prices, site, unit, with_battery
+from tests.grid.small_nets import add_dc_line, ring
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+
+CLEAN_SPARE = SPARE | {"em_c1": 0, "reserve_max_mw": 0}
+DEMAND = 120
+# The columns of unit a, the study's arguments, an output of a that breaks a rule, and what verify and audit call it.
+AT_ONE_STEP = {
+    "above its range": ({}, {}, 110, "max_p_mw", "max_p_mw"),
+    "below its range": ({}, {}, 5, "min_p_mw", "min_p_mw"),
+    "in a zone": ({"zones": "40-60"}, {}, 50, "zone", "zone"),
+    "up too fast": ({"p_prev_mw": 50, "ramp_up_mw": 10}, {}, 61, "ramp_up_mw", "ramp_up_mw"),
+    "down too fast": ({"p_prev_mw": 50, "ramp_down_mw_per_h": 10}, {}, 39, "ramp_down_mw", "ramp_down_mw"),
+    "no headroom": ({}, {"reserve_mw": 20}, 81, "min_reserve_mw", "reserve_mw"),
+    "reserve across a zone": ({"zones": "40-60"}, {"reserve_mw": 20}, 30, "min_reserve_mw", "reserve_mw"),
+    "reserve beyond the ramp": (
+        {"p_prev_mw": 30, "ramp_up_mw": 30, "reserve_in_ramp": 1},
+        {"reserve_mw": 20},
+        45,
+        "min_reserve_mw",
+        "reserve_mw",
+    ),
+    "over the cap": ({}, {"emission_cap": 70}, 71, "emission_cap", "emission_cap"),
+    "over a limit": ({}, {"limits": [gc.Limit("yard", units=["a"], max=70)]}, 71, "max_limit", "limit"),
+    "under a total": ({}, {"limits": [gc.Limit("yard", units=["a"], min=70, total=True)]}, 69, "min_limit", "limit"),
+    "over extend": (
+        {},
+        {"extend": lambda f: f.require("square", f.p_mw["a"] ** 2, max=4900)},
+        71,
+        "max_limit",
+        "limit",
+    ),
+}
+
+
+def kinds(found):
+    return sorted(set(found.violations["kind"]))
+
+
+def on_a_net(*units):
+    net = site(DEMAND, None)
+    net.ext_grid["name"] = units[-1]["unit"]
+    for each in units[:-1]:
+        pp.create_gen(net, 1, 0, name=each["unit"])
+    gc.attach_curves(net, case(*units).units)
+    return net
+
+
+def with_outputs(result, *outputs):
+    return replace(result, p_mw=result.p_mw * 0 + np.array(outputs))
+
+
+@pytest.mark.parametrize(("columns", "study", "output", "verified", "audited"), AT_ONE_STEP.values(), ids=AT_ONE_STEP)
+def test_on_a_case(columns, study, output, verified, audited):
+    system, forged = case(unit("a", 10, 100, 10, em_c1=1, **columns), CLEAN_SPARE), (output, DEMAND - output)
+    for result in (gc.dispatch(system, demand_mw=DEMAND, **study), gc.schedule(system, [DEMAND], **study)):
+        assert gc.verify(system, result).ok
+        found = gc.verify(system, with_outputs(result, *forged))
+        assert (found.ok, kinds(found)) == (False, [verified])
+    found = gc.audit(system, forged, demand_mw=DEMAND, **study)
+    assert (found.feasible, kinds(found)) == (False, [audited])
+
+
+@pytest.mark.parametrize("name", ["above its range", "in a zone", "up too fast", "no headroom", "over the cap"])
+def test_on_a_net(name):
+    columns, study, output, verified, _ = AT_ONE_STEP[name]
+    net = on_a_net(unit("a", 10, 100, 10, em_c1=1, **columns), CLEAN_SPARE)
+    for result in (
+        gc.dispatch(net, model="dc", **study),
+        gc.schedule(net, [DEMAND], model="dc", verify=False, **study),
+    ):
+        found = gc.verify(net, with_outputs(result, output, DEMAND - output))
+        assert (found.ok, found.violations["kind"].tolist()) == (False, [verified])
+
+
+def test_a_cases_balance_has_the_losses_of_its_formula():
+    system = gc.load_case("unit6")
+    for result in (gc.dispatch(system), gc.schedule(system, [700])):
+        lossless = replace(result, p_mw=result.p_mw * 700 / result.p_mw.to_numpy().sum())
+        assert gc.verify(system, result).ok and "balance" in kinds(gc.verify(system, lossless))
+    units = [unit("a", 10, 100, 10), SPARE]
+    found = gc.verify(case(*units), with_outputs(day(units, [120]), 20, 10))
+    assert found.violations[["kind", "value"]].to_numpy().tolist() == [["balance", -90]]
+    assert not gc.verify(case(*units), with_outputs(day(units, [120]), np.nan, 20)).ok
+
+
+def test_a_result_is_judged_by_the_case_that_is_given():
+    result = day([unit("a", 10, 100, 10), SPARE], [50, 50])
+    assert kinds(gc.verify(case(unit("a", 10, 100, 10, zones="40-60"), SPARE), result)) == ["zone"]
+    with pytest.raises(gc.InputError, match="is of the units a, spare"):
+        gc.verify(case(SPARE), result)
+
+
+def test_fuels():
+    system = case(unit("a", 10, 40, 20, fuel="oil"), unit("a", 60, 100, 10, fuel="gas"), SPARE)
+    result = gc.dispatch(system, demand_mw=DEMAND)
+    assert kinds(gc.verify(system, with_outputs(result, 50, 70))) == ["zone"]  # between the two
+    assert kinds(gc.verify(system, replace(result, units=result.units.assign(fuel=["oil", None])))) == ["fuel"]
+    assert gc.verify(system, with_outputs(result, 30, 90)).ok
+
+
+# The columns of unit a, whether it is available, its forged outputs, and the step and the kind of the violation.
+OVER_TIME = {
+    "too short a run": ({"min_up_h": 2, "initial_h": -9}, [1] * 4, [50, 0, 0, 0], (1, "min_up_h")),
+    "too short a first run": ({"min_up_h": 3, "initial_h": 1}, [1] * 4, [50, 0, 0, 0], (1, "min_up_h")),
+    "too short a rest": ({"min_down_h": 2}, [1] * 4, [50, 0, 50, 50], (2, "min_down_h")),
+    "too short a rest after an outage": ({"min_down_h": 2}, [1, 0, 1, 1], [50, 0, 50, 50], (2, "min_down_h")),
+    "too high a start": ({"start_mw": 20, "p_prev_mw": 0}, [1] * 4, [50] * 4, (0, "start_mw")),
+    "too high a stop": ({"stop_mw": 20}, [1] * 4, [50, 50, 0, 0], (2, "stop_mw")),
+    "too high a stop before an outage": ({"stop_mw": 20}, [1, 1, 0, 0], [50, 50, 0, 0], (2, "stop_mw")),
+    "too high a stop at first": ({"stop_mw": 20, "p_prev_mw": 50}, [1] * 4, [0] * 4, (0, "stop_mw")),
+    "off though it must run": ({"must_run": 1}, [1] * 4, [50, 50, 50, 0], (3, "must_run")),
+    "too long a wait": ({"must_run": 1, "min_down_h": 2}, [1, 0, 1, 1], [50, 0, 0, 0], (3, "must_run")),
+    "a ramp between steps": ({"ramp_up_mw": 10}, [1] * 4, [50, 50, 61, 61], (2, "ramp_up_mw")),
+    "an unpaid start": ({"start_cost": 70}, [1] * 4, [50, 0, 50, 50], (3, "start_cost")),
+}
+
+
+@pytest.mark.parametrize(("columns", "available", "outputs", "expected"), OVER_TIME.values(), ids=OVER_TIME)
+def test_switching(columns, available, outputs, expected):
+    units = [unit("a", 10, 100, 10, **columns), SPARE]
+    result = day(units, [DEMAND] * 4, {"unit.a.in_service": available}, commit=True)
+    outputs = np.array(outputs, dtype=float)
+    forged = replace(
+        result, p_mw=result.p_mw.assign(a=outputs, spare=DEMAND - outputs), on=result.on.assign(a=outputs > 0)
+    )
+    assert result.ok
+    assert gc.verify(case(*units), forged).violations[["step", "kind"]].to_numpy().tolist() == [list(expected)]
+
+
+def test_being_on_or_off():
+    units = [unit("a", 0, 100, 10), SPARE]
+    result = day(units, [DEMAND] * 2, {"unit.a.in_service": [1, 0]})
+    assert kinds(gc.verify(case(*units), replace(result, on=result.on.assign(a=True)))) == ["in_service"]
+    assert kinds(gc.verify(case(*units), replace(result, on=result.on.assign(a=False)))) == ["max_p_mw", "must_run"]
+
+
+def test_a_cap_counts_the_starts_and_the_length_of_a_step():
+    units = [unit("a", 10, 100, 10, em_c1=1, em_start=30, initial_h=-1), CLEAN_SPARE]
+    result = day(units, [DEMAND] * 2, commit=True, emission_cap=80, step_hours=0.5)
+    assert gc.verify(case(*units), with_outputs(result, 50, 70)).ok
+    found = gc.verify(case(*units), with_outputs(result, 51, 69)).violations
+    assert found[["kind", "value"]].to_numpy().tolist() == [["emission_cap", 81]]
+
+
+@pytest.mark.parametrize("table", ["storage", "flexible"])
+@pytest.mark.parametrize(
+    ("charging", "expected"),
+    [([5, 5, -5], [1, "max_e_mwh"]), ([-5, -5, 5], [1, "min_e_mwh"]), ([1, -1, 0], [2, "min_e_mwh"])],
+)
+def test_stored_energy(table, charging, expected):
+    net = with_battery(site(), 5, 14, 50, 0.9)
+    result = gc.schedule(net, prices(10, 90, 50), step_hours=1, model="dc", verify=False)
+    forged = {table: getattr(result, table).assign(p_mw=charging), "p_mw": result.p_mw * 0 + 10 + np.c_[charging]}
+    assert gc.verify(net, replace(result, **forged)).violations[["step", "kind"]].to_numpy().tolist()[0] == expected
+
+
+def test_an_empty_store_gives_nothing_at_an_instant():
+    found = gc.audit(with_battery(site(), 5, 14, 0, 0.9), {"ext_grid 0": 7, "storage 0": -3}, model="dc")
+    assert found.violations[["kind", "unit"]].to_numpy().tolist() == [["min_p_mw", "storage 0"]]
+
+
+def in_the_model(operation, **changes):
+    return {each.kind for each in judge.violations(replace(operation, **changes), Tolerances())}
+
+
+def test_the_networks_rules_are_judged_without_runpp():
+    net, tight = add_dc_line(ring(), 0, 3), add_dc_line(ring(), 0, 3)
+    tight.line["max_loading_percent"], tight.line["max_angle_degree"] = 1.0, 0.01
+    tight.bus["max_vm_pu"], tight.gen["max_q_mvar"] = [1.05, 0.96, 1.05, 1.05], -39.0
+    limited = gc.dispatch(tight, model="lossless")._operation.steps
+    dc, opf = (gc.dispatch(net, model=model)._operation for model in ("dc", "opf"))
+    assert in_the_model(dc) == in_the_model(opf) == set()
+    for plan in (dc, opf):
+        assert in_the_model(plan, p=plan.p + np.array([0, -1, 0, 0])) == {"balance"}
+    assert in_the_model(dc, p=dc.p + np.array([0, -0.1, 0, 0.1])) == {"max_received_mw"}
+    assert in_the_model(opf, q=opf.q + np.eye(opf.q.shape[1])[0]) == {"reactive_balance"}
+    assert in_the_model(dc, steps=limited) == {"max_loading_percent", "max_angle_degree"}
+    assert in_the_model(opf, steps=limited) == {"max_loading_percent", "max_angle_degree", "max_vm_pu", "max_q_mvar"}
+
+
+def test_a_setpoint_that_runpp_would_clip():
+    net = ring()
+    net.ext_grid["slack_weight"], net.gen["slack_weight"] = 1.0, 1.0
+    pp.set_user_pf_options(net, distributed_slack=True, enforce_p_lims=True)
+    assert kinds(gc.audit(net, [60, 30], model="lossless")) == ["setpoint"]  # 30 MW less its share of 60
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        gc.dispatch,
+        lambda system, **goal: gc.schedule(system, [DEMAND], reserve_mw=goal["reserve_mw"], verify=False),
+        lambda system, **goal: gc.pareto(system, points=2, penalty=10, **goal),
+        lambda system, **goal: gc.compare(system, ["pso"], runs=1, **goal),
+    ],
+)
+def test_no_study_returns_a_plan_that_fails(study, monkeypatch):
+    monkeypatch.setattr(build, "PARTS", tuple(part for part in build.PARTS if part is not parts.add_reserve))
+    with pytest.raises(gc.ConvergenceError, match=r"(?s)fails gridceed's own checks.*min_reserve_mw is 20"):
+        study(case(unit("a", 10, 100, 10, em_c1=1), CLEAN_SPARE), demand_mw=DEMAND, reserve_mw=20)
+
+
+def test_a_false_bound_is_dropped_and_not_clamped(monkeypatch):
+    monkeypatch.setattr(bound, "warn", warn)
+    monkeypatch.setattr("gridceed.solvers.lagrangian.lagrangian_bound", lambda *arguments: 4000.01)
+    with pytest.warns(gc.GridceedWarning, match="lower bound of 4000.01 is above the objective, 4000,"):
+        result = day([unit("a", 10, 100, 10, ramp_up_mw=5), SPARE], [120, 120])
+    assert (result.lower_bound, result.gap, result.status) == (None, None, "local")
+
+
+def test_the_verification_of_a_case_prints():
+    system = case(unit("a", 10, 100, 10, em_c1=1, zones="40-60"), CLEAN_SPARE)
+    result = replace(gc.dispatch(system, demand_mw=DEMAND, emission_cap=30), p_mw=pd.Series({"a": 50, "spare": 60}))
+    text = repr(gc.verify(system, result))
+    assert all(words in text for words in ("3 violated limits", "balance", "prohibited zone", "emission cap"))
