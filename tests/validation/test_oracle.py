@@ -1,0 +1,72 @@
+"""A quick share of the oracle's random days, and that it does notice a false answer."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+import gridceed as gc
+from gridceed import judge
+from gridceed.formulation import build
+from gridceed.formulation.model import MODELS
+from gridceed.formulation.parts.ramps import add_ramps
+from validation.oracle.day import Day, Segment, Unit
+from validation.oracle.draw import KINDS, draw, kind_of
+from validation.oracle.verdict import REFUSED, ROLLED, SOLVED, verdict
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+
+SEEDS = (*range(9), 11, 12, 13, 14, 18, 21, 24, 31, 32, 46, 69)
+
+
+def ramping_day():
+    """The cheap unit reaches only 30 MW in the second hour: 10·10 + 30·10 + 50·30 = 1,900 $."""
+    cheap = Unit("cheap", [Segment(0, 100, 0, 10, em_c1=1)], columns={"ramp_up_mw": 20})
+    return Day(1.0, [10, 80], [cheap, Unit("dear", [Segment(0, 100, 0, 30, em_c1=1)])], commit=False)
+
+
+def forge(monkeypatch, change):
+    schedule = gc.schedule
+    monkeypatch.setattr(gc, "schedule", lambda *arguments, **options: change(schedule(*arguments, **options)))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_oracle_finds_no_fault(seed):
+    found = verdict(draw(seed), with_replay=seed % 7 == 0)
+    assert found.faults == []
+    assert found.outcome in (SOLVED, ROLLED, REFUSED)
+
+
+def test_those_days_are_of_every_kind_and_model():
+    assert set(map(kind_of, SEEDS)) == set(KINDS)
+    assert {draw(seed).model for seed in SEEDS} == set(MODELS)
+
+
+def test_it_notices_a_rule_that_both_the_formulation_and_the_judge_leave_out(monkeypatch):
+    assert verdict(ramping_day()).faults == []
+    monkeypatch.setattr(build, "PARTS", [part for part in build.PARTS if part is not add_ramps])
+    monkeypatch.setattr(judge, "CHECKS", [check for check in judge.CHECKS if check is not judge.outputs.ramps])
+    broken, too_cheap = verdict(ramping_day()).faults
+    assert broken == "the plan breaks a rule: ['ramps']"
+    assert too_cheap == "its value of 900 is below the optimum, at least 1900"
+
+
+@pytest.mark.parametrize(
+    ("field", "fault"),
+    [
+        ("cost", r"its cost is 1900(\.00\d*)?, and not 1901"),
+        ("objective_value", "its value of 1901 is optimal, but 1900 is possible"),
+        ("lower_bound", "its bound of 1901 is above a plan of 1900"),
+    ],
+)
+def test_it_notices_a_false_figure(monkeypatch, field, fault):
+    forge(monkeypatch, lambda plan: replace(plan, **{field: 1901.0}))
+    assert any(re.fullmatch(fault, found) for found in verdict(ramping_day()).faults)
+
+
+def test_it_notices_a_false_refusal(monkeypatch):
+    def refuse(plan):
+        raise gc.InfeasibleError("No.")
+
+    forge(monkeypatch, refuse)
+    assert verdict(ramping_day()).faults == ["a feasible day is refused: No."]

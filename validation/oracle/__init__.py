@@ -1,0 +1,28 @@
+"""Random days that mix every feature of `schedule`, judged by a model on SciPy's `milp` that shares no code with it.
+
+`draw` makes a day, `rules` states the manual's rules, and `verdict` sets gridceed's answer against theirs.
+"""
+
+from collections import Counter
+
+from validation.common import duration, log, table
+from validation.oracle.draw import KINDS, draw, kind_of
+from validation.oracle.verdict import FAILED, REFUSED, ROLLED, SOLVED, verdict
+
+REPLAY_EVERY = 7  # seeds, which takes every kind of day in turn
+
+
+def run(days: int = 1000) -> str:
+    for seed in range(len(KINDS)):  # so that no day's time includes compiling
+        verdict(draw(seed))
+    counts: dict[str, Counter[str]] = {kind: Counter() for kind in KINDS}
+    longest = dict.fromkeys(KINDS, 0.0)
+    for seed in range(days):
+        kind, (outcome, faults, seconds) = kind_of(seed), verdict(draw(seed), seed % REPLAY_EVERY == 0)
+        counts[kind].update(["days", outcome, *["wrong"] * bool(faults)])
+        longest[kind] = max(longest[kind], seconds)
+        for fault in faults:
+            log(f"day {seed}: {fault}")
+    columns = ["days", SOLVED, ROLLED, REFUSED, FAILED, "wrong"]
+    rows = [[kind, *(counts[kind][column] for column in columns), duration(longest[kind])] for kind in counts]
+    return table(["kind of day", *columns, "longest time"], rows)

@@ -1,0 +1,248 @@
+"""The manual's rules as a mixed-integer program, one function for each. It shares no code with gridceed.
+
+It is written to be plain and not tight: a rule that holds only in some state gets `BIG` added in the others.
+A new feature adds its data to `day.py`, its dice to `draw.py`, and its rule to the lists below.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, pairwise
+
+import numpy as np
+
+from validation.oracle.day import Day, Segment, Unit
+from validation.oracle.program import Program, Sum
+
+BIG = 400.0  # MW, above any unit's range
+TANGENTS = 12  # below each parabola
+BALANCE, RATINGS, FLOW_LIMITS = "balance", "ratings", "limits on flows"
+COMMITMENT_COLUMNS = {"min_up_h", "min_down_h", "initial_h", "must_run", "stop_cost", "start_mw", "stop_mw"}
+
+
+class Model(Program):
+    """Valve points are left out of `cost`, and parabolas are replaced by tangents, so it bounds the true one."""
+
+    def __init__(self, day: Day) -> None:
+        super().__init__()
+        self.day = day
+        self.units = [UnitModel(self, unit) for unit in day.units]
+        self.cost = self.switching_cost = self.emission = Sum()  # in total
+        self.injected: dict[tuple[int, int], Sum] = defaultdict(Sum)  # by step and bus
+        self.flow_mw: dict[tuple[int, int], Sum] = {}  # by step and line
+        self.charging_mw: dict[tuple[int, int], Sum] = {}  # by step and store
+        self.sent_mw: dict[tuple[int, int], Sum] = {}  # by step and DC line, at its from end
+        for rule in UNIT_RULES:
+            for unit in self.units:
+                rule(self, unit)
+        for day_rule in DAY_RULES:
+            day_rule(self)
+
+    @property
+    def objective(self) -> Sum:
+        return self.cost + self.switching_cost + (self.day.penalty or 0) * self.emission
+
+    def true_cost(self, values: np.ndarray) -> float:
+        """Of a solution, on the true curves."""
+        hourly = 0.0
+        for segment, chosen, output in chain.from_iterable(each for unit in self.units for each in unit.segments):
+            p = output.at(values)
+            ripple = abs(segment.valve_e * math.sin(segment.valve_f * (segment.lower - p)))
+            hourly += chosen.at(values) * (segment.cost_c0 + segment.cost_c1 * p + segment.cost_c2 * p**2 + ripple)
+        return hourly * self.day.step_hours + self.switching_cost.at(values)
+
+    def steps_in(self, hours: float) -> int:
+        return max(math.ceil(hours / self.day.step_hours - 1e-9), 0)
+
+
+class UnitModel:
+    """A unit's variables, by step, and its state before the day."""
+
+    def __init__(self, model: Model, unit: Unit) -> None:
+        day, self.unit, self.columns = model.day, unit, unit.columns
+        has_rules = bool(COMMITMENT_COLUMNS & unit.columns.keys() or unit.start_costs)
+        self.is_switched = day.commit and not unit.is_slack and (has_rules or not unit.is_load)
+        self.ranges = [(unit.at(t, "min_p_mw", unit.lower), unit.at(t, "max_p_mw", unit.upper)) for t in day.steps]
+        self.available = [bool(unit.at(t, "in_service", 1) and list(self.stretches(t))) for t in day.steps]
+
+        self.p_prev, self.initial_h = unit.columns.get("p_prev_mw"), unit.columns.get("initial_h")
+        was_off = self.p_prev == 0 and not unit.lower <= 0 <= unit.upper
+        if self.initial_h is None and self.is_switched and (was_off or self.p_prev):
+            self.initial_h = -math.inf if was_off else math.inf
+        if was_off or (self.initial_h or 0) < 0:
+            self.p_prev = None
+
+        self.on = [model.binary() for _ in day.steps]
+        self.p = [model.variable(-BIG, BIG) for _ in day.steps]
+        self.reserve = [
+            model.variable(0, unit.columns.get("reserve_max_mw", BIG) * (not unit.is_load)) for _ in day.steps
+        ]
+        self.start, self.stop = ([model.variable(0, 1) for _ in day.steps] for _ in range(2))
+        self.was_on = [self.on[0] if self.initial_h is None else float(self.initial_h > 0), *self.on[:-1]]
+        self.before = [self.p_prev, *self.p[:-1]]
+        self.segments: list[list[tuple[Segment, Sum, Sum]]] = []  # by step: each, whether it is chosen, and its MW
+
+    def stretches(self, step: int) -> Iterator[tuple[Segment, float, float, float]]:
+        """Each segment between the zones: its least and greatest output, and how far reserve reaches from there."""
+        unit, (least, most) = self.unit, self.ranges[step]
+        gaps = [(below.upper, above.lower) for below, above in pairwise(unit.segments)]
+        zones = [(start, end) for start, end in (*unit.zones, *gaps) if start < end]
+        edges = sorted({least, most, *(edge for zone in zones for edge in zone if least < edge < most)})
+        candidates = [*pairwise(edges), *zip(edges, edges, strict=True)] if least <= most else []
+        for lower, upper in candidates:
+            if not any(start < (lower + upper) / 2 < end for start, end in zones):
+                reach = min([most, *(start for start, _ in zones if start >= upper)])
+                for segment in unit.segments:
+                    if max(lower, segment.lower) <= min(upper, segment.upper):
+                        yield segment, max(lower, segment.lower), min(upper, segment.upper), reach
+
+
+def outputs(model: Model, unit: UnitModel) -> None:
+    """A unit that runs stands on one stretch, whose curves give its cost and its emission."""
+    hours = model.day.step_hours
+    for t in model.day.steps:
+        segments, reaches = [], Sum()
+        for stated, lower, upper, reach in unit.stretches(t):
+            segment = replace(stated, cost_c1=unit.unit.at(t, "cost_c1", stated.cost_c1))
+            chosen, output, squared = model.binary(), model.variable(-BIG, BIG), model.variable()
+            model.at_most("ranges", lower * chosen, output)
+            model.at_most("ranges", output, upper * chosen)
+            for at in np.linspace(lower, upper, TANGENTS if segment.cost_c2 else 0):
+                model.at_most("parabola", 2 * at * output - at**2 * chosen, squared)
+            model.cost += hours * (segment.cost_c0 * chosen + segment.cost_c1 * output + segment.cost_c2 * squared)
+            model.emission += hours * (segment.em_c0 * chosen + segment.em_c1 * output)
+            segments.append((segment, chosen, output))
+            reaches += reach * chosen
+        unit.segments.append(segments)
+        model.equal("ranges", sum(chosen for _, chosen, _ in segments), unit.on[t])
+        model.equal("ranges", sum(output for _, _, output in segments), unit.p[t])
+        model.at_most("headroom", unit.p[t] + unit.reserve[t], reaches)
+        model.injected[t, unit.unit.bus] += unit.p[t] * (-1 if unit.unit.is_load else 1)
+
+
+def outages(model: Model, unit: UnitModel) -> None:
+    for t in model.day.steps:
+        (model.at_most if unit.is_switched else model.equal)("outages", unit.on[t], unit.available[t])
+
+
+def ramps(model: Model, unit: UnitModel) -> None:
+    """While a unit runs in both steps."""
+    for way, sign in (("up", 1), ("down", -1)):
+        per_hour = unit.columns.get(f"ramp_{way}_mw_per_h", math.inf)
+        limit = min(unit.columns.get(f"ramp_{way}_mw", math.inf), per_hour * model.day.step_hours)
+        for t in (t for t in model.day.steps if unit.before[t] is not None and limit < math.inf):
+            called = unit.reserve[t] * (way == "up") * unit.columns.get("reserve_in_ramp", 0)
+            change = sign * (unit.p[t] - unit.before[t]) + called
+            model.at_most("ramps", change, limit + BIG * (2 - unit.on[t] - unit.was_on[t]))
+
+
+def starts_and_stops(model: Model, unit: UnitModel) -> None:
+    """What they cost and emit, and the most output and reserve around them. An outage at first comes unforeseen."""
+    for t in model.day.steps if unit.is_switched else ():
+        start, stop = unit.start[t], unit.stop[t]
+        model.equal("switching", start - stop, unit.on[t] - unit.was_on[t])
+        model.at_most("switching", start, unit.on[t])
+        model.at_most("switching", stop, 1 - unit.on[t])
+        model.at_most("start_mw", unit.p[t] + unit.reserve[t], unit.columns.get("start_mw", BIG) + BIG * (1 - start))
+        if t or (unit.p_prev is not None and unit.available[0]):
+            called = unit.before[t] + (unit.reserve[t - 1] if t else 0)
+            model.at_most("stop_mw", called, unit.columns.get("stop_mw", BIG) + BIG * (1 - stop))
+        paid = model.variable()
+        for hours_off, price in unit.unit.start_costs:
+            steps_off, off_before = model.steps_in(hours_off), -(unit.initial_h or -math.inf)
+            if steps_off <= t or (off_before > 0 and t * model.day.step_hours + off_before >= hours_off - 1e-9):
+                model.at_most("start_cost", price * (start - sum(unit.on[max(t - steps_off, 0) : t])), paid)
+        model.switching_cost += paid + unit.columns.get("stop_cost", 0) * stop
+        model.emission += unit.columns.get("em_start", 0) * start
+
+
+def least_times(model: Model, unit: UnitModel) -> None:
+    """An outage ends a run. A unit that must run is off only while it waits out an outage, or its first state."""
+    up_h, down_h, initial_h = unit.columns.get("min_up_h", 0), unit.columns.get("min_down_h", 0), unit.initial_h or 0
+    for t in model.day.steps if unit.is_switched else ():
+        elapsed_h = t * model.day.step_hours + abs(initial_h) + 1e-9
+        unbroken = [s for s in range(max(t + 1 - model.steps_in(up_h), 0), t + 1) if all(unit.available[s : t + 1])]
+        is_first_run = initial_h > 0 and elapsed_h < up_h and all(unit.available[: t + 1])
+        model.at_most("min_up_h", sum(unit.start[s] for s in unbroken) + is_first_run, unit.on[t])
+        lately, is_first_wait = range(max(t + 1 - model.steps_in(down_h), 0), t + 1), initial_h < 0 < down_h - elapsed_h
+        model.at_most("min_down_h", sum(unit.stop[s] for s in lately) + is_first_wait, 1 - unit.on[t])
+        if unit.columns.get("must_run") and unit.available[t]:
+            waits = sum(unit.stop[s] for s in lately if not unit.available[s]) + is_first_wait
+            model.at_most("must_run", 1, unit.on[t] + waits)
+
+
+def storage(model: Model) -> None:
+    for k, store in enumerate(model.day.stores):
+        energy = Sum(constant=store.max_e_mwh * store.soc_percent / 100)
+        for t in model.day.steps:
+            charge, discharge = _one_way(model, store.max_p_mw, -store.min_p_mw)
+            gain = store.charge_efficiency * charge - discharge * (1 / store.discharge_efficiency)
+            before, energy = energy, model.variable(-math.inf)
+            model.equal("stored energy", energy, before + model.day.step_hours * gain)
+            model.at_most("stored energy", energy, store.max_e_mwh)
+            model.at_most("stored energy", store.min_e_mwh, energy)
+            model.charging_mw[t, k] = charge - discharge
+            model.injected[t, store.bus] += discharge - charge
+        model.at_most("stored energy", store.max_e_mwh * store.final_soc_percent / 100, energy)
+
+
+def dc_lines(model: Model) -> None:
+    for k, link in enumerate(model.day.dc_lines):
+        efficiency = 1 - link.loss_percent / 100
+        for t in model.day.steps:
+            forward, backward = _one_way(model, link.max_p_mw, link.max_p_mw)
+            model.sent_mw[t, k] = forward - efficiency * backward
+            model.injected[t, link.start] -= model.sent_mw[t, k]
+            model.injected[t, link.end] += efficiency * forward - backward
+
+
+def _one_way(model: Model, most_forward: float, most_backward: float) -> tuple[Sum, Sum]:
+    forward, backward, is_forward = model.variable(), model.variable(), model.binary()
+    model.at_most("one way", forward, most_forward * is_forward)
+    model.at_most("one way", backward, most_backward * (1 - is_forward))
+    return forward, backward
+
+
+def network(model: Model) -> None:
+    """The DC power flow, by its angles. Only the model dc keeps the ratings."""
+    day = model.day
+    shares = np.array(day.load_shares or [1]) / sum(day.load_shares or [1])
+    for t in day.steps:
+        angle = [Sum(), *(model.variable(-math.inf) for _ in shares[1:])]
+        surplus = [model.injected[t, bus] - day.demand_mw[t] * share for bus, share in enumerate(shares)]
+        for k, line in enumerate(day.lines):
+            flow = model.flow_mw[t, k] = (angle[line.start] - angle[line.end]) * (1 / line.x_ohm)
+            surplus[line.start] -= flow
+            surplus[line.end] += flow
+            for sign in (1, -1) if day.model == "dc" else ():
+                model.at_most(RATINGS, sign * flow, line.rating_mw)
+        for each in surplus:
+            model.equal(BALANCE, each, 0)
+
+
+def reserve(model: Model) -> None:
+    for t, required in enumerate(model.day.reserve_mw or ()):
+        model.at_most("reserve", required, sum(unit.reserve[t] for unit in model.units))
+
+
+def limits(model: Model) -> None:
+    day = model.day
+    for limit in day.limits:
+        values = [
+            sum(limit.units.get(unit.unit.name, 0) * unit.p[t] for unit in model.units)
+            + sum(weight * model.flow_mw[t, line] for (_, line), weight in limit.branches.items())
+            for t in day.steps
+        ]
+        rule = FLOW_LIMITS if limit.branches else "limits"
+        for value in [day.step_hours * sum(values)] if limit.total else values:
+            if limit.max is not None:
+                model.at_most(rule, value, limit.max)
+            if limit.min is not None:
+                model.at_most(rule, limit.min, value)
+    if day.emission_cap is not None:
+        model.at_most("emission cap", model.emission, day.emission_cap)
+
+
+UNIT_RULES = (outputs, outages, ramps, starts_and_stops, least_times)
+DAY_RULES = (storage, dc_lines, network, reserve, limits)

@@ -1,0 +1,150 @@
+"""gridceed's answer to a day, set against the oracle's."""
+
+import copy
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandapower.timeseries import OutputWriter, run_timeseries
+
+import gridceed as gc
+from gridceed.judge.bound import FALSE_BOUND
+from gridceed.model.errors import collected_warnings, ignored_warnings
+from validation.oracle.day import LINEAR_MODELS, Day, arguments
+from validation.oracle.program import Sum
+from validation.oracle.rules import BALANCE, FLOW_LIMITS, RATINGS, Model
+
+SOLVED, ROLLED, REFUSED, FAILED = "solved", "solved in windows", "refused", "failed"
+LEEWAY = 1e-5  # MW or MWh by which a plan may pass a rule
+ROUNDING = 0.02  # $ or kg
+REPLAYED_MW = 1e-3
+# What runpp may find in a plan of each model, which does not enforce it.
+NOT_ENFORCED = ("vm_pu", "loading_percent", "q_mvar")
+WITH_THE_SLACKS_ERROR = ("p_mw", "limit", "reserve_mw")
+
+
+class Verdict(NamedTuple):
+    outcome: str
+    faults: list[str]
+    seconds: float  # that gridceed took
+
+
+def verdict(day: Day, with_replay: bool = False) -> Verdict:
+    system, profile, options = arguments(day)
+    started = time.perf_counter()
+    with collected_warnings() as warnings:
+        try:
+            plan = gc.schedule(system, profile, **options)
+        except gc.InfeasibleError as error:
+            seconds = time.perf_counter() - started
+            is_false = day.model in LINEAR_MODELS and Model(day).minimise(Sum(), 0) is not None
+            return Verdict(REFUSED, [f"a feasible day is refused: {error}"] * is_false, seconds)
+        except gc.GridceedError as error:
+            return Verdict(FAILED, [f"{type(error).__name__}: {error}"], time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        faults = [
+            *_broken_rules(day, plan),
+            *_false_claims(day, plan),
+            *_false_alarms(day, plan),
+            *_idle_prices(day, plan),
+        ]
+        if with_replay and day.load_shares and day.model != "b":
+            faults += _replay_errors(system, plan)
+    return Verdict(
+        ROLLED if plan.rolled else SOLVED, faults + [each for each in warnings if FALSE_BOUND in each], seconds
+    )
+
+
+def _broken_rules(day: Day, plan: gc.Schedule) -> Iterator[str]:
+    """The oracle is held to the plan. It must find that feasible, and at the totals that the plan claims."""
+    model = _held_to(day, plan)
+    by_power_flow = () if day.model in LINEAR_MODELS else (BALANCE, RATINGS, FLOW_LIMITS)
+
+    def solved(*without: str) -> Any:
+        return model.minimise(model.switching_cost, 0, (*by_power_flow, *without), LEEWAY)
+
+    if (found := solved()) is None:
+        yield f"the plan breaks a rule: {[rule for rule in model.rows if rule != 'plan' and solved(rule)]}"
+        return
+    cost, emission = model.true_cost(found[0]), model.emission.at(found[0])
+    totals = {"cost": cost, "emission": emission, "objective_value": cost + (day.penalty or 0) * emission}
+    for name, value in (totals | {"start_cost": model.switching_cost.at(found[0])}).items():
+        if abs((getattr(plan, name) or 0) - value) > ROUNDING + 1e-5 * abs(value):
+            yield f"its {name} is {value:.9g}, and not {getattr(plan, name):.9g}"
+
+
+def _held_to(day: Day, plan: gc.Schedule) -> Model:
+    model, shown = Model(day), plan.units.set_index(["step", "unit"])
+
+    def of_flexible(et: str, column: str = "p_mw") -> np.ndarray:
+        rows = plan.flexible[plan.flexible["et"] == et]
+        return np.asarray(rows[column] if column in rows else np.ones(len(rows)), float).reshape(len(day.steps), -1)
+
+    for unit in model.units:
+        for t in day.steps:
+            if unit.unit.is_load:
+                row = {"p_mw": of_flexible("load")[t, 0], "on": of_flexible("load", "on")[t, 0]}
+            else:
+                row = shown.loc[t, unit.unit.name]
+            model.equal("plan", unit.p[t], row["p_mw"])
+            model.equal("plan", unit.on[t], float(row.get("on", 1)))
+            for segment, chosen, _ in unit.segments[t]:
+                model.at_most("plan", chosen, segment.fuel in (None, row.get("fuel")))
+    for et, variables in (("storage", model.charging_mw), ("dcline", model.sent_mw)):
+        for place, variable in variables.items():
+            model.equal("plan", variable, of_flexible(et)[place])
+    return model
+
+
+def _false_claims(day: Day, plan: gc.Schedule) -> Iterator[str]:
+    """The optimum lies between the oracle's bound and the true value of its solution."""
+    model = Model(day)
+    found = model.minimise(model.objective, day.gap_pct / 100) if day.model in LINEAR_MODELS else None
+    if found is None:
+        return
+    values, least = found
+    attained = model.true_cost(values) + (day.penalty or 0) * model.emission.at(values)
+    margin = ROUNDING + 1.1 * day.gap_pct / 100 * abs(attained)
+    is_promised = day.solver == "auto" and not (plan.rolled or day.has_valve_points)
+    if plan.objective_value < least - ROUNDING:
+        yield f"its value of {plan.objective_value:.9g} is below the optimum, at least {least:.9g}"
+    if plan.objective_value > attained + margin and (is_promised or plan.status == "optimal"):
+        yield f"its value of {plan.objective_value:.9g} is {plan.status}, but {attained:.9g} is possible"
+    if plan.lower_bound is not None and plan.lower_bound > attained + ROUNDING:
+        yield f"its bound of {plan.lower_bound:.9g} is above a plan of {attained:.9g}"
+
+
+def _false_alarms(day: Day, plan: gc.Schedule) -> Iterator[str]:
+    """runpp and the judge must confirm the plan, but for what its model leaves out."""
+    excused = {"opf": (), "ac": NOT_ENFORCED}.get(day.model, (*NOT_ENFORCED, *WITH_THE_SLACKS_ERROR))
+    excused = excused if day.load_shares else ()
+    alarms = {kind for kind in plan.violations["kind"] if kind[4:] not in excused}
+    if alarms:
+        yield f"verify finds {sorted(alarms)}"
+    if day.load_shares and day.model != "b" and not plan.steps["slack_error_mw"].max() < REPLAYED_MW:
+        yield f"runpp finds the slack {plan.steps['slack_error_mw'].max():.3g} MW from its plan"
+
+
+def _idle_prices(day: Day, plan: gc.Schedule) -> Iterator[str]:
+    """A constraint with room to spare has no price."""
+    rooms_and_prices = []
+    if day.reserve_mw:
+        rooms_and_prices += zip(plan.steps["reserve_mw"] - day.reserve_mw, plan.reserve_price, strict=True)
+    if day.emission_cap is not None:
+        rooms_and_prices.append((day.emission_cap - plan.emission, plan.emission_price or 0))
+    for row in () if plan.limits is None else plan.limits.itertuples():
+        rooms_and_prices.append((np.nanmin([row.max - row.value, row.value - row.min]), row.shadow_price))
+    for room, price in rooms_and_prices:
+        if room > 0.1 and price > 1e-4:
+            yield f"a constraint with {room:.6g} to spare has a price of {price:.6g}"
+
+
+def _replay_errors(net: Any, plan: gc.Schedule) -> Iterator[str]:
+    gc.apply(net := copy.deepcopy(net), plan)
+    writer = OutputWriter(net, output_path=None, log_variables=[("res_ext_grid", "p_mw"), ("res_gen", "p_mw")])
+    with ignored_warnings():
+        run_timeseries(net, range(len(plan.p_mw)), verbose=False, numba=False)
+    replayed = np.nan_to_num(np.hstack([writer.output["res_ext_grid.p_mw"], writer.output["res_gen.p_mw"]]))
+    if (error := np.abs(replayed - plan.p_mw.to_numpy()).max()) > REPLAYED_MW:
+        yield f"run_timeseries misses the plan by {error:.3g} MW"
