@@ -1,7 +1,7 @@
 """When a search among integers is good enough."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridceed.model.network import Network
 from gridceed.model.system import System
@@ -10,6 +10,7 @@ from gridceed.solvers.interface import OPTIMAL_GAP
 GAP_PCT, GAP_PCT_ON_NETWORK = 0.01, 0.1
 PATIENT_NODES = 1000
 MOST_NODES = 5000
+MANY_ROWS = 5000  # with more, even a search's first node takes seconds
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Gap:
     wanted: float
     tolerated: float = 0.0  # once the search has proved hard
     most_nodes: float = math.inf
+    patient_nodes: int = PATIENT_NODES
 
     @classmethod
     def tight(cls) -> "Gap":
@@ -35,10 +37,14 @@ class Gap:
             return cls(gap_pct / 100)
         return cls(cls.tight().wanted, _usual(system), math.inf if has_time_limit else MOST_NODES)
 
+    def for_rows(self, rows: int) -> "Gap":
+        """A large program is hard from the start."""
+        return replace(self, patient_nodes=0) if rows > MANY_ROWS else self
+
     def is_reached(self, value: float, bound: float, nodes: int, gross_value: float) -> bool:
         """`gross_value` adds the objective's terms without their signs, since they may cancel."""
         gap = value - bound
-        is_tolerated = nodes >= PATIENT_NODES and gap <= self.tolerated * max(abs(value), gross_value)
+        is_tolerated = nodes >= self.patient_nodes and gap <= self.tolerated * max(abs(value), gross_value)
         return gap <= self.wanted * abs(value) or is_tolerated or nodes >= self.most_nodes
 
 

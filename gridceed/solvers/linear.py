@@ -21,6 +21,7 @@ MAX_ROUNDS = 30
 TANGENT_SHARE = 0.1  # of the gap, which the tangents may take up
 FINEST_AT_FIRST = 1e-6  # of a curve's value
 KEPT = 1e-8  # of a row's size
+WHOLE = 1e-9
 ROUND_NODES = 25  # what solving once more counts for, against a search's patience
 
 
@@ -48,27 +49,38 @@ class LinearModel:
         return found and self._plan(found)
 
     def solve(self, show: Callable[[str], None] | None = None) -> Plan | None:
-        """The relaxation comes first, since it finds most of the rows that will be needed, at little cost."""
-        return self.solve_relaxed() and self.solve_mixed(show=show)
+        """The relaxation comes first. It finds most of the rows that will be needed, and rounded it is often enough."""
+        relaxed = self._refined(self._solve_linear(), None)
+        if relaxed is None or not self.f.columns.is_integer.any():
+            return relaxed and self._plan(relaxed, relaxed.bound)
+        self.gap = self.gap.for_rows(self.f.row_count + sum(len(tangents.owner) for tangents in self.tangents))
+        whole = relaxed.x.round()
+        rounded = self._with_integers_held(self._solve_linear(whole), whole)
+        if rounded and self.gap.is_reached(rounded.value, relaxed.bound, 0, self.gross_value):
+            return self._plan(rounded, relaxed.bound)
+        return self._approximate_outer(rounded and rounded.x, rounded, relaxed.bound, show)
 
     def solve_mixed(self, start: Floats | None = None, show: Callable[[str], None] | None = None) -> Plan | None:
-        """Outer approximation: each solution's integers are held while its tangents are refined, and then freed again.
+        """For a caller that has solved the relaxation itself."""
+        if not self.f.columns.is_integer.any():
+            return self.solve(show)
+        return self._approximate_outer(start, None, -math.inf, show)
+
+    def _approximate_outer(
+        self, start: Floats | None, best: Found | None, bound: float, show: Callable[[str], None] | None
+    ) -> Plan | None:
+        """Each solution's integers are held while its tangents are refined, and then freed again.
 
         The plan's curve columns hold the tangents' values.
         """
-        if not self.f.columns.is_integer.any():
-            found = self._refined(self._solve_linear(), None)
-            if found is None or not self.f.columns.is_integer.any():  # the rows that were added may bring some
-                return found and self._plan(found, found.bound)
-        best: Found | None = None
-        bound, nodes, tried = -math.inf, 0, set()
+        nodes, tried = 0, set()
         while True:
             try:
                 found = self._solve_integer(start, Progress(math.inf, bound, nodes), show)
                 if found is None:
                     break
                 bound, nodes = max(bound, found.bound), nodes + found.nodes + ROUND_NODES
-                refined = self._refined(found, found.x)
+                refined = self._with_integers_held(found, found.x)
             except deadline.OutOfTime:
                 if best is None:
                     raise
@@ -86,6 +98,14 @@ class LinearModel:
             if best and (is_settled or is_close or deadline.is_over()):
                 break
         return best and self._plan(best, bound)
+
+    def _with_integers_held(self, found: Found | None, held: Floats) -> Found | None:
+        """Refined. None also if that has brought further integers, which are not whole."""
+        refined = self._refined(found, held)
+        if refined is None:
+            return None
+        integers = refined.x[self.f.columns.is_integer[: len(refined.x)]]
+        return refined if np.abs(integers - integers.round()).max() <= WHOLE else None
 
     def _refined(self, found: Found | None, held: Floats | None) -> Found | None:
         """With the integers as in `held`, and its value that of the true curves. None if those allow none."""

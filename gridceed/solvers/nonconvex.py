@@ -42,6 +42,8 @@ def solve_nonconvex(relaxed: Plan, shapes: Shapes, search: Search, committed: Pl
     directions_cost = smoothed is None or smoothed.value - relaxed.value > AS_GOOD * abs(relaxed.value)
     has_stretches = len(stretches) > 0 and (is_proof or f.steps > 1)  # in one step, the global solver is at home
     if (directions_cost or has_stretches) and not chosen:
+        if smoothed and is_rough and search.budget.time_limit is not None:  # in case HiGHS has none by then
+            best = keep(f, shapes, smoothed, relaxed)
         with deadline.improving(best is not None):
             with deadline.share(CHOICE_SHARE if is_proof else START_SHARE):
                 choice = _choice(relaxed, search, relaxed)
