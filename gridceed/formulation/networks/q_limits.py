@@ -2,7 +2,8 @@
 
 Which nodes do is read from the power flow at each solution, and the problem is solved again until the two agree. Where
 the optimum lies just at a node's limit, that node would change sides for ever. It then keeps both its voltage and its
-limits, which the power flow agrees with too.
+limits, which the power flow agrees with too. Where a solution leans so far beyond the limits that it has no power flow,
+its own Q tells which nodes let go.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +13,8 @@ import numpy as np
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range
-from gridceed.model.compiled import Floats
+from gridceed.model.compiled import Floats, Ints
+from gridceed.model.errors import ConvergenceError
 from gridceed.model.machines import PQ, PV
 from gridceed.model.network import Network
 from gridceed.powerflow.sensitivity import Flow
@@ -32,26 +34,38 @@ class ReactiveLimits:
         self.rounds = 0
 
     def __call__(self, f: Formulation, values: Floats) -> bool:
-        flows = [self.flow(step, values) for step in range(f.steps)]
-        differing = [step for step, flow in enumerate(flows) if self._differs(step, flow, values)]
+        p = f.p.at(values)
+        sides = {step: self._other_sides(step, p[step], values) for step in range(f.steps)}
+        differing = {step: side for step, side in sides.items() if side is not None}
         if not differing or self.rounds == MOST_ROUNDS:  # the judge refuses a plan that still differs
             self.changes[:], self.rounds = 0, 0
             return False
-        for step in differing:
-            self._follow(f, step, flows[step])
+        for step, side in differing.items():
+            self._follow(f, step, p[step], side)
         self.rounds += 1
         return True
 
-    def _differs(self, step: int, flow: Flow, values: Floats) -> bool:
-        return bool(np.abs(flow.vm - self.vm[step].at(values)).max() > SAME_PU)
+    def _other_sides(self, step: int, p: Floats, values: Floats) -> Ints | None:
+        """By node. None if the power flow agrees with the solution."""
+        network = self.steps[step]
+        is_pv, (least, most) = network.node_kind == PV, (_by_node(network, each) for each in network.q_limits(p))
+        try:
+            flow = self.flow(step, values)
+        except ConvergenceError:
+            q = _by_node(network, self.q[step].at(values))
+            newly = np.where(is_pv & (self.side[step] == 0), np.sign(q - np.clip(q, least, most)), 0).astype(np.int64)
+            if not newly.any():
+                raise
+            return self.side[step] + newly
+        if np.abs(flow.vm - self.vm[step].at(values)).max() <= SAME_PU:
+            return None
+        is_nearer_most = np.abs(flow.node_q - most) < np.abs(flow.node_q - least)
+        return np.where(is_pv & (flow.kind == PQ), np.where(is_nearer_most, 1, -1), 0)
 
-    def _follow(self, f: Formulation, step: int, flow: Flow) -> None:
+    def _follow(self, f: Formulation, step: int, p: Floats, side: Ints) -> None:
         network = self.steps[step]
         node, regulating, is_pv = network.machines.node, network.regulating, network.node_kind == PV
-        limits = np.where(regulating, network.q_limits(flow.p), 0.0)
-        least, most = (np.bincount(node, each, network.circuit.size) for each in limits)
-        is_nearer_most = np.abs(flow.node_q - most) < np.abs(flow.node_q - least)
-        side = np.where(is_pv & (flow.kind == PQ), np.where(is_nearer_most, 1, -1), 0)
+        limits = network.q_limits(p)
         self.changes[step] += side != self.side[step]
         self.side[step] = side
 
@@ -62,3 +76,8 @@ class ReactiveLimits:
         voltage = np.where(lets_go, np.array(SANE_BAND)[:, None], network.vm_set)
         f.set_bounds(self.q[step], *reactive)
         f.set_bounds(self.vm[step, is_pv], *voltage[:, is_pv])
+
+
+def _by_node(network: Network, q: Floats) -> Floats:
+    """Summed over the machines that regulate each node."""
+    return np.bincount(network.machines.node, np.where(network.regulating, q, 0.0), network.circuit.size).astype(float)
