@@ -9,6 +9,7 @@ from gridceed.grid.circuit import read_circuit, unenforceable_switches
 from gridceed.grid.conversion import Conversion, convert
 from gridceed.grid.decisions import decision_table, read_links, read_storage, read_units
 from gridceed.grid.machines import read_machines, read_slacks
+from gridceed.grid.replayed import warn_of_replayed_state
 from gridceed.grid.tables import (
     BRANCH_ENDS,
     DECISION_TABLES,
@@ -20,7 +21,6 @@ from gridceed.grid.tables import (
     load_total,
     numbers,
 )
-from gridceed.grid.timeseries import warn_of_replayed_state
 from gridceed.model import checks
 from gridceed.model.compiled import Floats
 from gridceed.model.errors import ConvergenceError, InputError, listed, warn

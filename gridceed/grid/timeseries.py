@@ -9,15 +9,15 @@ from pandapower.control import ConstControl
 from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData
 
-from gridceed.grid.tables import Net, numbers
+from gridceed.grid.replayed import NAME, Originals, note_originals, overwritten
+from gridceed.grid.tables import Net
 from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError, listed, quiet_logger, warn
 
-NAME = "gridceed schedule"
 LEVEL = 100  # of its controllers, so that they also follow those that a user adds later
 
 Profiles = dict[tuple[str, str], pd.DataFrame]  # by table and column
 
-__all__ = ["Controller", "add_profiles", "as_diverged_step", "profiled", "warn_of_replayed_state"]
+__all__ = ["Controller", "add_profiles", "as_diverged_step", "profiled"]
 
 
 class InfeasibleStep(InfeasibleError, LoadflowNotConverged):
@@ -55,7 +55,8 @@ def add_profiles(net: Net, profiles: Profiles) -> None:
     They act on a level after all others, since pandapower's order within a level is not stable.
     """
     others = net.controller[net.controller["name"] != NAME].copy() if "name" in net.controller else net.controller
-    profiles = _overruling(net, others, profiles)
+    earlier = overwritten(net)
+    profiles = _overruling(net, others, _succeeding(net, earlier, profiles))
     level = max([LEVEL, *(np.max(each) + 1 for each in others["level"])])
     net.controller = others
     for (et, column), frame in profiles.items():
@@ -66,22 +67,29 @@ def add_profiles(net: Net, profiles: Profiles) -> None:
             # Recycled power flows do not follow a voltage setpoint.
             control = ConstControl(net, et, column, elements, labels, source, scale_factor, recycle=False, level=level)
         net.controller.loc[control.index, ["name", "recycle"]] = NAME, False
+        note_originals(net, control, earlier)
+
+
+def _succeeding(net: Net, earlier: Originals, profiles: Profiles) -> Profiles:
+    """With what an earlier replay has left held as it is, so that it stays known."""
+    for (et, column), before in earlier.items():
+        profiles = _holding(net, profiles, et, column, _unplanned(profiles, et, column, before.index))
+    return profiles
 
 
 def _overruling(net: Net, controllers: pd.DataFrame, profiles: Profiles) -> Profiles:
     """With all else that the user's ConstControls would change held at its present value."""
-    profiles, steps = dict(profiles), len(next(iter(profiles.values()), ()))
     held, unknown = [], []
     for index, control in controllers["object"][controllers["in_service"].astype(bool)].items():
         if type(control) is not ConstControl or control.variable not in net.get(control.element, ()):
             unknown.append(f"{index} ({type(control).__name__})")
         elif control.data_source is not None:
-            key = control.element, control.variable
-            planned = profiles.get(key, pd.DataFrame(index=range(steps)))
-            rest = pd.Index(np.ravel(control.element_index)).intersection(net[key[0]].index).difference(planned.columns)
+            et, column = control.element, control.variable
+            driven = pd.Index(np.ravel(control.element_index)).intersection(net[et].index)
+            rest = _unplanned(profiles, et, column, driven)
             if len(rest):
-                profiles[key] = planned.join(pd.DataFrame(dict(net[key[0]].loc[rest, key[1]]), range(steps)))
-                held.append(f"{control.variable} of {control.element} {listed(rest)}")
+                profiles = _holding(net, profiles, et, column, rest)
+                held.append(f"{column} of {et} {listed(rest)}")
     if held:
         warn(
             f"The schedule was planned without the net's own profile of {listed(held)}, so the replay holds that at "
@@ -95,25 +103,12 @@ def _overruling(net: Net, controllers: pd.DataFrame, profiles: Profiles) -> Prof
     return profiles
 
 
-def warn_of_replayed_state(net: Net) -> None:
-    """run_timeseries leaves the net as the schedule's last step has it, which may take a unit out or hold it down."""
-    ours = net.controller["object"][net.controller["name"] == NAME] if "name" in net.controller else ()
-    for control in ours:
-        column, has_run = getattr(control, "variable", None), getattr(control, "values", None) is not None
-        if column not in ("in_service", "max_p_mw") or not has_run:
-            continue
-        now = numbers(net[control.element].reindex(control.element_index), column)
-        by_step = control.data_source.df[control.profile_name].to_numpy(dtype=float)
-        most = 1.0 if column == "in_service" else by_step.max(axis=0)
-        left = np.array(control.element_index)[np.isclose(now, by_step).any(axis=0) & (now < most)]
-        if len(left):
-            names = listed(_named(net, control.element, index) for index in left)
-            state = "out of service" if column == "in_service" else "with the max_p_mw of its last step"
-            warn(f"The replay of a schedule left {names} {state}. To undo that, set its {column} back.")
+def _unplanned(profiles: Profiles, et: str, column: str, elements: pd.Index) -> pd.Index:
+    return elements.difference(profiles[et, column].columns) if (et, column) in profiles else elements
 
 
-def _named(net: Net, et: str, index: int) -> str:
-    """By its place, and by its unit's name if it has one."""
-    costs = pd.concat([net.poly_cost, net.pwl_cost])
-    names = [*costs[(costs["et"] == et) & (costs["element"] == index)].get("unit", ()), net[et].at[index, "name"]]
-    return f"{et} {index}" + next((f" (unit {name})" for name in names if not pd.isna(name) and name != ""), "")
+def _holding(net: Net, profiles: Profiles, et: str, column: str, elements: pd.Index) -> Profiles:
+    """With these elements at their present values in every step."""
+    steps = range(len(next(iter(profiles.values()))))
+    planned = profiles.get((et, column), pd.DataFrame(index=steps))
+    return profiles | {(et, column): planned.join(pd.DataFrame(dict(net[et].loc[elements, column]), steps))}

@@ -1,5 +1,7 @@
 """After `apply`, run_timeseries gives the plan, beside the net's own controllers."""
 
+import warnings
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -18,6 +20,16 @@ def replay_error(net, plan):
     writer = OutputWriter(net, output_path=None, log_variables=[("res_ext_grid", "p_mw")])
     run_timeseries(net, range(len(plan.p_mw)), verbose=False, numba=False)
     return np.abs(writer.output["res_ext_grid.p_mw"][0].to_numpy() - plan.p_mw["ext_grid 0"].to_numpy()).max()
+
+
+def left_by_replay(net):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        gc.dispatch(pp.from_json_string(pp.to_json(net)), model="dc")
+    prefix = "The replay of a schedule left "
+    return sorted(
+        str(each.message).removeprefix(prefix).partition(".")[0] for each in said if prefix in str(each.message)
+    )
 
 
 @pytest.mark.parametrize("place", [{"level": 0}, {"order": 99}, {"level": [3, 500]}])
@@ -56,10 +68,39 @@ def test_a_later_study_names_the_units_that_a_replay_left_out_or_held_down():
     plan = gc.schedule(net, profile, commit=True, model="dc", verify=False)
     gc.apply(net, plan)
     replay_error(net, plan)
-    with pytest.warns(gc.GridceedWarning) as said:
-        gc.dispatch(pp.from_json_string(pp.to_json(net)), model="dc")
-    assert sorted(str(each.message).partition(".")[0] for each in said if "replay" in str(each.message)) == [
-        "The replay of a schedule left ext_grid 0 with the max_p_mw of its last step",
-        "The replay of a schedule left gen 0 (unit diesel) out of service",
+    assert left_by_replay(net) == [
+        "ext_grid 0 with the max_p_mw of its last step",
+        "gen 0 (unit diesel) out of service",
     ]
     assert gc.verify(net, plan).ok  # the plan itself still fits the net
+
+
+def with_diesel():
+    net = site(60, 65, 0, 200)
+    pp.create_gen(net, 1, 30, min_p_mw=10, max_p_mw=70, controllable=True)
+    pp.create_poly_cost(net, 0, "gen", 20)
+    return net
+
+
+def test_a_range_that_every_step_narrows_is_named_until_it_is_set_back():
+    net = with_diesel()
+    profile = pd.DataFrame({"demand_mw": [60, 50], "gen.0.min_p_mw": 15, "gen.0.max_p_mw": 20})
+    plan = gc.schedule(net, profile, model="dc", verify=False)
+    gc.apply(net, plan)
+    assert left_by_replay(net) == []
+    replay_error(net, plan)
+    assert left_by_replay(net) == [f"gen 0 with the {end}_p_mw of its last step" for end in ("max", "min")]
+    net.gen[["min_p_mw", "max_p_mw"]] = 10.0, 70.0
+    assert left_by_replay(net) == []
+
+
+def test_a_unit_that_a_replay_left_out_is_still_named_after_the_next_schedule():
+    net = with_diesel()
+    first = gc.schedule(net, pd.DataFrame({"demand_mw": [60, 50], "gen.0.in_service": [1, 0]}), verify=False)
+    gc.apply(net, first)
+    replay_error(net, first)
+    second = gc.schedule(net, [40, 45, 50], verify=False)
+    gc.apply(net, second)
+    assert left_by_replay(net) == ["gen 0 out of service"]
+    assert replay_error(net, second) < 1e-5
+    assert left_by_replay(net) == ["gen 0 out of service"]
