@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridceed.model.compiled import Bools, Floats
+from gridceed.model.errors import InputError
 from gridceed.model.goal import Goal
 from gridceed.model.losses import LossFormula
 from gridceed.model.network import Network
 from gridceed.model.setpoints import Intent
 from gridceed.model.steps import Steps
 from gridceed.model.system import System
-from gridceed.model.units import Units
+from gridceed.model.units import Units, outputs_by_name
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,16 +71,18 @@ class Operation:
     def as_shown(self, schedule: Any) -> Self:
         """With the outputs and the commitment in the schedule's public fields, which a user may have replaced."""
         p, running, network = self.p.copy(), self.running.copy(), self.steps.base
-        names = list(self.units.generators)
-        p[:, : len(names)] = schedule.p_mw[names]
+        names, steps = self.units.generators, len(self)
+        p[:, : len(names)] = _by_step("p_mw", outputs_by_name(schedule.p_mw, names), steps, len(names))
         if schedule.on is not None:
-            running[:, : len(names)] = schedule.on[names]
+            running[:, : len(names)] = _by_step("on", outputs_by_name(schedule.on, names), steps, len(names))
         if schedule.flexible is not None and isinstance(network, Network):
-            p[:, network.flexible] = -schedule.flexible["p_mw"].to_numpy().reshape(len(p), -1)
+            flexible = network.flexible
+            p[:, flexible] = -_by_step("flexible", schedule.flexible["p_mw"], steps, len(flexible))
             if "on" in schedule.flexible:
-                running[:, network.flexible] = schedule.flexible["on"].to_numpy().reshape(len(p), -1)
+                running[:, flexible] = _by_step("flexible", schedule.flexible["on"], steps, len(flexible))
         if schedule.storage is not None and isinstance(network, Network):  # a store stands in both tables
-            stores, shown = network.storage.unit, -schedule.storage["p_mw"].to_numpy().reshape(len(p), -1)
+            stores = network.storage.unit
+            shown = -_by_step("storage", schedule.storage["p_mw"], steps, len(stores))
             p[:, stores] = np.where(shown == self.p[:, stores], p[:, stores], shown)
         return self.with_outputs(p, running)
 
@@ -103,3 +106,13 @@ class Operation:
             return np.zeros((len(self.p), 0))
         storage = self.steps.base.storage
         return storage.initial_mwh + np.cumsum(storage.gain_mwh(self.p[:, storage.unit], self.hours), axis=0)
+
+
+def _by_step(field: str, shown: Any, steps: int, elements: int) -> Floats:
+    """A schedule's field as step × element."""
+    values = np.asarray(shown, dtype=float)
+    if values.size != steps * elements:
+        raise InputError(
+            f"The schedule has {steps} steps, so its {field} needs {steps * elements} values, but has {values.size}."
+        )
+    return values.reshape(steps, elements)

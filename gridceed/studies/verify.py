@@ -6,11 +6,13 @@ from typing import Any
 from gridceed.model import checks
 from gridceed.model.case import Case
 from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, collected_warnings, listed
+from gridceed.model.errors import InputError, collected_warnings, listed, warn
 from gridceed.model.first_state import with_first_state
+from gridceed.model.network import Network
 from gridceed.model.operation import Operation
 from gridceed.model.setpoints import Tolerances
 from gridceed.model.steps import steps_of
+from gridceed.model.system import System
 from gridceed.model.unit_table import units_of
 from gridceed.model.units import outputs_by_name
 from gridceed.results.dispatch import Dispatch
@@ -36,7 +38,8 @@ def verify(
     Parameters
     ----------
     net : pandapowerNet or Case
-        It is not changed. On a Case, the balance is that of the study's loss formula.
+        It is not changed, and its rules hold as they stand now. On a Case, the balance is that of the study's loss
+        formula.
     result : Dispatch or Schedule
         Its outputs and commitment are taken from its fields, so a plan that you have edited is checked as it stands.
     slack_tolerance_pct : float
@@ -65,7 +68,7 @@ def verify(
         raise InputError(NO_DISPATCH.format(type(result).__name__))
     if result._operation.is_on_network:
         require_net(net, "verify")
-        operation = result._operation
+        operation = _on_net(net, result._operation)
     elif isinstance(net, Case):
         operation = _on_case(net, result._operation)
     else:
@@ -81,14 +84,34 @@ def verify(
 
 def _on_case(case: Case, operation: Operation) -> Operation:
     """Under the rules of this case, which may have changed since the study."""
-    units, steps = units_of(case.units), operation.steps
+    units = units_of(case.units)
     if units.names != operation.units.names:
         raise InputError(
             f"The result is of the units {listed(operation.units.names)}, but {case.name} has {listed(units.names)}."
         )
+    return _with_base(operation, replace(operation.steps.base, units=units))
+
+
+def _on_net(net: Any, operation: Operation) -> Operation:
+    """Under the rules of this net. A controller's dispatch keeps its own, as it started from the controller's state."""
+    from gridceed.grid.rules import with_present_rules
+
+    network = operation.steps.base
+    assert isinstance(network, Network)
+    if not (operation.is_schedule or operation.is_instant):
+        return operation
+    try:
+        with collected_warnings():
+            return _with_base(operation, with_present_rules(net, network))
+    except InputError as error:
+        warn(f"The units' rules are taken from the study, since they cannot be read from this net. {error}")
+        return operation
+
+
+def _with_base(operation: Operation, base: System) -> Operation:
     with collected_warnings():  # the study has given them
-        base = with_first_state(replace(steps.base, units=units), operation.is_committed)
-        return replace(operation, steps=steps_of(base, steps.profile))
+        steps = steps_of(with_first_state(base, operation.is_committed), operation.steps.profile)
+    return replace(operation, steps=steps)
 
 
 def _with_shown(operation: Operation, result: Dispatch, planned: Floats) -> Operation:

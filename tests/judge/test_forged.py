@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.timeseries import run_timeseries
 
 import gridceed as gc
 from gridceed import judge
@@ -97,7 +98,6 @@ def test_a_cases_balance_has_the_losses_of_its_formula():
     units = [unit("a", 10, 100, 10), SPARE]
     found = gc.verify(case(*units), with_outputs(day(units, [120]), 20, 10))
     assert found.violations[["kind", "value"]].to_numpy().tolist() == [["balance", -90]]
-    assert not gc.verify(case(*units), with_outputs(day(units, [120]), np.nan, 20)).ok
 
 
 def test_a_result_is_judged_by_the_case_that_is_given():
@@ -178,6 +178,48 @@ def test_an_empty_store_gives_nothing_at_an_instant():
 
 def in_the_model(operation, **changes):
     return {each.kind for each in judge.violations(replace(operation, **changes), Tolerances())}
+
+
+@pytest.mark.parametrize(
+    ("rule", "kind"), [({"zones": "40-70"}, "zone"), ({"ramp_up_mw": 10, "p_prev_mw": 30}, "ramp_up_mw")]
+)
+@pytest.mark.parametrize("study", [gc.dispatch, lambda net: gc.schedule(net, [DEMAND, DEMAND], verify=False)])
+def test_a_rule_that_the_net_gained_after_the_study(study, rule, kind):
+    result = study(on_a_net(unit("a", 10, 60, 10), SPARE))
+    assert kinds(gc.verify(on_a_net(unit("a", 10, 100, 10, **rule), SPARE), result)) == [kind]
+
+
+def test_a_store_is_judged_as_the_net_has_it_but_for_what_a_replay_left():
+    net = with_battery(site(), 10, 20, 50, 1.0, final_soc_percent=0)
+    result = gc.schedule(net, prices(80, 20), model="dc", verify=False)
+    assert kinds(gc.verify(with_battery(site(), 10, 20, 10, 1.0, final_soc_percent=0), result)) == ["min_e_mwh"]
+    gc.apply(net, result)
+    run_timeseries(net, range(2), verbose=False, numba=False)
+    assert net.storage.at[0, "soc_percent"] == pytest.approx(0, abs=1e-4)
+    assert gc.verify(net, result).ok
+
+
+def test_a_net_that_has_lost_its_curves_is_held_to_the_studys_rules():
+    net = on_a_net(unit("a", 10, 100, 10, zones="40-60"), SPARE)
+    result = with_outputs(gc.dispatch(net), 50, 70)
+    net.poly_cost = net.poly_cost.iloc[:0]
+    with pytest.warns(gc.GridceedWarning, match="rules are taken from the study"):
+        assert kinds(gc.verify(net, result)) == ["zone"]
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda p: p.iloc[:1], "needs 4 values, but has 2"),
+        (lambda p: p.drop(columns="a"), "unmatched: a"),
+        (lambda p: p.assign(a=np.nan), "unit a is not finite"),
+    ],
+)
+def test_outputs_that_are_no_plan_are_refused(edit, cause):
+    units = [unit("a", 10, 100, 10), SPARE]
+    result = day(units, [120, 120])
+    with pytest.raises(gc.InputError, match=cause):
+        gc.verify(case(*units), replace(result, p_mw=edit(result.p_mw)))
 
 
 def test_the_networks_rules_are_judged_without_runpp():

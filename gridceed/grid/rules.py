@@ -1,0 +1,33 @@
+"""The rules that a net states now, for checking a plan that may have been made before they changed."""
+
+from dataclasses import replace
+
+from gridceed.grid.decisions import decision_table, read_storage, read_units
+from gridceed.grid.replayed import replayed_controls
+from gridceed.grid.tables import DECISION_TABLES, Net, working_copy
+from gridceed.model.errors import InputError
+from gridceed.model.network import Network
+
+
+def with_present_rules(net: Net, network: Network) -> Network:
+    """Those that no power flow shows: zones, ramps, reserve, switching and stored energy."""
+    count, copy = len(network.units), working_copy(net, DECISION_TABLES)
+    planned = list(zip(network.machines.et[:count], network.machines.element[:count].tolist(), strict=True))
+    for et in DECISION_TABLES:  # a replay may have left a unit out of service
+        copy[et]["in_service"] = net[et].index.isin([element for table, element in planned if table == et])
+    table = decision_table(copy)
+    if list(zip(table["et"], table["element"], strict=True)) != planned:
+        raise InputError("Its cost rows are not those of the study's units.")
+    present, storage = read_units(table, network.size_mw), read_storage(copy, table)
+    if any(control.variable == "soc_percent" for control in replayed_controls(net)):
+        storage = replace(storage, initial_mwh=network.storage.initial_mwh, final_mwh=network.storage.final_mwh)
+    units = replace(
+        network.units,
+        zones=present.zones,
+        ramps=present.ramps,
+        p_prev=present.p_prev,
+        reserve_max=present.reserve_max,
+        reserve_in_ramp=present.reserve_in_ramp,
+        rules=present.rules,
+    )
+    return replace(network, units=units, storage=storage)
