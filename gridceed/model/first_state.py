@@ -22,6 +22,7 @@ def with_first_state(system: AnySystem, commit: bool) -> AnySystem:
     if commit:
         units = _with_initial_hours(_with_fixed_units(system), was_off)
         _refuse_waiting_slack(system, units)
+        _warn_of_pumps(system)
         was_off |= units.rules.initial_h < 0
     elif not was_off.any():
         return system
@@ -63,6 +64,16 @@ def _refuse_waiting_slack(system: System, units: Units) -> None:
         raise InputError(
             f"Unit {_names(units, np.asarray(waits))} is a slack, which always runs, but its initial_h and min_down_h "
             "keep it off at first. Change one of them, or make another unit the slack."
+        )
+
+
+def _warn_of_pumps(system: System) -> None:
+    units = system.units
+    is_pump = (system.sign > 0) & (units.p_min < 0) & (units.p_max <= 0)
+    if (unused := is_pump & np.isfinite([units.rules.start_mw, units.rules.stop_mw]).any(axis=0)).any():
+        warn(
+            f"Unit {_names(units, unused)} only draws power, and its start_mw and stop_mw limit what it gives. "
+            "To limit what it draws, make it a controllable load."
         )
 
 

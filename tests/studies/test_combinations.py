@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import gridceed as gc
+from gridceed.solvers.highs import LinearProgram
 from tests.days import PEAK, SPARE, case, day, prices, site, unit, with_battery
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
@@ -171,6 +172,18 @@ def test_a_previous_output_that_contradicts_the_initial_state_is_named(p_prev_mw
         assert day(units, [150], commit=True).cost == pytest.approx(cost)
 
 
+def test_start_mw_of_a_pump_is_named():
+    with pytest.warns(gc.GridceedWarning, match="Unit pump only draws power"):
+        day([unit("pump", -20, -10, 60, start_mw=12), SPARE], [10], commit=True)
+
+
+def test_a_long_day_with_a_zone_in_each_unit_needs_no_search(monkeypatch):
+    monkeypatch.delattr(LinearProgram, "solve_mixed")
+    units = gc.load_case("ieee30_6unit").units.assign(ramp_up_mw=20, zones="20-30")
+    result = gc.schedule(gc.load_case(units), 230 + 50 * np.sin(np.arange(24) / 4))
+    assert result.cost == pytest.approx(11701.359, abs=0.01) and result.gap_pct < 1e-4
+
+
 def with_works(net, **columns):
     """A load of 3 to 6 MW that is worth 45 $/MWh."""
     pp.create_poly_cost(
@@ -244,9 +257,9 @@ def test_a_battery_at_negative_prices_does_as_well_in_opf_as_in_dc():
     assert gc.schedule(net, profile, verify=False).cost <= in_dc.cost + 1e-3
 
 
-@pytest.mark.parametrize("most_q", [2.0, 12.0])
-def test_reactive_limits_in_ac_are_the_same_where_steps_are_tied(network, most_q):
-    net, demand = network("case9"), [250, 315, 330]
+@pytest.mark.parametrize(("most_q", "peak_mw"), [(2.0, 330), (12.0, 330), (8.0, 393.75)])  # the last is near collapse
+def test_reactive_limits_in_ac_are_the_same_where_steps_are_tied(network, most_q, peak_mw):
+    net, demand = network("case9"), [250, 315, peak_mw]
     net.gen[["min_q_mvar", "max_q_mvar"]] = -most_q, most_q
     pp.set_user_pf_options(net, enforce_q_lims=True)
     alone = gc.schedule(net, demand, model="ac", verify=False)

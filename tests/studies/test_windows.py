@@ -42,6 +42,8 @@ def test_a_result_says_that_it_rolled():
     assert rolled.rolled and "rolled, in windows of 4 steps" in " ".join(repr(rolled).split())
     assert not whole.rolled and "rolled" not in repr(whole)
     assert not day([SPARE], [60] * 6, window=4).rolled  # nothing ties these steps
+    committed = day([each | {"start_cost": 5} for each in SLOW], [60] * 6, window=4, commit=True)
+    assert "no global bound is claimed across windows" in " ".join(repr(committed).split())
 
 
 def test_a_store_need_not_be_on_its_way_to_the_final_level():

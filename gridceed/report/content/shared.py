@@ -24,6 +24,8 @@ def standing(result: Any, per: str) -> str:
         kind = "A local optimum" if result.status == "local" else "Feasible"
         can_bound = result.model in ("ac", "opf") and not {"bound", "commit"} & result.settings.keys()
         where = "without bound=True (--bound)" if can_bound else f"in the model {result.model}"
+        if getattr(result, "rolled", False) and result.model in ("lossless", "dc"):
+            where = "across windows"
         near = " The units were switched on a linear network, until its gap was within gap_pct or the time was up."
         is_approximated = "commit" in result.settings and result.model in ("b", "ac", "opf")
         return f"{kind}; no global bound is claimed {where}." + near * is_approximated
