@@ -78,7 +78,7 @@ class UnitModel:
         self.reserve = [
             model.variable(0, unit.columns.get("reserve_max_mw", BIG) * (not unit.is_load)) for _ in day.steps
         ]
-        self.start, self.stop = ([model.variable(0, 1) for _ in day.steps] for _ in range(2))
+        self.start, self.stop = ([model.binary() for _ in day.steps] for _ in range(2))
         self.was_on = [self.on[0] if self.initial_h is None else float(self.initial_h > 0), *self.on[:-1]]
         self.before = [self.p_prev, *self.p[:-1]]
         self.segments: list[list[tuple[Segment, Sum, Sum]]] = []  # by step: each, whether it is chosen, and its MW
