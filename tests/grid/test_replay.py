@@ -1,7 +1,5 @@
 """After `apply`, run_timeseries gives the plan, beside the net's own controllers."""
 
-import warnings
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -11,6 +9,7 @@ from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import gridceed as gc
+from gridceed.model.errors import collected_warnings
 from tests.days import site
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
@@ -23,13 +22,10 @@ def replay_error(net, plan):
 
 
 def left_by_replay(net):
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
+    with collected_warnings() as said:
         gc.dispatch(pp.from_json_string(pp.to_json(net)), model="dc")
     prefix = "The replay of a schedule left "
-    return sorted(
-        str(each.message).removeprefix(prefix).partition(".")[0] for each in said if prefix in str(each.message)
-    )
+    return sorted(each.removeprefix(prefix).partition(".")[0] for each in said if prefix in each)
 
 
 @pytest.mark.parametrize("place", [{"level": 0}, {"order": 99}, {"level": [3, 500]}])
