@@ -43,5 +43,13 @@ def with_battery(net, mw, mwh, soc_percent, efficiency, **columns):
     return net
 
 
+def with_works(net, **columns):
+    """A load of 3 to 6 MW that is worth 45 $/MWh."""
+    pp.create_poly_cost(
+        net, pp.create_load(net, 1, 4, controllable=True, min_p_mw=3, max_p_mw=6), "load", -45, **columns
+    )
+    return net
+
+
 def prices(*by_step):
     return pd.DataFrame({"ext_grid.0.cost_c1": by_step})

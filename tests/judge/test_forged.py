@@ -11,10 +11,11 @@ from pandapower.timeseries import run_timeseries
 import gridceed as gc
 from gridceed import judge
 from gridceed.formulation import build, parts
+from gridceed.formulation.networks.q_limits import ReactiveLimits
 from gridceed.judge import bound
 from gridceed.model.errors import warn
 from gridceed.model.setpoints import Tolerances
-from tests.days import SPARE, case, day, prices, site, unit, with_battery
+from tests.days import SPARE, case, day, prices, site, unit, with_battery, with_works
 from tests.grid.small_nets import add_dc_line, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
@@ -144,6 +145,33 @@ def test_switching(columns, available, outputs, expected):
     assert gc.verify(case(*units), forged).violations[["step", "kind"]].to_numpy().tolist() == [list(expected)]
 
 
+@pytest.mark.parametrize(
+    ("columns", "drawn", "expected"),
+    [
+        ({"initial_h": -1.0, "start_mw": 4.0}, [6, 6, 6], [0, "start_mw"]),
+        ({"stop_mw": 4.0}, [6, 6, 0], [2, "stop_mw"]),
+        ({"min_down_h": 2.0}, [6, 0, 6], [2, "min_down_h"]),
+    ],
+)
+def test_switching_a_load(columns, drawn, expected):
+    net = with_works(site(), **columns)
+    result = gc.schedule(net, prices(30, 30, 200), step_hours=1, model="dc", commit=True)
+    flexible = result.flexible.assign(p_mw=drawn, on=np.array(drawn) > 0)
+    forged = replace(result, flexible=flexible, p_mw=result.p_mw * 0 + 10 + np.c_[drawn])
+    assert result.ok
+    assert gc.verify(net, forged).violations[["step", "kind"]].to_numpy().tolist() == [expected]
+
+
+def test_switching_a_pump():
+    units = [unit("pump", -20, -10, 60, min_down_h=2), SPARE]
+    result, outputs = day(units, [DEMAND] * 3, commit=True), np.array([-20.0, 0, -20])
+    forged = replace(
+        result, p_mw=result.p_mw.assign(pump=outputs, spare=DEMAND - outputs), on=result.on.assign(pump=outputs < 0)
+    )
+    assert result.ok
+    assert gc.verify(case(*units), forged).violations[["step", "kind"]].to_numpy().tolist() == [[2, "min_down_h"]]
+
+
 def test_being_on_or_off():
     units = [unit("a", 0, 100, 10), SPARE]
     result = day(units, [DEMAND] * 2, {"unit.a.in_service": [1, 0]})
@@ -235,6 +263,15 @@ def test_the_networks_rules_are_judged_without_runpp():
     assert in_the_model(opf, q=opf.q + np.eye(opf.q.shape[1])[0]) == {"reactive_balance"}
     assert in_the_model(dc, steps=limited) == {"max_loading_percent", "max_angle_degree"}
     assert in_the_model(opf, steps=limited) == {"max_loading_percent", "max_angle_degree", "max_vm_pu", "max_q_mvar"}
+
+
+def test_tied_steps_that_pass_the_reactive_limits_of_ac_miss_the_balance(network, monkeypatch):
+    net = network("case9")
+    net.gen[["min_q_mvar", "max_q_mvar"]], net.poly_cost["ramp_up_mw"] = (-2.0, 2.0), 100.0
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    monkeypatch.setattr(ReactiveLimits, "__call__", lambda *arguments: False)
+    with pytest.raises(gc.ConvergenceError, match=r"(?s)fails gridceed's own checks.*balance"):
+        gc.schedule(net, [250, 330], model="ac", verify=False)
 
 
 def test_a_setpoint_that_runpp_would_clip():

@@ -7,7 +7,7 @@ import pytest
 
 import gridceed as gc
 from gridceed.solvers.highs import LinearProgram
-from tests.days import PEAK, SPARE, case, day, prices, site, unit, with_battery
+from tests.days import PEAK, SPARE, case, day, prices, site, unit, with_battery, with_works
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
@@ -182,14 +182,6 @@ def test_a_long_day_with_a_zone_in_each_unit_needs_no_search(monkeypatch):
     units = gc.load_case("ieee30_6unit").units.assign(ramp_up_mw=20, zones="20-30")
     result = gc.schedule(gc.load_case(units), 230 + 50 * np.sin(np.arange(24) / 4))
     assert result.cost == pytest.approx(11701.359, abs=0.01) and result.gap_pct < 1e-4
-
-
-def with_works(net, **columns):
-    """A load of 3 to 6 MW that is worth 45 $/MWh."""
-    pp.create_poly_cost(
-        net, pp.create_load(net, 1, 4, controllable=True, min_p_mw=3, max_p_mw=6), "load", -45, **columns
-    )
-    return net
 
 
 @pytest.mark.parametrize(
