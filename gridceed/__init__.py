@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "model.errors": "GridceedError InputError InfeasibleError ConvergenceError GridceedWarning",
+    "base.errors": "GridceedError InputError InfeasibleError ConvergenceError GridceedWarning",
     "model.case": "Case",
     "model.limits": "Limit",
-    "model.losses": "BCoefficients",
+    "model.network.losses": "BCoefficients",
     "files.b": "read_b write_b",
     "results.audit": "Audit",
     "results.comparison": "Comparison",
@@ -38,17 +38,17 @@ _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names
 
 if TYPE_CHECKING:
     from gridceed import solvers as solvers
+    from gridceed.base.errors import ConvergenceError as ConvergenceError
+    from gridceed.base.errors import GridceedError as GridceedError
+    from gridceed.base.errors import GridceedWarning as GridceedWarning
+    from gridceed.base.errors import InfeasibleError as InfeasibleError
+    from gridceed.base.errors import InputError as InputError
     from gridceed.controller import DispatchController as DispatchController
     from gridceed.files.b import read_b as read_b
     from gridceed.files.b import write_b as write_b
     from gridceed.model.case import Case as Case
-    from gridceed.model.errors import ConvergenceError as ConvergenceError
-    from gridceed.model.errors import GridceedError as GridceedError
-    from gridceed.model.errors import GridceedWarning as GridceedWarning
-    from gridceed.model.errors import InfeasibleError as InfeasibleError
-    from gridceed.model.errors import InputError as InputError
     from gridceed.model.limits import Limit as Limit
-    from gridceed.model.losses import BCoefficients as BCoefficients
+    from gridceed.model.network.losses import BCoefficients as BCoefficients
     from gridceed.report.folder import write_report as write_report
     from gridceed.results.audit import Audit as Audit
     from gridceed.results.comparison import Comparison as Comparison

@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base import checks
+from gridceed.base.errors import ConvergenceError, InfeasibleError, listed, warn
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.grid.timeseries import Controller, as_diverged_step, profiled
-from gridceed.model import checks
-from gridceed.model.errors import ConvergenceError, InfeasibleError, listed, warn
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.model.limits import Limit
-from gridceed.model.losses import BCoefficients
-from gridceed.model.network import Network
+from gridceed.model.network.losses import BCoefficients
+from gridceed.model.network.network import Network
 from gridceed.options import with_shared_options
 from gridceed.results.base import plain
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve
 from gridceed.solvers.infeasibility import at_step
-from gridceed.solvers.interface import Solver
+from gridceed.solvers.one_step.interface import Solver
 from gridceed.solvers.registry import as_text
 from gridceed.studies.apply import apply
 from gridceed.studies.derive import as_wide_as_used
-from gridceed.studies.describe import as_dispatch, pollutant_columns
+from gridceed.studies.describing.dispatch import as_dispatch, pollutant_columns
 from gridceed.studies.prepare import Limits, instant_of, search_of
 from gridceed.studies.systems import BSource, Net, load_b
 

@@ -7,8 +7,9 @@ import gridceed as gc
 from gridceed.studies.systems import own_profile, save_network
 
 PACKAGE = Path(gc.__file__).parent
-LEVEL = {"model": 0, "options": 0, "results": 1, "files": 1, "powerflow": 1, "formulation": 2, "judge": 2, "solvers": 3}
-LEVEL |= {"grid": 3, "studies": 4, "controller": 5, "report": 5, "cli": 6}
+LAYERS = ("base", "model options", "results files powerflow", "formulation judge", "solvers grid", "studies")
+LAYERS += ("controller report", "cli")
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
 
 def imports(path):

@@ -5,7 +5,7 @@ import statistics
 import pandapower as pp
 
 import gridceed as gc
-from gridceed.model.errors import quiet_logger
+from gridceed.base.errors import quiet_logger
 from validation import pglib
 from validation.common import PAPERS_NETWORKS, alone, duration, forget_solvers, log, measured, quiet, seconds, table
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import gridceed as gc
-from gridceed.solvers import ipopt
+from gridceed.solvers.programs import ipopt
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -17,7 +17,7 @@ import pandapower.networks
 import pandas as pd
 
 import gridceed as gc
-from gridceed.model.errors import quiet_logger
+from gridceed.base.errors import quiet_logger
 from validation.common import alone, cpu, duration, measured, table
 
 WEEK = 168

@@ -5,10 +5,10 @@ import sys
 
 import gridceed as gc
 from gridceed.formulation.build import formulate
-from gridceed.solvers.local import refine
-from gridceed.solvers.nonlinear import Nonlinear
-from gridceed.solvers.restriction import restrict
-from gridceed.solvers.shapes import Shapes
+from gridceed.solvers.one_step.local_optimum import refine
+from gridceed.solvers.one_step.restriction import restrict
+from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.nonlinear_program import Nonlinear
 from gridceed.studies.prepare import instant_of
 from validation.common import duration, forget_solvers, quiet, seconds, table
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import gridceed as gc
+from gridceed.base.errors import collected_warnings
 from gridceed.judge.bound import FALSE_BOUND
-from gridceed.model.errors import collected_warnings
 from validation.common import quiet, table
 from validation.random_nets import CHANGES, Net, add_idle_unit, outputs, random_net
 

@@ -6,7 +6,7 @@ import statistics
 import pandapower as pp
 
 import gridceed as gc
-from gridceed.model.errors import quiet_logger
+from gridceed.base.errors import quiet_logger
 from validation.common import alone, duration, forget_solvers, measured, quiet, seconds, table
 
 CASES = ("case9", "case14", "case24_ieee_rts", "case30", "case_ieee30", "case39", "case118", "case89pegase")

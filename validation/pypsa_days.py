@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 from pandapower.pypower.idx_brch import BR_X, F_BUS, T_BUS, TAP
 
-from gridceed.model.errors import quiet_logger
+from gridceed.base.errors import quiet_logger
 
 LONG_AGO = 1000  # hours
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandapower as pp
 
 import gridceed as gc
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import quiet_logger
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import quiet_logger
 from validation.common import alone, duration, elapsed, measured, seconds, table
 
 PUBLISHED = {"ded5": 43_084, "ded10": 1_016_276}

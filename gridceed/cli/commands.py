@@ -180,7 +180,7 @@ def template(
 ) -> None:
     """Write a unit table, filled in as far as is known, to edit and pass to --units."""
     with session(locals()) as run:
-        from gridceed.files.output import csv_text, write_table
+        from gridceed.files.tables.output import csv_text, write_table
         from gridceed.studies.template import legend
         from gridceed.studies.template import template as filled
 

@@ -12,8 +12,8 @@ from typing import Any, TextIO
 
 import typer
 
+from gridceed.base.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
 from gridceed.cli.values import extension, numbers_and_words
-from gridceed.model.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
 from gridceed.options import OPTIONS
 
 NOT_VERIFIED, BAD_INPUT, NOT_SOLVED, INTERRUPTED = 1, 2, 3, 130
@@ -131,7 +131,7 @@ def say(message: str) -> None:
 @contextmanager
 def session(flags: dict[str, Any]) -> Iterator[Session]:
     """Standard output carries the result alone. Warnings are said once each, and errors become exit codes."""
-    from gridceed.model.compiled import on_compile
+    from gridceed.base.compiled import on_compile
 
     current = Session(flags := {**flags, **flags.get("flags", {})}, sys.stdout)
 

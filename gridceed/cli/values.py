@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gridceed.model.errors import GridceedError, InputError
+from gridceed.base.errors import GridceedError, InputError
 
 
 def numbers_and_words(name: str, text: str) -> Any:

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.files import numerals, scales
-from gridceed.files.headers import label, read_header, unit_column
-from gridceed.files.output import csv_text, write_file
-from gridceed.files.sheet import Row, Sheet, Source, read_sheet
-from gridceed.files.sizes import RowLimit
-from gridceed.files.table import is_count
-from gridceed.model import checks
-from gridceed.model.errors import listed, warn
-from gridceed.model.losses import BCoefficients
+from gridceed.base import checks
+from gridceed.base.errors import listed, warn
+from gridceed.files.tables import numerals, scales
+from gridceed.files.tables.headers import label, read_header, unit_column
+from gridceed.files.tables.output import csv_text, write_file
+from gridceed.files.tables.sheet import Row, Sheet, Source, read_sheet
+from gridceed.files.tables.sizes import RowLimit
+from gridceed.files.tables.table import is_count
+from gridceed.model.network.losses import BCoefficients
 
 MAX_ROWS = 20_000
 _DERIVED = re.compile(r"derived by (\w+) from network (\w+)")

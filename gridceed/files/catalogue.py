@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from gridceed.files.b import read_b
-from gridceed.files.profiles import read_profile
-from gridceed.files.units import read_units
+from gridceed.files.profiles.profile_file import read_profile
+from gridceed.files.units.unit_file import read_units
 from gridceed.model.case import Case
 
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from gridceed.files import numerals, scales
-from gridceed.files.headers import label, read_header, unit_column
-from gridceed.files.sheet import Row, Sheet, Source, decode, read_bytes, read_sheet
-from gridceed.files.sizes import RowLimit
-from gridceed.files.table import ROW_NUMBERS, is_count
-from gridceed.files.units import MAX_UNITS
-from gridceed.model import checks
-from gridceed.model.errors import InputError, listed, warn
+from gridceed.base import checks
+from gridceed.base.errors import InputError, listed, warn
+from gridceed.files.tables import numerals, scales
+from gridceed.files.tables.headers import label, read_header, unit_column
+from gridceed.files.tables.sheet import Row, Sheet, Source, decode, read_bytes, read_sheet
+from gridceed.files.tables.sizes import RowLimit
+from gridceed.files.tables.table import ROW_NUMBERS, is_count
+from gridceed.files.units.unit_file import MAX_UNITS
 
 _OUTPUT = ("pmw", "p", "pg", "output", "outputmw", "power", "mw", "dispatch")
 _NUMBERED = re.compile(r"(?:pg|p|g|gen|unit)(\d{1,9})")

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gridceed.files import numerals, scales
-from gridceed.files.headers import read_header
-from gridceed.files.sheet import Source, read_sheet
-from gridceed.files.sizes import RowLimit
-from gridceed.files.table import Table
-from gridceed.model.errors import InputError
+from gridceed.base.errors import InputError
+from gridceed.files.tables import numerals, scales
+from gridceed.files.tables.headers import read_header
+from gridceed.files.tables.sheet import Source, read_sheet
+from gridceed.files.tables.sizes import RowLimit
+from gridceed.files.tables.table import Table
 from gridceed.model.limits import BRANCH_TABLES, Limit
 
 MAX_LIMIT_ROWS = 100_000

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints
+from gridceed.base.arrays import Floats, Ints
 
 
 class _Table:

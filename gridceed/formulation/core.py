@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.arrays import Columns, Matrix
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.linear import Constraint, Linear
@@ -27,11 +28,10 @@ from gridceed.formulation.sets import (
     Total,
     Variables,
 )
-from gridceed.model import curves
-from gridceed.model.balance import Balance
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.curves import Curve
-from gridceed.model.operating_point import OperatingPoint
+from gridceed.model.network.balance import Balance
+from gridceed.model.network.operating_point import OperatingPoint
+from gridceed.model.units import curves
+from gridceed.model.units.curves import Curve
 
 BALANCE = "balance"
 NETWORK_LIMITS = ("network limits", None)  # among what is softened: every variable and row that has a label

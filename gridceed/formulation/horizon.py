@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.formulation.model import Model
 from gridceed.formulation.sets import Carried
-from gridceed.model.compiled import Bools, Floats, Ints
 from gridceed.model.goal import Goal, Weights
-from gridceed.model.pieces import allowed_stretches
 from gridceed.model.system import System
+from gridceed.model.units.pieces import allowed_stretches
 
 
 @dataclass(frozen=True, eq=False)

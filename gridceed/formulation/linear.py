@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints
+from gridceed.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

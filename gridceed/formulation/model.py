@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gridceed.model.errors import InputError, warn
-from gridceed.model.losses import BCoefficients, LossFormula
-from gridceed.model.network import Network
+from gridceed.base.errors import InputError, warn
+from gridceed.model.network.losses import BCoefficients, LossFormula
+from gridceed.model.network.network import Network
 from gridceed.model.system import System
 
 MODELS = ("lossless", "b", "dc", "ac", "opf")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import NO_STEP, Rows
-from gridceed.model.compiled import Floats
-from gridceed.model.operating_point import OperatingPoint
+from gridceed.model.network.operating_point import OperatingPoint
 
 BINDS = 1e-6  # of a row's typical size
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.linear import Linear
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.curves import Curve
+from gridceed.model.units.curves import Curve
 
 NO_STEP = -1  # of a state before the horizon, and of a row over the whole of it
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.errors import InputError, listed, warn
 from gridceed.grid.cost_rows import COST_ROW, FUEL_ROWS, OFFSET, ORDER, POLYNOMIAL, REACTIVE, fuel_rows, priced_elements
 from gridceed.grid.tables import MACHINE_TABLES, Net, element_names, flags, numbers
-from gridceed.model.cells import Cells
-from gridceed.model.columns import Column, columns_for
-from gridceed.model.curves import segments
-from gridceed.model.errors import InputError, listed, warn
-from gridceed.model.unit_table import units_of
+from gridceed.model.units.cells import Cells
+from gridceed.model.units.columns import Column, columns_for
+from gridceed.model.units.curves import segments
+from gridceed.model.units.unit_table import units_of
 
 Row = dict[str, Any]  # only the cells that are filled
 _LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw"}

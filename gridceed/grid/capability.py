@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError
 from gridceed.grid.tables import Net, by_element
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError
 
 TABLE = "q_capability_curve_table"
 

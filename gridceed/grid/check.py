@@ -10,14 +10,14 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, ignored_warnings, quiet_logger
 from gridceed.grid import findings
 from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, flags, numbers
 from gridceed.grid.violations import net_violations
 from gridceed.judge.limits import measure
 from gridceed.judge.trial import LimitValue
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, ignored_warnings, quiet_logger
-from gridceed.model.setpoints import Intent, Tolerances
+from gridceed.model.network.setpoints import Intent, Tolerances
 from gridceed.results.verification import Verification
 
 COLLAPSED_PU = 0.5  # a solution with a voltage below this lies on the low-voltage branch

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from gridceed.base.arrays import Floats, Ints
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.tables import BRANCH_ENDS, Net, allowed_loading, flags, limits, numbers, voltage_limits
-from gridceed.model.circuit import AngleLimits, Circuit, Ratings
-from gridceed.model.compiled import Floats, Ints
+from gridceed.model.network.circuit import AngleLimits, Circuit, Ratings
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 

@@ -14,9 +14,9 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import makeYbus
 from scipy import sparse
 
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.errors import InputError, listed
 from gridceed.grid.tables import Net, flags, input_tables, numbers, working_copy
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.errors import InputError, listed
 
 UNSUPPORTED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
 _IMPEDANCE_COLUMNS = {"line": ("x_ohm_per_km", "length_km"), "trafo": ("vk_percent", "sn_mva")}

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.errors import InputError, warn
 from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Net, element_names, flags, limits, numbers
-from gridceed.model.columns import columns_for
-from gridceed.model.errors import InputError, warn
+from gridceed.model.units.columns import columns_for
 
 REACTIVE = {"c0": "cq0_eur", "c1": "cq1_eur_per_mvar", "c2": "cq2_eur_per_mvar2"}
 OFFSET = "cost_offset"  # pandapower's piecewise-linear costs hold only slopes. This column adds the constant

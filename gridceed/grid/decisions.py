@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, listed, warn
 from gridceed.grid.cost_rows import COST_ROW, priced_elements, with_fuel_rows
 from gridceed.grid.tables import (
     DECISION_TABLES,
@@ -17,13 +19,11 @@ from gridceed.grid.tables import (
     limits,
     numbers,
 )
-from gridceed.model.cells import Cells
-from gridceed.model.compiled import Floats
-from gridceed.model.curves import Curve
-from gridceed.model.errors import InputError, listed, warn
-from gridceed.model.machines import CONSUMERS, Links, Storage
-from gridceed.model.unit_table import units_of
-from gridceed.model.units import Ramps, Units
+from gridceed.model.network.machines import CONSUMERS, Links, Storage
+from gridceed.model.units.cells import Cells
+from gridceed.model.units.curves import Curve
+from gridceed.model.units.unit_table import units_of
+from gridceed.model.units.units import Ramps, Units
 
 _CONTROLLABLE_BY_DEFAULT = ("gen", "dcline")
 _NO_ROWS = pd.DataFrame()

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import listed, warn
 from gridceed.grid.tables import (
     BRANCH_ENDS,
     DECISION_TABLES,
@@ -17,11 +19,9 @@ from gridceed.grid.tables import (
     numbers,
     voltage_limits,
 )
-from gridceed.model.circuit import USUAL_VOLTAGES
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import listed, warn
-from gridceed.model.machines import CONSUMERS
-from gridceed.model.setpoints import Setpoints
+from gridceed.model.network.circuit import USUAL_VOLTAGES
+from gridceed.model.network.machines import CONSUMERS
+from gridceed.model.network.setpoints import Setpoints
 
 
 def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:

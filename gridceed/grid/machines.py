@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.errors import InputError, listed
 from gridceed.grid.capability import capability_curves
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.decisions import reactive_costs
 from gridceed.grid.tables import NO_LIMIT, Net, by_element, column_reader, element_names, flags, numbers
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.errors import InputError, listed
-from gridceed.model.machines import CONSUMERS, Machines
+from gridceed.model.network.machines import CONSUMERS, Machines
 
 
 def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Machines:

@@ -14,8 +14,8 @@ import pandapower as pp
 import pandas as pd
 from pandapower.io_utils import JSONSerializableClass, from_dict_of_dfs, to_dict_of_dfs
 
+from gridceed.base.errors import InputError, ignored_warnings, quiet_logger
 from gridceed.grid.tables import Net
-from gridceed.model.errors import InputError, ignored_warnings, quiet_logger
 
 # pandapower's reader imports whichever module a file names, before it checks anything.
 _TRUSTED = re.compile(

@@ -8,9 +8,9 @@ import pandapower as pp
 import pandapower.networks
 import pandas as pd
 
+from gridceed.base.errors import quiet_logger
 from gridceed.grid.attach import attach
 from gridceed.grid.tables import Net, load_total
-from gridceed.model.errors import quiet_logger
 
 
 def bundled_net(name: str) -> Net | None:

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import ConvergenceError, InputError, listed, warn
 from gridceed.grid.circuit import read_circuit, unenforceable_switches
 from gridceed.grid.conversion import Conversion, convert
 from gridceed.grid.decisions import decision_table, read_links, read_storage, read_units
@@ -21,11 +24,8 @@ from gridceed.grid.tables import (
     load_total,
     numbers,
 )
-from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import ConvergenceError, InputError, listed, warn
-from gridceed.model.machines import SLACK
-from gridceed.model.network import Injections, Network
+from gridceed.model.network.machines import SLACK
+from gridceed.model.network.network import Injections, Network
 from gridceed.powerflow.flow import solve_flow
 
 FLOW_LIMITS = ("current", "power")

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.errors import InputError, listed
 from gridceed.grid.check import check_net
 from gridceed.grid.tables import Net, working_copy
 from gridceed.grid.writeback import Changes, scaled_loads, table_values, write_changes
-from gridceed.model.errors import InputError, listed
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
+from gridceed.model.network.setpoints import Intent, Tolerances
 from gridceed.model.operation import Operation
-from gridceed.model.setpoints import Intent, Tolerances
 
 
 def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int]) -> dict[str, Any]:

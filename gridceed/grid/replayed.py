@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pandapower.control import ConstControl
 
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import listed, warn
 from gridceed.grid.tables import Net, numbers
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import listed, warn
 
 NAME = "gridceed schedule"  # of its controllers
 LASTING = ("in_service", "min_p_mw", "max_p_mw")

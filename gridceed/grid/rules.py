@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from gridceed.base.errors import InputError
 from gridceed.grid.decisions import decision_table, read_storage, read_units
 from gridceed.grid.replayed import replayed_controls
 from gridceed.grid.tables import DECISION_TABLES, Net, working_copy
-from gridceed.model.errors import InputError
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 
 
 def with_present_rules(net: Net, network: Network) -> Network:

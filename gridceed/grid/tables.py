@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.model.compiled import Floats
+from gridceed.base.arrays import Floats
 
 Net = Any
 MACHINE_TABLES = ("ext_grid", "gen", "sgen")

@@ -9,9 +9,9 @@ from pandapower.control import ConstControl
 from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData
 
+from gridceed.base.errors import ConvergenceError, GridceedError, InfeasibleError, listed, quiet_logger, warn
 from gridceed.grid.replayed import NAME, Originals, note_originals, overwritten
 from gridceed.grid.tables import Net
-from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError, listed, quiet_logger, warn
 
 LEVEL = 100  # of its controllers, so that they also follow those that a user adds later
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats
 from gridceed.grid.capability import capability_curves
 from gridceed.grid.decisions import dc_line_terms
 from gridceed.grid.findings import nodes_of
 from gridceed.grid.tables import BRANCH_ENDS, Net, flags, limits, numbers, voltage_limits
 from gridceed.judge.trial import outside
-from gridceed.model.compiled import Floats
-from gridceed.model.setpoints import Setpoints, Tolerances
+from gridceed.model.network.setpoints import Setpoints, Tolerances
 
 Violation = tuple[str, str, Any, float, float]  # kind, et, element, value, limit
 

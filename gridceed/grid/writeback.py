@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, listed
 from gridceed.grid.decisions import dc_line_terms
 from gridceed.grid.tables import DECISION_TABLES, Net, element_names, flags, load_total, numbers
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, listed
-from gridceed.model.machines import CONSUMERS
-from gridceed.model.setpoints import Setpoints
+from gridceed.model.network.machines import CONSUMERS
+from gridceed.model.network.setpoints import Setpoints
 
 Changes = dict[tuple[str, str], pd.Series]  # by table and column, then by element
 _WRITTEN = {"ext_grid": ("vm_pu",), "gen": ("p_mw", "vm_pu")} | dict.fromkeys(

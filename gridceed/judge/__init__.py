@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from gridceed.judge import limits, network, outputs, reserve, storage, switching
 from gridceed.judge.trial import Reading, Trial, Violation
+from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
-from gridceed.model.setpoints import Tolerances
 
 CHECKS = (
     outputs.ranges,

@@ -2,7 +2,7 @@
 
 import math
 
-from gridceed.model.errors import warn
+from gridceed.base.errors import warn
 
 ROUNDING = 1e-8  # of the objective's terms, which solvers keep to a tenth of this
 FALSE_BOUND = "is above the objective"  # tests fail on a warning with these words

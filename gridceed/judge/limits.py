@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.judge.switching import start_counts
 from gridceed.judge.trial import LimitValue, Trial, Violation, outside
-from gridceed.model.compiled import Floats
 from gridceed.model.extension import Step
 from gridceed.model.goal import Goal
 

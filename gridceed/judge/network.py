@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from gridceed.base.arrays import Floats
 from gridceed.judge.limits import measure
 from gridceed.judge.trial import Reading, Violation, outside
-from gridceed.model.compiled import Floats
-from gridceed.model.losses import LossFormula
-from gridceed.model.network import Network
+from gridceed.model.network.losses import LossFormula
+from gridceed.model.network.network import Network
+from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
-from gridceed.model.setpoints import Tolerances
 from gridceed.model.system import System
 
 Voltages = NDArray[np.complex128]

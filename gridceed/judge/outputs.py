@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gridceed.judge.trial import Trial, Violation
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 
 
 def ranges(trial: Trial) -> Iterator[Violation]:

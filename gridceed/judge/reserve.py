@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.judge.trial import Trial, Violation
-from gridceed.model.compiled import Floats
 
 UNLIMITED_HEADROOM = 10  # times the system's size
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridceed.judge.trial import Trial, Violation, outside
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 
 
 def stored_energy(trial: Trial) -> Iterator[Violation]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.judge.trial import Trial, Violation
-from gridceed.model.commitment import SAME_HOURS
-from gridceed.model.compiled import Floats
+from gridceed.model.units.commitment_rules import SAME_HOURS
 
 
 class Switch(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridceed.model.compiled import Bools, Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.model.operation import Operation
-from gridceed.model.units import Units
+from gridceed.model.units.units import Units
 
 
 class Violation(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gridceed.model.losses import BCoefficients
+from gridceed.model.network.losses import BCoefficients
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from gridceed.model import checks
-from gridceed.model.errors import InputError, listed
+from gridceed.base import checks
+from gridceed.base.errors import InputError, listed
 
 Lookup = Callable[[str, int], Any]  # from a quantity and a position among the units or buses
 

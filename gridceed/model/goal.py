@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError
 from gridceed.model.limits import Limit
 from gridceed.model.penalty import penalty_factor
-from gridceed.model.units import Units
+from gridceed.model.units.units import Units
 
 OBJECTIVES = ("cost", "emission", "combined")
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, listed
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, listed
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 

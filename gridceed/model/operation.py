@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gridceed.model.compiled import Bools, Floats
-from gridceed.model.errors import InputError
+from gridceed.base.arrays import Bools, Floats
+from gridceed.base.errors import InputError
 from gridceed.model.goal import Goal
-from gridceed.model.losses import LossFormula
-from gridceed.model.network import Network
-from gridceed.model.setpoints import Intent
-from gridceed.model.steps import Steps
+from gridceed.model.network.losses import LossFormula
+from gridceed.model.network.network import Network
+from gridceed.model.network.setpoints import Intent
 from gridceed.model.system import System
-from gridceed.model.units import Units, outputs_by_name
+from gridceed.model.time.steps import Steps
+from gridceed.model.units.units import Units, outputs_by_name
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

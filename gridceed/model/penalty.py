@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, listed, warn
-from gridceed.model.units import Units
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, listed, warn
+from gridceed.model.units.units import Units
 
 RATIOS = ("max-max", "min-min", "max-min", "min-max")  # where F, then E, is taken
 PENALTY_RULES = (*RATIOS, "average", "common", "per-unit", "interpolated")

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.curves import Curve
-from gridceed.model.units import Units
+from gridceed.base.arrays import Floats, Ints
+from gridceed.model.units.curves import Curve
+from gridceed.model.units.units import Units
 
 LOSS_MARGIN = 1.1
 WIDENING = 3.0

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridceed.model.circuit import Circuit
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.errors import InputError, listed
-from gridceed.model.network import Network
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.errors import InputError, listed
+from gridceed.model.network.circuit import Circuit
+from gridceed.model.network.network import Network
 
 
 class LinearFlow:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import warn
-from gridceed.model.losses import BCoefficients
-from gridceed.model.network import Network
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import warn
+from gridceed.model.network.losses import BCoefficients
+from gridceed.model.network.network import Network
 from gridceed.powerflow.flow import divergence, machine_q
 from gridceed.powerflow.sampling import Samples, draw, island_losses
 from gridceed.powerflow.sensitivity import Flow, Sensitivity, positive_part

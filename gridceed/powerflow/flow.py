@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gridceed.model.circuit import Circuit
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import ConvergenceError
-from gridceed.model.machines import PQ
-from gridceed.model.network import Network
-from gridceed.model.operating_point import OperatingPoint
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import ConvergenceError
+from gridceed.model.network.circuit import Circuit
+from gridceed.model.network.machines import PQ
+from gridceed.model.network.network import Network
+from gridceed.model.network.operating_point import OperatingPoint
 from gridceed.powerflow.dc import LinearFlow
 from gridceed.powerflow.newton import Layout, lay_out, solve_batch
 from gridceed.powerflow.sensitivity import Flow, Sensitivity

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridceed.model.compiled import Floats, Ints, jit, kernel
-from gridceed.model.machines import PQ, PV, SLACK
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.compiled import jit, kernel
+from gridceed.model.network.machines import PQ, PV, SLACK
 
 MAX_ITERATIONS = 25
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.network import Network
+from gridceed.base.arrays import Floats, Ints
+from gridceed.model.network.network import Network
 from gridceed.powerflow.flow import branch_loss_mw, divergence, solve_flow, solve_flows, starting_flow
 from gridceed.powerflow.sensitivity import Flow, Sensitivity
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridceed.model.balance import Balance
-from gridceed.model.compiled import Floats
-from gridceed.model.machines import PQ, SLACK
-from gridceed.model.network import Network
+from gridceed.base.arrays import Floats
+from gridceed.model.network.balance import Balance
+from gridceed.model.network.machines import PQ, SLACK
+from gridceed.model.network.network import Network
 
 
 @dataclass(frozen=True, eq=False)

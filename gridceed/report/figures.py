@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gridceed.model.errors import ignored_warnings
+from gridceed.base.errors import ignored_warnings
 from gridceed.report import charts
 from gridceed.report.names import Names
 from gridceed.report.network_map import NetworkMap

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from gridceed.files.output import csv_text, make_folder, write_file, write_results
-from gridceed.files.sheet import Source
-from gridceed.model.errors import InputError
+from gridceed.base.errors import InputError
+from gridceed.files.tables.output import csv_text, make_folder, write_file, write_results
+from gridceed.files.tables.sheet import Source
 from gridceed.report.page import page
 from gridceed.results.base import Result, flat
 

@@ -7,8 +7,8 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
+from gridceed.base import checks
 from gridceed.files import catalogue
-from gridceed.model import checks
 from gridceed.report.terminal import show_table
 from gridceed.solvers.registry import METAHEURISTICS
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.model.profile import step_label
+from gridceed.model.time.profile import step_label
 from gridceed.results.base import flat
 
 MOST_DECIMALS = 6

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from gridceed.model.profile import step_label
+from gridceed.model.time.profile import step_label
 from gridceed.report import periods
 from gridceed.report.charts import BLUE, GREY, LIGHT, NAMED_UNITS, ORANGE, SERIES, label, legend
 from gridceed.report.names import Names

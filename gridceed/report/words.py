@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridceed.model.columns import PLAIN_POLLUTANT
+from gridceed.model.units.columns import PLAIN_POLLUTANT
 
 _QUANTITIES = {
     "vm_pu": "voltage, pu",

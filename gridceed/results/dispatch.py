@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from gridceed.model.network.setpoints import Intent
 from gridceed.model.operation import Operation
-from gridceed.model.setpoints import Intent
 from gridceed.results.base import Result, hidden
 
 

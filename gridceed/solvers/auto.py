@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridceed.base import deadline
+from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, warn
 from gridceed.formulation.build import formulate
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
-from gridceed.model import deadline
-from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, warn
 from gridceed.model.system import WIDENING
-from gridceed.solvers.interface import Unexplained, is_proven
-from gridceed.solvers.restriction import has_equalities, is_one_problem, limits_a_jump, restrict
-from gridceed.solvers.search import Search
-from gridceed.solvers.shapes import Shapes
-from gridceed.solvers.stretches import Stretches
+from gridceed.solvers.nonconvex.stretches import Stretches
+from gridceed.solvers.one_step.interface import Unexplained, is_proven
+from gridceed.solvers.one_step.restriction import has_equalities, is_one_problem, limits_a_jump, restrict
+from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.settings import Search
 
 UNBOUNDED_WIDENING = 1e5  # times the demand
 RETRY_WIDENING = 30.0
@@ -74,7 +74,7 @@ def with_bound(plan: Plan, search: Search, kept: int) -> Plan:
         return with_ac_bound(plan, search, kept)
     is_whole = kept == f.steps and not f.horizon.carried
     if plan.relaxed is not None and kept and not (is_whole and is_proven(plan.value, plan.lower_bound)):
-        from gridceed.solvers.lagrangian import lagrangian_bound
+        from gridceed.solvers.bound.lagrangian import lagrangian_bound
 
         known = plan.lower_bound if is_whole else None
         bounds = [known, lagrangian_bound(plan, kept, is_whole)]
@@ -93,7 +93,7 @@ def _optimise(f: Formulation, search: Search, choice: Plan | None) -> Plan:
         if f.network.is_exact and not (search.is_exact and _is_better_as_program(f)):
             return _as_one_problem(f, search)
         if not f.network.is_exact and not f.network.has_limits:
-            from gridceed.solvers.expansion import Expansion
+            from gridceed.solvers.one_step.expanded_losses import Expansion
 
             return Expansion(f).solve(search)
     return _from_smoothed(f, search, choice)
@@ -117,7 +117,7 @@ def _as_one_problem(f: Formulation, search: Search) -> Plan:
 
 
 def _from_smoothed(f: Formulation, search: Search, choice: Plan | None) -> Plan:
-    from gridceed.solvers.smooth import clashes, solve_relaxed
+    from gridceed.solvers.programs.relaxed import clashes, solve_relaxed
 
     shapes = Shapes(f)
     plan = relaxed = solve_relaxed(f, shapes)
@@ -125,13 +125,13 @@ def _from_smoothed(f: Formulation, search: Search, choice: Plan | None) -> Plan:
         raise Unexplained
     is_rough = shapes.rough.any() and (search.is_exact or f.steps > 1)  # in one step, a named solver picks alone
     if is_rough or any(clashes(plan, pair).any() for pair in f.exclusives):
-        from gridceed.solvers.nonconvex import solve_nonconvex
+        from gridceed.solvers.nonconvex.solve import solve_nonconvex
 
         planning = Search(effort=search.effort / 10, gap_pct=search.gap_pct)
         with deadline.share(1.0 if search.is_exact else PLANNING_SHARE):
             plan = solve_nonconvex(plan, shapes, search if search.is_exact else planning, choice)
     if not search.is_exact:
-        from gridceed.solvers.picking import follow
+        from gridceed.solvers.nonconvex.valve_points import follow
 
         plan = replace(follow(plan, shapes, search), lower_bound=plan.lower_bound)
     return replace(plan, relaxed=relaxed)

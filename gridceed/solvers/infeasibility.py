@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridceed.base import deadline
+from gridceed.base.errors import ConvergenceError, GridceedError, InfeasibleError
 from gridceed.formulation.build import formulate
 from gridceed.formulation.core import NETWORK_LIMITS, Formulation, Softened
 from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.network_limits import passed_limits
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Miss, Rows
-from gridceed.model import deadline
-from gridceed.model.errors import ConvergenceError, GridceedError, InfeasibleError
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 from gridceed.model.system import System
-from gridceed.solvers.gap import MOST_NODES, Gap
-from gridceed.solvers.interface import Unexplained
-from gridceed.solvers.network_limits import passed_limits
-from gridceed.solvers.search import Search
-from gridceed.solvers.shapes import Shapes
-from gridceed.solvers.smooth import solve_smoothed
+from gridceed.solvers.one_step.interface import Unexplained
+from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.gap import MOST_NODES, Gap
+from gridceed.solvers.programs.relaxed import solve_smoothed
+from gridceed.solvers.settings import Search
 
 PASSED = 1e-7  # of a row's typical size
 SHOWN, QUOTED = 10, 3  # limits of the network, and of the user
@@ -74,7 +74,7 @@ def _solved(horizon: Horizon, softened: Softened = ()) -> Plan | None:
     shapes = Shapes(f)
     if f.terms:
         return solve_smoothed(f, shapes)
-    from gridceed.solvers.choices import choose, keep
+    from gridceed.solvers.nonconvex.binaries import choose, keep
 
     nearest = choose(f, NEAREST if f.softened else ANY)
     if nearest is None or f.running is not None or not f.softened:
@@ -145,7 +145,7 @@ def _check_capacity(f: Formulation) -> None:
     f = formulate(replace(alone, steps=(system,), switching=None))
     f.network.check_demand(0)
     if not f.network.is_exact:
-        from gridceed.solvers.expansion import Expansion
+        from gridceed.solvers.one_step.expanded_losses import Expansion
 
         expansion = Expansion(f, kept=np.zeros(f.row_count, bool))
         expansion.around(expansion.balanced_flow(), expansion.problem).check_capacity()

@@ -3,11 +3,11 @@
 from dataclasses import fields
 from typing import Any
 
-from gridceed.model import checks
-from gridceed.model.errors import InputError
+from gridceed.base import checks
+from gridceed.base.errors import InputError
 from gridceed.solvers import EP, ESFO, FA, FPA, MFO, OMF, PSO, SAR, SFO, Exact
-from gridceed.solvers.interface import Solver
 from gridceed.solvers.metaheuristics.loop import Metaheuristic
+from gridceed.solvers.one_step.interface import Solver
 
 METAHEURISTICS: dict[str, type[Metaheuristic]] = {
     kind.name: kind for kind in (SFO, ESFO, FA, SAR, EP, FPA, PSO, MFO, OMF)

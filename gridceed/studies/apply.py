@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridceed.model.errors import InputError
-from gridceed.model.setpoints import Intent
-from gridceed.model.units import outputs_by_name
+from gridceed.base.errors import InputError
+from gridceed.model.network.setpoints import Intent
+from gridceed.model.units.units import outputs_by_name
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
 from gridceed.studies.systems import Net, require_net

@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, listed, warn
 from gridceed.files.dispatches import read_dispatch
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
-from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import ConvergenceError, InfeasibleError, InputError, listed, warn
 from gridceed.model.goal import EmissionCap, Extend, Penalty
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 from gridceed.model.system import System
-from gridceed.model.units import outputs_by_name
+from gridceed.model.units.units import outputs_by_name
 from gridceed.options import with_shared_options
 from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve, solve_unexplained
-from gridceed.solvers.search import Search
+from gridceed.solvers.settings import Search
 from gridceed.studies.apply import apply, intent_as_shown
-from gridceed.studies.describe import as_dispatch, emission_fields, percent_above, standing_of, unit_columns
-from gridceed.studies.examine import Examination, examine
-from gridceed.studies.judging import judged
+from gridceed.studies.checking.given_outputs import Examination, examine
+from gridceed.studies.checking.own_plans import judged
+from gridceed.studies.describing.dispatch import as_dispatch, emission_fields, percent_above, standing_of, unit_columns
 from gridceed.studies.prepare import Arguments, Limits, instant_of, search_of, settings
 from gridceed.studies.systems import BSource, Net, as_system, is_net
 

@@ -9,23 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.files.sheet import Source
+from gridceed.base import checks
+from gridceed.base.errors import ConvergenceError, InputError, listed, warn
+from gridceed.files.tables.sheet import Source
 from gridceed.formulation.horizon import Horizon
-from gridceed.model import checks
-from gridceed.model.errors import ConvergenceError, InputError, listed, warn
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.comparison import Comparison
 from gridceed.solvers.auto import solve
-from gridceed.solvers.interface import DEFAULT_EVALUATIONS
+from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS
 from gridceed.solvers.registry import METAHEURISTICS, name_of, resolve
-from gridceed.solvers.search import Search
-from gridceed.studies.describe import percent_above, standing_of
-from gridceed.studies.judging import judged
+from gridceed.solvers.settings import Search
+from gridceed.studies.checking.own_plans import judged
+from gridceed.studies.describing.dispatch import percent_above, standing_of
+from gridceed.studies.describing.ranks import friedman, quade
 from gridceed.studies.prepare import Limits, instant_of, search_of, settings
-from gridceed.studies.ranks import friedman, quade
+from gridceed.studies.running.journal import Journal
+from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import BSource, as_system, is_net
-from gridceed.studies.workers import Journal, Workers
 
 CURVE_POINTS = 60
 TIE_DECIMALS = 6  # of the gap in percent: closer results are ties, as they differ only by rounding

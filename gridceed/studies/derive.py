@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.base import checks
+from gridceed.base.errors import GridceedError, InputError
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import Model
-from gridceed.model import checks
-from gridceed.model.errors import GridceedError, InputError
 from gridceed.model.goal import Goal
-from gridceed.model.losses import BCoefficients
-from gridceed.model.network import Network
-from gridceed.model.units import outputs_by_name
+from gridceed.model.network.losses import BCoefficients
+from gridceed.model.network.network import Network
+from gridceed.model.units.units import outputs_by_name
 from gridceed.solvers.auto import solve_unexplained
-from gridceed.solvers.search import Search
+from gridceed.solvers.settings import Search
 from gridceed.studies.systems import Net, require_net
 
 METHODS = ("kron", "kron_q", "taylor", "fit")

@@ -7,8 +7,8 @@ from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve
-from gridceed.solvers.interface import Solver
-from gridceed.studies.describe import as_dispatch
+from gridceed.solvers.one_step.interface import Solver
+from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.prepare import Limits, instant_of, search_of
 from gridceed.studies.systems import BSource, as_system
 

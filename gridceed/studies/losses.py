@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import ConvergenceError, InfeasibleError, warn
 from gridceed.files import catalogue
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import Model
 from gridceed.formulation.networks.formula import island_balance
-from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import ConvergenceError, InfeasibleError, warn
 from gridceed.model.goal import Goal
-from gridceed.model.losses import BCoefficients
-from gridceed.model.network import Network
+from gridceed.model.network.losses import BCoefficients
+from gridceed.model.network.network import Network
 from gridceed.results.losses import BValidation, LossStudy
 from gridceed.solvers.auto import solve, solve_unexplained
-from gridceed.solvers.search import Search
+from gridceed.solvers.settings import Search
 from gridceed.studies.derive import METHODS, checked_band, derive_b, network_for, sample_count
-from gridceed.studies.describe import percent_above
+from gridceed.studies.describing.dispatch import percent_above
 from gridceed.studies.systems import BSource, Net, load_b
 
 if TYPE_CHECKING:
@@ -232,7 +232,7 @@ def _compare(model: Model, network: Network, samples: Samples) -> tuple[pd.DataF
 
 
 def _regret(model: Model, network: Network) -> tuple[float | None, float | None]:
-    from gridceed.solvers.expansion import Expansion
+    from gridceed.solvers.one_step.expanded_losses import Expansion
 
     try:
         planned = solve_unexplained(Horizon.instant(network, Goal(), model), Search().for_rounds(1))

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError
 from gridceed.formulation.horizon import Horizon
-from gridceed.model import checks
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError
 from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
 from gridceed.solvers.auto import solve
-from gridceed.solvers.interface import Solver
-from gridceed.solvers.search import Search
-from gridceed.studies.describe import as_dispatch
+from gridceed.solvers.one_step.interface import Solver
+from gridceed.solvers.settings import Search
+from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.prepare import Limits, instant_of, search_of, settings
+from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import BSource, as_system
-from gridceed.studies.workers import Workers
 
 METHODS = ("weights", "caps")
 MAX_POINTS = 10_000

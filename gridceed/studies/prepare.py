@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.base import checks
+from gridceed.base.errors import InputError, listed, warn
 from gridceed.files.limits import read_limits
-from gridceed.files.sheet import Source
+from gridceed.files.tables.sheet import Source
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import MODELS, Model
-from gridceed.model import checks
 from gridceed.model.case import Case
-from gridceed.model.errors import InputError, listed, warn
-from gridceed.model.first_state import with_first_state
 from gridceed.model.goal import Goal
 from gridceed.model.limits import Limit
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 from gridceed.model.system import WIDENING, System
-from gridceed.model.unit_table import units_of
-from gridceed.solvers.interface import Budget
-from gridceed.solvers.search import Search
+from gridceed.model.time.first_state import with_first_state
+from gridceed.model.units.unit_table import units_of
+from gridceed.solvers.one_step.interface import Budget
+from gridceed.solvers.settings import Search
 from gridceed.studies.systems import is_net, load_b
 
 Arguments = Mapping[str, Any]  # a study's own, by name. One that it does not take counts as not given

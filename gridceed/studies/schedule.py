@@ -7,24 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from gridceed.files.profiles import own_step_hours, read_profile
-from gridceed.files.sheet import Source
-from gridceed.model import checks
-from gridceed.model.errors import InputError, warn
+from gridceed.base import checks
+from gridceed.base.errors import InputError, warn
+from gridceed.files.profiles.profile_file import own_step_hours, read_profile
+from gridceed.files.tables.sheet import Source
 from gridceed.model.goal import EmissionCap, Extend, Penalty
-from gridceed.model.profile import Profile
-from gridceed.model.setpoints import Tolerances
-from gridceed.model.steps import steps_of
+from gridceed.model.network.setpoints import Tolerances
+from gridceed.model.time.profile import Profile
+from gridceed.model.time.steps import steps_of
 from gridceed.options import with_shared_options
 from gridceed.results.schedule import Schedule
-from gridceed.solvers.interface import Solver
-from gridceed.solvers.totals import solve_schedule
-from gridceed.solvers.windows import Roller, Scheduling
-from gridceed.studies.describe_schedule import as_schedule
+from gridceed.solvers.one_step.interface import Solver
+from gridceed.solvers.rolling.totals import solve_schedule
+from gridceed.solvers.rolling.windows import Roller, Scheduling
+from gridceed.studies.checking.power_flows import verify_schedule
+from gridceed.studies.describing.schedule import as_schedule
 from gridceed.studies.prepare import Arguments, Band, Limits, goal_of, prepare, search_of
-from gridceed.studies.recheck import verify_schedule
+from gridceed.studies.running.journal import Journal
+from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import BSource, as_system, is_net, own_profile
-from gridceed.studies.workers import Journal, Workers
 
 
 @with_shared_options

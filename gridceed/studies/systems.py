@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from gridceed.base.errors import InputError, listed, warn
 from gridceed.files import catalogue
 from gridceed.files.b import read_b
-from gridceed.files.output import workbook_bytes, write_file
-from gridceed.files.pglib_uc import read_pglib_uc
-from gridceed.files.sheet import Source, decode, read_bytes, sheet_names
-from gridceed.files.units import read_units
+from gridceed.files.tables.output import workbook_bytes, write_file
+from gridceed.files.tables.sheet import Source, decode, read_bytes, sheet_names
+from gridceed.files.units.pglib_uc import read_pglib_uc
+from gridceed.files.units.unit_file import read_units
 from gridceed.model.case import Case
-from gridceed.model.errors import InputError, listed, warn
-from gridceed.model.losses import BCoefficients
-from gridceed.model.unit_table import units_of
+from gridceed.model.network.losses import BCoefficients
+from gridceed.model.units.unit_table import units_of
 
 Net = Any
 BSource = BCoefficients | Source

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gridceed.model.case import Case
-from gridceed.model.columns import PLACEMENT, columns_for
+from gridceed.model.units.columns import PLACEMENT, columns_for
 from gridceed.studies.systems import Net
 
 

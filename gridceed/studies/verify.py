@@ -3,25 +3,25 @@
 from dataclasses import replace
 from typing import Any
 
-from gridceed.model import checks
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, collected_warnings, listed, warn
 from gridceed.model.case import Case
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InputError, collected_warnings, listed, warn
-from gridceed.model.first_state import with_first_state
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
+from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
-from gridceed.model.setpoints import Tolerances
-from gridceed.model.steps import steps_of
 from gridceed.model.system import System
-from gridceed.model.unit_table import units_of
-from gridceed.model.units import outputs_by_name
+from gridceed.model.time.first_state import with_first_state
+from gridceed.model.time.steps import steps_of
+from gridceed.model.units.unit_table import units_of
+from gridceed.model.units.units import outputs_by_name
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
 from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, intent_as_shown
-from gridceed.studies.recheck import verify_on_case, verify_on_net, verify_schedule
+from gridceed.studies.checking.power_flows import verify_on_case, verify_on_net, verify_schedule
+from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import as_system, require_net
-from gridceed.studies.workers import Workers
 
 
 def verify(

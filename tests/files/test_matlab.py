@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gridceed as gc
-from gridceed.files.matlab.reader import read_matlab
+from gridceed.files.matpower.matlab.reader import read_matlab
 
 
 def read(text):

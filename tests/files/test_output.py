@@ -8,7 +8,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import gridceed as gc
-from gridceed.files.output import csv_text, write_table
+from gridceed.files.tables.output import csv_text, write_table
 
 
 @given(st.lists(st.text('a=@"\r\n,', min_size=1), min_size=1, max_size=4, unique=True))

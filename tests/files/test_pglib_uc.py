@@ -4,8 +4,8 @@ import pytest
 
 import gridceed as gc
 from gridceed.files import catalogue
-from gridceed.files.pglib_uc import read_pglib_uc
-from gridceed.files.profiles import read_profile
+from gridceed.files.profiles.profile_file import read_profile
+from gridceed.files.units.pglib_uc import read_pglib_uc
 
 STEAM = {
     "must_run": 0,

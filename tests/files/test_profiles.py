@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import gridceed as gc
-from gridceed.files.profiles import read_profile
-from gridceed.model.profile import step_label
+from gridceed.files.profiles.profile_file import read_profile
+from gridceed.model.time.profile import step_label
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
@@ -295,7 +295,7 @@ def test_elements_and_units_by_step(tmp_path):
 
 
 def test_a_dict_of_frames_goes_in_without_a_pass_over_its_cells(monkeypatch):
-    monkeypatch.setattr("gridceed.files.numerals.parse", None)
+    monkeypatch.setattr("gridceed.files.tables.numerals.parse", None)
     loads = pd.DataFrame(np.random.default_rng(0).random((2000, 30)), columns=range(5, 35))
     source = {
         ("load", "p_mw"): loads,

@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridceed as gc
-from gridceed.files import catalogue, numerals, sizes
-from gridceed.files.output import csv_text, write_table
-from gridceed.files.units import read_units
-from gridceed.model.columns import columns_for
+from gridceed.files import catalogue
+from gridceed.files.tables import numerals, sizes
+from gridceed.files.tables.output import csv_text, write_table
+from gridceed.files.units.unit_file import read_units
+from gridceed.model.units.columns import columns_for
 
 CLEAN = "unit,p_min_mw,p_max_mw,cost_c0,cost_c1,cost_c2\nSüd,35,210,1243.5,38.3,0.035\nG 2,130,325,1658.5,-36.3,0.021\n"
 EXPECTED = [["Süd", 35, 210, 1243.5, 38.3, 0.035], ["G 2", 130, 325, 1658.5, -36.3, 0.021]]
@@ -301,7 +302,7 @@ def test_a_formula_counts_only_once_it_is_calculated(tmp_path):
 )
 def test_a_table_past_a_limit_is_refused_before_it_is_split(tmp_path, monkeypatch, text, message):
     monkeypatch.setattr(sizes, "MAX_CELLS", 1_000_000)
-    monkeypatch.setattr("gridceed.files.sheet._tidy", None)
+    monkeypatch.setattr("gridceed.files.tables.sheet._tidy", None)
     with pytest.raises(gc.InputError, match=message):
         read(tmp_path, text)
 
@@ -318,7 +319,7 @@ def test_a_column_at_once_reads_as_its_cells_do(cells, mark):
 
 def test_a_workbook_past_a_limit_is_refused_before_its_rows_are_read(tmp_path, monkeypatch):
     pd.DataFrame({"Pmin": [1] * 1200, "Pmax": 9, "c1": 3}).to_excel(tmp_path / "u.xlsx")
-    monkeypatch.setattr("gridceed.files.units._LIMIT", sizes.RowLimit(100, "units"))
-    monkeypatch.setattr("gridceed.files.sheet._clean", None)
+    monkeypatch.setattr("gridceed.files.units.unit_file._LIMIT", sizes.RowLimit(100, "units"))
+    monkeypatch.setattr("gridceed.files.tables.sheet._clean", None)
     with pytest.raises(gc.InputError, match="100 units"):
         read_units(tmp_path / "u.xlsx")

@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 import gridceed as gc
-from gridceed.files.matpower import read_matpower
+from gridceed.files.matpower.case_file import read_matpower
 from tests.grid.matpower_cases import THREE_BUSES, converted
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::gridceed.GridceedWarning")

@@ -9,7 +9,7 @@ from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import gridceed as gc
-from gridceed.model.errors import collected_warnings
+from gridceed.base.errors import collected_warnings
 from tests.days import site
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")

@@ -10,11 +10,11 @@ from pandapower.timeseries import run_timeseries
 
 import gridceed as gc
 from gridceed import judge
+from gridceed.base.errors import warn
 from gridceed.formulation import build, parts
 from gridceed.formulation.networks.q_limits import ReactiveLimits
 from gridceed.judge import bound
-from gridceed.model.errors import warn
-from gridceed.model.setpoints import Tolerances
+from gridceed.model.network.setpoints import Tolerances
 from tests.days import SPARE, case, day, prices, site, unit, with_battery, with_works
 from tests.grid.small_nets import add_dc_line, ring
 
@@ -298,7 +298,7 @@ def test_no_study_returns_a_plan_that_fails(study, monkeypatch):
 
 def test_a_false_bound_is_dropped_and_not_clamped(monkeypatch):
     monkeypatch.setattr(bound, "warn", warn)
-    monkeypatch.setattr("gridceed.solvers.lagrangian.lagrangian_bound", lambda *arguments: 4000.01)
+    monkeypatch.setattr("gridceed.solvers.bound.lagrangian.lagrangian_bound", lambda *arguments: 4000.01)
     with pytest.warns(gc.GridceedWarning, match="lower bound of 4000.01 is above the objective, 4000,"):
         result = day([unit("a", 10, 100, 10, ramp_up_mw=5), SPARE], [120, 120])
     assert (result.lower_bound, result.gap, result.status) == (None, None, "local")

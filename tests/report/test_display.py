@@ -1,7 +1,7 @@
 import pytest
 
 import gridceed as gc
-from gridceed.files.output import write_file
+from gridceed.files.tables.output import write_file
 
 
 def test_every_result_prints_displays_and_plots(network):

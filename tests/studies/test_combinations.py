@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gridceed as gc
-from gridceed.solvers.highs import LinearProgram
+from gridceed.solvers.programs.highs import LinearProgram
 from tests.days import PEAK, SPARE, case, day, prices, site, unit, with_battery, with_works
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 import gridceed as gc
-from gridceed.solvers import commitment
+from gridceed.solvers.commitment import commit as commitment
 from tests import oracles
 from tests.grid.small_nets import MODELS, add_battery, three_unit_ring
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import gridceed as gc
-from gridceed.studies.ranks import friedman, quade
+from gridceed.studies.describing.ranks import friedman, quade
 
 SMALL = {"runs": 5, "max_evaluations": 600}
 

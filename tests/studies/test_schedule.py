@@ -146,7 +146,7 @@ def test_a_failed_step_is_reported_and_saved_steps_are_reused(network, tmp_path,
     result = gc.schedule(net, [120, 189.2], model="ac", out=tmp_path, jobs=2)
     assert (result.ok, result.steps["ok"].tolist()) == (False, [True, False])
     assert result.violations[["step", "et", "element"]].to_numpy().tolist() == [[1, "line", 9]]
-    monkeypatch.setattr("gridceed.studies.workers._run", None)
+    monkeypatch.setattr("gridceed.studies.running.workers._run", None)
     assert gc.schedule(net, [120, 189.2], model="ac", out=tmp_path).steps.equals(result.steps)
 
 

@@ -12,8 +12,8 @@ import pytest
 from scipy import sparse
 
 import gridceed as gc
-from gridceed.model import deadline
-from gridceed.solvers.highs import LinearProgram
+from gridceed.base import deadline
+from gridceed.solvers.programs.highs import LinearProgram
 from tests.days import SPARE, case, day, prices, site, unit, with_battery
 from tests.studies.test_commitment import switched_ring
 
@@ -109,7 +109,7 @@ def test_ctrl_c_stops_a_long_linear_program():
     program = """
 import os, signal, threading, numpy as np
 from scipy import sparse
-from gridceed.solvers.highs import LinearProgram
+from gridceed.solvers.programs.highs import LinearProgram
 signal.signal(signal.SIGINT, signal.default_int_handler)
 random, size = np.random.default_rng(0), 30_000
 entries = random.random(10 * size), (np.repeat(np.arange(size), 10), random.integers(size, size=10 * size))

@@ -3,7 +3,7 @@
 import pytest
 
 import gridceed as gc
-from gridceed.solvers import windows
+from gridceed.solvers.rolling import windows
 from tests.days import PEAK, SPARE, day, prices, site, unit, with_battery
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")

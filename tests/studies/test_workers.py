@@ -8,8 +8,8 @@ import joblib
 import pytest
 
 from gridceed import GridceedError
-from gridceed.model.errors import collected_warnings, warn
-from gridceed.studies.workers import Workers
+from gridceed.base.errors import collected_warnings, warn
+from gridceed.studies.running.workers import Workers
 
 
 def frozen_objects():
@@ -94,6 +94,6 @@ def test_the_work_of_a_worker_that_dies_is_done_again_and_given_once(tmp_path):
 
 
 def test_work_that_kills_every_worker_ends_in_our_own_error(monkeypatch):
-    monkeypatch.setattr("gridceed.studies.workers.MOST_DEATHS", 2)
+    monkeypatch.setattr("gridceed.studies.running.workers.MOST_DEATHS", 2)
     with pytest.raises(GridceedError, match="keep dying"):
         list(Workers(jobs=2).map(lambda shared, item: os._exit(1), None, range(2), ""))

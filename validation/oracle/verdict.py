@@ -9,8 +9,8 @@ import numpy as np
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import gridceed as gc
+from gridceed.base.errors import collected_warnings, ignored_warnings
 from gridceed.judge.bound import FALSE_BOUND
-from gridceed.model.errors import collected_warnings, ignored_warnings
 from validation.oracle.day import LINEAR_MODELS, Day, arguments
 from validation.oracle.program import Sum
 from validation.oracle.rules import BALANCE, FLOW_LIMITS, RATINGS, Model

@@ -7,7 +7,7 @@ import numpy as np
 import gridceed as gc
 from gridceed.solvers.registry import METAHEURISTICS
 from gridceed.studies.compare import TIE_DECIMALS
-from gridceed.studies.ranks import friedman, quade
+from gridceed.studies.describing.ranks import friedman, quade
 from validation.common import quiet, table
 from validation.papers import slips
 from validation.papers.experiments import PRINTED, RUNS, SAME_PCT, Experiment, experiments, load_case, rerun, weighted

@@ -4,8 +4,8 @@ import numpy as np
 
 import gridceed as gc
 from gridceed.model.penalty import PENALTY_RULES, penalty_factor
-from gridceed.model.unit_table import units_of
-from gridceed.model.units import Units
+from gridceed.model.units.unit_table import units_of
+from gridceed.model.units.units import Units
 from validation.papers.experiments import PRINTED, Experiment, experiments, least_loss, load_case, printed_dispatch
 
 

@@ -11,18 +11,18 @@ from typing import Any, cast
 
 import numpy as np
 
+from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.core import BALANCE, Formulation, NetworkRows
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.formula import island_balance
 from gridceed.formulation.networks.q_limits import ReactiveLimits
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range, voltage_range
 from gridceed.formulation.sets import Label
-from gridceed.model.balance import BALANCED_MW, Balance
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.machines import PQ
-from gridceed.model.network import Network
-from gridceed.model.operating_point import OperatingPoint
-from gridceed.model.problem import check_capacity
+from gridceed.model.capacity import check_capacity
+from gridceed.model.network.balance import BALANCED_MW, Balance
+from gridceed.model.network.machines import PQ
+from gridceed.model.network.network import Network
+from gridceed.model.network.operating_point import OperatingPoint
 from gridceed.powerflow.flow import cold_start, divergence, machine_q, operating_point, solve_flows, starting_flow
 from gridceed.powerflow.sensitivity import Flow, Sensitivity
 

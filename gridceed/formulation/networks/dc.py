@@ -8,13 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.formula import BalanceRows
 from gridceed.formulation.sets import Label
-from gridceed.model.balance import Balance
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.network import Network
+from gridceed.model.network.balance import Balance
+from gridceed.model.network.network import Network
 from gridceed.powerflow.dc import dc_flow
 
 IDLE_ANGLE = "angle difference with no output"

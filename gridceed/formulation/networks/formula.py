@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.formulation.core import BALANCE, Formulation, NetworkRows
-from gridceed.model.balance import BALANCED_MW, Balance, formula_balance
-from gridceed.model.compiled import Floats
-from gridceed.model.losses import LossFormula
-from gridceed.model.network import Network
-from gridceed.model.operating_point import OperatingPoint
-from gridceed.model.problem import check_capacity
+from gridceed.model.capacity import check_capacity
+from gridceed.model.network.balance import BALANCED_MW, Balance, formula_balance
+from gridceed.model.network.losses import LossFormula
+from gridceed.model.network.network import Network
+from gridceed.model.network.operating_point import OperatingPoint
 from gridceed.model.system import System
 
 TRUSTED_SHARE = 1e-3  # of the demand: the slack error that `verify` allows

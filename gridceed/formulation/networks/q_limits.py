@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.errors import ConvergenceError
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range
-from gridceed.model.compiled import Floats, Ints
-from gridceed.model.errors import ConvergenceError
-from gridceed.model.machines import PQ, PV
-from gridceed.model.network import Network
+from gridceed.model.network.machines import PQ, PV
+from gridceed.model.network.network import Network
 from gridceed.powerflow.sensitivity import Flow
 
 SAME_PU = 1e-7

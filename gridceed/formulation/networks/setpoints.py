@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gridceed.model.circuit import USUAL_VOLTAGES
-from gridceed.model.compiled import Floats
-from gridceed.model.errors import InfeasibleError, listed, warn
-from gridceed.model.machines import PQ
-from gridceed.model.network import Network
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InfeasibleError, listed, warn
+from gridceed.model.network.circuit import USUAL_VOLTAGES
+from gridceed.model.network.machines import PQ
+from gridceed.model.network.network import Network
 
 SANE_BAND = (0.3, 2.0)
 

@@ -13,13 +13,13 @@ from functools import partial
 
 import numpy as np
 
+from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.core import COST, Formulation
 from gridceed.formulation.horizon import Switching
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.formulation.sets import Miss
-from gridceed.model.commitment import SAME_HOURS, whole_steps
-from gridceed.model.compiled import Bools, Floats
+from gridceed.model.units.commitment_rules import SAME_HOURS, whole_steps
 
 ON = "on"
 FAR_Q = 3.0  # times the demand

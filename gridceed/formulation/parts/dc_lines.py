@@ -7,7 +7,7 @@ and a DC line that works both ways moves along one or the other from there.
 import numpy as np
 
 from gridceed.formulation.core import Formulation
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 
 
 def add_dc_lines(f: Formulation) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from gridceed.base.errors import InputError
+from gridceed.base.symbolic import symbolic
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.parts.limits import LIMIT, refusal
-from gridceed.model.errors import InputError
 from gridceed.model.extension import Step
-from gridceed.model.network import Network
-from gridceed.model.symbolic import symbolic
+from gridceed.model.network.network import Network
 
 
 def add_extension(f: Formulation) -> None:

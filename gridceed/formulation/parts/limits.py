@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from gridceed.base.errors import InputError
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Miss
-from gridceed.model.errors import InputError
 from gridceed.model.limits import Limit
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 
 LIMIT = "limit"
 

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.sets import Miss
-from gridceed.model.compiled import Floats
 
 RAMP = "ramp"
 OUTPUT = "output"  # the name of the state

@@ -4,8 +4,8 @@ import numpy as np
 
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.sets import Label
-from gridceed.model.curves import Curve
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
+from gridceed.model.units.curves import Curve
 
 
 def add_power_factors(f: Formulation) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.sets import Miss
-from gridceed.model.network import Network
+from gridceed.model.network.network import Network
 
 
 def add_shared_slack(f: Formulation) -> None:

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
+from gridceed.base.errors import InputError, listed
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.sets import Miss
-from gridceed.model.errors import InputError, listed
-from gridceed.model.machines import Storage
-from gridceed.model.network import Network
+from gridceed.model.network.machines import Storage
+from gridceed.model.network.network import Network
 
 
 def add_storage(f: Formulation) -> None:

@@ -6,7 +6,8 @@ ratings, states and costs.
 
 import pandapower as pp
 
-from gridceed.files.matpower import read_matpower
+from gridceed.base.errors import ignored_warnings, quiet_logger
+from gridceed.files.matpower.case_file import read_matpower
 from gridceed.grid.matpower.branches import add_branches, transformer_charging
 from gridceed.grid.matpower.buses import add_buses, disconnect_isolated
 from gridceed.grid.matpower.capability import add_capability_curves
@@ -14,7 +15,6 @@ from gridceed.grid.matpower.costs import add_costs
 from gridceed.grid.matpower.dclines import add_dclines
 from gridceed.grid.matpower.generators import add_generators
 from gridceed.grid.tables import FLOW_LIMIT_KEY, Net
-from gridceed.model.errors import ignored_warnings, quiet_logger
 
 
 def net_from_matpower(name: str, text: str) -> Net:

@@ -7,9 +7,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridceed.files.matpower import MatpowerCase
+from gridceed.base.errors import listed, warn
+from gridceed.files.matpower.case_file import MatpowerCase
 from gridceed.grid.tables import Net
-from gridceed.model.errors import listed, warn
 
 _UNRATED_FROM_MVA = 1e10  # as in MATPOWER
 # pandapower divides by the reactance in its DC power flow, from which its AC power flow starts. It also finds a

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandapower as pp
 
-from gridceed.files.matpower import ISOLATED, MatpowerCase
+from gridceed.base.errors import listed, warn
+from gridceed.files.matpower.case_file import ISOLATED, MatpowerCase
 from gridceed.grid.tables import Net
-from gridceed.model.errors import listed, warn
 
 _DEFAULT_KV = 100.0  # for a case in per unit alone
 _LARGEST_INDEX = 10_000_000  # pandapower's power flow makes arrays as long as the largest bus index

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
-from gridceed.files.matpower import MatpowerCase
+from gridceed.base.errors import InputError, listed, warn
+from gridceed.files.matpower.case_file import MatpowerCase
 from gridceed.grid.tables import Net
-from gridceed.model.errors import InputError, listed, warn
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridceed.files.matpower import Cost, MatpowerCase
+from gridceed.base.errors import listed, warn
+from gridceed.files.matpower.case_file import Cost, MatpowerCase
 from gridceed.grid.cost_rows import OFFSET, ORDER
 from gridceed.grid.tables import Net
-from gridceed.model.errors import listed, warn
 
 _POLYNOMIAL = {
     "p": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", "cost_c3"),

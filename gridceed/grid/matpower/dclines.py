@@ -8,10 +8,10 @@ after losses. The two agree on all forward flows.
 import numpy as np
 import pandapower as pp
 
-from gridceed.files.matpower import MatpowerCase
+from gridceed.base.errors import listed, warn
+from gridceed.files.matpower.case_file import MatpowerCase
 from gridceed.grid.matpower.buses import limit
 from gridceed.grid.tables import Net
-from gridceed.model.errors import listed, warn
 
 _LIMITS = {
     "min_p_mw": "pmin",

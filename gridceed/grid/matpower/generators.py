@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gridceed.files.matpower import ISOLATED, REFERENCE, MatpowerCase
+from gridceed.base.errors import InputError, listed, warn
+from gridceed.files.matpower.case_file import ISOLATED, REFERENCE, MatpowerCase
 from gridceed.grid.matpower.buses import limit
 from gridceed.grid.tables import Net
-from gridceed.model.errors import InputError, listed, warn
 
 _LIMITS = {"min_p_mw": "pmin", "max_p_mw": "pmax", "min_q_mvar": "qmin", "max_q_mvar": "qmax"}
 

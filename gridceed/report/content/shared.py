@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridceed.model.columns import PLAIN_POLLUTANT
+from gridceed.model.units.columns import PLAIN_POLLUTANT
 from gridceed.report.document import Section, headed
 from gridceed.report.names import ELEMENT_HEADINGS, Names
 from gridceed.report.text import number

@@ -6,7 +6,7 @@ on every maximal clique is. So small blocks stand for the whole of W.
 
 import heapq
 
-from gridceed.model.compiled import Ints
+from gridceed.base.arrays import Ints
 
 
 def maximal_cliques(size: int, low: Ints, high: Ints) -> list[list[int]]:

@@ -11,9 +11,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from gridceed.base import deadline
+from gridceed.base.arrays import Floats
 from gridceed.formulation.linear import Linear
-from gridceed.model import deadline
-from gridceed.model.compiled import Floats
 
 ROUNDING = 1e-13
 REGULARISATION = 1e-6  # at Clarabel's own 1e-8, it stalls on the cliques of a few hundred buses

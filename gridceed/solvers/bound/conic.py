@@ -11,14 +11,14 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from gridceed.base.arrays import Floats
 from gridceed.formulation.linear import Linear
-from gridceed.model.compiled import Floats
-from gridceed.model.pieces import cut_into_pieces
+from gridceed.model.units.pieces import cut_into_pieces
 from gridceed.solvers.bound.cones import ROUNDING, Block, minimise, projected
 from gridceed.solvers.bound.lifting import Lifted
 from gridceed.solvers.exact.unit_minimum import minimise_each
-from gridceed.solvers.shapes import Shapes
-from gridceed.solvers.tangents import Tangents
+from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.tangents import Tangents
 
 # Tangents stand at the plan and at these shares of a unit's range from it, since the relaxation's optimum lies near.
 NEAR_THE_PLAN = (0.002, 0.006, 0.015, 0.035, 0.07, 0.13, 0.25, 0.5, 1.0)

@@ -9,12 +9,12 @@ from itertools import combinations, groupby
 
 import numpy as np
 
+from gridceed.base.arrays import Ints
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.ac import RATING, AcRows
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range
-from gridceed.model.compiled import Ints
-from gridceed.model.machines import PV
+from gridceed.model.network.machines import PV
 from gridceed.solvers.bound.chordal import maximal_cliques
 from gridceed.solvers.bound.cones import Cones
 

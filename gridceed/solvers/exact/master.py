@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints, formula, jit, kernel
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.compiled import formula, jit, kernel
 
 
 class Master(NamedTuple):

@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, Ints, Records, formula, jit, kernel
-from gridceed.model.pieces import Pieces, capped_on, nearest_piece, objective_on
-from gridceed.model.problem import Problem
+from gridceed.base.arrays import Floats, Ints, Records
+from gridceed.base.compiled import formula, jit, kernel
+from gridceed.model.units.pieces import Pieces, capped_on, nearest_piece, objective_on
 from gridceed.solvers.exact.master import Master, add_first_column, new_master, solve_master, widen_boxes
 from gridceed.solvers.exact.unit_minimum import Pricing, tabulate, tabulated_ends, unit_minimum
+from gridceed.solvers.one_step.problem import Problem
 
 OUTPUT, OBJECTIVE, FIRST_CAP = 0, 1, 2  # the rows of a dispatch that a column of the master problem stands for
 

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model import curves
-from gridceed.model.compiled import Floats, Records, formula, jit, kernel
-from gridceed.model.pieces import Pieces
+from gridceed.base.arrays import Floats, Records
+from gridceed.base.compiled import formula, jit, kernel
+from gridceed.model.units import curves
+from gridceed.model.units.pieces import Pieces
 
 # A curve at a point, which does not depend on the multipliers.
 POINT = np.dtype([(name, np.float64) for name in ("p", "value", "slope", "curvature")])

@@ -12,12 +12,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit
-from gridceed.model.scoring import CompiledProblem
+from gridceed.base.arrays import Floats
+from gridceed.base.compiled import jit
 from gridceed.solvers.metaheuristics.loop import parameter, parameter_record
 from gridceed.solvers.metaheuristics.sfo import SFO
 from gridceed.solvers.metaheuristics.sfo import move as sfo_move
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
+from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @jit

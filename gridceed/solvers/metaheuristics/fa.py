@@ -14,11 +14,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit, kernel, summing
-from gridceed.model.elementary import exp
-from gridceed.model.scoring import CompiledProblem
+from gridceed.base.arrays import Floats
+from gridceed.base.compiled import jit, kernel, summing
+from gridceed.base.elementary import exp
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, ranking
+from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @jit

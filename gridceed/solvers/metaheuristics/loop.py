@@ -10,13 +10,14 @@ import numba
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
-from gridceed.model import checks
-from gridceed.model.compiled import Floats, kernel
-from gridceed.model.errors import ignored_warnings
-from gridceed.model.problem import Problem
-from gridceed.model.scoring import VIOLATION_MEASURES, CompiledProblem
-from gridceed.solvers.interface import DEFAULT_EVALUATIONS, Budget, Solution
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.compiled import kernel
+from gridceed.base.errors import ignored_warnings
 from gridceed.solvers.metaheuristics.swarm import Swarm, empty_swarm, evaluate, scatter
+from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS, Budget, Solution
+from gridceed.solvers.one_step.problem import Problem
+from gridceed.solvers.one_step.scoring import VIOLATION_MEASURES, CompiledProblem
 
 UNLIMITED = 2**62
 MOST_PARAMETERS = 16

@@ -9,11 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, jit
-from gridceed.model.elementary import exp, sin
-from gridceed.model.scoring import CompiledProblem
+from gridceed.base.arrays import Floats
+from gridceed.base.compiled import jit
+from gridceed.base.elementary import exp, sin
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best
+from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @jit

@@ -14,10 +14,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridceed.model.compiled import Floats, kernel
-from gridceed.model.scoring import CompiledProblem
+from gridceed.base.arrays import Floats
+from gridceed.base.compiled import kernel
 from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
+from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @kernel

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.model.balance import Workspace, repair, workspace
-from gridceed.model.compiled import Floats, Records, formula, jit, kernel
-from gridceed.model.scoring import CompiledProblem, score
+from gridceed.base.arrays import Floats, Records
+from gridceed.base.compiled import formula, jit, kernel
+from gridceed.solvers.one_step.repair import Workspace, repair, workspace
+from gridceed.solvers.one_step.scoring import CompiledProblem, score
 
 TALLY = np.dtype(
     [(name, np.int64) for name in ("evaluations", "max_evaluations", "iteration", "iterations", "measure", "done")]

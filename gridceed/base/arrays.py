@@ -1,0 +1,13 @@
+"""The types of arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Texts = NDArray[np.str_ | np.object_]
+Records = NDArray[Any]  # with named fields, which NumPy's types cannot state

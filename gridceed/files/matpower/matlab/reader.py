@@ -1,0 +1,303 @@
+"""Statements and expressions, read by recursive descent with MATLAB's order of operations."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridceed.base.errors import InputError
+from gridceed.files.matpower.matlab.arrays import (
+    CONSTANTS,
+    FUNCTIONS,
+    Arithmetic,
+    Matrix,
+    Subscript,
+    Value,
+    numeric,
+    scalar,
+)
+from gridceed.files.matpower.matlab.tokens import Refusal, Token, tokens
+
+Constants = Mapping[str, Mapping[str, int]]
+
+_SEPARATORS = (";", ",", "\n")
+_KEYWORDS = {"if", "elseif", "else", "for", "parfor", "while", "switch", "case", "otherwise", "try", "catch"}
+_KEYWORDS |= {"break", "continue", "global", "persistent", "function", "end", "return", "classdef", "spmd"}
+
+
+@dataclass(frozen=True)
+class Workspace:
+    function: str  # empty for a script
+    outputs: list[str]
+    variables: dict[str, Value]
+
+
+def read_matlab(name: str, text: str, *, functions: Constants, scripts: Constants, advice: str) -> Workspace:
+    """What the file leaves in its variables.
+
+    `functions` are those that return constants, in order, as in `[A, B] = f`, and `scripts` those that define
+    constants by name. `advice` closes the message of a refusal.
+    """
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    reader = _Reader(text, functions, scripts)
+    try:
+        with np.errstate(all="ignore"):
+            return reader.file()
+    except Refusal as refusal:
+        reason, at = str(refusal), reader.last.at if refusal.at is None else refusal.at
+    except RecursionError:
+        reason, at = "it is nested too deeply", reader.last.at
+    number = text.count("\n", 0, at) + 1
+    line = " ".join(text.split("\n")[number - 1].split())
+    quoted = "".join(c if c.isprintable() else "?" for c in line[:120]) + "…" * (len(line) > 120)
+    raise InputError(f"{name}, line {number}: cannot read `{quoted}`: {reason}. {advice}")
+
+
+class _Reader:
+    def __init__(self, text: str, functions: Constants, scripts: Constants) -> None:
+        self.functions, self.scripts = functions, scripts
+        self.stream = tokens(text)
+        self.last = self.next = Token("\n", "\n", 0)
+        self.arithmetic = Arithmetic(len(text))
+        self.variables: dict[str, Value] = {}
+        self.lengths: list[int] = []  # what `end` means, in each subscript that is open
+        self.ends_read = 0
+
+    def take(self) -> Token:
+        self.last, self.next = self.next, next(self.stream)
+        return self.last
+
+    def accept(self, *kinds: str) -> bool:
+        found = self.next.kind in kinds
+        if found:
+            self.take()
+        return found
+
+    def accept_word(self, word: str) -> bool:
+        return self.next.text == word and self.accept("name")
+
+    def expect(self, *kinds: str) -> Token:
+        if self.next.kind in kinds:
+            return self.take()
+        if self.next.kind in ("eof", "\n"):
+            raise Refusal("the statement is not complete")
+        raise Refusal(f"{self.next.text[:20]!r} is not understood here", self.next.at)
+
+    def more_statements(self) -> bool:
+        while self.accept(*_SEPARATORS):
+            pass
+        return self.next.kind != "eof"
+
+    def file(self) -> Workspace:
+        self.more_statements()
+        function, outputs = self.heading() if self.accept_word("function") else ("", [])
+        while self.more_statements() and not self.accept_word("return"):
+            if function and self.accept_word("end"):
+                if self.more_statements():
+                    raise Refusal("it stands after the end of the function", self.next.at)
+                break
+            self.statement()
+            self.expect(*_SEPARATORS, "eof")
+        return Workspace(function, outputs, self.variables)
+
+    def heading(self) -> tuple[str, list[str]]:
+        outputs = self.names("]") if self.accept("[") else [self.expect("name").text]
+        self.expect("=")
+        function = self.expect("name").text
+        while self.accept("-", ".", "name", "number"):  # named after its file, whatever that is called
+            function += self.last.text
+        if self.accept("("):
+            self.names(")")
+        self.expect(*_SEPARATORS, "eof")
+        return function, outputs
+
+    def names(self, closing: str) -> list[str]:
+        names: list[str] = []
+        while not self.accept(closing):
+            if names:
+                self.expect(",")
+            names.append(self.expect("name", "~").text)
+        return names
+
+    def statement(self) -> None:
+        if self.accept("["):
+            names = self.names("]")
+            self.expect("=")
+            self.returned_constants(names)
+            return
+        name = self.expect("name").text
+        if name in _KEYWORDS:
+            raise Refusal(f"only assignments are read, and `{name}` is none")
+        if self.next.kind in ("=", ".") or (self.next.kind == "(" and name in self.variables):
+            self.variables[name] = self.assigned(self.variables.get(name))
+        elif name in self.scripts:
+            self.variables |= {key: scalar(number) for key, number in self.scripts[name].items()}
+        else:
+            raise _unknown(name)
+
+    def returned_constants(self, names: list[str]) -> None:
+        function = self.expect("name").text
+        if function not in self.functions or function in self.variables:
+            raise _unknown(function)
+        if self.accept("("):
+            self.expect(")")
+        numbers = self.functions[function].values()
+        if len(names) > len(numbers):
+            raise Refusal(f"{function} returns only {len(numbers)} values")
+        self.variables |= {name: scalar(number) for name, number in zip(names, numbers, strict=False) if name != "~"}
+
+    def assigned(self, old: "Value | None") -> Value:
+        """The new value of a variable or a field, from the rest of the statement that assigns to it."""
+        if self.accept("."):
+            field = self.expect("name").text
+            if old is not None and not isinstance(old, dict):
+                raise Refusal(f"what stands before .{field} is not a struct")
+            struct = old or {}
+            self.arithmetic.spend(len(struct))
+            return struct | {field: self.assigned(struct.get(field))}
+        if not self.accept("("):
+            self.expect("=")
+            return self.expression()
+        table = np.zeros((0, 0)) if old is None else numeric(old)
+        subscripts = self.subscripts(table)
+        self.expect("=")
+        bracketed = self.next.kind == "["
+        value = numeric(self.expression())
+        if bracketed and value.shape == (0, 0):
+            return self.arithmetic.without_part(table, subscripts)
+        return self.arithmetic.with_part(table, subscripts, value)
+
+    def subscripts(self, table: Matrix) -> list[Subscript]:
+        ends_before = self.ends_read
+        first = self.subscript(table.shape[0])
+        if self.accept(","):
+            second = self.subscript(table.shape[1])
+            self.expect(")")
+            return [first, second]
+        if self.ends_read > ends_before and table.shape[1] != 1:  # it was taken for the number of rows
+            raise Refusal("with `end`, a row and a column are needed in the parentheses")
+        self.expect(")")
+        return [first]
+
+    def subscript(self, length: int) -> Subscript:
+        if self.accept(":"):
+            return None
+        self.lengths.append(length)
+        value = numeric(self.expression())
+        self.lengths.pop()
+        return value
+
+    def expression(self) -> Value:
+        first = self.sum()
+        if not self.accept(":"):
+            return first
+        second = numeric(self.sum())
+        step, last = (second, numeric(self.sum())) if self.accept(":") else (scalar(1), second)
+        return self.arithmetic.range(numeric(first), step, last)
+
+    def sum(self) -> Value:
+        value = self.product()
+        while self.accept("+", "-"):
+            value = self.arithmetic.binary(self.last.kind, numeric(value), numeric(self.product()))
+        return value
+
+    def product(self) -> Value:
+        value = self.signed()
+        while self.accept("*", "/", ".*", "./"):
+            value = self.arithmetic.binary(self.last.kind, numeric(value), numeric(self.signed()))
+        return value
+
+    def signed(self, exponent: bool = False) -> Value:
+        """A sign binds less tightly than a power, unless it follows the ^: −2^2 is −4, and 2^−1^2 is 1/4."""
+        if self.accept("+", "-"):
+            sign = scalar(-1 if self.last.kind == "-" else 1)
+            return self.arithmetic.binary("*", sign, numeric(self.signed(exponent)))
+        return self.operand() if exponent else self.power()
+
+    def power(self) -> Value:
+        value = self.operand()
+        while self.accept("^", ".^", "'", ".'"):
+            if self.last.kind.endswith("'"):
+                value = value if isinstance(value, list) else numeric(value).T
+            else:
+                value = self.arithmetic.binary(self.last.kind, numeric(value), numeric(self.signed(exponent=True)))
+        return value
+
+    def operand(self) -> Value:
+        token = self.expect("number", "row", "text", "name", "(", "[", "{")
+        match token.kind:
+            case "number":
+                return scalar(float(token.text.lower().replace("d", "e")))
+            case "row":
+                return np.array([token.row])
+            case "text":
+                quote = token.text[0]
+                return token.text[1:-1].replace(2 * quote, quote)
+            case "name":
+                return self.named(token.text)
+            case "[":
+                return self.table()
+            case "{":
+                return [cell for _, cells in self.rows("}") for cell in cells]
+        value = self.expression()
+        self.expect(")")
+        return value
+
+    def named(self, name: str) -> Value:
+        if name in self.variables:
+            value = self.variables[name]
+            while self.accept("."):
+                field = self.expect("name").text
+                if not isinstance(value, dict) or field not in value:
+                    raise Refusal(f"there is no field {field} at this point")
+                value = value[field]
+            return self.arithmetic.part(numeric(value), self.subscripts(numeric(value))) if self.accept("(") else value
+        if name == "end" and self.lengths:
+            self.ends_read += 1
+            return scalar(self.lengths[-1])
+        if name in CONSTANTS:
+            return scalar(CONSTANTS[name])
+        if name not in FUNCTIONS:
+            raise _unknown(name)
+        self.expect("(")
+        arguments = [numeric(self.expression())]
+        while self.accept(","):
+            arguments.append(numeric(self.expression()))
+        self.expect(")")
+        return self.arithmetic.call(name, arguments)
+
+    def rows(self, closing: str) -> list[tuple[int, list[Value]]]:
+        """Each row's place in the text, and its elements."""
+        opened, rows = self.last.at, []
+        while not self.accept(closing):
+            if self.next.kind == "eof":
+                raise Refusal("this bracket is not closed", opened)
+            if self.accept(";", "\n"):
+                continue
+            at, cells = self.next.at, []
+            while self.next.kind not in (";", "\n", "eof", closing):
+                cells.append(self.expression())
+                if self.next.kind not in (";", "\n", "eof", closing):
+                    self.expect(",")
+            rows.append((at, cells))
+        return rows
+
+    def table(self) -> Matrix:
+        rows = []
+        for at, cells in self.rows("]"):
+            try:
+                row = self.arithmetic.joined([numeric(cell) for cell in cells], axis=1)
+            except Refusal as refusal:
+                raise Refusal(str(refusal), at) from None
+            if row.size:
+                rows.append((at, row))
+        for usual, _ in Counter(row.shape[1] for _, row in rows).most_common(1):
+            for at, row in rows:
+                if row.shape[1] != usual:
+                    raise Refusal(f"this row has {row.shape[1]} numbers, where others have {usual}", at)
+        return self.arithmetic.joined([row for _, row in rows], axis=0)
+
+
+def _unknown(name: str) -> Refusal:
+    return Refusal(f"{name[:40]} is not a variable, and functions and scripts are never run")

@@ -1,0 +1,1 @@
+"""Profiles, and the times of their rows."""

@@ -1,0 +1,1 @@
+"""Cells from bytes and bytes from tables, for every kind of file."""

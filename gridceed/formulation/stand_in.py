@@ -1,0 +1,39 @@
+"""The linear network that stands for a horizon's own, where HiGHS is to make its choices."""
+
+from dataclasses import replace
+
+from gridceed.base.arrays import Floats
+from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.model import Model
+from gridceed.model.network.network import Network
+
+USUAL_LOSS = 0.02  # of the demand, where a power flow diverges
+
+
+def is_linear(horizon: Horizon) -> bool:
+    return horizon.model.name in ("lossless", "dc") and not horizon.goal.extend
+
+
+def on_linear_network(horizon: Horizon, p: Floats | None = None) -> Horizon:
+    """Without `extend`, and with each step's demand raised by its losses at these outputs."""
+    name, goal = horizon.model.name, replace(horizon.goal, extend=None)
+    has_flows = name in ("dc", "opf") or (name == "ac" and any(limit.branches for limit in goal.limits))
+    linear = replace(horizon, model=Model("dc" if has_flows else "lossless"), goal=goal)
+    if p is None or name in ("lossless", "dc"):
+        return linear
+    steps = [
+        system.at_demand(system.demand_mw + _loss_mw(horizon, step, p[step])) if system.demand_mw > 0 else system
+        for step, system in enumerate(horizon.steps)
+    ]
+    return replace(linear, steps=tuple(steps))
+
+
+def _loss_mw(horizon: Horizon, step: int, p: Floats) -> float:
+    system = horizon.steps[step]
+    if formula := horizon.model.formula(system):
+        return float(formula.b.loss_mw(p))
+    from gridceed.powerflow.flow import branch_loss_mw, solve_flow
+
+    assert isinstance(system, Network)
+    flow = solve_flow(system, p)
+    return branch_loss_mw(system, flow) if flow else USUAL_LOSS * system.demand_mw

@@ -1,0 +1,1 @@
+"""The network: its circuit, machines and loading, the loss formula, and the power balance."""

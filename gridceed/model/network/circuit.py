@@ -1,0 +1,101 @@
+"""The passive part of a network as arrays: admittances, islands, and the limits on branches and voltages.
+
+Buses that switches join are one *node*; some elements add nodes of their own. Branch k has the *ends* k, at its from
+or hv side, and k + the number of branches.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridceed.base.arrays import Floats, Ints
+
+USUAL_VOLTAGES = (0.9, 1.1)  # pu, where a bus has no limits
+
+
+@dataclass(frozen=True, eq=False)
+class Ratings:
+    """One row for each rated end of a branch."""
+
+    et: Any
+    element: Ints
+    end: Ints
+    full: Floats  # the flow at 100 %, per unit
+    full_mw: Floats  # the same in the DC model
+    allowed: Floats  # percent
+    by_power: Any  # whether the flow is |S| rather than |I|
+
+    @property
+    def limit(self) -> Floats:
+        return self.full * self.allowed / 100
+
+
+@dataclass(frozen=True, eq=False)
+class AngleLimits:
+    """On the angle at a branch's from end less that at its to end, in degrees."""
+
+    et: Any
+    element: Ints
+    branch: Ints
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    base: float  # MVA, chosen so that per-unit powers are near 1
+    y: Any  # sparse, like y_loss
+    y_loss: Any  # of the branches alone, so that their loss is Re V·conj(y_loss·V)
+    end_node: Ints
+    y_own: Any  # the current into an end is y_own·V + y_other·V at the other end
+    y_other: Any
+    shift: Floats  # of each branch, in radians
+    susceptance: Floats  # of each branch in the DC model; infinite where it has no reactance
+    branch_of: dict[tuple[str, int], int]  # by table and index; −1 if it is out of service or not supplied
+    island: Ints
+    buses: Ints  # the supplied ones, by pandapower's index
+    bus_node: Ints
+    vm_min: Floats
+    vm_max: Floats
+    ratings: Ratings
+    angles: AngleLimits
+
+    @property
+    def size(self) -> int:
+        return len(self.island)
+
+    @property
+    def ends(self) -> Ints:
+        """2 × branches: their from and their to nodes."""
+        return self.end_node.reshape(2, -1)
+
+    @property
+    def other_node(self) -> Ints:
+        return self.ends[::-1].ravel()
+
+    @cached_property
+    def node_bus(self) -> Ints:
+        """A bus of each node or, for a node inside an element, of a neighbour."""
+        bus = np.full(self.size, -1)
+        bus[self.bus_node[::-1]] = self.buses[::-1]
+        for _ in range(2):
+            inner = (bus[self.end_node] < 0) & (bus[self.other_node] >= 0)
+            bus[self.end_node[inner]] = bus[self.other_node[inner]]
+        return bus
+
+    def rated_flows(self, v: Any) -> Floats:
+        """At the rated ends, per unit."""
+        end = self.ratings.end
+        here, there = v[self.end_node[end]], v[self.other_node[end]]
+        current = self.y_own[end] * here + self.y_other[end] * there
+        return np.abs(current) * np.where(self.ratings.by_power, np.abs(here), 1)
+
+    @cached_property
+    def node_rating_mw(self) -> Floats:
+        """What the branches at each node can carry together."""
+        end_rating = np.full(len(self.end_node), np.inf)
+        np.minimum.at(end_rating, self.ratings.end, self.ratings.limit * self.base)
+        branch_rating = np.tile(end_rating.reshape(2, -1).min(axis=0), 2)
+        return np.bincount(self.end_node, branch_rating, self.size).astype(float)

@@ -1,0 +1,83 @@
+"""What stands on the nodes of a network and takes part in a dispatch."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridceed.base.arrays import Floats, Ints
+from gridceed.model.units.curves import Curve
+
+PQ, PV, SLACK = 0, 1, 2  # the kinds of node
+CONSUMERS = ("load", "storage", "dcline")  # pandapower counts their P and Q as drawn from the bus
+
+
+@dataclass(frozen=True, eq=False)
+class Machines:
+    """The units, in their order, and then whatever else holds a voltage. Powers are injections, in MW and Mvar."""
+
+    et: Any
+    element: Ints
+    is_to_end: Any  # a DC line has a machine at each end
+    node: Ints
+    regulates: Any  # whether it holds its node's voltage
+    free: Any  # whether `opf` may move that voltage
+    vm_pu: Floats
+    scaling: Floats
+    p_mw: Floats  # as it stands in the net; 0 for an ext_grid
+    q_mvar: Floats  # of one that does not regulate, beside what follows its P
+    q_per_p: Floats
+    q_range: Floats  # 2 × machines. Where there is a capability curve, its extremes
+    capability: dict[int, Floats]  # the rows P, least Q and greatest Q
+    q_cost: Curve | None
+    slack_weight: Floats  # with distributed slack, else 0
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    @property
+    def sign(self) -> Floats:
+        """What turns an injection into the element's own sign convention, and back."""
+        return np.where(np.isin(self.et, CONSUMERS), -1.0, 1.0)
+
+    def name(self, machine: int | np.integer) -> str:
+        return f"{self.et[machine]} {self.element[machine]}"
+
+    def q_limits(self, p: Floats) -> Floats:
+        """2 × … × machines, at these outputs of the units."""
+        limits = np.moveaxis(np.tile(self.q_range, (*p.shape[:-1], 1, 1)), -2, 0)
+        for machine, (points, *sides) in self.capability.items():
+            at = p[..., machine] if machine < p.shape[-1] else self.p_mw[machine]
+            for side, q in enumerate(sides):
+                limits[side, ..., machine] = np.interp(at, points, q)
+        return limits
+
+
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """The storage that is a decision. Its output is what it discharges, less what it charges."""
+
+    unit: Ints
+    min_mwh: Floats
+    max_mwh: Floats
+    initial_mwh: Floats  # NaN where the net has no soc_percent
+    final_mwh: Floats  # the least at the end of a schedule
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+
+    def gain_mwh(self, output: Floats, hours: float) -> Floats:
+        return -hours * np.where(output > 0, output / self.discharge_efficiency, output * self.charge_efficiency)
+
+    def output_for(self, gain_mwh: Floats, hours: float) -> Floats:
+        return -np.where(gain_mwh > 0, gain_mwh / self.charge_efficiency, gain_mwh * self.discharge_efficiency) / hours
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The DC lines that are decisions. The receiving end gives efficiency × what the other takes, less `loss_mw`."""
+
+    from_unit: Ints
+    to_unit: Ints
+    efficiency: Floats
+    loss_mw: Floats
+    sent_range: Floats  # 2 × lines: pandapower's p_mw, which is negative when the to end sends

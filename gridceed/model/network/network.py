@@ -1,0 +1,244 @@
+"""A system on an electrical network, with its loading."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.errors import InputError
+from gridceed.model.network.circuit import Circuit
+from gridceed.model.network.machines import PQ, PV, SLACK, Links, Machines, Storage
+from gridceed.model.system import LOSS_MARGIN, System
+
+
+@dataclass(frozen=True, eq=False)
+class Injections:
+    """A table of PQ elements: where each row sits, and what its p_mw and q_mvar count for."""
+
+    index: Ints
+    node: Ints
+    factor: Floats  # scaling, or 0 if it is out of service, unsupplied or a decision
+    power: Any  # p_mw + j·q_mvar
+
+    def changed(self, column: str, elements: Any, values: Floats) -> "Injections":
+        power = self.power.copy()
+        (power.real if column == "p_mw" else power.imag)[pd.Index(self.index).get_indexer(elements)] = values
+        return replace(self, power=power)
+
+    def by_node(self, size: int) -> Any:
+        s = self.power * self.factor
+        return np.bincount(self.node, s.real, size) + 1j * np.bincount(self.node, s.imag, size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network(System):
+    circuit: Circuit
+    machines: Machines
+    storage: Storage
+    links: Links
+    flow_limit: str
+    tables: dict[str, Injections]  # load, sgen and storage
+    other: Any  # complex MVA drawn at each node by motors and wards
+    shape: Floats  # node × (P, Q) × (constant power, current, impedance): how consumption varies with voltage
+    shunt_mw: Floats
+    slacks: Ints  # among the machines; each island's first one ahead of its others
+    slack_angle: Floats
+    slack_held: Floats  # the output that a slack with no cost row keeps; 0 for a unit
+    enforces_q_limits: bool  # as runpp does with the net's options
+    setpoint_range: Floats | None  # 2 × units: with distributed slack and enforce_p_lims, what runpp leaves unclipped
+    unsupplied: tuple[int, ...]
+    table_share: float  # the load table's total over the supplied demand, which differ where a bus is not supplied
+    names: dict[str, pd.Series]  # the net's name columns, by table, for reports
+
+    @cached_property
+    def load(self) -> Any:
+        return self.tables["load"].by_node(self.circuit.size)
+
+    @cached_property
+    def consumption(self) -> Any:
+        """Complex MVA at each node, at nominal voltage, of all that is no machine and no shunt."""
+        size = self.circuit.size
+        return self.load - self.tables["sgen"].by_node(size) + self.tables["storage"].by_node(size) + self.other
+
+    @property
+    def demand_mw(self) -> float:
+        return float(self.load.real.sum())
+
+    @property
+    def per_demand(self) -> Any:
+        """What one more MW of demand adds at each node."""
+        return self.load / self.demand_mw if self.demand_mw else np.zeros_like(self.load)
+
+    @property
+    def next_demand(self) -> Any:
+        """Where the MW is drawn whose price a result gives: as `per_demand`, or evenly if no fixed load draws any."""
+        if self.demand_mw:
+            return self.per_demand
+        loads = self.tables["load"]
+        nodes = np.append(loads.node[loads.factor != 0], self.unit_node[self.machines.et[: len(self.units)] == "load"])
+        nodes = nodes if len(nodes) else self.slack_node[self.slack_is_served]
+        return np.bincount(nodes, minlength=self.circuit.size) / complex(len(nodes))
+
+    @property
+    def island_per_demand(self) -> Floats:
+        return np.bincount(self.circuit.island, self.next_demand.real).astype(float)
+
+    @cached_property
+    def fixed_mw(self) -> Floats:
+        """By node, from the machines that are no units and no slacks."""
+        fixed = np.where(np.arange(len(self.machines)) < len(self.units), 0, self.machines.p_mw)
+        fixed[self.slacks] = 0
+        return np.bincount(self.machines.node, fixed, self.circuit.size).astype(float)
+
+    @cached_property
+    def node_demand(self) -> Floats:
+        """What the units must deliver to each node, at nominal voltage."""
+        drawn = self.consumption.real + self.shunt_mw - self.fixed_mw
+        drawn[self.slack_node] -= self.slack_held
+        return drawn
+
+    @cached_property
+    def net_demand(self) -> Floats:
+        return np.bincount(self.circuit.island, self.node_demand).astype(float)
+
+    @cached_property
+    def size_mw(self) -> float:
+        drawn = self.node_demand
+        return float(max(np.maximum(drawn, 0).sum(), np.maximum(-drawn, 0).sum(), self.demand_mw, self.peak_mw))
+
+    @property
+    def base_mw(self) -> float:
+        return self.circuit.base
+
+    @property
+    def sign(self) -> Floats:
+        return self.machines.sign[: len(self.units)]
+
+    @property
+    def unit_node(self) -> Ints:
+        return self.machines.node[: len(self.units)]
+
+    @property
+    def unit_island(self) -> Ints:
+        return self.circuit.island[self.unit_node]
+
+    @property
+    def stored(self) -> Floats:
+        """The units' outputs as they stand in the net."""
+        return self.machines.p_mw[: len(self.units)]
+
+    @property
+    def slack_node(self) -> Ints:
+        return self.machines.node[self.slacks]
+
+    @property
+    def slack_unit(self) -> Ints:
+        """Each slack's place among the units, or −1."""
+        return np.where(self.slacks < len(self.units), self.slacks, -1)
+
+    @property
+    def is_slack(self) -> Bools:
+        """Whether each unit is a slack, or has a share in a distributed one."""
+        count = len(self.units)
+        return np.isin(np.arange(count), self.slacks) | (self.machines.slack_weight[:count] != 0)
+
+    @property
+    def flexible(self) -> Ints:
+        """The loads, storage and DC lines among the units. A DC line's from end stands for it."""
+        return np.flatnonzero(~self.units.is_generator & ~self.machines.is_to_end[: len(self.units)])
+
+    @cached_property
+    def slack_is_served(self) -> Any:
+        """Whether each slack's island has a unit. Where it has none, the slack gives whatever is needed."""
+        return np.isin(self.circuit.island[self.slack_node], self.unit_island)
+
+    @cached_property
+    def running(self) -> Any:
+        return np.append(self.units.running, np.ones(len(self.machines) - len(self.units), bool))
+
+    @cached_property
+    def regulating(self) -> Any:
+        return self.machines.regulates & self.running
+
+    @cached_property
+    def node_kind(self) -> Any:
+        kind = np.full(self.circuit.size, PQ, np.int8)
+        kind[self.machines.node[self.regulating]] = PV
+        kind[self.slack_node] = SLACK
+        return kind
+
+    @cached_property
+    def vm_set(self) -> Floats:
+        """By node, and 1 at a PQ node."""
+        vm = np.ones(self.circuit.size)
+        vm[self.machines.node[self.regulating]] = self.machines.vm_pu[self.regulating]
+        return vm
+
+    @cached_property
+    def voltage_shape(self) -> Floats:
+        """`shape` as runpp reports it: a regulating machine's output is that for constant loads at its node."""
+        shape = self.shape.copy()
+        shape[self.node_kind == SLACK, 0] = shape[self.node_kind != PQ, 1] = (1, 0, 0)
+        return shape
+
+    def q_limits(self, p: Floats) -> Floats:
+        return np.where(self.running, self.machines.q_limits(p), 0.0)
+
+    def held_q(self, p: Floats) -> Floats:
+        """What the units that regulate nothing inject at these outputs, unless `opf` moves it; 0 for the others."""
+        machines, count = self.machines, len(self.units)
+        q = (machines.q_mvar[:count] + machines.q_per_p[:count] * p) * self.units.running
+        if self.enforces_q_limits:
+            q = np.where(machines.et[:count] == "sgen", np.clip(q, *self.q_limits(p)[..., :count]), q)
+        return q
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with whatever the losses depend on, except the units' outputs and the level of demand."""
+        circuit, digest, count = self.circuit, hashlib.sha256(), self.units.generating
+        rest = self.consumption - self.load - self.fixed_mw
+        parts = (circuit.y.data * circuit.base, self.per_demand, rest, self.vm_set, self.machines.q_mvar[:count])
+        for part in (*parts, circuit.y.indices, np.sort(self.unit_node[:count]), self.node_kind):
+            flat = np.asarray(part, dtype=complex).view(float)
+            digest.update((flat.round(9).astype(np.float32) + np.float32(0)).tobytes())
+        return digest.hexdigest()[:16]
+
+    def at_demand(self, demand_mw: float) -> Self:
+        """With every load's P and Q scaled alike."""
+        if demand_mw == self.demand_mw:
+            return self
+        if self.demand_mw <= 0:
+            raise InputError(f"The net's loads total {self.demand_mw:g} MW, so they cannot be scaled to a demand.")
+        loads = self.tables["load"]
+        return replace(
+            self, tables=self.tables | {"load": replace(loads, power=loads.power * demand_mw / self.demand_mw)}
+        )
+
+    def useful_range(self, widening: float = 1.0) -> Floats:
+        """The working range, and where that is cut, no more than the branches at the unit's node can carry."""
+        lower, upper = self.range_at(widening)
+        carried = (widening * LOSS_MARGIN * self.circuit.node_rating_mw + np.abs(self.node_demand))[self.unit_node]
+        carried[np.bincount(self.unit_node)[self.unit_node] > 1] *= 2  # its neighbours on the node may take some
+        useful = np.array([np.clip(-carried, lower, upper), np.clip(carried, lower, upper)])
+        return np.where([lower, upper] == self.units.stated_range, [lower, upper], useful)
+
+    def proportional(self, lower: Floats, upper: Floats, loss_share: float = 0.02) -> Floats:
+        """A dispatch that shares each island's demand in proportion to the units' useful ranges.
+
+        A unit takes power in only where its island has a surplus, and flexible elements stay at their setpoints.
+        """
+        island = self.unit_island
+        count = len(self.net_demand)
+        generates = self.units.is_generator
+        useful = np.clip(self.useful_range(), lower, upper)
+        p = np.clip(np.where(generates, 0.0, self.stored), lower, upper)
+        for least, most in (np.where(generates, useful, p), (lower, upper)):
+            need = (self.net_demand * (1 + loss_share) - np.bincount(island, p, count))[island]
+            room = np.where(need > 0, np.maximum(most - p, 0), np.minimum(least - p, 0))
+            total = np.bincount(island, room, count)[island]
+            p = p + room * np.clip(need / np.where(total != 0, total, 1), 0, 1)
+        return p

@@ -1,0 +1,63 @@
+"""The rules for switching units on and off, and what a given commitment costs under them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.model.units.curves import Pairs
+
+SAME_HOURS = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class CommitmentRules:
+    min_up_h: Floats
+    min_down_h: Floats
+    must_run: Any
+    initial_h: Floats  # hours on before the first step, or off if negative; NaN if the first state is free
+    start_cost: dict[int, Pairs]  # (hours off, the cost of a start after at least those), rising
+    stop_cost: Floats
+    start_mw: Floats  # infinite where there is no limit
+    stop_mw: Floats
+    is_stated: Bools  # whether the unit's row fills any of these columns
+
+    def without(self, units: Bools) -> "CommitmentRules":
+        """As if these units' rows filled none."""
+        empty = {"min_up_h": 0.0, "min_down_h": 0.0, "initial_h": np.nan, "stop_cost": 0.0}
+        empty |= {"start_mw": np.inf, "stop_mw": np.inf, "must_run": False, "is_stated": False}
+        columns: dict[str, Any] = {name: np.where(units, value, getattr(self, name)) for name, value in empty.items()}
+        start_cost = {unit: pairs for unit, pairs in self.start_cost.items() if not units[unit]}
+        return replace(self, start_cost=start_cost, **columns)
+
+    def cost_of_start(self, unit: int, hours_off: float) -> float:
+        pairs = self.start_cost.get(unit, ((0.0, 0.0),))
+        return next((cost for hours, cost in reversed(pairs) if hours <= hours_off + SAME_HOURS), pairs[0][1])
+
+
+def whole_steps(hours: Floats, step_hours: float) -> Ints:
+    """The fewest steps that last this long."""
+    return np.ceil(np.clip(hours / step_hours, 0, 1e9) - SAME_HOURS).astype(np.int64)
+
+
+def hours_in_state(on: Any, initial_h: Floats, step_hours: float) -> Floats:
+    """(steps + 1) × units: the hours on, or off if negative, before each step and after the last.
+
+    A unit whose first state is free has been in that state for ever.
+    """
+    hours = np.empty((len(on) + 1, on.shape[1]))
+    hours[0] = np.where(np.isnan(initial_h), np.where(on[0], np.inf, -np.inf), initial_h)
+    for step, running in enumerate(on):
+        hours[step + 1] = np.where(
+            running, np.maximum(hours[step], 0) + step_hours, np.minimum(hours[step], 0) - step_hours
+        )
+    return hours
+
+
+def switching_costs(rules: CommitmentRules, on: Any, hours_before: Floats) -> Floats:
+    """step × unit: what starts and stops cost, given `hours_in_state` before each step."""
+    costs = np.where(~on & (hours_before > 0), rules.stop_cost, 0.0)
+    for step, unit in np.argwhere(on & (hours_before < 0)).tolist():
+        costs[step, unit] = rules.cost_of_start(unit, -hours_before[step, unit])
+    return costs

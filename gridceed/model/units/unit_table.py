@@ -1,0 +1,265 @@
+"""From a table with the standard columns to checked Units. An empty cell means that the term or limit is absent."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.errors import InputError
+from gridceed.model.units.cells import Cells
+from gridceed.model.units.columns import COMMITMENT, KG_PER, emission_column, pollutants_in
+from gridceed.model.units.commitment_rules import CommitmentRules
+from gridceed.model.units.curves import POLYNOMIAL, Curve, Pairs, segments
+from gridceed.model.units.pieces import MAX_VALVE_POINTS
+from gridceed.model.units.units import Pollutant, Ramps, Units
+
+LARGEST_EXPONENT = 100
+# A limit from here up may stand for "unlimited". Curves are then checked as far as the unit can be used, not up to it.
+TOKEN_LIMIT_MW = 999.0
+
+_COST_TERMS = tuple(f"cost_{term}" for term in POLYNOMIAL)
+_FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2", "fuel_points")
+_NOT_NEGATIVE: tuple[str, ...] = (
+    "ramp_up_mw",
+    "ramp_down_mw",
+    "ramp_up_mw_per_h",
+    "ramp_down_mw_per_h",
+    "reserve_max_mw",
+)
+_NOT_NEGATIVE += ("min_up_h", "min_down_h", "stop_cost", "start_mw", "stop_mw")
+
+
+def units_of(table: pd.DataFrame) -> Units:
+    """A unit has one row, or one for each of its fuels."""
+    if table.empty:
+        raise InputError("The unit table has no rows.")
+    cells = Cells(table)
+    _check_limits(cells)
+    rows = _FuelRows(cells)
+    count, fuel_use = len(rows.first), _fuel_use(cells)
+    pollutants = {name: _pollutant(cells, rows, name, fuel_use) for name in pollutants_in(table.columns)}
+    ramps = ([rows.shared(f"ramp_{way}_mw{per}", np.inf) for way in ("up", "down")] for per in ("", "_per_h"))
+    return Units(
+        names=tuple(cells.names[row] for row in rows.first.tolist()),
+        generating=count,
+        p_min=cells.numbers("p_min_mw")[rows.first],
+        p_max=cells.numbers("p_max_mw")[rows.last],
+        unlimited=np.zeros((2, count), bool),
+        held=np.full(count, np.nan),
+        running=np.ones(count, bool),
+        cost=rows.joined(_cost(cells, fuel_use)),
+        cost_c1=_single_price(cells, rows),
+        pollutants={name: pollutant for name, pollutant in pollutants.items() if not pollutant.unknown.all()},
+        zones=rows.zones(),
+        fuels=rows.fuels(),
+        ramps=Ramps(*map(np.array, ramps)),
+        p_prev=rows.shared("p_prev_mw"),
+        reserve_max=rows.shared("reserve_max_mw", np.inf),
+        reserve_in_ramp=rows.shared("reserve_in_ramp", 0.0) != 0,
+        rules=_rules(cells, rows),
+    )
+
+
+class _FuelRows:
+    """Which rows of the table make up each unit, in order of output."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells, self.fuel = cells, cells.texts("fuel")
+        self.lower, self.upper = cells.numbers("p_min_mw"), cells.numbers("p_max_mw")
+        self.unit: Ints = pd.factorize(np.array(cells.names, dtype=object))[0]
+        order = np.lexsort((self.lower, self.unit))
+        sizes = np.bincount(self.unit)
+        self.first, self.last = order[np.cumsum(sizes) - sizes], order[np.cumsum(sizes) - 1]
+        self.several = {unit: order[self.unit[order] == unit].tolist() for unit in np.flatnonzero(sizes > 1).tolist()}
+        for rows in self.several.values():
+            self._check_ranges(rows)
+
+    def _check_ranges(self, rows: list[int]) -> None:
+        name = self.cells.names[rows[0]]
+        if any(row not in self.fuel for row in rows):
+            raise InputError(f"Unit {name}: the name appears twice. Give each unit its own name, or each row a fuel.")
+        for below, above in pairwise(rows):
+            if self.lower[above] < self.upper[below]:
+                first, second = (f"{self.fuel[k]} ({self.lower[k]:g} to {self.upper[k]:g} MW)" for k in (below, above))
+                raise InputError(f"Unit {name}: the ranges of the fuels {first} and {second} overlap.")
+
+    def shared(self, column: str, default: float = np.nan) -> Floats:
+        """A value of the unit as a whole, which any of its rows may give."""
+        if column not in self.cells.columns:
+            return np.full(len(self.first), default)
+        values, found = self.cells.numbers(column), np.full(len(self.first), np.nan)
+        given = ~np.isnan(values)
+        found[self.unit[given]] = values[given]
+        self.cells.refuse(given & (found[self.unit] != values), f"its rows give different values of {column}")
+        return np.where(np.isnan(found), default, found)
+
+    def joined(self, curve: Curve) -> Curve:
+        """From a curve for each row to one for each unit."""
+        if not self.several:
+            return curve
+        pieces, begins, start = [], [], [0]
+        for unit, first in enumerate(self.first.tolist()):
+            rows = self.several.get(unit, [first])
+            # Between two fuels whose ranges leave a gap, the knot lies in the middle of it.
+            knots = [(self.upper[below] + self.lower[above]) / 2 for below, above in pairwise(rows)]
+            for row, (lo, hi) in zip(rows, pairwise([-np.inf, *knots, np.inf]), strict=True):
+                own = np.arange(curve.start[row], curve.start[row + 1])
+                own = own[(curve.begins[own] < hi) & (np.append(curve.begins[own[1:]], np.inf) > lo)]
+                pieces += own.tolist()
+                begins += np.maximum(curve.begins[own], lo).tolist()
+            start.append(len(pieces))
+        return Curve(curve.terms[pieces], np.array(begins), np.array(start))
+
+    def zones(self) -> dict[int, Pairs]:
+        """A gap between the ranges of two fuels is prohibited too."""
+        found: dict[int, set[tuple[float, float]]] = {}
+        for row, zones in self.cells.zones().items():
+            found.setdefault(int(self.unit[row]), set()).update(zones)
+        for unit, rows in self.several.items():
+            for below, above in pairwise(rows):
+                if self.upper[below] < self.lower[above]:
+                    found.setdefault(unit, set()).add((float(self.upper[below]), float(self.lower[above])))
+        return {unit: _merged(sorted(zones)) for unit, zones in found.items()}
+
+    def fuels(self) -> dict[int, tuple[tuple[str, float], ...]]:
+        rows_of = {int(self.unit[row]): [row] for row in self.fuel} | self.several
+        return {unit: tuple((self.fuel[k], float(self.upper[k])) for k in rows) for unit, rows in rows_of.items()}
+
+
+def _merged(zones: list[tuple[float, float]]) -> Pairs:
+    merged = zones[:1]
+    for start, end in zones[1:]:
+        if start < merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        else:
+            merged.append((start, end))
+    return tuple(merged)
+
+
+def _check_limits(cells: Cells) -> None:
+    lower, upper = cells.numbers("p_min_mw"), cells.numbers("p_max_mw")
+    cells.refuse(np.isnan(lower), "p_min_mw is missing")
+    cells.refuse(np.isnan(upper), "p_max_mw is missing")
+    cells.refuse(
+        lower > upper, lambda row: f"p_min_mw ({lower[row]:g}) is above p_max_mw ({upper[row]:g}). Swap or correct them"
+    )
+    for column in cells.columns.intersection(_NOT_NEGATIVE):
+        cells.refuse(cells.numbers(column) < 0, f"{column} must not be negative")
+
+
+def _real_range(cells: Cells) -> Floats:
+    lower, upper = cells.numbers("p_min_mw"), cells.numbers("p_max_mw")
+    lower = np.where(lower <= -TOKEN_LIMIT_MW, np.minimum(upper, 0), lower)
+    return np.array([lower, np.where(upper >= TOKEN_LIMIT_MW, np.maximum(lower, 0), upper)])
+
+
+def _polynomial_or_points(cells: Cells, prefix: str, what: str, **further: Floats) -> Curve:
+    terms = {term: cells.numbers(prefix + term, 0.0) for term in POLYNOMIAL} | further
+    curve, points = Curve.of(len(cells), **terms), cells.points(f"{prefix}points")
+    if not points:
+        return curve
+    has_terms = np.any([curve.terms[term] != 0 for term in (*POLYNOMIAL, "valve_e", "eta")], axis=0)
+    both = has_terms & cells.has(f"{prefix}points")
+    cells.refuse(both, f"it has both {prefix}points and {what} coefficients. Keep one of them")
+    return curve + Curve.through(len(cells), points)
+
+
+def _size_and_rate(cells: Cells, size_column: str, rate_column: str) -> tuple[Floats, Floats]:
+    size, rate = cells.numbers(size_column, 0.0), cells.numbers(rate_column)
+    cells.refuse((size != 0) & np.isnan(rate), f"{size_column} is given without {rate_column}")
+    return size, np.where(size == 0, 0.0, rate)
+
+
+def _fuel_use(cells: Cells) -> Curve | None:
+    if not cells.has(*_FUEL_USE).any():
+        return None
+    for row, points in cells.points("fuel_points").items():
+        if any(left[1] > right[1] for left, right in pairwise(points)):
+            raise InputError(f"Unit {cells.names[row]}: its fuel_points fall as the output rises. Give fuel per hour.")
+    return _polynomial_or_points(cells, "fuel_", "fuel")
+
+
+def _from_fuel(cells: Cells, curve: Curve, fuel_use: Curve | None, factor_column: str) -> Curve:
+    factor = cells.numbers(factor_column, 0.0)
+    idle = (factor != 0) & ~cells.has(*_FUEL_USE)
+    cells.refuse(idle, f"{factor_column} is given without its fuel use: fuel_c0 to fuel_c2, or fuel_points")
+    return curve if fuel_use is None else curve + fuel_use * factor
+
+
+def _cost(cells: Cells, fuel_use: Curve | None) -> Curve:
+    burns = cells.has(*_FUEL_USE)
+    priced = cells.has(*_COST_TERMS, "cost_points") | (burns & cells.has("fuel_price"))
+    cells.refuse(~priced & burns, "it has a fuel use but no fuel_price. Give one, or a cost curve")
+    cells.refuse(~priced, "no cost curve. Give cost_c0, cost_c1 and cost_c2, or cost_points")
+    height, frequency = _size_and_rate(cells, "valve_e", "valve_f")
+    lower, upper = _real_range(cells)
+    cells.refuse(
+        np.abs(frequency) * (upper - lower) / np.pi > MAX_VALVE_POINTS,
+        f"valve_f gives over {MAX_VALVE_POINTS} valve points. It is in rad/MW; convert per unit with base_mva",
+    )
+    origin = np.where(frequency != 0, cells.numbers("p_min_mw"), 0.0)
+    ripple = {"valve_e": height * (frequency != 0), "valve_f": frequency, "valve_from": origin}
+    return _from_fuel(cells, _polynomial_or_points(cells, "cost_", "cost", **ripple), fuel_use, "fuel_price")
+
+
+def _single_price(cells: Cells, rows: _FuelRows) -> Floats:
+    """Each unit's cost_c1, or the slope of its cost_points. NaN if its segments or its fuels differ in that."""
+    by_row = cells.numbers("cost_c1", 0.0)
+    for row, points in cells.points("cost_points").items():
+        slopes = segments(points)[2]
+        by_row[row] = slopes[0] if np.allclose(slopes, slopes[0], rtol=1e-9, atol=0) else np.nan
+    first = by_row[rows.first]
+    return np.where(np.bincount(rows.unit, by_row != first[rows.unit]) > 0, np.nan, first)
+
+
+def _pollutant(cells: Cells, rows: _FuelRows, name: str, fuel_use: Curve | None) -> Pollutant:
+    prefix = emission_column(name, "")
+    size, rate = _size_and_rate(cells, f"{prefix}eta", f"{prefix}delta")
+    cells.refuse(size < 0, f"{prefix}eta must not be negative")
+    cells.refuse(
+        (rate * _real_range(cells)).max(axis=0) > LARGEST_EXPONENT,
+        f"exp({prefix}delta·P) overflows within the limits. {prefix}delta is in 1/MW; convert per unit with base_mva",
+    )
+    curve = _polynomial_or_points(cells, prefix, "emission", eta=size, delta=rate)
+    known = cells.has(*(prefix + term for term in (*POLYNOMIAL, "eta", "points", "per_fuel")))
+    mass, factor = _common_mass(cells, f"{prefix}unit", known)
+    return Pollutant(
+        curve=rows.joined(_from_fuel(cells, curve, fuel_use, f"{prefix}per_fuel") * factor),
+        per_start=rows.shared(f"{prefix}start", 0.0) * factor[rows.first],
+        mass=mass,
+        unknown=np.bincount(rows.unit, ~known) > 0,
+    )
+
+
+def _common_mass(cells: Cells, column: str, counts: Any) -> tuple[str, Floats]:
+    """The table's own mass, or kg with each row's factor when rows differ."""
+    masses = np.full(len(cells), "kg", dtype=object)
+    for row, text in cells.texts(column).items():
+        masses[row] = text.lower()
+    cells.refuse(
+        [mass not in KG_PER for mass in masses], lambda row: f"{column} must be kg, t or lb, not {masses[row]!r}"
+    )
+    used = set(masses[counts])
+    common = used.pop() if len(used) == 1 else "kg"
+    return common, np.array([KG_PER[mass] / KG_PER[common] for mass in masses])
+
+
+def _rules(cells: Cells, rows: _FuelRows) -> CommitmentRules:
+    initial = rows.shared("initial_h")
+    cells.refuse(cells.numbers("initial_h") == 0, "initial_h is 0. Give the hours on, or the hours off as negative")
+    for column in ("start_mw", "stop_mw"):
+        below = rows.shared(column)[rows.unit] < rows.lower[rows.first][rows.unit]
+        cells.refuse(below, f"{column} is below p_min_mw, so it could never {column.removesuffix('_mw')}")
+    return CommitmentRules(
+        min_up_h=rows.shared("min_up_h", 0.0),
+        min_down_h=rows.shared("min_down_h", 0.0),
+        must_run=rows.shared("must_run", 0.0) != 0,
+        initial_h=initial,
+        start_cost={int(rows.unit[row]): pairs for row, pairs in cells.start_costs().items()},
+        stop_cost=rows.shared("stop_cost", 0.0),
+        start_mw=rows.shared("start_mw", np.inf),
+        stop_mw=rows.shared("stop_mw", np.inf),
+        is_stated=np.bincount(rows.unit, cells.has(*COMMITMENT)) > 0,
+    )

@@ -1,0 +1,176 @@
+"""The decisions of a study as checked arrays. Every output is an injection, in MW."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed.base import checks
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, listed
+from gridceed.model.units.columns import PLAIN_POLLUTANT, emission_column
+from gridceed.model.units.commitment_rules import CommitmentRules
+from gridceed.model.units.curves import JUMP_MW, Curve, Pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Pollutant:
+    curve: Curve  # per hour
+    per_start: Floats
+    mass: str  # kg, t or lb
+    unknown: Any  # whether each unit lacks a curve, which is not the same as emitting nothing
+
+    @property
+    def is_known(self) -> bool:
+        return not self.unknown.any()
+
+
+@dataclass(frozen=True, eq=False)
+class Ramps:
+    """Each has the rows up and down, and is infinite where there is no limit."""
+
+    per_step: Floats
+    per_hour: Floats
+
+    def over(self, hours: float) -> Floats:
+        return np.minimum(self.per_step, self.per_hour * hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The generating units come first. After them come a net's flexible loads, storage and ends of DC lines."""
+
+    names: tuple[str, ...]
+    generating: int
+    p_min: Floats
+    p_max: Floats
+    unlimited: Any  # 2 × units: the limits that are not stated, for which p_min and p_max hold stand-ins
+    held: Floats  # the output of a unit that does not move, else NaN
+    running: Any
+    cost: Curve  # per hour
+    cost_c1: Floats  # what a profile's prices replace; NaN where the cost has several slopes
+    pollutants: dict[str, Pollutant]  # the default one first
+    zones: dict[int, Pairs]
+    fuels: dict[int, tuple[tuple[str, float], ...]]  # each fuel, and the greatest output at which it is burnt
+    ramps: Ramps
+    p_prev: Floats  # NaN where unknown
+    reserve_max: Floats
+    reserve_in_ramp: Any  # whether its reserve uses up its ramp
+    rules: CommitmentRules
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def generators(self) -> tuple[str, ...]:
+        return self.names[: self.generating]
+
+    @property
+    def is_generator(self) -> Any:
+        return np.arange(len(self)) < self.generating
+
+    @property
+    def moves(self) -> Any:
+        return np.isnan(self.held)
+
+    @property
+    def stated_range(self) -> Floats:
+        """The least and the greatest outputs, infinite where there is no limit."""
+        stated = np.where(self.unlimited, [[-np.inf], [np.inf]], [self.p_min, self.p_max])
+        return np.where(self.moves, stated, self.held)
+
+    def switched(self, running: Any) -> "Units":
+        """A unit that is off gives nothing, costs nothing and emits nothing."""
+        running = running & self.running
+        if running.all():
+            return self
+        return replace(
+            self,
+            running=running,
+            held=np.where(running, self.held, 0.0),
+            cost=self.cost * running,
+            pollutants={name: replace(own, curve=own.curve * running) for name, own in self.pollutants.items()},
+            zones={unit: zones for unit, zones in self.zones.items() if running[unit]},
+        )
+
+    def pollutant_named(self, name: object) -> str | None:
+        """The default one for None, which is None again if there is none at all."""
+        if name is None:
+            return next(iter(self.pollutants), None)
+        if not self.pollutants:
+            self.require_pollutant(None, f"The pollutant {name!r}")
+        return checks.choice("pollutant", name.lower() if isinstance(name, str) else name, self.pollutants)
+
+    def require_pollutant(self, name: object, purpose: str) -> str:
+        """The name of a pollutant whose curve every unit has."""
+        chosen = self.pollutant_named(name)
+        if chosen is not None and self.pollutants[chosen].is_known:
+            return chosen
+        lacking = np.ones(len(self), bool) if chosen is None else self.pollutants[chosen].unknown
+        every = lacking[: self.generating].all()
+        who = "no unit has one" if every else f"there is none for unit {listed(np.array(self.names)[lacking])}"
+        pollutant = chosen or PLAIN_POLLUTANT
+        c0, c1, c2 = (emission_column(pollutant, term) for term in ("c0", "c1", "c2"))
+        raise InputError(
+            f"{purpose} needs {pollutant} curves, and {who}. Give {c0}, {c1} and {c2} in the unit table "
+            "(write 0 for a clean unit); on a network, pass it with --units or attach_curves."
+        )
+
+    def emissions(self, p: Floats) -> dict[str, Floats]:
+        """Each unit's emission of each pollutant, per hour; NaN where it has no curve."""
+        return {name: np.where(own.unknown, np.nan, own.curve(p)) for name, own in self.pollutants.items()}
+
+    def fuels_at(self, p: Floats) -> list[str | None]:
+        burnt: list[str | None] = [None] * len(self)
+        for unit, fuels in self.fuels.items():
+            reaching = (fuel for fuel, most in fuels if p[unit] <= most + JUMP_MW / 2)
+            burnt[unit] = next(reaching, fuels[-1][0]) if self.running[unit] else None
+        return burnt
+
+    def reach_by_ramp(self, before: Floats, hours: float) -> Floats:
+        """The most output and reserve together, a step after these outputs. NaN is no output to ramp from."""
+        return np.where(self.reserve_in_ramp & ~np.isnan(before), before + self.ramps.over(hours)[0], np.inf)
+
+    def reserve(self, most: float, reach: Floats | float = np.inf) -> Curve:
+        """What each unit can add at once: up to its maximum, `reach` or next zone; at most `most` and its own limit."""
+        lines = {}
+        upper = np.minimum(self.stated_range[1], reach)
+        for unit in np.flatnonzero(self.is_generator & self.moves).tolist():
+            limit = min(self.reserve_max[unit], most)
+            zones = [zone for zone in self.zones.get(unit, ()) if zone[0] < upper[unit]]
+            # (begin, intercept, slope) of each line. The curve jumps in the middle of a zone, where no unit runs.
+            own, begin = [], -np.inf
+            for ceiling, end in [*((start, (start + stop) / 2) for start, stop in zones), (upper[unit], np.inf)]:
+                if ceiling - limit > begin:
+                    own.append((begin, limit, 0.0))
+                if np.isfinite(ceiling):
+                    own.append((max(begin, ceiling - limit), ceiling, -1.0))
+                begin = end
+            begins, intercepts, slopes = zip(*own, strict=True)
+            lines[unit] = (begins[1:], intercepts, slopes)
+        return Curve.of_lines(len(self), lines)
+
+
+def outputs_by_name(p_mw: Any, names: tuple[str, ...]) -> Floats:
+    """Outputs in the units' order: a Series, dict or DataFrame is matched by name, an array taken as it is."""
+    if isinstance(p_mw, dict):
+        p_mw = pd.Series(p_mw)
+    if isinstance(p_mw, pd.Series | pd.DataFrame):
+        labels = [str(label) for label in p_mw.axes[-1]]
+        if sorted(labels) != sorted(names):
+            raise InputError(
+                f"The outputs are labelled {listed(labels)}, but the units are {listed(names)}"
+                f" (unmatched: {listed(sorted(set(labels) ^ set(names))) or 'a repeated name'}). "
+                "Rename them, or pass a plain array in the units' order."
+            )
+        p_mw = p_mw.to_numpy()[..., pd.Index(labels).get_indexer(names)]
+    try:
+        p = np.array(p_mw, dtype=float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The outputs must be numbers in MW: {error}.") from None
+    if p.shape[-1] != len(names):
+        raise InputError(f"There are {p.shape[-1]} outputs for {len(names)} units.")
+    if not np.isfinite(p).all():
+        raise InputError(f"The output of unit {names[np.nonzero(~np.isfinite(p))[-1][0]]} is not finite.")
+    return p

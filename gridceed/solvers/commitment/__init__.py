@@ -1,0 +1,1 @@
+"""Unit commitment: which units run. `commit.py` has the method."""

@@ -1,0 +1,231 @@
+"""HiGHS, on  minimise c·x + offset  with  lower ≤ A·x ≤ upper."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from gridceed.base import deadline
+from gridceed.base.arrays import Bools, Floats
+from gridceed.base.errors import ConvergenceError
+
+Status = highspy.HighsModelStatus
+
+OPTIONS = {"output_flag": False, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+# No objective here is unbounded, since every output has a working range.
+INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+MIXED_TOLERANCES = 1e-9, 1e-6  # a row that is passed by its tolerance widens the gap about as much
+# A small program is mostly settled by branching in a fifth of the time that HiGHS would spend on heuristics.
+FEW_INTEGERS = 500
+BY_BRANCHING = {"mip_max_nodes": 300, "mip_allow_restart": False} | {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
+QUICK_ENTRIES = 20_000  # a smaller linear program is done before anyone could press Ctrl-C
+LEAST_SECONDS = 0.3  # to complete a start, once the time is up
+POLL_SECONDS = 0.2
+STOP_SECONDS = 1.0  # that HiGHS is given to hear a Ctrl-C
+
+
+class Progress(NamedTuple):
+    """Of a search among integers."""
+
+    value: float = math.inf
+    bound: float = -math.inf
+    nodes: int = 0
+
+
+NO_PROGRESS = Progress()
+
+
+class Found(NamedTuple):
+    x: Floats
+    value: float
+    bound: float
+    multipliers: Floats | None = None  # of the rows and of x's limits, positive at an upper one; None with integers
+    bound_multipliers: Floats | None = None
+    basis: Any = None  # from which the simplex method can go on
+    nodes: int = 0
+
+
+def grown_basis(basis: Any, columns: int, blocks_before: list[int], blocks_now: list[int]) -> Any:
+    """HiGHS's basis, for a program that has gained fixed columns, and rows at the end of each block of rows."""
+    if not basis.valid:
+        return None
+    of_columns, of_rows, rows, first = basis.col_status, basis.row_status, [], 0
+    for before, now in zip(blocks_before, blocks_now, strict=True):
+        rows += of_rows[first : first + before] + [highspy.HighsBasisStatus.kBasic] * (now - before)
+        first += before
+    grown = highspy.HighsBasis()
+    grown.col_status = of_columns + [highspy.HighsBasisStatus.kLower] * (columns - len(of_columns))
+    grown.row_status, grown.valid = rows, True
+    return grown
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    """Both methods give None if it is infeasible."""
+
+    costs: Floats
+    offset: float
+    matrix: sparse.csr_matrix
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+
+    def solve(self, basis: Any = None) -> Found | None:
+        highs = self._loaded(np.zeros(len(self.costs), bool))
+        if basis is not None:
+            highs.setBasis(basis)
+            self._run_linear(highs)
+        if highs.getModelStatus() not in (Status.kOptimal, *INFEASIBLE):
+            highs.clearSolver()
+            self._run_linear(highs)
+        if highs.getModelStatus() in INFEASIBLE:
+            return None
+        if highs.getModelStatus() != Status.kOptimal:
+            raise _failure(highs)
+        solution, value = highs.getSolution(), highs.getInfo().objective_function_value
+        multipliers, bound_multipliers = -np.array(solution.row_dual), -np.array(solution.col_dual)
+        x = np.clip(solution.col_value, self.lower, self.upper)
+        return Found(x, value, value, multipliers, bound_multipliers, highs.getBasis())
+
+    def solve_mixed(
+        self,
+        integer: Bools,
+        gap: float,
+        is_enough: Callable[[Progress], bool],
+        start: Floats | None = None,
+        show: Callable[[Progress], None] | None = None,
+    ) -> Found | None:
+        """It stops within `gap` or, once it has a solution, when that `is_enough` or the time is up."""
+        search = _MixedSearch(self._loaded(integer), gap, is_enough, show)
+        if start is not None:
+            search.start_from(np.where(integer, start, np.nan))
+        if np.count_nonzero(integer) <= FEW_INTEGERS:
+            search.run(BY_BRANCHING)
+            if search.highs.getModelStatus() == Status.kSolutionLimit:
+                search = search.continued(self._loaded(integer))
+                search.run({})
+        else:
+            search.run({})
+        highs = search.highs
+        if highs.getModelStatus() in INFEASIBLE:
+            return None
+        if not _has_solution(highs):
+            raise _failure(highs)
+        info, x = highs.getInfo(), np.clip(highs.getSolution().col_value, self.lower, self.upper)
+        bound, nodes = max(info.mip_dual_bound, search.before.bound), info.mip_node_count + search.before.nodes
+        return Found(np.where(integer, x.round(), x), info.objective_function_value, bound, nodes=nodes)
+
+    def _loaded(self, integer: Bools) -> Any:
+        highs: Any = highspy.Highs()
+        (rows, columns), matrix = self.matrix.shape, self.matrix
+        for option, value in OPTIONS.items():
+            highs.setOptionValue(option, value)
+        sizes = columns, rows, matrix.nnz
+        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        limits = self.lower, self.upper, self.row_lower, self.row_upper
+        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        status = highs.passModel(*sizes, *form, self.offset, self.costs, *limits, *entries, integer.astype(np.int32))
+        if status == highspy.HighsStatus.kError:
+            raise ConvergenceError(
+                "HiGHS refuses the linear program. Look for a limit, a weight or a cost that is many orders of "
+                "magnitude from the others."
+            )
+        return highs
+
+    def _run_linear(self, highs: Any) -> None:
+        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left_to_finish())
+        if self.matrix.nnz < QUICK_ENTRIES:
+            highs.run()
+        else:
+            _run_in_thread(highs, highs.cbSimplexInterrupt)
+
+
+@dataclass
+class _MixedSearch:
+    highs: Any
+    gap: float
+    is_enough: Callable[[Progress], bool]
+    show: Callable[[Progress], None] | None
+    before: Progress = NO_PROGRESS  # of an earlier search of the same program
+    latest: Progress = NO_PROGRESS
+    has_start: bool = False
+
+    def start_from(self, x: Floats) -> None:
+        """HiGHS fills in what is NaN."""
+        known = np.flatnonzero(~np.isnan(x))
+        self.highs.setSolution(len(known), known.astype(np.int32), x[known].astype(float))
+        self.has_start = True
+
+    def continued(self, highs: Any) -> "_MixedSearch":
+        info = self.highs.getInfo()
+        before = Progress(math.inf, info.mip_dual_bound, info.mip_node_count)
+        search = _MixedSearch(highs, self.gap, self.is_enough, self.show, before)
+        if _has_solution(self.highs):
+            search.start_from(np.array(self.highs.getSolution().col_value))
+        return search
+
+    def run(self, options: dict[str, Any]) -> None:
+        highs, ends_at = self.highs, time.perf_counter() + deadline.left()
+        tolerance = float(np.clip(self.gap / 100, *MIXED_TOLERANCES))
+        options = options | {"mip_rel_gap": self.gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": tolerance}
+        for option, value in options.items():
+            highs.setOptionValue(option, value)
+
+        def follow(event: Any) -> None:
+            found = event.data_out
+            bound, nodes = max(found.mip_dual_bound, self.before.bound), found.mip_node_count + self.before.nodes
+            self.latest = Progress(found.mip_primal_bound, bound, nodes)
+            if self.latest.value < math.inf and (time.perf_counter() > ends_at or self.is_enough(self.latest)):
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(follow)
+        # HiGHS's own limit also ends its presolve and heuristics, which hear no interrupt. It may leave no solution.
+        self._run_for(min(max(deadline.left(), LEAST_SECONDS), deadline.left_to_finish()) if self.has_start else None)
+        if self.has_start and highs.getModelStatus() == Status.kTimeLimit and not _has_solution(highs):
+            self._run_for(None)
+
+    def _run_for(self, seconds: float | None) -> None:
+        self.highs.setOptionValue("time_limit", seconds or deadline.left_to_finish())
+        _run_in_thread(self.highs, self.highs.cbMipInterrupt, lambda: self.show and self.show(self.latest))
+
+
+def _has_solution(highs: Any) -> bool:
+    return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+
+
+def _failure(highs: Any) -> ConvergenceError:
+    status = highs.getModelStatus()
+    if status == Status.kTimeLimit:
+        return deadline.OutOfTime()
+    return ConvergenceError(f"HiGHS found no solution, and ended with {highs.modelStatusToString(status)!r}.")
+
+
+def _run_in_thread(highs: Any, interrupts: Any, meanwhile: Callable[[], object] = lambda: None) -> None:
+    """Ctrl-C does not reach a call into the library, so this thread waits, and asks HiGHS to stop by `interrupts`."""
+    finished = threading.Event()
+
+    def run() -> None:
+        try:
+            highs.run()
+            # As highspy does after its own threaded solve, against a deadlock on Windows.
+            getattr(highs, "resetThreadScheduler", highs.resetGlobalScheduler)(False)
+        finally:
+            finished.set()
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        while not finished.wait(POLL_SECONDS):
+            meanwhile()
+    finally:
+        if not finished.is_set():  # only now, as a callback in every iteration slows the simplex method
+            interrupts.subscribe(lambda event: event.interrupt())
+            finished.wait(STOP_SECONDS)

@@ -1,0 +1,290 @@
+"""Ipopt, through CasADi, on  minimise c·z(x)  with  lower ≤ A·z(x) ≤ upper.
+
+z is x followed by the outputs of some smooth terms. Each kind of term is differentiated once, for one element of a few
+variables, and mapped over its elements. Sparse matrices then sum the entries:
+
+    Jacobian = A·dz/dx        Hessian of the Lagrangian = Σ (c + Aᵀ·multipliers)·d²z/dx²
+
+So set-up takes no longer than a few iterations, however large the network. A, c and the terms' parameters are data, and
+a built solver serves every program with the same pattern.
+"""
+
+import hashlib
+import math
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from gridceed.base import deadline
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.symbolic import symbolic
+
+_COMMON = {
+    "option_file_name": "",  # it would read an ipopt.opt in the working folder
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-9,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 0.0,  # a limit is kept, not nearly kept
+    "max_iter": 300,
+    "mumps_pivot_order": 0,
+}
+QUICK = _COMMON | {
+    "mu_init": 1e-3,
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+}
+# From a start that overloads branches, a small barrier allows only tiny steps: this halves the iterations.
+OVERLOADED = QUICK | {"mu_init": 0.1, "slack_bound_push": 1.0}
+# For a start that is far from the solution, or a badly scaled network. Testing the curvature along each step, and not
+# the whole Hessian's, keeps Ipopt from creeping along a flat valley.
+CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7, "neg_curv_test_tol": 1e-11}
+KEPT_SOLVERS = 8
+PASSED_BY_FAR = 0.2  # of a row's size
+
+_built: OrderedDict[Any, Any] = OrderedDict()
+
+
+class Term(NamedTuple):
+    function: Callable[..., tuple[Any, ...]]
+    inputs: Ints  # element × input, as positions in x
+    parameters: Floats  # element × parameter
+    is_priced: bool  # whether its outputs may have costs. The objective need not evaluate the others
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Ipopt sees x divided by `size`. The terms see it as it is."""
+
+    terms: list[Term]
+    size: Floats
+    matrix: sparse.csc_matrix
+    costs: Floats
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+
+    @property
+    def data(self) -> Floats:
+        return np.concatenate([self.matrix.data, self.costs, *(term.parameters.ravel() for term in self.terms)])
+
+    def solve(self, start: Floats, cautious: bool = False) -> tuple[Floats, Floats, Floats] | None:
+        """z, and the multipliers of the rows and of x's limits. None if Ipopt finds no local optimum."""
+        limits = {
+            "lbx": self.lower / self.size,
+            "ubx": self.upper / self.size,
+            "lbg": self.row_lower,
+            "ubg": self.row_upper,
+        }
+        with symbolic():
+            functions, data = self._functions(), casadi.DM(self.data)
+            x = np.clip(start, self.lower, self.upper) / self.size
+            is_overloaded = self._passes_a_limit(np.array(functions.z(x, data).nonzeros()))
+            solver = functions.solver(CAUTIOUS if cautious else OVERLOADED if is_overloaded else QUICK)
+            found = solver(x0=x, p=data, **limits)
+            status = solver.stats()["return_status"]
+            if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes out of Ipopt
+                raise KeyboardInterrupt
+            if status == "Maximum_WallTime_Exceeded":
+                raise deadline.OutOfTime
+            if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+                return None
+            z, multipliers, of_limits = (
+                np.array(value.nonzeros()) for value in (functions.z(found["x"], data), found["lam_g"], found["lam_x"])
+            )
+        z[: len(start)] = np.clip(z[: len(start)], self.lower, self.upper)
+        return z, multipliers, of_limits / self.size
+
+    def derivatives(self, x: Floats, multipliers: Floats) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
+        """dz/dx and the Hessian of the Lagrangian, by x over its size."""
+        with symbolic():
+            functions, data = self._functions(), casadi.DM(self.data)
+            upper = functions.hessian(x / self.size, data, 1.0, multipliers).sparse()
+            return functions.dz(x / self.size, data).sparse(), upper + sparse.triu(upper, 1).T
+
+    def _passes_a_limit(self, z: Floats) -> bool:
+        rows = self.matrix @ z
+        excess = np.maximum(rows - self.row_upper, self.row_lower - rows)
+        return bool((excess[self.row_lower < self.row_upper] > PASSED_BY_FAR).any())
+
+    def _functions(self) -> "_Functions":
+        digest = hashlib.sha256()
+        for part in (self.size, self.matrix.indptr, self.matrix.indices, *(term.inputs for term in self.terms)):
+            digest.update(part.tobytes() + b"|")
+        key = (digest.digest(), self.matrix.shape, *((term.function, term.is_priced) for term in self.terms))
+        if key not in _built:
+            _built[key] = _Functions(self)
+            if len(_built) > KEPT_SOLVERS:
+                _built.popitem(last=False)
+        _built.move_to_end(key)
+        return _built[key]
+
+
+class _Element(NamedTuple):
+    """One element of a term. The derivatives give their entries that are not zero, at these rows and columns."""
+
+    value: Any
+    jacobian: Any
+    jacobian_at: Ints
+    hessian: Any  # of the outputs weighted, upper triangle
+    hessian_at: Ints
+
+
+@lru_cache(maxsize=32)
+def _element(function: Callable[..., tuple[Any, ...]], inputs: int, parameters: int) -> _Element:
+    x, given = casadi.SX.sym("x", inputs), casadi.SX.sym("given", parameters)
+    value = casadi.densify(
+        casadi.vertcat(*function(*(x[k] for k in range(inputs)), *(given[k] for k in range(parameters))))
+    )
+    weights = casadi.SX.sym("weights", value.numel())
+    jacobian = casadi.jacobian(value, x)
+    hessian = casadi.triu(casadi.hessian(casadi.dot(weights, value), x)[0])
+
+    def entries(arguments: list[Any], matrix: Any) -> Any:
+        return casadi.Function("term", arguments, [casadi.vec(matrix.nz[:])], {"cse": True})
+
+    jacobian_at, hessian_at = (np.array(each.sparsity().get_triplet(), dtype=np.int64) for each in (jacobian, hessian))
+    return _Element(
+        entries([x, given], value),
+        entries([x, given], jacobian),
+        jacobian_at,
+        entries([x, given, weights], hessian),
+        hessian_at,
+    )
+
+
+class _Mapped:
+    """A term over all of its elements."""
+
+    def __init__(self, term: Term, x: Any, parameters: Any, size: Floats) -> None:
+        self.inputs, self.size = term.inputs, size
+        self.elements, inputs = term.inputs.shape
+        self.one = _element(term.function, inputs, term.parameters.shape[1])
+        self.outputs = self.one.value.numel_out(0)
+        self.length = self.outputs * self.elements
+        self.arguments = [
+            casadi.reshape(x[term.inputs.ravel().tolist()], inputs, self.elements),
+            casadi.reshape(parameters, term.parameters.shape[1], self.elements),
+        ]
+
+    def values(self) -> Any:
+        return casadi.vec(self.one.value.map(self.elements)(*self.arguments))
+
+    def add_slopes(self, slopes: "_Sum", first_row: int) -> None:
+        if self.one.jacobian_at.size:
+            of_output, of_input = self.one.jacobian_at
+            rows = first_row + self.outputs * np.arange(self.elements)[:, None] + of_output
+            columns = self.inputs[:, of_input]
+            slopes.add(self.one.jacobian.map(self.elements)(*self.arguments), rows, columns, self.size[columns])
+
+    def add_curvatures(self, curvatures: "_Sum", weights: Any) -> None:
+        if self.one.hessian_at.size:
+            left, right = (self.inputs[:, at] for at in self.one.hessian_at)
+            # An entry off an element's diagonal counts twice where both of its inputs are the same variable.
+            counts_twice = (left == right) & np.not_equal(*self.one.hessian_at)
+            factor = self.size[left] * self.size[right] * np.where(counts_twice, 2, 1)
+            by_element = casadi.reshape(weights, self.outputs, self.elements)
+            entries = self.one.hessian.map(self.elements)(*self.arguments, by_element)
+            curvatures.add(entries, np.minimum(left, right), np.maximum(left, right), factor)
+
+
+class _Functions:
+    """What Ipopt calls, for one pattern of program."""
+
+    def __init__(self, program: Program) -> None:
+        size, count = program.size, len(program.size)
+        x, data = casadi.MX.sym("x", count), casadi.MX.sym("data", len(program.data))
+        lengths = [program.matrix.nnz, len(program.costs), *(term.parameters.size for term in program.terms)]
+        entries, costs, *parameters = casadi.vertsplit(data, np.append(0, np.cumsum(lengths)).tolist())
+        matrix, unscaled = casadi.MX(_pattern(program.matrix), entries), x * casadi.DM(size)
+        objective_weight = casadi.MX.sym("weight")
+        multipliers = casadi.MX.sym("multipliers", matrix.size1())
+        weights = objective_weight * costs + casadi.densify(casadi.mtimes(multipliers.T, matrix)).T
+
+        values, objective = [unscaled], casadi.dot(costs[:count], unscaled)
+        slopes, priced_slopes = _Sum((len(program.costs), count)), _Sum((len(program.costs), count))
+        for each in (slopes, priced_slopes):
+            each.add(casadi.MX.ones(count), np.arange(count), np.arange(count), size)
+        curvatures = _Sum((count, count))
+        first = count  # the place in z of the next term's outputs
+        for term, given in zip(program.terms, parameters, strict=True):
+            mapped = _Mapped(term, unscaled, given, size)
+            outputs = slice(first, first + mapped.length)
+            values.append(mapped.values())
+            mapped.add_slopes(slopes, first)
+            mapped.add_curvatures(curvatures, weights[outputs])
+            if term.is_priced:
+                objective += casadi.dot(costs[outputs], values[-1])
+                mapped.add_slopes(priced_slopes, first)
+            first = outputs.stop
+
+        z, dz = casadi.vertcat(*values), slopes.matrix()
+        gradient = casadi.densify(casadi.mtimes(costs.T, priced_slopes.matrix())).T
+        self.program = {"x": x, "p": data, "f": objective, "g": casadi.densify(casadi.mtimes(matrix, z))}
+        self.z = casadi.Function("z", [x, data], [z])
+        self.dz = casadi.Function("dz", [x, data], [dz])
+        self.hessian = casadi.Function("hess_lag", [x, data, objective_weight, multipliers], [curvatures.matrix()])
+        # Ipopt does not use the first output of these two.
+        self.gradient = casadi.Function("grad_f", [x, data], [casadi.MX(1, 1), gradient])
+        self.jacobian = casadi.Function("jac_g", [x, data], [casadi.MX(matrix.size1(), 1), casadi.mtimes(matrix, dz)])
+        self.solvers: dict[str, Any] = {}
+
+    def solver(self, of_ipopt: dict[str, Any]) -> Any:
+        """Its time limit is built in, so only one that has none is kept."""
+        if math.isfinite(seconds := deadline.left_to_finish()):
+            return self._built(of_ipopt | {"max_wall_time": seconds})
+        key = repr(of_ipopt)
+        if key not in self.solvers:
+            self.solvers[key] = self._built(of_ipopt)
+        return self.solvers[key]
+
+    def _built(self, of_ipopt: dict[str, Any]) -> Any:
+        options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+        options["inputs_check"] = False  # it prints a warning where equations outnumber variables
+        options |= {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
+        return casadi.nlpsol("dispatch", "ipopt", self.program, {**options, "ipopt": of_ipopt})
+
+
+class _Sum:
+    """A sparse matrix whose entries are sums of weighted values."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape = shape
+        self.values: list[Any] = []
+        self.places: list[Ints] = []
+        self.factors: list[Floats] = []
+
+    def add(self, values: Any, rows: Ints, columns: Ints, factors: Floats) -> None:
+        self.values.append(casadi.vec(values))
+        self.places.append((columns * self.shape[0] + rows).ravel())
+        self.factors.append(factors.ravel())
+
+    def matrix(self) -> Any:
+        if not self.values:
+            return casadi.MX(*self.shape)
+        places, entry = np.unique(np.concatenate(self.places), return_inverse=True)
+        columns, rows = np.divmod(places, self.shape[0])
+        pattern = casadi.Sparsity(
+            *self.shape, np.searchsorted(columns, np.arange(self.shape[1] + 1)).tolist(), rows.tolist()
+        )
+        summing = casadi.Sparsity(len(places), len(entry), list(range(len(entry) + 1)), entry.tolist())
+        factors = casadi.DM(summing, casadi.DM(np.concatenate(self.factors)))
+        return casadi.MX(pattern, casadi.mtimes(factors, casadi.vertcat(*self.values)))
+
+
+def _pattern(matrix: sparse.csc_matrix) -> Any:
+    return casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())

@@ -1,0 +1,25 @@
+"""What one more MW at a bus emits."""
+
+import numpy as np
+
+from gridceed.base.arrays import Floats
+from gridceed.formulation.plan import Plan
+from gridceed.model.units.pieces import locate
+from gridceed.solvers.programs.envelopes import Shapes
+
+
+def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:
+    """By pollutant and node: what one more MW there emits, after dispatching a single step again."""
+    f, p = plan.formulation, plan.p[0]
+    known = {name: own.curve for name, own in f.units.pollutants.items() if own.is_known}
+    if not known:
+        return {}
+    from gridceed.solvers.programs.nonlinear_program import Nonlinear
+
+    gradients = np.zeros((len(known), f.column_count))
+    for gradient, curve in zip(gradients, known.values(), strict=True):
+        gradient[f.p.index[0]] = curve.slope(p)
+    shapes = Shapes(f)
+    program = Nonlinear(f, *shapes.held(f, locate(shapes.pieces, p), np.diff(shapes.pieces.start) > 1))
+    responses = program.responses(plan, gradients)
+    return {name: f.network.node_prices(f, 0, response) for name, response in zip(known, responses, strict=True)}

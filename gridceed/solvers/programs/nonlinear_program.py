@@ -1,0 +1,192 @@
+"""Any smooth formulation, solved to a local optimum by Ipopt. Integer variables are relaxed."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridceed.base.arrays import Floats, Ints
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
+from gridceed.formulation.plan import Plan
+from gridceed.model.units import curves
+from gridceed.solvers.programs.envelopes import Shape
+from gridceed.solvers.programs.ipopt import Program, Term
+
+RIGID = 1e13  # the stiffness of an equality
+UNBOUNDED_MULTIPLIER = 1e4  # times a typical one
+
+
+def _polynomial(p: Any, *terms: Any) -> tuple[Any]:
+    return (curves.polynomial(dict(zip(curves.POLYNOMIAL, terms, strict=True)), p),)
+
+
+def _smooth_piece(p: Any, *values: Any) -> tuple[Any]:
+    terms = dict(zip(curves.TERM_NAMES, values, strict=True))
+    return (curves.polynomial(terms, p) + curves.ripple(terms, p) + curves.exponential(terms, p),)
+
+
+class Nonlinear:
+    """The program of a formulation with its curves in these shapes, and its columns within these bounds.
+
+    A curve with lines gets one more variable, which lies above them all and counts wherever the curve does.
+    """
+
+    def __init__(self, f: Formulation, shapes: list[Shape], lower: Floats, upper: Floats) -> None:
+        self.f, self.shapes = f, shapes
+        columns = f.columns
+        self.variables = np.flatnonzero(columns.is_variable)
+        lined = [shape.columns[np.unique(shape.line_owner)] for shape in shapes]
+        self.lined_columns = np.concatenate([np.zeros(0, int), *lined])
+        defined = [*(shape.columns for shape in shapes), *(terms.index.ravel() for terms in f.terms)]
+        self.order = np.concatenate([self.variables, self.lined_columns, *defined])  # the column behind each of z
+        self.position = np.zeros(len(columns), np.int64)  # of each variable in x
+        self.position[self.variables] = np.arange(len(self.variables))
+
+        # A row of fixed variables alone would leave Ipopt with a singular matrix, so it is checked here instead.
+        matrix, is_free = f.matrix, ~columns.is_variable | (lower < upper)
+        self.rows = np.flatnonzero(matrix.touching(is_free))
+        self.row_size = matrix.size[self.rows]
+        fixed_values = matrix.values(np.where(is_free, 0, lower))
+        passed = np.maximum(matrix.lower - fixed_values, fixed_values - matrix.upper) > 1e-8 * matrix.size
+        self.is_hopeless = bool(np.delete(passed, self.rows).any() or (lower > upper).any())
+        self.objective_size = self._objective_size()
+        self.program = self._program(lower[self.variables], upper[self.variables])
+
+    def _program(self, lower: Floats, upper: Floats) -> Program:
+        f, size = self.f, self.f.columns.size
+        matrix = f.matrix.scaled(f.column_count)[self.rows].tocsc()[:, self.order]
+        row_lower, row_upper = (limit[self.rows] for limit in f.matrix.scaled_limits)
+        lines, floors = self._lines()
+        if lines:
+            matrix = sparse.vstack([matrix, *lines], format="csc")
+        terms = [_curve_term(shape, self.position) for shape in self.shapes]
+        costs = f.costs
+        for each in f.terms:
+            terms.append(
+                Term(each.function, self.position[each.inputs], each.parameters, bool(costs[each.index].any()))
+            )
+        free = np.full(len(self.lined_columns), np.inf)
+        return Program(
+            terms=terms,
+            # Rounded, so that a built solver serves other steps too.
+            size=np.append(size[self.variables], 10.0 ** np.round(np.log10(size[self.lined_columns]))),
+            matrix=matrix.sorted_indices(),
+            costs=costs[self.order] / self.objective_size,
+            row_lower=np.append(row_lower, floors),
+            row_upper=np.append(row_upper, np.full(len(floors), np.inf)),
+            lower=np.append(lower, -free),
+            upper=np.append(upper, free),
+        )
+
+    def solve(self, start: Floats | None = None, cautious: bool = False) -> Plan | None:
+        """From these values of the columns, or from the formulation's own start."""
+        found = None if self.is_hopeless else self.program.solve(self._x(start), cautious)
+        if found is None:
+            return None
+        z, of_rows, of_limits = found
+        f = self.f
+        values = np.zeros(f.column_count)
+        multipliers = np.zeros(f.row_count)
+        bound_multipliers = np.zeros(f.column_count)
+        values[self.order] = z
+        multipliers[self.rows] = of_rows[: len(self.rows)] * self.objective_size / self.row_size
+        bound_multipliers[self.variables] = of_limits[: len(self.variables)] * self.objective_size
+        return Plan(f, f.values_at(f.p.at(values), values), f.matrix.with_valid_signs(multipliers), bound_multipliers)
+
+    def lacks_interior(self, plan: Plan) -> bool:
+        """Where the limits leave some variable no room, the multipliers grow without end, and Ipopt stops short."""
+        assert plan.multipliers is not None
+        return bool(np.abs(plan.multipliers * self.f.matrix.size).max() > UNBOUNDED_MULTIPLIER * self.objective_size)
+
+    def jacobian(self, values: Floats) -> sparse.csr_matrix:
+        """row × column, of the formulation's rows by its variables."""
+        program, f = self.program, self.f
+        dz = program.derivatives(self._x(values), np.zeros(program.matrix.shape[0]))[0]
+        own = sparse.coo_matrix((program.matrix @ dz)[: len(self.rows), : len(self.variables)])
+        entries = own.data * self.row_size[own.row] / program.size[own.col]
+        return sparse.csr_matrix(
+            (entries, (self.rows[own.row], self.variables[own.col])), (f.row_count, f.column_count)
+        )
+
+    def responses(self, plan: Plan, gradients: Floats) -> Floats:
+        """For each gradient over the columns: how that quantity changes as a constant is added to each row.
+
+        One solve with the KKT matrix, in which each limit weighs as multiplier over distance.
+        It holds only where no output's curve has lines.
+        """
+        assert plan.multipliers is not None
+        program, x = self.program, self._x(plan.values)
+        multipliers = np.zeros(program.matrix.shape[0])
+        multipliers[: len(self.rows)] = plan.multipliers[self.rows] * self.row_size / self.objective_size
+        dz, hessian = program.derivatives(x, multipliers)
+        jacobian = program.matrix @ dz
+        reduced_costs = dz.T @ program.costs + jacobian.T @ multipliers
+        rows = np.zeros(len(multipliers))
+        rows[: len(self.rows)] = (self.f.matrix.values(plan.values) - self.f.matrix.offset)[self.rows] / self.row_size
+
+        def stiffness(multiplier: Floats, value: Floats, lower: Floats, upper: Floats) -> Floats:
+            distance = np.maximum(np.minimum(value - lower, upper - value), 1 / RIGID)
+            return np.where(lower == upper, RIGID, np.abs(multiplier) / distance)
+
+        of_x = stiffness(reduced_costs, *(each / program.size for each in (x, program.lower, program.upper)))
+        of_rows = np.maximum(stiffness(multipliers, rows, program.row_lower, program.row_upper), 1 / RIGID)
+        kkt = sparse.bmat(
+            [[hessian + sparse.diags(of_x + 1e-9), jacobian.T], [jacobian, sparse.diags(-1 / of_rows)]], "csc"
+        )
+        right = np.zeros((kkt.shape[0], len(gradients)))
+        right[: len(self.variables)] = (gradients[:, self.variables] * program.size[: len(self.variables)]).T
+        found = np.zeros((len(gradients), self.f.row_count))
+        found[:, self.rows] = -splu(kkt).solve(right)[len(x) : len(x) + len(self.rows)].T / self.row_size
+        return found
+
+    def _x(self, values: Floats | None) -> Floats:
+        start = self.f.columns.start.copy()
+        if values is not None:
+            known = np.flatnonzero(~np.isnan(values[: len(start)]))
+            start[known] = values[known]
+        highest = np.full(len(start), -np.inf)
+        for shape in self.shapes:
+            lines = shape.intercept + shape.slope * start[shape.variables[shape.line_owner]]
+            np.maximum.at(highest, shape.columns[shape.line_owner], lines)
+        return np.append(start[self.variables], highest[self.lined_columns])
+
+    def _lines(self) -> tuple[list[Any], Floats]:
+        """The rows  variable ≥ slope·x + intercept·running, and their lower limits."""
+        rows, first = [], len(self.variables)
+        floors: list[Floats] = [np.zeros(0)]
+        for shape in (shape for shape in self.shapes if len(shape.line_owner)):
+            owners, owner_of_line = np.unique(shape.line_owner, return_inverse=True)
+            above = Linear.of_columns(first + owner_of_line)
+            x = Linear.of_columns(self.position[shape.variables[shape.line_owner]])
+            size = self.f.columns.size[shape.columns[shape.line_owner]]
+            running = shape.running[shape.line_owner]
+            running = replace(running, columns=self.position[running.columns])
+            heights = (above - shape.slope * x - shape.intercept * running) / size
+            rows.append(heights.as_matrix(len(self.order)))
+            floors.append(-heights.constant)
+            first += len(owners)
+        return rows, np.concatenate(floors)
+
+    def _objective_size(self) -> float:
+        """What a typical output's typical change does to the objective. Tolerances are relative to it."""
+        f = self.f
+        if f.objective_slope is not None:
+            return f.objective_slope * f.base_mw
+        sizes = np.abs(f.costs) * f.columns.size
+        for shape in self.shapes:
+            flat = ~np.any([shape.terms[name] for name in ("c1", "c2", "c3", "eta")], axis=0)
+            flat[shape.line_owner] = False
+            sizes[shape.columns[flat]] = 0
+        by_unit = np.bincount(f.columns.unit + 1, sizes)[1:] / f.steps
+        typical = by_unit if by_unit.any() else sizes
+        return float(np.median(typical[typical > 0])) if typical.any() else 1.0
+
+
+def _curve_term(shape: Shape, position: Ints) -> Term:
+    inputs, parameters = position[shape.variables][:, None], curves.as_matrix(shape.terms)
+    if shape.terms["valve_e"].any() or shape.terms["eta"].any():
+        return Term(_smooth_piece, inputs, parameters, is_priced=True)
+    return Term(_polynomial, inputs, parameters[:, : len(curves.POLYNOMIAL)], is_priced=True)

@@ -1,0 +1,118 @@
+"""Who solves, and for how long."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gridceed.base import checks, deadline
+from gridceed.base.arrays import Floats
+from gridceed.base.errors import ConvergenceError, InputError, warn
+from gridceed.solvers.exact.branch_and_bound import Exact
+from gridceed.solvers.one_step.interface import Budget, Solution, Solver, is_proven
+from gridceed.solvers.one_step.local_optimum import nearest_feasible
+from gridceed.solvers.one_step.polish import polish
+from gridceed.solvers.one_step.problem import Problem
+from gridceed.solvers.registry import name_of, resolve
+
+CHEAP_BOUND_WORK = 100_000  # nodes × units
+CHEAP_BOUND_SHARE = 0.3  # of the time limit
+NODES_PER_ROUND = 20_000  # on an approximated network no bound is claimed, so a longer proof would buy little
+
+
+@dataclass(frozen=True)
+class Search:
+    solver: Solver = field(default_factory=Exact)
+    budget: Budget = field(default_factory=Budget)
+    seed: int | None = None
+    polish: bool = False
+    bound: bool = False  # on the AC network too
+    cheap_bound: bool = True  # for a named solver's answer, where the network is exact
+    effort: float = 1.0  # of the search for valve points over a horizon
+    gap_pct: float | None = None  # at which a search among integers is good enough
+    explains: bool = True  # whether the cause of a failure is sought
+    show_gap: Callable[[str], None] | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, solver: str | Solver, budget: Budget, seed: int | None, polish: bool, bound: bool = False) -> "Search":
+        """A random search without a seed draws one, so that the result can name it."""
+        search = cls(resolve(solver), budget, None if seed is None else checks.count("seed", seed, 0), polish, bound)
+        return search if search.is_exact or seed is not None else replace(search, seed=secrets.randbelow(2**31))
+
+    @classmethod
+    def quick(cls) -> "Search":
+        """For a plan that only serves as a start."""
+        return cls(Exact(200), effort=0.1)
+
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.solver, Exact)
+
+    @property
+    def name(self) -> str:
+        return name_of(self.solver)
+
+    def for_step(self, k: int) -> "Search":
+        """For the k-th run or time step."""
+        return replace(self, seed=(self.seed or 0) + k)
+
+    def for_time_left(self) -> "Search":
+        """With no more time than the deadline leaves."""
+        if self.budget.time_limit is None:
+            return self
+        return replace(self, budget=replace(self.budget, time_limit=deadline.left()))
+
+    def for_rounds(self, rounds: int) -> "Search":
+        """The exact search for one of several rounds on an approximated network."""
+        if not isinstance(self.solver, Exact):
+            return self
+        limit = self.budget.time_limit
+        budget = replace(self.budget, time_limit=None if limit is None else limit / rounds)
+        return replace(self, solver=Exact(min(self.solver.max_nodes, NODES_PER_ROUND)), budget=budget)
+
+    def run(self, problem: Problem, bound: bool = False) -> Solution:
+        """The solver's dispatch, checked. With `bound`, another solver's gets the exact solver's cheap bound."""
+        if self.is_exact:
+            return self.solver(problem, self.budget, np.random.default_rng(0))
+        problem.check_capacity()
+        reference = _cheap_reference(problem) if bound else None
+        asked = self.budget.time_limit
+        budget = self.budget if asked is None else replace(self.budget, time_limit=deadline.granted(asked))
+        found = self.solver(problem, budget, np.random.default_rng(self.seed))
+        if not isinstance(found, Solution) or np.shape(found.p_mw) != problem.lower.shape:
+            raise InputError(f"The solver {self.name} must return Solution(p_mw), with {len(problem.units)} outputs.")
+        if not np.isfinite(found.p_mw).all():
+            raise ConvergenceError(f"The solver {self.name} returned outputs that are not finite.")
+        p, multipliers = self._feasible(problem, found.p_mw), None
+        if self.polish:
+            p, multipliers = polish(problem, p)
+        lower_bound = reference.lower_bound if reference else None
+        if reference and multipliers is None and is_proven(problem.value(p), lower_bound):
+            multipliers = reference.multipliers
+        history = np.array(problem.meter.history) if found.history is None else np.asarray(found.history, dtype=float)
+        return Solution(p, found.evaluations or problem.evaluations or None, history, lower_bound, multipliers)
+
+    def _feasible(self, problem: Problem, found: Floats) -> Floats:
+        p, score = problem.scored(found)
+        if score < problem.ceiling:
+            return p
+        nearest = nearest_feasible(problem, p)
+        if nearest is None:
+            raise ConvergenceError(
+                f'{self.name} found no feasible dispatch. Give it more evaluations, or use solver="auto".'
+            )
+        if problem.caps:
+            warn(
+                f"{self.name} did not meet the emission cap or the reserve. Its best dispatch was moved to the nearest "
+                "one that does."
+            )
+        return nearest
+
+
+def _cheap_reference(problem: Problem) -> Solution | None:
+    try:
+        with deadline.share(CHEAP_BOUND_SHARE):
+            return Exact(max(20, CHEAP_BOUND_WORK // len(problem.units)))(problem)
+    except ConvergenceError:
+        return None

@@ -1,0 +1,1 @@
+"""Plans and results before the judge, and before `runpp`."""

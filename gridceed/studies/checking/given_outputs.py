@@ -1,0 +1,99 @@
+"""Given outputs before the judge, allowing for the rounding of their last digit."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed import judge
+from gridceed.base.arrays import Floats
+from gridceed.formulation.build import formulate
+from gridceed.formulation.horizon import Horizon
+from gridceed.judge.trial import Reading, Violation
+from gridceed.model.network.network import Network
+from gridceed.model.network.operating_point import OperatingPoint
+from gridceed.model.network.setpoints import Intent, Tolerances
+from gridceed.model.operation import Operation
+from gridceed.results.verification import Verification
+from gridceed.studies.checking.own_plans import operation_of
+from gridceed.studies.checking.power_flows import verify_on_net
+
+EXACT = Tolerances(power_mw=1e-6, loading_pct=1e-6, angle_degree=1e-6)
+COLUMNS = ["kind", "unit", "value", "limit", "rounding"]
+
+_KINDS = {"min_reserve_mw": "reserve_mw", "min_limit": "limit", "max_limit": "limit"}  # where an audit has its own word
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    operation: Operation
+    point: OperatingPoint | None  # None if the power flow diverges
+    half_digit: float
+    rounding_mw: float
+    violations: pd.DataFrame
+    further_cost: float
+    verification: Verification | None
+    has_voltages: bool = True  # False if none keep the network's limits
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.has_voltages and bool(self.violations["rounding"].all())
+
+
+def examine(given: Any, horizon: Horizon, p: Floats, half_digit: float, scaled: bool) -> Examination:
+    """`given` is the user's net or case. The limits of the AC network are left to `verification`."""
+    system, verification = horizon.steps[0], None
+    with np.errstate(over="ignore", invalid="ignore"):
+        point, delivery = _operating_point(horizon, p)
+        operation = operation_of(horizon, p, point, scaled)
+        operation = replace(operation, model="ac") if horizon.model.has_voltages else operation
+        if point is None:
+            reading = Reading(p, violations=[Violation(0, "power_flow_diverges", "system", 0, np.nan, 0.0)])
+        else:
+            reading = judge.network.read(operation, 0, EXACT)
+        found = judge.violations(operation, EXACT, [reading])
+        if isinstance(system, Network):
+            intent = Intent.of(system, horizon.goal, "ac", p, scaled)
+            verification = verify_on_net(given, operation, intent, Tolerances())
+    per_mw = float(np.abs(delivery).sum())
+    rows = [
+        _row(operation, each._replace(per_mw=per_mw) if each.kind == "balance" else each, half_digit) for each in found
+    ]
+    violations = pd.DataFrame(rows, columns=COLUMNS).astype({"rounding": bool})
+    further_cost = reading.further_cost
+    q_cost = system.machines.q_cost if isinstance(system, Network) and horizon.model.name == "opf" else None
+    if q_cost and point and point.q is not None:
+        further_cost += float(q_cost(point.q[: len(p)]).sum())
+    return Examination(operation, point, half_digit, half_digit * per_mw, violations, further_cost, verification)
+
+
+def _operating_point(horizon: Horizon, p: Floats) -> tuple[OperatingPoint | None, Floats]:
+    """These outputs as they are, and how much one MW of each changes the mismatch."""
+    f, system = formulate(horizon), horizon.steps[0]
+    if f.network.is_exact or not isinstance(system, Network):
+        return f.network.operating_point(0, f.values_at(p)), f.network.balance(0).jacobian(p).sum(axis=0)
+    from gridceed.powerflow.flow import operating_point, solve_flow
+    from gridceed.powerflow.sensitivity import Sensitivity
+
+    flow = solve_flow(system, p)
+    if flow is None:
+        return None, np.zeros(len(p))
+    return operating_point(system, p, flow), 1 - Sensitivity(system, flow).loss_gradient
+
+
+def _row(operation: Operation, found: Violation, half_digit: float) -> tuple[str, str | None, float, float, bool]:
+    """A ramp is shown as the output and the furthest that the ramp lets it go."""
+    is_rounding = bool(abs(found.value - found.limit) <= half_digit * found.per_mw * (1 + 1e-9))
+    value, limit = found.value, found.limit
+    if found.kind in ("ramp_up_mw", "ramp_down_mw"):
+        unit, direction = operation.units.names.index(str(found.element)), 1 if found.kind == "ramp_up_mw" else -1
+        before = operation.steps.base.sign[unit] * operation.units.p_prev[unit]
+        value, limit = before + direction * value, before + direction * limit
+    return _KINDS.get(found.kind, found.kind), _owner(found), value, limit, is_rounding
+
+
+def _owner(found: Violation) -> str | None:
+    if found.et in ("system", "reserve") or found[2:4] == ("pollutant", "emission"):
+        return None
+    return str(found.element) if found.et in ("unit", "limit", "pollutant") else f"{found.et} {found.element}"

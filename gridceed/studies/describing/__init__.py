@@ -1,0 +1,1 @@
+"""From what the solvers found to the fields of a result."""

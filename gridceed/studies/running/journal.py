@@ -1,0 +1,86 @@
+"""Finished work saved as it comes, so that the same call resumes after an interruption."""
+
+import hashlib
+import json
+import numbers
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridceed import __version__
+from gridceed.base.errors import InputError
+from gridceed.files.tables.output import make_folder
+from gridceed.files.tables.sheet import Source
+
+
+class Journal:
+    """Finished items, one JSON line each, in a file named after the study's inputs."""
+
+    def __init__(self, folder: Source | None, study: Any) -> None:
+        self.path = None if folder is None else make_folder(folder) / f"progress-{digest(study)}.jsonl"
+
+    def read(self) -> Iterator[tuple[str, Any]]:
+        if self.path and self.path.exists():
+            with self.path.open(encoding="utf-8", errors="replace") as file:
+                for line in file:
+                    try:
+                        key, result = json.loads(line)
+                    except (ValueError, TypeError):  # a line that an interruption cut short is done again
+                        continue
+                    yield key, result
+
+    def add(self, finished: list[tuple[str, Any]]) -> None:
+        if self.path:
+            try:
+                with self.path.open("a", encoding="utf-8") as file:
+                    file.write("".join("\n" + json.dumps(item, default=np.ndarray.tolist) for item in finished))
+            except OSError as error:
+                raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
+
+
+def digest(study: Any) -> str:
+    """Changes with any input of a study, and with the version that computes it."""
+    state = hashlib.sha256(__version__.encode())
+
+    def feed(value: Any) -> None:
+        state.update(type(value).__name__.encode())
+        if is_dataclass(value):
+            feed([getattr(value, item.name) for item in fields(value)])
+        elif isinstance(value, pd.DataFrame):
+            feed([list(value.columns), value.index, value.to_numpy()])
+        elif isinstance(value, pd.Series):
+            feed([value.index, value.to_numpy()])
+        elif isinstance(value, np.ndarray) and value.dtype != object:
+            state.update(value.tobytes())
+        elif isinstance(value, list | tuple | np.ndarray | pd.Index | dict):
+            for item in value.items() if isinstance(value, dict) else value:
+                feed(item)
+        elif hasattr(value, "indptr"):
+            feed([value.data, value.indices, value.indptr])
+        elif hasattr(value, "__code__"):
+            cells = [cell.cell_contents for cell in value.__closure__ or () if cell.cell_contents is not value]
+            feed([value.__code__, value.__defaults__, cells, _constants_read(value)])
+        elif hasattr(value, "co_code"):
+            feed([value.co_code, value.co_consts, value.co_names])
+        elif isinstance(value, Path) or " at 0x" not in repr(value):
+            state.update(repr(value).encode())
+        else:
+            feed(getattr(value, "__dict__", None))
+
+    feed(study)
+    return state.hexdigest()[:12]
+
+
+def _constants_read(function: Any) -> dict[str, Any]:
+    """The data among its module's globals that a function, or one nested in it, names."""
+    codes, names = [function.__code__], set()
+    while codes:
+        code = codes.pop()
+        names |= set(code.co_names)
+        codes += [constant for constant in code.co_consts if hasattr(constant, "co_names")]
+    data = numbers.Number | str | tuple | list | dict | np.ndarray | pd.Series | pd.DataFrame
+    return {name: value for name in sorted(names) if isinstance(value := function.__globals__.get(name), data)}
