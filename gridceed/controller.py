@@ -26,7 +26,7 @@ from gridceed.solvers.registry import as_text
 from gridceed.studies.apply import apply
 from gridceed.studies.derive import as_wide_as_used
 from gridceed.studies.describing.dispatch import as_dispatch, pollutant_columns
-from gridceed.studies.prepare import Limits, instant_of, search_of
+from gridceed.studies.prepare import Limits, instant_of, settings_of
 from gridceed.studies.systems import BSource, Net, load_b
 
 TABLE = "dispatch"
@@ -98,7 +98,7 @@ class DispatchController(Controller):
         """
         # Everything is checked before the net changes, and kept as plain data, which is what to_json can save.
         arguments = dict(locals())
-        horizon, search = instant_of(net, arguments), search_of(arguments)
+        horizon, settings = instant_of(net, arguments), settings_of(arguments)
         goal, network = horizon.goal, horizon.steps[0]
         assert isinstance(network, Network)
         fitted = horizon.model.fitted_on and horizon.model.formula(as_wide_as_used(network))
@@ -107,8 +107,8 @@ class DispatchController(Controller):
         self.model, self.flow_limit, self.extend = horizon.model.name, flow_limit, extend
         self.b: Any = plain(vars(fitted.b if fitted else load_b(b))) if fitted or b is not None else None  # type: ignore[arg-type]
         self.search: list[Any] = [
-            as_text(search.solver) or solver,
-            *plain([search.seed, polish, *vars(search.budget).values()]),
+            as_text(settings.solver) or solver,
+            *plain([settings.seed, polish, *vars(settings.budget).values()]),
         ]
         saved_limits = [vars(limit) | {"branches": list(limit.branches.items())} for limit in goal.limits]
         self.further = plain({"pollutant": pollutant, "limits": saved_limits, "reserve_mw": reserve_mw, "bound": bound})
@@ -136,14 +136,14 @@ class DispatchController(Controller):
         started, arguments = time.perf_counter(), self._arguments()
         if self.soc_before:  # this step has been dispatched before
             net.storage.loc[list(map(int, self.soc_before)), "soc_percent"] = list(self.soc_before.values())
-        search = search_of(arguments)
+        settings = settings_of(arguments)
         try:
             horizon = self._after_previous(instant_of(net, arguments))
-            plan = solve(horizon, search)
+            plan = solve(horizon, settings)
         except (InfeasibleError, ConvergenceError) as error:
             net[TABLE] = net[TABLE] * np.nan
             raise as_diverged_step(error if self.time is None else at_step(str(self.time), error)) from None
-        result = as_dispatch(plan, search, False, started, with_buses=False)
+        result = as_dispatch(plan, settings, False, started, with_buses=False)
         network = horizon.steps[0]
         assert isinstance(network, Network)
         _warn_of_overruled(net, network)

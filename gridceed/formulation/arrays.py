@@ -23,7 +23,7 @@ class Columns(_Table):
     lower: Floats
     upper: Floats
     start: Floats
-    size: Floats  # a typical value, for scaling
+    scale: Floats  # a typical value, for scaling
     step: Ints
     unit: Ints  # whose output it is, or is a curve of; else −1
     is_variable: Any
@@ -45,7 +45,7 @@ class Matrix(_Table):
     lower: Floats
     upper: Floats
     offset: Floats
-    size: Floats  # a typical value of each row
+    scale: Floats  # a typical value of each row
     is_balance: Any  # one of the network's own equations
     row: Ints
     column: Ints
@@ -67,15 +67,15 @@ class Matrix(_Table):
         return np.bincount(self.column, self.weight * multipliers[self.row], count).astype(float)
 
     def scaled(self, count: int) -> Any:
-        """A on `count` columns, as a sparse matrix with each row divided by its size."""
+        """A on `count` columns, as a sparse matrix with each row divided by its scale."""
         from scipy import sparse
 
-        return sparse.csr_matrix((self.weight / self.size[self.row], (self.row, self.column)), (len(self), count))
+        return sparse.csr_matrix((self.weight / self.scale[self.row], (self.row, self.column)), (len(self), count))
 
     @property
     def scaled_limits(self) -> tuple[Floats, Floats]:
         """The lower and the upper limits on `scaled`·columns."""
-        return (self.lower - self.offset) / self.size, (self.upper - self.offset) / self.size
+        return (self.lower - self.offset) / self.scale, (self.upper - self.offset) / self.scale
 
     def touching(self, chosen: Any) -> Any:
         """Whether each row has an entry in one of the chosen columns."""

@@ -20,12 +20,12 @@ from gridceed.formulation.sets import (
     Curves,
     Exclusive,
     Label,
-    Miss,
     PartOf,
     Rows,
     State,
     Terms,
     Total,
+    UnmetLimit,
     Variables,
 )
 from gridceed.model.network.balance import Balance
@@ -87,18 +87,18 @@ class Formulation:
         upper: Any = np.inf,
         *,
         start: Any = None,
-        size: Any = None,
+        scale: Any = None,
         integer: Any = False,
         electrical: bool = False,
         label: Label | None = None,
         widest: tuple[Any, Any] = (-np.inf, np.inf),
     ) -> Linear:
-        """step × count variables, in MW unless `size` says otherwise. `widest` is how far a softened limit may go."""
+        """step × count variables, in MW unless `scale` says otherwise. `widest` is how far a softened limit may go."""
         step, element = np.indices((self.steps, count))
         soft = label is not None and NETWORK_LIMITS in self.softened
         rigid = np.broadcast_to(np.equal(lower, upper) | (not soft), step.shape)
         least, most = np.where(rigid, lower, widest[0]), np.where(rigid, upper, widest[1])
-        found = self.variable_at(name, step, element, least, most, start, size, integer, electrical, label)
+        found = self.variable_at(name, step, element, least, most, start, scale, integer, electrical, label)
         if soft:
             self.require(name, found.between(lower, upper), where=~rigid, label=label)
         return found
@@ -111,7 +111,7 @@ class Formulation:
         lower: Any,
         upper: Any,
         start: Any = None,
-        size: Any = None,
+        scale: Any = None,
         integer: Any = False,
         electrical: bool = False,
         label: Label | None = None,
@@ -120,8 +120,8 @@ class Formulation:
         if start is None:
             bounded = np.isfinite(lower) & np.isfinite(upper)
             start = (np.where(bounded, lower, 0.0) + np.where(bounded, upper, 0.0)) / 2
-        size = self.base_mw if size is None else size
-        index = self._new_columns(step, size, lower, upper, start, integer, electrical)
+        scale = self.base_mw if scale is None else scale
+        index = self._new_columns(step, scale, lower, upper, start, integer, electrical)
         self.variables.append(Variables(name, index.ravel(), step.ravel(), element.ravel(), label))
         return Linear.of_columns(index)
 
@@ -146,8 +146,8 @@ class Formulation:
         curve, columns, at = Curve.joined(by_step), self.columns, variables.index
         end = np.where(np.isfinite(columns.upper[at]), columns.upper[at], 0).ravel()
         slopes = np.abs(curves.derivatives(curve.terms[curve.piece_at(np.arange(len(curve)), end)], end)[0])
-        size = (float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0) * columns.size[at]
-        index = self._new_columns(columns.step[at], size, electrical=columns.is_electrical[at], unit=columns.unit[at])
+        scale = (float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0) * columns.scale[at]
+        index = self._new_columns(columns.step[at], scale, electrical=columns.is_electrical[at], unit=columns.unit[at])
         self.curves.append(Curves(name, index, at, curve, part_of))
         return Linear.of_columns(index)
 
@@ -184,9 +184,9 @@ class Formulation:
         *,
         where: Any = True,
         subject: str | None = None,
-        refusal: Callable[[Miss], str] | None = None,
+        refusal: Callable[[UnmetLimit], str] | None = None,
         label: Label | None = None,
-        size: Any = None,
+        scale: Any = None,
         at: tuple[Any, Any] | None = None,
     ) -> Rows:
         """A row for each step, or step and element, `where` it is wanted. `at` gives other steps and elements."""
@@ -203,25 +203,27 @@ class Formulation:
         expression = constraint.expression[wanted]
         lower = chosen(constraint.lower)
         upper = chosen(constraint.upper)
-        if size is None:
-            sizes = np.abs(expression.weights * self.columns.size[expression.columns]).max(axis=-1, initial=0)
-            sizes = np.where(sizes > 0, sizes, 1.0)
+        if scale is None:
+            scales = np.abs(expression.weights * self.columns.scale[expression.columns]).max(axis=-1, initial=0)
+            scales = np.where(scales > 0, scales, 1.0)
         else:
-            sizes = chosen(size)
+            scales = chosen(scale)
         excess = None
         if (NETWORK_LIMITS if label else (name, subject)) in self.softened:
-            excess = self._excess(step, element, lower, upper, sizes, label.weight if label else 1.0)
+            excess = self._excess(step, element, lower, upper, scales, label.weight if label else 1.0)
             expression = expression - excess
         row, term = np.nonzero(expression.weights)
         balance = np.full(len(step), name == BALANCE)
         entries = (self.row_count + row, expression.columns[row, term], expression.weights[row, term])
-        self._matrix.append(Matrix(1.0 * lower, 1.0 * upper, expression.constant, 1.0 * sizes, balance, *entries))
+        self._matrix.append(Matrix(1.0 * lower, 1.0 * upper, expression.constant, 1.0 * scales, balance, *entries))
         index = self.row_count + np.arange(len(step))
         self.rows.append(Rows(name, index, step, element, subject, refusal, label, excess))
         self.row_count += len(step)
         return self.rows[-1]
 
-    def require_total(self, name: str, constraint: Constraint, *, subject: str, refusal: Callable[[Miss], str]) -> None:
+    def require_total(
+        self, name: str, constraint: Constraint, *, subject: str, refusal: Callable[[UnmetLimit], str]
+    ) -> None:
         """Limit the sum of an hourly amount over the whole schedule, of which this horizon may be one window."""
         hourly, horizon, key = constraint.expression, self.horizon, (name, subject)
         self.totals.append(Total(name, subject, hourly, constraint.lower, constraint.upper, refusal))
@@ -322,7 +324,7 @@ class Formulation:
     def _new_columns(
         self,
         step: Ints,
-        size: Any,
+        scale: Any,
         lower: Any = None,
         upper: Any = np.inf,
         start: Any = 0.0,
@@ -341,7 +343,7 @@ class Formulation:
             lower=flat(-np.inf if lower is None else lower),
             upper=flat(upper),
             start=flat(start),
-            size=flat(size),
+            scale=flat(scale),
             step=step.flatten(),
             unit=flat(unit, int),
             is_variable=flat(lower is not None, bool),
@@ -352,19 +354,19 @@ class Formulation:
         self.column_count += step.size
         return np.arange(self.column_count - step.size, self.column_count).reshape(step.shape)
 
-    def _excess(self, step: Ints, element: Ints, lower: Floats, upper: Floats, sizes: Floats, weight: float) -> Linear:
+    def _excess(self, step: Ints, element: Ints, lower: Floats, upper: Floats, scales: Floats, weight: float) -> Linear:
         over, under = (
-            self.variable_at("excess", step, element, 0.0, np.where(np.isfinite(limit), np.inf, 0), 0.0, sizes)
+            self.variable_at("excess", step, element, 0.0, np.where(np.isfinite(limit), np.inf, 0), 0.0, scales)
             for limit in (upper, lower)
         )
-        self.objective += ((over + under) * (weight / sizes))[None].grouped(np.maximum(step, 0), self.steps)[0]
+        self.objective += ((over + under) * (weight / scales))[None].grouped(np.maximum(step, 0), self.steps)[0]
         return over - under
 
 
 class NetworkRows:
     """What a model of the network adds to a formulation, and what solvers and results can ask of it."""
 
-    is_exact = True  # whether `balance` is the model itself, and not an expansion around a point
+    has_voltages = False  # if so, `balance` is only an expansion around a point
     has_limits = False  # whether it enforces limits of the network's own
     q: Linear | None = None  # of each machine
     vm: Linear | None = None  # at each node
@@ -396,6 +398,6 @@ class NetworkRows:
         """Refuse a demand that the units clearly cannot meet."""
         raise NotImplementedError
 
-    def doubt(self, values: Floats) -> str | None:
+    def loss_error(self, values: Floats) -> str | None:
         """Why an optimum of this model may be none of the network's."""
         return None

@@ -18,19 +18,19 @@ def binding_limits(plan: Plan) -> pd.DataFrame:
     """With what relaxing each by one pu, Mvar, degree or percent of loading would save."""
     assert plan.multipliers is not None
     f, columns, found = plan.formulation, plan.formulation.columns, []
-    material = 1e-6 * np.abs(plan.multipliers * f.matrix.size)[f.matrix.is_balance].max()
+    material = 1e-6 * np.abs(plan.multipliers * f.matrix.scale)[f.matrix.is_balance].max()
     for variables in f.variables:
         if variables.label and plan.bound_multipliers is not None:
             at, multiplier = variables.index, plan.bound_multipliers[variables.index]
             limit = np.where(multiplier > 0, columns.upper[at], columns.lower[at])
-            binds = ~columns.is_fixed[at] & (np.abs(plan.values[at] - limit) < BINDS * columns.size[at])
-            binds &= np.abs(multiplier) * columns.size[at] > material
+            binds = ~columns.is_fixed[at] & (np.abs(plan.values[at] - limit) < BINDS * columns.scale[at])
+            binds &= np.abs(multiplier) * columns.scale[at] > material
             element, value = variables.element[binds], plan.values[at][binds]
             described = _described(variables.label, element, multiplier[binds] > 0, value, limit[binds])
             found.append((*described, np.abs(multiplier[binds])))
     for rows in (rows for rows in f.rows if rows.label and len(rows.index)):
         prices = plan.shadow_prices(rows)
-        binds = prices * f.matrix.size[rows.index] > material
+        binds = prices * f.matrix.scale[rows.index] > material
         found.append((*_described_rows(plan, rows, binds, plan.multipliers[rows.index][binds] > 0), prices[binds]))
     limits = _joined(found, "shadow_price")
     # A branch has a row at each end, and relaxing its limit relaxes both.
@@ -47,7 +47,7 @@ def passed_limits(nearest: Plan) -> pd.DataFrame:
     for rows in nearest.formulation.rows:
         if rows.label and rows.excess is not None:
             excess = nearest[rows.excess]
-            badness = np.abs(excess) * rows.label.weight / nearest.formulation.matrix.size[rows.index]
+            badness = np.abs(excess) * rows.label.weight / nearest.formulation.matrix.scale[rows.index]
             passed = badness > BINDS
             found.append((*_described_rows(nearest, rows, passed, excess[passed] > 0), badness[passed]))
     table = pd.DataFrame(_joined(found, "badness")).sort_values("badness", ascending=False, kind="stable")

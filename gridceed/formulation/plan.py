@@ -11,7 +11,7 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import NO_STEP, Rows
 from gridceed.model.network.operating_point import OperatingPoint
 
-BINDS = 1e-6  # of a row's typical size
+BINDS = 1e-6  # of a row's scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Plan:
     evaluations: int | None = None
     history: Floats | None = None
     moved_mw: float | None = None
-    doubted: bool = False  # its model is known to misjudge the network here
+    misjudges_losses: bool = False  # its model is known to misjudge the network here
     # A solver that works on one step's outputs alone finds these itself.
     prices: tuple[float | None, ...] | None = None
     points: tuple[OperatingPoint, ...] | None = None
@@ -47,7 +47,7 @@ class Plan:
     @property
     def objective_scale(self) -> Floats:
         """By step: the objective's terms added without their signs, to which its rounding is relative."""
-        minimised, size = self.formulation.minimised, np.fmax(np.abs(self.values), self.formulation.columns.size)
+        minimised, size = self.formulation.minimised, np.fmax(np.abs(self.values), self.formulation.columns.scale)
         return (np.abs(minimised.weights) * size[minimised.columns]).sum(axis=-1)
 
     def with_outputs(self, p: Floats) -> "Plan":
@@ -85,4 +85,4 @@ class Plan:
         room = np.minimum(values - matrix.lower[rows.index], matrix.upper[rows.index] - values)
         hours = np.where(rows.step == NO_STEP, self.formulation.horizon.total_hours, 1)
         prices = np.abs(self.multipliers[rows.index]) * hours
-        return np.where(room <= 10 * BINDS * matrix.size[rows.index], prices, 0.0)
+        return np.where(room <= 10 * BINDS * matrix.scale[rows.index], prices, 0.0)

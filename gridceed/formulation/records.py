@@ -45,7 +45,7 @@ def step_records(plan: Plan, count: int) -> list[Record]:
             "mismatch_mw": point.mismatch_mw,
             "price": plan.demand_price(step),
             "local": plan.multipliers is not None and not horizon.switch_amounts,
-            "doubted": plan.doubted,
+            "misjudges_losses": plan.misjudges_losses,
             "totals": [float(hourly[step]) for hourly in totals],
             "limits": [row[1:] for row in limits if row[0] == step],
         }

@@ -13,7 +13,7 @@ from gridceed.model.units.curves import Curve
 NO_STEP = -1  # of a state before the horizon, and of a row over the whole of it
 
 
-class Miss(NamedTuple):
+class UnmetLimit(NamedTuple):
     """How near a limit can be approached when it cannot be met."""
 
     value: float
@@ -32,7 +32,7 @@ class Label:
     element: Ints
     shown: Callable[[Floats, Ints], Floats] | None = None  # from values and elements, where the row is not linear in it
     reported: Linear | None = None  # step × element: the quantity itself, where the row is its distance from a limit
-    weight: float = 1.0  # how bad it is to pass it by its typical size, when the nearest point is sought
+    weight: float = 1.0  # how bad it is to pass it by its scale, when the nearest point is sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Rows:
     step: Ints
     element: Ints
     subject: str | None  # what results call it: a limit's or a pollutant's name
-    refusal: Callable[[Miss], str] | None
+    refusal: Callable[[UnmetLimit], str] | None
     label: Label | None
     excess: Linear | None  # where the rows are softened: by how much each is passed, negative below
 
@@ -127,4 +127,4 @@ class Total:
     hourly: Linear
     lower: float
     upper: float
-    refusal: Callable[[Miss], str]
+    refusal: Callable[[UnmetLimit], str]

@@ -17,7 +17,7 @@ from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, flags, numbers
 from gridceed.grid.violations import net_violations
 from gridceed.judge.limits import measure
 from gridceed.judge.trial import LimitValue
-from gridceed.model.network.setpoints import Intent, Tolerances
+from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.results.verification import Verification
 
 COLLAPSED_PU = 0.5  # a solution with a voltage below this lies on the low-voltage branch
@@ -25,23 +25,23 @@ MORE_ITERATIONS = 50
 OWN_START = "pp.runpp(net)"
 
 
-def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool = True) -> Verification:
-    """Run the flow in place, on a net that holds the intent's setpoints. The net's own limits are judged."""
-    allowed_mw = max(tolerances.slack_pct / 100 * abs(intent.demand_mw), 1e-6)
-    start = _find_operating_point(net, intent, allowed_mw)
+def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_buses: bool = True) -> Verification:
+    """Run the flow in place, on a net that holds the planned setpoints. The net's own limits are judged."""
+    allowed_mw = max(tolerances.slack_pct / 100 * abs(planned_step.demand_mw), 1e-6)
+    start = _find_operating_point(net, planned_step, allowed_mw)
     if start is None:
         return Verification(ok=False, converged=False, violations=pd.DataFrame(columns=LIMIT_COLUMNS))
-    units, error = intent.units, _slack_error(net, intent)
-    p, q = (found[: len(units)] for found in findings.injections(net, intent.setpoints))
-    branches = findings.branch_table(net, intent.flow_limit)
-    limits, further_cost = _own_limits(net, intent, p, q)
-    rows = net_violations(net, intent.setpoints, len(units), branches, tolerances)
+    units, error = planned_step.units, _slack_error(net, planned_step)
+    p, q = (found[: len(units)] for found in findings.injections(net, planned_step.setpoints))
+    branches = findings.branch_table(net, planned_step.flow_limit)
+    limits, further_cost = _own_limits(net, planned_step, p, q)
+    rows = net_violations(net, planned_step.setpoints, len(units), branches, tolerances)
     violations = pd.DataFrame(list(dict.fromkeys(rows)), columns=LIMIT_COLUMNS)
     findings.warn_of_placeholders(net)
     findings.warn_of_unlimited_voltages(net, tolerances.vm_pu)
-    cost = units.cost(p).sum() + (0 if intent.q_cost is None else (intent.q_cost(q) * units.running).sum())
+    cost = units.cost(p).sum() + (0 if planned_step.q_cost is None else (planned_step.q_cost(q) * units.running).sum())
     emissions = pd.Series({name: each.sum() for name, each in units.emissions(p).items()}, dtype=float)
-    chosen = units.pollutant_named(intent.goal.pollutant)
+    chosen = units.pollutant_named(planned_step.goal.pollutant)
     known = chosen is not None and units.pollutants[chosen].is_known
     return Verification(
         ok=error <= allowed_mw and violations.empty,
@@ -62,30 +62,32 @@ def check_net(net: Net, intent: Intent, tolerances: Tolerances, with_buses: bool
     )
 
 
-def _find_operating_point(net: Net, intent: Intent, allowed_mw: float) -> tuple[str, dict[str, Any]] | None:
+def _find_operating_point(net: Net, planned_step: PlannedStep, allowed_mw: float) -> tuple[str, dict[str, Any]] | None:
     """The first start from which runpp finds the planned point or, failing that, any point that is not collapsed."""
     fallback = None
-    for start in _starts(net, intent):
-        if _converges(net, start[1]) and not np.nanmin(numbers(net.res_bus, "vm_pu")) < _lowest_believable(intent):
-            if not intent.is_exact or _slack_error(net, intent) <= allowed_mw:
+    for start in _starts(net, planned_step):
+        if _converges(net, start[1]) and not np.nanmin(numbers(net.res_bus, "vm_pu")) < _lowest_believable(
+            planned_step
+        ):
+            if not planned_step.is_from_ac_model or _slack_error(net, planned_step) <= allowed_mw:
                 return start
             fallback = fallback or start
     return fallback if fallback and _converges(net, fallback[1]) else None
 
 
-def _lowest_believable(intent: Intent) -> float:
-    return COLLAPSED_PU if intent.voltages is None else min(COLLAPSED_PU, 0.9 * intent.voltages[1].min())
+def _lowest_believable(planned_step: PlannedStep) -> float:
+    return COLLAPSED_PU if planned_step.voltages is None else min(COLLAPSED_PU, 0.9 * planned_step.voltages[1].min())
 
 
-def _starts(net: Net, intent: Intent) -> Iterator[tuple[str, dict[str, Any]]]:
+def _starts(net: Net, planned_step: PlannedStep) -> Iterator[tuple[str, dict[str, Any]]]:
     yield OWN_START, {}
     for init in ("dc", "flat"):
         yield (
             f'pp.runpp(net, init="{init}", max_iteration={MORE_ITERATIONS})',
             {"init": init, "max_iteration": MORE_ITERATIONS},
         )
-    if intent.voltages is not None:
-        buses, *planned = intent.voltages
+    if planned_step.voltages is not None:
+        buses, *planned = planned_step.voltages
         vm, va = (
             pd.Series(v, buses).reindex(net.bus.index, fill_value=flat)
             for v, flat in zip(planned, (1.0, 0.0), strict=True)
@@ -116,18 +118,18 @@ def _converges(net: Net, options: dict[str, Any]) -> bool:
     return True
 
 
-def _slack_error(net: Net, intent: Intent) -> float:
-    return float(np.nanmax(np.abs(findings.injections(net, intent.setpoints)[0] - intent.setpoints.p_mw)))
+def _slack_error(net: Net, planned_step: PlannedStep) -> float:
+    return float(np.nanmax(np.abs(findings.injections(net, planned_step.setpoints)[0] - planned_step.setpoints.p_mw)))
 
 
-def _own_limits(net: Net, intent: Intent, p: Floats, q: Floats) -> tuple[list[LimitValue], float]:
+def _own_limits(net: Net, planned_step: PlannedStep, p: Floats, q: Floats) -> tuple[list[LimitValue], float]:
     """The study's limits at this flow, and the cost that `extend` adds."""
-    if not (intent.goal.limits or intent.goal.extend):
+    if not (planned_step.goal.limits or planned_step.goal.extend):
         return [], 0.0
 
     def branch_mw(et: str, index: int) -> float:
         return float(np.nan_to_num(net[f"res_{et}"].at[index, f"p_{BRANCH_ENDS[et][0]}_mw"]))
 
     vm = net.res_bus["vm_pu"][flags(net.bus, "in_service", True)].dropna()
-    quantities = {"p_mw": intent.sign * p, "q_mvar": intent.sign * q, "vm_pu": vm.to_numpy()}
-    return measure(intent.goal, intent.units.names, quantities, vm.index.tolist(), branch_mw)
+    quantities = {"p_mw": planned_step.sign * p, "q_mvar": planned_step.sign * q, "vm_pu": vm.to_numpy()}
+    return measure(planned_step.goal, planned_step.units.names, quantities, vm.index.tolist(), branch_mw)

@@ -10,16 +10,16 @@ from gridceed.grid.check import check_net
 from gridceed.grid.tables import Net, working_copy
 from gridceed.grid.writeback import Changes, scaled_loads, table_values, write_changes
 from gridceed.model.network.network import Network
-from gridceed.model.network.setpoints import Intent, Tolerances
+from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 
 
 def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int]) -> dict[str, Any]:
     """What runpp finds, as plain data."""
     (net, operation, tolerances), step = shared, item[1]
-    copy, intent = working_copy(net), operation.intent(step)
-    write_changes(copy, _changes(net, operation, step, intent))
-    found = check_net(copy, intent, tolerances, with_buses=False)
+    copy, planned_step = working_copy(net), operation.planned_step(step)
+    write_changes(copy, _changes(net, operation, step, planned_step))
+    found = check_net(copy, planned_step, tolerances, with_buses=False)
     return {
         "figures": {name: getattr(found, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost")},
         "outputs": operation.p[step] if found.outputs is None else found.outputs,
@@ -31,7 +31,7 @@ def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int])
 
 def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.DataFrame]:
     """Every column of the net that the schedule sets, as step × element."""
-    rows = [_changes(net, operation, step, operation.intent(step)) for step in range(len(operation.p))]
+    rows = [_changes(net, operation, step, operation.planned_step(step)) for step in range(len(operation.p))]
     profiles = {
         key: pd.DataFrame([row[key].to_numpy() for row in rows], columns=first.index) for key, first in rows[0].items()
     }
@@ -44,7 +44,7 @@ def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.Data
     return profiles
 
 
-def _changes(net: Net, operation: Operation, step: int, intent: Intent) -> Changes:
+def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedStep) -> Changes:
     """The same columns and elements at every step: the profile's own, then the loads' scaling, then the setpoints."""
     steps, network = operation.steps, operation.steps.base
     assert isinstance(network, Network)
@@ -75,9 +75,9 @@ def _changes(net: Net, operation: Operation, step: int, intent: Intent) -> Chang
             of_machines(kind, where[~draws], values[step, ~draws])
             | of_machines(opposite, where[draws], -values[step, draws])
         )
-    add(of_machines("min_p_mw", steps.below_minimum, intent.units.p_min[steps.below_minimum]))
-    add(scaled_loads(net, intent.setpoints, intent.load_total_mw, always=True))
+    add(of_machines("min_p_mw", steps.below_minimum, planned_step.units.p_min[steps.below_minimum]))
+    add(scaled_loads(net, planned_step.setpoints, planned_step.load_total_mw, always=True))
     switched = np.flatnonzero(operation.is_switched)
-    add(table_values(net, intent.setpoints, switched))
+    add(table_values(net, planned_step.setpoints, switched))
     add(of_machines("in_service", switched, operation.running[step, switched]))
     return changes

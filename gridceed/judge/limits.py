@@ -7,7 +7,7 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.judge.switching import start_counts
 from gridceed.judge.trial import LimitValue, Trial, Violation, outside
-from gridceed.model.extension import Step
+from gridceed.model.extension import Extension
 from gridceed.model.goal import Goal
 
 ROUNDING = 1e-9  # of a cap
@@ -30,7 +30,7 @@ def measure(
         rows.append((limit.name, limit.unit_weights(names) @ quantities["p_mw"] + of_branches, limit.min, limit.max))
     further_cost = 0.0
     if goal.extend is not None:
-        extension = Step.filled_by(goal.extend, names, buses, lambda quantity, k: quantities[quantity][k])
+        extension = Extension.filled_by(goal.extend, names, buses, lambda quantity, k: quantities[quantity][k])
         rows += extension.requirements
         further_cost = sum(map(float, extension.costs))
     values = [LimitValue(name, *(np.nan if each is None else float(each) for each in row)) for name, *row in rows]

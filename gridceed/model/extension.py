@@ -9,7 +9,7 @@ from gridceed.base.errors import InputError, listed
 Lookup = Callable[[str, int], Any]  # from a quantity and a position among the units or buses
 
 
-class Step:
+class Extension:
     """One step of a study, as `extend` sees it.
 
     Attributes
@@ -28,8 +28,8 @@ class Step:
 
     @classmethod
     def filled_by(
-        cls, extend: Callable[["Step"], None], units: Sequence[str], buses: Sequence[int], lookup: Lookup
-    ) -> "Step":
+        cls, extend: Callable[["Extension"], None], units: Sequence[str], buses: Sequence[int], lookup: Lookup
+    ) -> "Extension":
         step = cls(units, buses, lookup)
         try:
             extend(step)

@@ -13,7 +13,7 @@ from gridceed.base.errors import InputError
 from gridceed.model.goal import Goal
 from gridceed.model.network.losses import LossFormula
 from gridceed.model.network.network import Network
-from gridceed.model.network.setpoints import Intent
+from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.system import System
 from gridceed.model.time.steps import Steps
 from gridceed.model.units.units import Units, outputs_by_name
@@ -92,12 +92,12 @@ class Operation:
         units = system.units.switched(self.running[step])
         return system if units is system.units else replace(system, units=units)
 
-    def intent(self, step: int) -> Intent:
+    def planned_step(self, step: int) -> PlannedStep:
         network = self.system(step)
         assert isinstance(network, Network)
         q, vm, va = (None if each is None else each[step] for each in (self.q, self.vm, self.va))
         scaled = self.steps.profile.demand_mw is not None
-        return Intent.of(network, self.goal, self.model, self.p[step], scaled, q=q, vm=vm, va=va)
+        return PlannedStep.of(network, self.goal, self.model, self.p[step], scaled, q=q, vm=vm, va=va)
 
     @property
     def stored_mwh(self) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridceed.model.network.setpoints import Intent
+from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.operation import Operation
 from gridceed.results.base import Result, hidden
 
@@ -146,5 +146,5 @@ class Dispatch(Result):
     seconds: float
     settings: dict[str, Any] = field(default_factory=dict)
     _operation: Operation = hidden()
-    _intent: Intent | None = hidden()
+    _planned: PlannedStep | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

@@ -12,24 +12,24 @@ from gridceed.formulation.core import NETWORK_LIMITS, Formulation, Softened
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.network_limits import passed_limits
 from gridceed.formulation.plan import Plan
-from gridceed.formulation.sets import Miss, Rows
+from gridceed.formulation.sets import Rows, UnmetLimit
 from gridceed.model.network.network import Network
 from gridceed.model.system import System
 from gridceed.solvers.one_step.interface import Unexplained
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import MOST_NODES, Gap
 from gridceed.solvers.programs.relaxed import solve_smoothed
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 
-PASSED = 1e-7  # of a row's typical size
+PASSED = 1e-7  # of a row's scale
 SHOWN, QUOTED = 10, 3  # limits of the network, and of the user
 FEW_LIMITS = 12  # that are softened one by one
 ANY, NEAREST = Gap(1e9), Gap(1e-6, 1e-2, MOST_NODES)
 
 
-def explained(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
+def explained(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> GridceedError:
     """The error with its step named and, if it has no cause yet and there is time to find it, the cause."""
-    if not search.explains:
+    if not settings.explains:
         return error
     if horizon.labels and not horizon.switching:
         network = formulate(horizon).network
@@ -40,7 +40,7 @@ def explained(horizon: Horizon, search: Search, error: GridceedError) -> Gridcee
                 return at_step(label, found)
     if isinstance(error, Unexplained):
         try:
-            return _of_schedule(horizon, search, error) if horizon.labels else _cause(horizon, search, error)
+            return _of_schedule(horizon, settings, error) if horizon.labels else _cause(horizon, settings, error)
         except deadline.OutOfTime:
             failure = str(error) or "No dispatch was found that keeps every limit."
             return InfeasibleError(f"{failure} Time ran out before the limit to blame was found. Raise time_limit.")
@@ -51,16 +51,16 @@ def at_step(label: str, error: GridceedError) -> GridceedError:
     return type(error)(f"Step {label}: {error}")
 
 
-def _of_schedule(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
+def _of_schedule(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> GridceedError:
     if _is_possible(horizon.first(len(horizon))):  # so a total or a condition at the end is to blame
-        return _cause(horizon, search, error)
+        return _cause(horizon, settings, error)
     possible, impossible = 0, len(horizon)
     while impossible - possible > 1:
         middle = (possible + impossible) // 2
         possible, impossible = (middle, impossible) if _is_possible(horizon.first(middle)) else (possible, middle)
     alone = horizon.alone(possible)
     culprit = horizon.first(impossible) if horizon.switching or _is_possible(alone) else alone
-    return at_step(horizon.labels[possible], _cause(culprit, search, error))
+    return at_step(horizon.labels[possible], _cause(culprit, settings, error))
 
 
 def _is_possible(horizon: Horizon) -> bool:
@@ -71,18 +71,18 @@ def _solved(horizon: Horizon, softened: Softened = ()) -> Plan | None:
     """On a linear network, with its zones and directions. A softened one is solved to the digits that are shown."""
     deadline.check()
     f = formulate(horizon, softened)
-    shapes = Shapes(f)
+    envelopes = Envelopes(f)
     if f.terms:
-        return solve_smoothed(f, shapes)
+        return solve_smoothed(f, envelopes)
     from gridceed.solvers.nonconvex.binaries import choose, keep
 
     nearest = choose(f, NEAREST if f.softened else ANY)
     if nearest is None or f.running is not None or not f.softened:
         return nearest
-    return keep(f, shapes, nearest) or nearest
+    return keep(f, envelopes, nearest) or nearest
 
 
-def _cause(horizon: Horizon, search: Search, error: GridceedError) -> GridceedError:
+def _cause(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> GridceedError:
     """Each of a few limits of the user's is softened alone, then all together, and last the network's own with them."""
     f = formulate(horizon)
     refusable = list(dict.fromkeys((rows.name, rows.subject) for rows in reversed(f.rows) if rows.refusal))
@@ -105,13 +105,13 @@ def _cause(horizon: Horizon, search: Search, error: GridceedError) -> GridceedEr
         nearest = _solved(horizon, [*refusable, NETWORK_LIMITS])
         passed = passed_limits(nearest) if nearest else None
         if passed is not None and len(passed):
-            return InfeasibleError(_network_refusal(passed, _is_proven(f, search)))
-    is_proven = _is_proven(f, search)
-    if is_proven and not f.network.is_exact:
+            return InfeasibleError(_network_refusal(passed, _is_proven(f, settings)))
+    is_proven = _is_proven(f, settings)
+    if is_proven and f.network.has_voltages:
         return InfeasibleError("No dispatch exists: even the convex relaxation of the AC network has no solution.")
     if str(error):
         return InfeasibleError(str(error))
-    if f.network.is_exact:
+    if not f.network.has_voltages:
         verb = "meets" if is_proven else "was found that meets"
         zones = " and outside their prohibited zones" * any(step.units.zones for step in horizon.steps)
         return InfeasibleError(f"No dispatch within the units' limits{zones} {verb} the demand.")
@@ -124,16 +124,16 @@ def _refusals(nearest: Plan) -> list[str]:
     found = {}
     for rows in nearest.formulation.rows:
         if rows.refusal and rows.excess is not None and len(rows.index):
-            badness = np.abs(nearest[rows.excess]) / nearest.formulation.matrix.size[rows.index]
+            badness = np.abs(nearest[rows.excess]) / nearest.formulation.matrix.scale[rows.index]
             if badness.max() > PASSED:
                 found[rows.refusal(_miss(nearest, rows, int(badness.argmax())))] = badness.max()
     return sorted(found, key=lambda words: -found[words])
 
 
-def _miss(nearest: Plan, rows: Rows, worst: int) -> Miss:
+def _miss(nearest: Plan, rows: Rows, worst: int) -> UnmetLimit:
     matrix, value = nearest.formulation.matrix, float(nearest.row_values(rows)[worst])
     limit = float(np.clip(value, matrix.lower[rows.index[worst]], matrix.upper[rows.index[worst]]))
-    return Miss(value, limit, False, int(rows.step[worst]), int(rows.element[worst]))
+    return UnmetLimit(value, limit, False, int(rows.step[worst]), int(rows.element[worst]))
 
 
 def _check_capacity(f: Formulation) -> None:
@@ -144,10 +144,10 @@ def _check_capacity(f: Formulation) -> None:
         system = replace(system, units=replace(system.units, p_min=np.minimum(system.units.p_min, 0)))
     f = formulate(replace(alone, steps=(system,), switching=None))
     f.network.check_demand(0)
-    if not f.network.is_exact:
-        from gridceed.solvers.one_step.expanded_losses import Expansion
+    if f.network.has_voltages:
+        from gridceed.solvers.one_step.expanded_losses import ExpandedLosses
 
-        expansion = Expansion(f, kept=np.zeros(f.row_count, bool))
+        expansion = ExpandedLosses(f, kept=np.zeros(f.row_count, bool))
         expansion.around(expansion.balanced_flow(), expansion.problem).check_capacity()
 
 
@@ -161,11 +161,11 @@ def _with_idle_links(system: System) -> System:
     return replace(system, units=replace(system.units, held=held))
 
 
-def _is_proven(f: Formulation, search: Search) -> bool:
+def _is_proven(f: Formulation, settings: SolverSettings) -> bool:
     """That Ipopt has found nothing is no proof."""
-    if f.network.is_exact:
+    if not f.network.has_voltages:
         return not f.terms and _solved(f.horizon) is None
-    if not search.bound:
+    if not settings.bound:
         return False
     from gridceed.solvers.bound import is_proven_infeasible
 

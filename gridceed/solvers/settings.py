@@ -22,7 +22,7 @@ NODES_PER_ROUND = 20_000  # on an approximated network no bound is claimed, so a
 
 
 @dataclass(frozen=True)
-class Search:
+class SolverSettings:
     solver: Solver = field(default_factory=Exact)
     budget: Budget = field(default_factory=Budget)
     seed: int | None = None
@@ -35,35 +35,37 @@ class Search:
     show_gap: Callable[[str], None] | None = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def of(cls, solver: str | Solver, budget: Budget, seed: int | None, polish: bool, bound: bool = False) -> "Search":
+    def of(
+        cls, solver: str | Solver, budget: Budget, seed: int | None, polish: bool, bound: bool = False
+    ) -> "SolverSettings":
         """A random search without a seed draws one, so that the result can name it."""
-        search = cls(resolve(solver), budget, None if seed is None else checks.count("seed", seed, 0), polish, bound)
-        return search if search.is_exact or seed is not None else replace(search, seed=secrets.randbelow(2**31))
+        settings = cls(resolve(solver), budget, None if seed is None else checks.count("seed", seed, 0), polish, bound)
+        return settings if settings.is_auto or seed is not None else replace(settings, seed=secrets.randbelow(2**31))
 
     @classmethod
-    def quick(cls) -> "Search":
+    def quick(cls) -> "SolverSettings":
         """For a plan that only serves as a start."""
         return cls(Exact(200), effort=0.1)
 
     @property
-    def is_exact(self) -> bool:
+    def is_auto(self) -> bool:
         return isinstance(self.solver, Exact)
 
     @property
     def name(self) -> str:
         return name_of(self.solver)
 
-    def for_step(self, k: int) -> "Search":
+    def for_step(self, k: int) -> "SolverSettings":
         """For the k-th run or time step."""
         return replace(self, seed=(self.seed or 0) + k)
 
-    def for_time_left(self) -> "Search":
+    def for_time_left(self) -> "SolverSettings":
         """With no more time than the deadline leaves."""
         if self.budget.time_limit is None:
             return self
         return replace(self, budget=replace(self.budget, time_limit=deadline.left()))
 
-    def for_rounds(self, rounds: int) -> "Search":
+    def for_rounds(self, rounds: int) -> "SolverSettings":
         """The exact search for one of several rounds on an approximated network."""
         if not isinstance(self.solver, Exact):
             return self
@@ -73,7 +75,7 @@ class Search:
 
     def run(self, problem: Problem, bound: bool = False) -> Solution:
         """The solver's dispatch, checked. With `bound`, another solver's gets the exact solver's cheap bound."""
-        if self.is_exact:
+        if self.is_auto:
             return self.solver(problem, self.budget, np.random.default_rng(0))
         problem.check_capacity()
         reference = _cheap_reference(problem) if bound else None
@@ -95,7 +97,7 @@ class Search:
 
     def _feasible(self, problem: Problem, found: Floats) -> Floats:
         p, score = problem.scored(found)
-        if score < problem.ceiling:
+        if score < problem.infeasible_above:
             return p
         nearest = nearest_feasible(problem, p)
         if nearest is None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridceed.base.errors import InputError
-from gridceed.model.network.setpoints import Intent
+from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.units.units import outputs_by_name
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
@@ -37,24 +37,24 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
             raise InputError(ON_NO_NETWORK)
         add_profiles(net, profiles_of(net, result._operation.as_shown(result)))
     else:
-        intent = intent_as_shown(result)
-        write_setpoints(net, intent.setpoints, intent.load_total_mw)
+        planned_step = planned_as_shown(result)
+        write_setpoints(net, planned_step.setpoints, planned_step.load_total_mw)
 
 
-def intent_as_shown(result: object) -> Intent:
+def planned_as_shown(result: object) -> PlannedStep:
     """With the setpoints that the result's public fields have, which a user may have replaced."""
     if not isinstance(result, Dispatch):
         raise InputError(NO_DISPATCH.format(type(result).__name__))
-    if result._intent is None:
+    if result._planned is None:
         raise InputError(ON_NO_NETWORK)
-    planned, count = result._intent.setpoints, len(result.units)
+    planned, count = result._planned.setpoints, len(result.units)
     p, q, vm = planned.p_mw.copy(), planned.q_mvar.copy(), planned.vm_pu.copy()
     p[:count] = outputs_by_name(result.p_mw, tuple(result.units["unit"]))
     if result.model == "opf":
         q[:count] = result.units["q_mvar"]
         vm[:count] = np.where(np.isnan(vm[:count]), np.nan, result.units["vm_pu"])
     if result.flexible is not None:
-        shown = np.flatnonzero(~planned.is_to_end[: len(result._intent.units)])[count:]
+        shown = np.flatnonzero(~planned.is_to_end[: len(result._planned.units)])[count:]
         p[shown] = -result.flexible["p_mw"].to_numpy()
     setpoints = replace(planned, p_mw=p, q_mvar=q, vm_pu=vm)
-    return replace(result._intent, setpoints=setpoints, load_total_mw=result.load_total_mw)
+    return replace(result._planned, setpoints=setpoints, load_total_mw=result.load_total_mw)

@@ -23,12 +23,18 @@ from gridceed.options import with_shared_options
 from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve, solve_unexplained
-from gridceed.solvers.settings import Search
-from gridceed.studies.apply import apply, intent_as_shown
+from gridceed.solvers.settings import SolverSettings
+from gridceed.studies.apply import apply, planned_as_shown
 from gridceed.studies.checking.given_outputs import Examination, examine
 from gridceed.studies.checking.own_plans import judged
-from gridceed.studies.describing.dispatch import as_dispatch, emission_fields, percent_above, standing_of, unit_columns
-from gridceed.studies.prepare import Arguments, Limits, instant_of, search_of, settings
+from gridceed.studies.describing.dispatch import (
+    as_dispatch,
+    emission_fields,
+    optimality_of,
+    percent_above,
+    unit_columns,
+)
+from gridceed.studies.prepare import Arguments, Limits, instant_of, recorded_settings, settings_of
 from gridceed.studies.systems import BSource, Net, as_system, is_net
 
 NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
@@ -97,7 +103,7 @@ def audit(
     found = examine(system, horizon, p, 0.5 * 10.0**-decimals, scaled=demand_mw is not None)
     if horizon.model.name == "opf" and not (found.is_feasible and found.verification and found.verification.ok):
         found = _with_fitting_voltages(system, horizon, p, found, arguments)
-    best = _optimum(horizon, search_of(arguments))
+    best = _optimum(horizon, settings_of(arguments))
     rounded = len(found.violations) or (
         horizon.model.name == "opf" and not (found.verification and found.verification.ok)
     )
@@ -106,7 +112,7 @@ def audit(
         emitted = [each.sum() for each in prepared.units.emissions(p).values()]
         value = horizon.weights[0].value(prepared.units, p) + horizon.weights[0].cost * found.further_cost
         cost = float(prepared.units.cost(p).sum()) + found.further_cost
-    proof = standing_of(best) if best else {}
+    proof = optimality_of(best) if best else {}
     return Audit(
         feasible=found.is_feasible,
         verdict=INFEASIBLE if not found.is_feasible else ROUNDED if rounded else FEASIBLE,
@@ -131,7 +137,7 @@ def audit(
         gap_pct=percent_above(value, best.value) if best else None,
         model=horizon.model.name,
         verification=found.verification,
-        settings=settings(horizon),
+        settings=recorded_settings(horizon),
     )
 
 
@@ -139,7 +145,7 @@ def _outputs(system: System, given: Any) -> Floats:
     """Of every decision, as injections."""
     units = system.units
     if isinstance(given, Dispatch):
-        if given.flexible is not None and len(whole := intent_as_shown(given).setpoints.p_mw) >= len(units):
+        if given.flexible is not None and len(whole := planned_as_shown(given).setpoints.p_mw) >= len(units):
             return whole[: len(units)]
         given = given.p_mw
     flexible = {name: unit for unit, name in enumerate(units.names) if unit >= units.generating}
@@ -184,20 +190,20 @@ def _with_fitting_voltages(
     try:
         if (units.p_min > units.p_max).any():
             raise InfeasibleError
-        plan = solve_unexplained(replace(horizon, steps=(replace(system, units=units),)), Search())
+        plan = solve_unexplained(replace(horizon, steps=(replace(system, units=units),)), SolverSettings())
     except (InfeasibleError, ConvergenceError):
         return replace(found, has_voltages=False)
     tuned = working_copy(net)
-    apply(tuned, as_dispatch(plan, Search(), False, time.perf_counter(), with_buses=False))
+    apply(tuned, as_dispatch(plan, SolverSettings(), False, time.perf_counter(), with_buses=False))
     again = examine(tuned, instant_of(tuned, arguments), p, found.half_digit, scaled=arguments["demand_mw"] is not None)
     # Some outputs within the rounding keep the balance and every limit that the network has a part in.
     again.violations["rounding"] |= again.violations["kind"].isin(["balance", "limit"])
     return again
 
 
-def _optimum(horizon: Horizon, search: Search) -> Plan | None:
+def _optimum(horizon: Horizon, settings: SolverSettings) -> Plan | None:
     try:
-        best = solve(horizon, search)
+        best = solve(horizon, settings)
         judged(best)
     except (InfeasibleError, ConvergenceError) as error:
         warn(f"There is no optimum to compare with. {error}")

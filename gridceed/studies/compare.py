@@ -19,11 +19,11 @@ from gridceed.results.comparison import Comparison
 from gridceed.solvers.auto import solve
 from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS
 from gridceed.solvers.registry import METAHEURISTICS, name_of, resolve
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.checking.own_plans import judged
-from gridceed.studies.describing.dispatch import percent_above, standing_of
+from gridceed.studies.describing.dispatch import optimality_of, percent_above
 from gridceed.studies.describing.ranks import friedman, quade
-from gridceed.studies.prepare import Limits, instant_of, search_of, settings
+from gridceed.studies.prepare import Limits, instant_of, recorded_settings, settings_of
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import BSource, as_system, is_net
@@ -86,14 +86,14 @@ def compare(
     arguments, started = dict(locals()), time.perf_counter()
     checks.count("runs", runs)
     checks.number("success_pct", success_pct, least=0)
-    base = search_of(arguments | {"seed": seed or 0})
+    base = settings_of(arguments | {"seed": seed or 0})
     base = replace(base, budget=replace(base.budget, iterations=None, max_evaluations=base.budget.evaluations))
     given = _labelled(
         list(METAHEURISTICS) if solvers is None else solvers,
         "solver",
         lambda s: s if isinstance(s, str) else name_of(s),
     )
-    searches = {
+    by_solver = {
         label: replace(base, solver=resolve(solver), bound=False, cheap_bound=False) for label, solver in given.items()
     }
     systems = _labelled(
@@ -102,8 +102,8 @@ def compare(
     horizons = {label: instant_of(as_system(each), arguments) for label, each in systems.items()}
     optima = pd.DataFrame([_optimum(label, horizon, bound) for label, horizon in horizons.items()])
 
-    items = [(name, solver, run) for name in horizons for solver in searches for run in range(runs)]
-    shared = (horizons, searches)
+    items = [(name, solver, run) for name in horizons for solver in by_solver for run in range(runs)]
+    shared = (horizons, by_solver)
     found = dict(Workers(jobs, scheduler, progress).map(_run, shared, items, "Runs", Journal(out, shared)))
     table = pd.DataFrame([{"system": s, "solver": a, "run": r, **found[k]} for k, (s, a, r) in enumerate(items)])
     curves = np.array(table.pop("curve").tolist())
@@ -114,8 +114,8 @@ def compare(
     table["success"] = table["gap_pct"] <= success_pct
     _warn_of_unfair_runs(table, base.budget.evaluations)
 
-    ranks, tests = _rank(table, list(searches))
-    recorded = settings(next(iter(horizons.values())), base) | {"solver": listed(searches, 99), "runs": runs}
+    ranks, tests = _rank(table, list(by_solver))
+    recorded = recorded_settings(next(iter(horizons.values())), base) | {"solver": listed(by_solver, 99), "runs": runs}
     if len(horizons) > 1:
         recorded = {key: value for key, value in recorded.items() if key not in ("model", "demand_mw", "flow_limit")}
     return Comparison(
@@ -146,9 +146,9 @@ def _labelled(given: Any, what: str, label_of: Callable[[Any], str]) -> dict[str
 
 
 def _optimum(label: str, horizon: Horizon, bound: bool) -> dict[str, Any]:
-    best = solve(horizon, Search(bound=bound))
+    best = solve(horizon, SolverSettings(bound=bound))
     judged(best)
-    found = standing_of(best)
+    found = optimality_of(best)
     about = {"system": label, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
     return about | {"optimum": best.value, "status": found["status"], "lower_bound": found["lower_bound"]}
 
@@ -157,15 +157,15 @@ def _checkpoints(evaluations: int) -> Any:
     return np.unique(np.linspace(0, evaluations, CURVE_POINTS + 1)[1:].round().astype(int))
 
 
-def _run(shared: tuple[dict[str, Horizon], dict[str, Search]], item: tuple[str, str, int]) -> dict[str, Any]:
-    (horizons, searches), (system, solver, run) = shared, item
-    horizon, search = horizons[system], searches[solver].for_step(run)
-    marks = _checkpoints(search.budget.max_evaluations or DEFAULT_EVALUATIONS)
+def _run(shared: tuple[dict[str, Horizon], dict[str, SolverSettings]], item: tuple[str, str, int]) -> dict[str, Any]:
+    (horizons, by_solver), (system, solver, run) = shared, item
+    horizon, settings = horizons[system], by_solver[solver].for_step(run)
+    marks = _checkpoints(settings.budget.max_evaluations or DEFAULT_EVALUATIONS)
     started = time.perf_counter()
     found = dict.fromkeys(("value", "cost", "emission", "evaluations"), np.nan)
     curve = np.full(len(marks), np.nan)
     with suppress(ConvergenceError):
-        plan = solve(horizon, search)
+        plan = solve(horizon, settings)
         judged(plan)
         units, p = horizon.steps[0].units, plan.p[0]
         emission = units.emissions(p).get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
@@ -175,7 +175,7 @@ def _run(shared: tuple[dict[str, Horizon], dict[str, Search]], item: tuple[str, 
         found["evaluations"] = plan.evaluations or np.nan
         if plan.history is not None and len(plan.history):
             curve = np.append(np.nan, plan.history[:, 1])[np.searchsorted(plan.history[:, 0], marks, "right")]
-    return {"seed": search.seed, **found, "seconds": time.perf_counter() - started, "curve": curve}
+    return {"seed": settings.seed, **found, "seconds": time.perf_counter() - started, "curve": curve}
 
 
 def _warn_of_unfair_runs(table: pd.DataFrame, evaluations: int) -> None:

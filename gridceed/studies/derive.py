@@ -15,7 +15,7 @@ from gridceed.model.network.losses import BCoefficients
 from gridceed.model.network.network import Network
 from gridceed.model.units.units import outputs_by_name
 from gridceed.solvers.auto import solve_unexplained
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.systems import Net, require_net
 
 METHODS = ("kron", "kron_q", "taylor", "fit")
@@ -95,7 +95,7 @@ def network_for(net: Net, purpose: str, demand_mw: float | None, band: tuple[flo
 def as_wide_as_used(network: Network) -> Network:
     """With a working range that holds the cheapest dispatch, which may export far more than the demand."""
     with suppress(GridceedError):
-        plan = solve_unexplained(Horizon.instant(network, Goal(), Model("lossless")), Search.quick())
+        plan = solve_unexplained(Horizon.instant(network, Goal(), Model("lossless")), SolverSettings.quick())
         return replace(network, widening=plan.formulation.horizon.steps[0].widening)
     return network
 

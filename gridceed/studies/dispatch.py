@@ -9,7 +9,7 @@ from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve
 from gridceed.solvers.one_step.interface import Solver
 from gridceed.studies.describing.dispatch import as_dispatch
-from gridceed.studies.prepare import Limits, instant_of, search_of
+from gridceed.studies.prepare import Limits, instant_of, settings_of
 from gridceed.studies.systems import BSource, as_system
 
 
@@ -52,7 +52,7 @@ def dispatch(
     """
     system = as_system(system)
     arguments, started = dict(locals()), time.perf_counter()
-    search = search_of(arguments)
+    settings = settings_of(arguments)
     horizon = instant_of(system, arguments)
-    plan = solve(horizon, search)
-    return as_dispatch(plan, search, scaled=demand_mw is not None, started=started)
+    plan = solve(horizon, settings)
+    return as_dispatch(plan, settings, scaled=demand_mw is not None, started=started)

@@ -20,7 +20,7 @@ from gridceed.model.network.losses import BCoefficients
 from gridceed.model.network.network import Network
 from gridceed.results.losses import BValidation, LossStudy
 from gridceed.solvers.auto import solve, solve_unexplained
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.derive import METHODS, checked_band, derive_b, network_for, sample_count
 from gridceed.studies.describing.dispatch import percent_above
 from gridceed.studies.systems import BSource, Net, load_b
@@ -232,13 +232,13 @@ def _compare(model: Model, network: Network, samples: Samples) -> tuple[pd.DataF
 
 
 def _regret(model: Model, network: Network) -> tuple[float | None, float | None]:
-    from gridceed.solvers.one_step.expanded_losses import Expansion
+    from gridceed.solvers.one_step.expanded_losses import ExpandedLosses
 
     try:
-        planned = solve_unexplained(Horizon.instant(network, Goal(), model), Search().for_rounds(1))
+        planned = solve_unexplained(Horizon.instant(network, Goal(), model), SolverSettings().for_rounds(1))
         on_ac = Horizon.instant(planned.formulation.horizon.steps[0], Goal(), Model("ac"))
-        settled = float(network.units.cost(Expansion(formulate(on_ac)).settle(planned.p[0])).sum())
-        optimum = solve(on_ac, Search()).value
+        settled = float(network.units.cost(ExpandedLosses(formulate(on_ac)).settle(planned.p[0])).sum())
+        optimum = solve(on_ac, SolverSettings()).value
     except (InfeasibleError, ConvergenceError) as error:
         warn(f"The regret is unknown, as a dispatch failed. {error}")
         return None, None

@@ -17,9 +17,9 @@ from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
 from gridceed.solvers.auto import solve
 from gridceed.solvers.one_step.interface import Solver
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.describing.dispatch import as_dispatch
-from gridceed.studies.prepare import Limits, instant_of, search_of, settings
+from gridceed.studies.prepare import Limits, instant_of, recorded_settings, settings_of
 from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import BSource, as_system
 
@@ -76,14 +76,14 @@ def pareto(
     checks.number("points", checks.count("points", points, least=2), 2, MAX_POINTS)
     if checks.choice("method", method, METHODS) == "caps" and penalty is not None:
         raise InputError("penalty belongs to the method 'weights'; caps need no price.")
-    search, workers = search_of(arguments), Workers(jobs, scheduler, progress)
+    settings, workers = settings_of(arguments), Workers(jobs, scheduler, progress)
     base = instant_of(system, arguments | {"penalty": None})
     units = base.steps[0].units
     traded = units.require_pollutant(pollutant, "A front")
 
     def solve_all(goals: list[Goal]) -> list[Dispatch]:
         found = dict(
-            workers.map(_solve_point, (base, search, demand_mw is not None, goals), range(len(goals)), "Points")
+            workers.map(_solve_point, (base, settings, demand_mw is not None, goals), range(len(goals)), "Points")
         )
         return [found[k] for k in range(len(goals))]
 
@@ -107,14 +107,16 @@ def pareto(
             *solve_all([replace(base.goal, emission_cap=others | {traded: cap} if others else cap) for cap in caps]),
             cheapest,
         ]
-    recorded = settings(replace(base, goal=replace(base.goal, penalty=penalty)), search)
+    recorded = recorded_settings(replace(base, goal=replace(base.goal, penalty=penalty)), settings)
     del recorded["objective"]
     return _front(found, traded, {"method": method, "points": points, **recorded}, started)
 
 
-def _solve_point(shared: tuple[Horizon, Search, bool, list[Goal]], point: int) -> Dispatch:
-    (base, search, scaled, goals), started = shared, time.perf_counter()
-    return as_dispatch(solve(Horizon.instant(base.steps[0], goals[point], base.model), search), search, scaled, started)
+def _solve_point(shared: tuple[Horizon, SolverSettings, bool, list[Goal]], point: int) -> Dispatch:
+    (base, settings, scaled, goals), started = shared, time.perf_counter()
+    return as_dispatch(
+        solve(Horizon.instant(base.steps[0], goals[point], base.model), settings), settings, scaled, started
+    )
 
 
 def _front(found: list[Dispatch], traded: str, recorded: dict[str, Any], started: float) -> Front:

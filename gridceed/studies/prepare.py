@@ -21,7 +21,7 @@ from gridceed.model.system import WIDENING, System
 from gridceed.model.time.first_state import with_first_state
 from gridceed.model.units.unit_table import units_of
 from gridceed.solvers.one_step.interface import Budget
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.systems import is_net, load_b
 
 Arguments = Mapping[str, Any]  # a study's own, by name. One that it does not take counts as not given
@@ -38,10 +38,10 @@ def goal_of(arguments: Arguments) -> Goal:
     return Goal(arguments.get("objective", "cost"), **words, limits=_limits(arguments.get("limits")), extend=extend)
 
 
-def search_of(arguments: Arguments) -> Search:
+def settings_of(arguments: Arguments) -> SolverSettings:
     budget = Budget(*map(arguments.get, ("population", "iterations", "max_evaluations", "time_limit")))
     given = (arguments.get("seed"), bool(arguments.get("polish")), bool(arguments.get("bound")))
-    return Search.of(arguments.get("solver", "auto"), budget, *given)
+    return SolverSettings.of(arguments.get("solver", "auto"), budget, *given)
 
 
 def instant_of(system: Any, arguments: Arguments) -> Horizon:
@@ -139,7 +139,7 @@ def _limits(given: Any) -> tuple[Limit, ...]:
     return tuple(limits)
 
 
-def settings(horizon: Horizon, search: Search | None = None) -> dict[str, Any]:
+def recorded_settings(horizon: Horizon, settings: SolverSettings | None = None) -> dict[str, Any]:
     """What a report must record for the study to be run again."""
     system, goal = horizon.steps[0], horizon.goal
     found = {
@@ -152,8 +152,8 @@ def settings(horizon: Horizon, search: Search | None = None) -> dict[str, Any]:
         "reserve_mw": system.reserve_mw,
     }
     found["extend"] = goal.extend and getattr(goal.extend, "__name__", "a function")
-    if search:
-        shown = repr(search.solver) if hasattr(search.solver, "__dataclass_fields__") else search.name
-        found |= {"solver": shown, "seed": search.seed, "polish": search.polish or None, **vars(search.budget)}
-        found |= {"bound": search.bound or None, "gap_pct": search.gap_pct}
+    if settings:
+        shown = repr(settings.solver) if hasattr(settings.solver, "__dataclass_fields__") else settings.name
+        found |= {"solver": shown, "seed": settings.seed, "polish": settings.polish or None, **vars(settings.budget)}
+        found |= {"bound": settings.bound or None, "gap_pct": settings.gap_pct}
     return {key: value for key, value in found.items() if value is not None}

@@ -19,10 +19,10 @@ from gridceed.options import with_shared_options
 from gridceed.results.schedule import Schedule
 from gridceed.solvers.one_step.interface import Solver
 from gridceed.solvers.rolling.totals import solve_schedule
-from gridceed.solvers.rolling.windows import Roller, Scheduling
+from gridceed.solvers.rolling.windows import Scheduling, Sweeper
 from gridceed.studies.checking.power_flows import verify_schedule
 from gridceed.studies.describing.schedule import as_schedule
-from gridceed.studies.prepare import Arguments, Band, Limits, goal_of, prepare, search_of
+from gridceed.studies.prepare import Arguments, Band, Limits, goal_of, prepare, settings_of
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import BSource, as_system, is_net, own_profile
@@ -103,14 +103,14 @@ def schedule(
     typical = None if profile.demand_mw is None else float(profile.demand_mw.mean())
     base, network_model = prepare(system, arguments | {"demand_mw": typical}, band)
     # Without a seed the search would draw one, and a resumed study would not recognise its own steps.
-    search = search_of(arguments | {"seed": 0 if seed is None and solver != "auto" else seed})
+    settings = settings_of(arguments | {"seed": 0 if seed is None and solver != "auto" else seed})
     if gap_pct is not None:
-        search = replace(search, gap_pct=checks.number("gap_pct", gap_pct, 0, 100))
+        settings = replace(settings, gap_pct=checks.number("gap_pct", gap_pct, 0, 100))
     scheduling = Scheduling(
         steps_of(base, profile),
         goal_of(arguments),
         network_model,
-        search,
+        settings,
         None if window is None else checks.count("window", window, 2),
         bool(commit),
     )
@@ -118,7 +118,7 @@ def schedule(
         _warn_of_short_windows(scheduling)
     workers, journal = Workers(jobs, scheduler, progress), Journal(out, scheduling)
 
-    result = as_schedule(scheduling, solve_schedule(Roller(scheduling, workers, journal)))
+    result = as_schedule(scheduling, solve_schedule(Sweeper(scheduling, workers, journal)))
     if verify:
         whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal)
         result = replace(result, ok=whole.ok, violations=whole.violations, runpp_start=whole.start)

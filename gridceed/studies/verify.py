@@ -18,7 +18,7 @@ from gridceed.model.units.units import outputs_by_name
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
-from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, intent_as_shown
+from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, planned_as_shown
 from gridceed.studies.checking.power_flows import verify_on_case, verify_on_net, verify_schedule
 from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import as_system, require_net
@@ -78,8 +78,8 @@ def verify(
         return verify_schedule(net, result, operation.as_shown(result), tolerances, Workers())[0]
     if isinstance(net, Case):
         return verify_on_case(_with_shown(operation, result, operation.p[0]), tolerances)
-    intent = intent_as_shown(result)
-    return verify_on_net(net, _with_shown(operation, result, intent.setpoints.p_mw), intent, tolerances)
+    planned_step = planned_as_shown(result)
+    return verify_on_net(net, _with_shown(operation, result, planned_step.setpoints.p_mw), planned_step, tolerances)
 
 
 def _on_case(case: Case, operation: Operation) -> Operation:

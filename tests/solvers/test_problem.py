@@ -30,7 +30,7 @@ def test_repair_balances_inside_the_limits_or_scores_as_infeasible(seed):
     table, b, demand = oracles.random_system(seed)
     problem = problem_of(table, b, demand)
     p, scores = problem.scored(np.random.default_rng(seed).uniform(-100, 400, (50, len(table))))
-    feasible = scores < problem.ceiling
+    feasible = scores < problem.infeasible_above
     assert oracles.allowed(table, p).all()
     assert np.array_equal(feasible, np.abs(p.sum(axis=1) - demand - oracles.loss(b, p)) < 1e-7)
     assert feasible.all() or table["zones"].notna().any()

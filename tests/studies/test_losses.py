@@ -108,7 +108,7 @@ def test_a_derived_b_saves_whole_and_notices_a_changed_net(network, tmp_path, re
     assert all(np.array_equal(value, vars(loaded)[key]) for key, value in vars(b).items())
     gc.apply(net, gc.dispatch(net, b=loaded, demand_mw=300))
     gc.dispatch(pp.from_json_string(pp.to_json(net)), b=loaded)
-    # Kron's formula misses this net's losses by a tenth, and is doubted for that alone.
+    # Kron's formula misses this net's losses by a tenth, and is misjudges_losses for that alone.
     ours = [str(warning.message) for warning in recwarn if warning.category is gc.GridceedWarning]
     assert all("misses the AC losses" in message for message in ours)
     net.line.loc[3, "in_service"] = False

@@ -13,7 +13,7 @@ from gridceed.base.errors import InputError, listed, warn
 from gridceed.files.profiles import profile_headers as names
 from gridceed.files.profiles.dates import looks_like_stamp
 from gridceed.files.profiles.profile_headers import Element
-from gridceed.files.profiles.timeline import Steps, arrange
+from gridceed.files.profiles.timeline import Timeline, arrange
 from gridceed.files.profiles.times import Times, column_times, index_times, time_columns, time_role
 from gridceed.files.tables import scales
 from gridceed.files.tables.headers import read_header
@@ -284,7 +284,7 @@ def _are_empty(table: Table, places: _Places) -> Any:
     return is_empty
 
 
-def _profile(table: Table, steps: Steps, places: _Places) -> Profile:
+def _profile(table: Table, steps: Timeline, places: _Places) -> Profile:
     def power(k: int, what: str) -> Floats:
         return table.complete(k) * _to_mw(table, k, what, steps.hours)
 

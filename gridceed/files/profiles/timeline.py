@@ -27,13 +27,13 @@ _HOUR = pd.Timedelta(hours=1)
 _UNEVENNESS = 0.02  # of a step: times are often rounded
 
 
-class Steps(NamedTuple):
+class Timeline(NamedTuple):
     rows: Positions  # of the table, in order of time
     labels: pd.Index
     hours: float
 
 
-def arrange(table: Table, times: Times, is_empty: Any, step_hours: float | None, start: Any, end: Any) -> Steps:
+def arrange(table: Table, times: Times, is_empty: Any, step_hours: float | None, start: Any, end: Any) -> Timeline:
     """`is_empty` marks the rows with no values, which exports print for the hour that the clocks skip.
 
     With `step_hours`, times that make no even steps are only labels.
@@ -48,7 +48,7 @@ def arrange(table: Table, times: Times, is_empty: Any, step_hours: float | None,
     times = times.take(rows)
     hours = _elapsed_hours(times)
     if hours is None:
-        return Steps(rows, _labels(times, hours), step_hours or 1.0)
+        return Timeline(rows, _labels(times, hours), step_hours or 1.0)
 
     order = np.argsort(hours, kind="stable") if _is_dated(times) else np.arange(len(rows))
     is_even = _is_even(hours[order])
@@ -56,13 +56,13 @@ def arrange(table: Table, times: Times, is_empty: Any, step_hours: float | None,
         steps = changed._replace(rows=rows[changed.rows])
     elif is_even:
         own = float(np.diff(hours[order]).mean()) if len(rows) > 1 else usual
-        steps = Steps(rows[order], _labels(times, hours)[order], own or step_hours or 1.0)
+        steps = Timeline(rows[order], _labels(times, hours)[order], own or step_hours or 1.0)
         if own is None and times.span_unknown and step_hours is None:
             raise table.error("one step does not show how long a step is. Give --step-hours (step_hours= in Python).")
     elif step_hours is None:
         raise _gap(table.take(rows[order]), times.take(order), hours[order], usual)
     else:
-        return Steps(rows, _labels(times, hours), step_hours)
+        return Timeline(rows, _labels(times, hours), step_hours)
     if step_hours is not None and not np.isclose(step_hours, steps.hours, rtol=_UNEVENNESS):
         warn(f"{table.sheet.name}: its times are {steps.hours:g} h apart, but each step is taken as {step_hours:g} h.")
     return steps._replace(hours=step_hours or steps.hours)
@@ -171,7 +171,7 @@ def _readings(times: Times, step: float | None) -> Iterator[pd.DatetimeIndex]:
             yield times.days.tz_localize(rule, ambiguous="NaT", nonexistent="NaT") + (labels - times.days)
 
 
-def _across_clock_change(table: Table, times: Times, is_empty: Any, step: float | None) -> Steps | None:
+def _across_clock_change(table: Table, times: Times, is_empty: Any, step: float | None) -> Timeline | None:
     for instants in _readings(times, step):
         skipped = instants.isna()
         if skipped.sum() > len(instants) - 2 or not is_empty[skipped].all():
@@ -185,7 +185,7 @@ def _across_clock_change(table: Table, times: Times, is_empty: Any, step: float 
             if moved.any():
                 change = step_label(labels[moved][0])
                 warn(f"{table.sheet.name}: the clocks change at {change}. Later steps keep the first step's clock.")
-            return Steps(rows, labels, float(np.diff(hours).mean()))
+            return Timeline(rows, labels, float(np.diff(hours).mean()))
     return None
 
 

@@ -52,7 +52,7 @@ def squared_flow(
 
 
 class AcRows(NetworkRows):
-    is_exact = False
+    has_voltages = True
     q: Linear
     vm: Linear
 
@@ -90,14 +90,14 @@ class AcRows(NetworkRows):
         f.columns.start[f.p.index] = p
         angle = np.full((2, circuit.size), [[-np.inf], [np.inf]])
         angle[:, first.slack_node] = first.slack_angle
-        self.va = f.variable("va", circuit.size, *angle, start=va, size=1.0, electrical=True)
+        self.va = f.variable("va", circuit.size, *angle, start=va, scale=1.0, electrical=True)
         voltage = np.stack([voltage_range(step, self.has_limits) for step in self.steps], axis=1)
         # Where nothing regulates the voltage, equal limits are still limits, which an explanation may soften.
         is_free = np.array([step.node_kind == PQ for step in self.steps])
         voltage[1] += NARROWEST_BAND_PU * (is_free & (voltage[0] == voltage[1]))
         buses = Label("vm_pu", np.full(circuit.size, "bus"), circuit.node_bus, weight=VOLTAGE_WEIGHT)
         self.vm = f.variable(
-            "vm", circuit.size, *voltage, start=vm, size=1.0, electrical=True, label=buses, widest=SANE_BAND
+            "vm", circuit.size, *voltage, start=vm, scale=1.0, electrical=True, label=buses, widest=SANE_BAND
         )
         reactive = np.stack([reactive_range(step, self.has_limits) for step in self.steps], axis=1)
         owners = Label("q_mvar", machines.et, machines.element)
@@ -132,7 +132,7 @@ class AcRows(NetworkRows):
             drawn = part(consumption) * (constant[k] + current[k] * self.vm + impedance[k] * self.squares)
             leaving = into_branches[k].grouped(circuit.end_node, size)
             shortfall = leaving + part(shunt) * self.squares + drawn - supplied[k]
-            rows = f.require(BALANCE, shortfall == 0, where=balanced[k], size=circuit.base)
+            rows = f.require(BALANCE, shortfall == 0, where=balanced[k], scale=circuit.base)
             self.rows[k, rows.step, rows.element] = rows.index
 
     def _add_ratings(self, f: Formulation, rated: Ints) -> None:
@@ -153,7 +153,7 @@ class AcRows(NetworkRows):
 
         label = Label("loading_percent", ratings.et, ratings.element, loading)
         at = (np.arange(f.steps)[:, None], rated)
-        f.require(RATING, slope * squared + allowed / 2 <= allowed, size=slope, label=label, at=at)
+        f.require(RATING, slope * squared + allowed / 2 <= allowed, scale=slope, label=label, at=at)
 
     def _add_angle_limits(self, f: Formulation) -> None:
         limits = self.circuit.angles

@@ -69,7 +69,7 @@ class DcRows(BalanceRows):
         per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=1, initial=0)[:, None]] = 0
         idle = self.idle[step, branch]
         size = f.base_mw / np.abs(self.flow.mw_per_radian[branch])
-        by_loads = f.variable_at(IDLE_ANGLE, step, branch, idle, idle, size=size)
+        by_loads = f.variable_at(IDLE_ANGLE, step, branch, idle, idle, scale=size)
         return by_loads + (f.p[step] * per_mw[position.reshape(branch.shape)]).sum()
 
     def _differences(self, f: Formulation, values: Floats) -> Floats:

@@ -40,7 +40,7 @@ class BalanceRows(NetworkRows):
             (products,) = f.smooth(product, [f.p[:, left], f.p[:, right]])
             weights = first.quadratic[left, right] * np.where(left == right, 1, 2)
             shortfall += (products * weights).grouped(first.group[left], len(first.constant))
-        self.rows = f.require(BALANCE, shortfall == 0, size=f.base_mw).index.reshape(f.steps, -1)
+        self.rows = f.require(BALANCE, shortfall == 0, scale=f.base_mw).index.reshape(f.steps, -1)
         self.outputs = f.p
 
     def balance(self, step: int, values: Floats | None = None) -> Balance:
@@ -73,7 +73,7 @@ class FormulaRows(BalanceRows):
     def loss_mw(self, p: Floats) -> float:
         return 0.0 if self.formula is None else float(self.formula.b.loss_mw(p))
 
-    def doubt(self, values: Floats) -> str | None:
+    def loss_error(self, values: Floats) -> str | None:
         """A derived B is tested against the AC power flow at the very dispatch that it led to."""
         if self.formula is None or self.formula.b.method is None:
             return None

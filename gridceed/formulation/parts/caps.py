@@ -3,7 +3,7 @@
 from functools import partial
 
 from gridceed.formulation.core import Formulation
-from gridceed.formulation.sets import Miss
+from gridceed.formulation.sets import UnmetLimit
 
 EMISSION_CAP = "emission_cap"
 
@@ -15,9 +15,9 @@ def add_caps(f: Formulation) -> None:
         f.require_total(EMISSION_CAP, f.amount(pollutant).sum() <= cap, subject=pollutant, refusal=refusal)
 
 
-def _refusal(pollutant: str, measure: str, miss: Miss) -> str:
-    least = "possible emission" if miss.proven else "emission found"
+def _refusal(pollutant: str, measure: str, unmet: UnmetLimit) -> str:
+    least = "possible emission" if unmet.proven else "emission found"
     return (
-        f"The {pollutant} cap of {miss.limit:.10g} is below the least {least}, {miss.value:.11g} {measure}. "
+        f"The {pollutant} cap of {unmet.limit:.10g} is below the least {least}, {unmet.value:.11g} {measure}. "
         "Raise the cap to at least that."
     )

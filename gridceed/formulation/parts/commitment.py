@@ -18,7 +18,7 @@ from gridceed.formulation.core import COST, Formulation
 from gridceed.formulation.horizon import Switching
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.parts.ramps import OUTPUT
-from gridceed.formulation.sets import Miss
+from gridceed.formulation.sets import UnmetLimit
 from gridceed.model.units.commitment_rules import SAME_HOURS, whole_steps
 
 ON = "on"
@@ -52,8 +52,8 @@ def add_switches(f: Formulation, switching: Switching) -> tuple[Linear, Linear, 
     least = most * (~switching.switchable | must_run | (stays_on & np.logical_and.accumulate(available)))
 
     switches = count * switching.switchable * ~(free & (step == 0))
-    on = f.variable(ON, units, least, most, size=1.0, integer=True)
-    start, stop = (f.variable(name, units, upper=switches, size=1.0, integer=True) for name in ("start", "stop"))
+    on = f.variable(ON, units, least, most, scale=1.0, integer=True)
+    start, stop = (f.variable(name, units, upper=switches, scale=1.0, integer=True) for name in ("start", "stop"))
     before = on.shifted(1) + (step == 0) * was_on * count
     f.require("switching", on - before == start - stop, where=switches > 0)
 
@@ -107,7 +107,7 @@ def _start_costs(f: Formulation, switching: Switching, start: Linear, stop: Line
     if not matches:
         return cold * start
     owner, started, stopped, saving = map(np.array, zip(*matches, strict=True))
-    matched = f.variable_at("warm start", started, owner, 0.0, switching.count[owner], size=1.0)[None]
+    matched = f.variable_at("warm start", started, owner, 0.0, switching.count[owner], scale=1.0)[None]
 
     def by_step(steps: np.ndarray, values: Linear, count: int) -> Linear:
         return values.grouped(steps * units + owner, count * units)[0][np.arange(count * units).reshape(count, units)]
@@ -187,9 +187,9 @@ def _limit_ramps(f: Formulation, switching: Switching, on: Linear, start: Linear
     f.require("ramp while on", -rise <= most_fall, where=known & (down < most_before - lower), refusal=refusal)
 
 
-def _time_refusal(names: tuple[str, ...], miss: Miss) -> str:
-    return f"Unit {names[miss.element]} would have to switch sooner than its min_up_h or min_down_h allows."
+def _time_refusal(names: tuple[str, ...], unmet: UnmetLimit) -> str:
+    return f"Unit {names[unmet.element]} would have to switch sooner than its min_up_h or min_down_h allows."
 
 
-def _ramp_refusal(names: tuple[str, ...], miss: Miss) -> str:
-    return f"Unit {names[miss.element]} would have to ramp by {miss.value:.6g} MW more than its limit allows."
+def _ramp_refusal(names: tuple[str, ...], unmet: UnmetLimit) -> str:
+    return f"Unit {names[unmet.element]} would have to ramp by {unmet.value:.6g} MW more than its limit allows."

@@ -10,7 +10,7 @@ from gridceed.base.symbolic import symbolic
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.parts.limits import LIMIT, refusal
-from gridceed.model.extension import Step
+from gridceed.model.extension import Extension
 from gridceed.model.network.network import Network
 
 
@@ -21,7 +21,7 @@ def add_extension(f: Formulation) -> None:
     with symbolic():
         for step in range(f.steps):
             symbols = _Symbols(f, step)
-            found = Step.filled_by(extend, f.units.names, symbols.buses, symbols.of)
+            found = Extension.filled_by(extend, f.units.names, symbols.buses, symbols.of)
             for name, expression, lower, upper in found.requirements:
                 within = symbols.as_linear(expression, f"the constraint {name!r}").between(lower, upper)
                 f.require(LIMIT, within, subject=name, refusal=partial(refusal, name, ""), at=(step, 0))

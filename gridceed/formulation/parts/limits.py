@@ -7,7 +7,7 @@ import numpy as np
 from gridceed.base.errors import InputError
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
-from gridceed.formulation.sets import Miss
+from gridceed.formulation.sets import UnmetLimit
 from gridceed.model.limits import Limit
 from gridceed.model.network.network import Network
 
@@ -41,8 +41,8 @@ def _flows(f: Formulation, limit: Limit) -> Linear:
     return (flows * np.array(list(limit.branches.values()))[branches >= 0]).sum()
 
 
-def refusal(name: str, measure: str, miss: Miss) -> str:
-    side, nearest = ("max", "least") if miss.value > miss.limit else ("min", "most")
-    found = "that is possible" if miss.proven else "that was found"
-    limit, value = (f"{number:.8g} {measure}".strip() for number in (miss.limit, miss.value))
+def refusal(name: str, measure: str, unmet: UnmetLimit) -> str:
+    side, nearest = ("max", "least") if unmet.value > unmet.limit else ("min", "most")
+    found = "that is possible" if unmet.proven else "that was found"
+    limit, value = (f"{number:.8g} {measure}".strip() for number in (unmet.limit, unmet.value))
     return f"The limit {name!r} cannot be met: its {side} is {limit}, and the {nearest} {found} is {value}."

@@ -7,7 +7,7 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
-from gridceed.formulation.sets import Miss
+from gridceed.formulation.sets import UnmetLimit
 
 RAMP = "ramp"
 OUTPUT = "output"  # the name of the state
@@ -27,7 +27,7 @@ def add_ramps(f: Formulation) -> None:
     f.ramps_left.append((np.where(np.isfinite(up), up, 0) - rise, continues & np.isfinite(up)))
 
 
-def _refusal(horizon: Horizon, before: Floats, miss: Miss) -> str:
+def _refusal(horizon: Horizon, before: Floats, unmet: UnmetLimit) -> str:
     last = horizon.steps[-1]
     change = last.demand_mw - (horizon.steps[-2].demand_mw if len(horizon) > 1 else np.nansum(before))
     lower, upper = last.working_range
@@ -36,6 +36,6 @@ def _refusal(horizon: Horizon, before: Floats, miss: Miss) -> str:
     return (
         f"{article} ramp limits keep the units from meeting the demand of {last.demand_mw:.6g} MW, a change of "
         f"{change:+.6g} MW. Together they ramp by at most {reach:.6g} MW a step, and less near their limits; unit "
-        f"{last.units.names[miss.element]} would need {abs(miss.value):.6g} MW. Smooth the profile, or check the ramp "
-        "limits and p_prev_mw."
+        f"{last.units.names[unmet.element]} would need {abs(unmet.value):.6g} MW. Smooth the profile, or check the "
+        "ramp limits and p_prev_mw."
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
-from gridceed.formulation.sets import Miss
+from gridceed.formulation.sets import UnmetLimit
 
 RESERVE = "reserve_mw"
 GIVEN = "reserve"  # each unit's, where it is no curve of the output alone
@@ -73,8 +73,8 @@ def _require_capacity(f: Formulation, given: Linear | float, required: np.ndarra
     f.require("capacity", reach.sum() >= demand + required)
 
 
-def _refusal(miss: Miss) -> str:
+def _refusal(unmet: UnmetLimit) -> str:
     return (
-        f"The reserve of {miss.limit:.6g} MW cannot be kept: the units can hold at most {miss.value:.6g} MW beside the "
-        "demand. Lower reserve_mw, or check the units' reserve_max_mw."
+        f"The reserve of {unmet.limit:.6g} MW cannot be kept: the units can hold at most {unmet.value:.6g} MW beside "
+        "the demand. Lower reserve_mw, or check the units' reserve_max_mw."
     )

@@ -6,7 +6,7 @@ A gen's setpoint is its output less its share of the imbalance, and the imbalanc
 import numpy as np
 
 from gridceed.formulation.core import Formulation
-from gridceed.formulation.sets import Miss
+from gridceed.formulation.sets import UnmetLimit
 from gridceed.model.network.network import Network
 
 
@@ -21,8 +21,8 @@ def add_shared_slack(f: Formulation) -> None:
     f.require("setpoint", setpoint.between(*network.setpoint_range), where=shares, refusal=_refusal)
 
 
-def _refusal(miss: Miss) -> str:
+def _refusal(unmet: UnmetLimit) -> str:
     return (
-        f"With distributed_slack, a gen needs a setpoint of {miss.value:.6g} MW, which enforce_p_lims would clip to "
-        f"{miss.limit:.6g}. Unset one of the two options."
+        f"With distributed_slack, a gen needs a setpoint of {unmet.value:.6g} MW, which enforce_p_lims would clip to "
+        f"{unmet.limit:.6g}. Unset one of the two options."
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridceed.base.errors import InputError, listed
 from gridceed.formulation.core import Formulation
-from gridceed.formulation.sets import Miss
+from gridceed.formulation.sets import UnmetLimit
 from gridceed.model.network.machines import Storage
 from gridceed.model.network.network import Network
 
@@ -61,13 +61,13 @@ def _limit_single_step(f: Formulation, storage: Storage) -> None:
     )
 
 
-def _energy_refusal(names: np.ndarray, miss: Miss) -> str:
-    lack = "more energy than it holds" if miss.value > 0 else "more room for energy than it has"
-    return f"{names[miss.element]} would need {abs(miss.value):.6g} MWh {lack}. Check max_e_mwh and soc_percent."
+def _energy_refusal(names: np.ndarray, unmet: UnmetLimit) -> str:
+    lack = "more energy than it holds" if unmet.value > 0 else "more room for energy than it has"
+    return f"{names[unmet.element]} would need {abs(unmet.value):.6g} MWh {lack}. Check max_e_mwh and soc_percent."
 
 
-def _final_refusal(names: np.ndarray, miss: Miss) -> str:
+def _final_refusal(names: np.ndarray, unmet: UnmetLimit) -> str:
     return (
-        f"{names[miss.element]} must end with {miss.limit:.6g} MWh of stored energy, and can reach {miss.value:.6g}. "
-        "Lower its final_soc_percent."
+        f"{names[unmet.element]} must end with {unmet.limit:.6g} MWh of stored energy, and can reach "
+        f"{unmet.value:.6g}. Lower its final_soc_percent."
     )

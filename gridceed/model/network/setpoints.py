@@ -48,7 +48,7 @@ class Setpoints:
 
 
 @dataclass(frozen=True, eq=False)
-class Intent:
+class PlannedStep:
     """One step as planned, with nothing of gridceed's network mathematics, which a check must not rely on."""
 
     setpoints: Setpoints
@@ -59,7 +59,7 @@ class Intent:
     demand_mw: float
     load_total_mw: float | None  # what the loads that are no decisions are scaled to
     flow_limit: str
-    is_exact: bool  # whether the plan comes from the AC equations, so that runpp should find just it
+    is_from_ac_model: bool  # whether the plan comes from the AC equations, so that runpp should find just it
     voltages: tuple[Ints, Floats, Floats] | None = None  # buses, pu and degrees: a start for runpp
 
     @classmethod
@@ -89,6 +89,6 @@ class Intent:
             demand_mw=network.demand_mw or network.size_mw,
             load_total_mw=network.demand_mw * network.table_share if scaled else None,
             flow_limit=network.flow_limit,
-            is_exact=vm is not None,
+            is_from_ac_model=vm is not None,
             voltages=voltages,
         )

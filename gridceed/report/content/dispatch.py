@@ -28,7 +28,7 @@ def of_dispatch(result: Any, names: Names) -> Document:
         *_buses(result, names),
     ]
     title = f"Dispatch: {result.objective}, model {result.model}"
-    return Document(title, shared.standing(result, "/h"), GOOD, sections, _headline(result))
+    return Document(title, shared.optimality(result, "/h"), GOOD, sections, _headline(result))
 
 
 def _headline(result: Any) -> Facts:

@@ -39,7 +39,7 @@ def of_schedule(result: Any, names: Names) -> Document:
     title = f"Schedule: {result.objective}, model {result.model}"
     return Document(
         title,
-        shared.standing(result, "") + _windows(result) + _checks(result),
+        shared.optimality(result, "") + _windows(result) + _checks(result),
         BAD if result.ok is False else GOOD,
         sections,
         figures,

@@ -16,7 +16,7 @@ from gridceed.report.words import chosen_pollutant, limit_kind, objective_unit, 
 BRIEF_ROWS = 15
 
 
-def standing(result: Any, per: str) -> str:
+def optimality(result: Any, per: str) -> str:
     """`per` is "/h" for one instant, and nothing for totals."""
     if result.status == "optimal":
         return "Proven optimal in the DC model." if result.model == "dc" else "Proven optimal."

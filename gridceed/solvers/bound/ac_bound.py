@@ -16,14 +16,14 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.model.network.balance import Balance
 from gridceed.model.units.pieces import locate
-from gridceed.solvers.bound.conic import Conic, Hint
+from gridceed.solvers.bound.conic import Conic, Duals
 from gridceed.solvers.bound.lifting import SEMIDEFINITE_NODES, Lifted
 from gridceed.solvers.exact.branch_and_bound import Exact
 from gridceed.solvers.nonconvex.on_pieces import descend
 from gridceed.solvers.one_step.interface import Budget
 from gridceed.solvers.one_step.restriction import on_outputs_alone, restrict
-from gridceed.solvers.programs.envelopes import Shapes
-from gridceed.solvers.settings import NODES_PER_ROUND, Search
+from gridceed.solvers.programs.envelopes import Envelopes
+from gridceed.solvers.settings import NODES_PER_ROUND, SolverSettings
 
 CLOSE = 1e-3  # a gap below this share is not worth further starts
 VERY_CLOSE = 1e-5  # nor one below this a further cut
@@ -32,7 +32,7 @@ RANDOM_STARTS = 2
 STARTING_VOLTAGES = (0.9, 1.1)
 
 
-def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
+def with_ac_bound(plan: Plan, settings: SolverSettings, kept: int) -> Plan:
     """The plan with its bound. For `auto`, a better dispatch that turns up on the way takes its place."""
     f = plan.formulation
     is_whole = kept == f.steps and not f.horizon.carried
@@ -49,17 +49,17 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
     if not lifted.is_semidefinite:
         warn(f"Above {SEMIDEFINITE_NODES} buses the bound comes from cones on the branches, and is looser.")
     conic = Conic(lifted, plan.values if is_whole else None)
-    hint = conic.solve()
-    gap = _Gap(plan, conic, conic.bound(hint), may_improve=search.is_exact and is_whole)
-    if hint.was_interrupted and f.horizon.labels:
+    duals = conic.solve()
+    gap = _Gap(plan, conic, conic.bound(duals), may_improve=settings.is_auto and is_whole)
+    if duals.was_interrupted and f.horizon.labels:
         raise KeyboardInterrupt
     try:
-        if hint.was_interrupted:
+        if duals.was_interrupted:
             raise KeyboardInterrupt
         if f.steps == 1 and is_whole:
             with deadline.improving():
-                gap.branch_under_cuts(hint)
-                gap.try_further_starts(hint)
+                gap.branch_under_cuts(duals)
+                gap.try_further_starts(duals)
     except KeyboardInterrupt:
         if f.horizon.labels:
             raise
@@ -69,26 +69,26 @@ def with_ac_bound(plan: Plan, search: Search, kept: int) -> Plan:
 
 def is_proven_infeasible(f: Formulation) -> bool:
     conic = Conic(Lifted(f), None)
-    hint = conic.solve()
-    if hint.was_interrupted:
+    duals = conic.solve()
+    if duals.was_interrupted:
         raise KeyboardInterrupt
-    return conic.bound(hint, with_objective=False) > 0
+    return conic.bound(duals, with_objective=False) > 0
 
 
 class _Gap:
     def __init__(self, plan: Plan, conic: Conic, bound: float, may_improve: bool) -> None:
         self.plan, self.conic, self.bound = plan, conic, bound
         self.f = (plan.relaxed or plan).formulation
-        self.shapes = Shapes(self.f)
+        self.envelopes = Envelopes(self.f)
         self.may_improve = may_improve
 
     def is_open(self, share: float) -> bool:
         return self.plan.value - self.bound > share * abs(self.plan.value) and not deadline.is_over()
 
-    def branch_under_cuts(self, hint: Hint) -> None:
+    def branch_under_cuts(self, duals: Duals) -> None:
         """Valve points, zones and fuels: the global solver, with the network replaced by linear cuts that it obeys."""
         f, count = self.f, len(self.f.units)
-        if self.shapes.is_convex or f.costs[f.columns.unit < 0].any():
+        if self.envelopes.is_convex or f.costs[f.columns.unit < 0].any():
             return
         no_balance = Balance(
             np.zeros(1), np.zeros((1, count)), np.zeros((0, 0)), np.zeros(count, np.int64), np.zeros(1)
@@ -97,7 +97,7 @@ class _Gap:
         for _ in range(CUT_ROUNDS):
             if not self.is_open(VERY_CLOSE):
                 return
-            slopes, most = self.conic.cut(hint)
+            slopes, most = self.conic.cut(duals)
             size = np.abs(slopes).max() or 1.0
             cuts.append(np.append(slopes, most) / size)
             further = (np.array(cuts)[:, :-1], np.array(cuts)[:, -1])
@@ -108,24 +108,26 @@ class _Gap:
             except GridceedError:
                 return
             self.bound = max(self.bound, (found.lower_bound or -np.inf) + float(f.minimised.constant.sum()))
-            chosen = locate(self.shapes.pieces, found.p_mw)
+            chosen = locate(self.envelopes.pieces, found.p_mw)
             if chosen.tobytes() in tried or not self.is_open(VERY_CLOSE):
                 return
             tried.add(chosen.tobytes())
             self._try(found.p_mw[None], self.plan.values)
             # The next cut touches the network's own limits near that dispatch.
-            rows = self.shapes.pieces.rows[chosen]
-            near = 0.02 * (self.shapes.upper - self.shapes.lower)
-            on_edge = self.shapes.rough & (np.minimum(found.p_mw - rows["lo"], rows["hi"] - found.p_mw) < 1e-3 * near)
-            lower, upper = (np.where(on_edge, found.p_mw, end) for end in (self.shapes.lower, self.shapes.upper))
-            hint = self.conic.solve((lower, upper))
-            if hint.was_interrupted:
+            rows = self.envelopes.pieces.rows[chosen]
+            near = 0.02 * (self.envelopes.upper - self.envelopes.lower)
+            on_edge = self.envelopes.nonconvex & (
+                np.minimum(found.p_mw - rows["lo"], rows["hi"] - found.p_mw) < 1e-3 * near
+            )
+            lower, upper = (np.where(on_edge, found.p_mw, end) for end in (self.envelopes.lower, self.envelopes.upper))
+            duals = self.conic.solve((lower, upper))
+            if duals.was_interrupted:
                 raise KeyboardInterrupt
 
-    def try_further_starts(self, hint: Hint) -> None:
+    def try_further_starts(self, duals: Duals) -> None:
         f, rng = self.f, np.random.default_rng(0)
-        if self.may_improve and self.is_open(CLOSE) and not hint.is_infeasible:
-            start = self._recovered(hint)
+        if self.may_improve and self.is_open(CLOSE) and not duals.is_infeasible:
+            start = self._recovered(duals)
             self._try(f.p.at(start), start)
         for _ in range(RANDOM_STARTS):
             if self.may_improve and self.is_open(CLOSE):
@@ -136,15 +138,15 @@ class _Gap:
                 self._try(f.p.at(start), start)
 
     def _try(self, p: Floats, near: Floats) -> None:
-        found = descend(self.f, self.shapes, p, near) if self.may_improve else None
+        found = descend(self.f, self.envelopes, p, near) if self.may_improve else None
         if found and found.value < self.plan.value - 1e-7 * abs(self.plan.value):
             with suppress(GridceedError):  # it must be a point that a power flow finds too
                 self.plan = replace(found, points=(found.operating_point(0),), evaluations=self.plan.evaluations)
 
-    def _recovered(self, hint: Hint) -> Floats:
+    def _recovered(self, duals: Duals) -> Floats:
         """The relaxation's solution, with the angles that fit its products best."""
         ac = self.conic.lifted.ac
-        relaxed = hint.values[: self.f.column_count]
+        relaxed = duals.values[: self.f.column_count]
         values = np.where(np.isnan(relaxed), self.f.columns.start, relaxed)
         (low, high), va = ac.pairs, ac.va[0].at(self.f.columns.start)
         products = ac.real_products[0].at(values) + 1j * ac.imaginary_products[0].at(values)

@@ -1,7 +1,7 @@
 """The lifted network solved by Clarabel, and a bound that holds whatever Clarabel returns.
 
 Its multipliers are only a hint. They are projected on the dual cones, and the Lagrangian is then minimised exactly:
-each variable over its range, and each unit over its true curves. So whatever the hint gets wrong lowers the bound.
+each variable over its range, and each unit over its true curves. So whatever the solver gets wrong lowers the bound.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from gridceed.model.units.pieces import cut_into_pieces
 from gridceed.solvers.bound.cones import ROUNDING, Block, minimise, projected
 from gridceed.solvers.bound.lifting import Lifted
 from gridceed.solvers.exact.unit_minimum import minimise_each
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.tangents import Tangents
 
 # Tangents stand at the plan and at these shares of a unit's range from it, since the relaxation's optimum lies near.
@@ -25,7 +25,7 @@ NEAR_THE_PLAN = (0.002, 0.006, 0.015, 0.035, 0.07, 0.13, 0.25, 0.5, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Hint:
+class Duals:
     values: Floats  # of the columns
     multipliers: Floats  # of the rows
     of_cones: Floats  # what the cones' multipliers add to each column's cost
@@ -38,26 +38,26 @@ class Conic:
     def __init__(self, lifted: Lifted, around: Floats | None) -> None:
         self.lifted, self.f = lifted, lifted.f
         f = self.f
-        self.shapes = Shapes(f)
+        self.envelopes = Envelopes(f)
         self.tangents = [
-            Tangents(self.shapes, *used, shape)
-            for used, shape in zip(self.shapes.used, self.shapes.smoothed, strict=True)
+            Tangents(self.envelopes, *used, envelope)
+            for used, envelope in zip(self.envelopes.used, self.envelopes.smoothed, strict=True)
         ]
         for tangents in self.tangents:
             tangents.add_evenly(1e-2 if around is not None else 1e-4)
             if around is not None:
-                self._add_near(tangents, around[tangents.shape.variables])
+                self._add_near(tangents, around[tangents.envelope.variables])
 
     @staticmethod
     def _add_near(tangents: Tangents, x: Floats) -> None:
-        terms, width = tangents.shape.terms, tangents.upper - tangents.lower
+        terms, width = tangents.envelope.terms, tangents.upper - tangents.lower
         is_curved = (terms["c2"] != 0) | (terms["c3"] != 0) | (terms["eta"] != 0)
         tangents.add_at(x, is_curved)
         for share in NEAR_THE_PLAN:
             for moved in (x - share * width, x + share * width):
                 tangents.add_at(moved, is_curved & (tangents.lower < moved) & (moved < tangents.upper))
 
-    def solve(self, box: tuple[Floats, Floats] | None = None) -> Hint:
+    def solve(self, box: tuple[Floats, Floats] | None = None) -> Duals:
         """`box` narrows the outputs."""
         f, lifted, matrix = self.f, self.lifted, self.f.matrix
         used = (lifted.free | ~lifted.is_unknown) & (f.is_used | self._in_cones())
@@ -65,7 +65,7 @@ class Conic:
         body, floor, ceiling = self._rows_and_bounds(used, box)
         equal = floor == ceiling
         below, above = np.isfinite(ceiling) & ~equal, np.isfinite(floor) & ~equal
-        lines = [each.heights() / f.columns.size[each.shape.columns[each.owner]] for each in self.tangents]
+        lines = [each.heights() / f.columns.scale[each.envelope.columns[each.owner]] for each in self.tangents]
         blocks = [
             Block(body[equal], ceiling[equal], [clarabel.ZeroConeT(int(equal.sum()))]),
             Block.at_most(body[below], ceiling[below]),
@@ -73,7 +73,7 @@ class Conic:
             *(Block.at_most(-heights.as_matrix(f.column_count), heights.constant) for heights in lines),
             *(Block.of_cones(cones, f.column_count) for cones in lifted.cones),
         ]
-        to_columns = sparse.diags(f.columns.size, format="csc")[:, used]
+        to_columns = sparse.diags(f.columns.scale, format="csc")[:, used]
         found = minimise(to_columns.T @ f.costs, [block.times(to_columns) for block in blocks])
 
         of_equal, of_below, of_above, *others = found.duals
@@ -82,10 +82,10 @@ class Conic:
         of_body[below] += of_below
         of_body[above] -= of_above
         multipliers = np.zeros(len(matrix))
-        multipliers[lifted.kept] = of_body[: lifted.kept.sum()] / matrix.size[lifted.kept]
+        multipliers[lifted.kept] = of_body[: lifted.kept.sum()] / matrix.scale[lifted.kept]
         of_cones = zip(lifted.cones, others[len(lines) :], strict=True)
         priced = [cones.entries * -projected(cones, dual) for cones, dual in of_cones]
-        return Hint(
+        return Duals(
             values=np.where(used, to_columns @ found.x, np.nan),
             multipliers=matrix.with_valid_signs(multipliers),
             of_cones=sum((each.coefficients(f.column_count) for each in priced), np.zeros(f.column_count)),
@@ -96,7 +96,7 @@ class Conic:
 
     def _rows_and_bounds(self, used: Any, box: tuple[Floats, Floats] | None) -> tuple[Any, Floats, Floats]:
         """The kept rows and then the columns' bounds as one scaled matrix, with its lower and upper limits."""
-        f, lifted, size = self.f, self.lifted, self.f.columns.size
+        f, lifted, size = self.f, self.lifted, self.f.columns.scale
         lower, upper = lifted.stated_lower.copy(), lifted.stated_upper.copy()
         if box:
             lower[f.p.index], upper[f.p.index] = box
@@ -110,37 +110,37 @@ class Conic:
             np.append(row_upper, (upper / size)[bounded]),
         )
 
-    def bound(self, hint: Hint, with_objective: bool = True) -> float:
+    def bound(self, duals: Duals, with_objective: bool = True) -> float:
         """The least of the Lagrangian. Without the objective, a positive one proves that nothing is feasible."""
-        f, shapes = self.f, self.shapes
-        costs, constant = self._lagrangian(hint, hint.multipliers)
+        f, envelopes = self.f, self.envelopes
+        costs, constant = self._lagrangian(duals, duals.multipliers)
         if with_objective:
             costs, constant = costs + f.costs, constant + float(f.minimised.constant.sum())
-        total = constant + float(shapes.least_priced(costs)[0].sum())
+        total = constant + float(envelopes.least_priced(costs)[0].sum())
         plain = self.lifted.free & (f.columns.unit < 0)
-        for each, _ in (used for used in shapes.used if not f.is_on_outputs(used[0])):
+        for each, _ in (used for used in envelopes.used if not f.is_on_outputs(used[0])):
             at = each.variables.ravel()
             priced = each.curve * np.maximum(costs[each.index.ravel()], 0)
-            pieces = cut_into_pieces([priced], [], *shapes.range_of(each), {})
+            pieces = cut_into_pieces([priced], [], *envelopes.range_of(each), {})
             total += float(minimise_each(pieces, costs[at])[0].sum())
             plain[at] = False
         return total + self._least(costs, plain)
 
-    def cut(self, hint: Hint) -> tuple[Floats, float]:
+    def cut(self, duals: Duals) -> tuple[Floats, float]:
         """(a, b) with a·P ≤ b for every dispatch that the network can run, from the prices of its own rows."""
         f = self.f
-        costs, constant = self._lagrangian(hint, hint.multipliers * f.matrix.touching(f.columns.is_electrical))
+        costs, constant = self._lagrangian(duals, duals.multipliers * f.matrix.touching(f.columns.is_electrical))
         for tangents in self.tangents:
             least = minimise_each(tangents.pieces, np.zeros(len(tangents.owners)))[0]
-            constant += float(np.maximum(costs[tangents.shape.columns], 0) @ least)
+            constant += float(np.maximum(costs[tangents.envelope.columns], 0) @ least)
         return costs[f.p.index[0]], -constant - self._least(costs, self.lifted.free & (f.columns.unit < 0))
 
-    def _lagrangian(self, hint: Hint, multipliers: Floats) -> tuple[Floats, float]:
+    def _lagrangian(self, duals: Duals, multipliers: Floats) -> tuple[Floats, float]:
         matrix = self.f.matrix
-        magnitude = np.abs(multipliers[matrix.row] * matrix.weight) @ self.f.columns.size[matrix.column]
+        magnitude = np.abs(multipliers[matrix.row] * matrix.weight) @ self.f.columns.scale[matrix.column]
         rounding = ROUNDING * float(magnitude)
-        costs = matrix.priced(multipliers, self.f.column_count) + hint.of_cones
-        return costs, matrix.constant_of_lagrangian(multipliers) + hint.constant - rounding
+        costs = matrix.priced(multipliers, self.f.column_count) + duals.of_cones
+        return costs, matrix.constant_of_lagrangian(multipliers) + duals.constant - rounding
 
     def _least(self, costs: Floats, chosen: Any) -> float:
         chosen = chosen & (costs != 0)

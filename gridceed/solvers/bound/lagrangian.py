@@ -17,7 +17,7 @@ from gridceed.solvers.exact.branch_and_bound import Exact
 from gridceed.solvers.nonconvex.stretches import Stretches
 from gridceed.solvers.one_step.interface import is_proven
 from gridceed.solvers.one_step.restriction import restrict
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 
 BOUND_ROUNDS = 30
 BOUND_NODES = 2000
@@ -34,7 +34,7 @@ def lagrangian_bound(plan: Plan, kept: int, is_whole: bool) -> float | None:
     dual, value = _Dual(relaxed, kept), float(plan[plan.formulation.minimised][:kept].sum())
     prices = relaxed.multipliers * dual.is_priced
     # No prices beat the bound of a mixed-integer program that has the true curves.
-    is_settled = dual.shapes.is_convex or (plan.lower_bound is not None and Stretches(dual.shapes).are_convex)
+    is_settled = dual.envelopes.is_convex or (plan.lower_bound is not None and Stretches(dual.envelopes).are_convex)
     best = -np.inf
     with suppress(ConvergenceError):
         best, slope = dual(prices)
@@ -43,7 +43,7 @@ def lagrangian_bound(plan: Plan, kept: int, is_whole: bool) -> float | None:
             if is_proven(value, best) or not slope.any() or deadline.is_over():
                 break
             length = pace * (value - bound) / (slope**2).sum()
-            stepped = f.matrix.with_valid_signs(prices + length * slope / f.matrix.size)
+            stepped = f.matrix.with_valid_signs(prices + length * slope / f.matrix.scale)
             prices = np.where((stepped * prices < 0) & (f.matrix.lower < f.matrix.upper), 0, stepped)
             bound, slope = dual(prices)
             best, pace = max(best, bound), pace * (1 if bound > best else 0.8)
@@ -87,9 +87,9 @@ class _Dual:
             if carried := (f.horizon.carried or {}).get(name):
                 self.lower[state.before], self.upper[state.before] = carried.lower, carried.upper
                 self.costs[state.before] -= carried.price
-        self.shapes = Shapes(f)
+        self.envelopes = Envelopes(f)
         # With convex curves on a linear network even the balance is priced, and nothing is lost.
-        self.is_separable = not f.terms and self.shapes.is_convex
+        self.is_separable = not f.terms and self.envelopes.is_convex
         self.is_other = columns.is_variable & (columns.unit < 0) & (columns.step < kept)
         within = ~matrix.touching(columns.step >= kept)
         self.is_local = within & ~matrix.touching(self.is_other & (self.lower < self.upper)) & ~f.spans_steps
@@ -106,10 +106,10 @@ class _Dual:
         values = matrix.values(f.values_at(p, others))
         over, under = values - matrix.upper, values - matrix.lower
         slope = np.select([prices > 0, prices < 0, over > 0, under < 0], [over, under, over, under])
-        return bound, np.where(self.is_priced, slope / matrix.size, 0)
+        return bound, np.where(self.is_priced, slope / matrix.scale, 0)
 
     def _separately(self, costs: Floats) -> tuple[float, Floats]:
-        least, p = self.shapes.least_priced(costs)
+        least, p = self.envelopes.least_priced(costs)
         return float(least[: self.kept].sum()), p
 
     def _by_step(self, costs: Floats) -> tuple[float, Floats]:

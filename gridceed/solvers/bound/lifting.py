@@ -64,7 +64,7 @@ class Lifted:
         cliques = maximal_cliques(size, low, high) if self.is_semidefinite else branches
         added = sorted({pair for clique in cliques for pair in combinations(clique, 2)} - set(map(tuple, branches)))
         low, high = (np.append(own, [pair[k] for pair in added]).astype(np.int64) for k, own in enumerate((low, high)))
-        filled = [f.variable(name, len(added), size=1.0, electrical=True).index for name in ("real", "imaginary")]
+        filled = [f.variable(name, len(added), scale=1.0, electrical=True).index for name in ("real", "imaginary")]
         real, imaginary = (
             Linear.of_columns(np.hstack([own.index, new]))
             for own, new in zip((ac.real_products, ac.imaginary_products), filled, strict=True)

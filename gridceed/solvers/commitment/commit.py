@@ -33,12 +33,12 @@ from gridceed.solvers.infeasibility import explained
 from gridceed.solvers.nonconvex.binaries import add_binaries
 from gridceed.solvers.nonconvex.stretches import Stretches
 from gridceed.solvers.one_step.interface import Unexplained
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import GAP_PCT_ON_NETWORK, Gap
 from gridceed.solvers.programs.highs import FEW_INTEGERS
-from gridceed.solvers.programs.linear_program import LinearModel
+from gridceed.solvers.programs.linear_program import LinearApproximation
 from gridceed.solvers.programs.relaxed import solve_smoothed
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 
 HOURS_IN_STATE, MAY_STOP = "hours in state", "may stop"
 COMMITMENTS = 10
@@ -70,18 +70,18 @@ class Commitment(NamedTuple):
     plan: Plan  # on the linear network, with each unit's own output and the bound
 
 
-def solve_committed(horizon: Horizon, search: Search, kept: int) -> tuple[Plan, dict[str, Carried]]:
+def solve_committed(horizon: Horizon, settings: SolverSettings, kept: int) -> tuple[Plan, dict[str, Carried]]:
     """The dispatch of the best commitment, and the states to carry on after `kept` steps."""
     free = replace(horizon, switching=_switching(horizon))
-    (on, choice), runs_alone = _commit(free, search)
+    (on, choice), runs_alone = _commit(free, settings)
     plan = None
     if not is_linear(free):
         if runs_alone:
             with suppress(InfeasibleError, ConvergenceError):
-                plan = _dispatch(_settled(free, on), replace(search, explains=False), choice)
+                plan = _dispatch(_settled(free, on), replace(settings, explains=False), choice)
         if plan is None:
-            on = _nearest_that_runs(free, on, search)
-    plan = plan or _dispatch(_settled(free, on), search, choice)
+            on = _nearest_that_runs(free, on, settings)
+    plan = plan or _dispatch(_settled(free, on), settings, choice)
     is_valid = is_linear(free) and not horizon.carried and kept == len(horizon)
     states = {
         HOURS_IN_STATE: _hours_in_state(free, on)[kept],
@@ -117,28 +117,28 @@ def _may_stop(plan: Plan, step: int) -> Floats:
     return 1.0 * may_stop
 
 
-def _dispatch(settled: Horizon, search: Search, choice: Plan) -> Plan:
+def _dispatch(settled: Horizon, settings: SolverSettings, choice: Plan) -> Plan:
     """Of the units that run. On a linear network the commitment's own outputs will do, if time runs out."""
-    search = replace(search, bound=False, cheap_bound=False)
+    settings = replace(settings, bound=False, cheap_bound=False)
     try:
-        return with_bound(solve_unexplained(settled, search, choice), search, 0)
+        return with_bound(solve_unexplained(settled, settings, choice), settings, 0)
     except deadline.OutOfTime:
         if not is_linear(settled):
             raise
         f = formulate(settled)
         return Plan(f, f.values_at(choice.p, choice.values_for(f)))
     except (InfeasibleError, ConvergenceError) as error:
-        raise explained(settled, search, error) from None
+        raise explained(settled, settings, error) from None
 
 
-def _commit(free: Horizon, search: Search) -> tuple[Commitment, bool]:
+def _commit(free: Horizon, settings: SolverSettings) -> tuple[Commitment, bool]:
     """With whether no step is known to fail on its own, on the true network."""
     groups = Groups(free)
-    with deadline.share(LINEAR_SHARE if is_linear(free) and search.is_exact else FIRST_SHARE):
+    with deadline.share(LINEAR_SHARE if is_linear(free) and settings.is_auto else FIRST_SHARE):
         planning = _with_losses(free)
-        f, stretches, found = _commit_first(replace(planning, switching=groups.switching), search)
+        f, stretches, found = _commit_first(replace(planning, switching=groups.switching), settings)
     if found is None:
-        raise explained(planning, search, Unexplained())
+        raise explained(planning, settings, Unexplained())
     best, runs_alone = _by_unit(found, groups, stretches), True
     ran: set[tuple[int, bytes]] = set()
     with deadline.improving():
@@ -146,7 +146,7 @@ def _commit(free: Horizon, search: Search) -> tuple[Commitment, bool]:
             needs = _needs(free, best, ran)
             runs_alone = not needs
             with deadline.share(LATER_SHARE):
-                found = _commit_again(f, groups, best.on, needs, search) if needs and remaining else None
+                found = _commit_again(f, groups, best.on, needs, settings) if needs and remaining else None
             if found is None:
                 break
             best, runs_alone = _by_unit(found, groups, stretches), True
@@ -172,7 +172,7 @@ def _left_on_where_idle(found: Plan, totals: Floats) -> Floats:
     for amount in f.switch_amounts.values():
         f.require("no dearer", amount.flattened()[None].sum() <= found[amount].sum(), at=(0, 0))
     f.objective, f.price_terms = -f[ON].sum(), Linear.of_constant(np.zeros(f.steps))
-    idling = LinearModel(f, Shapes(f)).solve_mixed()
+    idling = LinearApproximation(f, Envelopes(f)).solve_mixed()
     return totals if idling is None else idling[f[ON]].round()
 
 
@@ -188,17 +188,17 @@ def _needs(free: Horizon, commitment: Commitment, ran: set[tuple[int, bytes]]) -
     return needs
 
 
-def _commit_first(horizon: Horizon, search: Search) -> tuple[Formulation, Stretches, Plan | None]:
+def _commit_first(horizon: Horizon, settings: SolverSettings) -> tuple[Formulation, Stretches, Plan | None]:
     while True:
         f = formulate(horizon)
         stretches = add_binaries(f)
-        found = _commit_near_relaxation(f, search)
+        found = _commit_near_relaxation(f, settings)
         if found is None or horizon.steps[0].widening > 1e4 or not held_back(found).any():
             return f, stretches, found
         horizon = horizon.widened(WIDENING)
 
 
-def _commit_near_relaxation(f: Formulation, search: Search) -> Plan | None:
+def _commit_near_relaxation(f: Formulation, settings: SolverSettings) -> Plan | None:
     """A large one starts by switching units only around the steps that the relaxation leaves open, which is quick."""
     relaxed = _relaxation(f)
     if relaxed is None:
@@ -207,17 +207,17 @@ def _commit_near_relaxation(f: Formulation, search: Search) -> Plan | None:
     if np.count_nonzero(f.columns.is_integer) > FEW_INTEGERS:
         is_free = (np.abs(steps[:, None] - steps) <= OPEN_STEPS) @ (np.abs(running - running.round()) > FRACTIONAL)
         with deadline.share(START_SHARE):
-            start = _solve_mixed(_held(f, running.round(), is_free), search, most_nodes=START_NODES)
+            start = _solve_mixed(_held(f, running.round(), is_free), settings, most_nodes=START_NODES)
     found = start and replace(start, lower_bound=None)  # its bound holds only for the units that were held
     with deadline.improving(start is not None):
-        found = _solve_mixed(f, search, None if start is None else start.values[: f.column_count]) or found
+        found = _solve_mixed(f, settings, None if start is None else start.values[: f.column_count]) or found
     if found is None:
         return None
     return replace(found, lower_bound=max(relaxed.value, -np.inf if found.lower_bound is None else found.lower_bound))
 
 
 def _relaxation(f: Formulation) -> Plan | None:
-    return LinearModel(f, Shapes(f), Gap(GAP_PCT_ON_NETWORK / 100)).solve_relaxed()
+    return LinearApproximation(f, Envelopes(f), Gap(GAP_PCT_ON_NETWORK / 100)).solve_relaxed()
 
 
 def _held(f: Formulation, on: Floats, is_free: Any) -> Formulation:
@@ -226,7 +226,7 @@ def _held(f: Formulation, on: Floats, is_free: Any) -> Formulation:
     return held
 
 
-def _commit_again(f: Formulation, groups: Groups, on: Any, needs: list[Need], search: Search) -> Plan | None:
+def _commit_again(f: Formulation, groups: Groups, on: Any, needs: list[Need], settings: SolverSettings) -> Plan | None:
     """The needs become rows of `f`. Only the units that help, or that the relaxation moves, are switched anew."""
     steps, worth, lacking = map(np.array, zip(*needs, strict=True))
     running, before = f[ON], groups.totals(on)
@@ -238,14 +238,14 @@ def _commit_again(f: Formulation, groups: Groups, on: Any, needs: list[Need], se
     gain = np.maximum(worth * (before[steps] < groups.count), -worth * (before[steps] > 0))
     helps = (gain > HELPFUL * gain.max(axis=1)[:, None]).any(axis=0)
     is_free = (np.abs(relaxed[running] - before) > FRACTIONAL) | helps
-    return _solve_mixed(_held(f, before, is_free), search) or _solve_mixed(f, search)
+    return _solve_mixed(_held(f, before, is_free), settings) or _solve_mixed(f, settings)
 
 
 def _solve_mixed(
-    f: Formulation, search: Search, start: Floats | None = None, most_nodes: float = np.inf
+    f: Formulation, settings: SolverSettings, start: Floats | None = None, most_nodes: float = np.inf
 ) -> Plan | None:
-    gap = replace(Gap.of_commitment(search.gap_pct, f.horizon.steps[0]), most_nodes=most_nodes)
-    return LinearModel(f, Shapes(f), gap).solve_mixed(start, search.show_gap)
+    gap = replace(Gap.of_commitment(settings.gap_pct, f.horizon.steps[0]), most_nodes=most_nodes)
+    return LinearApproximation(f, Envelopes(f), gap).solve_mixed(start, settings.show_gap)
 
 
 def _with_losses(free: Horizon) -> Horizon:
@@ -278,7 +278,7 @@ def _need(free: Horizon, step: int, on: Any, planned: Floats) -> Need | None:
         lower, upper = f.bounds(f.p[0, stores])
         leeway = STORAGE_LEEWAY * (upper - lower)
         f.set_bounds(f.p[0, stores], *np.clip([planned[stores] - leeway, planned[stores] + leeway], lower, upper))
-    nearest = solve_smoothed(f, Shapes(f))
+    nearest = solve_smoothed(f, Envelopes(f))
     if nearest is None:
         return None
     moved = nearest[f[ON]][0] - on
@@ -314,14 +314,14 @@ def _worth(nearest: Plan) -> Floats:
     return worth
 
 
-def _nearest_that_runs(free: Horizon, on: Any, search: Search) -> Any:
+def _nearest_that_runs(free: Horizon, on: Any, settings: SolverSettings) -> Any:
     """A commitment near `on` that the true network can run. The largest fractions are rounded in turn."""
     f, values = _nearness(free, on), None
     running = f[ON]
     for _ in range(MAX_DIVES):
-        plan = solve_smoothed(f, Shapes(f), values)
+        plan = solve_smoothed(f, Envelopes(f), values)
         if plan is None:
-            raise _cannot_run(f.horizon, search)
+            raise _cannot_run(f.horizon, settings)
         values, share = plan.values, plan[running]
         change = np.where(np.minimum(share, 1 - share) > FRACTIONAL, np.abs(share - on), 0)
         if not change.any():
@@ -334,8 +334,8 @@ def _nearest_that_runs(free: Horizon, on: Any, search: Search) -> Any:
     return share > 0.5
 
 
-def _cannot_run(relaxed: Horizon, search: Search) -> GridceedError:
-    return explained(relaxed, search, Unexplained("No commitment was found that the network can run."))
+def _cannot_run(relaxed: Horizon, settings: SolverSettings) -> GridceedError:
+    return explained(relaxed, settings, Unexplained("No commitment was found that the network can run."))
 
 
 def _hours_in_state(free: Horizon, on: Any) -> Floats:

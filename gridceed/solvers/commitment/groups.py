@@ -16,8 +16,8 @@ from gridceed.formulation.stand_in import on_linear_network
 from gridceed.model.network.network import Network
 from gridceed.model.units.curves import Curve
 from gridceed.solvers.nonconvex.stretches import Stretches
-from gridceed.solvers.programs.envelopes import Shapes
-from gridceed.solvers.programs.linear_program import LinearModel
+from gridceed.solvers.programs.envelopes import Envelopes
+from gridceed.solvers.programs.linear_program import LinearApproximation
 
 
 def switchable_units(horizon: Horizon, initial_h: Floats, must_run: Bools) -> Bools:
@@ -79,7 +79,7 @@ class Groups:
         on, _, _ = add_switches(f, self.each)
         f.require("group", on.grouped(self.first, len(self.first)) == totals, where=self.count > 0)
         f.objective = f.switch_amounts[COST].sum()
-        found = LinearModel(f, Shapes(f)).solve()
+        found = LinearApproximation(f, Envelopes(f)).solve()
         if found is None:
             raise ConvergenceError("The runs of a group of identical units could not be shared among them.")
         return found[on] > 0.5
@@ -121,7 +121,7 @@ class Groups:
 def _has_stretches(horizon: Horizon) -> Bools:
     """Whether each unit has zones or knots to choose among, in some step."""
     f = formulate(replace(on_linear_network(horizon), switching=None))
-    return np.isin(np.arange(len(f.units)), Stretches(Shapes(f)).owner % len(f.units))
+    return np.isin(np.arange(len(f.units)), Stretches(Envelopes(f)).owner % len(f.units))
 
 
 def _bytes(curve: Curve, unit: int) -> bytes:

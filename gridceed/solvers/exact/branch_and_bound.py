@@ -47,7 +47,7 @@ class Exact:
         time_limit = None if budget is None else budget.time_limit
         problem.check_capacity()
         with deadline.limited(time_limit):
-            search = _Search(problem)
+            search = _BranchAndBound(problem)
             for cap in problem.caps:
                 search.offer(least_under(problem, cap))
             return search.run(self.max_nodes if time_limit is None else math.inf)
@@ -55,7 +55,7 @@ class Exact:
 
 def least_under(problem: Problem, cap: Cap) -> Floats:
     """The dispatch with the least sum under this cap, such as the least emission. Refuses a cap below it."""
-    lowest = _Search(replace(problem, objective=(cap.curve,), caps=())).run(20_000)
+    lowest = _BranchAndBound(replace(problem, objective=(cap.curve,), caps=())).run(20_000)
     least = float(cap.curve(lowest.p_mw).sum())
     proven = is_proven(least, lowest.lower_bound)
     if least > cap.bound + CAP_TOLERANCE * max(abs(cap.bound), 1e-2) and (proven or not deadline.is_over()):
@@ -72,11 +72,11 @@ class _Node(NamedTuple):
     centre: Floats | None
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.lossy = problem, bool(problem.balance.quadratic.any())
         self.p: Floats = (problem.lower + problem.upper) / 2
-        self.value = problem.ceiling
+        self.value = problem.infeasible_above
         self.multipliers: Floats | None = None
         self.model = separate(problem, problem.repair(self.p))
         self.precision = problem.smooth.precision
@@ -88,11 +88,11 @@ class _Search:
 
     @property
     def found(self) -> bool:
-        return self.value < self.problem.ceiling
+        return self.value < self.problem.infeasible_above
 
     @property
     def tolerance(self) -> float:
-        return max(PRUNE_GAP * abs(self.value) * self.found, 1e-13 * self.problem.ceiling)
+        return max(PRUNE_GAP * abs(self.value) * self.found, 1e-13 * self.problem.infeasible_above)
 
     def run(self, max_work: float) -> Solution:
         problem, model = self.problem, self.model
@@ -186,7 +186,7 @@ class _Search:
         repaired, value = self.problem.scored(p)
         # A local optimum displaces a point that is better only by rounding, as it brings the prices.
         margin = 0.05 * self.tolerance * (-1 if multipliers is None else 1)
-        if value < min(self.value + margin, self.problem.ceiling):
+        if value < min(self.value + margin, self.problem.infeasible_above):
             self.p, self.value, self.multipliers = repaired, float(value), multipliers
             self.history.append((self.nodes, self.value))
 
@@ -218,9 +218,9 @@ def _twins(problem: Problem) -> dict[int, list[int]]:
         return {}
     terms = pieces.terms.copy()
     terms["c0"] -= terms["c0"][:, pieces.start[pieces.rows["unit"]]]  # a constant changes no decision
-    shapes = np.column_stack([pieces.rows["lo"], pieces.rows["hi"], *as_matrix(terms)])
+    envelopes = np.column_stack([pieces.rows["lo"], pieces.rows["hi"], *as_matrix(terms)])
     sides = np.vstack([problem.balance.linear, problem.compiled.limit_rows]).T
     families: dict[bytes, list[int]] = {}
     for i, (first, end) in enumerate(itertools.pairwise(pieces.start)):
-        families.setdefault(shapes[first:end].tobytes() + sides[i].tobytes(), []).append(i)
+        families.setdefault(envelopes[first:end].tobytes() + sides[i].tobytes(), []).append(i)
     return {i: family for family in families.values() if len(family) > 1 for i in family}

@@ -97,7 +97,7 @@ class Metaheuristic:
             tally["done"] |= time.perf_counter() >= deadline
             length = int(length * min(max(SLICE_SECONDS / (time.perf_counter() - started), 1), 32))
         history = np.concatenate(parts)
-        return Solution(swarm.best, int(tally["evaluations"]), history[history[:, 1] < problem.ceiling])
+        return Solution(swarm.best, int(tally["evaluations"]), history[history[:, 1] < problem.infeasible_above])
 
 
 def _prepare(move: Any, arguments: tuple[Any, ...]) -> None:
@@ -134,7 +134,7 @@ def _advance(
         least, most = math.inf, -math.inf
         for value in swarm.f:
             least, most = min(least, value), max(most, value)
-        gathered = most < problem.ceiling and most - least < tally["spread"] * abs(least)
+        gathered = most < problem.infeasible_above and most - least < tally["spread"] * abs(least)
         if gathered or tally["evaluations"] >= tally["max_evaluations"] or tally["iteration"] >= tally["iterations"]:
             tally["done"] = 1
         if tally["done"]:

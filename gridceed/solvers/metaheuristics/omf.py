@@ -44,7 +44,7 @@ def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.ran
                 if value < chosen_f:
                     copy(chosen, new)
                     chosen_f = value
-                if value < problem.ceiling:
+                if value < problem.infeasible_above:
                     break
         if chosen_f < swarm.f[i]:
             copy(x[i], chosen)

@@ -18,10 +18,10 @@ from gridceed.solvers.nonconvex.binaries import choose, keep
 from gridceed.solvers.nonconvex.stretches import Stretches
 from gridceed.solvers.nonconvex.valve_points import blocked_by_zones, pick_globally
 from gridceed.solvers.one_step.interface import Unexplained
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.programs.relaxed import made_exclusive
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 
 AS_GOOD = 1e-7  # of the objective: directions that cost no more than this need no search
 CHOICE_SHARE = 0.85  # of the time limit, where HiGHS's choice is the answer
@@ -29,59 +29,61 @@ START_SHARE = 0.4  # and where it is only a start
 LOSS_ROUNDS = 3
 
 
-def solve_nonconvex(relaxed: Plan, shapes: Shapes, search: Search, committed: Plan | None = None) -> Plan:
+def solve_nonconvex(
+    relaxed: Plan, envelopes: Envelopes, settings: SolverSettings, committed: Plan | None = None
+) -> Plan:
     """`committed` has the stretches and the directions that a commitment was made with."""
-    f, stretches, is_rough = relaxed.formulation, Stretches(shapes), shapes.rough.any()
+    f, stretches, is_nonconvex = relaxed.formulation, Stretches(envelopes), envelopes.nonconvex.any()
     is_proof = not f.terms and stretches.are_convex
-    chosen = committed and keep(f, shapes, committed, relaxed)
+    chosen = committed and keep(f, envelopes, committed, relaxed)
     if chosen and is_proof:
         return chosen
-    smoothed = made_exclusive(relaxed, shapes)
-    best, bound = _best_of(chosen, None if is_rough else smoothed), None
+    smoothed = made_exclusive(relaxed, envelopes)
+    best, bound = _best_of(chosen, None if is_nonconvex else smoothed), None
 
     directions_cost = smoothed is None or smoothed.value - relaxed.value > AS_GOOD * abs(relaxed.value)
     has_stretches = len(stretches) > 0 and (is_proof or f.steps > 1)  # in one step, the global solver is at home
     if (directions_cost or has_stretches) and not chosen:
-        if smoothed and is_rough and search.budget.time_limit is not None:  # in case HiGHS has none by then
-            best = keep(f, shapes, smoothed, relaxed)
+        if smoothed and is_nonconvex and settings.budget.time_limit is not None:  # in case HiGHS has none by then
+            best = keep(f, envelopes, smoothed, relaxed)
         with deadline.improving(best is not None):
             with deadline.share(CHOICE_SHARE if is_proof else START_SHARE):
-                choice = _choice(relaxed, search, relaxed)
+                choice = _choice(relaxed, settings, relaxed)
             if choice is None and best is None and not f.terms:
                 raise Unexplained
             bound = None if choice is None or f.terms else choice.lower_bound
-            chosen = _kept(relaxed, shapes, search, choice)
+            chosen = _kept(relaxed, envelopes, settings, choice)
             best = _best_of(chosen, best)
 
     around = chosen or smoothed
-    if around and is_rough and not (chosen and is_proof):
+    if around and is_nonconvex and not (chosen and is_proof):
         with deadline.improving(best is not None):
-            best = _best_of(best, pick_globally(around, shapes, search))
+            best = _best_of(best, pick_globally(around, envelopes, settings))
     if best is None:
         raise blocked_by_zones(f) if smoothed else Unexplained
     return replace(best, lower_bound=bound)
 
 
-def _choice(relaxed: Plan, search: Search, losses_at: Plan) -> Plan | None:
+def _choice(relaxed: Plan, settings: SolverSettings, losses_at: Plan) -> Plan | None:
     f = relaxed.formulation
-    gap = Gap.of_choices(search.gap_pct, f.horizon.steps[0], search.budget.time_limit is not None)
+    gap = Gap.of_choices(settings.gap_pct, f.horizon.steps[0], settings.budget.time_limit is not None)
     if not f.terms:
-        return choose(f, gap, search.show_gap)
+        return choose(f, gap, settings.show_gap)
     try:
-        return choose(formulate(on_linear_network(f.horizon, losses_at.p)), gap, search.show_gap)
+        return choose(formulate(on_linear_network(f.horizon, losses_at.p)), gap, settings.show_gap)
     except (InputError, InfeasibleError):  # of the stand-in only, such as a branch with no reactance
         return None
 
 
-def _kept(relaxed: Plan, shapes: Shapes, search: Search, choice: Plan | None) -> Plan | None:
+def _kept(relaxed: Plan, envelopes: Envelopes, settings: SolverSettings, choice: Plan | None) -> Plan | None:
     """Where the true losses rule a choice out, the next is made with the losses that this one has."""
     f = relaxed.formulation
     for remaining in reversed(range(LOSS_ROUNDS if f.terms else 1)):
         if choice is None:
             break
-        if plan := keep(f, shapes, choice, relaxed):
+        if plan := keep(f, envelopes, choice, relaxed):
             return plan
-        choice = _choice(relaxed, search, choice) if remaining else None
+        choice = _choice(relaxed, settings, choice) if remaining else None
     return None
 
 

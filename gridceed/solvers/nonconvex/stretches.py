@@ -19,7 +19,7 @@ from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import PartOf
 from gridceed.model.units import curves
 from gridceed.model.units.curves import JUMP_MW
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 
 CURVED = ("c2", "c3", "eta", "delta", "valve_e", "valve_f", "valve_from")
 CHOSEN = "stretch"  # the name of the binaries
@@ -28,9 +28,9 @@ CHOSEN = "stretch"  # the name of the binaries
 class Stretches:
     """Of the outputs that have several. `owner` counts the outputs step by step."""
 
-    def __init__(self, shapes: Shapes) -> None:
-        self.shapes = shapes
-        rows, terms = shapes.plain_pieces.rows, shapes.plain_pieces.terms.copy()
+    def __init__(self, envelopes: Envelopes) -> None:
+        self.envelopes = envelopes
+        rows, terms = envelopes.plain_pieces.rows, envelopes.plain_pieces.terms.copy()
         changes_form = np.any([terms[name][:, 1:] != terms[name][:, :-1] for name in CURVED], axis=(0, 1))
         has_ripple = (terms["valve_e"].any(axis=0) & (rows["lo"] < rows["hi"])).any()
         terms["valve_e"] = 0
@@ -46,7 +46,7 @@ class Stretches:
         self.inner: Floats = np.array([rows["lo"][first], rows["hi"][last]])  # where a curve's own value is theirs
         follows_jump = np.append(False, same_output & (distance > 0) & (distance < 2 * JUMP_MW))[first]
         self.lower = np.where(follows_jump, rows["hi"][first - 1], self.inner[0])
-        self.upper = np.maximum(np.minimum(self.inner[1], shapes.upper[self.owner]), self.lower)
+        self.upper = np.maximum(np.minimum(self.inner[1], envelopes.upper[self.owner]), self.lower)
         self.are_convex = not has_ripple and bool((np.minimum(bend_in, bend_out) >= 0).all())  # those of every output
 
     def __len__(self) -> int:
@@ -63,13 +63,13 @@ class Stretches:
         def summed(parts: Linear) -> Linear:
             return parts[None].grouped(position, len(outputs))[0]
 
-        chosen = f.variable_at(CHOSEN, step, unit, 0.0, 1.0, size=1.0, integer=True)
+        chosen = f.variable_at(CHOSEN, step, unit, 0.0, 1.0, scale=1.0, integer=True)
         share = f.variable_at("share", step, unit, np.minimum(self.lower, 0), np.maximum(self.upper, 0))
         f.require("one stretch", summed(chosen) == (1.0 if f.running is None else f.running[whole]), at=whole)
         f.require("shares", summed(share) == f.p[whole], at=whole)
         f.require("within its stretch", share >= self.lower * chosen, at=each)
         f.require("within its stretch", share <= self.upper * chosen, at=each)
-        for of_output, is_used in self.shapes.on_outputs:
+        for of_output, is_used in self.envelopes.on_outputs:
             total = of_output.index.ravel()
             curve = of_output.curve.take(self.owner).within(*self.inner) * is_used[self.owner]
             part_of = PartOf(total[self.owner], chosen, self.lower, self.upper)

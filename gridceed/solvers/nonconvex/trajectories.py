@@ -24,7 +24,7 @@ MOVES_PER_CALL = 50
 HOT, COLD = 0.12, 0.004  # the noise, as a share of the typical ripple
 
 
-class _Steps(NamedTuple):
+class _Stacked(NamedTuple):
     pieces: Pieces  # every step's smooth pieces, one step after another
     start: Ints  # step × (unit + 1)
     linear: Floats  # step × unit, of each unit's own balance
@@ -70,7 +70,7 @@ def search_trajectories(problems: Sequence[Problem], p: Floats, ramps: Floats, m
     return best
 
 
-def _stack(problems: Sequence[Problem], ramps: Floats) -> _Steps:
+def _stack(problems: Sequence[Problem], ramps: Floats) -> _Stacked:
     first, n, each = problems[0].balance, len(problems[0].lower), [problem.smooth for problem in problems]
     offsets = np.cumsum([0] + [len(pieces.rows) for pieces in each])
     limits = max(len(problem.compiled.limit_bounds) for problem in problems)
@@ -86,7 +86,7 @@ def _stack(problems: Sequence[Problem], ramps: Floats) -> _Steps:
         terms[:layers, own], terms[objective_layers : objective_layers + caps, own] = np.split(pieces.terms, [layers])
     rows = np.concatenate([pieces.rows for pieces in each])
     shared = all(np.array_equal(problem.balance.quadratic, first.quadratic) for problem in problems)
-    return _Steps(
+    return _Stacked(
         pieces=each[0]._replace(rows=rows, terms=terms, objective_layers=objective_layers),
         start=np.array([pieces.start + offset for pieces, offset in zip(each, offsets, strict=False)]),
         linear=np.array([problem.balance.linear[first.group, np.arange(n)] for problem in problems]),
@@ -96,12 +96,12 @@ def _stack(problems: Sequence[Problem], ramps: Floats) -> _Steps:
         limit_bounds=limit_bounds,
         up=ramps[0],
         down=ramps[1],
-        penalty=max(problem.ceiling for problem in problems),
+        penalty=max(problem.infeasible_above for problem in problems),
     )
 
 
 @jit
-def _anneal(h: _Steps, p: Floats, chosen: Ints, temperature: float, rng: np.random.Generator) -> float:
+def _anneal(h: _Stacked, p: Floats, chosen: Ints, temperature: float, rng: np.random.Generator) -> float:
     """Make one move for each row of `chosen`, in place. Returns the value that p then has."""
     steps, size = len(p), 1 + 3 * OUTPUTS**2
     states, costs = np.empty((steps, size, 3)), np.empty((steps, size))
@@ -126,7 +126,9 @@ def _anneal(h: _Steps, p: Floats, chosen: Ints, temperature: float, rng: np.rand
 
 
 @kernel
-def _extend_paths(h: _Steps, units: Ints, states: Floats, costs: Floats, counts: Ints, came_from: Ints, t: int) -> None:
+def _extend_paths(
+    h: _Stacked, units: Ints, states: Floats, costs: Floats, counts: Ints, came_from: Ints, t: int
+) -> None:
     """Add to each state of step t the cheapest path to it that keeps the ramps."""
     last = len(units) - 1
     up0, up1, up2 = h.up[t, units[0]] + 1e-7, h.up[t, units[1]] + 1e-7, h.up[t, units[last]] + 1e-7
@@ -148,7 +150,7 @@ def _extend_paths(h: _Steps, units: Ints, states: Floats, costs: Floats, counts:
 
 
 @jit
-def _candidates(h: _Steps, p: Floats, t: int, units: Ints, rng: Any) -> _Candidates:
+def _candidates(h: _Stacked, p: Floats, t: int, units: Ints, rng: Any) -> _Candidates:
     m, losses = len(units), h.quadratic[min(t, len(h.quadratic) - 1)]
     found = _Candidates(
         np.empty((m, OUTPUTS)), np.empty((m, OUTPUTS)), np.empty(m, np.int64), np.empty(m), np.zeros((m, m))
@@ -166,7 +168,7 @@ def _candidates(h: _Steps, p: Floats, t: int, units: Ints, rng: Any) -> _Candida
 
 
 @formula
-def _share(h: _Steps, t: int, j: int, i: int, x: float) -> float:
+def _share(h: _Stacked, t: int, j: int, i: int, x: float) -> float:
     """Unit i's part, at the output x, in step t's cap or limit j. The caps come first."""
     caps = h.cap_bounds.shape[1]
     if j >= caps:
@@ -175,7 +177,7 @@ def _share(h: _Steps, t: int, j: int, i: int, x: float) -> float:
 
 
 @jit
-def _allowances(h: _Steps, p: Floats, t: int, units: Ints) -> Floats:
+def _allowances(h: _Stacked, p: Floats, t: int, units: Ints) -> Floats:
     """What the freed units may put into each cap and limit: what they do now, and the room that is left."""
     caps = h.cap_bounds.shape[1]
     allowed = np.empty(caps + h.limit_bounds.shape[1])
@@ -190,7 +192,7 @@ def _allowances(h: _Steps, p: Floats, t: int, units: Ints) -> Floats:
 
 
 @kernel
-def _keeps_limits(h: _Steps, t: int, units: Ints, state: Floats, allowances: Floats) -> bool:
+def _keeps_limits(h: _Stacked, t: int, units: Ints, state: Floats, allowances: Floats) -> bool:
     for j in range(len(allowances)):
         used = 0.0
         for k, i in enumerate(units):
@@ -213,7 +215,7 @@ def _balancing_change(own: _Candidates, balancer: int, a: int, by_a: float, b: i
 
 
 @jit
-def _list_states(h: _Steps, p: Floats, t: int, units: Ints, states: Floats, costs: Floats, rng: Any) -> int:
+def _list_states(h: _Stacked, p: Floats, t: int, units: Ints, states: Floats, costs: Floats, rng: Any) -> int:
     """Step t's balanced states for these two or three units, the present one first. Returns their number."""
     own, allowances, m, rows = _candidates(h, p, t, units, rng), _allowances(h, p, t, units), len(units), h.pieces.rows
     outputs, values = own.outputs, own.values
@@ -239,7 +241,7 @@ def _list_states(h: _Steps, p: Floats, t: int, units: Ints, states: Floats, cost
 
 
 @kernel
-def _likely_outputs(h: _Steps, p: Floats, t: int, i: int, found: Floats, rng: Any) -> int:
+def _likely_outputs(h: _Stacked, p: Floats, t: int, i: int, found: Floats, rng: Any) -> int:
     """Unit i's present output, the piece ends near it, and outputs a full ramp from others."""
     rows, first, end = h.pieces.rows, h.start[t, i], h.start[t, i + 1]
     here, up, down = nearest_piece(rows, first, end, p[t, i]), h.up[max(t, 1), i], h.down[max(t, 1), i]
@@ -268,7 +270,7 @@ def _likely_outputs(h: _Steps, p: Floats, t: int, i: int, found: Floats, rng: An
 
 
 @formula
-def _value(h: _Steps, t: int, i: int, x: float) -> float:
+def _value(h: _Stacked, t: int, i: int, x: float) -> float:
     k = nearest_piece(h.pieces.rows, h.start[t, i], h.start[t, i + 1], x)
     outside = max(h.pieces.rows[k]["lo"] - x, x - h.pieces.rows[k]["hi"]) / h.pieces.precision
     return objective_on(h.pieces, k, x) + (h.penalty * (1 + 0.01 * outside) if outside > 1e-7 else 0.0)

@@ -21,9 +21,9 @@ from gridceed.solvers.one_step.interface import Solution
 from gridceed.solvers.one_step.local_optimum import squared_distance
 from gridceed.solvers.one_step.problem import Problem
 from gridceed.solvers.one_step.restriction import restrict
-from gridceed.solvers.programs.envelopes import Shapes
-from gridceed.solvers.programs.nonlinear_program import Nonlinear
-from gridceed.solvers.settings import Search
+from gridceed.solvers.programs.envelopes import Envelopes
+from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
+from gridceed.solvers.settings import SolverSettings
 
 PICKING_ROUNDS = 3
 MAX_LINEARISED_ROWS = 12  # Ipopt enforces all of them afterwards
@@ -34,16 +34,18 @@ MOVES_PER_UNIT, MAX_MOVES = 2500, 30_000
 PRICE_FACTORS = (1.0, 1.1, 1.5, 3.0)
 
 
-class Surroundings:
+class Linearisation:
     """Each step's Problem around a plan, with the network expanded and its nearest limits linearised."""
 
-    def __init__(self, plan: Plan, shapes: Shapes) -> None:
+    def __init__(self, plan: Plan, envelopes: Envelopes) -> None:
         self.plan, self.f = plan, plan.formulation
         f = self.f
         is_limit = ~f.matrix.is_balance & (f.matrix.lower < f.matrix.upper)
         self.electrical = is_limit & f.matrix.touching(f.columns.is_electrical)
         if self.electrical.any():
-            self.jacobian = Nonlinear(f, shapes.smoothed, f.columns.lower, f.columns.upper).jacobian(plan.values)
+            self.jacobian = NonlinearProgram(f, envelopes.smoothed, f.columns.lower, f.columns.upper).jacobian(
+                plan.values
+            )
 
     def problem(
         self, step: int, values: Floats | None = None, costs: Floats | None = None, kept: Any = None
@@ -72,26 +74,26 @@ class Surroundings:
         return (gradient[near], bounds) if len(near) else None
 
 
-def pick_globally(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | None:
+def pick_globally(smoothed: Plan, envelopes: Envelopes, settings: SolverSettings) -> Plan | None:
     """The best of some picks of pieces, the given plan's among them, each settled by Ipopt."""
     if smoothed.formulation.steps == 1:
-        return _pick_in_rounds(smoothed, shapes, search)
-    return _pick_trajectories(smoothed, shapes, search)
+        return _pick_in_rounds(smoothed, envelopes, settings)
+    return _pick_trajectories(smoothed, envelopes, settings)
 
 
-def _pick_in_rounds(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | None:
+def _pick_in_rounds(smoothed: Plan, envelopes: Envelopes, settings: SolverSettings) -> Plan | None:
     """The global solver picks, each time around the last pick."""
     f, around, tried, best = smoothed.formulation, smoothed, set(), None
     for attempt in range(PICKING_ROUNDS + 1):
         try:
             picked = Solution(smoothed.p[0])
             if attempt < PICKING_ROUNDS:
-                picked = search.for_rounds(PICKING_ROUNDS).run(Surroundings(around, shapes).problem(0))
+                picked = settings.for_rounds(PICKING_ROUNDS).run(Linearisation(around, envelopes).problem(0))
         except GridceedError:  # of the approximation only
             continue
-        pieces = locate(shapes.pieces, picked.p_mw).tobytes()
+        pieces = locate(envelopes.pieces, picked.p_mw).tobytes()
         with deadline.improving(best is not None):
-            if pieces not in tried and (settled := descend(f, shapes, picked.p_mw[None], around.values)):
+            if pieces not in tried and (settled := descend(f, envelopes, picked.p_mw[None], around.values)):
                 around = settled
                 if best is None or settled.value < best.value:
                     best = _with_record(settled, [picked])
@@ -99,25 +101,25 @@ def _pick_in_rounds(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | No
     return best
 
 
-def _pick_trajectories(smoothed: Plan, shapes: Shapes, search: Search) -> Plan | None:
+def _pick_trajectories(smoothed: Plan, envelopes: Envelopes, settings: SolverSettings) -> Plan | None:
     from gridceed.solvers.nonconvex.trajectories import search_trajectories
 
     assert smoothed.multipliers is not None
     f = smoothed.formulation
-    surroundings = Surroundings(smoothed, shapes)
+    linearisation = Linearisation(smoothed, envelopes)
     ramps, is_ramp = _ramps(f)
     spans_steps = f.spans_steps
     prices = f.matrix.priced(smoothed.multipliers * (spans_steps & ~is_ramp), f.column_count)
-    moves = max(int(search.effort * min(MAX_MOVES, MOVES_PER_UNIT * len(f.units)) / len(PRICE_FACTORS)), 200)
-    best = descend(f, shapes, smoothed.p, smoothed.values)
+    moves = max(int(settings.effort * min(MAX_MOVES, MOVES_PER_UNIT * len(f.units)) / len(PRICE_FACTORS)), 200)
+    best = descend(f, envelopes, smoothed.p, smoothed.values)
     for restart, factor in enumerate(PRICE_FACTORS):
         with deadline.improving(best is not None):
             deadline.check()
             costs = f.costs + factor * prices
-            problems = [surroundings.problem(step, costs=costs, kept=~spans_steps) for step in range(f.steps)]
+            problems = [linearisation.problem(step, costs=costs, kept=~spans_steps) for step in range(f.steps)]
             with deadline.share(SEARCH_SHARE / (len(PRICE_FACTORS) - restart)):
                 p = search_trajectories(problems, smoothed.p, ramps, moves, restart)
-            settled = descend(f, shapes, p, smoothed.values)
+            settled = descend(f, envelopes, p, smoothed.values)
             best = settled if settled and (best is None or settled.value < best.value) else best
     return best
 
@@ -140,21 +142,21 @@ def _ramps(f: Formulation) -> tuple[Floats, Any]:
     return ramps, np.isin(np.arange(len(matrix)), row)
 
 
-def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
+def follow(planned: Plan, envelopes: Envelopes, settings: SolverSettings) -> Plan:
     """The named solver picks each step's outputs within what the plan leaves it.
 
     They are then moved no more than the network demands or, with polish, to the nearest optimum.
     """
     f = planned.formulation
-    surroundings = Surroundings(planned, shapes)
+    linearisation = Linearisation(planned, envelopes)
     values = planned.values
     picks = []
     for step in range(f.steps):
-        picks.append(_pick_of_step(surroundings, step, values, search))
+        picks.append(_pick_of_step(linearisation, step, values, settings))
         values = f.values_at(np.vstack([[pick.p_mw for pick in picks], planned.p[step + 1 :]]), values)
     picked = f.p.at(values)
     limits_the_network = (f.matrix.touching(f.columns.is_electrical) & ~f.matrix.is_balance).any()
-    if f.network.is_exact and not limits_the_network:
+    if not f.network.has_voltages and not limits_the_network:
         settled: Plan | None = Plan(f, values)
         if f.costs[f.columns.is_electrical].any() or f.add_violated_rows(values):
             settled = _nearest(f, picked, planned)
@@ -162,27 +164,28 @@ def follow(planned: Plan, shapes: Shapes, search: Search) -> Plan:
         settled = _nearest(f, picked, planned)
     if settled is None:
         raise blocked_by_zones(f)
-    if search.polish:
+    if settings.polish:
         with suppress(deadline.OutOfTime):
-            settled = descend(settled.formulation, shapes, settled.p, settled.values) or settled
+            settled = descend(settled.formulation, envelopes, settled.p, settled.values) or settled
     return _with_record(settled, picks)
 
 
-def _pick_of_step(surroundings: Surroundings, step: int, values: Floats, search: Search) -> Solution:
+def _pick_of_step(linearisation: Linearisation, step: int, values: Floats, settings: SolverSettings) -> Solution:
     """The steps of a horizon share its time."""
-    steps, planned = surroundings.f.steps, Solution(surroundings.plan.p[step])
+    steps, planned = linearisation.f.steps, Solution(linearisation.plan.p[step])
     if steps == 1:
-        return search.for_step(step).run(surroundings.problem(step, values))
+        return settings.for_step(step).run(linearisation.problem(step, values))
     if deadline.is_over():
         warn(
-            f"Time ran out before {search.name} had solved every step, and the horizon's own plan is used for the rest."
+            f"Time ran out before {settings.name} had solved every step, "
+            "and the horizon's own plan is used for the rest."
         )
         return planned
     try:
         with deadline.share(1 / (steps - step + steps * (1 - SEARCH_SHARE))):
-            return search.for_step(step).for_time_left().run(surroundings.problem(step, values))
+            return settings.for_step(step).for_time_left().run(linearisation.problem(step, values))
     except (ConvergenceError, InfeasibleError):
-        warn(f"In some steps the limits left {search.name} no room, and the horizon's own plan is used there.")
+        warn(f"In some steps the limits left {settings.name} no room, and the horizon's own plan is used there.")
         return planned
 
 
@@ -191,9 +194,9 @@ def _nearest(f: Formulation, picked: Floats, planned: Plan) -> Plan | None:
     near.objective = near.curve("distance", f.p, [squared_distance(p) for p in picked]).sum()
     near.price_terms = Linear.of_constant(np.zeros(f.steps))
     near.objective_slope = 2 * TYPICAL_MOVE * f.base_mw
-    shapes = Shapes(near)
+    envelopes = Envelopes(near)
     for inside in (picked, planned.p):  # between the pick's own zones if possible
-        if found := descend(near, shapes, inside, planned.values):
+        if found := descend(near, envelopes, inside, planned.values):
             return Plan(f, f.values_at(found.p, found.values))
     return None
 

@@ -23,16 +23,16 @@ from gridceed.solvers.one_step.interface import Solution
 from gridceed.solvers.one_step.local_optimum import nearest_feasible, refine
 from gridceed.solvers.one_step.problem import Problem
 from gridceed.solvers.one_step.restriction import restrict
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 
 CONSISTENT_MW = 1e-7
 MAX_ROUNDS = 60
 GLOBAL_ROUNDS = 5
 
-Step = Callable[[Problem, Floats], Solution]
+Move = Callable[[Problem, Floats], Solution]
 
 
-class Expansion:
+class ExpandedLosses:
     def __init__(self, f: Formulation, step: int = 0, kept: Any = None) -> None:
         assert isinstance(f.network, AcRows)
         self.f, self.rows, self.network = f, f.network, f.network.steps[step]
@@ -40,15 +40,15 @@ class Expansion:
         self.problem = self.restriction.problem
         self.tolerance = CONSISTENT_MW * self.problem.smooth.precision
 
-    def solve(self, search: Search) -> Plan:
+    def solve(self, settings: SolverSettings) -> Plan:
         flow = self.balanced_flow()
-        if search.is_exact:
-            problem, flow, found = self._optimise(self.problem, search, flow)
+        if settings.is_auto:
+            problem, flow, found = self._optimise(self.problem, settings, flow)
         else:
             # One run, on the losses around the optimum; refreshing them then only rebalances its answer.
-            problem, flow, _ = self._optimise(self.problem, Search.quick(), flow)
-            run = search.run(replace(problem))
-            problem, flow, found = self._iterate(problem, _refined if search.polish else _rebalanced, run.p_mw, flow)
+            problem, flow, _ = self._optimise(self.problem, SolverSettings.quick(), flow)
+            run = settings.run(replace(problem))
+            problem, flow, found = self._iterate(problem, _refined if settings.polish else _rebalanced, run.p_mw, flow)
             found = replace(found, evaluations=run.evaluations, history=run.history)
         plan = self.restriction.on(problem.balance).plan(self.f, found)
         point = operating_point(self.network, found.p_mw, flow)
@@ -82,12 +82,12 @@ class Expansion:
     def around(self, flow: Flow, problem: Problem) -> Problem:
         return replace(problem, balance=Sensitivity(self.network, flow).balance())
 
-    def _optimise(self, problem: Problem, search: Search, flow: Flow) -> tuple[Problem, Flow, Solution]:
+    def _optimise(self, problem: Problem, settings: SolverSettings, flow: Flow) -> tuple[Problem, Flow, Solution]:
         if problem.caps:  # whether a cap can be met is judged on the losses at the least emission
             cleanest = replace(problem, objective=(problem.caps[-1].curve,), caps=())
-            _, flow, _ = self._optimise(cleanest, Search.quick(), flow)
+            _, flow, _ = self._optimise(cleanest, SolverSettings.quick(), flow)
         runs: list[Solution] = []
-        search = search.for_rounds(GLOBAL_ROUNDS)
+        settings = settings.for_rounds(GLOBAL_ROUNDS)
 
         def step(expanded: Problem, p: Floats) -> Solution:
             # Near-equal valve-point optima can swap places for ever, so the last rounds are local.
@@ -96,13 +96,13 @@ class Expansion:
                 local = refine(expanded, p)
                 if local:
                     return local
-            runs.append(search.run(expanded))
+            runs.append(settings.run(expanded))
             return runs[-1]
 
         problem, flow, found = self._iterate(problem, step, None, flow)
         return problem, flow, replace(found, evaluations=sum(run.evaluations or 0 for run in runs))
 
-    def _iterate(self, problem: Problem, step: Step, p: Floats | None, flow: Flow) -> tuple[Problem, Flow, Solution]:
+    def _iterate(self, problem: Problem, step: Move, p: Floats | None, flow: Flow) -> tuple[Problem, Flow, Solution]:
         """Take steps on refreshed losses until the dispatch stands still and the AC flow agrees with it."""
         flow = flow if p is None else self._flow(p, flow)
         p = flow.p if p is None else p
@@ -139,7 +139,7 @@ def _refined(problem: Problem, p: Floats) -> Solution:
 
 def _rebalanced(problem: Problem, p: Floats) -> Solution:
     repaired, score = problem.scored(p)
-    found = repaired if score < problem.ceiling else nearest_feasible(problem, p)
+    found = repaired if score < problem.infeasible_above else nearest_feasible(problem, p)
     if found is None:
         raise InfeasibleError(
             'The dispatch cannot be rebalanced to the AC losses within its limits. Use solver="auto".'

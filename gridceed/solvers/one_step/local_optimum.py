@@ -58,6 +58,6 @@ def _solve_on_pieces(problem: Problem, chosen: Ints, start: Floats) -> tuple[Flo
         on_edges = np.where(np.abs(p - edge) < 0.1 * AT_EDGE_MW * precision, edge, on_edges)
     for candidate in (on_edges, p):
         repaired, value = problem.scored(candidate, first=int(np.minimum(p - rows["lo"], rows["hi"] - p).argmax()))
-        if value < problem.ceiling:
+        if value < problem.infeasible_above:
             return repaired, multipliers, float(value)
     return None

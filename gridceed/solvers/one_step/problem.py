@@ -69,7 +69,7 @@ class Problem:
         scores = self.scored(p_mw)[1]
         self.meter.evaluations += scores.size
         best = float(scores.min(initial=np.inf))
-        if best < (self.meter.history[-1][1] if self.meter.history else self.ceiling):
+        if best < (self.meter.history[-1][1] if self.meter.history else self.infeasible_above):
             self.meter.history.append((self.meter.evaluations, best))
         return scores[()]
 
@@ -104,13 +104,13 @@ class Problem:
             cap_bounds=np.array([cap.bound for cap in self.caps], dtype=float),
             has_ripple=pieces.terms["valve_e"].any(axis=1),
             has_exponential=pieces.terms["eta"].any(axis=1),
-            ceiling=_ceiling(pieces),
+            infeasible_above=_above_every_objective(pieces),
         )
 
     @property
-    def ceiling(self) -> float:
+    def infeasible_above(self) -> float:
         """Feasible dispatches score below this, and others above."""
-        return self.compiled.ceiling
+        return self.compiled.infeasible_above
 
     @cached_property
     def smooth(self) -> Pieces:
@@ -157,7 +157,7 @@ class Problem:
         check_capacity(self.units, self.balance, lower, upper, 10 * BALANCED_MW * pieces.precision)
 
 
-def _ceiling(pieces: Pieces) -> float:
+def _above_every_objective(pieces: Pieces) -> float:
     """Twice the sum of every term at its largest."""
     rows, terms = pieces.rows, pieces.terms[: pieces.objective_layers]
     sizes = curves.as_terms(np.abs(curves.as_matrix(terms)))

@@ -14,7 +14,7 @@ import numpy as np
 from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
-from gridceed.formulation.sets import Miss, Rows
+from gridceed.formulation.sets import Rows, UnmetLimit
 from gridceed.model.network.balance import Balance
 from gridceed.model.units import curves
 from gridceed.model.units.curves import Curve
@@ -41,7 +41,7 @@ class Restriction:
         if found.multipliers is not None:
             multipliers = np.zeros(f.row_count)
             np.add.at(multipliers, self.rows, self.signs * np.maximum(found.multipliers[problem.equations :], 0))
-            if f.network.is_exact:
+            if not f.network.has_voltages:
                 multipliers[f.matrix.is_balance] = found.multipliers[: problem.equations]
         plan = Plan(
             f,
@@ -52,7 +52,7 @@ class Restriction:
         )
         if found.multipliers is not None and not f.network.has_limits:
             plan = replace(plan, prices=(_demand_price(problem, found.p_mw, found.multipliers),))
-        if found.lower_bound is None or not f.network.is_exact:
+        if found.lower_bound is None or f.network.has_voltages:
             return plan
         return replace(plan, lower_bound=plan.value - (problem.value(found.p_mw) - found.lower_bound))
 
@@ -203,10 +203,10 @@ def _on_outputs(f: Formulation, step: int, coefficients: Floats) -> tuple[list[C
 def _refusal(f: Formulation, index: int, sign: float, others: float, least: float, proven: bool) -> str:
     rows: Rows = next(rows for rows in f.rows if index in rows.index)
     limit = (f.matrix.upper if sign > 0 else f.matrix.lower)[index]
-    miss = Miss(sign * least + others, limit, proven)
+    unmet = UnmetLimit(sign * least + others, limit, proven)
     if rows.refusal:
-        return rows.refusal(miss)
-    return f"The row {rows.name!r} cannot be met: {miss.value:g} against {limit:g}."
+        return rows.refusal(unmet)
+    return f"The row {rows.name!r} cannot be met: {unmet.value:g} against {limit:g}."
 
 
 def _demand_price(problem: Problem, p: Floats, multipliers: Floats) -> float | None:

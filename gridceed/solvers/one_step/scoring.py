@@ -25,12 +25,12 @@ class CompiledProblem(NamedTuple):
     cap_bounds: Floats
     has_ripple: Any  # by layer, so that no sine or exponential is computed in vain
     has_exponential: Any
-    ceiling: float  # positive, and above the objective of every dispatch
+    infeasible_above: float  # positive, and above the objective of every dispatch
 
 
 @kernel
 def score(problem: CompiledProblem, p: Floats, mismatch: float, measure: int, work: Workspace) -> float:
-    """The objective if p is feasible; else above `ceiling`, and rising with the violation.
+    """The objective if p is feasible; else above `infeasible_above`, and rising with the violation.
 
     Comparing scores thus applies the feasibility rules of Zaoui 2022: feasible beats infeasible, feasible
     points compare by objective and infeasible ones by violation. The violation is the sum of squares, its mean
@@ -64,7 +64,7 @@ def score(problem: CompiledProblem, p: Floats, mismatch: float, measure: int, wo
         return objective
     violation = squares if measure == 0 else squares / violated if measure == 1 else float(violated)
     # The root keeps the order, and keeps small violations from vanishing beside 1.
-    return problem.ceiling * (1 + violation**0.5)
+    return problem.infeasible_above * (1 + violation**0.5)
 
 
 @summing

@@ -24,7 +24,7 @@ HULL_SAMPLES = 7  # on each piece that is not straight
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class Envelope:
     """Of the used columns of one set of curves."""
 
     columns: Ints
@@ -40,8 +40,8 @@ class Shape:
         return not any(self.terms[name].any() for name in ("c2", "c3", "valve_e", "eta"))
 
 
-class Shapes:
-    """A formulation's curves within its bounds. An output is *rough* if it has zones or a non-convex curve."""
+class Envelopes:
+    """A formulation's curves within its bounds. An output is *nonconvex* if it has zones or a non-convex curve."""
 
     def __init__(self, f: Formulation) -> None:
         self.f, used = f, f.is_used
@@ -60,12 +60,12 @@ class Shapes:
         self.plain_pieces = cut_into_pieces(layers, [], self.lower, self.upper, self.zones)
         self.pieces: Pieces = smooth_pieces(self.plain_pieces)  # cut at the valve points too
         has_ripple = self.pieces.terms["valve_e"][:, self.pieces.start[:-1]].any(axis=0)
-        self.rough = (np.diff(self.pieces.start) > 1) | has_ripple
-        if self.rough.any():
-            self.rough &= ~convex_units(self.pieces) | self._changes_shape()
+        self.nonconvex = (np.diff(self.pieces.start) > 1) | has_ripple
+        if self.nonconvex.any():
+            self.nonconvex &= ~convex_units(self.pieces) | self._changes_form()
         self.smoothed = [self._hull(each, mask) for each, mask in self.used]
 
-    def _changes_shape(self) -> Any:
+    def _changes_form(self) -> Any:
         """Whether an output's pieces differ in more than their straight part, as those of two fuels do."""
         terms, first = self.pieces.terms, self.pieces.start[self.pieces.rows["unit"]]
         differs = np.any([terms[name] != terms[name][:, first] for name in ("c2", "c3", "eta", "delta")], axis=(0, 1))
@@ -73,19 +73,19 @@ class Shapes:
 
     @property
     def is_convex(self) -> bool:
-        return not self.rough.any() and bool(convex_units(self.pieces).all())
+        return not self.nonconvex.any() and bool(convex_units(self.pieces).all())
 
     @property
     def is_concave(self) -> bool:
         """Whether some smoothed curve bends down, so that no tangents can stand for it."""
         each = zip(self.used, self.smoothed, strict=True)
-        ends = ((shape.terms, end[used]) for (curve, used), shape in each for end in self.range_of(curve))
+        ends = ((envelope.terms, end[used]) for (curve, used), envelope in each for end in self.range_of(curve))
         return any((curves.derivatives(terms, np.nan_to_num(end))[1] < 0).any() for terms, end in ends)
 
     @property
     def is_straight(self) -> bool:
         """Whether the smoothed curves are lines, or the greatest of some lines."""
-        return all(shape.is_straight for shape in self.smoothed)
+        return all(envelope.is_straight for envelope in self.smoothed)
 
     def least_priced(self, costs: Floats) -> tuple[Floats, Floats]:
         """With these costs on the columns: the least that each output and its true curves cost, and that output."""
@@ -94,28 +94,28 @@ class Shapes:
         least, p = minimise_each(smooth_pieces(pieces), costs[self.f.p.index.ravel()])
         return least.reshape(self.f.p.shape), p.reshape(self.f.p.shape)
 
-    def held(self, f: Formulation, chosen: Ints, which: Any) -> tuple[list[Shape], Floats, Floats]:
-        """With these outputs on the chosen pieces: the shapes, and the bounds of all columns."""
+    def held(self, f: Formulation, chosen: Ints, which: Any) -> tuple[list[Envelope], Floats, Floats]:
+        """With these outputs on the chosen pieces: the envelopes, and the bounds of all columns."""
         lower = f.columns.lower.copy()
         upper = f.columns.upper.copy()
         outputs = f.p.index.ravel()
         lower[outputs[which]], upper[outputs[which]] = (self.pieces.rows[end][chosen[which]] for end in ("lo", "hi"))
         layer_of = {id(each): layer for layer, (each, _) in enumerate(self.on_outputs)}
-        shapes = []
-        for (each, mask), shape in zip(self.used, self.smoothed, strict=True):
+        envelopes = []
+        for (each, mask), envelope in zip(self.used, self.smoothed, strict=True):
             if id(each) in layer_of:
-                terms, is_held = shape.terms.copy(), which[mask]
+                terms, is_held = envelope.terms.copy(), which[mask]
                 terms[is_held] = self.pieces.terms[layer_of[id(each)], chosen[mask & which]]
-                kept = ~is_held[shape.line_owner]
-                shape = replace(
-                    shape,
+                kept = ~is_held[envelope.line_owner]
+                envelope = replace(
+                    envelope,
                     terms=terms,
-                    line_owner=shape.line_owner[kept],
-                    intercept=shape.intercept[kept],
-                    slope=shape.slope[kept],
+                    line_owner=envelope.line_owner[kept],
+                    intercept=envelope.intercept[kept],
+                    slope=envelope.slope[kept],
                 )
-            shapes.append(shape)
-        return shapes, lower, upper
+            envelopes.append(envelope)
+        return envelopes, lower, upper
 
     def range_of(self, each: Curves) -> tuple[Floats, Floats]:
         if self.f.is_on_outputs(each):
@@ -132,7 +132,7 @@ class Shapes:
             return self.f.running.flattened()
         return Linear.of_constant(np.ones(each.index.size))
 
-    def _hull(self, each: Curves, used: Any) -> Shape:
+    def _hull(self, each: Curves, used: Any) -> Envelope:
         owners, (lower, upper) = np.flatnonzero(used), self.range_of(each)
         curve = each.curve
         terms = curve.terms[curve.start[owners]]
@@ -147,7 +147,9 @@ class Shapes:
             lines += [(position, *line) for line in hull]
         owner, intercept, slope = np.array(lines).reshape(-1, 3).T
         columns, variables = each.index.ravel()[owners], each.variables.ravel()[owners]
-        return Shape(columns, variables, terms, owner.astype(np.int64), intercept, slope, self._running(each)[owners])
+        return Envelope(
+            columns, variables, terms, owner.astype(np.int64), intercept, slope, self._running(each)[owners]
+        )
 
 
 @lru_cache(maxsize=4096)

@@ -12,7 +12,7 @@ from gridceed.base import deadline
 from gridceed.base.arrays import Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.programs.highs import Found, LinearProgram, Progress, grown_basis
 from gridceed.solvers.programs.tangents import Tangents
@@ -25,13 +25,14 @@ WHOLE = 1e-9
 ROUND_NODES = 25  # what solving once more counts for, against a search's patience
 
 
-class LinearModel:
-    """Each column and row is divided by its typical size."""
+class LinearApproximation:
+    """Each column and row is divided by its scale."""
 
-    def __init__(self, f: Formulation, shapes: Shapes, gap: Gap | None = None) -> None:
+    def __init__(self, f: Formulation, envelopes: Envelopes, gap: Gap | None = None) -> None:
         self.f, self.gap = f, gap or Gap.tight()
         self.tangents = [
-            Tangents(shapes, *used, shape) for used, shape in zip(shapes.used, shapes.smoothed, strict=True)
+            Tangents(envelopes, *used, envelope)
+            for used, envelope in zip(envelopes.used, envelopes.smoothed, strict=True)
         ]
         for tangents in self.tangents:
             tangents.add_evenly(max(TANGENT_SHARE * self.gap.wanted, FINEST_AT_FIRST))
@@ -122,8 +123,8 @@ class LinearModel:
         """Where the solution lies below a curve. Returns the objective that this hides; ∞ for a passed row."""
         f, raised = self.f, x.copy()
         for tangents in reversed(self.tangents):  # a stretch's curve comes before the curve that it adds to
-            tangents.raise_columns(raised, f.columns.size)
-        newly_passed = f.matrix.excess(raised) - f.matrix.excess(x) > KEPT * f.matrix.size
+            tangents.raise_columns(raised, f.columns.scale)
+        newly_passed = f.matrix.excess(raised) - f.matrix.excess(x) > KEPT * f.matrix.scale
         return math.inf if newly_passed.any() else float(f.costs @ (raised - x))
 
     def _solve_linear(self, held: Floats | None = None) -> Found | None:
@@ -183,10 +184,10 @@ class LinearModel:
         """With the scale of its objective, and the number of rows in each block: the formulation's, then tangents."""
         f = self.f
         columns, matrix = f.columns, f.matrix
-        size, used = columns.size, columns.is_variable | f.is_used
+        size, used = columns.scale, columns.is_variable | f.is_used
         blocks = [(matrix.scaled(len(size)), *matrix.scaled_limits)]
         for tangents in self.tangents:
-            heights = tangents.heights() / size[tangents.shape.columns[tangents.owner]]
+            heights = tangents.heights() / size[tangents.envelope.columns[tangents.owner]]
             blocks.append((heights.as_matrix(len(size)), -heights.constant, np.full(heights.shape, np.inf)))
         rows, lower, upper = zip(*blocks, strict=True)
         costs = f.costs * size
@@ -204,13 +205,13 @@ class LinearModel:
 
     def _unscaled(self, found: Found, scale: float) -> Found:
         columns, matrix = self.f.columns, self.f.matrix
-        x = np.clip(found.x * columns.size, columns.lower, columns.upper)
+        x = np.clip(found.x * columns.scale, columns.lower, columns.upper)
         found = found._replace(x=x, value=found.value * scale, bound=found.bound * scale)
         if found.multipliers is None or found.bound_multipliers is None:
             return found
         return found._replace(
-            multipliers=matrix.with_valid_signs(found.multipliers[: len(matrix)] * scale / matrix.size),
-            bound_multipliers=found.bound_multipliers * scale / columns.size,
+            multipliers=matrix.with_valid_signs(found.multipliers[: len(matrix)] * scale / matrix.scale),
+            bound_multipliers=found.bound_multipliers * scale / columns.scale,
         )
 
     def _plan(self, found: Found, bound: float | None = None) -> Plan:

@@ -5,7 +5,7 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.formulation.plan import Plan
 from gridceed.model.units.pieces import locate
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 
 
 def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:
@@ -14,12 +14,12 @@ def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:
     known = {name: own.curve for name, own in f.units.pollutants.items() if own.is_known}
     if not known:
         return {}
-    from gridceed.solvers.programs.nonlinear_program import Nonlinear
+    from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
 
     gradients = np.zeros((len(known), f.column_count))
     for gradient, curve in zip(gradients, known.values(), strict=True):
         gradient[f.p.index[0]] = curve.slope(p)
-    shapes = Shapes(f)
-    program = Nonlinear(f, *shapes.held(f, locate(shapes.pieces, p), np.diff(shapes.pieces.start) > 1))
+    envelopes = Envelopes(f)
+    program = NonlinearProgram(f, *envelopes.held(f, locate(envelopes.pieces, p), np.diff(envelopes.pieces.start) > 1))
     responses = program.responses(plan, gradients)
     return {name: f.network.node_prices(f, 0, response) for name, response in zip(known, responses, strict=True)}

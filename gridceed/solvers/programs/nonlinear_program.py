@@ -12,7 +12,7 @@ from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.model.units import curves
-from gridceed.solvers.programs.envelopes import Shape
+from gridceed.solvers.programs.envelopes import Envelope
 from gridceed.solvers.programs.ipopt import Program, Term
 
 RIGID = 1e13  # the stiffness of an equality
@@ -28,19 +28,19 @@ def _smooth_piece(p: Any, *values: Any) -> tuple[Any]:
     return (curves.polynomial(terms, p) + curves.ripple(terms, p) + curves.exponential(terms, p),)
 
 
-class Nonlinear:
-    """The program of a formulation with its curves in these shapes, and its columns within these bounds.
+class NonlinearProgram:
+    """The program of a formulation with its curves in these envelopes, and its columns within these bounds.
 
     A curve with lines gets one more variable, which lies above them all and counts wherever the curve does.
     """
 
-    def __init__(self, f: Formulation, shapes: list[Shape], lower: Floats, upper: Floats) -> None:
-        self.f, self.shapes = f, shapes
+    def __init__(self, f: Formulation, envelopes: list[Envelope], lower: Floats, upper: Floats) -> None:
+        self.f, self.envelopes = f, envelopes
         columns = f.columns
         self.variables = np.flatnonzero(columns.is_variable)
-        lined = [shape.columns[np.unique(shape.line_owner)] for shape in shapes]
+        lined = [envelope.columns[np.unique(envelope.line_owner)] for envelope in envelopes]
         self.lined_columns = np.concatenate([np.zeros(0, int), *lined])
-        defined = [*(shape.columns for shape in shapes), *(terms.index.ravel() for terms in f.terms)]
+        defined = [*(envelope.columns for envelope in envelopes), *(terms.index.ravel() for terms in f.terms)]
         self.order = np.concatenate([self.variables, self.lined_columns, *defined])  # the column behind each of z
         self.position = np.zeros(len(columns), np.int64)  # of each variable in x
         self.position[self.variables] = np.arange(len(self.variables))
@@ -48,21 +48,21 @@ class Nonlinear:
         # A row of fixed variables alone would leave Ipopt with a singular matrix, so it is checked here instead.
         matrix, is_free = f.matrix, ~columns.is_variable | (lower < upper)
         self.rows = np.flatnonzero(matrix.touching(is_free))
-        self.row_size = matrix.size[self.rows]
+        self.row_size = matrix.scale[self.rows]
         fixed_values = matrix.values(np.where(is_free, 0, lower))
-        passed = np.maximum(matrix.lower - fixed_values, fixed_values - matrix.upper) > 1e-8 * matrix.size
+        passed = np.maximum(matrix.lower - fixed_values, fixed_values - matrix.upper) > 1e-8 * matrix.scale
         self.is_hopeless = bool(np.delete(passed, self.rows).any() or (lower > upper).any())
         self.objective_size = self._objective_size()
         self.program = self._program(lower[self.variables], upper[self.variables])
 
     def _program(self, lower: Floats, upper: Floats) -> Program:
-        f, size = self.f, self.f.columns.size
+        f, size = self.f, self.f.columns.scale
         matrix = f.matrix.scaled(f.column_count)[self.rows].tocsc()[:, self.order]
         row_lower, row_upper = (limit[self.rows] for limit in f.matrix.scaled_limits)
         lines, floors = self._lines()
         if lines:
             matrix = sparse.vstack([matrix, *lines], format="csc")
-        terms = [_curve_term(shape, self.position) for shape in self.shapes]
+        terms = [_curve_term(envelope, self.position) for envelope in self.envelopes]
         costs = f.costs
         for each in f.terms:
             terms.append(
@@ -99,7 +99,7 @@ class Nonlinear:
     def lacks_interior(self, plan: Plan) -> bool:
         """Where the limits leave some variable no room, the multipliers grow without end, and Ipopt stops short."""
         assert plan.multipliers is not None
-        return bool(np.abs(plan.multipliers * self.f.matrix.size).max() > UNBOUNDED_MULTIPLIER * self.objective_size)
+        return bool(np.abs(plan.multipliers * self.f.matrix.scale).max() > UNBOUNDED_MULTIPLIER * self.objective_size)
 
     def jacobian(self, values: Floats) -> sparse.csr_matrix:
         """row × column, of the formulation's rows by its variables."""
@@ -148,23 +148,23 @@ class Nonlinear:
             known = np.flatnonzero(~np.isnan(values[: len(start)]))
             start[known] = values[known]
         highest = np.full(len(start), -np.inf)
-        for shape in self.shapes:
-            lines = shape.intercept + shape.slope * start[shape.variables[shape.line_owner]]
-            np.maximum.at(highest, shape.columns[shape.line_owner], lines)
+        for envelope in self.envelopes:
+            lines = envelope.intercept + envelope.slope * start[envelope.variables[envelope.line_owner]]
+            np.maximum.at(highest, envelope.columns[envelope.line_owner], lines)
         return np.append(start[self.variables], highest[self.lined_columns])
 
     def _lines(self) -> tuple[list[Any], Floats]:
         """The rows  variable ≥ slope·x + intercept·running, and their lower limits."""
         rows, first = [], len(self.variables)
         floors: list[Floats] = [np.zeros(0)]
-        for shape in (shape for shape in self.shapes if len(shape.line_owner)):
-            owners, owner_of_line = np.unique(shape.line_owner, return_inverse=True)
+        for envelope in (envelope for envelope in self.envelopes if len(envelope.line_owner)):
+            owners, owner_of_line = np.unique(envelope.line_owner, return_inverse=True)
             above = Linear.of_columns(first + owner_of_line)
-            x = Linear.of_columns(self.position[shape.variables[shape.line_owner]])
-            size = self.f.columns.size[shape.columns[shape.line_owner]]
-            running = shape.running[shape.line_owner]
+            x = Linear.of_columns(self.position[envelope.variables[envelope.line_owner]])
+            size = self.f.columns.scale[envelope.columns[envelope.line_owner]]
+            running = envelope.running[envelope.line_owner]
             running = replace(running, columns=self.position[running.columns])
-            heights = (above - shape.slope * x - shape.intercept * running) / size
+            heights = (above - envelope.slope * x - envelope.intercept * running) / size
             rows.append(heights.as_matrix(len(self.order)))
             floors.append(-heights.constant)
             first += len(owners)
@@ -175,18 +175,18 @@ class Nonlinear:
         f = self.f
         if f.objective_slope is not None:
             return f.objective_slope * f.base_mw
-        sizes = np.abs(f.costs) * f.columns.size
-        for shape in self.shapes:
-            flat = ~np.any([shape.terms[name] for name in ("c1", "c2", "c3", "eta")], axis=0)
-            flat[shape.line_owner] = False
-            sizes[shape.columns[flat]] = 0
+        sizes = np.abs(f.costs) * f.columns.scale
+        for envelope in self.envelopes:
+            flat = ~np.any([envelope.terms[name] for name in ("c1", "c2", "c3", "eta")], axis=0)
+            flat[envelope.line_owner] = False
+            sizes[envelope.columns[flat]] = 0
         by_unit = np.bincount(f.columns.unit + 1, sizes)[1:] / f.steps
         typical = by_unit if by_unit.any() else sizes
         return float(np.median(typical[typical > 0])) if typical.any() else 1.0
 
 
-def _curve_term(shape: Shape, position: Ints) -> Term:
-    inputs, parameters = position[shape.variables][:, None], curves.as_matrix(shape.terms)
-    if shape.terms["valve_e"].any() or shape.terms["eta"].any():
+def _curve_term(envelope: Envelope, position: Ints) -> Term:
+    inputs, parameters = position[envelope.variables][:, None], curves.as_matrix(envelope.terms)
+    if envelope.terms["valve_e"].any() or envelope.terms["eta"].any():
         return Term(_smooth_piece, inputs, parameters, is_priced=True)
     return Term(_polynomial, inputs, parameters[:, : len(curves.POLYNOMIAL)], is_priced=True)

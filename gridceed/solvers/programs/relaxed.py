@@ -9,42 +9,42 @@ from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Exclusive
-from gridceed.solvers.programs.envelopes import Shapes
+from gridceed.solvers.programs.envelopes import Envelopes
 
-BOTH_POSITIVE = 1e-8  # of a variable's typical size
+BOTH_POSITIVE = 1e-8  # of a variable's scale
 
 Solve = Callable[[Formulation, Floats | None], Plan | None]
 
 
-def solve_relaxed(f: Formulation, shapes: Shapes, start: Floats | None = None) -> Plan | None:
-    """With nothing exclusive. For curves that are not rough, and no pair that clashes, that is the answer."""
-    if not f.terms and shapes.is_straight and not shapes.rough.any():
-        from gridceed.solvers.programs.linear_program import LinearModel
+def solve_relaxed(f: Formulation, envelopes: Envelopes, start: Floats | None = None) -> Plan | None:
+    """With nothing exclusive. For curves that are not nonconvex, and no pair that clashes, that is the answer."""
+    if not f.terms and envelopes.is_straight and not envelopes.nonconvex.any():
+        from gridceed.solvers.programs.linear_program import LinearApproximation
 
-        return LinearModel(f, shapes).solve_relaxed()
-    from gridceed.solvers.programs.nonlinear_program import Nonlinear
+        return LinearApproximation(f, envelopes).solve_relaxed()
+    from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
 
     while True:
-        program = Nonlinear(f, shapes.smoothed, f.columns.lower, f.columns.upper)
+        program = NonlinearProgram(f, envelopes.smoothed, f.columns.lower, f.columns.upper)
         plan = program.solve(start)
         # HiGHS tells at once if there is no solution, and needs no interior to find one.
-        if not f.terms and (plan is None or (program.lacks_interior(plan) and not shapes.is_concave)):
-            from gridceed.solvers.programs.linear_program import LinearModel
+        if not f.terms and (plan is None or (program.lacks_interior(plan) and not envelopes.is_concave)):
+            from gridceed.solvers.programs.linear_program import LinearApproximation
 
-            return LinearModel(f, shapes).solve_refined()
+            return LinearApproximation(f, envelopes).solve_refined()
         plan = plan or program.solve(_flat_start(f), cautious=True)
         if plan is None or not f.add_violated_rows(plan.values):
             return plan
         start = plan.values
 
 
-def solve_smoothed(f: Formulation, shapes: Shapes, start: Floats | None = None) -> Plan | None:
-    relaxed = solve_relaxed(f, shapes, start)
-    return relaxed and made_exclusive(relaxed, shapes)
+def solve_smoothed(f: Formulation, envelopes: Envelopes, start: Floats | None = None) -> Plan | None:
+    relaxed = solve_relaxed(f, envelopes, start)
+    return relaxed and made_exclusive(relaxed, envelopes)
 
 
-def made_exclusive(relaxed: Plan, shapes: Shapes) -> Plan | None:
-    plan = keep_exclusive(relaxed, lambda f, start: solve_relaxed(f, shapes, start))
+def made_exclusive(relaxed: Plan, envelopes: Envelopes) -> Plan | None:
+    plan = keep_exclusive(relaxed, lambda f, start: solve_relaxed(f, envelopes, start))
     return plan and replace(plan, relaxed=relaxed)
 
 
@@ -63,12 +63,12 @@ def keep_exclusive(plan: Plan, solve: Solve) -> Plan | None:
 
 def clashes(plan: Plan, pair: Exclusive) -> Bools:
     smaller = np.minimum(plan.values[pair.first], plan.values[pair.second])
-    return smaller > BOTH_POSITIVE * plan.formulation.columns.size[pair.first]
+    return smaller > BOTH_POSITIVE * plan.formulation.columns.scale[pair.first]
 
 
 def _flat_start(f: Formulation) -> Floats:
     """Every bounded variable in the middle of its range, for when the start from a power flow leads nowhere."""
     columns = f.columns
-    narrow = columns.upper - columns.lower < np.where(columns.is_electrical, 1.0, np.inf) * np.maximum(columns.size, 1)
+    narrow = columns.upper - columns.lower < np.where(columns.is_electrical, 1.0, np.inf) * np.maximum(columns.scale, 1)
     middle = (np.where(narrow, columns.lower, 0) + np.where(narrow, columns.upper, 0)) / 2
     return np.where(narrow, middle, columns.start)

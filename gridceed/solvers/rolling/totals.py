@@ -11,8 +11,8 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InfeasibleError
 from gridceed.formulation.records import Ledger
-from gridceed.formulation.sets import Miss
-from gridceed.solvers.rolling.windows import Pass, Roller
+from gridceed.formulation.sets import UnmetLimit
+from gridceed.solvers.rolling.windows import Sweep, Sweeper
 
 # The gap, as a share of the objective, and the passes for each total. With choices, a mixture of passes is no schedule,
 # and only guides the last pass.
@@ -22,28 +22,28 @@ HIGHEST_PRICES = np.array([0.1, 0.5, 2.5, 25, 1e3, 1e5])
 MET, BINDS, BEYOND_DOUBT = 1e-9, 1e-5, 1e-2  # of a total
 
 
-def solve_schedule(roller: Roller) -> Pass:
-    plan = roller.scheduling
+def solve_schedule(sweeper: Sweeper) -> Sweep:
+    plan = sweeper.scheduling
     if not plan.sample.totals:
-        return roller.priced_pass([])
+        return sweeper.priced_sweep([])
     if len(plan.steps) <= plan.steps_at_once:
-        return roller.windows("whole", lambda span, ledger: {})
-    return _Decomposition(roller).solve()
+        return sweeper.windows("whole", lambda span, ledger: {})
+    return _Decomposition(sweeper).solve()
 
 
 class _Decomposition:
-    def __init__(self, roller: Roller) -> None:
-        self.roller, self.totals = roller, roller.scheduling.sample.totals
-        self.hours = roller.scheduling.steps.profile.step_hours
+    def __init__(self, sweeper: Sweeper) -> None:
+        self.sweeper, self.totals = sweeper, sweeper.scheduling.sample.totals
+        self.hours = sweeper.scheduling.steps.profile.step_hours
         self.lower, self.upper = np.array([(total.lower, total.upper) for total in self.totals]).T
         self.values: list[float] = []
         self.uses: list[Floats] = []  # of each pass: step × total
-        self.best: Pass | None = None
+        self.best: Sweep | None = None
         self.bounds: list[float] = []
 
-    def solve(self) -> Pass:
+    def solve(self) -> Sweep:
         prices: Floats = np.zeros(len(self.totals))
-        estimate = self._add_pass(prices)
+        estimate = self._add_sweep(prices)
         if self.best:
             return self.best
         limit = np.where(np.isfinite(self.upper), self.upper, self.lower)
@@ -51,7 +51,7 @@ class _Decomposition:
         size[size == 0] = 1
         typical = max(abs(self.values[0]), 1e-9) / size
         raises = np.zeros(len(size), np.int64)
-        good_enough, passes = WITH_CHOICES if self.roller.scheduling.has_choices else CONVEX
+        good_enough, passes = WITH_CHOICES if self.sweeper.scheduling.has_choices else CONVEX
         for _ in range(len(HIGHEST_PRICES) + passes * len(self.totals) - 1):
             weights, prices, missed = self._mixture(HIGHEST_PRICES[raises] * typical, size)
             value = float(weights @ self.values)
@@ -60,18 +60,18 @@ class _Decomposition:
             if (missed & (raises == len(HIGHEST_PRICES) - 1)).any():
                 self._refuse_if_certain(weights, prices)
                 break
-            estimate = max(estimate, self._add_pass(prices))
+            estimate = max(estimate, self._add_sweep(prices))
             raises += missed
         weights = np.append(weights, np.zeros(len(self.values) - len(weights)))
         self._allot(np.tensordot(weights, self.uses, 1))
         assert self.best is not None
         used = self._used(self.best)
         binds = np.minimum(used - self.lower, self.upper - used) <= BINDS * size
-        return Pass(self.best.ledger, max(self.bounds, default=None), np.abs(prices * binds).tolist(), rolled=True)
+        return Sweep(self.best.ledger, max(self.bounds, default=None), np.abs(prices * binds).tolist(), rolled=True)
 
-    def _add_pass(self, prices: Floats) -> float:
+    def _add_sweep(self, prices: Floats) -> float:
         """Returns the Lagrangian's value, which is a bound only as far as the pass is optimal."""
-        found = self.roller.priced_pass(prices.tolist())
+        found = self.sweeper.priced_sweep(prices.tolist())
         allowed = float(prices @ np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0)))
         self.values.append(self._value(found))
         self.uses.append(found.ledger["totals"] * self.hours)
@@ -120,29 +120,29 @@ class _Decomposition:
             return {"total_ranges": {(total.name, total.subject): (lower, upper) for total, lower, upper in ranges}}
 
         try:
-            found = self.roller.windows("allotted", totals_of)
+            found = self.sweeper.windows("allotted", totals_of)
         except (InfeasibleError, ConvergenceError):
             if self.best is None:
                 raise
         else:
             self._take_if_better(found)
 
-    def _take_if_better(self, found: Pass) -> None:
+    def _take_if_better(self, found: Sweep) -> None:
         if self.best is None or self._value(found) < self._value(self.best):
             self.best = found
 
-    def _value(self, found: Pass) -> float:
+    def _value(self, found: Sweep) -> float:
         return float(found.ledger["objective_value"].sum() * self.hours)
 
-    def _used(self, found: Pass) -> Floats:
+    def _used(self, found: Sweep) -> Floats:
         return found.ledger["totals"].sum(axis=0) * self.hours
 
     def _refuse_if_certain(self, weights: Floats, prices: Floats) -> None:
         """No price brings the passes within the totals. Where states tie the steps, the windows may be to blame."""
         nearest, margin = weights @ np.sum(self.uses, axis=1), 0.0
         limits = np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0))
-        if self.roller.scheduling.has_states:
-            nearest, margin = self.roller.freed_use(prices.tolist()), BEYOND_DOUBT * np.abs(prices * limits).sum()
+        if self.sweeper.scheduling.has_states:
+            nearest, margin = self.sweeper.freed_use(prices.tolist()), BEYOND_DOUBT * np.abs(prices * limits).sum()
         if prices @ (nearest - limits) > margin:
             which = int((prices * (nearest - limits)).argmax())
-            raise InfeasibleError(self.totals[which].refusal(Miss(float(nearest[which]), float(limits[which]))))
+            raise InfeasibleError(self.totals[which].refusal(UnmetLimit(float(nearest[which]), float(limits[which]))))

@@ -24,8 +24,8 @@ from gridceed.model.network.network import Network
 from gridceed.model.time.steps import Steps
 from gridceed.solvers.auto import solve
 from gridceed.solvers.bound.lagrangian import carried_states
-from gridceed.solvers.programs.envelopes import Shapes
-from gridceed.solvers.settings import Search
+from gridceed.solvers.programs.envelopes import Envelopes
+from gridceed.solvers.settings import SolverSettings
 
 LEAST_EFFORT = 0.03
 HOURS_AT_ONCE, LEAST_STEPS_AT_ONCE = 48, 48
@@ -46,7 +46,7 @@ class Workers(Protocol):
     def bar(self, title: str, total: int) -> AbstractContextManager[Callable[..., None]]: ...
 
 
-class Pass(NamedTuple):
+class Sweep(NamedTuple):
     """Once through the whole profile."""
 
     ledger: Ledger
@@ -62,7 +62,7 @@ class Scheduling:
     steps: Steps
     goal: Goal
     model: Model
-    search: Search
+    settings: SolverSettings
     window: int | None  # as the user gave it
     commit: bool
 
@@ -85,7 +85,7 @@ class Scheduling:
     @property
     def has_choices(self) -> bool:
         """Whether units are switched, or have zones or curves that are not convex."""
-        return self.commit or bool(Shapes(self.sample).rough.any())
+        return self.commit or bool(Envelopes(self.sample).nonconvex.any())
 
     @property
     def has_stores(self) -> bool:
@@ -125,12 +125,12 @@ class _Attempt(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Roller:
+class Sweeper:
     scheduling: Scheduling
     workers: Workers
     journal: Journal
 
-    def priced_pass(self, prices: Sequence[float]) -> Pass:
+    def priced_sweep(self, prices: Sequence[float]) -> Sweep:
         """With these prices on the totals, in place of their limits."""
         plan, priced = self.scheduling, self._by_total(prices)
         if plan.has_states:
@@ -139,17 +139,17 @@ class Roller:
         items = [(priced, step) for step in range(len(plan.steps))]
         for step, record in self.workers.map(_solve_step, plan, items, "Steps", self.journal):
             ledger.enter(step, record)
-        return Pass(ledger, _sum(ledger["bound"]), list(prices))
+        return Sweep(ledger, _sum(ledger["bound"]), list(prices))
 
     def freed_use(self, prices: Sequence[float]) -> Floats:
         """The totals at these prices if each window could start as it likes, which no schedule betters."""
         plan, count = self.scheduling, len(self.scheduling.steps)
         spans = [range(first, min(first + plan.steps_at_once, count)) for first in range(0, count, plan.steps_at_once)]
-        windows = [self._freed(span, plan.search, self._by_total(prices)) for span in spans]
+        windows = [self._freed(span, plan.settings, self._by_total(prices)) for span in spans]
         hourly = [record["totals"] for window in windows for record in window["steps"]]
         return np.sum(hourly, axis=0) * plan.steps.profile.step_hours
 
-    def windows(self, name: str, totals_of: TotalsOf) -> Pass:
+    def windows(self, name: str, totals_of: TotalsOf) -> Sweep:
         """Where states tie windows together, half of each is kept."""
         plan, count, length = self.scheduling, len(self.scheduling.steps), self.scheduling.steps_at_once
         ledger, saved, first = Ledger(count), dict(self.journal.read()), 0
@@ -163,8 +163,10 @@ class Roller:
                     states = settled[span.start]["states"] if span.start else {}
                     more = totals_of(span, ledger) | ({} if attempt.is_paced else {"elapsed": None})
                     more["carried"] = {state: Carried(*np.array(own, dtype=float)) for state, own in states.items()}
-                    search = replace(plan.search, explains=attempt.is_last, show_gap=lambda text: advance(0, text))
-                    saved[key] = _solve_window(plan, plan.horizon(span, **more), search, span, kept_until - span.start)
+                    settings = replace(plan.settings, explains=attempt.is_last, show_gap=lambda text: advance(0, text))
+                    saved[key] = _solve_window(
+                        plan, plan.horizon(span, **more), settings, span, kept_until - span.start
+                    )
                     self.journal.add([(key, saved[key])])
                 return saved.pop(key)
 
@@ -185,7 +187,7 @@ class Roller:
                 settled = {end: earlier for end, earlier in settled.items() if end <= attempt.span.start}
                 settled[first] = window
         bounds = np.array([window["bound"] for window in settled.values()], dtype=float)
-        return Pass(ledger, _sum(bounds), window["prices"], rolled=len(settled) > 1)
+        return Sweep(ledger, _sum(bounds), window["prices"], rolled=len(settled) > 1)
 
     def _attempts(self, span: range, ends: list[int], is_allotted: bool) -> Iterator[_Attempt]:
         """The window and then, while there is no solution, ever more steps around it.
@@ -201,7 +203,7 @@ class Roller:
             yield _Attempt(span, is_paced=is_at_end, is_last=span.start == 0 and (is_at_end or not is_allotted))
             start, starts = (starts or [0])[-more:][0], starts[:-more]
             if start:  # this raises the error if no earlier window is to blame, which spares going back through all
-                self._freed(span, replace(Search.quick(), budget=plan.search.budget, gap_pct=100.0), {})
+                self._freed(span, replace(SolverSettings.quick(), budget=plan.settings.budget, gap_pct=100.0), {})
             stop = min(span.stop + more * plan.steps_at_once, count) if is_allotted else span.stop
             span, more = range(start, stop), 2 * more
             if len(span) > plan.most_steps:
@@ -210,28 +212,28 @@ class Roller:
                     f"Give a window of {len(span)} steps or more, if memory allows."
                 )
 
-    def _freed(self, span: range, search: Search, prices: dict[tuple[str, str], float]) -> Record:
+    def _freed(self, span: range, settings: SolverSettings, prices: dict[tuple[str, str], float]) -> Record:
         """These steps from whatever state suits them."""
         plan = self.scheduling
         more = {} if span.stop == len(plan.steps) else {"elapsed": None}
         horizon = plan.horizon(span, carried=None if span.start else {}, total_prices=prices, **more)
-        return _solve_window(plan, horizon, replace(search, bound=False), span, len(span))
+        return _solve_window(plan, horizon, replace(settings, bound=False), span, len(span))
 
     def _by_total(self, prices: Sequence[float]) -> dict[tuple[str, str], float]:
         totals = self.scheduling.sample.totals
         return {(total.name, total.subject): price for total, price in zip(totals, prices, strict=True)}
 
 
-def _solve_window(scheduling: Scheduling, horizon: Horizon, search: Search, span: range, kept: int) -> Record:
-    effort = search.effort * max(LEAST_EFFORT, min(1.0, 24 / len(scheduling.steps)))
-    search = replace(search.for_step(span.start), effort=effort)
+def _solve_window(scheduling: Scheduling, horizon: Horizon, settings: SolverSettings, span: range, kept: int) -> Record:
+    effort = settings.effort * max(LEAST_EFFORT, min(1.0, 24 / len(scheduling.steps)))
+    settings = replace(settings.for_step(span.start), effort=effort)
     if scheduling.commit:
         from gridceed.solvers.commitment.commit import solve_committed
 
-        with deadline.limited(search.budget.time_limit):
-            plan, further = solve_committed(horizon, search, kept)
+        with deadline.limited(settings.budget.time_limit):
+            plan, further = solve_committed(horizon, settings, kept)
     else:
-        plan, further = solve(horizon, search, kept), {}
+        plan, further = solve(horizon, settings, kept), {}
     states = carried_states(plan, kept) | further
     if OUTPUT in states:  # a unit that is off has nothing to ramp from
         running = plan.formulation.horizon.steps[kept - 1].units.running
@@ -246,7 +248,7 @@ def _solve_window(scheduling: Scheduling, horizon: Horizon, search: Search, span
 
 def _solve_step(scheduling: Scheduling, item: tuple[dict[tuple[str, str], float], int]) -> Record:
     prices, step = item
-    plan = solve(scheduling.horizon(range(step, step + 1), total_prices=prices), scheduling.search.for_step(step))
+    plan = solve(scheduling.horizon(range(step, step + 1), total_prices=prices), scheduling.settings.for_step(step))
     return step_records(plan, 1)[0] | {"bound": plan.lower_bound}
 
 

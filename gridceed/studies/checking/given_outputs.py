@@ -13,7 +13,7 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.judge.trial import Reading, Violation
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
-from gridceed.model.network.setpoints import Intent, Tolerances
+from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 from gridceed.results.verification import Verification
 from gridceed.studies.checking.own_plans import operation_of
@@ -54,8 +54,8 @@ def examine(given: Any, horizon: Horizon, p: Floats, half_digit: float, scaled: 
             reading = judge.network.read(operation, 0, EXACT)
         found = judge.violations(operation, EXACT, [reading])
         if isinstance(system, Network):
-            intent = Intent.of(system, horizon.goal, "ac", p, scaled)
-            verification = verify_on_net(given, operation, intent, Tolerances())
+            planned_step = PlannedStep.of(system, horizon.goal, "ac", p, scaled)
+            verification = verify_on_net(given, operation, planned_step, Tolerances())
     per_mw = float(np.abs(delivery).sum())
     rows = [
         _row(operation, each._replace(per_mw=per_mw) if each.kind == "balance" else each, half_digit) for each in found
@@ -71,7 +71,7 @@ def examine(given: Any, horizon: Horizon, p: Floats, half_digit: float, scaled: 
 def _operating_point(horizon: Horizon, p: Floats) -> tuple[OperatingPoint | None, Floats]:
     """These outputs as they are, and how much one MW of each changes the mismatch."""
     f, system = formulate(horizon), horizon.steps[0]
-    if f.network.is_exact or not isinstance(system, Network):
+    if not f.network.has_voltages or not isinstance(system, Network):
         return f.network.operating_point(0, f.values_at(p)), f.network.balance(0).jacobian(p).sum(axis=0)
     from gridceed.powerflow.flow import operating_point, solve_flow
     from gridceed.powerflow.sensitivity import Sensitivity

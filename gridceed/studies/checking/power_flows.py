@@ -14,7 +14,7 @@ from gridceed.judge.reserve import reserve_held
 from gridceed.judge.switching import switching_cost
 from gridceed.judge.trial import LimitValue, Reading, Trial, Violation
 from gridceed.model.network.network import Network
-from gridceed.model.network.setpoints import Intent, Tolerances
+from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
@@ -26,9 +26,9 @@ COLUMNS = ["step", "kind", "et", "element", "value", "limit"]
 SAME_COST = 1e-6
 
 
-def verify_on_net(net: Any, operation: Operation, intent: Intent, tolerances: Tolerances) -> Verification:
+def verify_on_net(net: Any, operation: Operation, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
     """Of a dispatch."""
-    flow = run_flow(net, intent, tolerances)
+    flow = run_flow(net, planned_step, tolerances)
     if not flow.converged:
         return flow
     reading = reading_of(flow)
@@ -105,15 +105,15 @@ def verify_schedule(
     return whole, by_step
 
 
-def run_flow(net: Any, intent: Intent, tolerances: Tolerances) -> Verification:
+def run_flow(net: Any, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
     """What runpp alone finds, on a copy of the net."""
     from gridceed.grid.check import check_net
     from gridceed.grid.tables import working_copy
     from gridceed.grid.writeback import write_setpoints
 
     copy = working_copy(net)
-    write_setpoints(copy, intent.setpoints, intent.load_total_mw)
-    return check_net(copy, intent, tolerances)
+    write_setpoints(copy, planned_step.setpoints, planned_step.load_total_mw)
+    return check_net(copy, planned_step, tolerances)
 
 
 def reading_of(flow: Verification) -> Reading:

@@ -20,21 +20,23 @@ from gridceed.judge.trial import Trial
 from gridceed.model.goal import Goal
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
-from gridceed.model.network.setpoints import Intent
+from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.operation import Operation
 from gridceed.model.units.columns import PLAIN_POLLUTANT
 from gridceed.model.units.units import Units
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.one_step.interface import is_proven
 from gridceed.solvers.programs.marginal_emissions import marginal_emissions
-from gridceed.solvers.settings import Search
+from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.checking.own_plans import judged
-from gridceed.studies.prepare import settings
+from gridceed.studies.prepare import recorded_settings
 
 LIMIT_COLUMNS = ["name", "value", "min", "max", "shadow_price"]
 
 
-def as_dispatch(plan: Plan, search: Search, scaled: bool, started: float, with_buses: bool = True) -> Dispatch:
+def as_dispatch(
+    plan: Plan, settings: SolverSettings, scaled: bool, started: float, with_buses: bool = True
+) -> Dispatch:
     """`scaled` says that a demand was given, to which `apply` must scale the loads."""
     f, p, point = plan.formulation, plan.p[0], plan.operating_point(0)
     horizon, system, goal = f.horizon, f.horizon.steps[0], f.horizon.goal
@@ -54,8 +56,8 @@ def as_dispatch(plan: Plan, search: Search, scaled: bool, started: float, with_b
     }
     if isinstance(system, Network):
         table |= _placement_columns(system, p, point)
-        on_network = _network_fields(plan, system, point, operation.intent(0), with_buses)
-    has_history = not search.is_exact and plan.history is not None and len(plan.history)
+        on_network = _network_fields(plan, system, point, operation.planned_step(0), with_buses)
+    has_history = not settings.is_auto and plan.history is not None and len(plan.history)
     return Dispatch(
         p_mw=pd.Series(p[: len(names)], names, name="p_mw"),
         units=pd.DataFrame(table),
@@ -71,37 +73,41 @@ def as_dispatch(plan: Plan, search: Search, scaled: bool, started: float, with_b
         fixed_injection_mw=point.fixed_injection_mw,
         loss_mw=point.loss_mw,
         mismatch_mw=point.mismatch_mw,
-        **standing_of(plan),
+        **optimality_of(plan),
         price=plan.demand_price(0),
         **cap_price_fields(units, goal, f.totals, total_prices(plan)),
         reserve_price=next((price for price in reserve_prices if not np.isnan(price)), None),
         limits=pd.DataFrame(limits, columns=LIMIT_COLUMNS) if limits else None,
         moved_mw=plan.moved_mw,
-        solver=search.name,
-        polished=search.polish and not search.is_exact,
+        solver=settings.name,
+        polished=settings.polish and not settings.is_auto,
         model=horizon.model.name,
-        seed=search.seed,
+        seed=settings.seed,
         evaluations=plan.evaluations,
         history=_history(plan.history) if has_history else None,  # type: ignore[arg-type]
-        settings=settings(horizon, search),
+        settings=recorded_settings(horizon, settings),
         **on_network,  # type: ignore[arg-type]
         _operation=operation,
         seconds=time.perf_counter() - started,
     )
 
 
-def standing_of(plan: Plan) -> dict[str, Any]:
+def optimality_of(plan: Plan) -> dict[str, Any]:
     bound = believed_bound(plan.lower_bound, plan.value, float(plan.objective_scale.sum()))
-    return standing(plan.value, bound, plan.multipliers is not None, plan.doubted)
+    return optimality(plan.value, bound, plan.multipliers is not None, plan.misjudges_losses)
 
 
-def standing(value: float, bound: float | None, is_local_optimum: bool, doubted: bool) -> dict[str, Any]:
+def optimality(value: float, bound: float | None, is_local_optimum: bool, misjudges_losses: bool) -> dict[str, Any]:
     """The fields that say how good a value is."""
     return {
         "lower_bound": bound,
         "gap": None if bound is None else value - bound,
         "gap_pct": None if bound is None else percent_above(value, bound),
-        "status": "optimal" if is_proven(value, bound) and not doubted else "local" if is_local_optimum else "feasible",
+        "status": "optimal"
+        if is_proven(value, bound) and not misjudges_losses
+        else "local"
+        if is_local_optimum
+        else "feasible",
     }
 
 
@@ -181,10 +187,10 @@ def _placement_columns(network: Network, p: Floats, point: OperatingPoint) -> di
 
 
 def _network_fields(
-    plan: Plan, network: Network, point: OperatingPoint, intent: Intent, with_buses: bool
+    plan: Plan, network: Network, point: OperatingPoint, planned_step: PlannedStep, with_buses: bool
 ) -> dict[str, Any]:
     f, p, count = plan.formulation, plan.p[0], len(network.units)
-    own = intent.setpoints
+    own = planned_step.setpoints
     others = (np.arange(len(own.et)) >= count) & ~(np.isnan(own.p_mw) & np.isnan(own.vm_pu))
     columns = {"et": own.et, "element": own.element, "p_mw": own.p_mw, "q_mvar": np.nan * own.p_mw, "vm_pu": own.vm_pu}
     has_prices = with_buses and f.network.has_limits and plan.multipliers is not None
@@ -195,11 +201,11 @@ def _network_fields(
         "buses": _buses(plan, network) if has_prices else None,
         "binding": binding_limits(plan) if has_prices else None,
         "other_setpoints": pd.DataFrame({name: values[others] for name, values in columns.items()}),
-        "load_total_mw": intent.load_total_mw,
+        "load_total_mw": planned_step.load_total_mw,
         "_names": network.names,
         "unsupplied_buses": network.unsupplied,
         "flow_limit": network.flow_limit,
-        "_intent": intent,
+        "_planned": planned_step,
     }
 
 

@@ -14,20 +14,20 @@ from gridceed.judge.trial import Trial
 from gridceed.model.network.network import Network
 from gridceed.model.operation import Operation
 from gridceed.results.schedule import Schedule
-from gridceed.solvers.rolling.windows import Pass, Scheduling
+from gridceed.solvers.rolling.windows import Scheduling, Sweep
 from gridceed.studies.checking.own_plans import require_sound
 from gridceed.studies.describing.dispatch import (
     LIMIT_COLUMNS,
     cap_price_fields,
     emission_fields,
     flexible_columns,
+    optimality,
     pollutant_columns,
-    standing,
 )
-from gridceed.studies.prepare import settings
+from gridceed.studies.prepare import recorded_settings
 
 
-def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
+def as_schedule(scheduling: Scheduling, found: Sweep) -> Schedule:
     """Without its verification and its time."""
     steps, goal, ledger = scheduling.steps, scheduling.goal, found.ledger
     units, hours = steps.base.units, steps.profile.step_hours
@@ -40,7 +40,10 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
     value = float(ledger["objective_value"].sum() * hours)
     scale = float(ledger["objective_scale"].sum() * hours)
     bound = believed_bound(None if found.bound is None else found.bound * hours, value, scale)
-    recorded = settings(scheduling.sample.horizon, scheduling.search) | {"steps": len(steps), "step_hours": hours}
+    recorded = recorded_settings(scheduling.sample.horizon, scheduling.settings) | {
+        "steps": len(steps),
+        "step_hours": hours,
+    }
     recorded |= {"window": scheduling.steps_at_once} | ({"commit": True} if scheduling.commit else {})
     return Schedule(
         p_mw=pd.DataFrame(ledger["p"][:, : len(names)], index, names),
@@ -57,14 +60,14 @@ def as_schedule(scheduling: Scheduling, found: Pass) -> Schedule:
         reserve_price=table.get("reserve_price"),
         limits=_limits(scheduling, found, index),
         **_network_fields(operation, ledger, index),
-        **standing(value, bound, bool(ledger["local"].all()), bool(ledger["doubted"].any())),
+        **optimality(value, bound, bool(ledger["local"].all()), bool(ledger["misjudges_losses"].any())),
         rolled=found.rolled,
         ok=None,
         violations=None,
         step_hours=hours,
-        solver=scheduling.search.name,
+        solver=scheduling.settings.name,
         model=scheduling.model.name,
-        seed=scheduling.search.seed,
+        seed=scheduling.settings.seed,
         seconds=0.0,
         settings={key: value for key, value in recorded.items() if key not in ("demand_mw", "reserve_mw")},
         _unit_columns=by_unit,
@@ -126,7 +129,7 @@ def _step_table(scheduling: Scheduling, ledger: Ledger, by_unit: dict[str, Any],
     return pd.DataFrame(columns, index)
 
 
-def _limits(scheduling: Scheduling, found: Pass, index: pd.Index) -> pd.DataFrame | None:
+def _limits(scheduling: Scheduling, found: Sweep, index: pd.Index) -> pd.DataFrame | None:
     rows = [(index[step], *row) for step, own in sorted(found.ledger.limits.items()) for row in own]
     used = found.ledger["totals"].sum(axis=0) * scheduling.steps.profile.step_hours
     for total, value, price in zip(scheduling.sample.totals, used, found.prices, strict=True):
