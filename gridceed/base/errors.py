@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple, Self
 
 # `warnings.catch_warnings` swaps the filters of the whole process, so threads would undo each other's.
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -25,8 +26,30 @@ class InputError(GridceedError, ValueError):
     """A file, table, network or argument cannot be used as given."""
 
 
+class BlamedRow(NamedTuple):
+    """A limit that cannot be met, and the value that comes nearest to it."""
+
+    rule: str  # such as ramp, emission_cap or max_loading_percent
+    subject: str | None  # a limit's or a pollutant's name, or an element of the net, such as "line 3"
+    step: str | None  # its label, in a schedule
+    value: float
+    limit: float
+
+
 class InfeasibleError(GridceedError):
-    """No dispatch meets the demand within the limits."""
+    """No dispatch meets the demand within the limits.
+
+    Attributes
+    ----------
+    blamed : tuple
+        Where the message blames limits: each one's `rule`, `subject`, `step`, `value` and `limit`, the worst first.
+    """
+
+    blamed: tuple[BlamedRow, ...] = ()
+
+    def blaming(self, rows: Iterable[BlamedRow]) -> Self:
+        self.blamed = tuple(rows)
+        return self
 
 
 class ConvergenceError(GridceedError):

@@ -33,6 +33,7 @@ class Operation:
     is_instant: bool = False  # a dispatch with no length, in which no stored energy changes
     loss_formulas: Sequence[LossFormula | None]  # a fitted one follows each step's working range
     fuel: NDArray[np.object_] | None = None  # the name of what each unit burns, or None
+    injected_mw: Floats | None = None  # at each node, beside the units
     q: Floats | None = None  # of each machine
     vm: Floats | None = None  # at each node
     va: Floats | None = None
@@ -87,8 +88,10 @@ class Operation:
         return self.with_outputs(p, running)
 
     def system(self, step: int) -> System:
-        """With the units that are off taken out."""
+        """With the units that are off taken out, and with what the plan injects beside them."""
         system = self.steps.system(step)
+        if self.injected_mw is not None:
+            system = replace(system, injected_mw=self.injected_mw[step])
         units = system.units.switched(self.running[step])
         return system if units is system.units else replace(system, units=units)
 

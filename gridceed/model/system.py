@@ -29,6 +29,7 @@ class System:
     widening: float = 1.0
     reserve_mw: float | None = None
     reach_mw: Floats | float = np.inf  # of each unit's output and reserve, where the steps around are known
+    injected_mw: Floats | float = 0.0  # by node: what a plan injects beside the units. Without a network, there is one
 
     @property
     def demand_mw(self) -> float:
@@ -37,7 +38,11 @@ class System:
     @property
     def net_demand(self) -> Floats:
         """What the units of each island must deliver, at nominal voltage and before losses."""
-        return np.array([self.demand_mw])
+        return np.array([self.demand_mw]) - self.injected_mw
+
+    @property
+    def node_island(self) -> Ints:
+        return np.zeros(1, np.int64)
 
     @property
     def unit_island(self) -> Ints:
@@ -87,6 +92,10 @@ class System:
 
     def at_demand(self, demand_mw: float) -> Self:
         return replace(self, plain_demand_mw=demand_mw)
+
+    def with_idle_links(self) -> Self:
+        """With no DC line that could pass for capacity."""
+        return self
 
     def after(self, p_prev: Floats, hours: float = 1.0) -> Self:
         """As the moment that follows these outputs."""

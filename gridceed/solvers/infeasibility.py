@@ -13,8 +13,6 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.network_limits import passed_limits
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Rows, UnmetLimit
-from gridceed.model.network.network import Network
-from gridceed.model.system import System
 from gridceed.solvers.one_step.interface import Unexplained
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import MOST_NODES, Gap
@@ -139,7 +137,7 @@ def _miss(nearest: Plan, rows: Rows, worst: int) -> UnmetLimit:
 def _check_capacity(f: Formulation) -> None:
     """Of the last step, with the losses counted."""
     alone = f.horizon.alone(f.steps - 1)
-    system = _with_idle_links(alone.steps[0])
+    system = alone.steps[0].with_idle_links()
     if alone.switching:  # a unit that may be off has no minimum
         system = replace(system, units=replace(system.units, p_min=np.minimum(system.units.p_min, 0)))
     f = formulate(replace(alone, steps=(system,), switching=None))
@@ -149,16 +147,6 @@ def _check_capacity(f: Formulation) -> None:
 
         expansion = ExpandedLosses(f, kept=np.zeros(f.row_count, bool))
         expansion.around(expansion.balanced_flow(), expansion.problem).check_capacity()
-
-
-def _with_idle_links(system: System) -> System:
-    """A DC line within one island adds nothing to its capacity, although each end alone could give power."""
-    if not isinstance(system, Network):
-        return system
-    ends = np.array([system.links.from_unit, system.links.to_unit])
-    within = ends[:, np.equal(*system.unit_island[ends])]
-    held = np.where(np.isin(np.arange(len(system.units)), within), 0.0, system.units.held)
-    return replace(system, units=replace(system.units, held=held))
 
 
 def _is_proven(f: Formulation, settings: SolverSettings) -> bool:

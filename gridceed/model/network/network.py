@@ -89,10 +89,10 @@ class Network(System):
 
     @cached_property
     def fixed_mw(self) -> Floats:
-        """By node, from the machines that are no units and no slacks."""
+        """By node, from the machines that are no units and no slacks, and from what a plan injects."""
         fixed = np.where(np.arange(len(self.machines)) < len(self.units), 0, self.machines.p_mw)
         fixed[self.slacks] = 0
-        return np.bincount(self.machines.node, fixed, self.circuit.size).astype(float)
+        return np.bincount(self.machines.node, fixed, self.circuit.size).astype(float) + self.injected_mw
 
     @cached_property
     def node_demand(self) -> Floats:
@@ -121,6 +121,10 @@ class Network(System):
     @property
     def unit_node(self) -> Ints:
         return self.machines.node[: len(self.units)]
+
+    @property
+    def node_island(self) -> Ints:
+        return self.circuit.island
 
     @property
     def unit_island(self) -> Ints:
@@ -217,6 +221,13 @@ class Network(System):
         return replace(
             self, tables=self.tables | {"load": replace(loads, power=loads.power * demand_mw / self.demand_mw)}
         )
+
+    def with_idle_links(self) -> Self:
+        """A DC line within one island adds nothing to its capacity, although each end alone could give power."""
+        ends = np.array([self.links.from_unit, self.links.to_unit])
+        within_an_island = ends[:, np.equal(*self.unit_island[ends])]
+        held = np.where(np.isin(np.arange(len(self.units)), within_an_island), 0.0, self.units.held)
+        return replace(self, units=replace(self.units, held=held))
 
     def useful_range(self, widening: float = 1.0) -> Floats:
         """The working range, and where that is cut, no more than the branches at the unit's node can carry."""
