@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from statistics import median_high
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,19 @@ class _Part:
     is_doubled: bool = False  # MATPOWER's makeBloss has loss = ½·PᵀBL2·P + BL1·P + BL0
 
 
+class _Coefficients(NamedTuple):
+    """As they are written: in the file's order, and before any factor."""
+
+    b: list[list[float]]
+    b0: list[float]
+    b00: float
+
+
+class _Names(NamedTuple):
+    units: tuple[str, ...] | None  # in the order of B's columns
+    row_order: list[int]  # the row that belongs to each column
+
+
 def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
     """Read B-coefficients: labelled by unit, or a bare matrix, with optional rows for B0 and B00 under it.
 
@@ -56,37 +69,17 @@ def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
     sheet = read_sheet(path, RowLimit(MAX_ROWS, "rows"))
     parts, notes = _sections(sheet)
     head, rows = _matrix_rows(sheet, parts["b"].rows, notes)
-    start = int(_is_labelled(head, rows))
-    values = [_values(sheet, row, start, parts["b"].notes) for row in rows]
-    n = median_high(map(len, values))
-    parts["b00"].rows = [Row(row.line, row.filled) for row in parts["b00"].rows]  # it may stand under any column
-    found = {
-        name: [value for row in parts[name].rows for value in _values(sheet, row, 0, parts[name].notes)]
-        for name in ("b0", "b00")
-        if parts[name].rows
-    }
-    for row, own in zip(rows[:n], values[:n], strict=True):
-        if len(own) != n:
-            raise sheet.error(f"there are {len(own)} values where B has {n} columns.", row)
-    for row, own in zip(rows[n:], values[n:], strict=True):
-        name = "b0" if len(own) == n and "b0" not in found else "b00"
-        if name in found or (name == "b00" and len(own) > 1):
-            raise sheet.error(f"B has {n} columns, so only B0 and B00 can follow its {n} rows.", row)
-        found[name] = own
-    b0, b00 = found.get("b0", [0.0] * n), found.get("b00", [0.0])
-    if len(values) < n or len(b0) != n or len(b00) != 1:
-        raise sheet.error(
-            f"B must be square, with one B0 per unit and one B00. It has {min(len(values), n)} rows, {n} columns, "
-            f"{len(b0)} of B0 and {len(b00)} of B00."
-        )
+    is_labelled = _is_labelled(head, rows)
+    written = _coefficients(sheet, parts, rows, is_labelled)
+    names = _names(sheet, head, rows[: len(written.b)], is_labelled)
+    has_others = any(written.b0) or bool(written.b00)
+    factor = _factors(sheet, parts, notes, has_others=has_others, has_base=base_mva is not None)
+    method, fingerprint = _origin(sheet)
 
-    names, order = _names(sheet, head, rows[:n], start)
-    factor = _factors(sheet, parts, notes, has_others=any(b0) or any(b00), has_base=base_mva is not None)
-    b = np.array(values[:n])[order] * factor["b"] * (0.5 if parts["b"].is_doubled else 1)
-    method, fingerprint = next((m.groups() for line in sheet.comments if (m := _DERIVED.search(line))), (None, None))
-    return BCoefficients(
-        b / base, np.array(b0) * factor["b0"], b00[0] * factor["b00"] * base, names, method, fingerprint
-    )
+    b = np.array(written.b)[names.row_order] * factor["b"] * (0.5 if parts["b"].is_doubled else 1)
+    b0 = np.array(written.b0) * factor["b0"]
+    b00 = written.b00 * factor["b00"]
+    return BCoefficients(b / base, b0, b00 * base, names.units, method, fingerprint)
 
 
 def write_b(b: BCoefficients, path: Source) -> None:
@@ -106,11 +99,11 @@ def write_b(b: BCoefficients, path: Source) -> None:
     write_file(path, csv_text(pd.DataFrame(rows, columns=["unit", *names])) + origin)
 
 
-def _is_value(cell: Any) -> bool:
+def _is_value(cell: object) -> bool:
     return numerals.looks_numeric(cell) or numerals.is_not_finite(cell)
 
 
-def _run(row: Row) -> int:
+def _leading_numbers(row: Row) -> int:
     """How many numbers a row starts with, after its label if it has one."""
     cells = row.filled
     cells = cells if cells and _is_value(cells[0]) else cells[1:]
@@ -138,11 +131,11 @@ def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
             row = Row(row.line, row.cells[row.cells.index(row.filled[0]) + 1 :])
         if not row.filled or row.is_total:
             continue
-        has_values = any(map(_run, current.rows[-1:]))
+        has_values = any(map(_leading_numbers, current.rows[-1:]))
         is_under_head = bool(current.rows) and _is_head(current.rows[-1])
         if _is_factor(row) or (is_under_head and row.cells[0] == "" and not row.has_numbers and row.is_units):
             current.notes.append(row.text)
-        elif _run(row) or (current is parts["b"] and not has_values):
+        elif _leading_numbers(row) or (current is parts["b"] and not has_values):
             current.rows.append(row)
         else:
             (current.notes if not current.rows else notes).append(row.text)
@@ -154,14 +147,14 @@ def _is_factor(row: Row) -> bool:
     return len(row.filled) <= 2 and bool(re.fullmatch(r"\S*1\S* ?[*×]|\.?[x×*/] ?\S*1\S*", row.text))
 
 
-def _is_corner(cell: Any) -> bool:
+def _is_corner(cell: object) -> bool:
     header = read_header(cell)
     return not _is_value(cell) and (header.key in ("", "b", "bij") or unit_column(header) == "unit")
 
 
 def _is_labelled_b(sheet: Sheet, row: Row, part: _Part) -> bool:
     """Whether B before numbers is a unit's name or a header's corner, and not the start of `B = […]`."""
-    return bool(_run(row)) and (sheet.delimiter != " " or any(map(_run, part.rows)))
+    return bool(_leading_numbers(row)) and (sheet.delimiter != " " or any(map(_leading_numbers, part.rows)))
 
 
 def _is_head(row: Row) -> bool:
@@ -189,16 +182,16 @@ def _with_names_first(rows: list[Row]) -> list[Row]:
 
 def _matrix_rows(sheet: Sheet, rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row]]:
     """The header and the rows of numbers. Titles go to `notes`."""
-    widest = max(map(_run, rows), default=0)
+    widest = max(map(_leading_numbers, rows), default=0)
     if not widest:
         raise sheet.error("found no matrix of numbers.")
 
     def is_title(row: Row) -> bool:
-        is_worded = not _is_value(row.filled[0]) or _run(row) < len(row.filled)
+        is_worded = not _is_value(row.filled[0]) or _leading_numbers(row) < len(row.filled)
         return (
-            not _run(row)
-            or (is_worded and _run(row) < min(widest - 1, 2))
-            or (_is_size(row, widest) and not (_run(row) == widest and _is_symmetric(rows)))
+            not _leading_numbers(row)
+            or (is_worded and _leading_numbers(row) < min(widest - 1, 2))
+            or (_is_size(row, widest) and not (_leading_numbers(row) == widest and _is_symmetric(rows)))
         )
 
     first = next((k for k, row in enumerate(rows) if not is_title(row)), 0)
@@ -218,19 +211,23 @@ def _is_size(row: Row, widest: int) -> bool:
 
 def _is_named_header(sheet: Sheet, row: Row, below: Row) -> bool:
     is_sentence = sheet.delimiter == " " and _TITLE_WORDS.search(row.text)
-    return not is_sentence and not all(map(_is_value, row.filled)) and len(row.filled) >= max(_run(below) - 1, 2)
+    return (
+        not is_sentence
+        and not all(map(_is_value, row.filled))
+        and len(row.filled) >= max(_leading_numbers(below) - 1, 2)
+    )
 
 
 def _is_symmetric(rows: list[Row]) -> bool:
     """Then the first row and column are B's own, although they may be whole numbers under a factor."""
-    n = _run(rows[0])
+    n = _leading_numbers(rows[0])
     return _is_value(rows[0].cells[0]) and rows[0].cells[:n] == [row.cells[0] for row in rows[:n]]
 
 
 def _is_numbered_header(rows: list[Row]) -> bool:
     """Whether the first row names units by whole numbers, or counts the columns."""
     first = rows[0]
-    names = [label(cell) for cell in first.filled[0 if _is_value(first.filled[0]) else 1 :][: _run(first)]]
+    names = [label(cell) for cell in first.filled[0 if _is_value(first.filled[0]) else 1 :][: _leading_numbers(first)]]
     if len(rows) <= len(names) or not all(name.isdigit() for name in names) or _is_symmetric(rows):
         return False
     beside = [label(row.cells[0]) for row in rows[1 : len(names) + 1]]
@@ -241,13 +238,51 @@ def _is_labelled(head: Row | None, rows: list[Row]) -> bool:
     """Whether the first column holds names or row numbers."""
     if all(not _is_value(row.cells[0]) and row.cells[0] != "" for row in rows[:2]):
         return True
-    n = _run(rows[0]) - 1
+    n = _leading_numbers(rows[0]) - 1
     beside = [label(row.cells[0]) for row in rows[:n]]
     if head is None:
         return n > 1 and len(rows) >= n and is_count(beside) and not _is_symmetric(rows)
     is_unit_b = label(head.cells[0]).lower() == "b" and not label(rows[0].cells[0]).isdigit()
     is_cornered = _is_corner(head.cells[0]) and not is_unit_b
     return n > 0 and (is_cornered or len(head.filled) == n or set(beside) <= set(map(label, head.filled)))
+
+
+def _coefficients(sheet: Sheet, parts: dict[str, _Part], rows: list[Row], is_labelled: bool) -> _Coefficients:
+    """B is the square at the top of `rows`. B0 and B00 stand under their names, or follow it, or are 0."""
+    first_column = 1 if is_labelled else 0
+    numbers = [_values(sheet, row, first_column, parts["b"].notes) for row in rows]
+    n = median_high(map(len, numbers))
+    others = _named_b0_and_b00(sheet, parts)
+    for row, values in zip(rows[:n], numbers[:n], strict=True):
+        if len(values) != n:
+            raise sheet.error(f"there are {len(values)} values where B has {n} columns.", row)
+    for row, values in zip(rows[n:], numbers[n:], strict=True):
+        name = "b0" if len(values) == n and "b0" not in others else "b00"
+        if name in others or (name == "b00" and len(values) > 1):
+            raise sheet.error(f"B has {n} columns, so only B0 and B00 can follow its {n} rows.", row)
+        others[name] = values
+    b = numbers[:n]
+    b0 = others.get("b0", [0.0] * n)
+    b00 = others.get("b00", [0.0])
+    if len(b) != n or len(b0) != n or len(b00) != 1:
+        raise sheet.error(
+            f"B must be square, with one B0 per unit and one B00. It has {len(b)} rows, {n} columns, "
+            f"{len(b0)} of B0 and {len(b00)} of B00."
+        )
+    return _Coefficients(b, b0, b00[0])
+
+
+def _named_b0_and_b00(sheet: Sheet, parts: dict[str, _Part]) -> dict[str, list[float]]:
+    """The values of those that the file gives under their names."""
+    rows_of = {
+        "b0": parts["b0"].rows,
+        "b00": [Row(row.line, row.filled) for row in parts["b00"].rows],  # it may stand under any column
+    }
+    return {
+        name: [value for row in rows for value in _values(sheet, row, 0, parts[name].notes)]
+        for name, rows in rows_of.items()
+        if rows
+    }
 
 
 def _values(sheet: Sheet, row: Row, start: int, notes: list[str]) -> list[float]:
@@ -264,28 +299,58 @@ def _values(sheet: Sheet, row: Row, start: int, notes: list[str]) -> list[float]
     return [sheet.required(row, k) for k in range(start, end)]
 
 
-def _names(sheet: Sheet, head: Row | None, rows: list[Row], start: int) -> tuple[tuple[str, ...] | None, list[int]]:
-    """The units in the order of the columns, and the row of each. Numbers that only count are no names."""
-    n = len(rows)
-    in_order = list(range(n))
-    beside = [label(row.cells[0]) for row in rows] if start else []
+def _names(sheet: Sheet, head: Row | None, rows: list[Row], is_labelled: bool) -> _Names:
+    """From the labels above B and beside it. Numbers that only count are no names."""
+    as_written = list(range(len(rows)))
+    beside = [label(row.cells[0]) for row in rows] if is_labelled else []
     if head is None:
-        return (tuple(beside) if beside and not is_count(beside) else None), in_order
-    cells = head.cells[: head.cells.index(head.filled[-1]) + 1] if head.cells[0] == "" else head.filled
-    has_corner = len(cells) > n and (start or _is_corner(cells[0]))
-    above = [label(cell) for cell in (cells[1:] if has_corner else cells)[:n]]
-    if len(above) != n:
-        raise sheet.error(f"it names {len(above)} units, but B has {n} columns.", head)
-    row_of = {name.casefold(): k for k, name in enumerate(beside)}
-    if len(set(beside)) == n and set(beside) == set(above):
-        return tuple(above), [beside.index(name) for name in above]
-    if len(row_of) == n and row_of.keys() == {name.casefold() for name in above}:
-        return tuple(above), [row_of[name.casefold()] for name in above]
-    if not beside or (is_count(beside) and not any(name.isdigit() for name in above)):
-        return (None if is_count(above) else tuple(above)), in_order
-    if is_count(above) and not any(name.isdigit() for name in beside):
-        return tuple(beside), in_order
+        return _Names(_unless_count(beside), as_written)
+    above = _column_labels(sheet, head, len(rows), is_labelled)
+    if (row_order := _matching_rows(beside, above)) is not None:
+        return _Names(tuple(above), row_order)
+    if not beside or _only_counts(beside, names=above):
+        return _Names(_unless_count(above), as_written)
+    if _only_counts(above, names=beside):
+        return _Names(tuple(beside), as_written)
     raise sheet.error(f"the rows ({listed(beside)}) and columns ({listed(above)}) must name the same units, once each.")
+
+
+def _column_labels(sheet: Sheet, head: Row, n: int, is_labelled: bool) -> list[str]:
+    """The header's cells above B's n columns, without the corner above the rows' labels."""
+    cells = head.cells[: head.cells.index(head.filled[-1]) + 1] if head.cells[0] == "" else head.filled
+    has_corner = len(cells) > n and (is_labelled or _is_corner(cells[0]))
+    first = 1 if has_corner else 0
+    labels = [label(cell) for cell in cells[first : first + n]]
+    if len(labels) != n:
+        raise sheet.error(f"it names {len(labels)} units, but B has {n} columns.", head)
+    return labels
+
+
+def _matching_rows(beside: list[str], above: list[str]) -> list[int] | None:
+    """The row of each column, if both name the same units once each: exactly, or else in any case of letters."""
+    for spelling in (str, str.casefold):
+        row_of = {spelling(name): k for k, name in enumerate(beside)}
+        columns = [spelling(name) for name in above]
+        if len(row_of) == len(columns) and row_of.keys() == set(columns):
+            return [row_of[name] for name in columns]
+    return None
+
+
+def _unless_count(labels: list[str]) -> tuple[str, ...] | None:
+    return tuple(labels) if labels and not is_count(labels) else None
+
+
+def _only_counts(labels: list[str], names: list[str]) -> bool:
+    """Whether one side's labels are 1, 2, 3, …, and cannot be meant as the other side's names."""
+    return is_count(labels) and not any(name.isdigit() for name in names)
+
+
+def _origin(sheet: Sheet) -> tuple[str | None, str | None]:
+    """The method and the network's fingerprint, from the comment that `write_b` leaves."""
+    for comment in sheet.comments:
+        if match := _DERIVED.search(comment):
+            return match[1], match[2]
+    return None, None
 
 
 def _factors(
