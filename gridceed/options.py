@@ -7,9 +7,9 @@ import inspect
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
-Documented = TypeVar("Documented", bound=Callable[..., Any])
+Documented = TypeVar("Documented", bound=Callable[..., object])
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Option:
     kind: str
     description: str
     panel: str | None = None
-    flag_type: Any = None
+    flag_type: type | None = None
     metavar: str | None = None
     flag: str | None = None  # where it is not the argument's name
     flag_note: str = ""

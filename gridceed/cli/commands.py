@@ -1,7 +1,7 @@
 """The commands. Each declares its flags, which reach the study through the session."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -38,12 +38,12 @@ def _root(
 
 @app.command()
 @o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "solver", "bound", *o.BUDGET)
-def dispatch(system: o.System, strict: o.Strict = False, write_net: o.WriteNet = None, **flags: Any) -> None:
+def dispatch(system: o.System, strict: o.Strict = False, write_net: o.WriteNet = None, **flags: o.FlagValue) -> None:
     """Dispatch a system. On a network, check the result by power flow, and up to 500 buses prove a bound."""
     with session(locals()) as run:
         loaded = run.system()
         is_small = 0 < len(getattr(loaded, "bus", ())) <= BOUND_BY_DEFAULT_BUSES
-        arguments: dict[str, Any] = {"bound": is_small} | run.arguments()
+        arguments: dict[str, o.FlagValue] = {"bound": is_small} | run.arguments()
         result = gc.dispatch(loaded, **arguments)
         run.finish_dispatch(loaded, result, result)
 
@@ -56,7 +56,7 @@ def pareto(
     method: Annotated[str, typer.Option(help="weights, or caps, which also reach non-convex parts.")] = "weights",
     strict: o.Strict = False,
     write_net: o.WriteNet = None,
-    **flags: Any,
+    **flags: o.FlagValue,
 ) -> None:
     """Trade cost against emission, and pick the best compromise."""
     with session(locals()) as run:
@@ -75,7 +75,7 @@ def compare(
     ] = None,
     runs: Annotated[int, typer.Option(help="Seeded runs per solver.")] = 30,
     success_pct: Annotated[float, typer.Option(help="A run succeeds within this many percent of the optimum.")] = 0.01,
-    **flags: Any,
+    **flags: o.FlagValue,
 ) -> None:
     """Compare solvers at an equal number of evaluations. With --out, it resumes."""
     with session(locals()) as run:
@@ -106,7 +106,7 @@ def schedule(
     verify: Annotated[bool, typer.Option(help="Check each step on a network by power flow.")] = True,
     strict: o.Strict = False,
     write_net: o.WriteNet = None,
-    **flags: Any,
+    **flags: o.FlagValue,
 ) -> None:
     """Dispatch each step of a profile, with ramps, storage and commitment. With --out, it resumes."""
     with session(locals()) as run:
@@ -131,7 +131,7 @@ def audit(
     column: Annotated[str | None, o.flag(None, "Which dispatch, if the file has several.")] = None,
     decimals: Annotated[int | None, o.flag(None, "Decimals printed. Default: read from the numbers.")] = None,
     strict: Annotated[bool, o.flag("Output", "Exit with 1 if the dispatch is infeasible.", "--strict")] = False,
-    **flags: Any,
+    **flags: o.FlagValue,
 ) -> None:
     """Check a dispatch from a paper or another tool."""
     with session(locals()) as run:
@@ -140,7 +140,7 @@ def audit(
             loaded, dispatch_file, column=column, decimals=decimals, base_mva=flags["base_mva"], **run.arguments()
         )
         run.report(result)
-        run.conclude(loaded, result, result.feasible and (result.verification is None or result.verification.ok))
+        run.exit_if_strict(result.feasible and (result.verification is None or result.verification.ok))
 
 
 @app.command()
@@ -158,7 +158,7 @@ def losses(
     ] = None,
     seed: Annotated[int, typer.Option(help="Of the samples.")] = 0,
     write_b: Annotated[str | None, o.flag("Output", "Save the B of --method, or else the fit.", metavar="FILE")] = None,
-    **flags: Any,
+    **flags: o.FlagValue,
 ) -> None:
     """Derive B-coefficients, and test them or your own against AC power flow."""
     with session(locals()) as run:
@@ -166,7 +166,8 @@ def losses(
 
         sampling = {"demand_mw": flags["demand_mw"], "demand_band": demand_band, "samples": samples, "seed": seed}
         study, derived = side_by_side(run.system(), method, run.b(), system, **sampling)
-        run.report(study, **(study.validations[study.subject].to_dict() | {"verdict": study.verdict}))
+        of_subject = study.validations[study.subject].to_dict() | {"verdict": study.verdict}
+        run.report(study, check=None, **of_subject)
         if write_b:
             gc.write_b(derived, write_b)
             say(f"Wrote {write_b}")

@@ -3,9 +3,10 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
+from typer.models import OptionInfo
 
 from gridceed.options import GOAL as GOAL_PANEL
 from gridceed.options import MODEL, OPTIONS
@@ -19,9 +20,15 @@ WORKERS = ("jobs", "scheduler", "progress")
 _DEFAULTS = {"objective": "cost", "solver": "auto", "polish": False, "jobs": 1}
 
 Command = Callable[..., None]
+FlagValue = Any  # of the type that the flag's annotation gives it
 
 
-def flag(panel: str | None, text: str, *names: str, metavar: str | None = None) -> Any:
+class _Flag(NamedTuple):
+    annotation: object  # as typer reads it
+    default: object
+
+
+def flag(panel: str | None, text: str, *names: str, metavar: str | None = None) -> OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
 
 
@@ -30,14 +37,14 @@ def with_flags(*shared: str) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
-        added = {name: (_shared_flag(name), _DEFAULTS.get(name)) for name in shared} | _OF_EVERY_STUDY
+        added = {name: _Flag(_shared_flag(name), _DEFAULTS.get(name)) for name in shared} | _OF_EVERY_STUDY
         further = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
             for name, (annotation, default) in added.items()
         ]
 
         @functools.wraps(command)
-        def declared(**flags: Any) -> None:
+        def declared(**flags: FlagValue) -> None:
             command(**flags)
 
         declared.__signature__ = inspect.Signature([*own, *further])  # type: ignore[attr-defined]
@@ -47,11 +54,12 @@ def with_flags(*shared: str) -> Callable[[Command], Command]:
     return decorate
 
 
-def _shared_flag(name: str) -> Any:
+def _shared_flag(name: str) -> object:
     if name in _WITH_OWN_FORM:
         return _WITH_OWN_FORM[name]
     option = OPTIONS[name]
     text, names = f"{option.description} {option.flag_note}".strip(), [option.flag] if option.flag else []
+    assert option.flag_type is not None, f"{name} has no flag"
     kind = option.flag_type if name in _DEFAULTS else option.flag_type | None
     return Annotated[kind, flag(option.panel, text, *names, metavar=option.metavar)]
 
@@ -84,12 +92,12 @@ _WITH_OWN_FORM = {
     "progress": Annotated[bool | None, flag(WORKERS_PANEL, "Show a progress bar. Default: in a terminal.")],
 }
 
-_OF_EVERY_STUDY: dict[str, tuple[Any, Any]] = {
-    "b_base_mva": (BBaseMva, None),
-    "units": (Units, None),
-    "order": (Order, None),
-    "emission_order": (EmissionOrder, None),
-    "base_mva": (BaseMva, None),
-    "as_json": (Json, False),
-    "out": (Out, None),
+_OF_EVERY_STUDY = {
+    "b_base_mva": _Flag(BBaseMva, None),
+    "units": _Flag(Units, None),
+    "order": _Flag(Order, None),
+    "emission_order": _Flag(EmissionOrder, None),
+    "base_mva": _Flag(BaseMva, None),
+    "as_json": _Flag(Json, False),
+    "out": _Flag(Out, None),
 }

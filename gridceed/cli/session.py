@@ -8,24 +8,35 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import typer
 
 from gridceed.base.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
+from gridceed.cli.options import FlagValue
 from gridceed.cli.values import extension, numbers_and_words
 from gridceed.options import OPTIONS
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from gridceed.model.case import Case
+    from gridceed.results.base import Arguments, Result
+    from gridceed.results.dispatch import Dispatch
+    from gridceed.results.schedule import Schedule
+    from gridceed.results.verification import Verification
+    from gridceed.studies.systems import BSource, Net
 
 NOT_VERIFIED, BAD_INPUT, NOT_SOLVED, INTERRUPTED = 1, 2, 3, 130
 
 
 @dataclass
 class Session:
-    flags: dict[str, Any]
+    flags: dict[str, FlagValue]
     stdout: TextIO
     notes: list[str] = field(default_factory=list)
 
-    def system(self, name: str | None = None) -> Any:
+    def system(self, name: str | None = None) -> "Case | Net":
         from gridceed.studies.systems import check_saving, is_net, load_system, network_suffix
 
         flags = self.flags
@@ -38,7 +49,7 @@ class Session:
             check_saving(system, flags["write_net"], with_schedule="profile" in flags)
         return system
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> "Arguments":
         """The flags that go to the study under their own names."""
         found = {name: value for name, value in self.flags.items() if name in OPTIONS and name not in ("system", "out")}
         for name in ("penalty", "emission_cap", "reserve_mw"):
@@ -50,7 +61,7 @@ class Session:
             found["b"] = self.b()
         return {name: value for name, value in found.items() if value is not None}
 
-    def b(self) -> Any:
+    def b(self) -> "BSource | None":
         from gridceed.files.b import read_b
 
         source, base = self.flags["b"], self.flags["b_base_mva"]
@@ -58,7 +69,7 @@ class Session:
             raise InputError("--b-base-mva describes a B file. Give the file with --b.")
         return source if base is None else read_b(source, base)
 
-    def finish_dispatch(self, system: Any, result: Any, chosen: Any) -> None:
+    def finish_dispatch(self, system: "Case | Net", result: "Result", chosen: "Dispatch") -> None:
         """Report a result whose dispatch `chosen` is verified, and written back, where the system is a network."""
         from gridceed.studies.systems import is_net
 
@@ -72,13 +83,15 @@ class Session:
             raise ConvergenceError("The power flow diverges with these setpoints, so no network is written.")
         self.conclude(system, chosen, check is None or check.ok)
 
-    def conclude(self, system: Any, chosen: Any, ok: bool) -> None:
-        path = self.flags.get("write_net")
+    def exit_if_strict(self, ok: bool) -> None:
         if self.flags.get("strict") and not ok:
-            if path:
+            if path := self.flags.get("write_net"):
                 say(f"{path} is not written, as the verification failed under --strict.")
             raise typer.Exit(NOT_VERIFIED)
-        if path:
+
+    def conclude(self, system: "Case | Net", chosen: "Dispatch | Schedule", ok: bool) -> None:
+        self.exit_if_strict(ok)
+        if path := self.flags.get("write_net"):
             from gridceed.studies.apply import apply
             from gridceed.studies.systems import save_network
 
@@ -86,7 +99,7 @@ class Session:
             save_network(system, path)
             say(f"Wrote {path}" + ", with the schedule as controllers for run_timeseries" * ("profile" in self.flags))
 
-    def report(self, result: Any, check: Any = None, **nested: Any) -> None:
+    def report(self, result: "Result", check: "Verification | None" = None, **nested: object) -> None:
         from gridceed.results.base import plain
 
         if self.flags.get("as_json"):
@@ -102,10 +115,10 @@ class Session:
             name = ", ".join(Path(each).name for each in ([systems] if isinstance(systems, str) else systems))
             say(f"Wrote {write_report(result, self.flags['out'], check, name=name, notes=tuple(self.notes))}")
 
-    def print_json(self, data: Any) -> None:
+    def print_json(self, data: object) -> None:
         print(json.dumps(data, allow_nan=False), file=self.stdout)
 
-    def console(self) -> Any:
+    def console(self) -> "Console":
         from rich.console import Console
 
         return Console(file=self.stdout, highlight=False)
@@ -129,13 +142,13 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def session(flags: dict[str, Any]) -> Iterator[Session]:
+def session(flags: dict[str, FlagValue]) -> Iterator[Session]:
     """Standard output carries the result alone. Warnings are said once each, and errors become exit codes."""
     from gridceed.base.compiled import on_compile
 
     current = Session(flags := {**flags, **flags.get("flags", {})}, sys.stdout)
 
-    def show_warning(message: Any, category: type, *rest: Any) -> None:
+    def show_warning(message: Warning | str, category: type[Warning], *rest: object) -> None:
         if issubclass(category, GridceedWarning) and str(message) not in current.notes:
             current.notes.append(str(message))
             say(f"warning: {message}")

@@ -4,12 +4,17 @@ import runpy
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gridceed.base.errors import GridceedError, InputError
 
+if TYPE_CHECKING:
+    from gridceed.model.extension import Extension
 
-def numbers_and_words(name: str, text: str) -> Any:
+NumbersAndWords = float | str | dict[str, "NumbersAndWords"]
+
+
+def numbers_and_words(name: str, text: str) -> NumbersAndWords:
     """A number, a word, or several of them by name, like co2=85,nox=max-max."""
     if "=" in text:
         pairs = [[side.strip() for side in part.split("=")] for part in text.split(",")]
@@ -25,7 +30,7 @@ def numbers_and_words(name: str, text: str) -> Any:
         return text
 
 
-def extension(text: str) -> Callable[[Any], None]:
+def extension(text: str) -> Callable[["Extension"], None]:
     """The function that FILE.py or FILE.py:name means. A fault in it is bad input, and is told with its line."""
     file, _, name = (text, "", "extend") if text.endswith(".py") else text.rpartition(":")
     if not (file.endswith(".py") and Path(file).is_file()):
@@ -38,7 +43,9 @@ def extension(text: str) -> Callable[[Any], None]:
         raise InputError(f"{file} has no function {name}(f).")
     source = Path(file).read_bytes()
 
-    def extend(step: Any, source: bytes = source) -> None:  # with the source in it, an edited file does not resume
+    def extend(
+        step: "Extension", source: bytes = source
+    ) -> None:  # with the source in it, an edited file does not resume
         try:
             function(step)
         except (GridceedError, RuntimeError):  # the study explains these

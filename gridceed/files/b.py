@@ -127,7 +127,7 @@ def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
             current.notes.append(str(first))
             row = Row(row.line, row.cells[row.cells.index(first) + 1 :])
         while row.filled and re.search(r"[*×]$", str(row.filled[0])):  # as in 1e-5 * [
-            current.notes.append(row.filled[0])
+            current.notes.append(str(row.filled[0]))
             row = Row(row.line, row.cells[row.cells.index(row.filled[0]) + 1 :])
         if not row.filled or row.is_total:
             continue

@@ -3,14 +3,16 @@
 import tomllib
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from gridceed.files.b import read_b
 from gridceed.files.profiles.profile_file import read_profile
+from gridceed.files.tables.sheet import Parsed
 from gridceed.files.units.unit_file import read_units
 from gridceed.model.case import Case
+
+About = dict[str, Parsed]  # the TOML file that describes a built-in system
 
 
 def folder(kind: str) -> Path:
@@ -20,12 +22,12 @@ def folder(kind: str) -> Path:
 
 
 @cache
-def cases() -> dict[str, dict[str, Any]]:
+def cases() -> dict[str, About]:
     return {path.parent.name: _about(path) for path in sorted(folder("cases").glob("*/about.toml"))}
 
 
 @cache
-def networks() -> dict[str, dict[str, Any]]:
+def networks() -> dict[str, About]:
     found = {path.stem: _about(path) for path in folder("networks").glob("*.toml")}
     return dict(sorted(found.items(), key=lambda item: (len(item[0]), item[0])))
 
@@ -49,5 +51,5 @@ def read_day(name: str) -> pd.DataFrame | None:
     return None if file is None else pd.read_csv(folder("networks") / file, index_col=0, dtype=float).rename(index=int)
 
 
-def _about(path: Path) -> dict[str, Any]:
+def _about(path: Path) -> About:
     return tomllib.loads(path.read_text(encoding="utf-8"))

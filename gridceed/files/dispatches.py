@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from gridceed.base import checks
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.files.tables import numerals, scales
 from gridceed.files.tables.headers import label, read_header, unit_column
-from gridceed.files.tables.sheet import Row, Sheet, Source, decode, read_bytes, read_sheet
+from gridceed.files.tables.sheet import Parsed, Row, Sheet, Source, decode, read_bytes, read_sheet
 from gridceed.files.tables.sizes import RowLimit
 from gridceed.files.tables.table import ROW_NUMBERS, is_count
 from gridceed.files.units.unit_file import MAX_UNITS
@@ -40,7 +40,9 @@ class _OutputTable(NamedTuple):
     notes: tuple[str, ...]  # comments, titles and footnotes
 
 
-def read_dispatch(path: Source, names: Sequence[str], column: str | None = None, base_mva: float | None = None) -> Any:
+def read_dispatch(
+    path: Source, names: Sequence[str], column: str | None = None, base_mva: float | None = None
+) -> pd.Series | list[float] | Parsed:
     """Outputs in MW: a Series if the file names its units, else a list in their order.
 
     Units run down the rows or across the columns, named as in the system or like P1, G1 or PG1 (MW). Where the file
@@ -59,7 +61,7 @@ def read_dispatch(path: Source, names: Sequence[str], column: str | None = None,
     return _outputs_by_unit(table, table.name_column, names, unit_of, output_mw)
 
 
-def _json_outputs(path: Source) -> Any:
+def _json_outputs(path: Source) -> Parsed:
     try:
         return json.loads(decode(path, read_bytes(path)))["p_mw"]
     except (json.JSONDecodeError, KeyError, TypeError, RecursionError):

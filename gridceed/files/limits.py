@@ -1,10 +1,11 @@
 """Tables of users' limits: a row for each limit, or a row for each of its members."""
 
 import re
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError
 from gridceed.files.tables import numerals, scales
 from gridceed.files.tables.headers import read_header
@@ -29,6 +30,14 @@ _SPELLINGS = {
 _KNOWN = {word: column for column, words in _SPELLINGS.items() for word in words.split()}
 _REMARKS = re.compile(r"note|comment|remark|description|source")
 _BRANCH = re.compile(rf"({'|'.join(sorted(BRANCH_TABLES, reverse=True))})[\s._]*(\d+)", re.IGNORECASE)
+_Member = TypeVar("_Member", str, tuple[str, int])
+
+
+class _Members(NamedTuple):
+    """The weights in one limit."""
+
+    units: dict[str, float]
+    branches: dict[tuple[str, int], float]  # by table and index
 
 
 def read_limits(path: Source) -> list[Limit]:
@@ -104,13 +113,11 @@ def _to_mw(table: Table, k: int) -> float:
     return factor * scales.MW_PER[power]
 
 
-def _members(
-    table: Table, rows: list[int], texts: dict[str, list[str]], weights: list[float]
-) -> tuple[dict[str, float], dict[tuple[str, int], float]]:
+def _members(table: Table, rows: list[int], texts: dict[str, list[str]], weights: list[float]) -> _Members:
     units: dict[str, float] = {}
     branches: dict[tuple[str, int], float] = {}
 
-    def add(members: dict[Any, float], member: Any, weight: float, row: int, shown: str) -> None:
+    def add(members: dict[_Member, float], member: _Member, weight: float, row: int, shown: str) -> None:
         if member in members:
             raise table.error(f"{shown} is in this limit twice. Give it once, with a weight.", row)
         members[member] = weight
@@ -124,7 +131,7 @@ def _members(
                 kinds = ", ".join(BRANCH_TABLES)
                 raise table.error(f"{name!r} is not a branch. Write it like line 3, with one of {kinds}.", row)
             add(branches, (match[1].lower(), int(match[2])), weight * own, row, name)
-    return units, branches
+    return _Members(units, branches)
 
 
 def _weighted(table: Table, row: int, text: str) -> list[tuple[str, float]]:
@@ -141,7 +148,7 @@ def _weighted(table: Table, row: int, text: str) -> list[tuple[str, float]]:
     return members
 
 
-def _one_value(table: Table, rows: list[int], values: Any, column: str) -> float | None:
+def _one_value(table: Table, rows: list[int], values: Floats, column: str) -> float | None:
     """The value that a limit's rows agree on, where they give one."""
     given = [row for row in rows if not np.isnan(values[row])]
     for row in given:

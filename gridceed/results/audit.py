@@ -1,11 +1,10 @@
 """The result of an audit."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-from gridceed.results.base import Result
+from gridceed.results.base import Arguments, Result
 from gridceed.results.verification import Verification
 
 
@@ -88,4 +87,4 @@ class Audit(Result):
     gap_pct: float | None
     model: str
     verification: Verification | None
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Arguments = field(default_factory=dict)

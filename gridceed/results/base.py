@@ -2,13 +2,19 @@
 
 import math
 from dataclasses import field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def hidden(default: Any = None) -> Any:
+Json = Any  # dicts, lists, text, numbers and None, nested as the value that they came from
+Arguments = dict[str, Any]  # of a call, by name; each has the type that the function gives it
+
+
+def hidden(default: object = None) -> Any:
     """A field that the result needs for its own use, and that is no part of its JSON."""
     return field(default=default, metadata={"hidden": True})
 
@@ -16,7 +22,7 @@ def hidden(default: Any = None) -> Any:
 class Result:
     """Display loads `report` on demand, the one exception to the direction of imports."""
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The fields as plain data, ready for JSON.
 
         Returns
@@ -27,7 +33,7 @@ class Result:
         own = fields(self)  # type: ignore[arg-type]
         return {item.name: plain(getattr(self, item.name)) for item in own if not item.metadata.get("hidden")}
 
-    def plot(self, verification: "Result | None" = None) -> Any:
+    def plot(self, verification: "Result | None" = None) -> "Figure":
         """This study's pictures. No window opens.
 
         Parameters
@@ -55,7 +61,7 @@ class Result:
         return fragment(self)
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Json:
     if isinstance(value, Result):
         return value.to_dict()
     if isinstance(value, pd.DataFrame):

@@ -1,11 +1,10 @@
 """The result of comparing solvers."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-from gridceed.results.base import Result
+from gridceed.results.base import Arguments, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,4 +40,4 @@ class Comparison(Result):
     tests: pd.DataFrame
     convergence: pd.DataFrame
     seconds: float
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Arguments = field(default_factory=dict)

@@ -1,13 +1,13 @@
 """The result of one dispatch."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
+from gridceed.model.goal import EmissionCap
 from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.operation import Operation
-from gridceed.results.base import Result, hidden
+from gridceed.results.base import Arguments, Result, hidden
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -116,7 +116,7 @@ class Dispatch(Result):
     weight: float | None
     penalty_factor: float | pd.Series | None
     penalty_factors: pd.Series | None = None
-    emission_cap: Any
+    emission_cap: EmissionCap | None
     demand_mw: float
     fixed_injection_mw: float
     loss_mw: float
@@ -144,7 +144,7 @@ class Dispatch(Result):
     evaluations: int | None
     history: pd.Series | None
     seconds: float
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Arguments = field(default_factory=dict)
     _operation: Operation = hidden()
     _planned: PlannedStep | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

@@ -1,11 +1,10 @@
 """The trade-off between cost and emission."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-from gridceed.results.base import Result, hidden
+from gridceed.results.base import Arguments, Result, hidden
 from gridceed.results.dispatch import Dispatch
 
 
@@ -37,5 +36,5 @@ class Front(Result):
     best: Dispatch
     method: str
     seconds: float
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Arguments = field(default_factory=dict)
     dispatches: tuple[Dispatch, ...] = hidden(())

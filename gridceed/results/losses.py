@@ -1,11 +1,10 @@
 """The results of testing B-coefficients."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-from gridceed.results.base import Result
+from gridceed.results.base import Arguments, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,7 +59,7 @@ class BValidation(Result):
     samples: pd.DataFrame
     by_load: pd.DataFrame
     incremental: pd.DataFrame
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Arguments = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,4 +84,4 @@ class LossStudy(Result):
     subject: str
     summary: pd.DataFrame
     validations: dict[str, BValidation]
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Arguments = field(default_factory=dict)

@@ -1,12 +1,13 @@
 """The result of a schedule."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from gridceed.model.goal import EmissionCap
 from gridceed.model.operation import Operation
-from gridceed.results.base import Result, hidden
+from gridceed.results.base import Arguments, Result, hidden
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -95,7 +96,7 @@ class Schedule(Result):
     curtailed_mwh: float | None = None
     objective: str
     objective_value: float
-    emission_cap: Any
+    emission_cap: EmissionCap | None
     emission_price: float | None
     emission_prices: pd.Series | None = None
     reserve_price: pd.Series | None = None
@@ -114,8 +115,8 @@ class Schedule(Result):
     model: str
     seed: int | None
     seconds: float
-    settings: dict[str, Any] = field(default_factory=dict)
-    _unit_columns: dict[str, Any] | None = hidden()
+    settings: Arguments = field(default_factory=dict)
+    _unit_columns: dict[str, np.ndarray] | None = hidden()  # step × unit
     _operation: Operation = hidden()
 
     @property

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridceed.results.base import Result, hidden
+from gridceed.results.base import Arguments, Result, hidden
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,8 +61,8 @@ class Verification(Result):
     limits: pd.DataFrame | None = None
     reserve_mw: float | None = None
     start: str | None = None
-    runpp_options: dict[str, Any] | None = hidden()
+    runpp_options: Arguments | None = hidden()
     buses: pd.DataFrame | None = hidden()
     branches: pd.DataFrame | None = hidden()
-    outputs: Any = hidden()
+    outputs: Any = hidden()  # Floats, or None if the flow diverged
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

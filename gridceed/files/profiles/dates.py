@@ -2,13 +2,16 @@
 
 import datetime
 import re
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats, Texts
 from gridceed.base.errors import ignored_warnings
-from gridceed.files.tables.table import Floats, Table
+from gridceed.files.tables.cells import Cell
+from gridceed.files.tables.table import Table
 
 _HALF_DAY = r"\s*[ap]\.?m\b\.?"
 _CLOCK = rf"\d{{1,3}}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d\d?{_HALF_DAY}"
@@ -32,7 +35,7 @@ class Stamps(NamedTuple):
     are_ranges: bool = False
 
 
-def looks_like_stamp(cell: Any) -> bool:
+def looks_like_stamp(cell: object) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
     date, clock, _ = _parts(cell)
@@ -66,12 +69,12 @@ def read_stamps(table: Table, k: int) -> Stamps:
     )
 
 
-def _not_a_time(table: Table, row: Any, k: int) -> Exception:
+def _not_a_time(table: Table, row: int | np.integer, k: int) -> Exception:
     text = _text(table.columns[k][row])[:60]
     return table.error(f"{text!r} is not a date or a time. Write it like 2025-01-31 14:00.", row, k)
 
 
-def _each(texts: Any, function: Any) -> Any:
+def _each(texts: Texts, function: Callable[[str], float]) -> Floats:
     codes, distinct = pd.factorize(texts)
     return np.array([function(text) for text in distinct])[codes]
 
@@ -82,7 +85,7 @@ def _parts(text: str) -> tuple[str, str, str]:
     return date, clock, rest
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Cell) -> str:
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -111,7 +114,7 @@ def _seconds(clock: str) -> float:
     return 3600 * hours + 60 * minutes + seconds if minutes < 60 and seconds < 60 else np.nan
 
 
-def _offsets(rests: Any) -> Floats | None:
+def _offsets(rests: Texts) -> Floats | None:
     """None unless every time has one. In 00:00-01:00, 01:00-02:00 and so on, it is the end of a range."""
     distinct = set(rests)
     if not all(rest and _OFFSET.fullmatch(rest) for rest in distinct):
@@ -126,7 +129,7 @@ def _offsets(rests: Any) -> Floats | None:
     return _each(rests, seconds)
 
 
-def _days(table: Table, k: int, texts: Any, seconds: Floats) -> pd.DatetimeIndex:
+def _days(table: Table, k: int, texts: Texts, seconds: Floats) -> pd.DatetimeIndex:
     """Dots always mean day first. With slashes or hyphens, the file must show which comes first."""
     codes, distinct = pd.factorize(texts)
     either = any(_DAY_AND_MONTH.search(text) for text in distinct)
@@ -149,7 +152,7 @@ def _days(table: Table, k: int, texts: Any, seconds: Floats) -> pd.DatetimeIndex
     return likely[0]
 
 
-def _parse(texts: Any, day_first: bool) -> pd.DatetimeIndex:
+def _parse(texts: Texts, day_first: bool) -> pd.DatetimeIndex:
     spelled = []
     for text in texts:
         if match := _DAY_AND_MONTH.fullmatch(re.sub(r"^[^\W\d]+[.,]* ", "", text)):  # after a weekday, perhaps

@@ -2,24 +2,26 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.files.profiles import profile_headers as names
 from gridceed.files.profiles.dates import looks_like_stamp
 from gridceed.files.profiles.profile_headers import Element
-from gridceed.files.profiles.timeline import Timeline, arrange
+from gridceed.files.profiles.timeline import Moment, Timeline, arrange
 from gridceed.files.profiles.times import Times, column_times, index_times, time_columns, time_role
 from gridceed.files.tables import scales
 from gridceed.files.tables.headers import read_header
-from gridceed.files.tables.sheet import read_sheet
+from gridceed.files.tables.sheet import Source, read_sheet
 from gridceed.files.tables.sizes import RowLimit
-from gridceed.files.tables.table import Floats, Positions, Table
+from gridceed.files.tables.table import Table
 from gridceed.model.time.profile import ELEMENT_COLUMNS, ELEMENT_TABLES, Profile
 
 MAX_STEPS = 1_000_000
@@ -27,6 +29,10 @@ ALL_ZONES = "all"
 _LIMIT = RowLimit(MAX_STEPS, "steps")
 _ZONE = re.compile(r"zone|area|region|country|node|bus")
 _CHOOSE = "with --column (column= in Python)"
+
+_Values: TypeAlias = Iterable[float] | pd.Series | pd.DataFrame
+_InMemory: TypeAlias = _Values | dict[str | tuple[str, ...], _Values]
+ProfileSource: TypeAlias = Source | _InMemory
 
 NAMES_OF_ELEMENTS = " Wind or sun is named like sgen.0.p_mw, and a price like ext_grid.0.cost_c1."
 
@@ -45,12 +51,12 @@ class _Places:
 
 
 def read_profile(
-    source: Any,
+    source: ProfileSource,
     step_hours: float | None = None,
     *,
     column: str | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
     reserve_column: str | None = None,
     row_hours: float | None = None,
 ) -> Profile:
@@ -90,7 +96,7 @@ def read_profile(
     return _added(table, profiles, list(parts))
 
 
-def _hours_of_untimed(source: Any, index: pd.Index, row_hours: float | None) -> float:
+def _hours_of_untimed(source: ProfileSource, index: pd.Index, row_hours: float | None) -> float:
     """SimBench's frames number the rows of the net's profiles, so that every fourth of them makes a step of an hour."""
     is_simbench = isinstance(source, dict) and any(isinstance(values, pd.DataFrame) for values in source.values())
     if row_hours and is_simbench and pd.api.types.is_integer_dtype(index):
@@ -100,7 +106,7 @@ def _hours_of_untimed(source: Any, index: pd.Index, row_hours: float | None) -> 
     return 1.0
 
 
-def own_step_hours(profiles: Any) -> float | None:
+def own_step_hours(profiles: object) -> float | None:
     """Of a net's `profiles`, in which SimBench keeps a table with a column of times for each kind of element."""
     tables = profiles.values() if isinstance(profiles, dict) else ()
     for table in (table for table in tables if isinstance(table, pd.DataFrame) and len(table) > 1 and "time" in table):
@@ -110,7 +116,7 @@ def own_step_hours(profiles: Any) -> float | None:
     return None
 
 
-def _table(source: Any, asked: list[str]) -> tuple[Table, pd.Index]:
+def _table(source: ProfileSource, asked: list[str]) -> tuple[Table, pd.Index]:
     """With the index that its steps have if no column gives their times."""
     if isinstance(source, str | os.PathLike):
         table = names.find_table(read_sheet(source, _LIMIT), asked)
@@ -135,7 +141,7 @@ def _holds_times(index: pd.Index) -> bool:
     return bool(roles - {None, "step"}) or looks_like_stamp(index[0])
 
 
-def _frame(source: Any) -> pd.DataFrame:
+def _frame(source: _InMemory) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
     if isinstance(source, pd.Series):
@@ -145,7 +151,7 @@ def _frame(source: Any) -> pd.DataFrame:
     try:
         if not isinstance(source, dict):
             return pd.DataFrame({"demand_mw": source if isinstance(source, np.ndarray) else list(source)})
-        parts: dict[str, Any] = {}
+        parts: dict[str, _Values] = {}
         for key, values in source.items():
             name = key if isinstance(key, str) else ".".join(map(str, key))
             if isinstance(values, pd.DataFrame):
@@ -250,9 +256,7 @@ def _zone_column(table: Table, among: list[int], times: Times) -> int | None:
     return min(merits, key=lambda k: merits[k], default=None)
 
 
-def _zone_rows(
-    table: Table, k: int | None, wanted: list[str], others: list[int], places: _Places
-) -> dict[str, Positions]:
+def _zone_rows(table: Table, k: int | None, wanted: list[str], others: list[int], places: _Places) -> dict[str, Ints]:
     """Zones are added up only on request, since exports list totals and forecasts among them."""
     if k is None:
         constants = {table.texts(other)[0] for other in others if wanted and len(set(table.texts(other))) == 1}
@@ -275,7 +279,7 @@ def _zone_rows(
     return {name: rows[name] for name in wanted}
 
 
-def _are_empty(table: Table, places: _Places) -> Any:
+def _are_empty(table: Table, places: _Places) -> Bools:
     rows = np.flatnonzero(table.missing(places.all[0]))
     is_empty = np.zeros(len(table), dtype=bool)
     if len(rows):
@@ -288,7 +292,7 @@ def _profile(table: Table, steps: Timeline, places: _Places) -> Profile:
     def power(k: int, what: str) -> Floats:
         return table.complete(k) * _to_mw(table, k, what, steps.hours)
 
-    def not_negative(values: Floats, k: int, what: str) -> Floats:
+    def not_negative(values: Floats, k: int, what: str) -> np.ndarray:
         if values.min() < 0:
             raise table.error(f"the {what} is negative.", values.argmin(), k)
         return values

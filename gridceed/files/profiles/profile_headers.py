@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from gridceed.base.errors import warn
 from gridceed.files.profiles.dates import looks_like_stamp
 from gridceed.files.profiles.times import time_role
 from gridceed.files.tables import numerals
+from gridceed.files.tables.cells import Cell
 from gridceed.files.tables.headers import Header, label, read_header
 from gridceed.files.tables.sheet import Row, Sheet
 from gridceed.files.tables.table import Table
@@ -75,12 +75,12 @@ def is_named(header: Header, name: str) -> bool:
 def find_table(sheet: Sheet, asked: list[str]) -> Table:
     """The table in a sheet, with its steps down the rows. `asked` are the columns that the user has named."""
 
-    def is_value(cell: Any) -> bool:
+    def is_value(cell: Cell) -> bool:
         header = read_header(cell)
         is_known = is_demand(header) or may_be_demand(header) or is_reserve(header) or looks_like_element(header)
         return bool(header.key) and (is_known or any(is_named(header, name) for name in asked))
 
-    def known(cells: list[Any]) -> int:
+    def known(cells: list[Cell]) -> int:
         texts = {cell for cell in cells[:200] if isinstance(cell, str) and not _is_data(cell)}
         return sum(
             is_value(cell) or (bool(read_header(cell).key) and bool(time_role(read_header(cell)))) for cell in texts
@@ -101,7 +101,7 @@ def find_table(sheet: Sheet, asked: list[str]) -> Table:
     return Table.under(sheet, scores.index(max(scores)))
 
 
-def _is_data(cell: Any) -> bool:
+def _is_data(cell: Cell) -> bool:
     return numerals.looks_numeric(cell) or looks_like_stamp(cell)
 
 
@@ -124,7 +124,7 @@ def _has_times_across(row: Row) -> bool:
     return len(cells) > 1 and not _is_data(row.cells[0]) and (are_hours or all(map(looks_like_stamp, cells)))
 
 
-def _top_of_series(rows: list[Row], series: list[int], known: Callable[[list[Any]], int]) -> int:
+def _top_of_series(rows: list[Row], series: list[int], known: Callable[[list[Cell]], int]) -> int:
     first = next(k for k in series if known(rows[k].cells[:1]))
     while first > 0 and len(rows[first - 1].filled) >= max(len(rows[first].filled) - 1, 2):
         first -= 1
@@ -143,7 +143,7 @@ def _day_by_row(sheet: Sheet, top: int) -> Table:
     return replace(wide, headers=headers, columns=columns, lines=np.repeat(wide.lines, len(places)), notes=notes)
 
 
-def _single_column(sheet: Sheet, is_value: Callable[[Any], bool]) -> Table:
+def _single_column(sheet: Sheet, is_value: Callable[[Cell], bool]) -> Table:
     """A list of numbers, down or across, perhaps under a header; or any table whose header names nothing known."""
     first = next(
         (k for k, row in enumerate(sheet.rows) if row.has_numbers or numerals.is_not_finite(row.cells[0])), None

@@ -3,14 +3,15 @@
 import datetime
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, warn
 from gridceed.files.profiles.times import Times
-from gridceed.files.tables.table import Floats, Positions, Table
+from gridceed.files.tables.table import Table
 from gridceed.model.time.profile import step_label
 
 # One for each rule of daylight saving in wide use. A jump counts as a change of the clocks only where one has it.
@@ -26,14 +27,26 @@ _CLOCK_RULES = (
 _HOUR = pd.Timedelta(hours=1)
 _UNEVENNESS = 0.02  # of a step: times are often rounded
 
+Moment: TypeAlias = str | float | datetime.date | np.datetime64 | pd.Timedelta  # a step's label, a time or a day
+
 
 class Timeline(NamedTuple):
-    rows: Positions  # of the table, in order of time
+    rows: Ints  # of the table, in order of time
     labels: pd.Index
     hours: float
 
 
-def arrange(table: Table, times: Times, is_empty: Any, step_hours: float | None, start: Any, end: Any) -> Timeline:
+class _Comparison(NamedTuple):
+    """The rows' times and a start or an end, in one measure."""
+
+    values: pd.Index | Floats
+    first: pd.Timestamp | pd.Timedelta | float  # of the times that the start or end covers
+    last: pd.Timestamp | pd.Timedelta | float
+
+
+def arrange(
+    table: Table, times: Times, is_empty: Bools, step_hours: float | None, start: Moment | None, end: Moment | None
+) -> Timeline:
     """`is_empty` marks the rows with no values, which exports print for the hour that the clocks skip.
 
     With `step_hours`, times that make no even steps are only labels.
@@ -118,7 +131,7 @@ def _labels(times: Times, hours: Floats | None) -> pd.Index:
     return times.instants if is_zoned else times.labels
 
 
-def _between(table: Table, times: Times, step: float | None, start: Any, end: Any) -> Any:
+def _between(table: Table, times: Times, step: float | None, start: Moment | None, end: Moment | None) -> Bools:
     """Which rows lie from `start` to `end`, both included. A date without a time is its whole day."""
     inside = np.ones(len(times.labels), dtype=bool)
     for name, bound in (("start", start), ("end", end)):
@@ -135,27 +148,27 @@ def _between(table: Table, times: Times, step: float | None, start: Any, end: An
     return inside
 
 
-def _compared(times: Times, step: float | None, bound: Any) -> tuple[Any, Any, Any]:
-    """The values to compare with a bound, and the first and the last that it covers."""
-    labels: Any = times.instants if isinstance(times.labels, pd.PeriodIndex) else times.labels
+def _compared(times: Times, step: float | None, bound: Any) -> _Comparison:
+    """Raises TypeError or ValueError if the bound is of another kind than the labels."""
+    labels: pd.Index = times.instants if isinstance(times.labels, pd.PeriodIndex) else times.labels
     if isinstance(labels, pd.TimedeltaIndex):
         clock = re.sub(r"^(\d+:\d\d)$", r"\1:00", str(bound))
         if ":" not in clock:
             raise ValueError
-        return _labels(times, _elapsed_hours(times)), pd.Timedelta(clock), pd.Timedelta(clock)
+        return _Comparison(_labels(times, _elapsed_hours(times)), pd.Timedelta(clock), pd.Timedelta(clock))
     if not isinstance(labels, pd.DatetimeIndex):
-        return labels.to_numpy(dtype=float), float(bound), float(bound)
+        return _Comparison(labels.to_numpy(dtype=float), float(bound), float(bound))
     if not isinstance(bound, datetime.date | np.datetime64) and not re.match(r"\d{4}-\d\d", bound):
         raise ValueError  # 01/02/2025 could be either day
     if isinstance(bound, datetime.datetime | np.datetime64) or ":" in str(bound):
         moment = pd.Timestamp(bound)
-        return labels if moment.tz is None else times.instants, moment, moment
+        return _Comparison(labels if moment.tz is None else times.instants, moment, moment)
     period = pd.Period(str(bound))
     if times.days is not None:
-        return times.days, period.start_time, period.end_time
+        return _Comparison(times.days, period.start_time, period.end_time)
     lag = pd.Timedelta(hours=step).round("s") if step and step < 24 else pd.Timedelta(0)
     fills_days = labels.max() == labels.max().normalize() and labels.min() - lag == labels.min().normalize()
-    return labels - lag if times.are_ends or fills_days else labels, period.start_time, period.end_time
+    return _Comparison(labels - lag if times.are_ends or fills_days else labels, period.start_time, period.end_time)
 
 
 def _readings(times: Times, step: float | None) -> Iterator[pd.DatetimeIndex]:
@@ -171,7 +184,7 @@ def _readings(times: Times, step: float | None) -> Iterator[pd.DatetimeIndex]:
             yield times.days.tz_localize(rule, ambiguous="NaT", nonexistent="NaT") + (labels - times.days)
 
 
-def _across_clock_change(table: Table, times: Times, is_empty: Any, step: float | None) -> Timeline | None:
+def _across_clock_change(table: Table, times: Times, is_empty: Bools, step: float | None) -> Timeline | None:
     for instants in _readings(times, step):
         skipped = instants.isna()
         if skipped.sum() > len(instants) - 2 or not is_empty[skipped].all():
@@ -192,7 +205,7 @@ def _across_clock_change(table: Table, times: Times, is_empty: Any, step: float 
 def _gap(table: Table, times: Times, hours: Floats, step: float | None) -> InputError:
     """Names the first break in the steps that is no change of the clocks."""
 
-    def breaks(values: Floats) -> Any:
+    def breaks(values: Floats) -> Bools:
         return ~np.isclose(np.diff(values), step or np.inf, rtol=_UNEVENNESS, atol=0)
 
     rows = np.arange(len(hours))

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import warn
 from gridceed.files.profiles.dates import Stamps, is_coded_date, looks_like_stamp, read_stamps
 from gridceed.files.tables import numerals
 from gridceed.files.tables.headers import Header
-from gridceed.files.tables.table import Floats, Positions, Table
+from gridceed.files.tables.table import Table
 
 HOURS_PER = {"hour": 1.0, "minute": 1 / 60, "second": 1 / 3600, "day": 24.0}
 _WORDS = {
@@ -51,7 +52,7 @@ class Times:
         is_timed = isinstance(self.labels, pd.DatetimeIndex | pd.TimedeltaIndex) or self.instants is not None
         return not (is_timed or self.hours_per or self.doubt)
 
-    def take(self, rows: Positions) -> "Times":
+    def take(self, rows: Ints) -> "Times":
         instants, days = (None if index is None else index[rows] for index in (self.instants, self.days))
         return replace(self, labels=self.labels[rows], instants=instants, days=days)
 

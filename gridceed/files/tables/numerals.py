@@ -5,31 +5,17 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from gridceed.base.arrays import Floats
+from gridceed.files.tables.cells import Cells, Uncalculated
 
 EMPTY = ("", "-", "–", "—", "−")
 _NO_VALUE = frozenset((*EMPTY, "n/a", "n/e", "na", "#n/a", "nan", "null"))
 _MINUS = str.maketrans(dict.fromkeys("−–‐‑", "-"))
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(?:[eEdD]([-+]?\d+)|[x×*·]10\^?\(?([-+]?\d+)\)?)?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-
-
-@dataclass(frozen=True)
-class Uncalculated:
-    """A workbook's formula that no spreadsheet has calculated. It must pass neither for 0 nor for an empty cell."""
-
-    cell: str
-
-    def __str__(self) -> str:
-        return f"the formula in {self.cell} was never calculated"
-
-    @property
-    def problem(self) -> str:
-        return f"{self}. Open the workbook in a spreadsheet, and save it."
 
 
 def plain(text: str) -> str:
@@ -91,7 +77,7 @@ def parse(cell: object, mark: str | None) -> float | None:
     return value
 
 
-def parse_plain(cells: NDArray[Any], mark: str | None) -> NDArray[np.float64] | None:
+def parse_plain(cells: Cells, mark: str | None) -> Floats | None:
     """A whole column at once, if it is all text that `parse` would read as Python does; else None."""
     try:
         text = "\n".join(cells)

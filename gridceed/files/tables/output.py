@@ -7,7 +7,6 @@ import re
 import shutil
 import uuid
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -136,6 +135,6 @@ def csv_text(table: pd.DataFrame) -> str:
     return '"'.join(parts)
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     runs = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not numerals.looks_numeric(cell)
     return f"'{cell}" if runs else cell

@@ -7,7 +7,7 @@ import os
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -18,6 +18,7 @@ import pandas as pd
 
 from gridceed.base.errors import InputError, warn
 from gridceed.files.tables import numerals
+from gridceed.files.tables.cells import Cell
 from gridceed.files.tables.headers import GASES, Header, read_header
 from gridceed.files.tables.scales import without_factor
 from gridceed.files.tables.sizes import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, RowLimit, check_cells, check_text
@@ -28,6 +29,7 @@ SNIFFED_CHARACTERS = 2000  # of each line
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Source = str | os.PathLike[str]
+Parsed = Any  # what a JSON or TOML file holds, whose shape only the file decides
 _BARE_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b[\s:]*(\(.*\))?", re.IGNORECASE)
 _UNITS = re.compile(
     rf"(?:[kmg]w|mvar|m{0, 2}btu|gj|p\.?u|k?g|lbs?|ton(?:ne)?s?|t|{GASES}|hr?|min|rad|eur|usd|rm|rs|k?[$€£]"
@@ -45,10 +47,10 @@ _MATLAB_TOKEN = re.compile(r"\.?[*/]\s*[^\s,\[\]]+|[^\s,=\[\]*]+\s*\*(?=\s*(?:\[
 
 class Row(NamedTuple):
     line: int
-    cells: list[Any]  # text, or a number or date from a workbook; "" when empty
+    cells: list[Cell]
 
     @property
-    def filled(self) -> list[Any]:
+    def filled(self) -> list[Cell]:
         return [cell for cell in self.cells if cell != ""]
 
     @property
@@ -173,7 +175,7 @@ def _lines(text: str, comments: list[str]) -> Iterator[str]:
         yield "" if is_comment else line
 
 
-def _matlab_rows(lines: Iterable[str], comments: list[str]) -> Iterator[tuple[int, list[Any]]]:
+def _matlab_rows(lines: Iterable[str], comments: list[str]) -> Iterator[tuple[int, list[str]]]:
     """A semicolon ends a row, and a factor on the matrix stays one cell with its sign."""
     for number, line in enumerate(lines, start=1):
         code, _, comment = line.partition("%")
@@ -240,7 +242,7 @@ def sheet_names(source: Source) -> list[str]:
     return list(open_workbook(path, data).sheetnames) if data.startswith(b"PK\x03\x04") else []
 
 
-def _tidy(name: str, raw: Iterable[tuple[int, list[Any]]]) -> Sheet:
+def _tidy(name: str, raw: Iterable[tuple[int, Sequence[Cell]]]) -> Sheet:
     rows, width = [], 0
     for line, written in raw:
         cells = list(map(_clean, written))
@@ -259,7 +261,7 @@ def _tidy(name: str, raw: Iterable[tuple[int, list[Any]]]) -> Sheet:
     return Sheet(name, rows)
 
 
-def _clean(cell: Any) -> Any:
+def _clean(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
     if not cell.isascii():
@@ -284,7 +286,7 @@ def _has_clock_column(lines: list[str]) -> bool:
     return bool(re.search(r"\bdate\s+time\b", " ".join(lines[:10]), re.IGNORECASE))
 
 
-def _split(lines: Iterable[str], delimiter: str, clock_apart: bool = False) -> Iterator[tuple[int, list[Any]]]:
+def _split(lines: Iterable[str], delimiter: str, clock_apart: bool = False) -> Iterator[tuple[int, list[str]]]:
     if delimiter == " ":
         token = _TOKEN if clock_apart else _TOKEN_WITH_CLOCK
         for number, line in enumerate(lines, start=1):

@@ -3,19 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.files.tables import numerals
+from gridceed.files.tables.cells import Cell, Uncalculated
 from gridceed.files.tables.headers import Header, label, read_header
 from gridceed.files.tables.sheet import Row, Sheet
 
-Floats = NDArray[np.float64]
-Positions = NDArray[np.intp]
 ROW_NUMBERS = ("", "index", "row", "no", "nr", "sno", "slno", "srno")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "on", "ja", "wahr"), 1.0)
 _FLAGS |= dict.fromkeys(("no", "n", "false", "off", "nein", "falsch"), 0.0)
@@ -25,8 +23,8 @@ _FLAGS |= dict.fromkeys(("no", "n", "false", "off", "nein", "falsch"), 0.0)
 class Table:
     sheet: Sheet  # for its name and its decimal mark
     headers: list[Header]
-    columns: list[NDArray[Any]]  # floats with NaN when empty, or a sheet's cells
-    lines: Positions
+    columns: list[np.ndarray]  # each either Floats, with NaN when empty, or Cells
+    lines: Ints
     notes: tuple[str, ...] = ()  # titles, comments and footnotes
 
     @classmethod
@@ -51,7 +49,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def take(self, rows: Positions) -> "Table":
+    def take(self, rows: Ints) -> "Table":
         if np.array_equal(rows, np.arange(len(self))):
             return self
         return replace(self, columns=[cells[rows] for cells in self.columns], lines=self.lines[rows])
@@ -70,7 +68,7 @@ class Table:
         elif titles:
             warn(f"{self.sheet.name}: the columns {listed(titles, 30)} are unknown, and are not used.{advice}")
 
-    def first(self, k: int) -> Any:
+    def first(self, k: int) -> Cell:
         """The first cell of a column that holds something, or ""."""
         return next((cell for cell in self.columns[k] if not numerals.is_missing(cell)), "")
 
@@ -86,13 +84,13 @@ class Table:
         """Whether a column is only row numbers, or pandas' index."""
         return self.headers[k].key in ROW_NUMBERS and is_count(self.columns[k].tolist())
 
-    def missing(self, k: int) -> NDArray[np.bool_]:
+    def missing(self, k: int) -> Bools:
         cells = self.columns[k]
         return np.isnan(cells) if cells.dtype == float else np.array([numerals.is_missing(cell) for cell in cells])
 
     def texts(self, k: int) -> list[str]:
         for row, cell in enumerate(self.columns[k]):
-            if isinstance(cell, numerals.Uncalculated):
+            if isinstance(cell, Uncalculated):
                 raise self.error(cell.problem, row, k)
         return ["" if cell in numerals.EMPTY else label(cell) for cell in self.columns[k]]
 
@@ -132,12 +130,12 @@ class Table:
         return values
 
 
-def is_count(cells: Sequence[Any], starts: tuple[int, ...] = (0, 1)) -> bool:
+def is_count(cells: Sequence[object], starts: tuple[int, ...] = (0, 1)) -> bool:
     """Whether cells count 0, 1, 2, … or 1, 2, 3, …."""
     return any(all(label(cell) == str(k) for k, cell in enumerate(cells, start)) for start in starts)
 
 
-def _flag(cell: Any) -> float:
+def _flag(cell: Cell) -> float:
     """Infinite for a cell that is no number."""
     try:
         value = numerals.parse(cell, None)

@@ -10,12 +10,18 @@ from typing import Any
 
 from gridceed.base.errors import InputError, ignored_warnings, listed, warn
 from gridceed.files.tables import numerals
+from gridceed.files.tables.cells import Cell, Uncalculated
 from gridceed.files.tables.sizes import CHUNK_BYTES, RowLimit, check_cells
 
 _SEARCHED_ROWS = 1000
 
+# openpyxl has no types, and is imported only when a workbook is met.
+Workbook = Any
+Worksheet = Any
+WorksheetCell = Any
 
-def open_workbook(path: Path, data: bytes, values: bool = True) -> Any:
+
+def open_workbook(path: Path, data: bytes, values: bool = True) -> Workbook:
     import openpyxl
 
     try:
@@ -25,7 +31,7 @@ def open_workbook(path: Path, data: bytes, values: bool = True) -> Any:
         raise InputError(f"{path} is not a readable .xlsx workbook: {error}") from None
 
 
-def workbook_rows(path: Path, data: bytes, limit: RowLimit) -> Iterator[tuple[int, list[Any]]]:
+def workbook_rows(path: Path, data: bytes, limit: RowLimit) -> Iterator[tuple[int, list[Cell]]]:
     """The rows of the first visible sheet that has numbers."""
     archive, book = zipfile.ZipFile(io.BytesIO(data)), open_workbook(path, data, values=False)
     try:
@@ -46,7 +52,7 @@ def workbook_rows(path: Path, data: bytes, limit: RowLimit) -> Iterator[tuple[in
         raise InputError(f"{path} is a damaged workbook: {error}. Save it again.") from None
 
 
-def _has_numbers(sheet: Any) -> bool:
+def _has_numbers(sheet: Worksheet) -> bool:
     sheet.reset_dimensions()
     cells = (cell for row in islice(sheet.iter_rows(), _SEARCHED_ROWS) for cell in row)
     return any(cell.data_type == "f" or numerals.looks_numeric(cell.value) for cell in cells)
@@ -63,7 +69,7 @@ def _count(archive: zipfile.ZipFile, name: str, marks: tuple[bytes, ...]) -> lis
     return counts
 
 
-def _with_results(path: Path, data: bytes, written: Any) -> Iterator[list[Any]]:
+def _with_results(path: Path, data: bytes, written: Worksheet) -> Iterator[list[Cell]]:
     """Each formula as its stored result. Libraries that cannot calculate store none, or 0 and a request to."""
     stored = open_workbook(path, data)[written.title]
     stored.reset_dimensions()
@@ -71,17 +77,17 @@ def _with_results(path: Path, data: bytes, written: Any) -> Iterator[list[Any]]:
     settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
     awaits_calculation = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
 
-    def result(cell: Any, formula: Any) -> Any:
+    def result(cell: WorksheetCell, formula: WorksheetCell) -> Cell:
         is_absent = cell.value is None and cell.data_type not in ("s", "str")
         is_placeholder = awaits_calculation and cell.value is not None and _is_zero(cell.value)
         if formula.data_type == "f" and (is_absent or is_placeholder):
-            return numerals.Uncalculated(formula.coordinate)
+            return Uncalculated(formula.coordinate)
         return cell.value
 
     for cells, formulas in zip(stored.iter_rows(), written.iter_rows(), strict=True):
         yield [result(cell, formula) for cell, formula in zip(cells, formulas, strict=True)]
 
 
-def _is_zero(value: Any) -> bool:
+def _is_zero(value: Cell) -> bool:
     """As a number, or in a cell formatted as a time."""
     return str(value) in ("0", "0.0", "00:00:00", "0:00:00")

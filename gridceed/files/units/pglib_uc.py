@@ -2,13 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, listed, warn
-from gridceed.files.tables.sheet import Source, decode, read_bytes
+from gridceed.files.tables.sheet import Parsed, Source, decode, read_bytes
 from gridceed.files.units.unit_file import read_units
 from gridceed.model.case import Case
 
@@ -67,14 +67,14 @@ def read_pglib_uc(path: Source) -> Case:
     return Case(Path(path).stem, units, profile=frame, source=f"The pglib-uc file {Path(path).name}.")
 
 
-def _by_step(owner: dict[str, Any], key: str, steps: int) -> Any:
+def _by_step(owner: dict[str, Parsed], key: str, steps: int) -> Floats:
     values = np.array(owner[key], dtype=float)
     if values.shape != (steps,) or not np.isfinite(values).all():
         raise ValueError(f"{key} needs one number for each of the {steps} time_periods")
     return values
 
 
-def _thermal(unit: dict[str, Any]) -> dict[str, Any]:
+def _thermal(unit: dict[str, Parsed]) -> dict[str, float | str]:
     row = {column: float(unit[key]) for key, column in _SAME_MEANING.items()}
     # pglib-uc's ramps act on the output above the minimum, in the hours of a start and a stop too.
     row["start_mw"] = min(unit["ramp_startup_limit"], row["p_min_mw"] + row["ramp_up_mw_per_h"])
@@ -88,7 +88,7 @@ def _thermal(unit: dict[str, Any]) -> dict[str, Any]:
     return row | _cost(unit["piecewise_production"], row["p_min_mw"], row["p_max_mw"]) | {"start_cost": _pairs(starts)}
 
 
-def _cost(production: list[dict[str, float]], p_min: float, p_max: float) -> dict[str, Any]:
+def _cost(production: list[dict[str, float]], p_min: float, p_max: float) -> dict[str, float | str]:
     points = [(float(point["mw"]), float(point["cost"])) for point in production]
     if len(points) == 1:
         return {"cost_c0": points[0][1], "cost_c1": 0.0}

@@ -1,13 +1,14 @@
 """Unit tables, from a file or a DataFrame, into the standard columns."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
+from gridceed.base.arrays import Floats
 from gridceed.files.tables import numerals
+from gridceed.files.tables.cells import Cell
 from gridceed.files.tables.headers import read_header, unit_column
 from gridceed.files.tables.sheet import Sheet, Source, frame_sheet, read_sheet
 from gridceed.files.tables.sizes import RowLimit
@@ -59,7 +60,7 @@ def _rank(column: Column) -> int:
 
 
 def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
-    def known(cells: list[Any]) -> int:
+    def known(cells: list[Cell]) -> int:
         return len({unit_column(read_header(cell)) for cell in cells[:100] if isinstance(cell, str)} - {None})
 
     counts = [known(row.cells) for row in sheet.rows[:50]]
@@ -78,7 +79,7 @@ def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
     return sheet, counts.index(max(counts))
 
 
-def _cells(table: Table, k: int, column: Column) -> Any:
+def _cells(table: Table, k: int, column: Column) -> Floats | pd.Series:
     if column.kind == "flag":
         return table.flags(k)
     if column.kind == "number":
