@@ -32,6 +32,6 @@ def violations(operation: Operation, tolerances: Tolerances, readings: Sequence[
     """In order of time. Without `readings` from another power flow, the study's own model of the network is used."""
     readings = readings or [network.read(operation, step, tolerances) for step in range(len(operation))]
     trial = Trial(operation, tolerances.power_mw, readings)
-    found = [violation for reading in readings for violation in reading.violations]
-    found += [violation for check in CHECKS for violation in check(trial)]
-    return sorted(found, key=lambda violation: violation.step)
+    broken = [violation for reading in readings for violation in reading.violations]
+    broken += [violation for check in CHECKS for violation in check(trial)]
+    return sorted(broken, key=lambda violation: violation.step)

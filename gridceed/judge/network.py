@@ -6,9 +6,8 @@ In the AC models the result's voltages are put into the power flow equations, so
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Complexes, Floats
 from gridceed.judge.limits import measure
 from gridceed.judge.trial import Reading, Violation, outside
 from gridceed.model.network.losses import LossFormula
@@ -17,28 +16,27 @@ from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
 from gridceed.model.system import System
 
-Voltages = NDArray[np.complex128]
-
 
 def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
     system, p = operation.system(step), operation.p[step]
     quantities, buses = {"p_mw": system.sign * p}, []
     flows_mw: Floats = np.zeros(0)
     if operation.model in ("lossless", "b") or not isinstance(system, Network):
-        found = [*_balance(step, "balance", _formula_surplus(system, operation.loss_formulas[step], p), tolerances)]
+        surplus = _formula_surplus(system, operation.loss_formulas[step], p)
+        violations = [*_balance(step, "balance", surplus, tolerances)]
     elif operation.model == "dc":
-        flows_mw, found = _dc_flow(step, system, p, tolerances)
+        flows_mw, violations = _dc_flow(step, system, p, tolerances)
     else:
         assert operation.q is not None and operation.vm is not None and operation.va is not None
         q, vm, va = operation.q[step], operation.vm[step], operation.va[step]
-        flows_mw, found = _ac_flow(step, system, p, q, vm * np.exp(1j * va), tolerances)
+        flows_mw, violations = _ac_flow(step, system, p, q, vm * np.exp(1j * va), tolerances)
         if operation.model == "opf":
-            found += _ac_limits(step, system, vm, va, tolerances)
-            found += _reactive_limits(step, system, p, q, tolerances)
+            violations += _ac_limits(step, system, vm, va, tolerances)
+            violations += _reactive_limits(step, system, p, q, tolerances)
         quantities |= {"q_mvar": system.sign * q[: len(p)], "vm_pu": vm[system.circuit.bus_node]}
         buses = system.circuit.buses.tolist()
     if isinstance(system, Network):
-        found += _dc_lines(step, system, p, tolerances)
+        violations += _dc_lines(step, system, p, tolerances)
 
     def branch_mw(et: str, index: int) -> float:
         assert isinstance(system, Network)
@@ -46,7 +44,7 @@ def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
         return float(flows_mw[branch]) if branch >= 0 else 0.0
 
     limits, further_cost = measure(operation.goal, system.units.names, quantities, buses, branch_mw)
-    return Reading(p, limits, found, further_cost)
+    return Reading(p, limits, violations, further_cost)
 
 
 def _formula_surplus(system: System, formula: LossFormula | None, p: Floats) -> Floats:
@@ -78,20 +76,21 @@ def _dc_flow(step: int, network: Network, p: Floats, tolerances: Tolerances) -> 
     flows_mw = linear.mw_per_radian * (across - circuit.shift)
     start, end = circuit.ends
     surplus = injection - np.bincount(start, flows_mw, circuit.size) + np.bincount(end, flows_mw, circuit.size)
-    found = [*_balance(step, "balance", surplus[network.slack_node[network.slack_is_served]], tolerances)]
+    violations = [*_balance(step, "balance", surplus[network.slack_node[network.slack_is_served]], tolerances)]
 
     branch = ratings.end % max(len(flows_mw), 1)
     loading = 100 * np.abs(flows_mw[branch]) / ratings.full_mw
     for rated in np.flatnonzero(loading > ratings.allowed + tolerances.loading_pct):
         shares = linear.differences_per_mw(branch[[rated]])[0, network.unit_node] * linear.mw_per_radian[branch[rated]]
-        place, per_mw = (ratings.et[rated], int(ratings.element[rated])), np.abs(shares).sum() / ratings.full_mw[rated]
+        per_mw = np.abs(shares).sum() / ratings.full_mw[rated]
+        place = ratings.et[rated], int(ratings.element[rated])
         values = float(loading[rated]), float(ratings.allowed[rated]), float(100 * per_mw)
-        found.append(Violation(step, "max_loading_percent", *place, *values))
-    return flows_mw, [*_once_for_each_branch(found), *_angles(step, network, across, tolerances)]
+        violations.append(Violation(step, "max_loading_percent", *place, *values))
+    return flows_mw, [*_once_for_each_branch(violations), *_angles(step, network, across, tolerances)]
 
 
 def _ac_flow(
-    step: int, network: Network, p: Floats, q: Floats, v: Voltages, tolerances: Tolerances
+    step: int, network: Network, p: Floats, q: Floats, v: Complexes, tolerances: Tolerances
 ) -> tuple[Floats, list[Violation]]:
     """What enters each branch, in MW, and the violations of V·conj(Y·V) = generation − load at the nodes."""
     circuit, size = network.circuit, network.circuit.size
@@ -103,8 +102,9 @@ def _ac_flow(
     reactive = np.bincount(network.machines.node, q, size) - network.consumption.imag * by_voltage[1] - leaving.imag
     here, there = v[circuit.end_node], v[circuit.other_node]
     entering = circuit.base * here * np.conj(circuit.y_own * here + circuit.y_other * there)
-    found = [*_balance(step, "balance", active, tolerances), *_balance(step, "reactive_balance", reactive, tolerances)]
-    return entering.real, found
+    violations = [*_balance(step, "balance", active, tolerances)]
+    violations += _balance(step, "reactive_balance", reactive, tolerances)
+    return entering.real, violations
 
 
 def _ac_limits(step: int, network: Network, vm: Floats, va: Floats, tolerances: Tolerances) -> Iterator[Violation]:
@@ -135,11 +135,12 @@ def _dc_lines(step: int, network: Network, p: Floats, tolerances: Tolerances) ->
     at_from, at_to, (least, most) = p[links.from_unit], p[links.to_unit], links.sent_range
     is_forward = (most > 0) & ((least >= 0) | (at_from <= at_to))
     taken, given = np.where(is_forward, [-at_from, at_to], [-at_to, at_from])
-    due, element = links.efficiency * taken - links.loss_mw, network.machines.element[links.from_unit]
+    due = links.efficiency * taken - links.loss_mw
+    element = network.machines.element[links.from_unit]
     yield from outside(step, "received_mw", "dcline", element, given, (due, due), tolerances.power_mw)
 
 
-def _once_for_each_branch(found: list[Violation]) -> list[Violation]:
+def _once_for_each_branch(violations: list[Violation]) -> list[Violation]:
     """Both ends of a branch are rated, and the more loaded one stands for it."""
-    by_value = sorted(found, key=lambda violation: violation.value)
+    by_value = sorted(violations, key=lambda violation: violation.value)
     return list({violation[:4]: violation for violation in by_value}.values())

@@ -23,7 +23,9 @@ def switches(trial: Trial) -> Iterator[Switch]:
     operation = trial.operation
     for unit in range(len(trial.units)) if operation.is_committed else ():
         initial_h = trial.units.rules.initial_h[unit]
-        was_on, lasted, step = trial.was_running[0, unit], np.inf if np.isnan(initial_h) else abs(initial_h), 0
+        was_on = trial.was_running[0, unit]
+        lasted = np.inf if np.isnan(initial_h) else abs(initial_h)
+        step = 0
         for is_on, run in groupby(operation.running[:, unit].tolist()):
             if is_on != was_on:
                 yield Switch(step, unit, is_on, float(lasted))

@@ -93,8 +93,8 @@ class Trial:
     def of_units(self, kind: str, broken: Bools, value: ArrayLike, limit: ArrayLike) -> Iterator[Violation]:
         """A violation for each step and unit that breaks a rule."""
         for step, unit in np.argwhere(broken).tolist():
-            found, allowed = (float(np.broadcast_to(each, broken.shape)[step, unit]) for each in (value, limit))
-            yield Violation(step, kind, "unit", self.units.names[unit], found, allowed)
+            actual, allowed = (float(np.broadcast_to(each, broken.shape)[step, unit]) for each in (value, limit))
+            yield Violation(step, kind, "unit", self.units.names[unit], actual, allowed)
 
 
 def outside(

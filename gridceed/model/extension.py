@@ -1,12 +1,20 @@
 """What a user's `extend` is called with. The same function runs on symbols to solve, and on numbers to check."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridceed.base import checks
 from gridceed.base.errors import InputError, listed
 
-Lookup = Callable[[str, int], Any]  # from a quantity and a position among the units or buses
+Expression = Any  # of CasADi's symbols while a study is solved, and a float while it is checked
+Lookup = Callable[[str, int], Expression]  # from a quantity and a position among the units or buses
+
+
+class Requirement(NamedTuple):
+    name: str
+    expression: Expression
+    lower: float | None
+    upper: float | None
 
 
 class Extension:
@@ -23,8 +31,8 @@ class Extension:
     def __init__(self, units: Sequence[str], buses: Sequence[int], lookup: Lookup) -> None:
         self.p_mw, self.q_mvar = (_Quantity(quantity, "unit", units, lookup) for quantity in ("p_mw", "q_mvar"))
         self.vm_pu = _Quantity("vm_pu", "supplied bus", buses, lookup)
-        self.requirements: list[tuple[str, Any, float | None, float | None]] = []
-        self.costs: list[Any] = []
+        self.requirements: list[Requirement] = []
+        self.costs: list[Expression] = []
 
     @classmethod
     def filled_by(
@@ -39,28 +47,28 @@ class Extension:
             raise InputError("extend must be smooth: it cannot branch on a value, as if, min and max do.") from error
         return step
 
-    def require(self, name: str, expression: Any, min: float | None = None, max: float | None = None) -> None:
+    def require(self, name: str, expression: Expression, min: float | None = None, max: float | None = None) -> None:
         """Keep a smooth expression within `min` and `max`. It gets a row of this name in the result's `limits`."""
         if min is None and max is None:
             raise InputError(f"In extend, the constraint {name!r} needs a min or a max.")
-        if any(str(name) == earlier for earlier, *_ in self.requirements):
+        if any(str(name) == earlier.name for earlier in self.requirements):
             raise InputError(f"In extend, two constraints are named {name!r}.")
         lower, upper = (None if end is None else checks.number(f"A limit of {name!r}", end) for end in (min, max))
         if lower is not None and upper is not None and lower > upper:
             raise InputError(f"In extend, the constraint {name!r} has a min above its max.")
-        self.requirements.append((str(name), expression, lower, upper))
+        self.requirements.append(Requirement(str(name), expression, lower, upper))
 
-    def add_cost(self, expression: Any) -> None:
+    def add_cost(self, expression: Expression) -> None:
         """Add a smooth expression to the cost per hour."""
         self.costs.append(expression)
 
 
-class _Quantity(Mapping[Any, Any]):
-    def __init__(self, quantity: str, owner: str, keys: Sequence[Any], lookup: Lookup) -> None:
-        self.quantity, self.owner, self.own_keys, self.lookup = quantity, owner, keys, lookup
+class _Quantity(Mapping[str | int, Expression]):
+    def __init__(self, quantity: str, owner: str, keys: Sequence[str | int], lookup: Lookup) -> None:
+        self.quantity, self.owner, self.labels, self.lookup = quantity, owner, keys, lookup
         self.position = {str(key): position for position, key in enumerate(keys)}
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: str | int) -> Expression:
         if self.position and key not in self:
             raise InputError(
                 f"extend asks for {self.quantity} of {key!r}, which is no {self.owner}: {listed(self, 12)}."
@@ -70,8 +78,8 @@ class _Quantity(Mapping[Any, Any]):
     def __contains__(self, key: object) -> bool:
         return str(key) in self.position
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.own_keys)
+    def __iter__(self) -> Iterator[str | int]:
+        return iter(self.labels)
 
     def __len__(self) -> int:
-        return len(self.own_keys)
+        return len(self.labels)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from gridceed.base import checks
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError
+from gridceed.model.extension import Extension
 from gridceed.model.limits import Limit
 from gridceed.model.penalty import penalty_factor
 from gridceed.model.units.units import Units
@@ -17,7 +17,7 @@ OBJECTIVES = ("cost", "emission", "combined")
 
 Penalty = float | str | Mapping[str, float | str]
 EmissionCap = float | Mapping[str, float]
-Extend = Callable[[Any], None]
+Extend = Callable[[Extension], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +62,14 @@ class Goal:
 
     def caps(self, units: Units) -> dict[str, float]:
         """By pollutant."""
+        if self.emission_cap is None:
+            return {}
         given = self.emission_cap
-        named: Mapping[Any, Any] = (
-            {} if given is None else given if isinstance(given, Mapping) else {self.pollutant: given}
-        )
+        named = given if isinstance(given, Mapping) else {self.pollutant: given}
         bounds = [checks.number("emission_cap", cap) for cap in named.values()]
         return {units.require_pollutant(name, "emission_cap"): cap for name, cap in zip(named, bounds, strict=True)}
 
-    def _rules(self, units: Units) -> Mapping[Any, float | str]:
+    def _rules(self, units: Units) -> Mapping[str, float | str] | Mapping[str | None, float | str]:
         """One rule holds for every pollutant, and one price for the chosen one."""
         if isinstance(self.penalty, Mapping):
             return self.penalty

@@ -12,6 +12,8 @@ from gridceed.base.errors import InputError, listed
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 
+Members = Any  # given in any of several forms, and a dict of weights once the Limit is made
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -34,8 +36,8 @@ class Limit:
 
     name: str
     _: KW_ONLY
-    units: Any = None
-    branches: Any = None
+    units: Members = None
+    branches: Members = None
     min: float | None = None
     max: float | None = None
     total: bool = False
@@ -67,7 +69,7 @@ class Limit:
             )
         return np.array([self.units.get(name, 0.0) for name in names])
 
-    def _weights(self, what: str, given: Any) -> list[tuple[Any, float]]:
+    def _weights(self, what: str, given: object) -> list[tuple[object, float]]:
         if given is None:
             return []
         if isinstance(given, Mapping) or hasattr(given, "items"):
@@ -77,7 +79,7 @@ class Limit:
             raise InputError(f"The limit {self.name!r} names one of its {what} twice. Give it a weight instead.")
         return [(member, 1.0) for member in members]
 
-    def _branch(self, place: Any) -> tuple[str, int]:
+    def _branch(self, place: object) -> tuple[str, int]:
         if not (isinstance(place, tuple | list) and len(place) == 2):
             raise InputError(f"The limit {self.name!r} must name a branch like ('line', 3), not {place!r}.")
         et = checks.choice(f"kind of branch in the limit {self.name!r}:", place[0], BRANCH_TABLES)

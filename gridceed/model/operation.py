@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Protocol, Self
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import InputError
@@ -17,6 +18,19 @@ from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.system import System
 from gridceed.model.time.steps import Steps
 from gridceed.model.units.units import Units, outputs_by_name
+
+
+class ShownSchedule(Protocol):
+    """The public fields of a `Schedule` that say what the units do."""
+
+    @property
+    def p_mw(self) -> pd.DataFrame: ...
+    @property
+    def on(self) -> pd.DataFrame | None: ...
+    @property
+    def flexible(self) -> pd.DataFrame | None: ...
+    @property
+    def storage(self) -> pd.DataFrame | None: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,9 +83,10 @@ class Operation:
         fuel = None if self.fuel is None else np.where(p == self.p, self.fuel, np.array(None))
         return replace(self, p=p, running=running, fuel=fuel)
 
-    def as_shown(self, schedule: Any) -> Self:
+    def as_shown(self, schedule: ShownSchedule) -> Self:
         """With the outputs and the commitment in the schedule's public fields, which a user may have replaced."""
-        p, running, network = self.p.copy(), self.running.copy(), self.steps.base
+        p, running = self.p.copy(), self.running.copy()
+        network = self.steps.base
         names, steps = self.units.generators, len(self)
         p[:, : len(names)] = _by_step("p_mw", outputs_by_name(schedule.p_mw, names), steps, len(names))
         if schedule.on is not None:
@@ -111,7 +126,7 @@ class Operation:
         return storage.initial_mwh + np.cumsum(storage.gain_mwh(self.p[:, storage.unit], self.hours), axis=0)
 
 
-def _by_step(field: str, shown: Any, steps: int, elements: int) -> Floats:
+def _by_step(field: str, shown: ArrayLike, steps: int, elements: int) -> Floats:
     """A schedule's field as step × element."""
     values = np.asarray(shown, dtype=float)
     if values.size != steps * elements:

@@ -76,12 +76,12 @@ def fit(network: Network, band: tuple[float, float] | None, count: int | None, s
     samples = _enough_samples(network, demands, np.random.default_rng([seed, 0]))
     b, b0, b00 = np.zeros((n, n)), np.zeros(n), 0.0
     for k in np.unique(network.unit_island):
-        mine = np.flatnonzero((network.unit_island == k) & (np.ptp(samples.p, axis=0) > 1e-9))
-        centre = samples.p[:, mine].mean(axis=0)
+        varying = np.flatnonzero((network.unit_island == k) & (np.ptp(samples.p, axis=0) > 1e-9))
+        centre = samples.p[:, varying].mean(axis=0)
         block, slope, level = _fit_island(
-            samples.p[:, mine] - centre, samples.free_gradient[:, mine], samples.loss[:, k]
+            samples.p[:, varying] - centre, samples.free_gradient[:, varying], samples.loss[:, k]
         )
-        b[np.ix_(mine, mine)], b0[mine] = block, slope - 2 * block @ centre
+        b[np.ix_(varying, varying)], b0[varying] = block, slope - 2 * block @ centre
         b00 += level - slope @ centre + centre @ block @ centre
     return BCoefficients(b, b0, float(b00), network.units.names, "fit", network.fingerprint)
 

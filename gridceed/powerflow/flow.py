@@ -1,11 +1,10 @@
 """AC power flows on a Network, one at a time or in batches."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Complexes, Floats
 from gridceed.base.errors import ConvergenceError
 from gridceed.model.network.circuit import Circuit
 from gridceed.model.network.machines import PQ
@@ -23,12 +22,11 @@ PANDAPOWERS_NO_LIMIT = 1e9
 
 def solve_flow(network: Network, p: Floats, near: Flow | None = None) -> Flow | None:
     """The flow with the voltage setpoints held, or None if it diverges."""
-    found = None
+    from_near = None
     if near:
-        found = solve_flows(
-            network, p[None], near.va, np.where(near.kind == network.node_kind, near.vm, network.vm_set)
-        )[0]
-    return found or solve_flows(network, p[None], *cold_start(network, p))[0]
+        vm = np.where(near.kind == network.node_kind, near.vm, network.vm_set)
+        from_near = solve_flows(network, p[None], near.va, vm)[0]
+    return from_near or solve_flows(network, p[None], *cold_start(network, p))[0]
 
 
 def starting_flow(network: Network, lower: Floats, upper: Floats) -> Flow | None:
@@ -48,11 +46,13 @@ def solve_flows(
     q = network.held_q(p) if q is None else np.tile(q, (count, 1))
     extra = np.zeros(count) if demand_mw is None else demand_mw - network.demand_mw
     consumption = network.consumption + extra[:, None] * network.per_demand
-    kinds, vm, va = (np.tile(values, (count, 1)) for values in (network.node_kind, vm, va))
+    kinds = np.tile(network.node_kind, (count, 1))
+    vm, va = np.tile(vm, (count, 1)), np.tile(va, (count, 1))
     residue = np.empty((count, circuit.size), complex)
     # Rounding in V·conj(Y·V) grows with the largest admittance.
     tolerance = TOLERANCE_MW / max(base, 10.0) + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
-    generation, q_limits = _generation(network, p, q) / base, _switching_q(network, p) / base
+    generation = _generation(network, p, q) / base
+    q_limits = _switching_q(network, p) / base
     layout, shape = _layout(circuit), network.voltage_shape
     converged = solve_batch(layout, kinds, generation, consumption / base, shape, q_limits, vm, va, residue, tolerance)
     residue *= base
@@ -61,7 +61,8 @@ def solve_flows(
     p[:, network.slack_unit[priced]] = slack_mw[:, priced]
     flows = (Flow(p[k], q[k], slack_mw[k], residue[k].imag, vm[k], va[k], kinds[k]) for k in range(count))
     return [
-        flow if found and _is_operable(network, flow) else None for flow, found in zip(flows, converged, strict=True)
+        flow if is_solved and _is_operable(network, flow) else None
+        for flow, is_solved in zip(flows, converged, strict=True)
     ]
 
 
@@ -114,7 +115,7 @@ def operating_point(network: Network, p: Floats, flow: Flow) -> OperatingPoint:
     return OperatingPoint(loss, fixed, mismatch, machine_q(network, flow), flow.vm, flow.va)
 
 
-def _generation(network: Network, p: Floats, q: Floats) -> Any:
+def _generation(network: Network, p: Floats, q: Floats) -> Complexes:
     """Complex MVA at each node, for each row of p, without the slacks."""
     s = p + 1j * q
     s[:, network.slack_unit[network.slack_unit >= 0]] = 0

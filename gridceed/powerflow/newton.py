@@ -5,15 +5,15 @@ identity row, so the pattern never changes: the ordering and the fill are found 
 numeric factorisation with no pivot search.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.base.compiled import jit, kernel
-from gridceed.model.network.machines import PQ, PV, SLACK
+from gridceed.model.network.machines import PQ, PV, SLACK, NodeKinds
 
 MAX_ITERATIONS = 25
 
@@ -21,7 +21,7 @@ MAX_ITERATIONS = 25
 class Layout(NamedTuple):
     indptr: Ints  # Ybus, in compressed rows
     indices: Ints
-    admittance: Any
+    admittance: Complexes
     place: Ints  # each node's place in the elimination order
     lu_indptr: Ints  # the factors' pattern, in that order
     lu_indices: Ints
@@ -47,26 +47,32 @@ def lay_out(y: sparse.csr_matrix) -> Layout:
             later[min(neighbours)] |= neighbours - {min(neighbours)}
             keys += [key for k in neighbours for key in (i * n + k, k * n + i)]
     pattern = np.sort(np.array(keys, dtype=np.int64))
-    find, nodes = pattern.searchsorted, np.arange(n + 1)
+    nodes = np.arange(n + 1)
     return Layout(
-        *(y.indptr.astype(np.int64), y.indices.astype(np.int64), y.data.astype(complex), place),
-        *(find(nodes * n), pattern % n, find(nodes[:-1] * (n + 1)), find(rows * n + columns)),
+        indptr=y.indptr.astype(np.int64),
+        indices=y.indices.astype(np.int64),
+        admittance=y.data.astype(complex),
+        place=place,
+        lu_indptr=pattern.searchsorted(nodes * n),
+        lu_indices=pattern % n,
+        diagonal=pattern.searchsorted(nodes[:-1] * (n + 1)),
+        slot=pattern.searchsorted(rows * n + columns),
     )
 
 
 @jit
 def solve_batch(
     layout: Layout,
-    kinds: Any,
-    generation: Any,
-    consumption: Any,
+    kinds: NodeKinds,
+    generation: Complexes,
+    consumption: Complexes,
     shape: Floats,
     q_limits: Floats,
     vm: Floats,
     va: Floats,
-    residue: Any,
+    residue: Complexes,
     tolerance: float,
-) -> Any:
+) -> Bools:
     """Solve each row from the voltages in vm and va, in place, and say which converged.
 
     `residue` gets what each node's regulating sources must add: Q at a PV node, P and Q at a slack. A PV node whose Q
@@ -119,15 +125,15 @@ def solve_batch(
 @kernel
 def _linearise(
     layout: Layout,
-    kind: Any,
-    generation: Any,
-    consumption: Any,
+    kind: NodeKinds,
+    generation: Complexes,
+    consumption: Complexes,
     shape: Floats,
     pinned: Floats,
     vm: Floats,
     va: Floats,
-    v: Any,
-    residue: Any,
+    v: Complexes,
+    residue: Complexes,
     blocks: Floats,
     mismatch: Floats,
 ) -> float:

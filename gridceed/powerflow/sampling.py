@@ -33,16 +33,17 @@ def central_flow(network: Network) -> Flow:
 
 def draw(network: Network, demand_mw: Floats, rng: np.random.Generator, reach: float = 1.0) -> Samples:
     """One dispatch at each demand. `reach` below 1 pulls them towards the proportional dispatch."""
-    centre, (lower, upper) = central_flow(network), network.useful_range(network.widening)
+    centre = central_flow(network)
+    lower, upper = network.useful_range(network.widening)
     island, islands = network.unit_island, len(network.net_demand)
     by_island = network.island_per_demand
     need = network.net_demand + np.outer(demand_mw - network.demand_mw, by_island)
     uniform = rng.random((len(demand_mw), len(lower)))
     p = np.empty((len(demand_mw), len(lower)))
     for k in np.unique(island):
-        mine = island == k
-        p[:, mine] = _balanced(
-            uniform[:, mine], lower[mine], upper[mine], need[:, k] * (1 + _loss_share(network, centre))
+        on_island = island == k
+        p[:, on_island] = _balanced(
+            uniform[:, on_island], lower[on_island], upper[on_island], need[:, k] * (1 + _loss_share(network, centre))
         )
     p = centre.p + reach * (p - centre.p)
 
@@ -72,9 +73,8 @@ def island_losses(network: Network, flow: Flow) -> Floats:
     """What each island's sources give beyond its net demand. This is the loss that a formula must predict."""
     islands = len(network.net_demand)
     extra = (flow.slack_mw - network.slack_held) * (network.slack_unit < 0)
-    given = np.bincount(network.unit_island, flow.p, islands) + np.bincount(
-        network.circuit.island[network.slack_node], extra, islands
-    )
+    slack_island = network.circuit.island[network.slack_node]
+    given = np.bincount(network.unit_island, flow.p, islands) + np.bincount(slack_island, extra, islands)
     return (given - network.net_demand) * np.isin(np.arange(islands), network.unit_island)
 
 

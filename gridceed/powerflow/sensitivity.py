@@ -7,15 +7,14 @@ gradient, and its Hessian is that of the Lagrangian along the tangents dx/dP.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Complexes, Floats
 from gridceed.model.network.balance import Balance
-from gridceed.model.network.machines import PQ, SLACK
+from gridceed.model.network.machines import PQ, SLACK, NodeKinds
 from gridceed.model.network.network import Network
 
 
@@ -29,10 +28,10 @@ class Flow:
     node_q: Floats  # Mvar from each node's regulating machines
     vm: Floats
     va: Floats
-    kind: Any  # each node's, after any switch from PV to PQ
+    kind: NodeKinds  # each node's, after any switch from PV to PQ
 
     @property
-    def v(self) -> Any:
+    def v(self) -> Complexes:
         return self.vm * np.exp(1j * self.va)
 
 
@@ -57,13 +56,13 @@ class Sensitivity:
         jacobian = (np.append(entries[used], np.ones(len(held))), (np.append(i[used], held), np.append(k[used], held)))
         self.factors = splu(sparse.csc_matrix(jacobian, shape=(2 * n, 2 * n)))
         slacks = network.slack_node
-        own = np.array([np.bincount(k[i == node], entries[i == node], 2 * n) for node in slacks])
+        slack_rows = np.array([np.bincount(k[i == node], entries[i == node], 2 * n) for node in slacks])
         # weights[r]: how slack r's output follows extra consumption of P, then of Q, at each node
-        self.weights = -self.factors.solve(own.T, trans="T").T * self.free
+        self.weights = -self.factors.solve(slack_rows.T, trans="T").T * self.free
         self.weights[np.arange(len(slacks)), slacks] = 1
 
     @cached_property
-    def moving(self) -> Any:
+    def moving(self) -> Bools:
         return ~np.isin(np.arange(len(self.network.units)), self.network.slack_unit)
 
     @property
@@ -88,7 +87,7 @@ class Sensitivity:
         return (1 + self.slack_gradient.sum(axis=0)) * self.moving
 
     @cached_property
-    def tangents(self) -> Any:
+    def tangents(self) -> Complexes:
         """d(ln V)/dP per unit, node × unit: the real part is d ln v and the imaginary part dθ."""
         n, node = self.network.circuit.size, self.network.unit_node
         injected = np.zeros((2, n, len(node)))
@@ -142,12 +141,12 @@ class Sensitivity:
         group = (np.cumsum(served) - 1)[group].astype(np.int64)
         return Balance(constant[served], np.ascontiguousarray(linear[served]), quadratic, group, per_demand[served])
 
-    def _drawn(self, constant: float, current: float, impedance: float, power: Any = None) -> Any:
+    def _drawn(self, constant: float, current: float, impedance: float, power: Complexes | None = None) -> Complexes:
         """Per-unit consumption with its three parts weighted, which gives it or its derivatives in ln v."""
-        power, vm = self.network.consumption if power is None else power, self.flow.vm
-        factor = (
-            self.network.voltage_shape * np.array([constant + 0 * vm, current * vm, impedance * vm**2]).T[:, None]
-        ).sum(axis=2)
+        power = self.network.consumption if power is None else power
+        vm = self.flow.vm
+        parts = np.array([constant + 0 * vm, current * vm, impedance * vm**2]).T[:, None]
+        factor = (self.network.voltage_shape * parts).sum(axis=2)
         return (power.real * factor[:, 0] + 1j * power.imag * factor[:, 1]) / self.network.circuit.base
 
 

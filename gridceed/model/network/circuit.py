@@ -6,11 +6,14 @@ or hv side, and k + the number of branches.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints, Texts
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 USUAL_VOLTAGES = (0.9, 1.1)  # pu, where a bus has no limits
 
@@ -19,13 +22,13 @@ USUAL_VOLTAGES = (0.9, 1.1)  # pu, where a bus has no limits
 class Ratings:
     """One row for each rated end of a branch."""
 
-    et: Any
+    et: Texts
     element: Ints
     end: Ints
     full: Floats  # the flow at 100 %, per unit
     full_mw: Floats  # the same in the DC model
     allowed: Floats  # percent
-    by_power: Any  # whether the flow is |S| rather than |I|
+    by_power: Bools  # whether the flow is |S| rather than |I|
 
     @property
     def limit(self) -> Floats:
@@ -36,7 +39,7 @@ class Ratings:
 class AngleLimits:
     """On the angle at a branch's from end less that at its to end, in degrees."""
 
-    et: Any
+    et: Texts
     element: Ints
     branch: Ints
     lower: Floats
@@ -46,11 +49,11 @@ class AngleLimits:
 @dataclass(frozen=True, eq=False)
 class Circuit:
     base: float  # MVA, chosen so that per-unit powers are near 1
-    y: Any  # sparse, like y_loss
-    y_loss: Any  # of the branches alone, so that their loss is Re V·conj(y_loss·V)
+    y: "sparse.csr_matrix"
+    y_loss: "sparse.csr_matrix"  # of the branches alone, so that their loss is Re V·conj(y_loss·V)
     end_node: Ints
-    y_own: Any  # the current into an end is y_own·V + y_other·V at the other end
-    y_other: Any
+    y_own: Complexes  # the current into an end is y_own·V + y_other·V at the other end
+    y_other: Complexes
     shift: Floats  # of each branch, in radians
     susceptance: Floats  # of each branch in the DC model; infinite where it has no reactance
     branch_of: dict[tuple[str, int], int]  # by table and index; −1 if it is out of service or not supplied
@@ -85,7 +88,7 @@ class Circuit:
             bus[self.end_node[inner]] = bus[self.other_node[inner]]
         return bus
 
-    def rated_flows(self, v: Any) -> Floats:
+    def rated_flows(self, v: Complexes) -> Floats:
         """At the rated ends, per unit."""
         end = self.ratings.end
         here, there = v[self.end_node[end]], v[self.other_node[end]]

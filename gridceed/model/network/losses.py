@@ -1,14 +1,14 @@
 """Kron's loss formula: loss = PᵀBP + B0·P + B00."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.model.units.unit_table import TOKEN_LIMIT_MW
-from gridceed.model.units.units import Units, outputs_by_name
+from gridceed.model.units.units import Outputs, Units, outputs_by_name
 
 IMPLAUSIBLE_SHARE = 0.5  # of the output; the lossiest published systems lose about a tenth
 
@@ -51,7 +51,7 @@ class BCoefficients:
         object.__setattr__(self, "b", b)
         object.__setattr__(self, "b0", b0)
 
-    def loss_mw(self, p_mw: Any) -> Any:
+    def loss_mw(self, p_mw: Outputs) -> float | Floats:
         """The loss of one dispatch, or of each row of several."""
         p = outputs_by_name(p_mw, self.units or tuple(str(i + 1) for i in range(len(self.b))))
         return ((p @ self.b + self.b0) * p).sum(axis=-1) + self.b00

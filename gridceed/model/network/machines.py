@@ -1,27 +1,29 @@
 """What stands on the nodes of a network and takes part in a dispatch."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints, Texts
 from gridceed.model.units.curves import Curve
 
 PQ, PV, SLACK = 0, 1, 2  # the kinds of node
 CONSUMERS = ("load", "storage", "dcline")  # pandapower counts their P and Q as drawn from the bus
+
+NodeKinds = NDArray[np.int8]  # PQ, PV or SLACK
 
 
 @dataclass(frozen=True, eq=False)
 class Machines:
     """The units, in their order, and then whatever else holds a voltage. Powers are injections, in MW and Mvar."""
 
-    et: Any
+    et: Texts
     element: Ints
-    is_to_end: Any  # a DC line has a machine at each end
+    is_to_end: Bools  # a DC line has a machine at each end
     node: Ints
-    regulates: Any  # whether it holds its node's voltage
-    free: Any  # whether `opf` may move that voltage
+    regulates: Bools  # whether it holds its node's voltage
+    free: Bools  # whether `opf` may move that voltage
     vm_pu: Floats
     scaling: Floats
     p_mw: Floats  # as it stands in the net; 0 for an ext_grid

@@ -3,15 +3,15 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.base.errors import InputError
 from gridceed.model.network.circuit import Circuit
-from gridceed.model.network.machines import PQ, PV, SLACK, Links, Machines, Storage
+from gridceed.model.network.machines import PQ, PV, SLACK, Links, Machines, NodeKinds, Storage
 from gridceed.model.system import LOSS_MARGIN, System
 
 
@@ -22,14 +22,15 @@ class Injections:
     index: Ints
     node: Ints
     factor: Floats  # scaling, or 0 if it is out of service, unsupplied or a decision
-    power: Any  # p_mw + j·q_mvar
+    power: Complexes  # p_mw + j·q_mvar
 
-    def changed(self, column: str, elements: Any, values: Floats) -> "Injections":
+    def changed(self, column: str, elements: pd.Index, values: Floats) -> "Injections":
         power = self.power.copy()
-        (power.real if column == "p_mw" else power.imag)[pd.Index(self.index).get_indexer(elements)] = values
+        part = power.real if column == "p_mw" else power.imag
+        part[pd.Index(self.index).get_indexer(elements)] = values
         return replace(self, power=power)
 
-    def by_node(self, size: int) -> Any:
+    def by_node(self, size: int) -> Complexes:
         s = self.power * self.factor
         return np.bincount(self.node, s.real, size) + 1j * np.bincount(self.node, s.imag, size)
 
@@ -42,7 +43,7 @@ class Network(System):
     links: Links
     flow_limit: str
     tables: dict[str, Injections]  # load, sgen and storage
-    other: Any  # complex MVA drawn at each node by motors and wards
+    other: Complexes  # complex MVA drawn at each node by motors and wards
     shape: Floats  # node × (P, Q) × (constant power, current, impedance): how consumption varies with voltage
     shunt_mw: Floats
     slacks: Ints  # among the machines; each island's first one ahead of its others
@@ -55,11 +56,11 @@ class Network(System):
     names: dict[str, pd.Series]  # the net's name columns, by table, for reports
 
     @cached_property
-    def load(self) -> Any:
+    def load(self) -> Complexes:
         return self.tables["load"].by_node(self.circuit.size)
 
     @cached_property
-    def consumption(self) -> Any:
+    def consumption(self) -> Complexes:
         """Complex MVA at each node, at nominal voltage, of all that is no machine and no shunt."""
         size = self.circuit.size
         return self.load - self.tables["sgen"].by_node(size) + self.tables["storage"].by_node(size) + self.other
@@ -69,19 +70,19 @@ class Network(System):
         return float(self.load.real.sum())
 
     @property
-    def per_demand(self) -> Any:
+    def per_demand(self) -> Complexes:
         """What one more MW of demand adds at each node."""
         return self.load / self.demand_mw if self.demand_mw else np.zeros_like(self.load)
 
     @property
-    def next_demand(self) -> Any:
+    def next_demand(self) -> Complexes:
         """Where the MW is drawn whose price a result gives: as `per_demand`, or evenly if no fixed load draws any."""
         if self.demand_mw:
             return self.per_demand
         loads = self.tables["load"]
         nodes = np.append(loads.node[loads.factor != 0], self.unit_node[self.machines.et[: len(self.units)] == "load"])
         nodes = nodes if len(nodes) else self.slack_node[self.slack_is_served]
-        return np.bincount(nodes, minlength=self.circuit.size) / complex(len(nodes))
+        return np.bincount(nodes, minlength=self.circuit.size).astype(complex) / len(nodes)
 
     @property
     def island_per_demand(self) -> Floats:
@@ -156,20 +157,20 @@ class Network(System):
         return np.flatnonzero(~self.units.is_generator & ~self.machines.is_to_end[: len(self.units)])
 
     @cached_property
-    def slack_is_served(self) -> Any:
+    def slack_is_served(self) -> Bools:
         """Whether each slack's island has a unit. Where it has none, the slack gives whatever is needed."""
         return np.isin(self.circuit.island[self.slack_node], self.unit_island)
 
     @cached_property
-    def running(self) -> Any:
+    def running(self) -> Bools:
         return np.append(self.units.running, np.ones(len(self.machines) - len(self.units), bool))
 
     @cached_property
-    def regulating(self) -> Any:
+    def regulating(self) -> Bools:
         return self.machines.regulates & self.running
 
     @cached_property
-    def node_kind(self) -> Any:
+    def node_kind(self) -> NodeKinds:
         kind = np.full(self.circuit.size, PQ, np.int8)
         kind[self.machines.node[self.regulating]] = PV
         kind[self.slack_node] = SLACK
@@ -203,9 +204,10 @@ class Network(System):
     @cached_property
     def fingerprint(self) -> str:
         """Changes with whatever the losses depend on, except the units' outputs and the level of demand."""
-        circuit, digest, count = self.circuit, hashlib.sha256(), self.units.generating
+        circuit, count = self.circuit, self.units.generating
         rest = self.consumption - self.load - self.fixed_mw
         parts = (circuit.y.data * circuit.base, self.per_demand, rest, self.vm_set, self.machines.q_mvar[:count])
+        digest = hashlib.sha256()
         for part in (*parts, circuit.y.indices, np.sort(self.unit_node[:count]), self.node_kind):
             flat = np.asarray(part, dtype=complex).view(float)
             digest.update((flat.round(9).astype(np.float32) + np.float32(0)).tobytes())

@@ -1,11 +1,11 @@
 """What a dispatch sets in a net, and what a check of it needs to know."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints, Texts
 from gridceed.model.goal import Goal
 from gridceed.model.network.network import Network
 from gridceed.model.units.curves import Curve
@@ -25,10 +25,10 @@ class Tolerances:
 class Setpoints:
     """Real injections and voltages by machine, the units first. NaN leaves the net's own value."""
 
-    et: Any
+    et: Texts
     element: Ints
-    is_to_end: Any
-    running: Any
+    is_to_end: Bools
+    running: Bools
     p_mw: Floats
     q_mvar: Floats
     vm_pu: Floats

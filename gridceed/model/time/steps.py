@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,8 @@ class Steps:
         if not self.of_units:
             return units
         limits, unlimited = np.array([units.p_min, units.p_max]), units.unlimited.copy()
-        held, running, change = units.held.copy(), units.running.copy(), np.zeros(len(units))
+        held, running = units.held.copy(), units.running.copy()
+        price_change = np.zeros(len(units))
         for kind, where, values in self.of_units:
             if kind in ("min_p_mw", "max_p_mw"):
                 limits[int(kind == "max_p_mw"), where] = values[step]
@@ -75,33 +76,34 @@ class Steps:
             elif kind == "in_service":
                 running[where] = values[step] != 0
             else:
-                change[where] = (values[step] - units.cost_c1[where]) * self.base.sign[where]
-        cost = units.cost.tilted(change) if change.any() else units.cost
+                price_change[where] = (values[step] - units.cost_c1[where]) * self.base.sign[where]
+        cost = units.cost.tilted(price_change) if price_change.any() else units.cost
         running &= ~_has_no_output(self.base.units, *np.where(unlimited, [[-np.inf], [np.inf]], limits))
-        return replace(units, p_min=limits[0], p_max=limits[1], unlimited=unlimited, held=held, cost=cost).switched(
-            running
-        )
+        profiled = replace(units, p_min=limits[0], p_max=limits[1], unlimited=unlimited, held=held, cost=cost)
+        return profiled.switched(running)
 
     @cached_property
     def curtailable(self) -> Ints:
         """The units whose power is lost if it is not used: sgens and free units that have a profile of it."""
-        base, found = self.base, np.zeros(len(self.base.units), bool)
+        base = self.base
+        has_profile = np.zeros(len(base.units), bool)
         for kind, where, _ in self.of_units:
-            found[where] |= kind in ("available", "max_p_mw")
-        is_sgen = base.machines.et[: len(found)] == "sgen" if isinstance(base, Network) else False
+            has_profile[where] |= kind in ("available", "max_p_mw")
+        is_sgen = base.machines.et[: len(has_profile)] == "sgen" if isinstance(base, Network) else False
         is_free = base.units.cost(base.units.p_max) <= base.units.cost(base.units.p_min)
-        return np.flatnonzero(found & base.units.is_generator & base.units.moves & (is_sgen | is_free))
+        return np.flatnonzero(has_profile & base.units.is_generator & base.units.moves & (is_sgen | is_free))
 
     @cached_property
     def below_minimum(self) -> Ints:
         """The units whose minimum gives way, in some step, to the little power that is available to them."""
-        least, found = np.tile(self.base.units.p_min, (len(self), 1)), np.zeros(len(self.base.units), bool)
+        least = np.tile(self.base.units.p_min, (len(self), 1))
+        gives_way = np.zeros(len(self.base.units), bool)
         for kind, where, values in self.of_units:
             if kind == "min_p_mw":
                 least[:, where] = values
             elif kind == "available":
-                found[where] = (values < least[:, where]).any(axis=0)
-        return np.flatnonzero(found)
+                gives_way[where] = (values < least[:, where]).any(axis=0)
+        return np.flatnonzero(gives_way)
 
     def _loaded(self, network: Network, step: int) -> Network:
         tables, machines = dict(network.tables), network.machines
@@ -112,9 +114,8 @@ class Steps:
         q_range = machines.q_range.copy()
         for kind, where, values in self.of_machines:
             (p_mw if kind == "p_mw" else q_mvar)[where] = values[step]
-        q_range = np.where(
-            ~machines.regulates & (q_range[0] == q_range[1]) & (q_mvar != machines.q_mvar), q_mvar, q_range
-        )
+        has_new_fixed_q = ~machines.regulates & (q_range[0] == q_range[1]) & (q_mvar != machines.q_mvar)
+        q_range = np.where(has_new_fixed_q, q_mvar, q_range)
         return replace(network, tables=tables, machines=replace(machines, p_mw=p_mw, q_mvar=q_mvar, q_range=q_range))
 
 
@@ -219,17 +220,17 @@ class _Sorter:
         """The position of each among the machines, or −1."""
         base = self.base
         if et == "unit":
-            found = pd.Index(base.units.names).get_indexer(labels)
-            if (found < 0).any():
+            position = pd.Index(base.units.names).get_indexer(labels)
+            if (position < 0).any():
                 raise InputError(
-                    f"The profile names unit {listed(labels[found < 0])}, "
+                    f"The profile names unit {listed(labels[position < 0])}, "
                     f"but the units are {listed(base.units.names, 12)}."
                 )
-            return found
+            return position
         if not isinstance(base, Network):
             raise InputError(f"A case has no {et}s of its own. Give total demand, and columns like unit.NAME.max_p_mw.")
-        mine = np.flatnonzero((base.machines.et == et) & ~base.machines.is_to_end)
-        return np.append(mine, -1)[pd.Index(base.machines.element[mine]).get_indexer(labels)]
+        of_table = np.flatnonzero((base.machines.et == et) & ~base.machines.is_to_end)
+        return np.append(of_table, -1)[pd.Index(base.machines.element[of_table]).get_indexer(labels)]
 
     def _add_of_units(self, et: str, column: str, labels: pd.Index, unit: Ints, values: Floats) -> None:
         base = self.base
@@ -273,8 +274,7 @@ class _Sorter:
         if not used.all():
             warn(
                 f"The profile's {column} of {et} {listed(labels[~used])} is not used, as that is a decision. "
-                "To keep the "
-                "profile, unset its controllable; to limit it by step, give max_p_mw."
+                "To keep the profile, unset its controllable; to limit it by step, give max_p_mw."
             )
 
     def _add_setpoints(self, et: str, column: str, frame: pd.DataFrame, machine: Ints) -> None:
@@ -290,6 +290,6 @@ class _Sorter:
         )
         self.of_machines.append(Series(column, machine, frame.to_numpy(dtype=float) * base.machines.scaling[machine]))
 
-    def _refuse(self, et: str, column: str, labels: Any, why: str) -> None:
+    def _refuse(self, et: str, column: str, labels: pd.Index, why: str) -> None:
         if len(labels):
             raise InputError(f"The profile names {et} {listed(labels)}, which {why}, for its {column}.")

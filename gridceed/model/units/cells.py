@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import InputError
 from gridceed.model.units.curves import Pairs
 
@@ -27,7 +27,7 @@ class Cells:
     def __len__(self) -> int:
         return len(self.names)
 
-    def refuse(self, faulty: Any, why: str | Callable[[int], str]) -> None:
+    def refuse(self, faulty: ArrayLike, why: str | Callable[[int], str]) -> None:
         for row in np.flatnonzero(faulty):
             raise InputError(f"Unit {self.names[row]}: {why if isinstance(why, str) else why(int(row))}.")
 
@@ -50,7 +50,7 @@ class Cells:
             self._numbers[column] = values
         return np.where(np.isnan(self._numbers[column]), default, self._numbers[column])
 
-    def has(self, *columns: str) -> Any:
+    def has(self, *columns: str) -> Bools:
         """Whether each row fills any of these columns."""
         filled = np.zeros(len(self), bool)
         for column in self.columns.intersection(columns):
@@ -61,29 +61,29 @@ class Cells:
         return filled
 
     def points(self, column: str) -> dict[int, Pairs]:
-        found = {}
+        by_row = {}
         for row, text in self.texts(column).items():
-            found[row] = points = self._pairs(row, column, text, ":", "50:900;120:2100")
+            by_row[row] = points = self._pairs(row, column, text, ":", "50:900;120:2100")
             if len(points) < 2 or any(left[0] >= right[0] for left, right in pairwise(points)):
                 raise self._error(row, f"{column} needs two or more points with rising MW, not {text!r}")
-        return found
+        return by_row
 
     def zones(self) -> dict[int, Pairs]:
-        found = {}
+        by_row = {}
         for row, text in self.texts("zones").items():
-            found[row] = tuple(sorted(self._pairs(row, "zones", text, "-", "210-240;350-380")))
-            if any(start >= end for start, end in found[row]):
+            by_row[row] = tuple(sorted(self._pairs(row, "zones", text, "-", "210-240;350-380")))
+            if any(start >= end for start, end in by_row[row]):
                 raise self._error(row, f"each zone must run from a lower to a higher output, not {text!r}")
-        return found
+        return by_row
 
     def start_costs(self) -> dict[int, Pairs]:
-        found = {}
+        by_row = {}
         for row, text in self.texts("start_cost").items():
             spelled = text if ":" in text else f"0:{text}"
-            found[row] = pairs = self._pairs(row, "start_cost", spelled, ":", "4500, or as 0:4500;14:9000")
+            by_row[row] = pairs = self._pairs(row, "start_cost", spelled, ":", "4500, or as 0:4500;14:9000")
             if np.min(pairs) < 0 or any(a[0] >= b[0] or a[1] > b[1] for a, b in pairwise(pairs)):
                 raise self._error(row, f"start_cost must not be negative or fall as the hours off rise, as in {text!r}")
-        return found
+        return by_row
 
     def _pairs(self, row: int, column: str, text: str, joint: str, example: str) -> Pairs:
         matches = [re.fullmatch(_NUMBER + joint + _NUMBER, part) for part in text.split(";") if part.strip()]

@@ -166,8 +166,8 @@ def pollutant_of(name: str) -> str | None:
 
 def pollutants_in(names: Iterable[object]) -> list[str]:
     """The plain one first, then the others in the order of their columns."""
-    found = dict.fromkeys(filter(None, (pollutant_of(str(name)) for name in names)))
-    return sorted(found, key=lambda pollutant: pollutant != PLAIN_POLLUTANT)
+    pollutants = dict.fromkeys(filter(None, (pollutant_of(str(name)) for name in names)))
+    return sorted(pollutants, key=lambda pollutant: pollutant != PLAIN_POLLUTANT)
 
 
 def emission_column(pollutant: str, term: str) -> str:
@@ -185,5 +185,5 @@ def column_named(name: str) -> Column | None:
 def columns_for(names: Iterable[object]) -> list[Column]:
     """Every declared column, and all those of each further pollutant that `names` mention."""
     further = [name for name in pollutants_in(names) if name != PLAIN_POLLUTANT]
-    own = (column_named(emission_column(pollutant, term)) for pollutant in further for term in EMISSION_TERMS)
-    return [*COLUMNS.values(), *filter(None, own)]
+    of_further = (column_named(emission_column(pollutant, term)) for pollutant in further for term in EMISSION_TERMS)
+    return [*COLUMNS.values(), *filter(None, of_further)]

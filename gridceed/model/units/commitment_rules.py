@@ -1,7 +1,6 @@
 """The rules for switching units on and off, and what a given commitment costs under them."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +14,7 @@ SAME_HOURS = 1e-9
 class CommitmentRules:
     min_up_h: Floats
     min_down_h: Floats
-    must_run: Any
+    must_run: Bools
     initial_h: Floats  # hours on before the first step, or off if negative; NaN if the first state is free
     start_cost: dict[int, Pairs]  # (hours off, the cost of a start after at least those), rising
     stop_cost: Floats
@@ -25,11 +24,17 @@ class CommitmentRules:
 
     def without(self, units: Bools) -> "CommitmentRules":
         """As if these units' rows filled none."""
-        empty = {"min_up_h": 0.0, "min_down_h": 0.0, "initial_h": np.nan, "stop_cost": 0.0}
-        empty |= {"start_mw": np.inf, "stop_mw": np.inf, "must_run": False, "is_stated": False}
-        columns: dict[str, Any] = {name: np.where(units, value, getattr(self, name)) for name, value in empty.items()}
-        start_cost = {unit: pairs for unit, pairs in self.start_cost.items() if not units[unit]}
-        return replace(self, start_cost=start_cost, **columns)
+        return CommitmentRules(
+            min_up_h=np.where(units, 0.0, self.min_up_h),
+            min_down_h=np.where(units, 0.0, self.min_down_h),
+            must_run=np.where(units, False, self.must_run),
+            initial_h=np.where(units, np.nan, self.initial_h),
+            start_cost={unit: pairs for unit, pairs in self.start_cost.items() if not units[unit]},
+            stop_cost=np.where(units, 0.0, self.stop_cost),
+            start_mw=np.where(units, np.inf, self.start_mw),
+            stop_mw=np.where(units, np.inf, self.stop_mw),
+            is_stated=np.where(units, False, self.is_stated),
+        )
 
     def cost_of_start(self, unit: int, hours_off: float) -> float:
         pairs = self.start_cost.get(unit, ((0.0, 0.0),))
@@ -41,7 +46,7 @@ def whole_steps(hours: Floats, step_hours: float) -> Ints:
     return np.ceil(np.clip(hours / step_hours, 0, 1e9) - SAME_HOURS).astype(np.int64)
 
 
-def hours_in_state(on: Any, initial_h: Floats, step_hours: float) -> Floats:
+def hours_in_state(on: Bools, initial_h: Floats, step_hours: float) -> Floats:
     """(steps + 1) × units: the hours on, or off if negative, before each step and after the last.
 
     A unit whose first state is free has been in that state for ever.
@@ -55,7 +60,7 @@ def hours_in_state(on: Any, initial_h: Floats, step_hours: float) -> Floats:
     return hours
 
 
-def switching_costs(rules: CommitmentRules, on: Any, hours_before: Floats) -> Floats:
+def switching_costs(rules: CommitmentRules, on: Bools, hours_before: Floats) -> Floats:
     """step × unit: what starts and stops cost, given `hours_in_state` before each step."""
     costs = np.where(~on & (hours_before > 0), rules.stop_cost, 0.0)
     for step, unit in np.argwhere(on & (hours_before < 0)).tolist():

@@ -13,8 +13,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gridceed.base.arrays import Floats, Ints, Records
+from gridceed.base.arrays import Bools, Floats, Ints, Records
 from gridceed.base.compiled import formula
 from gridceed.base.elementary import exp, sin
 
@@ -25,32 +26,36 @@ TERMS = np.dtype([(name, np.float64) for name in TERM_NAMES])
 JUMP_MW = 1e-7
 
 Pairs = tuple[tuple[float, float], ...]
+Points = Sequence[tuple[float, float]] | Floats
+Numbers = Sequence[float] | Floats
+Operand = Any  # a float, an array or a CasADi symbol
+Terms = Records | np.void | Mapping[str, Operand]  # by TERM_NAMES
 _IS_FACTOR = np.isin(TERM_NAMES, (*POLYNOMIAL, "valve_e", "eta"))
 
 
 @formula
-def polynomial(terms: Any, p: Any) -> Any:
+def polynomial(terms: Terms, p: Operand) -> Operand:
     return terms["c0"] + (terms["c1"] + (terms["c2"] + terms["c3"] * p) * p) * p
 
 
 @formula
-def ripple(terms: Any, p: Any) -> Any:
+def ripple(terms: Terms, p: Operand) -> Operand:
     """The valve-point term before its absolute value, which it equals on a smooth piece."""
     return terms["valve_e"] * sin(terms["valve_f"] * (p - terms["valve_from"]))
 
 
 @formula
-def exponential(terms: Any, p: Any) -> Any:
+def exponential(terms: Terms, p: Operand) -> Operand:
     return terms["eta"] * exp(terms["delta"] * p)
 
 
 @formula
-def value(terms: Any, p: Any) -> Any:
+def value(terms: Terms, p: Operand) -> Operand:
     return polynomial(terms, p) + np.abs(ripple(terms, p)) + exponential(terms, p)
 
 
 @formula
-def derivatives(terms: Any, p: Any) -> tuple[Any, Any]:
+def derivatives(terms: Terms, p: Operand) -> tuple[Operand, Operand]:
     """Slope and curvature between two valve points, where `valve_e` has the sign of the sine."""
     angle, frequency = terms["valve_f"] * (p - terms["valve_from"]), terms["valve_f"]
     growth = exponential(terms, p) * terms["delta"]
@@ -78,7 +83,7 @@ class Curve:
     start: Ints  # owner i has the pieces start[i]:start[i + 1]
 
     @classmethod
-    def of(cls, count: int, **coefficients: Any) -> "Curve":
+    def of(cls, count: int, **coefficients: ArrayLike) -> "Curve":
         """With one piece for each owner."""
         terms = np.zeros(count, TERMS)
         for name, values in coefficients.items():
@@ -86,7 +91,7 @@ class Curve:
         return cls(terms, np.full(count, -np.inf), np.arange(count + 1))
 
     @classmethod
-    def of_lines(cls, count: int, lines: Mapping[int, tuple[Any, Any, Any]]) -> "Curve":
+    def of_lines(cls, count: int, lines: Mapping[int, tuple[Numbers, Numbers, Numbers]]) -> "Curve":
         """Zero, but for these owners' (inner knots, intercepts, slopes)."""
         sizes = np.ones(count, np.int64)
         sizes[list(lines)] = [len(slopes) for _, _, slopes in lines.values()]
@@ -100,9 +105,9 @@ class Curve:
         return cls(terms, begins, start)
 
     @classmethod
-    def through(cls, count: int, points: Mapping[int, Any]) -> "Curve":
+    def through(cls, count: int, points: Mapping[int, Points]) -> "Curve":
         """Zero, but for broken lines through these owners' points."""
-        return cls.of_lines(count, {owner: segments(own) for owner, own in points.items()})
+        return cls.of_lines(count, {owner: segments(line) for owner, line in points.items()})
 
     @classmethod
     def joined(cls, parts: Sequence["Curve"]) -> "Curve":
@@ -134,7 +139,7 @@ class Curve:
         first, second = (as_matrix(part.terms)[part.piece_at(owner, begins + JUMP_MW)] for part in (self, other))
         return Curve(as_terms(first + second), begins, np.searchsorted(owner, np.arange(len(self) + 1)))
 
-    def __mul__(self, factor: float | Floats) -> "Curve":
+    def __mul__(self, factor: float | Floats | Bools) -> "Curve":
         """By one factor, or by one for each owner. That of a ripple must not be negative."""
         each = np.asarray(factor, dtype=float)[self.owner, None] if np.ndim(factor) else factor
         return Curve(as_terms(as_matrix(self.terms) * np.where(_IS_FACTOR, each, 1)), self.begins, self.start)
@@ -148,7 +153,7 @@ class Curve:
         return np.repeat(np.arange(len(self)), np.diff(self.start))
 
     @cached_property
-    def jumps(self) -> Any:
+    def jumps(self) -> Bools:
         """Whether each piece begins at another value than the one before it ends."""
         inner = np.isfinite(self.begins)
         knot = np.where(inner, self.begins, 0)
@@ -182,7 +187,7 @@ class Curve:
         terms["c1"] += np.broadcast_to(slope, len(self))[self.owner]
         return Curve(terms, self.begins, self.start)
 
-    def mirrored(self, chosen: Any) -> "Curve":
+    def mirrored(self, chosen: Bools) -> "Curve":
         """The chosen owners' curves as functions of −P, which turns consumption into injection."""
         flipped, order = chosen[self.owner], np.arange(len(self.terms))
         order = np.where(flipped, self.start[self.owner] + self.start[self.owner + 1] - 1 - order, order)
@@ -194,7 +199,7 @@ class Curve:
         return Curve(terms, begins, self.start)
 
 
-def segments(points: Any) -> tuple[Floats, Floats, Floats]:
+def segments(points: Points) -> tuple[Floats, Floats, Floats]:
     """The inner knots of a broken line, and each segment's intercept and slope."""
     x, y = np.array(points, dtype=float).T
     slope = np.diff(y) / np.diff(x)

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints, Records
+from gridceed.base.arrays import Bools, Floats, Ints, Records
 from gridceed.base.compiled import formula, jit
 from gridceed.base.errors import InputError
 from gridceed.model.units import curves
@@ -41,7 +41,8 @@ def cut_into_pieces(
     objective: Sequence[Curve], capped: Sequence[Curve], lower: Floats, upper: Floats, zones: Mapping[int, Pairs]
 ) -> Pieces:
     """[lower, upper] without the zones, cut at every curve's knots. Each unit must have some allowed output."""
-    layers, knots = [*objective, *capped], _knots([*objective, *capped])
+    layers = [*objective, *capped]
+    knots = _knots(layers)
     rows = np.zeros(len(lower), PIECE)
     rows["unit"] = range(len(lower))
     rows["lo"] = lower
@@ -70,11 +71,11 @@ def cut_into_pieces(
 def smooth_pieces(pieces: Pieces) -> Pieces:
     """The same outputs, cut at the valve points too, so that the curves are smooth on every piece."""
     for layer in np.flatnonzero(pieces.terms["valve_e"].any(axis=1)):
-        rows, own = pieces.rows, pieces.terms[layer]
-        rippled = own["valve_e"] != 0
-        period = np.pi / np.abs(np.where(rippled, own["valve_f"], 1))
-        first = np.floor((rows["lo"] - own["valve_from"]) / period + 1e-12)
-        last = np.ceil((rows["hi"] - own["valve_from"]) / period - 1e-12)
+        rows, uncut = pieces.rows, pieces.terms[layer]
+        rippled = uncut["valve_e"] != 0
+        period = np.pi / np.abs(np.where(rippled, uncut["valve_f"], 1))
+        first = np.floor((rows["lo"] - uncut["valve_from"]) / period + 1e-12)
+        last = np.ceil((rows["hi"] - uncut["valve_from"]) / period - 1e-12)
         counts = np.where(rippled, np.maximum(last - first, 1), 1).astype(np.int64)
         if counts.max() > 100 * MAX_VALVE_POINTS:
             raise InputError(f"A unit has over {MAX_VALVE_POINTS} valve points. Check valve_f, which is in rad/MW.")
@@ -83,16 +84,18 @@ def smooth_pieces(pieces: Pieces) -> Pieces:
         cut = rows[source]
         terms = np.ascontiguousarray(pieces.terms[:, source])
         hump = first[source] + position
-        own = terms[layer]
-        cut["lo"] = np.where(position > 0, own["valve_from"] + hump * period[source], cut["lo"])
-        cut["hi"] = np.where(position < counts[source] - 1, own["valve_from"] + (hump + 1) * period[source], cut["hi"])
-        own["valve_f"] = np.abs(own["valve_f"])
-        own["valve_e"] = np.abs(own["valve_e"]) * np.where(hump % 2 == 0, 1, -1)
+        humps = terms[layer]
+        cut["lo"] = np.where(position > 0, humps["valve_from"] + hump * period[source], cut["lo"])
+        cut["hi"] = np.where(
+            position < counts[source] - 1, humps["valve_from"] + (hump + 1) * period[source], cut["hi"]
+        )
+        humps["valve_f"] = np.abs(humps["valve_f"])
+        humps["valve_e"] = np.abs(humps["valve_e"]) * np.where(hump % 2 == 0, 1, -1)
         pieces = pieces._replace(rows=cut, start=_starts(cut), terms=terms)
     return pieces
 
 
-def convex_units(pieces: Pieces) -> Any:
+def convex_units(pieces: Pieces) -> Bools:
     """Of smooth pieces: whether each unit has no gap, no hump, and no kink that bends down, in any layer."""
     rows, terms = pieces.rows, pieces.terms
     (entering, at_lo), (leaving, at_hi) = (curves.derivatives(terms, rows[end]) for end in ("lo", "hi"))
@@ -129,10 +132,10 @@ def capped_on(pieces: Pieces, cap: int, k: int, p: float) -> float:
 
 @jit
 def locate(pieces: Pieces, p: Floats) -> Ints:
-    found = np.empty(len(p), np.int64)
+    chosen = np.empty(len(p), np.int64)
     for i in range(len(p)):
-        found[i] = nearest_piece(pieces.rows, pieces.start[i], pieces.start[i + 1], p[i])
-    return found
+        chosen[i] = nearest_piece(pieces.rows, pieces.start[i], pieces.start[i + 1], p[i])
+    return chosen
 
 
 def step_over_kinks(pieces: Pieces, chosen: Ints, p: Floats, reduced_cost: Floats, weights: Floats) -> Ints:
@@ -163,15 +166,14 @@ def _starts(rows: Records) -> Ints:
 
 def _knots(layers: Sequence[Curve]) -> dict[int, dict[float, bool]]:
     """Each unit's knots, and whether a curve jumps there."""
-    found: dict[int, dict[float, bool]] = {}
+    by_unit: dict[int, dict[float, bool]] = {}
     for curve in (curve for curve in layers if curve.has_knots):
         inner = np.isfinite(curve.begins)
-        for unit, knot, jumps in zip(
-            *(a[inner].tolist() for a in (curve.owner, curve.begins, curve.jumps)), strict=True
-        ):
-            own = found.setdefault(unit, {})
-            own[knot] = jumps or own.get(knot, False)
-    return found
+        units, knots, jumping = (column[inner].tolist() for column in (curve.owner, curve.begins, curve.jumps))
+        for unit, knot, jumps in zip(units, knots, jumping, strict=True):
+            jumps_at = by_unit.setdefault(unit, {})
+            jumps_at[knot] = jumps or jumps_at.get(knot, False)
+    return by_unit
 
 
 def _past_jump(ceiling: float, knots: dict[float, bool]) -> float:

@@ -1,12 +1,11 @@
 """From a table with the standard columns to checked Units. An empty cell means that the term or limit is absent."""
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError
 from gridceed.model.units.cells import Cells
 from gridceed.model.units.columns import COMMITMENT, KG_PER, emission_column, pollutants_in
@@ -21,14 +20,18 @@ TOKEN_LIMIT_MW = 999.0
 
 _COST_TERMS = tuple(f"cost_{term}" for term in POLYNOMIAL)
 _FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2", "fuel_points")
-_NOT_NEGATIVE: tuple[str, ...] = (
+_NOT_NEGATIVE = (
     "ramp_up_mw",
     "ramp_down_mw",
     "ramp_up_mw_per_h",
     "ramp_down_mw_per_h",
     "reserve_max_mw",
+    "min_up_h",
+    "min_down_h",
+    "stop_cost",
+    "start_mw",
+    "stop_mw",
 )
-_NOT_NEGATIVE += ("min_up_h", "min_down_h", "stop_cost", "start_mw", "stop_mw")
 
 
 def units_of(table: pd.DataFrame) -> Units:
@@ -38,7 +41,8 @@ def units_of(table: pd.DataFrame) -> Units:
     cells = Cells(table)
     _check_limits(cells)
     rows = _FuelRows(cells)
-    count, fuel_use = len(rows.first), _fuel_use(cells)
+    count = len(rows.first)
+    fuel_use = _fuel_use(cells)
     pollutants = {name: _pollutant(cells, rows, name, fuel_use) for name in pollutants_in(table.columns)}
     ramps = ([rows.shared(f"ramp_{way}_mw{per}", np.inf) for way in ("up", "down")] for per in ("", "_per_h"))
     return Units(
@@ -89,11 +93,12 @@ class _FuelRows:
         """A value of the unit as a whole, which any of its rows may give."""
         if column not in self.cells.columns:
             return np.full(len(self.first), default)
-        values, found = self.cells.numbers(column), np.full(len(self.first), np.nan)
-        given = ~np.isnan(values)
-        found[self.unit[given]] = values[given]
-        self.cells.refuse(given & (found[self.unit] != values), f"its rows give different values of {column}")
-        return np.where(np.isnan(found), default, found)
+        by_row = self.cells.numbers(column)
+        by_unit = np.full(len(self.first), np.nan)
+        given = ~np.isnan(by_row)
+        by_unit[self.unit[given]] = by_row[given]
+        self.cells.refuse(given & (by_unit[self.unit] != by_row), f"its rows give different values of {column}")
+        return np.where(np.isnan(by_unit), default, by_unit)
 
     def joined(self, curve: Curve) -> Curve:
         """From a curve for each row to one for each unit."""
@@ -105,23 +110,23 @@ class _FuelRows:
             # Between two fuels whose ranges leave a gap, the knot lies in the middle of it.
             knots = [(self.upper[below] + self.lower[above]) / 2 for below, above in pairwise(rows)]
             for row, (lo, hi) in zip(rows, pairwise([-np.inf, *knots, np.inf]), strict=True):
-                own = np.arange(curve.start[row], curve.start[row + 1])
-                own = own[(curve.begins[own] < hi) & (np.append(curve.begins[own[1:]], np.inf) > lo)]
-                pieces += own.tolist()
-                begins += np.maximum(curve.begins[own], lo).tolist()
+                of_row = np.arange(curve.start[row], curve.start[row + 1])
+                of_row = of_row[(curve.begins[of_row] < hi) & (np.append(curve.begins[of_row[1:]], np.inf) > lo)]
+                pieces += of_row.tolist()
+                begins += np.maximum(curve.begins[of_row], lo).tolist()
             start.append(len(pieces))
         return Curve(curve.terms[pieces], np.array(begins), np.array(start))
 
     def zones(self) -> dict[int, Pairs]:
         """A gap between the ranges of two fuels is prohibited too."""
-        found: dict[int, set[tuple[float, float]]] = {}
+        by_unit: dict[int, set[tuple[float, float]]] = {}
         for row, zones in self.cells.zones().items():
-            found.setdefault(int(self.unit[row]), set()).update(zones)
+            by_unit.setdefault(int(self.unit[row]), set()).update(zones)
         for unit, rows in self.several.items():
             for below, above in pairwise(rows):
                 if self.upper[below] < self.lower[above]:
-                    found.setdefault(unit, set()).add((float(self.upper[below]), float(self.lower[above])))
-        return {unit: _merged(sorted(zones)) for unit, zones in found.items()}
+                    by_unit.setdefault(unit, set()).add((float(self.upper[below]), float(self.lower[above])))
+        return {unit: _merged(sorted(zones)) for unit, zones in by_unit.items()}
 
     def fuels(self) -> dict[int, tuple[tuple[str, float], ...]]:
         rows_of = {int(self.unit[row]): [row] for row in self.fuel} | self.several
@@ -233,7 +238,7 @@ def _pollutant(cells: Cells, rows: _FuelRows, name: str, fuel_use: Curve | None)
     )
 
 
-def _common_mass(cells: Cells, column: str, counts: Any) -> tuple[str, Floats]:
+def _common_mass(cells: Cells, column: str, has_curve: Bools) -> tuple[str, Floats]:
     """The table's own mass, or kg with each row's factor when rows differ."""
     masses = np.full(len(cells), "kg", dtype=object)
     for row, text in cells.texts(column).items():
@@ -241,7 +246,7 @@ def _common_mass(cells: Cells, column: str, counts: Any) -> tuple[str, Floats]:
     cells.refuse(
         [mass not in KG_PER for mass in masses], lambda row: f"{column} must be kg, t or lb, not {masses[row]!r}"
     )
-    used = set(masses[counts])
+    used = set(masses[has_curve])
     common = used.pop() if len(used) == 1 else "kg"
     return common, np.array([KG_PER[mass] / KG_PER[common] for mass in masses])
 

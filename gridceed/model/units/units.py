@@ -1,17 +1,20 @@
 """The decisions of a study as checked arrays. Every output is an injection, in MW."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridceed.base import checks
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import InputError, listed
 from gridceed.model.units.columns import PLAIN_POLLUTANT, emission_column
 from gridceed.model.units.commitment_rules import CommitmentRules
 from gridceed.model.units.curves import JUMP_MW, Curve, Pairs
+
+Outputs: TypeAlias = ArrayLike | pd.Series | pd.DataFrame | dict[str, float]  # by name, or in the units' order
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +22,7 @@ class Pollutant:
     curve: Curve  # per hour
     per_start: Floats
     mass: str  # kg, t or lb
-    unknown: Any  # whether each unit lacks a curve, which is not the same as emitting nothing
+    unknown: Bools  # whether each unit lacks a curve, which is not the same as emitting nothing
 
     @property
     def is_known(self) -> bool:
@@ -45,9 +48,9 @@ class Units:
     generating: int
     p_min: Floats
     p_max: Floats
-    unlimited: Any  # 2 × units: the limits that are not stated, for which p_min and p_max hold stand-ins
+    unlimited: Bools  # 2 × units: the limits that are not stated, for which p_min and p_max hold stand-ins
     held: Floats  # the output of a unit that does not move, else NaN
-    running: Any
+    running: Bools
     cost: Curve  # per hour
     cost_c1: Floats  # what a profile's prices replace; NaN where the cost has several slopes
     pollutants: dict[str, Pollutant]  # the default one first
@@ -56,7 +59,7 @@ class Units:
     ramps: Ramps
     p_prev: Floats  # NaN where unknown
     reserve_max: Floats
-    reserve_in_ramp: Any  # whether its reserve uses up its ramp
+    reserve_in_ramp: Bools  # whether its reserve uses up its ramp
     rules: CommitmentRules
 
     def __len__(self) -> int:
@@ -67,11 +70,11 @@ class Units:
         return self.names[: self.generating]
 
     @property
-    def is_generator(self) -> Any:
+    def is_generator(self) -> Bools:
         return np.arange(len(self)) < self.generating
 
     @property
-    def moves(self) -> Any:
+    def moves(self) -> Bools:
         return np.isnan(self.held)
 
     @property
@@ -80,7 +83,7 @@ class Units:
         stated = np.where(self.unlimited, [[-np.inf], [np.inf]], [self.p_min, self.p_max])
         return np.where(self.moves, stated, self.held)
 
-    def switched(self, running: Any) -> "Units":
+    def switched(self, running: Bools) -> "Units":
         """A unit that is off gives nothing, costs nothing and emits nothing."""
         running = running & self.running
         if running.all():
@@ -90,7 +93,9 @@ class Units:
             running=running,
             held=np.where(running, self.held, 0.0),
             cost=self.cost * running,
-            pollutants={name: replace(own, curve=own.curve * running) for name, own in self.pollutants.items()},
+            pollutants={
+                name: replace(pollutant, curve=pollutant.curve * running) for name, pollutant in self.pollutants.items()
+            },
             zones={unit: zones for unit, zones in self.zones.items() if running[unit]},
         )
 
@@ -119,7 +124,9 @@ class Units:
 
     def emissions(self, p: Floats) -> dict[str, Floats]:
         """Each unit's emission of each pollutant, per hour; NaN where it has no curve."""
-        return {name: np.where(own.unknown, np.nan, own.curve(p)) for name, own in self.pollutants.items()}
+        return {
+            name: np.where(pollutant.unknown, np.nan, pollutant.curve(p)) for name, pollutant in self.pollutants.items()
+        }
 
     def fuels_at(self, p: Floats) -> list[str | None]:
         burnt: list[str | None] = [None] * len(self)
@@ -140,19 +147,20 @@ class Units:
             limit = min(self.reserve_max[unit], most)
             zones = [zone for zone in self.zones.get(unit, ()) if zone[0] < upper[unit]]
             # (begin, intercept, slope) of each line. The curve jumps in the middle of a zone, where no unit runs.
-            own, begin = [], -np.inf
-            for ceiling, end in [*((start, (start + stop) / 2) for start, stop in zones), (upper[unit], np.inf)]:
-                if ceiling - limit > begin:
-                    own.append((begin, limit, 0.0))
-                if np.isfinite(ceiling):
-                    own.append((max(begin, ceiling - limit), ceiling, -1.0))
+            segments, begin = [], -np.inf
+            below_zones = [(start, (start + stop) / 2) for start, stop in zones]
+            for reachable, end in [*below_zones, (upper[unit], np.inf)]:
+                if reachable - limit > begin:
+                    segments.append((begin, limit, 0.0))
+                if np.isfinite(reachable):
+                    segments.append((max(begin, reachable - limit), reachable, -1.0))
                 begin = end
-            begins, intercepts, slopes = zip(*own, strict=True)
+            begins, intercepts, slopes = zip(*segments, strict=True)
             lines[unit] = (begins[1:], intercepts, slopes)
         return Curve.of_lines(len(self), lines)
 
 
-def outputs_by_name(p_mw: Any, names: tuple[str, ...]) -> Floats:
+def outputs_by_name(p_mw: Outputs, names: tuple[str, ...]) -> Floats:
     """Outputs in the units' order: a Series, dict or DataFrame is matched by name, an array taken as it is."""
     if isinstance(p_mw, dict):
         p_mw = pd.Series(p_mw)
