@@ -1,20 +1,20 @@
 """Writing a unit table onto a net."""
 
 import json
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.grid.cost_rows import COST_ROW, FUEL_ROWS, OFFSET, ORDER, POLYNOMIAL, REACTIVE, fuel_rows, priced_elements
-from gridceed.grid.tables import MACHINE_TABLES, Net, element_names, flags, numbers
+from gridceed.grid.tables import MACHINE_TABLES, Cell, Net, element_names, flags, numbers
 from gridceed.model.units.cells import Cells
 from gridceed.model.units.columns import Column, columns_for
 from gridceed.model.units.curves import segments
 from gridceed.model.units.unit_table import units_of
 
-Row = dict[str, Any]  # only the cells that are filled
+Row = dict[str, Cell]  # only the cells that are filled
 _LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw"}
 _UNSEEN_BY_RUNOPP = {"cost_c3": "cubic cost", "fuel_price": "cost of fuel", FUEL_ROWS: "fuels"}
 
@@ -23,10 +23,10 @@ def attach(net: Net, table: pd.DataFrame) -> list[str]:
     """All or nothing: every check comes before the first change. Returns the net's units that the table leaves out."""
     if table.empty:
         raise InputError("The unit table has no rows.")
-    machines, given = machine_table(net), _by_unit(table)
-    placed = _place(
-        pd.DataFrame([rows[0] | _placement(rows) for rows in given]).reindex(columns=table.columns), machines
-    )
+    machines = machine_table(net)
+    given = _by_unit(table)
+    first_rows = pd.DataFrame([rows[0] | _placement(rows) for rows in given]).reindex(columns=table.columns)
+    placed = _place(first_rows, machines)
     places = [_filled(row) for row in machines.loc[placed].to_dict("records")]
     columns = columns_for([*table, *machines])
     completed = [
@@ -73,27 +73,28 @@ def machine_table(net: Net) -> pd.DataFrame:
 
 def _place(table: pd.DataFrame, machines: pd.DataFrame) -> list[int]:
     """For each row of the table, its row in `machines`."""
-    found = []
+    placed = []
     for number, row in enumerate(table.to_dict("records"), start=1):
-        given = {key: value for key, value in row.items() if not pd.isna(value)}
+        given = _filled(row)
         name = given.get("unit", number)
         match, where = _candidates(given, machines, name)
         if match.sum() > 1 and (match & machines["in_service"]).any():
             match &= machines["in_service"]
         if match.sum() != 1:
             raise InputError(f"Unit {name}: {_no_single_match(table, machines, match, where)}")
-        found.append(int(match.idxmax()))
+        machine = int(match.idxmax())
         namesakes = machines["name"].map(_label) == _label(name)
-        if namesakes.any() and not namesakes[found[-1]] and not _label(name).isdigit():
-            here, there = (f"{machines['et'][k]} {machines['element'][k]}" for k in (found[-1], namesakes.idxmax()))
+        if namesakes.any() and not namesakes[machine] and not _label(name).isdigit():
+            here, there = (f"{machines['et'][k]} {machines['element'][k]}" for k in (machine, namesakes.idxmax()))
             warn(f"Unit {name} is placed on {here}, but the net gives that name to {there}.")
-        if found[-1] in found[:-1]:
-            twice = machines.loc[found[-1]]
+        if machine in placed:
+            twice = machines.loc[machine]
             raise InputError(f"Unit {name}: another row of the table is already on {twice['et']} {twice['element']}.")
-    return found
+        placed.append(machine)
+    return placed
 
 
-def _candidates(given: dict[Any, Any], machines: pd.DataFrame, name: object) -> tuple[pd.Series, str]:
+def _candidates(given: Row, machines: pd.DataFrame, name: object) -> tuple[pd.Series, str]:
     match, words = pd.Series(True, machines.index), []
     if "element" in given and "et" not in given:
         raise InputError(f"Unit {name}: element needs et beside it: gen, sgen or ext_grid.")
@@ -132,26 +133,26 @@ def _label(value: object) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
-def _filled(row: dict[Any, Any]) -> Row:
+def _filled(row: dict[str, Cell]) -> Row:
     return {column: cell for column, cell in row.items() if not pd.isna(cell)}
 
 
 def _by_unit(table: pd.DataFrame) -> list[list[Row]]:
     """A unit with several fuels has a row for each."""
-    found: dict[Any, list[Row]] = {}
+    rows_of: dict[Hashable, list[Row]] = {}
     for number, row in enumerate(map(_filled, table.to_dict("records"))):
-        found.setdefault(row["unit"] if "fuel" in row and "unit" in row else (number,), []).append(row)
-    return list(found.values())
+        unit = row["unit"] if "fuel" in row and "unit" in row else (number,)
+        rows_of.setdefault(unit, []).append(row)
+    return list(rows_of.values())
 
 
 def _placement(rows: list[Row]) -> Row:
-    found: Row = {}
-    for row, column in (
-        (row, column) for row in rows for column in ("et", "element", "bus", "bus_name") if column in row
-    ):
-        if found.setdefault(column, row[column]) != row[column]:
-            raise InputError(f"Unit {row['unit']}: its rows give different values of {column}.")
-    return found
+    placement: Row = {}
+    for row in rows:
+        for column in ("et", "element", "bus", "bus_name"):
+            if column in row and placement.setdefault(column, row[column]) != row[column]:
+                raise InputError(f"Unit {row['unit']}: its rows give different values of {column}.")
+    return placement
 
 
 def _completed(rows: list[Row], place: Row, present: set[str], columns: list[Column]) -> list[Row]:
@@ -165,7 +166,7 @@ def _completed(rows: list[Row], place: Row, present: set[str], columns: list[Col
         kept |= set(POLYNOMIAL)
     if "fuel use" in given and "fuel_price" in present and "cost" not in given:  # the cost is stated anew, by its fuel
         kept -= {column.name for column in columns if column.group == "cost"}
-    known = [place | own for own in fuel_rows(place)]
+    known = [place | fuel for fuel in fuel_rows(place)]
     keeps_fuels = len(rows) == 1 and len(known) > 1 and "cost_c1" in kept
     limits = {column: place[column] for column in _LIMITS if column in place}
     named = {"unit": rows[0].get("unit") or place.get("unit") or element_names([place["et"]], [place["element"]])[0]}
@@ -187,16 +188,16 @@ def _as_one_row(rows: list[Row]) -> Row:
     if len(rows) == 1:
         return rows[0]
     shared = {column: cell for column, cell in rows[0].items() if all(row.get(column) == cell for row in rows)}
-    own = [{column: cell for column, cell in row.items() if column not in shared} for row in rows]
+    by_fuel = [{column: cell for column, cell in row.items() if column not in shared} for row in rows]
     limits = {"p_min_mw": min(row["p_min_mw"] for row in rows), "p_max_mw": max(row["p_max_mw"] for row in rows)}
-    return shared | limits | {FUEL_ROWS: json.dumps(own, default=float)}
+    return shared | limits | {FUEL_ROWS: json.dumps(by_fuel, default=float)}
 
 
 def _with_limits(table: pd.DataFrame, et: str, units: list[Row]) -> pd.DataFrame:
     table, index = table.copy(), [unit["element"] for unit in units]
-    for column, own in _LIMITS.items():
-        table[own] = numbers(table, own)
-        table.loc[index, own] = [unit.get(column, np.nan) for unit in units]
+    for column, on_net in _LIMITS.items():
+        table[on_net] = numbers(table, on_net)
+        table.loc[index, on_net] = [unit.get(column, np.nan) for unit in units]
     if et != "ext_grid":
         # On a slack the flag governs the voltage, so there it stays as the user set it.
         chosen = table.index.isin(index) & ~flags(table, "slack", False)
@@ -209,7 +210,7 @@ def _with_limits(table: pd.DataFrame, et: str, units: list[Row]) -> pd.DataFrame
 def _cost_tables(net: Net, units: list[Row], columns: list[Column]) -> dict[str, pd.DataFrame]:
     """The units' new rows, then the old ones that stay. Costs on reactive power stay."""
     old = {name: net[name].to_dict("records") for name in ("poly_cost", "pwl_cost")}
-    mine = {(unit["et"], unit["element"]) for unit in units}
+    attached = {(unit["et"], unit["element"]) for unit in units}
     reactive = {(row["et"], row["element"]): _kept(_filled(row), set(REACTIVE.values())) for row in old["poly_cost"]}
     no_terms = dict.fromkeys(("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2", *REACTIVE.values()), 0.0)
     new: dict[str, list[Row]] = {name: [] for name in old}
@@ -228,7 +229,7 @@ def _cost_tables(net: Net, units: list[Row], columns: list[Column]) -> dict[str,
     texts = [FUEL_ROWS, *(column.name for column in columns if not column.is_number)]
     tables = {}
     for name, rows in old.items():
-        staying = [row for row in rows if (row["et"], row["element"]) not in mine or row.get("power_type") == "q"]
+        staying = [row for row in rows if (row["et"], row["element"]) not in attached or row.get("power_type") == "q"]
         staying = [row | {ORDER: row[ORDER] + len(units)} if ORDER in row else row for row in staying]
         names = list(dict.fromkeys([*net[name].columns, *(column for row in new[name] for column in row)]))
         table = pd.DataFrame([*new[name], *staying], columns=names) if new[name] or staying else net[name].iloc[:0]

@@ -1,17 +1,15 @@
 """Reactive capability curves. As in pandapower, a curve replaces the Q limits and is straight between its points."""
 
-from typing import Any
-
 import numpy as np
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Ints, Texts
 from gridceed.base.errors import InputError
 from gridceed.grid.tables import Net, by_element
 
 TABLE = "q_capability_curve_table"
 
 
-def capability_curves(net: Net, et: Any, element: Any, enforced: bool) -> dict[int, Floats]:
+def capability_curves(net: Net, et: Texts, element: Ints, enforced: bool) -> dict[int, Floats]:
     """By position among these elements: the rows P, least Q and greatest Q, as real injections.
 
     With enforce_q_lims, runpp reads a curve at p_mw before scaling, and clips an sgen's q_mvar before scaling too.
@@ -21,7 +19,8 @@ def capability_curves(net: Net, et: Any, element: Any, enforced: bool) -> dict[i
         return {}
     identifiers = by_element(net, et, element, "id_q_capability_characteristic")
     scaling = by_element(net, et, element, "scaling", 1.0)
-    table, found = net.get(TABLE), {}
+    table = net.get(TABLE)
+    curves = {}
     for k in curved.tolist():
         rows = None if table is None else table[table["id_q_capability_curve"] == identifiers[k]].sort_values("p_mw")
         points = (
@@ -38,6 +37,7 @@ def capability_curves(net: Net, et: Any, element: Any, enforced: bool) -> dict[i
                 "p_mw and q_min_mvar at most q_max_mvar."
             )
         if enforced and scaling[k] > 0:
-            points = points * np.array([scaling[k], *[min(scaling[k], 1) if et[k] == "sgen" else 1] * 2])[:, None]
-        found[k] = points
-    return found
+            q_scaling = min(scaling[k], 1) if et[k] == "sgen" else 1
+            points = points * np.array([scaling[k], q_scaling, q_scaling])[:, None]
+        curves[k] = points
+    return curves

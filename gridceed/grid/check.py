@@ -4,7 +4,7 @@ This is the independent evidence, so it reads pandapower's result tables and use
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandapower as pp
@@ -13,7 +13,7 @@ import pandas as pd
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, ignored_warnings, quiet_logger
 from gridceed.grid import findings
-from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, flags, numbers
+from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, Options, flags, numbers
 from gridceed.grid.violations import net_violations
 from gridceed.judge.limits import measure
 from gridceed.judge.trial import LimitValue
@@ -25,14 +25,20 @@ MORE_ITERATIONS = 50
 OWN_START = "pp.runpp(net)"
 
 
+class _Start(NamedTuple):
+    call: str  # as a user would type it
+    options: Options
+
+
 def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_buses: bool = True) -> Verification:
     """Run the flow in place, on a net that holds the planned setpoints. The net's own limits are judged."""
     allowed_mw = max(tolerances.slack_pct / 100 * abs(planned_step.demand_mw), 1e-6)
     start = _find_operating_point(net, planned_step, allowed_mw)
     if start is None:
         return Verification(ok=False, converged=False, violations=pd.DataFrame(columns=LIMIT_COLUMNS))
-    units, error = planned_step.units, _slack_error(net, planned_step)
-    p, q = (found[: len(units)] for found in findings.injections(net, planned_step.setpoints))
+    units = planned_step.units
+    slack_error = _slack_error(net, planned_step)
+    p, q = (injected[: len(units)] for injected in findings.injections(net, planned_step.setpoints))
     branches = findings.branch_table(net, planned_step.flow_limit)
     limits, further_cost = _own_limits(net, planned_step, p, q)
     rows = net_violations(net, planned_step.setpoints, len(units), branches, tolerances)
@@ -44,9 +50,9 @@ def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_
     chosen = units.pollutant_named(planned_step.goal.pollutant)
     known = chosen is not None and units.pollutants[chosen].is_known
     return Verification(
-        ok=error <= allowed_mw and violations.empty,
+        ok=slack_error <= allowed_mw and violations.empty,
         converged=True,
-        slack_error_mw=error,
+        slack_error_mw=slack_error,
         loss_mw=findings.branch_loss_mw(net),
         cost=float(cost + further_cost),
         emission=float(emissions[chosen]) if known else None,
@@ -54,35 +60,37 @@ def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_
         emissions=emissions if len(emissions) else None,
         violations=violations,
         limits=pd.DataFrame(limits) if limits else None,
-        start=start[0],
-        runpp_options=start[1],
+        start=start.call,
+        runpp_options=start.options,
         outputs=p,
         buses=findings.bus_table(net, violations) if with_buses else None,
         branches=branches,
     )
 
 
-def _find_operating_point(net: Net, planned_step: PlannedStep, allowed_mw: float) -> tuple[str, dict[str, Any]] | None:
+def _find_operating_point(net: Net, planned_step: PlannedStep, allowed_mw: float) -> _Start | None:
     """The first start from which runpp finds the planned point or, failing that, any point that is not collapsed."""
     fallback = None
     for start in _starts(net, planned_step):
-        if _converges(net, start[1]) and not np.nanmin(numbers(net.res_bus, "vm_pu")) < _lowest_believable(
-            planned_step
-        ):
+        if _converges(net, start.options) and not _has_collapsed(net, planned_step):
             if not planned_step.is_from_ac_model or _slack_error(net, planned_step) <= allowed_mw:
                 return start
             fallback = fallback or start
-    return fallback if fallback and _converges(net, fallback[1]) else None
+    return fallback if fallback and _converges(net, fallback.options) else None
+
+
+def _has_collapsed(net: Net, planned_step: PlannedStep) -> bool:
+    return bool(np.nanmin(numbers(net.res_bus, "vm_pu")) < _lowest_believable(planned_step))
 
 
 def _lowest_believable(planned_step: PlannedStep) -> float:
     return COLLAPSED_PU if planned_step.voltages is None else min(COLLAPSED_PU, 0.9 * planned_step.voltages[1].min())
 
 
-def _starts(net: Net, planned_step: PlannedStep) -> Iterator[tuple[str, dict[str, Any]]]:
-    yield OWN_START, {}
+def _starts(net: Net, planned_step: PlannedStep) -> Iterator[_Start]:
+    yield _Start(OWN_START, {})
     for init in ("dc", "flat"):
-        yield (
+        yield _Start(
             f'pp.runpp(net, init="{init}", max_iteration={MORE_ITERATIONS})',
             {"init": init, "max_iteration": MORE_ITERATIONS},
         )
@@ -98,13 +106,13 @@ def _starts(net: Net, planned_step: PlannedStep) -> Iterator[tuple[str, dict[str
             "init_va_degree": va.to_numpy(),
             "max_iteration": MORE_ITERATIONS,
         }
-        yield "pp.runpp(net, **verification.runpp_options), which starts from the planned voltages", options
+        yield _Start("pp.runpp(net, **verification.runpp_options), which starts from the planned voltages", options)
 
 
-def _converges(net: Net, options: dict[str, Any]) -> bool:
+def _converges(net: Net, options: Options) -> bool:
     """`runpp` with the net's own options, but for these."""
-    own = net.user_pf_options
-    net["user_pf_options"] = own | options if own else own
+    user_options = net.user_pf_options
+    net["user_pf_options"] = user_options | options if user_options else user_options
     try:
         with quiet_logger("pandapower"), ignored_warnings(), np.errstate(all="ignore"):
             # Its own Numba code is not cached, and would cost seconds in every process for the same result.
@@ -114,7 +122,7 @@ def _converges(net: Net, options: dict[str, Any]) -> bool:
     except (UserWarning, ValueError, NotImplementedError) as error:
         raise InputError(f"pandapower cannot run a power flow on this net: {error}") from error
     finally:
-        net["user_pf_options"] = own
+        net["user_pf_options"] = user_options
     return True
 
 

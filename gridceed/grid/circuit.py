@@ -1,13 +1,13 @@
 """The passive part of a converted net, as a Circuit."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.tables import BRANCH_ENDS, Net, allowed_loading, flags, limits, numbers, voltage_limits
 from gridceed.model.network.circuit import AngleLimits, Circuit, Ratings
@@ -21,21 +21,24 @@ class _Rated(NamedTuple):
     et: str
     element: Ints
     branch: Ints
-    side: Any  # 0 for the from end
+    side: int  # 0 for the from end
     mva: Floats
-    kv: Any
+    kv: Floats | float
     allowed: Floats
     by_power: bool
 
 
 @lru_cache(maxsize=1)
 def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circuit:
-    net, scale = conversion.net, conversion.net.sn_mva / base
-    y, ends = conversion.y * scale, conversion.ends
+    net = conversion.net
+    scale = net.sn_mva / base
+    y = conversion.y * scale
     y.sum_duplicates()
-    size, count, here, there = y.shape[0], ends.shape[1], ends.ravel(), ends[::-1].ravel()
+    ends = conversion.ends
+    size, count = y.shape[0], ends.shape[1]
+    here, there = ends.ravel(), ends[::-1].ravel()
     end_y = sparse.vstack([conversion.y_from, conversion.y_to], format="csr") * scale
-    own, other = (
+    y_own, y_other = (
         np.asarray(end_y[np.arange(2 * count), at]).ravel() if count else np.zeros(0, complex) for at in (here, there)
     )
     counted = np.ones(count)
@@ -54,13 +57,14 @@ def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circui
         np.maximum.at(vm_min, nodes[used], lower[used])
         np.minimum.at(vm_max, nodes[used], upper[used])
     present = [et for et in BRANCH_ENDS if et in conversion.branch_of]
+    rated_ends = [end for et in present for end in _rated_ends(conversion, et, flow_limit)]
     return Circuit(
         base=base,
         y=y,
         y_loss=sparse.csr_matrix(gather @ end_y),
         end_node=here,
-        y_own=own,
-        y_other=np.where(here == there, 0, other),
+        y_own=y_own,
+        y_other=np.where(here == there, 0, y_other),
         shift=conversion.shift,
         susceptance=conversion.susceptance * scale,
         branch_of={
@@ -73,11 +77,7 @@ def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circui
         bus_node=node[supplied],
         vm_min=vm_min,
         vm_max=vm_max,
-        ratings=_ratings(
-            conversion,
-            [*(e for et in present for e in _rated_ends(conversion, et, flow_limit)), *_switches(conversion)],
-            base,
-        ),
+        ratings=_ratings(conversion, [*rated_ends, *_switches(conversion)], base),
         angles=_angle_limits(conversion, present),
     )
 
@@ -93,7 +93,7 @@ def unenforceable_switches(net: Net) -> list[int]:
 
 def _ratings(conversion: Conversion, rated: list[_Rated], base: float) -> Ratings:
     nodes, count = conversion.ends.ravel(), conversion.ends.shape[1]
-    parts: list[tuple[Any, ...]] = [
+    parts: list[tuple[np.ndarray, ...]] = [
         (np.zeros(0, object), *[np.zeros(0, int)] * 2, *[np.zeros(0)] * 3, np.zeros(0, bool))
     ]
     for each in rated:
@@ -114,9 +114,9 @@ def _rated_ends(conversion: Conversion, et: str, flow_limit: str) -> list[_Rated
     by_power = flow_limit == "power" or (et.startswith("trafo") and conversion.options["trafo_loading"] == "power")
     factor = numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0)
     branches = conversion.branch_of[et].reshape(-1, len(table))
-    found = []
+    rated = []
     for position, end in enumerate(BRANCH_ENDS[et]):
-        kv: Any
+        kv: Floats | float
         if et == "line":
             mva, kv = np.sqrt(3) * numbers(table, "max_i_ka") * factor, 1.0
         elif et == "impedance":
@@ -125,8 +125,8 @@ def _rated_ends(conversion: Conversion, et: str, flow_limit: str) -> list[_Rated
             mva = numbers(table, "sn_mva") * factor if et == "trafo" else numbers(table, f"sn_{end}_mva")
             kv = numbers(table, f"vn_{end}_kv")
         branch = branches[position if et == "trafo3w" else 0]
-        found.append(_Rated(et, table.index.to_numpy(), branch, min(position, 1), mva, kv, allowed, by_power))
-    return found
+        rated.append(_Rated(et, table.index.to_numpy(), branch, min(position, 1), mva, kv, allowed, by_power))
+    return rated
 
 
 def _switches(conversion: Conversion) -> list[_Rated]:
@@ -135,29 +135,30 @@ def _switches(conversion: Conversion) -> list[_Rated]:
     switch, in_ka = net.switch, numbers(net.switch, "in_ka", 0.0)
     if not (in_ka > 0).any():
         return []
-    kind, found = switch["et"].to_numpy(), []
+    kind = switch["et"].to_numpy()
     closed = flags(switch, "closed", True)
+    rated = []
 
-    def add(mine: Any, branch: Ints, side: int) -> None:
-        mva = np.where(in_ka[mine] > 0, np.sqrt(3) * in_ka[mine], np.nan)
-        found.append(
-            _Rated("switch", switch.index.to_numpy()[mine], branch, side, mva, 1.0, np.full(len(mva), 100.0), False)
+    def add(chosen: Bools, branch: Ints, side: int) -> None:
+        mva = np.where(in_ka[chosen] > 0, np.sqrt(3) * in_ka[chosen], np.nan)
+        rated.append(
+            _Rated("switch", switch.index.to_numpy()[chosen], branch, side, mva, 1.0, np.full(len(mva), 100.0), False)
         )
 
     for code, et in SWITCHED_TABLES.items():
         row = net[et].index.get_indexer(switch["element"])
         for position, end in enumerate(BRANCH_ENDS[et] if et in conversion.branch_of else ()):
-            mine = closed & (kind == code) & (row >= 0)
-            mine &= (net[et][f"{end}_bus"].to_numpy()[row] == switch["bus"].to_numpy()) | (et == "line")
+            chosen = closed & (kind == code) & (row >= 0)
+            chosen &= (net[et][f"{end}_bus"].to_numpy()[row] == switch["bus"].to_numpy()) | (et == "line")
             branches = conversion.branch_of[et].reshape(-1, len(net[et]))[position if et == "trafo3w" else 0]
-            add(mine, branches[row[mine]], min(position, 1))
+            add(chosen, branches[row[chosen]], min(position, 1))
     if "switch" in conversion.branch_of:
         add(np.asarray(net["_impedance_bb_switches"]), conversion.branch_of["switch"], 0)
-    return found
+    return rated
 
 
 def _angle_limits(conversion: Conversion, tables: list[str]) -> AngleLimits:
-    parts: list[tuple[Any, ...]] = [(np.zeros(0, object), *[np.zeros(0, int)] * 2, *[np.zeros(0)] * 2)]
+    parts: list[tuple[np.ndarray, ...]] = [(np.zeros(0, object), *[np.zeros(0, int)] * 2, *[np.zeros(0)] * 2)]
     for et in (et for et in tables if et != "trafo3w"):
         table, branch = conversion.net[et], conversion.branch_of[et]
         lower, upper = limits(table, "min_angle_degree"), limits(table, "max_angle_degree")

@@ -14,9 +14,9 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import makeYbus
 from scipy import sparse
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Complexes, Floats, Ints
 from gridceed.base.errors import InputError, listed
-from gridceed.grid.tables import Net, flags, input_tables, numbers, working_copy
+from gridceed.grid.tables import Net, Options, flags, input_tables, numbers, working_copy
 
 UNSUPPORTED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
 _IMPEDANCE_COLUMNS = {"line": ("x_ohm_per_km", "length_km"), "trafo": ("vk_percent", "sn_mva")}
@@ -27,13 +27,15 @@ _DEFAULTS |= {"enforce_p_lims": False, "enforce_q_lims": False}
 _OURS = {"init": "flat", "init_vm_pu": None, "init_va_degree": None, "lightsim2grid": False, "recycle": None}
 _OURS |= {"numba": False, "check_connectivity": True}
 
+_Ppci = dict[str, Any]  # pandapower's internal case, in the layout of PYPOWER
+
 
 @dataclass(frozen=True, eq=False)
 class Conversion:
     """The supplied part of a net. Buses that switches join are one node; some elements add nodes of their own."""
 
     net: Net  # the copy that was converted
-    options: dict[str, Any]
+    options: Options
     y: sparse.csr_matrix  # per unit on net.sn_mva
     y_from: sparse.csr_matrix
     y_to: sparse.csr_matrix
@@ -44,7 +46,7 @@ class Conversion:
     node_of_bus: Ints  # by pandapower's bus index; −1 if not supplied
     kv: Floats
     angle: Floats
-    consumption: Any  # complex MVA at nominal voltage, of everything that is not a generator or a shunt
+    consumption: Complexes  # complex MVA at nominal voltage, of everything that is not a generator or a shunt
     shunt_mw: Floats
     shape: Floats  # node × (P, Q) × (constant power, current, impedance)
     sources: pd.DataFrame  # what holds a voltage: et, element, is_to_end, node, p_mw and vm_pu
@@ -122,7 +124,7 @@ def _dc_susceptance(branch: Floats) -> Floats:
     return np.divide(1, reactance, out=np.full(len(branch), np.inf), where=reactance != 0)
 
 
-def _sources(copy: Net, ppci: dict[str, Any], own_gens: int) -> pd.DataFrame:
+def _sources(copy: Net, ppci: _Ppci, own_gens: int) -> pd.DataFrame:
     et: list[str] = []
     element: list[int] = []
     is_to_end: list[bool] = []

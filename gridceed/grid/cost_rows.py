@@ -5,13 +5,14 @@ Cost is in pandapower's own columns, so that `runopp` sees it, and the rest is i
 
 import json
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from gridceed.base.arrays import Bools, Ints, Texts
 from gridceed.base.errors import InputError, warn
-from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Net, element_names, flags, limits, numbers
+from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Cell, Net, element_names, flags, limits, numbers
 from gridceed.model.units.columns import columns_for
 
 REACTIVE = {"c0": "cq0_eur", "c1": "cq1_eur_per_mvar", "c2": "cq2_eur_per_mvar2"}
@@ -21,7 +22,7 @@ FUEL_ROWS = "fuel_rows"  # JSON: for a unit with several fuels, what differs bet
 COST_ROW = "pp.create_poly_cost(net, index, table, cost per MWh)"
 POLYNOMIAL = ("cost_c0", "cost_c1", "cost_c2")
 
-Rows = dict[str, Any]  # a table as arrays by column
+Rows = dict[str, np.ndarray]  # a table as arrays by column
 
 
 def priced_elements(net: Net) -> pd.DataFrame:
@@ -35,41 +36,39 @@ def priced_elements(net: Net) -> pd.DataFrame:
     rows = _one_row_each(rows)
     et, count = rows["et"], len(rows["et"])
     rows |= {"p_min_mw": np.full(count, np.nan), "p_max_mw": np.full(count, np.nan), "bus": np.full(count, -1)}
-    rows["in_service"], own_name = np.zeros(count, bool), np.full(count, None)
+    rows["in_service"] = np.zeros(count, bool)
+    name_in_net = np.full(count, None)
     for kind in set(et):
-        table, mine = net[kind], et == kind
-        at = table.index.get_indexer(rows["element"][mine])
-        rows["bus"][mine] = table["from_bus" if kind == "dcline" else "bus"].to_numpy()[at]
-        rows["in_service"][mine] = flags(table, "in_service", True)[at]
-        own_name[mine] = table["name"].to_numpy()[at] if kind in MACHINE_TABLES else None
-        for column, own in (("p_min_mw", "min_p_mw"), ("p_max_mw", "max_p_mw")):
-            rows[column][mine] = np.where(np.isinf(limit := limits(table, own)[at]), np.nan, limit)
-    rows["unit"] = _names(rows.get("unit", np.full(count, None)), own_name, element_names(et, rows["element"]))
+        table, in_table = net[kind], et == kind
+        at = table.index.get_indexer(rows["element"][in_table])
+        rows["bus"][in_table] = table["from_bus" if kind == "dcline" else "bus"].to_numpy()[at]
+        rows["in_service"][in_table] = flags(table, "in_service", True)[at]
+        name_in_net[in_table] = table["name"].to_numpy()[at] if kind in MACHINE_TABLES else None
+        for column, on_net in (("p_min_mw", "min_p_mw"), ("p_max_mw", "max_p_mw")):
+            rows[column][in_table] = np.where(np.isinf(limit := limits(table, on_net)[at]), np.nan, limit)
+    rows["unit"] = _names(rows.get("unit", np.full(count, None)), name_in_net, element_names(et, rows["element"]))
     order = rows.pop(ORDER)
     ranked = order[~np.isnan(order) & np.isin(et, MACHINE_TABLES)]
-    is_unique = len(np.unique(ranked)) == len(
-        ranked
-    )  # merged nets repeat the numbers, and keep the order of their rows
-    return pd.DataFrame(
-        _chosen(rows, np.lexsort((order if is_unique else np.zeros(count), ~np.isin(et, MACHINE_TABLES))))
-    )
+    is_unique = len(np.unique(ranked)) == len(ranked)  # merged nets repeat the numbers, and keep their rows' order
+    machines_first = np.lexsort((order if is_unique else np.zeros(count), ~np.isin(et, MACHINE_TABLES)))
+    return pd.DataFrame(_chosen(rows, machines_first))
 
 
 def with_fuel_rows(table: pd.DataFrame) -> pd.DataFrame:
     """With a row for each fuel of a unit that has several."""
     if FUEL_ROWS not in table or table[FUEL_ROWS].isna().all():
         return table
-    return pd.DataFrame([row | own for row in table.to_dict("records") for own in fuel_rows(row)])
+    return pd.DataFrame([row | fuel for row in table.to_dict("records") for fuel in fuel_rows(row)])
 
 
-def fuel_rows(row: dict[Any, Any]) -> list[dict[str, Any]]:
+def fuel_rows(row: dict[str, Cell]) -> list[dict[str, Cell]]:
     text = row.get(FUEL_ROWS)
     if not isinstance(text, str):
         return [{}]
     with suppress(ValueError):
-        found = json.loads(text)
-        if isinstance(found, list) and found and all(isinstance(own, dict) for own in found):
-            return found
+        fuels = json.loads(text)
+        if isinstance(fuels, list) and fuels and all(isinstance(fuel, dict) for fuel in fuels):
+            return fuels
     raise InputError(f"Unit {row['unit']}: its {FUEL_ROWS} is damaged. Attach its table again.")
 
 
@@ -79,16 +78,16 @@ def _columns_of(net: Net, name: str) -> Rows:
     rows[ORDER] = numbers(table, ORDER)
     for column in columns_for(table.columns):
         if column.net_name in table:
-            own = str(column.net_name)
-            rows[column.name] = numbers(table, own) if column.is_number else table[own].to_numpy(dtype=object)
+            on_net = str(column.net_name)
+            rows[column.name] = numbers(table, on_net) if column.is_number else table[on_net].to_numpy(dtype=object)
     if FUEL_ROWS in table:
         rows[FUEL_ROWS] = table[FUEL_ROWS].to_numpy(dtype=object)
     if name == "poly_cost":
         rows |= {column: np.nan_to_num(rows[column]) for column in POLYNOMIAL}
-        reactive = {f"q_{term}": numbers(table, own, 0.0) for term, own in REACTIVE.items()}
+        reactive = {f"q_{term}": numbers(table, on_net, 0.0) for term, on_net in REACTIVE.items()}
         return rows | (reactive if np.any(list(reactive.values())) else {})
     each = zip(table["points"], numbers(table, OFFSET, 0.0), element_names(rows["et"], rows["element"]), strict=True)
-    texts = np.array([_points_text(*own) for own in each], dtype=object)
+    texts = np.array([_points_text(points, offset, who) for points, offset, who in each], dtype=object)
     is_reactive = table["power_type"].to_numpy() == "q"
     empty = np.full(len(texts), None)
     points = {"cost_points": np.where(is_reactive, empty, texts), "q_points": np.where(is_reactive, texts, empty)}
@@ -106,11 +105,11 @@ def _joined(parts: list[Rows]) -> Rows:
     }
 
 
-def _chosen(rows: Rows, which: Any) -> Rows:
+def _chosen(rows: Rows, which: Bools | Ints) -> Rows:
     return {column: np.asarray(cells)[which] for column, cells in rows.items()}
 
 
-def _exists(net: Net, et: Any, element: Any) -> Any:
+def _exists(net: Net, et: Texts, element: Ints) -> Bools:
     exists = np.zeros(len(et), bool)
     for kind in set(et) & set(DECISION_TABLES):
         exists[et == kind] = net[kind].index.get_indexer(element[et == kind]) >= 0
@@ -128,30 +127,28 @@ def _one_row_each(rows: Rows) -> Rows:
         for column in rows
         if column in (*reactive, *POLYNOMIAL, "cost_points")
     }
-    prices_p, prices_q = (
-        np.any([np.zeros(count, bool), *(v for c, v in fills.items() if (c in reactive) == q)], axis=0)
-        for q in (False, True)
-    )
+    prices_p, prices_q = np.zeros((2, count), bool)
+    for column, is_filled in fills.items():
+        (prices_q if column in reactive else prices_p)[is_filled] = True
+    prices_only_q = prices_q & ~prices_p
     kept = np.ones(count, bool)
     for place in places[places.duplicated()].unique():
-        own = np.flatnonzero(places == place)
-        main, *others = sorted(own, key=lambda row: (prices_q[row] and not prices_p[row], row))
-        if not all(prices_q[row] and not prices_p[row] for row in others) or any(
-            fills[c][own].sum() > 1 for c in reactive
-        ):
+        its_rows = np.flatnonzero(places == place)
+        main, *others = sorted(its_rows, key=lambda row: (prices_only_q[row], row))
+        prices_q_twice = any(fills[column][its_rows].sum() > 1 for column in reactive)
+        if prices_q_twice or not prices_only_q[others].all():
             raise InputError(f"{place} has more than one cost row in poly_cost and pwl_cost. Keep one.")
         for column in reactive:
-            rows[column][main] = rows[column][own[fills[column][own].argmax()]]
+            rows[column][main] = rows[column][its_rows[fills[column][its_rows].argmax()]]
         kept[others] = False
     if "q_points" in rows:  # an element that has only that row gives its active power for nothing
-        unpriced = pd.isna(rows.get("cost_points", np.full(count, None))) & np.isnan(
-            rows.get("cost_c1", np.full(count, np.nan))
-        )
+        has_no_points = pd.isna(rows.get("cost_points", np.full(count, None)))
+        unpriced = has_no_points & np.isnan(rows.get("cost_c1", np.full(count, np.nan)))
         rows["cost_c1"] = np.where(unpriced, 0.0, rows.get("cost_c1", np.nan))
     return _chosen(rows, kept)
 
 
-def _points_text(points: Any, offset: float, who: str) -> str:
+def _points_text(points: ArrayLike, offset: float, who: str) -> str:
     """[[from, to, slope], …] as `MW:cost` pairs. As in pandapower, the first slope runs from 0 MW."""
     try:
         listed_points = json.loads(points) if isinstance(points, str) else points  # from_excel leaves them as text
@@ -164,10 +161,10 @@ def _points_text(points: Any, offset: float, who: str) -> str:
     return ";".join(f"{float(p)!r}:{float(c)!r}" for p, c in zip([start[0], *end], cost, strict=True))
 
 
-def _names(stored: Any, own: Any, places: list[str]) -> Any:
+def _names(attached: Texts, in_net: Texts, places: list[str]) -> Texts:
     """The attached name, else the element's, else its place. A repeated name gets its place added."""
     names = []
-    for *given, place in zip(stored, own, places, strict=True):
+    for *given, place in zip(attached, in_net, places, strict=True):
         name = next((item for item in given if not pd.isna(item) and str(item).strip()), place)
         names.append(str(int(name) if isinstance(name, float) and name.is_integer() else name).strip())
     repeated = pd.Index(names).duplicated(keep=False)

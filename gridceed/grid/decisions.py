@@ -1,12 +1,12 @@
 """Which elements of a net are decisions, and their curves and limits as Units."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.grid.cost_rows import COST_ROW, priced_elements, with_fuel_rows
 from gridceed.grid.tables import (
@@ -51,7 +51,8 @@ def decision_table(net: Net) -> pd.DataFrame:
         setpoint = _as_runpp_clips(table, setpoint, scaling, np.isin(et, ("gen", "sgen")) & ~is_slack, moves)
     table["held_mw"] = np.where(moves, np.nan, setpoint * scaling)
     table["muted"] = controllable & ~moves
-    table["is_to_end"], in_service = False, table["in_service"].to_numpy()
+    table["is_to_end"] = False
+    in_service = table["in_service"].to_numpy()
     ignored = ~np.isin(et, MACHINE_TABLES) & ~moves & in_service
     for name in element_names(et[ignored], element[ignored]):
         warn(f"{name} keeps its setpoint, and its cost row is not counted.")
@@ -67,17 +68,14 @@ def read_units(table: pd.DataFrame, size_mw: float) -> Units:
     both_ways = np.isin(et, ("ext_grid", "storage", "dcline"))
     generates = np.isin(et, MACHINE_TABLES)
     far = 3 * size_mw + float(np.nansum(np.abs(lower)) + np.nansum(np.abs(held)))
-    floor = np.where(both_ways, -far - np.nansum(np.abs(upper)), np.fmin(0, np.fmin(upper, held)))
+    least = np.where(both_ways, -far - np.nansum(np.abs(upper)), np.fmin(0, np.fmin(upper, held)))
     unlimited = np.array([np.isnan(lower) & both_ways, np.isnan(upper) & np.isnan(held)])
-    lower = np.where(np.isnan(lower), floor, lower)
+    lower = np.where(np.isnan(lower), least, lower)
     upper = np.where(np.isnan(upper), np.where(np.isnan(held), far, np.fmax(held, lower)), upper)
     units = units_of(with_fuel_rows(table.assign(p_min_mw=lower, p_max_mw=upper)))
     if units.fuels:  # no curve holds beyond the range of a unit's fuels
-        lower, upper, unlimited = (
-            np.maximum(lower, units.p_min),
-            np.minimum(upper, units.p_max),
-            unlimited & (units.p_max == upper),
-        )
+        unlimited = unlimited & (units.p_max == upper)
+        lower, upper = np.maximum(lower, units.p_min), np.minimum(upper, units.p_max)
     moves = np.isnan(held)
     units = replace(
         units,
@@ -87,7 +85,10 @@ def read_units(table: pd.DataFrame, size_mw: float) -> Units:
         unlimited=unlimited,
         held=held,
         zones={unit: zones for unit, zones in units.zones.items() if moves[unit]},
-        pollutants={name: replace(own, unknown=own.unknown & generates) for name, own in units.pollutants.items()},
+        pollutants={
+            name: replace(pollutant, unknown=pollutant.unknown & generates)
+            for name, pollutant in units.pollutants.items()
+        },
     )
     consumes = np.isin(et, CONSUMERS)
     return _as_injections(units, consumes) if consumes.any() else units
@@ -108,7 +109,7 @@ def read_storage(net: Net, table: pd.DataFrame) -> Storage:
     unit = np.flatnonzero(table["et"].to_numpy() == "storage")
     rows = net.storage.loc[table["element"].to_numpy()[unit]] if len(unit) else _NO_ROWS
 
-    def refuse(faulty: Any, why: str) -> None:
+    def refuse(faulty: Bools, why: str) -> None:
         for index in rows.index[faulty]:
             raise InputError(f"storage {index}: {why}.")
 
@@ -135,9 +136,8 @@ def read_storage(net: Net, table: pd.DataFrame) -> Storage:
             "Give charge_efficiency and discharge_efficiency, as fractions."
         )
     initial = np.clip(initial, least, most)
-    return Storage(
-        unit, least, most, initial, np.where(np.isnan(final), initial, np.clip(final, least, most)), *efficiencies
-    )
+    final = np.where(np.isnan(final), initial, np.clip(final, least, most))
+    return Storage(unit, least, most, initial, final, *efficiencies)
 
 
 def read_links(net: Net, table: pd.DataFrame) -> Links:
@@ -173,7 +173,7 @@ def _with_dc_line_ends(net: Net, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([*table.to_dict("records"), *ends.to_dict("records")])
 
 
-def _as_runpp_clips(table: pd.DataFrame, setpoint: Floats, scaling: Floats, clipped: Any, moves: Any) -> Floats:
+def _as_runpp_clips(table: pd.DataFrame, setpoint: Floats, scaling: Floats, clipped: Bools, moves: Bools) -> Floats:
     """With enforce_p_lims, runpp clips p_mw before it scales it. So an output must lie within both pairs of limits."""
     lower, upper = table["p_min_mw"].to_numpy(), table["p_max_mw"].to_numpy()
     narrowed = clipped & moves & (scaling != 1) & table["in_service"].to_numpy()
@@ -187,8 +187,8 @@ def _as_runpp_clips(table: pd.DataFrame, setpoint: Floats, scaling: Floats, clip
     return np.where(clipped, np.fmin(np.fmax(setpoint, lower), upper), setpoint)
 
 
-def _as_injections(units: Units, consumes: Any) -> Units:
-    def turned(pair: Any, factor: float = 1.0) -> Any:
+def _as_injections(units: Units, consumes: Bools) -> Units:
+    def turned(pair: ArrayLike, factor: float = 1.0) -> Floats:
         return np.where(consumes, factor * np.asarray(pair)[::-1], pair)
 
     p_min, p_max = turned([units.p_min, units.p_max], -1.0)
@@ -198,10 +198,13 @@ def _as_injections(units: Units, consumes: Any) -> Units:
         p_max=p_max,
         unlimited=turned(units.unlimited).astype(bool),
         cost=units.cost.mirrored(consumes),
-        pollutants={name: replace(own, curve=own.curve.mirrored(consumes)) for name, own in units.pollutants.items()},
+        pollutants={
+            name: replace(pollutant, curve=pollutant.curve.mirrored(consumes))
+            for name, pollutant in units.pollutants.items()
+        },
         zones={
-            unit: tuple(sorted((-b, -a) for a, b in own)) if consumes[unit] else own
-            for unit, own in units.zones.items()
+            unit: tuple(sorted((-b, -a) for a, b in zones)) if consumes[unit] else zones
+            for unit, zones in units.zones.items()
         },
         ramps=Ramps(turned(units.ramps.per_step), turned(units.ramps.per_hour)),
         p_prev=np.where(consumes, -units.p_prev, units.p_prev),
@@ -209,7 +212,8 @@ def _as_injections(units: Units, consumes: Any) -> Units:
 
 
 def _warn_of_unpriced(net: Net, priced: pd.DataFrame) -> None:
-    names, et, element = [], priced["et"].to_numpy(), priced["element"].to_numpy()
+    et, element = priced["et"].to_numpy(), priced["element"].to_numpy()
+    names = []
     for kind in (kind for kind in DECISION_TABLES if kind != "ext_grid" and "controllable" in net[kind]):
         table = net[kind]
         marked = flags(table, "controllable", False) & ~table.index.isin(element[et == kind])

@@ -2,12 +2,12 @@
 
 import json
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import listed, warn
 from gridceed.grid.tables import (
     BRANCH_ENDS,
@@ -33,13 +33,13 @@ def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
     p, q, bus = (np.full(len(setpoints.et), np.nan) for _ in range(3))
     for kind in set(setpoints.et) & set(DECISION_TABLES):
         for end in ("from_", "to_") if kind == "dcline" else ("",):
-            mine = (setpoints.et == kind) & (setpoints.is_to_end == (end == "to_"))
+            chosen = (setpoints.et == kind) & (setpoints.is_to_end == (end == "to_"))
             result, sign = net[f"res_{kind}"], -1 if kind in CONSUMERS else 1
-            at = result.index.get_indexer(setpoints.element[mine])
-            p[mine] = sign * numbers(result, f"p_{end}mw")[at]
-            q[mine] = sign * numbers(result, f"q_{end}mvar")[at]
+            at = result.index.get_indexer(setpoints.element[chosen])
+            p[chosen] = sign * numbers(result, f"p_{end}mw")[at]
+            q[chosen] = sign * numbers(result, f"q_{end}mvar")[at]
             if kind in ("ext_grid", "gen", "dcline"):
-                bus[mine] = nodes_of(net, net[kind][f"{end}bus"].loc[setpoints.element[mine]])
+                bus[chosen] = nodes_of(net, net[kind][f"{end}bus"].loc[setpoints.element[chosen]])
     shared = ~np.isnan(bus + setpoints.q_mvar + q) & setpoints.running
     if shared.any():
         node = bus[shared].astype(np.int64)
@@ -48,17 +48,16 @@ def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
     return np.where(setpoints.running, p, 0.0), np.where(setpoints.running, q, 0.0)
 
 
-def nodes_of(net: Net, buses: Any) -> Any:
+def nodes_of(net: Net, buses: ArrayLike) -> Ints:
     """After a power flow: the same number for buses that switches join."""
     return net["_pd2ppc_lookups"]["bus"][np.asarray(buses, dtype=np.int64)]
 
 
 def branch_loss_mw(net: Net) -> float:
     switches = numbers(net.res_switch, "p_from_mw", 0.0) + numbers(net.res_switch, "p_to_mw", 0.0)
-    own = net.res_switch.index.isin(
-        net.switch.index[(net.switch["et"] == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)]
-    )
-    return float(sum(np.nansum(numbers(net[f"res_{et}"], "pl_mw")) for et in BRANCH_ENDS) + switches[own].sum())
+    has_impedance = (net.switch["et"] == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)
+    is_branch = net.res_switch.index.isin(net.switch.index[has_impedance])
+    return float(sum(np.nansum(numbers(net[f"res_{et}"], "pl_mw")) for et in BRANCH_ENDS) + switches[is_branch].sum())
 
 
 def bus_table(net: Net, violations: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +86,7 @@ def bus_table(net: Net, violations: pd.DataFrame) -> pd.DataFrame:
 
 def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
     """Each branch in service, with its loading and its limit in percent. A trafo3w has a row for mv and one for lv."""
-    parts: list[dict[str, Any]] = []
+    parts: list[dict[str, ArrayLike]] = []
     for et, ends in BRANCH_ENDS.items():
         table = net[et]
         on = flags(table, "in_service", True)
@@ -110,7 +109,9 @@ def warn_of_placeholders(net: Net) -> None:
 
 
 def warn_of_unlimited_voltages(net: Net, tolerance: float) -> None:
-    vm, (lower, upper), (low, high) = numbers(net.res_bus, "vm_pu"), voltage_limits(net.bus), USUAL_VOLTAGES
+    vm = numbers(net.res_bus, "vm_pu")
+    lower, upper = voltage_limits(net.bus)
+    low, high = USUAL_VOLTAGES
     unusual = (np.isinf(lower) & (vm < low - tolerance)) | (np.isinf(upper) & (vm > high + tolerance))
     if unusual.any():
         warn(

@@ -1,16 +1,14 @@
 """The units and the other sources of a net, placed on the circuit's nodes."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints, Texts
 from gridceed.base.errors import InputError, listed
 from gridceed.grid.capability import capability_curves
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.decisions import reactive_costs
-from gridceed.grid.tables import NO_LIMIT, Net, by_element, column_reader, element_names, flags, numbers
+from gridceed.grid.tables import NO_LIMIT, ColumnReader, Net, by_element, column_reader, element_names, flags, numbers
 from gridceed.model.network.machines import CONSUMERS, Machines
 
 
@@ -46,9 +44,8 @@ def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Mach
             else [np.interp(p_mw[machine], points, q) for q in (least, most)]
         )
     # With no limit at all, nothing says that a converter can give reactive power.
-    is_held = np.append(table["held_mw"].notna(), np.zeros(len(others), bool)) | (
-        np.isinf(q_range).all(axis=0) & (q_per_p == 0)
-    )
+    has_no_q_limit = np.isinf(q_range).all(axis=0) & (q_per_p == 0)
+    is_held = np.append(table["held_mw"].notna(), np.zeros(len(others), bool)) | has_no_q_limit
     held_q = np.where(enforced & (et == "sgen"), np.clip(q_mvar, *q_range), q_mvar)
     stated = column("controllable")
     return Machines(
@@ -87,7 +84,7 @@ def read_slacks(net: Net, conversion: Conversion, machines: Machines, units: int
     return slacks[np.argsort(slacks < units, kind="stable")]
 
 
-def _dc_line_outputs(column: Any, is_to_end: Any, is_line: Any, otherwise: Floats) -> Floats:
+def _dc_line_outputs(column: ColumnReader, is_to_end: Bools, is_line: Bools, otherwise: Floats) -> Floats:
     if not is_line.any():
         return otherwise
     sent = column("p_mw", 0.0)
@@ -95,17 +92,17 @@ def _dc_line_outputs(column: Any, is_to_end: Any, is_line: Any, otherwise: Float
     return np.where(is_line, np.where((sent > 0) == is_to_end, received, -np.abs(sent)), otherwise)
 
 
-def _q_range(column: Any, et: Any, is_to_end: Any) -> Floats:
+def _q_range(column: ColumnReader, et: Texts, is_to_end: Bools) -> Floats:
     """Of the injection. pandapower states a DC line's so too, but a load's and a storage's as drawn."""
     stated = np.array([column(f"{side}_q_mvar") for side in ("min", "max")])
-    for end, mine in (("from", (et == "dcline") & ~is_to_end), ("to", is_to_end)):
-        if mine.any():
-            stated = np.where(mine, [column(f"{side}_q_{end}_mvar") for side in ("min", "max")], stated)
+    for end, is_at_end in (("from", (et == "dcline") & ~is_to_end), ("to", is_to_end)):
+        if is_at_end.any():
+            stated = np.where(is_at_end, [column(f"{side}_q_{end}_mvar") for side in ("min", "max")], stated)
     stated = np.where(np.isin(et, ("load", "storage")), -stated[::-1], stated)
     return np.where(np.abs(stated) < NO_LIMIT, stated, [[-np.inf], [np.inf]])
 
 
-def _refuse_voltage_dependent(et: Any, element: Ints, affected: Any) -> None:
+def _refuse_voltage_dependent(et: Texts, element: Ints, affected: Bools) -> None:
     if affected.any():
         raise InputError(
             f"{listed(element_names(et[affected], element[affected]))} shares a bus with a voltage-dependent load, "

@@ -5,9 +5,8 @@ import io
 import json
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -69,7 +68,7 @@ def differences(net: Net, copy: Net) -> Iterator[str]:
             yield f"net.{key} would be lost or changed"
 
 
-def _table_differences(key: str, table: pd.DataFrame, copy: Any) -> Iterator[str]:
+def _table_differences(key: str, table: pd.DataFrame, copy: object) -> Iterator[str]:
     if table.empty:
         return
     if not isinstance(copy, pd.DataFrame) or table.index.tolist() != copy.index.tolist():
@@ -84,7 +83,7 @@ def _table_differences(key: str, table: pd.DataFrame, copy: Any) -> Iterator[str
                     yield f"{cell!r:.40} in net.{key}, row {row}, column {column} would become {read!r:.40}"
 
 
-def _is_kept(value: Any, read: Any) -> bool:
+def _is_kept(value: object, read: object) -> bool:
     if isinstance(value, JSONSerializableClass):  # it is stored as JSON text, which is whole if it can be parsed
         return type(read) is type(value)
     if isinstance(value, pd.DataFrame):
@@ -98,7 +97,7 @@ def _is_kept(value: Any, read: Any) -> bool:
     return bool(np.all(value == read))
 
 
-def _is_blank(value: Any) -> bool:
+def _is_blank(value: object) -> bool:
     return bool(pd.api.types.is_scalar(value) and (pd.isna(value) or value == ""))
 
 
@@ -137,7 +136,7 @@ def _restore_text(sheets: dict[str, pd.DataFrame], stored: dict[str, pd.DataFram
         sheets[table][column] = cells
 
 
-def _as_list(cell: Any) -> Any:
+def _as_list(cell: object) -> object:
     """pandapower writes a list as Python prints it, and gridceed as JSON."""
     if not isinstance(cell, str):
         return cell
@@ -147,7 +146,7 @@ def _as_list(cell: Any) -> Any:
         return ast.literal_eval(re.sub(r"np\.\w+", "", cell))
 
 
-def _read(name: str, reader: Any, *arguments: Any) -> Net:
+def _read(name: str, reader: Callable[..., Net], *arguments: object) -> Net:
     try:
         with quiet_logger("pandapower"), ignored_warnings():
             net = reader(*arguments)
@@ -160,13 +159,13 @@ def _read(name: str, reader: Any, *arguments: Any) -> Net:
     return net
 
 
-def _check_modules(name: str, text: Any, strict: bool = False) -> None:
+def _check_modules(name: str, text: object, strict: bool = False) -> None:
     """Refuse JSON, at any depth of nesting in strings, that would make pandapower import or open anything else."""
 
-    def check(pairs: list[tuple[str, Any]]) -> None:
-        own = dict(pairs)
-        module, kind = own.get("_module"), own.get("_class")
-        if "_module" in own and not (
+    def check(pairs: list[tuple[str, object]]) -> None:
+        members = dict(pairs)
+        module, kind = members.get("_module"), members.get("_class")
+        if "_module" in members and not (
             _TRUSTED.fullmatch(str(module)) and (kind != "function" or "pandapower" in str(module))
         ):
             raise InputError(
@@ -174,8 +173,8 @@ def _check_modules(name: str, text: Any, strict: bool = False) -> None:
                 "pandapower.from_json and pass the net to gridceed in Python."
             )
         # A table's text goes to pandas, which would take a path, or JSON that this check cannot parse.
-        _check_modules(name, own.pop("_object", None), strict=kind in ("DataFrame", "Series", "pandapowerNet"))
-        _check_modules(name, list(own.values()))
+        _check_modules(name, members.pop("_object", None), strict=kind in ("DataFrame", "Series", "pandapowerNet"))
+        _check_modules(name, list(members.values()))
 
     if isinstance(text, list):
         for item in text:

@@ -1,31 +1,42 @@
 """A solved profile put back on its net: to check each step, and to drive a time series."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed
 from gridceed.grid.check import check_net
-from gridceed.grid.tables import Net, working_copy
+from gridceed.grid.tables import Cell, Net, working_copy
 from gridceed.grid.writeback import Changes, scaled_loads, table_values, write_changes
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 
 
-def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int]) -> dict[str, Any]:
+class CheckedStep(TypedDict):
+    figures: dict[str, bool | float | None]
+    outputs: Floats
+    limits: list[list[Cell]]  # the fields of each LimitValue
+    violations: list[list[Cell]]  # in LIMIT_COLUMNS
+    start: str | None
+
+
+def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int]) -> CheckedStep:
     """What runpp finds, as plain data."""
-    (net, operation, tolerances), step = shared, item[1]
-    copy, planned_step = working_copy(net), operation.planned_step(step)
+    net, operation, tolerances = shared
+    _, step = item
+    copy = working_copy(net)
+    planned_step = operation.planned_step(step)
     write_changes(copy, _changes(net, operation, step, planned_step))
-    found = check_net(copy, planned_step, tolerances, with_buses=False)
+    checked = check_net(copy, planned_step, tolerances, with_buses=False)
     return {
-        "figures": {name: getattr(found, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost")},
-        "outputs": operation.p[step] if found.outputs is None else found.outputs,
-        "limits": [] if found.limits is None else found.limits.to_numpy().tolist(),
-        "violations": found.violations.to_numpy().tolist(),
-        "start": found.start,
+        "figures": {name: getattr(checked, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost")},
+        "outputs": operation.p[step] if checked.outputs is None else checked.outputs,
+        "limits": [] if checked.limits is None else checked.limits.to_numpy().tolist(),
+        "violations": checked.violations.to_numpy().tolist(),
+        "start": checked.start,
     }
 
 
@@ -49,13 +60,13 @@ def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedSte
     steps, network = operation.steps, operation.steps.base
     assert isinstance(network, Network)
     machines = network.machines
-    changes: dict[tuple[str, str], Any] = {}
+    changes: Changes = {}
 
     def add(new: Changes) -> None:
         for key, values in new.items():
             changes[key] = values if key not in changes else values.combine_first(changes[key])
 
-    def of_machines(column: str, which: Any, values: Any) -> Changes:
+    def of_machines(column: str, which: Ints, values: Floats | Bools) -> Changes:
         et = machines.et[which]
         return {(kind, column): pd.Series(values[et == kind], machines.element[which][et == kind]) for kind in set(et)}
 

@@ -26,14 +26,14 @@ def replayed_controls(net: Net) -> list[ConstControl]:
 
 def overwritten(net: Net) -> Originals:
     """The earlier values of the cells that still hold what a replay wrote."""
-    found = {}
+    originals = {}
     for control in (control for control in replayed_controls(net) if control.variable in LASTING):
         now, before = _present(net, control), _before(control)
         written = np.vstack([_by_step(control), control.values])  # pandapower's JSON makes flags in `values` all true
         is_left = np.isclose(now, written).any(axis=0) & ~np.isclose(now, before)
         if is_left.any():
-            found[control.element, control.variable] = before[is_left]
-    return found
+            originals[control.element, control.variable] = before[is_left]
+    return originals
 
 
 def note_originals(net: Net, control: ConstControl, earlier: Originals) -> None:

@@ -1,14 +1,18 @@
 """Reading columns of pandapower's tables, where optional columns may be absent or hold NaN."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats, Ints, Texts
 
-Net = Any
+Net = Any  # a pandapowerNet, which has no types
+Cell = Any  # of a table: its type goes with its column
+Options = dict[str, object]  # of runpp
+ColumnReader = Callable[..., Floats]  # from a column's name, and perhaps its default
+
 MACHINE_TABLES = ("ext_grid", "gen", "sgen")
 DECISION_TABLES = (*MACHINE_TABLES, "load", "storage", "dcline")
 FLOW_LIMIT_KEY = "gridceed_flow_limit"  # a net's own default
@@ -30,25 +34,25 @@ def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats
     return np.where(np.isnan(values), default, values)
 
 
-def flags(table: pd.DataFrame, column: str, default: bool) -> Any:
+def flags(table: pd.DataFrame, column: str, default: bool) -> Bools:
     return numbers(table, column, float(default)) != 0
 
 
-def column_reader(net: Net, et: Any, element: Any) -> Callable[..., Floats]:
+def column_reader(net: Net, et: Texts, element: Ints) -> ColumnReader:
     """For elements of several tables: a function from a column's name, and its default, to their values."""
     places = [(net[kind], et == kind, net[kind].index.get_indexer(element[et == kind])) for kind in set(et)]
 
     def column(name: str, default: float = np.nan) -> Floats:
         values = np.full(len(et), default)
-        for table, mine, rows in places:
+        for table, in_table, rows in places:
             if name in table:
-                values[mine] = numbers(table, name, default)[rows]
+                values[in_table] = numbers(table, name, default)[rows]
         return values
 
     return column
 
 
-def by_element(net: Net, et: Any, element: Any, column: str, default: float = np.nan) -> Floats:
+def by_element(net: Net, et: Texts, element: Ints, column: str, default: float = np.nan) -> Floats:
     return column_reader(net, et, element)(column, default)
 
 
@@ -75,7 +79,7 @@ def allowed_loading(net: Net, et: str) -> Floats:
     return np.where((allowed > 0) & (rating > 0) & ~has_placeholder_rating(net, et), allowed, np.inf)
 
 
-def has_placeholder_rating(net: Net, et: str) -> Any:
+def has_placeholder_rating(net: Net, et: str) -> Bools:
     """In pandapower's bundled cases, a transformer that MATPOWER leaves unrated has 99,999 kVA at 100 %."""
     untouched = numbers(net[et], "max_loading_percent", 100.0) == 100
     return untouched & (np.abs(numbers(net[et], "sn_mva") - 99.999) < 1e-9) & (et == "trafo")
@@ -96,10 +100,10 @@ def working_copy(net: Net, only: Collection[str] | None = None) -> Net:
     copy: Net = dict.__new__(type(net))
     copy._setattr("_allow_invalid_attributes", False)
     for key, value in net.items():
-        own = isinstance(value, dict) or (isinstance(value, pd.DataFrame) and (only is None or key in only))
-        dict.__setitem__(copy, key, value.copy() if own else value)
+        is_copied = isinstance(value, dict) or (isinstance(value, pd.DataFrame) and (only is None or key in only))
+        dict.__setitem__(copy, key, value.copy() if is_copied else value)
     return copy
 
 
-def element_names(et: Any, element: Any) -> list[str]:
+def element_names(et: Iterable[str], element: Iterable[int]) -> list[str]:
     return [f"{kind} {index}" for kind, index in zip(et, element, strict=True)]

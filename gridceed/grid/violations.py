@@ -1,12 +1,12 @@
 """The limits that a power flow passes, among the net's own."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Ints, Texts
 from gridceed.grid.capability import capability_curves
 from gridceed.grid.decisions import dc_line_terms
 from gridceed.grid.findings import nodes_of
@@ -14,21 +14,28 @@ from gridceed.grid.tables import BRANCH_ENDS, Net, flags, limits, numbers, volta
 from gridceed.judge.trial import outside
 from gridceed.model.network.setpoints import Setpoints, Tolerances
 
-Violation = tuple[str, str, Any, float, float]  # kind, et, element, value, limit
+Violation = tuple[str, str, int | str, float, float]  # kind, et, element, value, limit
 
 
 def passed(
-    quantity: str, et: Any, index: Any, value: Floats, lower: Any, upper: Any, tolerance: float
+    quantity: str,
+    et: ArrayLike,
+    index: ArrayLike,
+    value: Floats,
+    lower: Floats | float,
+    upper: Floats | float,
+    tolerance: float,
 ) -> Iterator[Violation]:
     """NaN passes nothing."""
-    for found in outside(0, quantity, et, index, value, (lower, upper), tolerance):
-        yield found.kind, found.et, found.element, found.value, found.limit
+    for violation in outside(0, quantity, et, index, value, (lower, upper), tolerance):
+        yield violation.kind, violation.et, violation.element, violation.value, violation.limit
 
 
 def net_violations(
     net: Net, setpoints: Setpoints, units: int, branches: pd.DataFrame, tolerances: Tolerances
 ) -> Iterator[Violation]:
-    vm, regulating = net.res_bus["vm_pu"], []
+    vm = net.res_bus["vm_pu"]
+    regulating = []
     for et in (et for et in ("ext_grid", "gen", "sgen", "load", "storage") if len(net[et])):
         table = net[et]
         is_unit = table.index.isin(setpoints.element[:units][setpoints.et[:units] == et])
@@ -60,18 +67,10 @@ def net_violations(
         least, most = dc_line_terms(table)[2]
         yield from passed("p_mw", "dcline", table.index, sent, least, most, tolerances.power_mw)
         for end in ("from", "to"):
-            own = [
-                -numbers(net.res_dcline, f"q_{end}_mvar"),
-                *(limits(table, f"{side}_q_{end}_mvar") for side in ("min", "max")),
-            ]
-            regulating.append(
-                (
-                    np.full(on.sum(), "dcline"),
-                    table.index[on],
-                    table[f"{end}_bus"].to_numpy()[on],
-                    *np.array(own)[:, on],
-                )
-            )
+            buses = table[f"{end}_bus"].to_numpy()
+            q = -numbers(net.res_dcline, f"q_{end}_mvar")
+            least_q, most_q = limits(table, f"min_q_{end}_mvar"), limits(table, f"max_q_{end}_mvar")
+            regulating.append((np.full(on.sum(), "dcline"), table.index[on], buses[on], q[on], least_q[on], most_q[on]))
     yield from _reactive_by_bus(net, *map(np.concatenate, zip(*regulating, strict=True)), tolerance=tolerances.power_mw)
     yield from passed(
         "vm_pu", "bus", net.bus.index, vm.reindex(net.bus.index).to_numpy(), *voltage_limits(net.bus), tolerances.vm_pu
@@ -89,17 +88,16 @@ def net_violations(
 
 def _q_limits(net: Net, et: str, p_mw: Floats) -> Floats:
     table = net[et]
-    found = np.array([limits(table, "min_q_mvar"), limits(table, "max_q_mvar")])
+    q_limits = np.array([limits(table, "min_q_mvar"), limits(table, "max_q_mvar")])
     enforced = bool(net.user_pf_options.get("enforce_q_lims"))
-    for row, (points, *sides) in capability_curves(
-        net, np.full(len(table), et), table.index.to_numpy(), enforced
-    ).items():
-        found[:, row] = [np.interp(p_mw[row], points, side) for side in sides]
-    return found
+    curves = capability_curves(net, np.full(len(table), et), table.index.to_numpy(), enforced)
+    for row, (points, *sides) in curves.items():
+        q_limits[:, row] = [np.interp(p_mw[row], points, side) for side in sides]
+    return q_limits
 
 
 def _reactive_by_bus(
-    net: Net, et: Any, element: Any, bus: Any, q: Floats, lower: Floats, upper: Floats, *, tolerance: float
+    net: Net, et: Texts, element: Ints, bus: Ints, q: Floats, lower: Floats, upper: Floats, *, tolerance: float
 ) -> Iterator[Violation]:
     """runpp shares a bus's Q arbitrarily, so its total is judged. Each machine gets an equal part of the excess."""
     node = nodes_of(net, bus)

@@ -1,11 +1,11 @@
 """Setpoints into a net."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed
 from gridceed.grid.decisions import dc_line_terms
 from gridceed.grid.tables import DECISION_TABLES, Net, element_names, flags, load_total, numbers
@@ -13,6 +13,7 @@ from gridceed.model.network.machines import CONSUMERS
 from gridceed.model.network.setpoints import Setpoints
 
 Changes = dict[tuple[str, str], pd.Series]  # by table and column, then by element
+_Columns = dict[str, tuple[Ints, Floats]]  # of one table: the elements, and their values
 _WRITTEN = {"ext_grid": ("vm_pu",), "gen": ("p_mw", "vm_pu")} | dict.fromkeys(
     ("sgen", "load", "storage"), ("p_mw", "q_mvar")
 )
@@ -46,7 +47,7 @@ def scaled_loads(net: Net, setpoints: Setpoints, total_mw: float | None, always:
     return {("load", column): fixed[column] * (total_mw / present if present else 1) for column in ("p_mw", "q_mvar")}
 
 
-def table_values(net: Net, setpoints: Setpoints, switched: Any = ()) -> Changes:
+def table_values(net: Net, setpoints: Setpoints, switched: Ints | Sequence[int] = ()) -> Changes:
     """What goes into each column of each table, so that runpp gives these injections.
 
     The machines in `switched` get their in_service from the caller, so they may be out of service now.
@@ -54,20 +55,20 @@ def table_values(net: Net, setpoints: Setpoints, switched: Any = ()) -> Changes:
     is_set = ~(np.isnan(setpoints.p_mw) & np.isnan(setpoints.vm_pu))
     changes: Changes = {}
     for kind in DECISION_TABLES:
-        mine = is_set & (setpoints.et == kind)
-        if not mine.any():
+        chosen = is_set & (setpoints.et == kind)
+        if not chosen.any():
             continue
-        table, index = net[kind], setpoints.element[mine]
+        table, index = net[kind], setpoints.element[chosen]
         at = table.index.get_indexer(index)
-        is_switched = np.isin(np.flatnonzero(mine), switched)
+        is_switched = np.isin(np.flatnonzero(chosen), switched)
         absent = at < 0 if (at < 0).any() else ~flags(table, "in_service", True)[at] & ~is_switched
         if absent.any():
-            who = listed(element_names(setpoints.et[mine][absent], index[absent]))
+            who = listed(element_names(setpoints.et[chosen][absent], index[absent]))
             raise InputError(f"The dispatch sets {who}, which this net lacks or has out of service. Dispatch it again.")
         columns = (
-            _dc_line_values(net, setpoints, mine)
+            _dc_line_values(net, setpoints, chosen)
             if kind == "dcline"
-            else _element_values(net, setpoints, kind, mine, at)
+            else _element_values(net, setpoints, kind, chosen, at)
         )
         for column, (elements, wanted) in columns.items():
             given = ~np.isnan(wanted)
@@ -76,22 +77,23 @@ def table_values(net: Net, setpoints: Setpoints, switched: Any = ()) -> Changes:
     return changes
 
 
-def _element_values(net: Net, setpoints: Setpoints, kind: str, mine: Any, at: Any) -> dict[str, tuple[Any, Floats]]:
-    table, found = net[kind], {}
+def _element_values(net: Net, setpoints: Setpoints, kind: str, chosen: Bools, at: Ints) -> _Columns:
+    table = net[kind]
     scaling = numbers(table, "scaling", 1.0)[at] * (-1 if kind in CONSUMERS else 1)
+    columns = {}
     for column in _WRITTEN[kind]:
-        wanted = getattr(setpoints, column)[mine]
+        wanted = getattr(setpoints, column)[chosen]
         if (kind, column) == ("gen", "p_mw") and net.user_pf_options.get("distributed_slack"):
             wanted = wanted - numbers(table, "slack_weight", 0.0)[at] * _shared_per_weight(net, setpoints)
         if column != "vm_pu":
             wanted = wanted / np.where(scaling == 0, np.nan, scaling) + 0.0
-        found[column] = (setpoints.element[mine], wanted)
-    return found
+        columns[column] = (setpoints.element[chosen], wanted)
+    return columns
 
 
-def _dc_line_values(net: Net, setpoints: Setpoints, mine: Any) -> dict[str, tuple[Any, Floats]]:
+def _dc_line_values(net: Net, setpoints: Setpoints, chosen: Bools) -> _Columns:
     """p_mw is what the sending end takes, and is negative if that is the to end."""
-    from_end, to_end = mine & ~setpoints.is_to_end, mine & setpoints.is_to_end
+    from_end, to_end = chosen & ~setpoints.is_to_end, chosen & setpoints.is_to_end
     index = setpoints.element[from_end]
     at_from = setpoints.p_mw[from_end]
     at_to = setpoints.p_mw[to_end]

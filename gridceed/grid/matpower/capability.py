@@ -74,12 +74,12 @@ def _curve(gen: pd.Series) -> pd.DataFrame | None:
         return None
     if gen["pc2"] - gen["pc1"] < 1e-9:
         raise InputError("PC1 must be below PC2")
-    floor, ceiling = _Line(gen["qmin"]), _Line(gen["qmax"])
+    box_bottom, box_top = _Line(gen["qmin"]), _Line(gen["qmax"])
     lower = _Line.through(gen["pc1"], gen["qc1min"], gen["pc2"], gen["qc2min"])
     upper = _Line.through(gen["pc1"], gen["qc1max"], gen["pc2"], gen["qc2max"])
 
     least, most = gen["pmin"], gen["pmax"]
-    for below, above in ((lower, upper), (lower, ceiling), (floor, upper), (floor, ceiling)):
+    for below, above in ((lower, upper), (lower, box_top), (box_bottom, upper), (box_bottom, box_top)):
         if above.slope < below.slope:
             most = min(most, above.meets(below))
         elif above.slope > below.slope:
@@ -91,7 +91,7 @@ def _curve(gen: pd.Series) -> pd.DataFrame | None:
     if np.isinf([least, most]).any():
         raise InputError("a capability curve needs a finite PMIN and PMAX")
 
-    bends = [p for p in (lower.meets(floor), upper.meets(ceiling)) if least < p < most]
+    bends = [p for p in (lower.meets(box_bottom), upper.meets(box_top)) if least < p < most]
     p = np.unique([least, *bends, most])
     q_max = np.minimum(upper(p), gen["qmax"])
     q_min = np.minimum(np.maximum(lower(p), gen["qmin"]), q_max)  # where they meet, rounding must not cross them

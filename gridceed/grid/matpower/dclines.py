@@ -47,8 +47,8 @@ def add_dclines(net: Net, case: MatpowerCase) -> None:
             vm_to_pu=voltage.get(end, row.vt),
             in_service=row.in_service,
         )
-    for column, own in _LIMITS.items():
-        net.dcline[column] = limit(dcline[own].to_numpy())
+    for column, in_case in _LIMITS.items():
+        net.dcline[column] = limit(dcline[in_case].to_numpy())
     net.dcline["min_p_mw"] = dcline["pmin"].to_numpy()  # −∞ stays: a missing minimum would forbid reverse flow
     net.dcline["controllable"] = True
     _warn_of_other_losses(case)

@@ -120,8 +120,8 @@ def _add_machines(net: Net, et: str, gen: dict[str, np.ndarray]) -> None:
         for element, name, bus, vm in zip(index, gen["name"], gen["bus"], gen["vm_pu"], strict=True):
             pp.create_ext_grid(net, bus, vm, net.bus.at[bus, "start_va_degree"], name=name, index=element)
         net.ext_grid["controllable"] = True
-    for column, own in _LIMITS.items():
-        net[et][column] = pd.Series(limit(gen[own]), index)
+    for column, in_case in _LIMITS.items():
+        net[et][column] = pd.Series(limit(gen[in_case]), index)
 
 
 def _add_loads(net: Net, gen: dict[str, np.ndarray]) -> None:
@@ -130,6 +130,6 @@ def _add_loads(net: Net, gen: dict[str, np.ndarray]) -> None:
     p = 0 - gen["pg"]
     q_per_p = (gen["qmin"] + gen["qmax"]) / gen["pmin"] + 0
     pp.create_loads(net, gen["bus"], p, p * q_per_p, index=index, in_service=gen["in_service"], controllable=True)
-    for column, own in {"min_p_mw": "pmax", "max_p_mw": "pmin", "min_q_mvar": "qmax", "max_q_mvar": "qmin"}.items():
-        net.load[column] = pd.Series(limit(0 - gen[own]), index)
+    for column, in_case in {"min_p_mw": "pmax", "max_p_mw": "pmin", "min_q_mvar": "qmax", "max_q_mvar": "qmin"}.items():
+        net.load[column] = pd.Series(limit(0 - gen[in_case]), index)
     net.load["q_per_p"] = pd.Series(q_per_p, index)
