@@ -1,13 +1,19 @@
 """The pictures of single dispatches, fronts, formulas and solvers. Each function draws one on the given axes."""
 
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from gridceed.report.names import Names
 from gridceed.report.text import number, printable
 from gridceed.report.words import emission_label, objective_unit, pollutant_columns
+from gridceed.results.audit import Audit
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.front import Front
+from gridceed.results.losses import BValidation
 
 BLUE, ORANGE, RED, GREY, LIGHT = "#2166ac", "#e08214", "#c51b1b", "#555555", "#d5dbe1"
 SERIES = ("#2166ac", "#e08214", "#1b9e77", "#c51b7d", "#7570b3", "#8c510a", "#4db8d6", "#999933", "#555555", "#f4a6a6")
@@ -15,15 +21,18 @@ NAMED_UNITS = 45
 SHARING_UNITS = 15
 SMALLEST_GAP_PCT = 1e-6
 
+Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws the picture
+Style = Any  # a keyword argument of matplotlib's: its type goes with its name
 
-def label(name: Any, most: int = 24) -> str:
+
+def label(name: object, most: int = 24) -> str:
     """A user's name, cut to fit, and never read as mathematics or hidden from a legend."""
     text = printable(name).replace("\n", " ")
     text = text if len(text) <= most else text[: most - 1] + "…"
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def setpoints(ax: Any, units: pd.DataFrame) -> None:
+def setpoints(ax: Axes, units: pd.DataFrame) -> None:
     is_named = len(units) <= NAMED_UNITS
     units = units if is_named else units.sort_values("p_mw", ascending=False)
     x, p = np.arange(len(units)), units["p_mw"].to_numpy()
@@ -43,7 +52,7 @@ def setpoints(ax: Any, units: pd.DataFrame) -> None:
     legend(ax)
 
 
-def name_ticks(ax: Any, names: Any, noun: str) -> None:
+def name_ticks(ax: Axes, names: Collection[object], noun: str) -> None:
     """Every name along x if they fit, else some at even intervals."""
     stride = 1 if len(names) <= NAMED_UNITS else -(-len(names) // 12)
     shown = [label(name, 14) for name in list(names)[::stride]]
@@ -54,9 +63,10 @@ def name_ticks(ax: Any, names: Any, noun: str) -> None:
     ax.set_xlabel(noun)
 
 
-def emission_shares(ax: Any, result: Any) -> None:
+def emission_shares(ax: Axes, result: Dispatch | Audit) -> None:
     """Pollutants differ by orders of magnitude, so each is drawn as shares of its own total."""
-    columns = {"p_mw": "output"} | {key: own[0] for key, own in pollutant_columns(result, result.units).items()}
+    emitted = {column: name for column, (name, _) in pollutant_columns(result, result.units).items()}
+    columns = {"p_mw": "output"} | emitted
     values = result.units.set_index("unit")[list(columns)].dropna(axis=1).clip(lower=0)
     columns = {column: columns[column] for column in values}
     shares = 100 * values / values.sum().replace(0, np.nan)
@@ -71,7 +81,8 @@ def emission_shares(ax: Any, result: Any) -> None:
     legend(ax)
 
 
-def bus_prices(ax: Any, result: Any, names: Names) -> None:
+def bus_prices(ax: Axes, result: Dispatch, names: Names) -> None:
+    assert result.buses is not None
     prices = result.buses["price"]
     ax.plot(prices.to_numpy().round(6), "o", color=BLUE, ms=4 if len(prices) < 200 else 2)
     name_ticks(ax, list(map(names.bus, prices.index)), "bus")
@@ -79,7 +90,8 @@ def bus_prices(ax: Any, result: Any, names: Names) -> None:
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def history(ax: Any, result: Any) -> None:
+def history(ax: Axes, result: Dispatch) -> None:
+    assert result.history is not None
     ax.step(result.history.index, result.history, where="post", color=BLUE, label="best so far")
     if result.lower_bound is not None:
         ax.axhline(result.lower_bound, color=ORANGE, ls="--", label="lower bound")
@@ -88,7 +100,7 @@ def history(ax: Any, result: Any) -> None:
     legend(ax)
 
 
-def voltages(ax: Any, buses: pd.DataFrame, names: Names) -> None:
+def voltages(ax: Axes, buses: pd.DataFrame, names: Names) -> None:
     x = np.arange(len(buses))
     limits = buses[["min_vm_pu", "max_vm_pu"]].to_numpy()
     is_given = np.isfinite(limits)
@@ -104,8 +116,9 @@ def voltages(ax: Any, buses: pd.DataFrame, names: Names) -> None:
     legend(ax)
 
 
-def front(ax: Any, result: Any) -> None:
+def front(ax: Axes, result: Front) -> None:
     best = result.best
+    assert best.emission is not None
     ax.plot(result.points["emission"], result.points["cost"], "o-", color=BLUE, ms=4, lw=1, label="front")
     ax.plot(best.emission, best.cost, "*", color=ORANGE, ms=16, label="best compromise")
     ax.set(xlabel=f"{label(emission_label(best))}, {best.emission_unit}/h", ylabel=r"cost, \$/h")
@@ -114,11 +127,11 @@ def front(ax: Any, result: Any) -> None:
     legend(ax)
 
 
-def parity(ax: Any, validations: dict[str, Any]) -> None:
-    for (name, found), colour in zip(validations.items(), SERIES, strict=False):
+def parity(ax: Axes, validations: dict[str, BValidation]) -> None:
+    for (name, validation), colour in zip(validations.items(), SERIES, strict=False):
         ax.plot(
-            found.samples["ac_loss_mw"],
-            found.samples["formula_loss_mw"],
+            validation.samples["ac_loss_mw"],
+            validation.samples["formula_loss_mw"],
             ".",
             color=colour,
             ms=4,
@@ -131,11 +144,11 @@ def parity(ax: Any, validations: dict[str, Any]) -> None:
     legend(ax)
 
 
-def error_by_load(ax: Any, validations: dict[str, Any]) -> None:
-    for (name, found), colour in zip(validations.items(), SERIES, strict=False):
+def error_by_load(ax: Axes, validations: dict[str, BValidation]) -> None:
+    for (name, validation), colour in zip(validations.items(), SERIES, strict=False):
         ax.plot(
-            found.by_load["demand_mw"],
-            found.by_load["mean_error_pct"].clip(lower=1e-6),
+            validation.by_load["demand_mw"],
+            validation.by_load["mean_error_pct"].clip(lower=1e-6),
             "o-",
             color=colour,
             label=label(name),
@@ -145,18 +158,19 @@ def error_by_load(ax: Any, validations: dict[str, Any]) -> None:
     legend(ax)
 
 
-def convergence(ax: Any, curves: pd.DataFrame) -> None:
-    for k, (solver, own) in enumerate(curves.groupby("solver", sort=False)):
-        gap = own["median_gap_pct"].clip(lower=SMALLEST_GAP_PCT)
-        ax.plot(own["evaluations"], gap, color=SERIES[k % len(SERIES)], label=label(solver))
+def convergence(ax: Axes, curves: pd.DataFrame) -> None:
+    for k, (solver, curve) in enumerate(curves.groupby("solver", sort=False)):
+        gap = curve["median_gap_pct"].clip(lower=SMALLEST_GAP_PCT)
+        ax.plot(curve["evaluations"], gap, color=SERIES[k % len(SERIES)], label=label(solver))
     ax.set(xlabel="evaluations", ylabel="median gap, %")
     _logarithmic(ax)
     legend(ax)
 
 
-def boxes(ax: Any, runs: pd.DataFrame) -> None:
+def boxes(ax: Axes, runs: pd.DataFrame) -> None:
     gaps = {
-        label(s): own["gap_pct"].dropna().clip(lower=SMALLEST_GAP_PCT) for s, own in runs.groupby("solver", sort=False)
+        label(solver): its_runs["gap_pct"].dropna().clip(lower=SMALLEST_GAP_PCT)
+        for solver, its_runs in runs.groupby("solver", sort=False)
     }
     ax.boxplot(list(gaps.values()), medianprops={"color": ORANGE, "lw": 2}, flierprops={"ms": 3})
     ax.set_xticks(range(1, len(gaps) + 1), gaps, rotation=30 * (sum(map(len, gaps)) > 45))
@@ -164,7 +178,7 @@ def boxes(ax: Any, runs: pd.DataFrame) -> None:
     _logarithmic(ax)
 
 
-def _logarithmic(ax: Any) -> None:
+def _logarithmic(ax: Axes) -> None:
     """With plain numbers on the y axis."""
     ax.set_yscale("log")
     least, most = ax.get_ylim()
@@ -172,7 +186,7 @@ def _logarithmic(ax: Any) -> None:
     ax.yaxis.set_minor_formatter(lambda value, _: number(value) if most < 10 * least else "")
 
 
-def legend(ax: Any) -> None:
+def legend(ax: Axes) -> None:
     """Below the axes' labels, however tall they are. A picture's panel is a figure of its own."""
     texts = [text for each in ax.figure.axes for text in each.get_legend_handles_labels()[1]]
     columns = 6 if max(map(len, texts), default=0) <= 11 else 5 if max(map(len, texts)) <= 14 else 4

@@ -1,7 +1,7 @@
 """What a result has to say, in a form that the terminal and the page both set."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,15 @@ from gridceed.report.text import number
 
 GOOD, WARN, BAD = "good", "warn", "bad"
 
+Fact = tuple[str, str | float | None, str]  # a label, a value and its unit
 Facts = list[tuple[str, str]]
+
+
+class Ranking(NamedTuple):
+    """Which rows of a table matter most."""
+
+    words: str
+    importance: pd.Series
 
 
 @dataclass(frozen=True)
@@ -23,7 +31,7 @@ class Section:
     note: str = ""
     page_only: bool = False
     brief_rows: int = 60  # the most that a terminal or a notebook shows
-    ranking: tuple[str, Any] | None = None  # which rows matter most: in words, and as a number for each
+    ranking: Ranking | None = None
 
     def cut_to(self, most: int) -> tuple[pd.DataFrame | None, str]:
         """The rows that matter most, in their own order, and the note to go with them."""
@@ -31,8 +39,8 @@ class Section:
             return self.table, self.note
         kept, which = np.arange(most), f"The first {most} of {len(self.table):,} rows"
         if self.ranking:
-            kept = np.sort(np.argsort(-np.asarray(self.ranking[1], dtype=float), kind="stable")[:most])
-            which = f"The {most} of {len(self.table):,} {self.ranking[0]}"
+            kept = np.sort(np.argsort(-np.asarray(self.ranking.importance, dtype=float), kind="stable")[:most])
+            which = f"The {most} of {len(self.table):,} {self.ranking.words}"
         return self.table.iloc[kept], f"{self.note} {which}; the CSV files and the JSON have all.".strip()
 
 
@@ -45,7 +53,7 @@ class Document:
     headline: Facts = field(default_factory=list)  # the few figures that a page shows first
 
 
-def facts(*rows: tuple[str, Any, str]) -> Facts:
+def facts(*rows: Fact) -> Facts:
     """From labels, values and units, leaving out those that have no value."""
     return [
         (label, f"{value if isinstance(value, str | int) else number(value)} {unit}".strip())
@@ -54,7 +62,7 @@ def facts(*rows: tuple[str, Any, str]) -> Facts:
     ]
 
 
-def headline(*rows: tuple[str, Any, str]) -> Facts:
+def headline(*rows: tuple[str, float | None, str]) -> Facts:
     """The same, with few enough digits to take in at a glance."""
 
     def rounded(value: float) -> str:

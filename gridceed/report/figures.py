@@ -1,7 +1,6 @@
 """Which pictures a result has, and the figures that hold them. No window opens, and pyplot's state is not touched."""
 
 import io
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,12 +8,21 @@ from matplotlib.figure import Figure
 
 from gridceed.base.errors import ignored_warnings
 from gridceed.report import charts
+from gridceed.report.charts import Panel
+from gridceed.report.kinds import plan_of, verification_of
 from gridceed.report.names import Names
 from gridceed.report.network_map import NetworkMap
 from gridceed.report.time_charts import schedule_panels
 from gridceed.report.words import emission_label, objective_unit, pollutant_columns
+from gridceed.results.audit import Audit
+from gridceed.results.base import Result
+from gridceed.results.comparison import Comparison
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.front import Front
+from gridceed.results.losses import BValidation, LossStudy
+from gridceed.results.schedule import Schedule
+from gridceed.results.verification import Verification
 
-Panel = tuple[str, Callable[[Any], None]]
 PANEL_INCHES = (6.0, 4.0)
 
 
@@ -25,49 +33,66 @@ class Picture(Figure):
         return png(self)
 
 
-def panels(result: Any, verification: Any = None) -> list[Panel]:
-    kind, plan = type(result).__name__, getattr(result, "best", result)
-    checked = result if kind == "Verification" else verification or getattr(result, "verification", None)
-    names, has_map = Names(plan, checked), getattr(checked, "buses", None) is not None
-    found: list[Panel] = []
-    if kind == "Front":
-        found = [(f"Cost against {emission_label(plan)}", partial(charts.front, result=result))]
-        found += [("The compromise's setpoints", partial(charts.setpoints, units=plan.units))]
-    elif kind in ("Dispatch", "Audit"):
-        found = [("Setpoints within their limits", partial(charts.setpoints, units=result.units))]
-        if getattr(result, "history", None) is not None:
-            found += [("Convergence", partial(charts.history, result=result))]
-        if len(pollutant_columns(result, result.units)) > 1:
-            found += [("Who emits what", partial(charts.emission_shares, result=result))]
-        if getattr(result, "buses", None) is not None and not has_map:
-            found += [("Bus prices", partial(charts.bus_prices, result=result, names=names))]
-    elif kind in ("BValidation", "LossStudy"):
-        each = result.validations if kind == "LossStudy" else {result.name: result}
-        found = [("B against AC", partial(charts.parity, validations=each))]
-        found += [("Error against load level", partial(charts.error_by_load, validations=each))]
-    elif kind == "Comparison":
-        for system, runs in result.runs.groupby("system", sort=False):
-            curves = result.convergence[result.convergence["system"] == system]
-            model = result.optima.set_index("system").at[system, "model"]
-            stage = ", before the network step" * (model in ("ac", "opf"))
-            found += [(f"{system}: convergence{stage}", partial(charts.convergence, curves=curves))]
-            found += [(f"{system}: final gaps", partial(charts.boxes, runs=runs))]
-    elif kind == "Schedule":
-        found = schedule_panels(result, names)
-    return found + (_network_panels(None if plan is checked else plan, checked, names) if has_map else [])
+def panels(result: Result, verification: Verification | None = None) -> list[Panel]:
+    plan, checked = plan_of(result), verification_of(result, verification)
+    names = Names(plan, checked)
+    if checked is None or checked.buses is None:
+        return _study_panels(result, names, has_map=False)
+    return _study_panels(result, names, has_map=True) + _network_panels(plan, checked, names)
 
 
-def _network_panels(plan: Any, checked: Any, names: Names) -> list[Panel]:
-    drawn, buses = NetworkMap(checked, names), getattr(plan, "buses", None)
-    found: list[Panel] = [("Loading and voltage", drawn.state)]
-    if buses is not None:
-        found += [("Bus prices", partial(drawn.values, values=buses["price"], unit=f"{objective_unit(plan)}/MWh"))]
+def _study_panels(result: Result, names: Names, has_map: bool) -> list[Panel]:
+    if isinstance(result, Front):
+        return [
+            (f"Cost against {emission_label(result.best)}", partial(charts.front, result=result)),
+            ("The compromise's setpoints", partial(charts.setpoints, units=result.best.units)),
+        ]
+    if isinstance(result, Dispatch | Audit):
+        return _dispatch_panels(result, names, has_map)
+    if isinstance(result, BValidation | LossStudy):
+        validations = result.validations if isinstance(result, LossStudy) else {result.name: result}
+        return [
+            ("B against AC", partial(charts.parity, validations=validations)),
+            ("Error against load level", partial(charts.error_by_load, validations=validations)),
+        ]
+    if isinstance(result, Comparison):
+        return _comparison_panels(result)
+    return schedule_panels(result, names) if isinstance(result, Schedule) else []
+
+
+def _dispatch_panels(result: Dispatch | Audit, names: Names, has_map: bool) -> list[Panel]:
+    chosen: list[Panel] = [("Setpoints within their limits", partial(charts.setpoints, units=result.units))]
+    if isinstance(result, Dispatch) and result.history is not None:
+        chosen += [("Convergence", partial(charts.history, result=result))]
+    if len(pollutant_columns(result, result.units)) > 1:
+        chosen += [("Who emits what", partial(charts.emission_shares, result=result))]
+    if isinstance(result, Dispatch) and result.buses is not None and not has_map:
+        chosen += [("Bus prices", partial(charts.bus_prices, result=result, names=names))]
+    return chosen
+
+
+def _comparison_panels(result: Comparison) -> list[Panel]:
+    chosen: list[Panel] = []
+    for system, runs in result.runs.groupby("system", sort=False):
+        curves = result.convergence[result.convergence["system"] == system]
+        model = result.optima.set_index("system").at[system, "model"]
+        stage = ", before the network step" * (model in ("ac", "opf"))
+        chosen += [(f"{system}: convergence{stage}", partial(charts.convergence, curves=curves))]
+        chosen += [(f"{system}: final gaps", partial(charts.boxes, runs=runs))]
+    return chosen
+
+
+def _network_panels(plan: Result, checked: Verification, names: Names) -> list[Panel]:
+    drawn = NetworkMap(checked, names)
+    chosen: list[Panel] = [("Loading and voltage", drawn.state)]
+    if isinstance(plan, Dispatch) and (buses := plan.buses) is not None:
+        chosen += [("Bus prices", partial(drawn.values, values=buses["price"], unit=f"{objective_unit(plan)}/MWh"))]
         for column, (name, mass) in pollutant_columns(plan, buses, "marginal_emission").items():
-            found += [(f"Marginal {name} by bus", partial(drawn.values, values=buses[column], unit=f"{mass}/MWh"))]
-    return [*found, ("Bus voltages", partial(charts.voltages, buses=checked.buses, names=names))]
+            chosen += [(f"Marginal {name} by bus", partial(drawn.values, values=buses[column], unit=f"{mass}/MWh"))]
+    return [*chosen, ("Bus voltages", partial(charts.voltages, buses=checked.buses, names=names))]
 
 
-def overview(result: Any, verification: Any = None) -> Figure:
+def overview(result: Result, verification: Any = None) -> Figure:
     why = "Nothing to draw" if getattr(result, "converged", True) else "The power flow diverged"
     return figure(panels(result, verification) or [(why, lambda ax: ax.set_axis_off())])
 

@@ -1,8 +1,7 @@
 """A study's folder: its tables as CSV, and report.html."""
 
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -11,10 +10,17 @@ from gridceed.files.tables.output import csv_text, make_folder, write_file, writ
 from gridceed.files.tables.sheet import Source
 from gridceed.report.page import page
 from gridceed.results.base import Result, flat
+from gridceed.results.schedule import Schedule
+from gridceed.results.verification import Verification
 
 
 def write_report(
-    result: Result, folder: Source, verification: Result | None = None, *, name: str = "", notes: tuple[str, ...] = ()
+    result: Result,
+    folder: Source,
+    verification: Verification | None = None,
+    *,
+    name: str = "",
+    notes: tuple[str, ...] = (),
 ) -> Path:
     """Write any study's tables as CSV, and a self-contained page with its verdict and pictures.
 
@@ -40,31 +46,33 @@ def write_report(
         raise InputError(f"write_report takes a study's result, not a {type(result).__name__}.")
     tables = _tables(result) | (_tables(verification, "verification_") if verification else {})
     files = {f"{key}.csv": csv_text(flat(table)) for key, table in tables.items()}
-    html, home = page(result, verification, name, notes), make_folder(folder)
+    html = page(result, verification, name, notes)
+    home = make_folder(folder)
     write_results(home, files)
     write_file(home / "report.html", html)
     return home / "report.html"
 
 
-def _tables(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
-    found: dict[str, pd.DataFrame] = {}
+def _tables(result: Result, prefix: str = "") -> dict[str, pd.DataFrame]:
+    tables: dict[str, pd.DataFrame] = {}
+    assert is_dataclass(result)
     for item in fields(result):
         value = getattr(result, item.name)
         if isinstance(value, pd.DataFrame) and len(value.columns) and (len(value) or item.name == "violations"):
-            found[prefix + item.name] = value
+            tables[prefix + item.name] = value
         elif item.name == "history" and value is not None:
-            found[prefix + item.name] = value.to_frame()
+            tables[prefix + item.name] = value.to_frame()
         elif isinstance(value, Result):
-            found |= _tables(value, f"{prefix}{item.name}_")
+            tables |= _tables(value, f"{prefix}{item.name}_")
         elif item.name == "validations":
             each = {name: _tables(one) for name, one in value.items()}
             for key in next(iter(each.values())):
-                joined = pd.concat({name: own[key] for name, own in each.items()}, names=["name"])
-                found[key] = joined.droplevel(1)
-    if getattr(result, "_unit_columns", None):  # a schedule's commitment, reserve, curtailment and fuels
-        found[prefix + "units"] = result.units
+                joined = pd.concat({name: its_tables[key] for name, its_tables in each.items()}, names=["name"])
+                tables[key] = joined.droplevel(1)
+    if isinstance(result, Schedule) and result._unit_columns:  # a schedule's commitment, reserve, curtailment and fuels
+        tables[prefix + "units"] = result.units
     if getattr(result, "emission_units", None) is not None:
         names = ("emissions", "emission_units", "emission_prices", "penalty_factors")
-        own = {name: getattr(result, name, None) for name in names}
-        found[prefix + "pollutants"] = pd.DataFrame({name: each for name, each in own.items() if each is not None})
-    return found
+        columns = {name: getattr(result, name, None) for name in names}
+        tables[prefix + "pollutants"] = pd.DataFrame({name: each for name, each in columns.items() if each is not None})
+    return tables

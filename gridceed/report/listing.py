@@ -12,19 +12,23 @@ from gridceed.files import catalogue
 from gridceed.report.terminal import show_table
 from gridceed.solvers.registry import METAHEURISTICS
 
+Entry = dict[str, Any]  # a JSON object: a solver, or a built-in system as its file describes it
 
-def listing(name: str | None = None) -> dict[str, list[dict[str, Any]]]:
+
+def listing(name: str | None = None) -> dict[str, list[Entry]]:
     """Everything, the solvers, or the one entry with this name."""
-    solvers: list[dict[str, Any]] = [
+    solvers: list[Entry] = [
         {"name": "auto", "title": "the global solver, with a lower bound", "parameters": [], "presets": []}
     ]
     for kind in METAHEURISTICS.values():
-        own = [
+        parameters = [
             {"parameter": item.name, "default": item.default, "meaning": item.metadata.get("meaning", "")}
             for item in fields(kind)
             if item.metadata or item.name == "population"
         ]
-        solvers.append({"name": kind.name, "title": kind.title, "parameters": own, "presets": list(kind.presets)})
+        solvers.append(
+            {"name": kind.name, "title": kind.title, "parameters": parameters, "presets": list(kind.presets)}
+        )
     groups = {
         "networks": [{"name": key, **about} for key, about in catalogue.networks().items()],
         "cases": [{"name": key, **about} for key, about in catalogue.cases().items()],
@@ -61,7 +65,7 @@ def show_listing(console: Console, name: str | None) -> None:
         console.print("`gridceed list NAME` shows a system's source and caveats, or a solver's settings.")
 
 
-def _demand(entry: dict[str, Any], every: bool = False) -> str:
+def _demand(entry: Entry, every: bool = False) -> str:
     if "source" not in entry:
         return ""
     given = entry.get("demand_mw", [])

@@ -1,28 +1,37 @@
 """The user's own names for a net's elements."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from gridceed.model.limits import BRANCH_TABLES
+from gridceed.model.network.network import Network
+from gridceed.report.kinds import Optimised
+from gridceed.results.audit import Audit
+from gridceed.results.base import Result
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.verification import Verification
 
 NOT_IN_A_NET = ("limit", "unit", "reserve", "schedule", "pollutant", "system")
 ELEMENT_HEADINGS = {"name": "name", "place": "in the net"}
+
+Element = tuple[str, int | str]  # its table and index or, outside a net, its kind and name
 
 
 class Names:
     """Gathered from whatever a result and its verification carry."""
 
-    def __init__(self, result: Any, verification: Any = None) -> None:
-        network = result._operation.steps.base if hasattr(result, "_operation") else None
-        self._columns: dict[str, pd.Series] = dict(getattr(result, "_names", None) or getattr(network, "names", {}))
-        self._units: dict[tuple[str, Any], str] = {}
-        self._ends: dict[tuple[str, Any], tuple[int, int]] = {}
-        if network is not None and hasattr(network, "machines"):
-            self._add_units(network.units.generators, network.machines.et, network.machines.element)
-        elif "et" in getattr(result, "units", ()):
+    def __init__(self, result: Result, verification: Verification | None = None) -> None:
+        system = result._operation.steps.base if isinstance(result, Optimised) else None
+        self._columns: dict[str, pd.Series] = dict(getattr(result, "_names", None) or getattr(system, "names", {}))
+        self._units: dict[Element, str] = {}
+        self._ends: dict[Element, tuple[int, int]] = {}
+        if isinstance(system, Network):
+            self._add_units(system.units.generators, system.machines.et, system.machines.element)
+        elif isinstance(result, Dispatch | Audit) and "et" in result.units:
             self._add_units(*(result.units[column] for column in ("unit", "et", "element")))
-        if getattr(verification, "buses", None) is not None:
+        if verification is not None and verification.buses is not None:
+            assert verification.branches is not None
             self._columns["bus"] = verification.buses["name"]
             rows = verification.branches[["et", "element", "from_bus", "to_bus"]].itertuples(index=False)
             self._ends = {(et, element): (start, end) for et, element, start, end in rows}
@@ -31,7 +40,7 @@ class Names:
         """Its name, or else its index."""
         return self._given("bus", index) or str(index)
 
-    def element(self, et: str, index: Any) -> str:
+    def element(self, et: str, index: int | str) -> str:
         if et in NOT_IN_A_NET:
             return _with_kind(et, index) if et == "unit" else str(index) if et in ("limit", "pollutant") else et
         if (et, index) in self._units:
@@ -47,17 +56,17 @@ class Names:
         names = [self.element(et, index) for et, index in pairs]
         return table.assign(name=names, place=places(names, pairs))
 
-    def _add_units(self, names: Any, et: Any, element: Any) -> None:
+    def _add_units(self, names: Iterable[str], et: Iterable[str], element: Iterable[int]) -> None:
         self._units = {(kind, index): name for name, kind, index in zip(names, et, element, strict=False)}
 
-    def _given(self, et: str, index: Any) -> str:
+    def _given(self, et: str, index: int | str) -> str:
         name = self._columns[et].get(index) if et in self._columns else None
         if name is None or pd.isna(name):
             return ""
         return f"{name:.15g}" if isinstance(name, float) else str(name).strip()
 
 
-def places(names: Any, pairs: list[tuple[str, Any]]) -> list[str | None] | None:
+def places(names: Iterable[str], pairs: Sequence[Element]) -> list[str | None] | None:
     """Like gen[0], so that pandapower's index is never taken for a name that is a number."""
     in_net = [et not in NOT_IN_A_NET for et, _ in pairs]
     if all(name == f"{et} {index}" for name, (et, index), is_in in zip(names, pairs, in_net, strict=True) if is_in):
@@ -65,6 +74,6 @@ def places(names: Any, pairs: list[tuple[str, Any]]) -> list[str | None] | None:
     return [f"{et}[{index}]" if is_in else None for (et, index), is_in in zip(pairs, in_net, strict=True)]
 
 
-def _with_kind(kind: str, name: Any) -> str:
+def _with_kind(kind: str, name: int | str) -> str:
     """A bare number says nothing of what it counts."""
     return f"{kind} {name}" if str(name).isdigit() else str(name)

@@ -1,18 +1,21 @@
 """The network as a map: its loading, voltages and violations, or a value at each bus."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
+from matplotlib.ticker import ScalarFormatter
 
-from gridceed.report.charts import GREY, RED, label
+from gridceed.base.arrays import Bools, Floats
+from gridceed.report.charts import GREY, RED, Style, label
 from gridceed.report.layout import layout
 from gridceed.report.names import Names
 from gridceed.report.text import number
+from gridceed.results.verification import Verification
 
 FEW_BUSES, NAMED_BUSES = 15, 40
 FITS_IN_A_DOT = 3  # characters
@@ -26,7 +29,8 @@ VALUE = LinearSegmentedColormap.from_list("value", colormaps["RdYlBu_r"](np.lins
 
 
 class NetworkMap:
-    def __init__(self, verification: Any, names: Names) -> None:
+    def __init__(self, verification: Verification, names: Names) -> None:
+        assert verification.buses is not None and verification.branches is not None
         self.buses, self.branches, self.violations = verification.buses, verification.branches, verification.violations
         self.names = names
         self.is_small = len(self.buses) <= NAMED_BUSES
@@ -34,20 +38,22 @@ class NetworkMap:
 
     @cached_property
     def places(self) -> pd.DataFrame:
-        own = self.buses[["x", "y"]]
-        return own if own.notna().all(axis=None) and own.nunique().max() > 1 else layout(self.buses, self.branches)
+        given = self.buses[["x", "y"]]
+        return (
+            given if given.notna().all(axis=None) and given.nunique().max() > 1 else layout(self.buses, self.branches)
+        )
 
     @cached_property
-    def segments(self) -> Any:
+    def segments(self) -> Floats:
         return np.stack([self.places.loc[self.branches[end]].to_numpy() for end in ("from_bus", "to_bus")], axis=1)
 
     @cached_property
-    def loading(self) -> Any:
+    def loading(self) -> Floats:
         """In percent of each branch's limit."""
         allowed = self.branches["max_loading_percent"].replace(np.inf, np.nan)
         return (100 * self.branches["loading_percent"] / allowed).to_numpy(dtype=float)
 
-    def state(self, ax: Any) -> None:
+    def state(self, ax: Axes) -> None:
         width = 2 if self.is_small else 1
         lines = LineCollection(list(self.segments), array=self.loading, cmap=LOADING, norm=Normalize(0, 100), lw=width)
         ax.add_collection(lines)
@@ -56,16 +62,15 @@ class NetworkMap:
         violated = list(zip(self.violations["et"], self.violations["element"], strict=True))
         self._mark(ax, pd.MultiIndex.from_frame(self.branches[["et", "element"]]).isin(violated), RED, "overloaded")
         if self.buses["violated"].any():
-            marked, style = self.places[self.buses["violated"]].to_numpy().T, {"facecolors": "none", "edgecolors": RED}
-            ax.scatter(
-                *marked, 2.2 * self.dot_size + 10, lw=0.7 * width, zorder=5, label="limit violated here", **style
-            )
+            x, y = self.places[self.buses["violated"]].to_numpy().T
+            ring: dict[str, Style] = {"facecolors": "none", "edgecolors": RED, "lw": 0.7 * width, "zorder": 5}
+            ax.scatter(x, y, 2.2 * self.dot_size + 10, label="limit violated here", **ring)
         ax.figure.colorbar(dots, ax=ax, label="voltage, pu", shrink=0.8, pad=0.02)
         if not np.isnan(self.loading).all():
             ax.figure.colorbar(lines, ax=ax, label="loading, % of limit", shrink=0.8, pad=0.02)
         self._finish(ax)
 
-    def values(self, ax: Any, values: pd.Series, unit: str) -> None:
+    def values(self, ax: Axes, values: pd.Series, unit: str) -> None:
         """With the branches at their limits, which are what sets buses apart."""
         values = values.reindex(self.buses.index).astype(float)
         ax.add_collection(LineCollection(list(self.segments), colors=PALE, lw=1.2 if self.is_small else 0.5))
@@ -82,6 +87,7 @@ class NetworkMap:
         dots = self._dots(ax, values, VALUE, Normalize(least, most))
         ends = "both" if outlying else "neither"
         bar = ax.figure.colorbar(dots, ax=ax, label=label(unit), shrink=0.8, pad=0.02, extend=ends)
+        assert isinstance(bar.formatter, ScalarFormatter)
         bar.formatter.set_useOffset(False)
         if not self.is_small:
             for word, marker, bus in (("highest", "^", values.idxmax()), ("lowest", "v", values.idxmin())):
@@ -89,24 +95,25 @@ class NetworkMap:
                 ax.plot(*self.places.loc[bus], marker, ms=9, mfc="none", color="black", zorder=6, label=text)
         self._finish(ax)
 
-    def _dots(self, ax: Any, values: pd.Series, colours: Any, norm: Normalize) -> Any:
+    def _dots(self, ax: Axes, values: pd.Series, colours: Colormap, norm: Normalize) -> PathCollection:
         is_few = len(values) <= FEW_BUSES
         names = [label(self.names.bus(bus), 20 if is_few else 12) for bus in self.buses.index] if self.is_small else []
         inside = all(len(name) <= FITS_IN_A_DOT for name in names)
-        style = {"edgecolors": GREY, "linewidths": 0.4 if len(values) < 500 else 0.1, "zorder": 3}
         size = self.dot_size * (1.6 if is_few else 1) / (1 if inside else 2)
-        dots = ax.scatter(*self.places.to_numpy().T, size, values, cmap=colours, norm=norm, **style)
+        outline = 0.4 if len(values) < 500 else 0.1
+        x, y = self.places.to_numpy().T
+        dots = ax.scatter(x, y, size, values, cmap=colours, norm=norm, edgecolors=GREY, linewidths=outline, zorder=3)
+        text: dict[str, Style] = {"fontsize": 8 if is_few else 6, "ha": "center", "va": "center_baseline", "zorder": 6}
         for name, place in zip(names, self.places.to_numpy(), strict=False):
-            text = {"fontsize": 8 if is_few else 6, "ha": "center", "va": "center_baseline", "zorder": 6}
             ax.annotate(name, place, (0, 0 if inside else 10), textcoords="offset points", **text)
         return dots
 
-    def _mark(self, ax: Any, chosen: Any, colour: str, text: str) -> None:
+    def _mark(self, ax: Axes, chosen: Bools, colour: str, text: str) -> None:
         if chosen.any():
             style = {"lw": 3.5, "zorder": 2} if self.is_small else {"lw": 2, "zorder": 4}
             ax.add_collection(LineCollection(list(self.segments[chosen]), colors=colour, label=text, **style))
 
-    def _finish(self, ax: Any) -> None:
+    def _finish(self, ax: Axes) -> None:
         if ax.get_legend_handles_labels()[0]:
             ax.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=7.5, markerscale=0.7)
         ax.margins(0.1 if len(self.buses) <= FEW_BUSES else 0.04)

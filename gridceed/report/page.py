@@ -5,12 +5,13 @@ import platform
 from datetime import UTC, datetime
 from html import escape
 from importlib.metadata import version
-from typing import Any
 
 from gridceed import __version__
 from gridceed.report.content import document
 from gridceed.report.document import Section
 from gridceed.report.text import cells, printable, setting
+from gridceed.results.base import Result
+from gridceed.results.verification import Verification
 
 LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "casadi", "highspy", "clarabel")
 PAGE_ROWS = 300
@@ -37,23 +38,23 @@ thead th{vertical-align:top;border-bottom:2px solid #9aa5ae;position:sticky;top:
 """
 
 
-def page(result: Any, verification: Any = None, name: str = "", notes: tuple[str, ...] = ()) -> str:
+def page(result: Result, verification: Verification | None = None, name: str = "", notes: tuple[str, ...] = ()) -> str:
     from gridceed.report.figures import figure, panels, png
 
-    found = document(result, verification)
-    title = _text(f"{name} · {found.title}" if name else found.title)
+    content = document(result, verification)
+    title = _text(f"{name} · {content.title}" if name else content.title)
     pictures = "".join(
         f'<img alt="{_text(panel[0])}" src="data:image/png;base64,{base64.b64encode(png(figure([panel]))).decode()}">'
         for panel in panels(result, verification)
     )
-    figures = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in found.headline)
+    figures = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in content.headline)
     versions = [
         ("gridceed", __version__),
         ("Python", platform.python_version()),
         *((lib, version(lib)) for lib in LIBRARIES),
     ]
     sections = [
-        *found.sections,
+        *content.sections,
         Section("Settings", facts=[(key, setting(value)) for key, value in getattr(result, "settings", {}).items()]),
         Section("Versions", facts=[*versions, ("written", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC")]),
     ]
@@ -62,7 +63,7 @@ def page(result: Any, verification: Any = None, name: str = "", notes: tuple[str
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{title}</title><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>\n"
-        f'<p class="verdict {found.tone}">{_text(found.verdict)}</p>\n'
+        f'<p class="verdict {content.tone}">{_text(content.verdict)}</p>\n'
         + f'<dl class="headline">{figures}</dl>\n' * bool(figures)
         + "".join(f"<p>Note: {_text(note)}</p>\n" for note in notes)
         + f'<div class="pictures">{pictures}</div>\n'
@@ -70,12 +71,12 @@ def page(result: Any, verification: Any = None, name: str = "", notes: tuple[str
     )
 
 
-def fragment(result: Any) -> str:
+def fragment(result: Result) -> str:
     """For a notebook, in the notebook's own style."""
-    found = document(result)
-    sections = "".join(_section(each, each.brief_rows) for each in found.sections if not each.page_only)
+    content = document(result)
+    sections = "".join(_section(each, each.brief_rows) for each in content.sections if not each.page_only)
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(found.title)}.</b> {_text(found.verdict)}</p>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(content.title)}.</b> {_text(content.verdict)}</p>'
         f'<div style="display:flex;flex-wrap:wrap;gap:0 2em">{sections}</div></div>'
     )
 

@@ -1,15 +1,17 @@
 """A long schedule's steps, gathered into periods that a table or a picture can show."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Ints, Texts
+from gridceed.results.schedule import Schedule
+
 _HOURS = {"hour": 1, "day": 24, "week": 168, "four weeks": 672}
 
 
-def calendar(result: Any, most: int) -> tuple[str, Any]:
+def calendar(result: Schedule, most: int) -> tuple[str, Texts | Ints]:
     """The shortest period of which there are at most so many, and the one that each step lies in."""
     index = result.steps.index
     elapsed = np.arange(len(index)) * result.step_hours + 1e-9
@@ -22,7 +24,7 @@ def calendar(result: Any, most: int) -> tuple[str, Any]:
     return period, (elapsed // _HOURS[period]).astype(int) + 1
 
 
-def averaging(result: Any, most: int) -> tuple[str, int]:
+def averaging(result: Schedule, most: int) -> tuple[str, int]:
     """What a picture averages over to draw at most so many values, and how many steps that is."""
     count = len(result.steps)
     sizes = {name: max(round(hours / result.step_hours), 1) for name, hours in _HOURS.items()}

@@ -1,7 +1,6 @@
 """Results in a terminal."""
 
 import io
-from typing import Any
 
 import pandas as pd
 from rich import box
@@ -14,17 +13,19 @@ from rich.text import Text
 from gridceed.report.content import document
 from gridceed.report.document import BAD, GOOD, WARN
 from gridceed.report.text import cells, printable
+from gridceed.results.base import Result
+from gridceed.results.verification import Verification
 
 _STYLES = {GOOD: "bold green", WARN: "bold yellow", BAD: "bold red"}
 GAP = 2  # between columns
 WRAPPED_WIDTH = 16  # what a column of long text may be narrowed to
 
 
-def show(console: Console, result: Any, verification: Any = None) -> None:
+def show(console: Console, result: Result, verification: Verification | None = None) -> None:
     """The verdict comes last, where a long output leaves the eye."""
-    found = document(result, verification)
-    console.print(Text(printable(found.title), "bold"))
-    for section in found.sections:
+    content = document(result, verification)
+    console.print(Text(printable(content.title), "bold"))
+    for section in content.sections:
         if section.page_only:
             continue
         console.print(Text(f"\n{printable(section.title)}", "bold"))
@@ -36,7 +37,7 @@ def show(console: Console, result: Any, verification: Any = None) -> None:
             console.print(Text(f"  {label:<{width}}  {printable(value)}"))
         if note:
             console.print(Padding(Text(printable(note), "dim"), (0, 0, 0, 2), expand=False))
-    console.print(Text(f"\n{printable(found.verdict)}", _STYLES[found.tone]))
+    console.print(Text(f"\n{printable(content.verdict)}", _STYLES[content.tone]))
 
 
 def show_table(console: Console, frame: pd.DataFrame) -> None:
@@ -63,13 +64,13 @@ def _fitting(headers: list[str], rows: list[list[str]], numeric: list[bool], wid
         widths.append(GAP + (widest if numeric[k] else min(widest, WRAPPED_WIDTH)))
     groups = [[0]] if headers else []
     for k in range(1, len(headers)):
-        if len(groups[-1]) > 1 and sum(widths[own] for own in groups[-1]) + widths[k] > width:
+        if len(groups[-1]) > 1 and sum(widths[column] for column in groups[-1]) + widths[k] > width:
             groups.append([0])
         groups[-1].append(k)
     return groups
 
 
-def as_text(result: Any) -> str:
+def as_text(result: Result) -> str:
     text = io.StringIO()
     show(Console(file=text, width=80, color_system=None, force_jupyter=False), result)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ MOST_DECIMALS = 6
 HUGE = 1e12
 
 
-def number(value: Any) -> str:
+def number(value: float | None) -> str:
     """With no trailing zeros, and nothing but 0 for what a solver leaves of one."""
     if value is None or value != value:
         return "–"
@@ -24,7 +23,7 @@ def number(value: Any) -> str:
     return f"{round(value, decimals) + 0.0:.{decimals}f}".rstrip("0").removesuffix(".")
 
 
-def setting(value: Any) -> str:
+def setting(value: object) -> str:
     """An argument as a user would type it."""
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={setting(item)}" for key, item in value.items())
@@ -41,7 +40,7 @@ def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
     return [printable(name) for name in table.columns], [list(row) for row in zip(*columns, strict=True)], numeric
 
 
-def printable(text: Any) -> str:
+def printable(text: object) -> str:
     """Control characters in a user's name are shown, not obeyed."""
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf") and c != "\n" else c for c in str(text))
 

@@ -3,19 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
+from numpy.typing import ArrayLike
 
+from gridceed.base.arrays import Floats
+from gridceed.model.network.network import Network
 from gridceed.model.time.profile import step_label
 from gridceed.report import periods
-from gridceed.report.charts import BLUE, GREY, LIGHT, NAMED_UNITS, ORANGE, SERIES, label, legend
+from gridceed.report.charts import BLUE, GREY, LIGHT, NAMED_UNITS, ORANGE, SERIES, Panel, Style, label, legend
 from gridceed.report.names import Names
 from gridceed.report.words import counted, objective_unit, pollutant_columns
+from gridceed.results.schedule import Schedule
 
 MOST_STEPS, MOST_MEANS = 400, 200  # in one picture
 STACKED_UNITS = 8
@@ -31,21 +35,21 @@ TICK_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 720, 1440, 2880, 
 class Timeline:
     """Some of a schedule's steps, in groups of `size` that are drawn as one."""
 
-    result: Any
+    result: Schedule
     steps: range
     size: int = 1
 
     @property
-    def edges(self) -> Any:
+    def edges(self) -> Floats:
         """In hours from the schedule's start."""
         return np.append(self.steps[:: self.size], self.steps.stop) * self.result.step_hours
 
-    def gathered(self, values: Any, how: str = "mean") -> Any:
-        own = pd.DataFrame(np.asarray(values, dtype=float)[self.steps.start : self.steps.stop])
-        found = own.groupby(np.arange(len(own)) // self.size).agg(how).to_numpy()
-        return found[:, 0] if np.ndim(values) == 1 else found
+    def gathered(self, values: ArrayLike, how: str = "mean") -> Floats:
+        drawn = pd.DataFrame(np.asarray(values, dtype=float)[self.steps.start : self.steps.stop])
+        by_group = drawn.groupby(np.arange(len(drawn)) // self.size).agg(how).to_numpy()
+        return by_group[:, 0] if np.ndim(values) == 1 else by_group
 
-    def line(self, ax: Any, values: Any, colour: str, name: str | None = None) -> None:
+    def line(self, ax: Axes, values: ArrayLike, colour: str, name: str | None = None) -> None:
         """Of means, with the range within each as a band."""
         values = np.round(np.asarray(values, dtype=float), 6)
         ax.stairs(self.gathered(values), self.edges, baseline=None, color=colour, lw=1.4, label=name)
@@ -53,12 +57,12 @@ class Timeline:
             self.band(ax, self.gathered(values, "min"), self.gathered(values, "max"), color=colour, alpha=0.18)
         ax.ticklabel_format(axis="y", useOffset=False)
 
-    def band(self, ax: Any, lower: Any, upper: Any, **style: Any) -> None:
+    def band(self, ax: Axes, lower: Floats, upper: Floats, **style: Style) -> None:
         ax.fill_between(
             self.edges, np.append(lower, lower[-1]), np.append(upper, upper[-1]), step="post", lw=0, **style
         )
 
-    def label_axis(self, ax: Any) -> None:
+    def label_axis(self, ax: Axes) -> None:
         first, (start, end) = self.result.steps.index[0], self.edges[[0, -1]]
         every = next((hours for hours in TICK_HOURS if end - start <= 8 * hours), TICK_HOURS[-1])
         ax.xaxis.set_major_locator(MultipleLocator(every))
@@ -79,7 +83,7 @@ class Timeline:
         ax.set_xlim(start, end)
 
 
-def schedule_panels(result: Any, names: Names) -> list[tuple[str, Callable[[Any], None]]]:
+def schedule_panels(result: Schedule, names: Names) -> list[Panel]:
     count = len(result.steps)
     period, size = ("", 1) if count <= MOST_STEPS else periods.averaging(result, MOST_MEANS)
     whole, means = Timeline(result, range(count), size), f", mean of each {period}" * (size > 1)
@@ -103,12 +107,12 @@ def schedule_panels(result: Any, names: Names) -> list[tuple[str, Callable[[Any]
     return [(title, partial(_over_time, draw=draw, time=time)) for title, draw, time in charts]
 
 
-def _over_time(ax: Any, draw: Callable[[Any, Timeline], None], time: Timeline) -> None:
+def _over_time(ax: Axes, draw: Callable[[Axes, Timeline], None], time: Timeline) -> None:
     draw(ax, time)
     time.label_axis(ax)
 
 
-def stacked(ax: Any, time: Timeline, names: Names) -> None:
+def stacked(ax: Axes, time: Timeline, names: Names) -> None:
     """What is given stands above zero, what is drawn beside the demand hangs below, and curtailment tops it."""
     steps = time.result.steps
     top, bottom = np.zeros((2, len(time.edges) - 1))
@@ -127,12 +131,12 @@ def stacked(ax: Any, time: Timeline, names: Names) -> None:
     legend(ax)
 
 
-def _layers(result: Any, names: Names) -> list[tuple[str, Any, str]]:
+def _layers(result: Schedule, names: Names) -> list[tuple[str, Floats, str]]:
     """Injections by step, from the bottom up: the steadiest units first, and those that are curtailed last."""
     p = result.p_mw
     shown = p if p.shape[1] <= STACKED_UNITS else p[p.abs().mean().nlargest(STACKED_UNITS).index]
     order = (shown.std(ddof=0) / shown.abs().mean()).sort_values(kind="stable").index
-    is_curtailed = np.any(result._unit_columns.get("curtailed_mw", np.zeros(p.shape)) > 1e-3, axis=0)
+    is_curtailed = np.any((result._unit_columns or {}).get("curtailed_mw", np.zeros(p.shape)) > 1e-3, axis=0)
     colours, last = dict(zip(shown.columns, UNIT_COLOURS, strict=False)), set(p.columns[is_curtailed])
     each = {name: (names.element("unit", name), shown[name].to_numpy(), colours[name]) for name in order}
     others = p.drop(columns=shown.columns)
@@ -150,7 +154,7 @@ def _layers(result: Any, names: Names) -> list[tuple[str, Any, str]]:
     ]
 
 
-def _injections(result: Any, et: str) -> Any:
+def _injections(result: Schedule, et: str) -> Floats:
     """step × element, of the flexible ones of this kind."""
     if result.flexible is None:
         return np.zeros((len(result.steps), 0))
@@ -158,7 +162,7 @@ def _injections(result: Any, et: str) -> Any:
     return -drawn.reshape(len(result.steps), len(drawn) // len(result.steps))
 
 
-def price(ax: Any, time: Timeline) -> None:
+def price(ax: Axes, time: Timeline) -> None:
     result = time.result
     if result.steps["price"].isna().all():
         time.line(ax, result.steps["cost"], BLUE)
@@ -173,17 +177,20 @@ def price(ax: Any, time: Timeline) -> None:
     ax.set_ylabel(label(f"{objective_unit(result)}/MWh"))
 
 
-def emission(ax: Any, time: Timeline, column: str, mass: str) -> None:
+def emission(ax: Axes, time: Timeline, column: str, mass: str) -> None:
     time.line(ax, time.result.steps[column], ORANGE)
     ax.set_ylim(bottom=min(time.result.steps[column].min(), 0))
     ax.set_ylabel(f"{mass}/h")
 
 
-def stored_energy(ax: Any, time: Timeline, names: Names) -> None:
+def stored_energy(ax: Axes, time: Timeline, names: Names) -> None:
     """Energy moves evenly through a step, from what was stored before the first."""
-    result, storage = time.result, time.result._operation.steps.base.storage
+    result, network = time.result, time.result._operation.steps.base
+    assert result.storage is not None and isinstance(network, Network)
+    storage = network.storage
     energy = result.storage["e_mwh"].to_numpy().reshape(len(result.steps), -1)
-    capacity, energy = storage.max_mwh.sum(), np.vstack([storage.initial_mwh, energy])
+    energy = np.vstack([storage.initial_mwh, energy])
+    capacity = storage.max_mwh.sum()
     if time.size > 1:
         time.line(ax, energy[1:].sum(axis=1), STORAGE, "stored")
     elif energy.shape[1] > NAMED_STORES:
@@ -198,9 +205,10 @@ def stored_energy(ax: Any, time: Timeline, names: Names) -> None:
     legend(ax)
 
 
-def commitment(ax: Any, time: Timeline) -> None:
+def commitment(ax: Axes, time: Timeline) -> None:
     """A row for each unit, those that run most at the top. Of many, only those that switch."""
     on = time.result.on
+    assert on is not None
     steady = (on == on.iloc[0]).all()
     shown = on if on.shape[1] <= NAMED_UNITS or steady.all() else on.loc[:, ~steady]
     shown = shown[shown.mean().sort_values(ascending=False, kind="stable").index]
@@ -221,11 +229,12 @@ def commitment(ax: Any, time: Timeline) -> None:
     ax.figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
 
 
-def reserve(ax: Any, time: Timeline) -> None:
+def reserve(ax: Axes, time: Timeline) -> None:
     result = time.result
     time.line(ax, result.steps["reserve_mw"], BLUE, "held")
-    required = time.gathered(result._operation.steps.profile.reserve_mw)
-    ax.stairs(required, time.edges, baseline=None, color=GREY, ls="--", label="required")
+    required = result._operation.steps.profile.reserve_mw
+    assert required is not None
+    ax.stairs(time.gathered(required), time.edges, baseline=None, color=GREY, ls="--", label="required")
     ax.set_ylim(bottom=0)
     ax.set_ylabel("MW")
     if result.reserve_price is not None and (result.reserve_price > 1e-4).any():

@@ -1,8 +1,9 @@
 """Words and units for the keys that results use."""
 
-from typing import Any
+import pandas as pd
 
 from gridceed.model.units.columns import PLAIN_POLLUTANT
+from gridceed.report.kinds import Evaluated
 
 _QUANTITIES = {
     "vm_pu": "voltage, pu",
@@ -45,7 +46,7 @@ def joined(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def objective_unit(result: Any) -> str:
+def objective_unit(result: Evaluated) -> str:
     """Of the objective's total. Costs are in the curves' own currency, which is written $."""
     return str(result.emission_unit) if result.objective == "emission" else "$"
 
@@ -54,23 +55,23 @@ def pollutant_name(key: str) -> str:
     return _FORMULAS.get(key, key)
 
 
-def chosen_pollutant(result: Any) -> str | None:
+def chosen_pollutant(result: Evaluated) -> str | None:
     """The one that `emission` means."""
     known = [] if result.emissions is None else list(result.emissions.index)
     asked = str(result.settings.get("pollutant", PLAIN_POLLUTANT))
     return next((key for key in known if key.lower() == asked.lower()), known[0] if known else None)
 
 
-def emission_label(result: Any) -> str:
+def emission_label(result: Evaluated) -> str:
     return pollutant_name(chosen_pollutant(result) or PLAIN_POLLUTANT)
 
 
-def pollutant_columns(result: Any, table: Any, stem: str = "emission") -> dict[str, tuple[str, str]]:
+def pollutant_columns(result: Evaluated, table: pd.DataFrame, stem: str = "emission") -> dict[str, tuple[str, str]]:
     """For each pollutant that the table has values of: its column, with its name and its mass."""
-    found = {}
+    columns = {}
     for key, mass in () if result.emission_units is None else result.emission_units.items():
-        own = f"{stem}_{'plain' if key == PLAIN_POLLUTANT else key}"
-        column = own if own in table else stem
+        named = f"{stem}_{'plain' if key == PLAIN_POLLUTANT else key}"
+        column = named if named in table else stem
         if column in table and table[column].notna().any():
-            found[column] = (pollutant_name(key), mass)
-    return found
+            columns[column] = (pollutant_name(key), mass)
+    return columns

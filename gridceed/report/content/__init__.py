@@ -1,31 +1,40 @@
 """What each result has to say, once, for the terminal and the page to set. There is a file for each study."""
 
 from collections.abc import Callable
-from typing import Any
 
 from gridceed.report.content import comparison, dispatch, losses, schedule, verification
 from gridceed.report.document import Document
+from gridceed.report.kinds import Optimised, plan_of, verification_of
 from gridceed.report.names import Names
+from gridceed.results.audit import Audit
+from gridceed.results.base import Result
+from gridceed.results.comparison import Comparison
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.front import Front
+from gridceed.results.losses import BValidation, LossStudy
+from gridceed.results.schedule import Schedule
+from gridceed.results.verification import Verification
 
-_DOCUMENTS: dict[str, Callable[[Any, Names], Document]] = {
-    "Dispatch": dispatch.of_dispatch,
-    "Audit": dispatch.of_audit,
-    "Front": dispatch.of_front,
-    "Verification": verification.of_verification,
-    "Schedule": schedule.of_schedule,
-    "Comparison": lambda result, names: comparison.of_comparison(result),
-    "BValidation": lambda result, names: losses.of_validation(result),
-    "LossStudy": lambda result, names: losses.of_study(result),
+_DOCUMENTS: dict[type[Result], Callable[..., Document]] = {
+    Dispatch: dispatch.of_dispatch,
+    Audit: dispatch.of_audit,
+    Front: dispatch.of_front,
+    Verification: verification.of_verification,
+    Schedule: schedule.of_schedule,
+    Comparison: lambda result, names: comparison.of_comparison(result),
+    BValidation: lambda result, names: losses.of_validation(result),
+    LossStudy: lambda result, names: losses.of_study(result),
 }
 
 
-def document(result: Any, checked: Any = None) -> Document:
-    """Results are told apart by name, so that showing one imports no other study."""
-    kind, plan = type(result).__name__, getattr(result, "best", result)
-    names = Names(plan, result if kind == "Verification" else checked or getattr(result, "verification", None))
-    found = _DOCUMENTS[kind](result, names)
-    if checked is not None and not (kind == "Schedule" and result.ok is not None):
-        return verification.added_to(found, plan, checked, names)
-    if kind in ("Dispatch", "Front", "Schedule") and plan.model == "dc" and getattr(plan, "ok", None) is None:
-        return verification.with_dc_caveat(found)
-    return found
+def document(result: Result, checked: Verification | None = None) -> Document:
+    plan = plan_of(result)
+    names = Names(plan, verification_of(result, checked))
+    content = _DOCUMENTS[type(result)](result, names)
+    if isinstance(result, Schedule) and result.ok is not None:  # it tells of its own checks
+        return content
+    if checked is not None:
+        return verification.added_to(content, plan, checked, names)
+    if isinstance(plan, Optimised) and plan.model == "dc":
+        return verification.with_dc_caveat(content)
+    return content

@@ -1,14 +1,13 @@
 """Solvers side by side."""
 
-from typing import Any
-
 from gridceed.report.document import GOOD, Document, Section, headed
 from gridceed.report.text import number
+from gridceed.results.comparison import Comparison
 
 SIGNIFICANT = 0.05
 
 
-def of_comparison(result: Any) -> Document:
+def of_comparison(result: Comparison) -> Document:
     unit = "mass/h" if result.settings.get("objective") == "emission" else "$/h"
     values = {"solver": "solver"} | {key: f"{key}\n{unit}" for key in ("best", "median", "mean", "worst")}
     values |= {"std": f"deviation\n{unit}"}
@@ -19,15 +18,15 @@ def of_comparison(result: Any) -> Document:
     success = f"A run succeeds within {result.settings['success_pct']:g} %."
     sections = []
     for system in result.optima.itertuples():
-        own = result.summary[result.summary["system"] == system.system]
-        own = own.assign(success_pct=(100 * own["success_rate"]).round(1))
+        summary = result.summary[result.summary["system"] == system.system]
+        summary = summary.assign(success_pct=(100 * summary["success_rate"]).round(1))
         kind = "proven optimum" if system.status == "optimal" else "best found by auto, not proven,"
         is_bounded = system.status != "optimal" and number(system.lower_bound) != number(None)
         bound = f"No dispatch is below {number(system.lower_bound)} {unit}." * is_bounded
         sections += [
-            Section(f"{system.system}: {kind} {number(system.optimum)} {unit}", headed(own, values), note=bound),
-            Section(f"{system.system}: gap to it", headed(own, gaps), note=success),
-            Section(f"{system.system}: quartiles", headed(own, quartiles), page_only=True),
+            Section(f"{system.system}: {kind} {number(system.optimum)} {unit}", headed(summary, values), note=bound),
+            Section(f"{system.system}: gap to it", headed(summary, gaps), note=success),
+            Section(f"{system.system}: quartiles", headed(summary, quartiles), page_only=True),
         ]
     ranks = headed(result.ranks, {"solver": "solver", "friedman": "Friedman", "quade": "Quade"})
     tests = result.tests.assign(test=result.tests["test"].str.capitalize())
@@ -37,9 +36,10 @@ def of_comparison(result: Any) -> Document:
     return Document(title, _verdict(result), GOOD, sections)
 
 
-def _verdict(result: Any) -> str:
+def _verdict(result: Comparison) -> str:
     leaders = result.ranks["solver"][result.ranks["friedman"] == result.ranks["friedman"].min()].tolist()
-    verdict, p = f"{', '.join(leaders)} rank{'s' * (len(leaders) == 1)} first.", result.tests["p_value"].iloc[0]
+    verdict = f"{', '.join(leaders)} rank{'s' * (len(leaders) == 1)} first."
+    p = result.tests["p_value"].iloc[0]
     if p != p:
         return "These runs do not tell the solvers apart." if len(result.ranks) > 1 else verdict
     differ = "differ" if p < SIGNIFICANT else "do not differ"

@@ -1,23 +1,25 @@
 """One set of outputs: a dispatch, an audit, or the compromise on a front."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed.report.content import shared
 from gridceed.report.content.verification import of_verification
-from gridceed.report.document import BAD, GOOD, WARN, Document, Facts, Section, facts, headed, headline
+from gridceed.report.document import BAD, GOOD, WARN, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names, places
 from gridceed.report.text import number
 from gridceed.report.words import emission_label, limit_kind, objective_unit, pollutant_columns
+from gridceed.results.audit import Audit
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.front import Front
 
 NEGLIGIBLE_MW = 1e-5
 _POWER = {"p_mw": "P\nMW", "q_mvar": "Q\nMvar"}
 
 
-def of_dispatch(result: Any, names: Names) -> Document:
+def of_dispatch(result: Dispatch, names: Names) -> Document:
     sections = [
         *_units(result, "Setpoints", _POWER | {"vm_pu": "voltage\npu", "reserve_mw": "reserve\nMW"}),
         *_flexible(result, names),
@@ -31,7 +33,7 @@ def of_dispatch(result: Any, names: Names) -> Document:
     return Document(title, shared.optimality(result, "/h"), GOOD, sections, _headline(result))
 
 
-def _headline(result: Any) -> Facts:
+def _headline(result: Dispatch | Audit) -> Facts:
     return headline(
         ("cost", result.cost, "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
@@ -41,8 +43,9 @@ def _headline(result: Any) -> Facts:
     )
 
 
-def _totals(result: Any, names: Names) -> Facts:
-    own, h, flexible = objective_unit(result), result.penalty_factor, result.flexible
+def _totals(result: Dispatch, names: Names) -> Facts:
+    measure = objective_unit(result)
+    h, flexible = result.penalty_factor, result.flexible
     h = None if shared.has_named_pollutants(result) else "one per unit" if isinstance(h, pd.Series) else h
     drawn = None if flexible is None else flexible["p_mw"][flexible["et"] != "dcline"].sum()
     has_links = flexible is not None and bool((flexible["et"] == "dcline").any())
@@ -52,11 +55,11 @@ def _totals(result: Any, names: Names) -> Facts:
     return facts(
         ("cost", result.cost, "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
-        ("objective", result.objective_value if result.objective == "combined" else None, f"{own}/h"),
+        ("objective", result.objective_value if result.objective == "combined" else None, f"{measure}/h"),
         ("weight", result.weight, ""),
         ("penalty factor", h, "" if isinstance(h, str) else f"$/{result.emission_unit}"),
         *shared.cap_facts(result, "/h"),
-        ("lower bound", result.lower_bound, f"{own}/h"),
+        ("lower bound", result.lower_bound, f"{measure}/h"),
         ("demand", result.demand_mw, "MW"),
         ("flexible demand", drawn or None, "MW"),
         (
@@ -66,9 +69,9 @@ def _totals(result: Any, names: Names) -> Facts:
         ),
         ("losses", result.loss_mw, "MW"),
         ("mismatch", result.mismatch_mw, "MW"),
-        ("marginal price", result.price, f"{own}/MWh"),
+        ("marginal price", result.price, f"{measure}/MWh"),
         ("reserve", held, f"MW, for {number(result.settings.get('reserve_mw'))} MW required"),
-        ("price of reserve", result.reserve_price, f"{own}/h per MW"),
+        ("price of reserve", result.reserve_price, f"{measure}/h per MW"),
         ("setpoints moved", result.moved_mw, "MW at most, to fit the network"),
         ("unsupplied buses", ", ".join(map(names.bus, result.unsupplied_buses)) or None, ""),
         ("solver", solver + f", {result.evaluations} evaluations" * (result.history is not None), ""),
@@ -76,14 +79,14 @@ def _totals(result: Any, names: Names) -> Facts:
     )
 
 
-def _units(result: Any, title: str, power: dict[str, str]) -> list[Section]:
+def _units(result: Dispatch | Audit, title: str, power: dict[str, str]) -> list[Section]:
     """One pollutant fits beside the outputs, and several have a table of their own."""
     table = result.units
     if "et" in table:
         table = table.assign(place=places(table["unit"], list(zip(table["et"], table["element"], strict=True))))
     emitted = {column: f"{name}\n{mass}/h" for column, (name, mass) in pollutant_columns(result, table).items()}
     headings = {"unit": "unit", "place": ELEMENT_HEADINGS["place"], "fuel": "fuel"} | power | {"cost": "cost\n$/h"}
-    ranking = ("units with the most output", table["p_mw"].abs())
+    ranking = Ranking("units with the most output", table["p_mw"].abs())
     if len(emitted) < 2:
         return [Section(title, headed(table, headings | emitted), ranking=ranking)]
     return [
@@ -92,16 +95,16 @@ def _units(result: Any, title: str, power: dict[str, str]) -> list[Section]:
     ]
 
 
-def _flexible(result: Any, names: Names) -> list[Section]:
+def _flexible(result: Dispatch, names: Names) -> list[Section]:
     if result.flexible is None or result.flexible.empty:
         return []
     table = headed(names.added_to(result.flexible), ELEMENT_HEADINGS | _POWER | {"cost": "cost\n$/h"})
     note = "P is drawn from the network, by a DC line at its from end. A negative cost is a benefit."
-    ranking = ("with the most power", result.flexible["p_mw"].abs())
+    ranking = Ranking("with the most power", result.flexible["p_mw"].abs())
     return [Section("Flexible elements", table, note=note, brief_rows=shared.BRIEF_ROWS, ranking=ranking)]
 
 
-def _buses(result: Any, names: Names) -> list[Section]:
+def _buses(result: Dispatch, names: Names) -> list[Section]:
     if result.buses is None:
         return []
     buses = result.buses.reset_index()
@@ -112,15 +115,16 @@ def _buses(result: Any, names: Names) -> list[Section]:
     headings = {"name": "bus", "place": ELEMENT_HEADINGS["place"], "price": f"price\n{objective_unit(result)}/MWh"}
     for column, (name, mass) in pollutant_columns(result, table, "marginal_emission").items():
         headings[column] = f"marginal {name}\n{mass}/MWh"
-    ranking = ("buses whose price is furthest from the median", (table["price"] - table["price"].median()).abs())
+    ranking = Ranking("buses whose price is furthest from the median", (table["price"] - table["price"].median()).abs())
     note = "What one more MW of demand at each bus adds."
     note += " A cap that binds keeps its pollutant's total, so that one's marginal is 0." * bool(shared.caps(result))
     return [Section("Bus prices", headed(table, headings), note=note, page_only=True, ranking=ranking)]
 
 
-def of_audit(result: Any, names: Names) -> Document:
-    own, verdict = f"{objective_unit(result)}/h", f"{result.verdict.capitalize()}."
-    if result.gap_pct is not None:
+def of_audit(result: Audit, names: Names) -> Document:
+    per_hour = f"{objective_unit(result)}/h"
+    verdict = f"{result.verdict.capitalize()}."
+    if result.gap is not None and result.gap_pct is not None:
         optimum = "the proven optimum" if result.optimum_status == "optimal" else "the best dispatch found"
         distance = f"lies {number(float(f'{abs(result.gap_pct):.3g}'))} % {'above' if result.gap >= 0 else 'below'}"
         verdict += f" It {'equals' if abs(result.gap_pct) < 1e-6 else distance} {optimum}."
@@ -129,9 +133,9 @@ def of_audit(result: Any, names: Names) -> Document:
     totals = facts(
         ("cost", result.cost, "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
-        ("objective", result.objective_value if result.objective == "combined" else None, own),
-        ("optimum", result.optimum, own),
-        ("lower bound", None if result.optimum_status == "optimal" else result.lower_bound, own),
+        ("objective", result.objective_value if result.objective == "combined" else None, per_hour),
+        ("optimum", result.optimum, per_hour),
+        ("lower bound", None if result.optimum_status == "optimal" else result.lower_bound, per_hour),
         ("demand", result.demand_mw, "MW"),
         ("losses", result.loss_mw, "MW"),
         ("mismatch", result.mismatch_mw, "MW"),
@@ -154,7 +158,7 @@ def of_audit(result: Any, names: Names) -> Document:
     return Document(f"Audit: {result.objective}, model {result.model}", verdict, tone, sections, _headline(result))
 
 
-def of_front(result: Any, names: Names) -> Document:
+def of_front(result: Front, names: Names) -> Document:
     best, points = result.best, result.points
     per, pollutant = f"{best.emission_unit}/h", emission_label(best)
     where = f"w = {best.weight:g}" if best.weight is not None else "the marked point"
@@ -165,6 +169,6 @@ def of_front(result: Any, names: Names) -> Document:
     headings |= {"emission": f"{pollutant}\n{per}", "membership": "membership", "status": "status"}
     headings |= {"gap_pct": "gap\n%"} if (points["status"] != "optimal").any() else {}
     table = headed(points.assign(best=np.where(points["best"], "◀", "")), headings | {"best": "best"})
-    own = [replace(each, title=f"Compromise: {each.title.lower()}") for each in of_dispatch(best, names).sections]
+    of_best = [replace(each, title=f"Compromise: {each.title.lower()}") for each in of_dispatch(best, names).sections]
     title = f"Cost against {pollutant}, by {result.method}, model {best.model}"
-    return Document(title, verdict, GOOD, [Section("Front", table, brief_rows=len(table)), *own], _headline(best))
+    return Document(title, verdict, GOOD, [Section("Front", table, brief_rows=len(table)), *of_best], _headline(best))

@@ -1,11 +1,10 @@
 """B-coefficients against the AC power flow."""
 
-from typing import Any
-
 import pandas as pd
 
 from gridceed.report.document import BAD, GOOD, WARN, Document, Section, facts, headed
 from gridceed.report.text import number
+from gridceed.results.losses import BValidation, LossStudy
 
 TITLE = "B-coefficients against AC power flow"
 _REGRET = "The regret is what dispatching with the formula costs above the AC optimum."
@@ -13,7 +12,7 @@ _ERRORS = {"bias_mw": "bias\nMW", "mean_error_mw": "mean error\nMW", "mean_error
 _ERRORS |= {"max_error_pct": "largest error\n%"}
 
 
-def of_validation(result: Any) -> Document:
+def of_validation(result: BValidation) -> Document:
     def percent(value: float) -> str:
         return f"({number(float(f'{value:.3g}'))} %)"
 
@@ -37,13 +36,18 @@ def of_validation(result: Any) -> Document:
     return Document(f"{TITLE}: {result.name}", result.verdict, tone, sections)
 
 
-def of_study(result: Any) -> Document:
-    each = result.validations
-    best = of_validation(each.get("given") or min(each.values(), key=lambda found: found.mean_error_pct))
-    if len(each) == 1:
+def of_study(result: LossStudy) -> Document:
+    by_name = result.validations
+    best = of_validation(
+        by_name.get("given") or min(by_name.values(), key=lambda validation: validation.mean_error_pct)
+    )
+    if len(by_name) == 1:
         return best
     by_load = pd.DataFrame(
-        {f"{name}\n%": found.by_load.set_index("demand_mw")["mean_error_pct"] for name, found in each.items()}
+        {
+            f"{name}\n%": validation.by_load.set_index("demand_mw")["mean_error_pct"]
+            for name, validation in by_name.items()
+        }
     )
     of_dispatch = {"name": "formula", "incremental_mean_error": "error of incremental losses\nMW/MW, mean"}
     of_dispatch |= {"regret": "regret\n$/h", "regret_pct": "regret\n%"}

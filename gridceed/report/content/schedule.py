@@ -1,25 +1,25 @@
 """A schedule: its steps, or its days or months if they are many, and the totals of each unit."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Ints
 from gridceed.judge.switching import start_counts
 from gridceed.judge.trial import Trial
 from gridceed.report import periods
 from gridceed.report.content import shared
 from gridceed.report.content.verification import dc_missed, start_advice
-from gridceed.report.document import BAD, GOOD, Document, Facts, Section, facts, headed, headline
+from gridceed.report.document import BAD, GOOD, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names
 from gridceed.report.words import counted, emission_label, joined, objective_unit, pollutant_columns, pollutant_name
+from gridceed.results.schedule import Schedule
 
 LISTED_STEPS = 48
 LISTED_UNITS = 15  # as the columns of one table
 BINDS = 1e-6  # a shadow price
 
 
-def of_schedule(result: Any, names: Names) -> Document:
+def of_schedule(result: Schedule, names: Names) -> Document:
     sections = [
         *(_steps(result) if len(result.steps) <= LISTED_STEPS else _periods(result)),
         _units(result),
@@ -31,7 +31,7 @@ def of_schedule(result: Any, names: Names) -> Document:
     ]
     figures = headline(
         ("cost", result.cost, "$"),
-        (emission_label(result), result.emission, result.emission_unit),
+        (emission_label(result), result.emission, str(result.emission_unit)),
         ("demand", result.steps["demand_mw"].sum() * result.step_hours, "MWh"),
         ("curtailed", result.curtailed_mwh, "MWh"),
         ("starts and stops", result.start_cost, "$"),
@@ -46,14 +46,14 @@ def of_schedule(result: Any, names: Names) -> Document:
     )
 
 
-def _windows(result: Any) -> str:
+def _windows(result: Schedule) -> str:
     if not result.rolled:
         return ""
     could_gain = "" if result.status == "optimal" else "; a longer window may cost less"
     return f" It rolled, in windows of {result.settings['window']:,} steps{could_gain}."
 
 
-def _checks(result: Any) -> str:
+def _checks(result: Schedule) -> str:
     if result.ok is None:
         return ""
     steps, failed = result.steps, int((~result.steps["ok"]).sum())
@@ -64,8 +64,9 @@ def _checks(result: Any) -> str:
     return said + start_advice(result.runpp_start)
 
 
-def _totals(result: Any) -> Facts:
-    own, steps, hours = objective_unit(result), result.steps, result.step_hours
+def _totals(result: Schedule) -> Facts:
+    steps, hours = result.steps, result.step_hours
+    measure = objective_unit(result)
     starts = _starts(result)
     has_flows = "slack_error_mw" in steps and steps["slack_error_mw"].notna().any()
     return facts(
@@ -76,10 +77,10 @@ def _totals(result: Any) -> Facts:
             result.start_cost,
             "$" if starts is None else f"$ ({counted(starts.sum(), 'start')})",
         ),
-        (emission_label(result), result.emission, result.emission_unit),
-        ("objective", result.objective_value if result.objective == "combined" else None, own),
+        (emission_label(result), result.emission, str(result.emission_unit)),
+        ("objective", result.objective_value if result.objective == "combined" else None, measure),
         *shared.cap_facts(result, ""),
-        ("lower bound", result.lower_bound, own),
+        ("lower bound", result.lower_bound, measure),
         ("demand", steps["demand_mw"].sum() * hours, "MWh"),
         ("losses", steps["loss_mw"].sum() * hours or None, "MWh"),
         ("curtailed", result.curtailed_mwh, "MWh"),
@@ -87,7 +88,7 @@ def _totals(result: Any) -> Facts:
         (
             "highest price of reserve",
             None if result.reserve_price is None else round(result.reserve_price.max(), 4),
-            f"{own}/h per MW",
+            f"{measure}/h per MW",
         ),
         ("largest mismatch", steps["mismatch_mw"].abs().max(), "MW"),
         ("largest slack error", steps["slack_error_mw"].max() if has_flows else None, "MW"),
@@ -97,8 +98,9 @@ def _totals(result: Any) -> Facts:
     )
 
 
-def _steps(result: Any) -> list[Section]:
-    steps, own = result.steps.rename_axis("step").copy(), objective_unit(result)
+def _steps(result: Schedule) -> list[Section]:
+    steps = result.steps.rename_axis("step").copy()
+    measure = objective_unit(result)
     steps["loss_mw"] = steps["loss_mw"].where(np.full(len(steps), result.model not in ("lossless", "dc")))
     if result.storage is not None:
         by_step = result.storage[["p_mw", "e_mwh"]].to_numpy().reshape(len(steps), -1, 2).sum(axis=1)
@@ -107,10 +109,10 @@ def _steps(result: Any) -> list[Section]:
         steps["running"] = result.on.sum(axis=1).to_numpy()
     emitted = {column: f"{name}\n{mass}/h" for column, (name, mass) in pollutant_columns(result, steps).items()}
     main = {"demand_mw": "demand\nMW", "cost": "cost\n$/h"} | emitted
-    main |= {"loss_mw": "losses\nMW", "price": f"price\n{own}/MWh", "ok": "passes"}
+    main |= {"loss_mw": "losses\nMW", "price": f"price\n{measure}/MWh", "ok": "passes"}
     further = {"running": "units\non", "start_cost": "starts\n$", "curtailed_mw": "curtailed\nMW"}
     further |= {"charging_mw": "charging\nMW", "stored_mwh": "stored\nMWh"}
-    further |= {"reserve_mw": "reserve\nMW", "reserve_price": f"its price\n{own}/h per MW"}
+    further |= {"reserve_mw": "reserve\nMW", "reserve_price": f"its price\n{measure}/h per MW"}
     sections = [Section("Steps", headed(steps, main))]
     topics = {"running": "units", "curtailed_mw": "curtailment", "stored_mwh": "storage", "reserve_mw": "reserve"}
     if present := [topic for column, topic in topics.items() if column in steps]:
@@ -121,9 +123,10 @@ def _steps(result: Any) -> list[Section]:
     return sections
 
 
-def _periods(result: Any) -> list[Section]:
+def _periods(result: Schedule) -> list[Section]:
     """Totals over each day, week or month."""
-    steps, (period, labels) = result.steps, periods.calendar(result, most=LISTED_STEPS)
+    steps = result.steps
+    period, labels = periods.calendar(result, most=LISTED_STEPS)
     emitted = {column: f"{name}\n{mass}" for column, (name, mass) in pollutant_columns(result, steps).items()}
     summed = {"demand_mw": "demand\nMWh", "cost": "cost\n$"} | emitted | {"curtailed_mw": "curtailed\nMWh"}
     groups = steps.groupby(labels, sort=False)
@@ -136,23 +139,27 @@ def _periods(result: Any) -> list[Section]:
     return [Section(f"By {period}", headed(table, headings).rename_axis(period), note=note)]
 
 
-def _starts(result: Any) -> Any:
+def _starts(result: Schedule) -> Ints | None:
     """How often each unit starts, where units are committed."""
     if result.start_cost is None or result.on is None:
         return None
     return start_counts(Trial(result._operation))[: result.on.shape[1]].astype(int)
 
 
-def _units(result: Any) -> Section:
+def _units(result: Schedule) -> Section:
     operation, hours, count = result._operation, result.step_hours, len(result.p_mw.columns)
-    by_step, starts, units = result._unit_columns or {}, _starts(result), operation.steps.base.units
+    by_step = result._unit_columns or {}
+    starts = _starts(result)
+    units = operation.steps.base.units
     table = pd.DataFrame({"unit": result.p_mw.columns, "energy": result.p_mw.sum().to_numpy() * hours})
     table["peak"], table["starts"] = result.p_mw.max().to_numpy(), starts
     for column in by_step.keys() & {"on", "curtailed_mw"}:
         table[column] = by_step[column].sum(axis=0) * float(hours)
     if "fuel" in by_step:
-        burnt = (pd.Series(own).value_counts() * hours for own in by_step["fuel"].T)
-        table["fuel"] = [", ".join(f"{fuel} ({time:g} h)" for fuel, time in own.items()) or None for own in burnt]
+        burnt = (pd.Series(fuels).value_counts() * hours for fuels in by_step["fuel"].T)
+        table["fuel"] = [
+            ", ".join(f"{fuel} ({time:g} h)" for fuel, time in by_fuel.items()) or None for by_fuel in burnt
+        ]
     headings = {"unit": "unit", "energy": "energy\nMWh", "peak": "peak\nMW", "on": "on\nh", "starts": "starts"}
     headings |= {"curtailed_mw": "curtailed\nMWh"}
     for key, hourly in units.emissions(operation.p).items():
@@ -160,11 +167,11 @@ def _units(result: Any) -> Section:
         table[column] = np.where(operation.running, hourly, 0).sum(axis=0)[:count] * hours
         table[column] += 0 if starts is None else starts * pollutant.per_start[:count]
         headings[column] = f"{pollutant_name(key)}\n{pollutant.mass}"
-    ranking = ("units with the most energy", table["energy"].abs())
+    ranking = Ranking("units with the most energy", table["energy"].abs())
     return Section("Units", headed(table, headings | {"fuel": "fuel"}), brief_rows=30, ranking=ranking)
 
 
-def _flexible(result: Any, names: Names) -> list[Section]:
+def _flexible(result: Schedule, names: Names) -> list[Section]:
     if result.flexible is None or result.flexible.empty:
         return []
     p, hours = result.flexible["p_mw"], result.step_hours
@@ -176,15 +183,16 @@ def _flexible(result: Any, names: Names) -> list[Section]:
     headings = ELEMENT_HEADINGS | {"drawn": "drawn\nMWh", "given": "given\nMWh", "stored": "left stored\nMWh"}
     shown = headed(names.added_to(table), headings | {"cost": "cost\n$"})
     note = "Of a DC line, at its from end." * bool((table["et"] == "dcline").any())
-    ranking = ("with the most energy", table["drawn"] + table["given"])
+    ranking = Ranking("with the most energy", table["drawn"] + table["given"])
     return [Section("Flexible elements", shown, note=note, brief_rows=shared.BRIEF_ROWS, ranking=ranking)]
 
 
-def _limits(result: Any) -> list[Section]:
+def _limits(result: Schedule) -> list[Section]:
     if result.limits is None:
         return []
-    is_total, own = result.limits["step"].isna(), objective_unit(result)
-    sections = shared.own_limits(result.limits[is_total], own, "Your limits on totals, in MWh")
+    is_total = result.limits["step"].isna()
+    measure = objective_unit(result)
+    sections = shared.own_limits(result.limits[is_total], measure, "Your limits on totals, in MWh")
     if not is_total.all():
         each = result.limits[~is_total].assign(binds=result.limits["shadow_price"].abs() > BINDS)
         table = each.groupby("name", sort=False).agg(
@@ -197,6 +205,6 @@ def _limits(result: Any) -> list[Section]:
         )
         headings = {"least": "least\nvalue", "most": "greatest\nvalue", "lower": "min", "upper": "max"}
         headings |= {"binds": "binds in\nsteps", "price": "highest\nshadow price"}
-        note = f"The shadow price is the {own}/h that one more unit of room saves."
+        note = f"The shadow price is the {measure}/h that one more unit of room saves."
         sections.append(Section("Your limits at each step", headed(table, headings).rename_axis("limit"), note=note))
     return sections

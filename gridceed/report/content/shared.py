@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed.model.units.columns import PLAIN_POLLUTANT
-from gridceed.report.document import Section, headed
+from gridceed.report.document import Fact, Ranking, Section, headed
+from gridceed.report.kinds import Evaluated, Optimised
 from gridceed.report.names import ELEMENT_HEADINGS, Names
 from gridceed.report.text import number
 from gridceed.report.words import chosen_pollutant, limit_kind, objective_unit, pollutant_name
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.schedule import Schedule
 
 BRIEF_ROWS = 15
 
 
-def optimality(result: Any, per: str) -> str:
+def optimality(result: Optimised, per: str) -> str:
     """`per` is "/h" for one instant, and nothing for totals."""
     if result.status == "optimal":
         return "Proven optimal in the DC model." if result.model == "dc" else "Proven optimal."
@@ -24,7 +26,7 @@ def optimality(result: Any, per: str) -> str:
         kind = "A local optimum" if result.status == "local" else "Feasible"
         can_bound = result.model in ("ac", "opf") and not {"bound", "commit"} & result.settings.keys()
         where = "without bound=True (--bound)" if can_bound else f"in the model {result.model}"
-        if getattr(result, "rolled", False) and result.model in ("lossless", "dc"):
+        if isinstance(result, Schedule) and result.rolled and result.model in ("lossless", "dc"):
             where = "across windows"
         near = " The units were switched on a linear network, until its gap was within gap_pct or the time was up."
         is_approximated = "commit" in result.settings and result.model in ("b", "ac", "opf")
@@ -40,18 +42,18 @@ def _rounded_up(pct: float) -> float:
     return max(math.ceil(pct / last_digit - 1e-9), 1) * last_digit
 
 
-def has_named_pollutants(result: Any) -> bool:
+def has_named_pollutants(result: Evaluated) -> bool:
     return result.emissions is not None and list(result.emissions.index) != [PLAIN_POLLUTANT]
 
 
-def caps(result: Any) -> dict[str, float]:
+def caps(result: Evaluated) -> dict[str, float]:
     given = getattr(result, "emission_cap", result.settings.get("emission_cap"))
     if isinstance(given, Mapping | pd.Series):
         return {str(key).lower(): cap for key, cap in given.items()}
     return {} if given is None else {str(chosen_pollutant(result)).lower(): given}
 
 
-def cap_facts(result: Any, per: str) -> list[tuple[str, Any, str]]:
+def cap_facts(result: Optimised, per: str) -> list[Fact]:
     """Of the only pollutant. Several have a table."""
     if has_named_pollutants(result):
         return []
@@ -61,14 +63,15 @@ def cap_facts(result: Any, per: str) -> list[tuple[str, Any, str]]:
     ]
 
 
-def pollutants(result: Any, per: str) -> list[Section]:
+def pollutants(result: Evaluated, per: str) -> list[Section]:
     if not has_named_pollutants(result):
         return []
+    assert result.emissions is not None and result.emission_units is not None
     keys, capped = result.emissions.index, caps(result)
     table = pd.DataFrame({"name": keys.map(pollutant_name), "unit": result.emission_units + per}, keys)
     table["total"] = result.emissions.astype(float)
     table["cap"] = np.array([capped.get(key.lower()) for key in keys], dtype=float)
-    if getattr(result, "emission_prices", None) is not None:
+    if isinstance(result, Optimised) and result.emission_prices is not None:
         table["price"] = result.emission_prices.where(table["cap"].notna())
     table["penalty"] = getattr(result, "penalty_factors", None)
     headings = {"name": "pollutant", "total": "total", "cap": "cap", "unit": "unit"}
@@ -87,13 +90,13 @@ def own_limits(table: pd.DataFrame | None, saved: str = "", title: str = "Your l
     return [Section(title, headed(table, headings), note=note)]
 
 
-def binding_limits(result: Any, names: Names) -> list[Section]:
+def binding_limits(result: Dispatch, names: Names) -> list[Section]:
     if result.binding is None or result.binding.empty:
         return []
     table = names.added_to(result.binding).assign(kind=result.binding["kind"].map(limit_kind))
     headings = ELEMENT_HEADINGS | {"kind": "limit", "limit": "at", "shadow_price": "shadow price"}
     note = f"The shadow price is the {objective_unit(result)}/h that one more pu, Mvar, % or ° of room saves."
-    ranking = ("with the highest shadow prices of their kind", _first_of_each_kind(table, "shadow_price"))
+    ranking = Ranking("with the highest shadow prices of their kind", _first_of_each_kind(table, "shadow_price"))
     return [Section("Binding limits", headed(table, headings), note=note, brief_rows=BRIEF_ROWS, ranking=ranking)]
 
 
@@ -105,7 +108,7 @@ def violated_limits(violations: pd.DataFrame | None, names: Names) -> list[Secti
     if "step" in table:
         same = table.groupby(["kind", "et", "element"], sort=False)["excess"]
         table = table.assign(steps=same.transform("size"))[same.rank(method="first", ascending=False) == 1]
-    ranking = ("that are passed furthest of their kind", _first_of_each_kind(table, "excess"))
+    ranking = Ranking("that are passed furthest of their kind", _first_of_each_kind(table, "excess"))
     table = names.added_to(table).assign(kind=table["kind"].map(limit_kind))
     headings = ELEMENT_HEADINGS | {"kind": "limit", "limit": "at", "value": "found", "step": "worst\nstep"}
     headings |= {"steps": "steps"}

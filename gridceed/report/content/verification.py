@@ -1,15 +1,17 @@
 """What the power flow found, and what a DC plan missed."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed.report.content.shared import own_limits, violated_limits
-from gridceed.report.document import BAD, GOOD, Document, Section, facts
+from gridceed.report.document import BAD, GOOD, Document, Fact, Section, facts
+from gridceed.report.kinds import Evaluated
 from gridceed.report.names import Names
 from gridceed.report.words import counted, joined, pollutant_name
+from gridceed.results.base import Result
+from gridceed.results.verification import Verification
 
 TITLE = "AC power flow (pandapower runpp)"
 PLAIN_START = "pp.runpp(net)"
@@ -17,44 +19,43 @@ _PASSED = {"vm_pu": "voltage limit", "loading_percent": "branch rating", "q_mvar
 _PASSED |= {"p_mw": "output limit", "angle_degree": "angle limit", "limit": "user limit"}
 
 
-def of_verification(found: Any, names: Names, with_limits: bool = True) -> Document:
-    if not found.converged:
+def of_verification(checked: Verification, names: Names, with_limits: bool = True) -> Document:
+    if not checked.converged:
         return Document("Verification", "The power flow diverges with these setpoints.", BAD, [])
-    is_schedule = "step" in found.violations
-    has_flows = found.start is not None
-    title, checker = (
-        (TITLE, "The power flow")
-        if has_flows
-        else (f"Check of the {'schedule' if is_schedule else 'dispatch'}", "The check")
-    )
-    count, per = len(found.violations), "" if is_schedule else "/h"
-    if found.ok:
+    is_schedule = "step" in checked.violations
+    has_flows = checked.start is not None
+    title = TITLE if has_flows else f"Check of the {'schedule' if is_schedule else 'dispatch'}"
+    checker = "The power flow" if has_flows else "The check"
+    count = len(checked.violations)
+    per = "" if is_schedule else "/h"
+    if checked.ok:
         verdict = f"{checker} confirms it, with no limit violated."
     elif count:
         verdict = f"{checker} finds {counted(count, 'violated limit')}."
     else:
-        verdict = f"{checker} finds the slack {found.slack_error_mw:.4g} MW from its plan."
-    several = found.emissions is not None and len(found.emissions) > 1
-    chosen = next((key for key, total in found.emissions.items() if total == found.emission), "") if several else ""
+        verdict = f"{checker} finds the slack {checked.slack_error_mw:.4g} MW from its plan."
+    emissions = () if checked.emissions is None or len(checked.emissions) < 2 else checked.emissions.items()
+    chosen = next((key for key, total in emissions if total == checked.emission), "")
     rows = facts(
-        ("largest slack error" if is_schedule else "slack error", found.slack_error_mw if has_flows else None, "MW"),
-        ("mean losses" if is_schedule else "true losses", found.loss_mw, "MW"),
-        ("cost", found.cost, f"${per}"),
-        (pollutant_name(chosen) or "emission", found.emission, f"{found.emission_unit}{per}"),
-        ("reserve", found.reserve_mw, "MW"),
-        *_extremes(found),
+        ("largest slack error" if is_schedule else "slack error", checked.slack_error_mw if has_flows else None, "MW"),
+        ("mean losses" if is_schedule else "true losses", checked.loss_mw, "MW"),
+        ("cost", checked.cost, f"${per}"),
+        (pollutant_name(chosen) or "emission", checked.emission, f"{checked.emission_unit}{per}"),
+        ("reserve", checked.reserve_mw, "MW"),
+        *_extremes(checked),
         ("violated limits", count or "none", ""),
-        ("found by", found.start, ""),
+        ("found by", checked.start, ""),
     )
-    sections = [Section(title, facts=rows), *violated_limits(found.violations, names)]
-    sections += own_limits(found.limits, title="Your limits in AC") if with_limits else []
-    return Document("Verification", verdict + start_advice(found.start), GOOD if found.ok else BAD, sections)
+    sections = [Section(title, facts=rows), *violated_limits(checked.violations, names)]
+    sections += own_limits(checked.limits, title="Your limits in AC") if with_limits else []
+    return Document("Verification", verdict + start_advice(checked.start), GOOD if checked.ok else BAD, sections)
 
 
-def _extremes(found: Any) -> list[tuple[str, Any, str]]:
-    if found.buses is None:
+def _extremes(checked: Verification) -> list[Fact]:
+    if checked.buses is None or checked.branches is None:
         return []
-    vm, rated = found.buses["vm_pu"], found.branches[np.isfinite(found.branches["max_loading_percent"])]
+    vm = checked.buses["vm_pu"]
+    rated = checked.branches[np.isfinite(checked.branches["max_loading_percent"])]
     loading = rated["loading_percent"].max()
     return [
         ("voltages", f"{vm.min():.3f} to {vm.max():.3f}", "pu"),
@@ -62,22 +63,25 @@ def _extremes(found: Any) -> list[tuple[str, Any, str]]:
     ]
 
 
-def added_to(found: Document, plan: Any, checked: Any, names: Names) -> Document:
+def added_to(content: Document, plan: Result, checked: Verification, names: Names) -> Document:
     model = getattr(plan, "model", None)
-    own = of_verification(checked, names, with_limits=model != "opf")
-    verdict = own.verdict
+    of_check = of_verification(checked, names, with_limits=model != "opf")
+    verdict = of_check.verdict
     if model == "dc" and checked.converged:
+        assert isinstance(plan, Evaluated) and checked.cost is not None
         losses = f"{checked.loss_mw:.4g} MW" + " on average" * ("step" in checked.violations)
         extra = f"{checked.cost - plan.cost:+,.2f} $" + "/h" * ("step" not in checked.violations)
         verdict = dc_missed(losses, checked.violations, extra) + start_advice(checked.start)
         verdict += " The power flow accepts it." * checked.ok
-    tone = found.tone if own.tone == GOOD else own.tone
-    return replace(found, verdict=f"{found.verdict} {verdict}", tone=tone, sections=found.sections + own.sections)
+    tone = content.tone if of_check.tone == GOOD else of_check.tone
+    return replace(
+        content, verdict=f"{content.verdict} {verdict}", tone=tone, sections=content.sections + of_check.sections
+    )
 
 
-def with_dc_caveat(found: Document) -> Document:
+def with_dc_caveat(content: Document) -> Document:
     caveat = "The DC model leaves out losses, voltages and reactive power; verify shows what that misses."
-    return replace(found, verdict=f"{found.verdict} {caveat}")
+    return replace(content, verdict=f"{content.verdict} {caveat}")
 
 
 def dc_missed(losses: str, violations: pd.DataFrame, extra_cost: str = "") -> str:

@@ -1,0 +1,23 @@
+"""Which results have what in common."""
+
+from gridceed.results.audit import Audit
+from gridceed.results.base import Result
+from gridceed.results.dispatch import Dispatch
+from gridceed.results.front import Front
+from gridceed.results.schedule import Schedule
+from gridceed.results.verification import Verification
+
+Evaluated = Dispatch | Audit | Schedule  # outputs, with their cost and emissions
+Optimised = Dispatch | Schedule  # with a status, a gap and prices too
+
+
+def plan_of(result: Result) -> Result:
+    """A front's best compromise stands for it."""
+    return result.best if isinstance(result, Front) else result
+
+
+def verification_of(result: Result, given: Verification | None) -> Verification | None:
+    """The result itself if it is one, else the given one, else an audit's own."""
+    if isinstance(result, Verification):
+        return result
+    return given or (result.verification if isinstance(result, Audit) else None)
