@@ -112,14 +112,14 @@ OPTIONS = {
 def with_shared_options(study: Documented) -> Documented:
     """Completes the Parameters of a docstring with the shared arguments that it does not describe itself."""
     text = inspect.cleandoc(study.__doc__ or "")
-    head, mark, rest = text.partition("Parameters\n----------\n")
-    own, gap, tail = rest.partition("\n\n")
+    head, heading, rest = text.partition("Parameters\n----------\n")
+    described, gap, tail = rest.partition("\n\n")
     shared = [
         f"{name} : {OPTIONS[name].kind}\n"
         + textwrap.fill(OPTIONS[name].description, 116, initial_indent="    ", subsequent_indent="    ")
         for name in inspect.signature(study).parameters
-        if name in OPTIONS and f"\n{name} : " not in f"\n{own}"
+        if name in OPTIONS and f"\n{name} : " not in f"\n{described}"
     ]
-    if mark:
-        study.__doc__ = head + mark + "\n".join([own, *shared]) + gap + tail
+    if heading:
+        study.__doc__ = head + heading + "\n".join([described, *shared]) + gap + tail
     return study

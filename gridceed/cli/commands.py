@@ -111,11 +111,11 @@ def schedule(
     """Dispatch each step of a profile, with ramps, storage and commitment. With --out, it resumes."""
     with session(locals()) as run:
         loaded = run.system()
-        own = {
+        scheduling = {
             name: run.flags[name]
             for name in ("column", "start", "end", "step_hours", "window", "commit", "gap_pct", "verify", "out")
         }
-        result = gc.schedule(loaded, profile, **own, **run.arguments())
+        result = gc.schedule(loaded, profile, **scheduling, **run.arguments())
         run.report(result)
         if "converged" in result.steps and not result.steps["converged"].all():
             step = result.steps.index[~result.steps["converged"]][0]

@@ -36,7 +36,7 @@ def with_flags(*shared: str) -> Callable[[Command], Command]:
     """Gives a command that takes `**flags` the flags of these arguments, and those of reading and reporting."""
 
     def decorate(command: Command) -> Command:
-        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        of_command = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
         added = {name: _Flag(_shared_flag(name), _DEFAULTS.get(name)) for name in shared} | _OF_EVERY_STUDY
         further = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
@@ -47,8 +47,8 @@ def with_flags(*shared: str) -> Callable[[Command], Command]:
         def declared(**flags: FlagValue) -> None:
             command(**flags)
 
-        declared.__signature__ = inspect.Signature([*own, *further])  # type: ignore[attr-defined]
-        declared.__annotations__ = {each.name: each.annotation for each in (*own, *further)}
+        declared.__signature__ = inspect.Signature([*of_command, *further])  # type: ignore[attr-defined]
+        declared.__annotations__ = {each.name: each.annotation for each in (*of_command, *further)}
         return declared
 
     return decorate

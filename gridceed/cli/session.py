@@ -51,15 +51,15 @@ class Session:
 
     def arguments(self) -> "Arguments":
         """The flags that go to the study under their own names."""
-        found = {name: value for name, value in self.flags.items() if name in OPTIONS and name not in ("system", "out")}
+        given = {name: value for name, value in self.flags.items() if name in OPTIONS and name not in ("system", "out")}
         for name in ("penalty", "emission_cap", "reserve_mw"):
-            if found.get(name) is not None:
-                found[name] = numbers_and_words(name, found[name])
-        if found.get("extend") is not None:
-            found["extend"] = extension(found["extend"])
-        if "b" in found:
-            found["b"] = self.b()
-        return {name: value for name, value in found.items() if value is not None}
+            if given.get(name) is not None:
+                given[name] = numbers_and_words(name, given[name])
+        if given.get("extend") is not None:
+            given["extend"] = extension(given["extend"])
+        if "b" in given:
+            given["b"] = self.b()
+        return {name: value for name, value in given.items() if value is not None}
 
     def b(self) -> "BSource | None":
         from gridceed.files.b import read_b
@@ -146,7 +146,8 @@ def session(flags: dict[str, FlagValue]) -> Iterator[Session]:
     """Standard output carries the result alone. Warnings are said once each, and errors become exit codes."""
     from gridceed.base.compiled import on_compile
 
-    current = Session(flags := {**flags, **flags.get("flags", {})}, sys.stdout)
+    flags = {**flags, **flags.get("flags", {})}
+    current = Session(flags, sys.stdout)
 
     def show_warning(message: Warning | str, category: type[Warning], *rest: object) -> None:
         if issubclass(category, GridceedWarning) and str(message) not in current.notes:

@@ -28,12 +28,13 @@ def cases() -> dict[str, About]:
 
 @cache
 def networks() -> dict[str, About]:
-    found = {path.stem: _about(path) for path in folder("networks").glob("*.toml")}
-    return dict(sorted(found.items(), key=lambda item: (len(item[0]), item[0])))
+    by_name = {path.stem: _about(path) for path in folder("networks").glob("*.toml")}
+    return dict(sorted(by_name.items(), key=lambda item: (len(item[0]), item[0])))
 
 
 def read_case(name: str) -> Case:
-    about, home = cases()[name], folder("cases") / name
+    about = cases()[name]
+    home = folder("cases") / name
     profile = None
     if (home / "demand.csv").exists():
         hours = read_profile(home / "demand.csv")

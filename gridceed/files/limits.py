@@ -101,14 +101,14 @@ def _to_mw(table: Table, k: int) -> float:
     """Into MW, or MWh."""
     try:
         factor, unit = scales.stated_scale([table.headers[k].text])
-        titles = [scales.stated_scale([note]) for note in table.notes]
+        in_notes = [scales.stated_scale([note]) for note in table.notes]
     except ValueError as problem:
         raise table.error(str(problem), None, k) from None
     power = (unit or table.headers[k].unit or "mw").removesuffix("h")
     if power not in scales.MW_PER:
         raise table.error("a limit must be in MW, or in MWh if it is a total.", None, k)
-    for note, (own_factor, own_unit) in zip(table.notes, titles, strict=True):
-        if own_factor not in (1, factor) or (own_unit or power).removesuffix("h") != power:
+    for note, (note_factor, note_unit) in zip(table.notes, in_notes, strict=True):
+        if note_factor not in (1, factor) or (note_unit or power).removesuffix("h") != power:
             raise table.error(f"{note[:60]!r} states a unit or a factor. Move it to the headers of min and max.")
     return factor * scales.MW_PER[power]
 
@@ -122,15 +122,16 @@ def _members(table: Table, rows: list[int], texts: dict[str, list[str]], weights
             raise table.error(f"{shown} is in this limit twice. Give it once, with a weight.", row)
         members[member] = weight
 
-    for row, weight in zip(rows, weights, strict=True):
-        for name, own in _weighted(table, row, texts["units"][row]):
-            add(units, name, weight * own, row, name)
-        for name, own in _weighted(table, row, f"{texts['branches'][row]};{texts['et'][row]} {texts['element'][row]}"):
+    for row, row_weight in zip(rows, weights, strict=True):
+        for name, member_weight in _weighted(table, row, texts["units"][row]):
+            add(units, name, row_weight * member_weight, row, name)
+        written_branches = f"{texts['branches'][row]};{texts['et'][row]} {texts['element'][row]}"
+        for name, member_weight in _weighted(table, row, written_branches):
             match = _BRANCH.fullmatch(name)
             if not match:
                 kinds = ", ".join(BRANCH_TABLES)
                 raise table.error(f"{name!r} is not a branch. Write it like line 3, with one of {kinds}.", row)
-            add(branches, (match[1].lower(), int(match[2])), weight * own, row, name)
+            add(branches, (match[1].lower(), int(match[2])), row_weight * member_weight, row, name)
     return _Members(units, branches)
 
 

@@ -30,8 +30,8 @@ class Result:
         dict
             Tables are lists of records, and a number that is missing or infinite is None.
         """
-        own = fields(self)  # type: ignore[arg-type]
-        return {item.name: plain(getattr(self, item.name)) for item in own if not item.metadata.get("hidden")}
+        declared = fields(self)  # type: ignore[arg-type]
+        return {item.name: plain(getattr(self, item.name)) for item in declared if not item.metadata.get("hidden")}
 
     def plot(self, verification: "Result | None" = None) -> "Figure":
         """This study's pictures. No window opens.

@@ -64,5 +64,5 @@ class Verification(Result):
     runpp_options: Arguments | None = hidden()
     buses: pd.DataFrame | None = hidden()
     branches: pd.DataFrame | None = hidden()
-    outputs: Any = hidden()  # Floats, or None if the flow diverged
+    outputs: Any = hidden()  # Floats, or None where there is no single converged flow
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

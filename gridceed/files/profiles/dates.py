@@ -74,7 +74,7 @@ def _not_a_time(table: Table, row: int | np.integer, k: int) -> Exception:
     return table.error(f"{text!r} is not a date or a time. Write it like 2025-01-31 14:00.", row, k)
 
 
-def _each(texts: Texts, function: Callable[[str], float]) -> Floats:
+def _each(texts: Texts, function: Callable[[str], float | bool]) -> np.ndarray:
     codes, distinct = pd.factorize(texts)
     return np.array([function(text) for text in distinct])[codes]
 
@@ -132,16 +132,16 @@ def _offsets(rests: Texts) -> Floats | None:
 def _days(table: Table, k: int, texts: Texts, seconds: Floats) -> pd.DatetimeIndex:
     """Dots always mean day first. With slashes or hyphens, the file must show which comes first."""
     codes, distinct = pd.factorize(texts)
-    either = any(_DAY_AND_MONTH.search(text) for text in distinct)
-    readings = [_parse(distinct, day_first)[codes] for day_first in (True, False)[: 1 + either]]
+    has_two_readings = any(_DAY_AND_MONTH.search(text) for text in distinct)
+    readings = [_parse(distinct, day_first)[codes] for day_first in (True, False)[: 1 + has_two_readings]]
     valid = [days for days in readings if not days.hasnans]
     if not valid:
         raise _not_a_time(table, max(days.isna().argmax() for days in readings), k)
     if len(valid) == 1 or valid[0].equals(valid[1]):
         return valid[0]
     steps = [np.diff(np.unique(days)) / np.timedelta64(1, "D") for days in valid]
-    unbroken = [days for days, own in zip(valid, steps, strict=True) if len(own) and (own == 1).all()]
-    even = [days for days, own in zip(valid, steps, strict=True) if len(set(own)) <= 1]
+    unbroken = [days for days, strides in zip(valid, steps, strict=True) if len(strides) and (strides == 1).all()]
+    even = [days for days, strides in zip(valid, steps, strict=True) if len(set(strides)) <= 1]
     is_daily = len(distinct) == len(texts) and np.ptp(seconds) == 0
     likely = even if is_daily else unbroken
     if len(likely) != 1:

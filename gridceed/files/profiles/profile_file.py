@@ -158,7 +158,7 @@ def _frame(source: _InMemory) -> pd.DataFrame:
                 et, _, column = name.partition(".")
                 if values.columns.has_duplicates:
                     raise ValueError(f"{name} names an element twice")
-                parts |= {f"{et}.{element}.{column}": own for element, own in values.items() if len(own)}
+                parts |= {f"{et}.{element}.{column}": series for element, series in values.items() if len(series)}
             else:
                 parts[name] = values
         return pd.DataFrame(parts, copy=False)
@@ -187,11 +187,14 @@ def _elements(table: Table) -> dict[Element, int]:
 
 
 def _named(table: Table, among: list[int], name: str) -> int | None:
-    found = [k for k in among if table.title(k) == name] or [k for k in among if names.is_named(table.headers[k], name)]
-    found = found or [k for k in among if len(name) > 3 and name.casefold() in table.title(k).casefold()]
-    if len(found) > 1:
-        raise table.error(f"{name!r} could be any of the columns {_titles(table, found)}. Give its whole name.")
-    return found[0] if found else None
+    matches = (
+        [k for k in among if table.title(k) == name]
+        or [k for k in among if names.is_named(table.headers[k], name)]
+        or [k for k in among if len(name) > 3 and name.casefold() in table.title(k).casefold()]
+    )
+    if len(matches) > 1:
+        raise table.error(f"{name!r} could be any of the columns {_titles(table, matches)}. Give its whole name.")
+    return matches[0] if matches else None
 
 
 def _titles(table: Table, places: list[int]) -> str:
@@ -200,10 +203,10 @@ def _titles(table: Table, places: list[int]) -> str:
 
 def _reserve(table: Table, among: list[int], name: str | None) -> int | None:
     if name is None:
-        found = [k for k in among if names.is_reserve(table.headers[k])]
-        if len(found) > 1:
-            raise table.error("there are two such columns. Keep one.", None, found[1])
-        return found[0] if found else None
+        candidates = [k for k in among if names.is_reserve(table.headers[k])]
+        if len(candidates) > 1:
+            raise table.error("there are two such columns. Keep one.", None, candidates[1])
+        return candidates[0] if candidates else None
     k = _named(table, among, name)
     if k is None:
         raise table.error(f"there is no column {name!r} for the reserve. It has {_titles(table, among)}.")
@@ -217,27 +220,27 @@ def _split(column: str | None) -> list[str]:
 def _chosen(table: Table, among: list[int], column: str | None) -> tuple[list[int], list[str]]:
     """The columns that `column` names, and the rest of its names, which must be zones."""
     wanted = [column] if column and column in map(table.title, among) else list(dict.fromkeys(_split(column)))
-    found = {name: _named(table, among, name) for name in wanted}
-    zones = [name for name, k in found.items() if k is None]
+    column_of = {name: _named(table, among, name) for name in wanted}
+    zones = [name for name, k in column_of.items() if k is None]
     for name in zones:
         if name != ALL_ZONES and not any(name in table.texts(k) for k in among):
             raise table.error(f"there is no column {name!r}, and no such zone. It has {_titles(table, among)}.")
-    return list(dict.fromkeys(k for k in found.values() if k is not None)), zones
+    return list(dict.fromkeys(k for k in column_of.values() if k is not None)), zones
 
 
 def _demand(table: Table, among: list[int], elements: dict[Element, int], reserve: int | None) -> list[int]:
-    found = [k for k in among if names.is_demand(table.headers[k])]
-    if not found and not any(et == "load" for et, _, _ in elements):
-        found = [k for k in among if names.may_be_demand(table.headers[k]) and table.is_numeric(k)]
-        if len(found) == 1:
-            warn(f"{table.sheet.name}: the column {table.title(found[0])!r} is read as the demand.")
-    if len(found) > 1:
-        raise table.error(f"the demand could be any of {_titles(table, found)}. Choose one {_CHOOSE}.")
+    candidates = [k for k in among if names.is_demand(table.headers[k])]
+    if not candidates and not any(et == "load" for et, _, _ in elements):
+        candidates = [k for k in among if names.may_be_demand(table.headers[k]) and table.is_numeric(k)]
+        if len(candidates) == 1:
+            warn(f"{table.sheet.name}: the column {table.title(candidates[0])!r} is read as the demand.")
+    if len(candidates) > 1:
+        raise table.error(f"the demand could be any of {_titles(table, candidates)}. Choose one {_CHOOSE}.")
     numeric = [k for k in among if table.is_numeric(k)]
-    if not found and not elements and (numeric or reserve is None):
+    if not candidates and not elements and (numeric or reserve is None):
         offer = f" Or choose among {_titles(table, numeric)} {_CHOOSE}; a + between names adds them." if numeric else ""
         raise table.error(names.NO_DEMAND + offer)
-    return found
+    return candidates
 
 
 def _zone_column(table: Table, among: list[int], times: Times) -> int | None:
@@ -308,7 +311,8 @@ def _profile(table: Table, steps: Timeline, places: _Places) -> Profile:
         columns.setdefault((et, name), {})[element] = values
     if places.elements:
         _refuse_scaled_elements(table)
-    return Profile(steps.labels, steps.hours, demand, {key: pd.DataFrame(own) for key, own in columns.items()}, reserve)
+    frames = {key: pd.DataFrame(by_element) for key, by_element in columns.items()}
+    return Profile(steps.labels, steps.hours, demand, frames, reserve)
 
 
 def _to_mw(table: Table, k: int, what: str, step_hours: float) -> float:

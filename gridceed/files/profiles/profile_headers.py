@@ -80,22 +80,22 @@ def find_table(sheet: Sheet, asked: list[str]) -> Table:
         is_known = is_demand(header) or may_be_demand(header) or is_reserve(header) or looks_like_element(header)
         return bool(header.key) and (is_known or any(is_named(header, name) for name in asked))
 
-    def known(cells: list[Cell]) -> int:
+    def count_known(cells: list[Cell]) -> int:
         texts = {cell for cell in cells[:200] if isinstance(cell, str) and not _is_data(cell)}
         return sum(
             is_value(cell) or (bool(read_header(cell).key) and bool(time_role(read_header(cell)))) for cell in texts
         )
 
     rows = sheet.rows[:_SEARCHED_ROWS]
-    scores = [known(row.cells) if _has_data_below(sheet, k) else 0 for k, row in enumerate(rows)]
+    scores = [count_known(row.cells) if _has_data_below(sheet, k) else 0 for k, row in enumerate(rows)]
     series = [k for k, row in enumerate(rows) if _is_series(row)]
     top = next((k for k, row in enumerate(rows) if _has_times_across(row) and _has_data_below(sheet, k)), None)
     if top is not None and top + 1 < len(sheet.rows) and looks_like_stamp(sheet.rows[top + 1].cells[0]):
         return _day_by_row(sheet, top)
     if top is not None and top + 1 in series:
         return Table.under(sheet.transposed(top), 0)
-    if known([rows[k].cells[0] for k in series]) > max(scores):
-        return Table.under(sheet.transposed(_top_of_series(rows, series, known)), 0)
+    if count_known([rows[k].cells[0] for k in series]) > max(scores):
+        return Table.under(sheet.transposed(_top_of_series(rows, series, count_known)), 0)
     if max(scores) == 0 or all(len(row.filled) == 1 for row in rows):
         return _single_column(sheet, is_value)
     return Table.under(sheet, scores.index(max(scores)))
@@ -124,8 +124,8 @@ def _has_times_across(row: Row) -> bool:
     return len(cells) > 1 and not _is_data(row.cells[0]) and (are_hours or all(map(looks_like_stamp, cells)))
 
 
-def _top_of_series(rows: list[Row], series: list[int], known: Callable[[list[Cell]], int]) -> int:
-    first = next(k for k in series if known(rows[k].cells[:1]))
+def _top_of_series(rows: list[Row], series: list[int], count_known: Callable[[list[Cell]], int]) -> int:
+    first = next(k for k in series if count_known(rows[k].cells[:1]))
     while first > 0 and len(rows[first - 1].filled) >= max(len(rows[first].filled) - 1, 2):
         first -= 1
     return first

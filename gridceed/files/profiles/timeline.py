@@ -56,8 +56,8 @@ def arrange(
     rows = np.arange(len(table))
     if not times.is_ordered and _runs_backwards(times):
         rows = rows[::-1]
-    usual = _usual_step(times.take(rows))
-    rows = rows[_between(table, times.take(rows), usual, start, end)]
+    usual_step = _usual_step(times.take(rows))
+    rows = rows[_between(table, times.take(rows), usual_step, start, end)]
     times = times.take(rows)
     hours = _elapsed_hours(times)
     if hours is None:
@@ -65,15 +65,16 @@ def arrange(
 
     order = np.argsort(hours, kind="stable") if _is_dated(times) else np.arange(len(rows))
     is_even = _is_even(hours[order])
-    if (not is_even or is_empty[rows].any()) and (changed := _across_clock_change(table, times, is_empty[rows], usual)):
+    clocks_may_change = not is_even or is_empty[rows].any()
+    if clocks_may_change and (changed := _across_clock_change(table, times, is_empty[rows], usual_step)):
         steps = changed._replace(rows=rows[changed.rows])
     elif is_even:
-        own = float(np.diff(hours[order]).mean()) if len(rows) > 1 else usual
-        steps = Timeline(rows[order], _labels(times, hours)[order], own or step_hours or 1.0)
-        if own is None and times.span_unknown and step_hours is None:
+        measured_step = float(np.diff(hours[order]).mean()) if len(rows) > 1 else usual_step
+        steps = Timeline(rows[order], _labels(times, hours)[order], measured_step or step_hours or 1.0)
+        if measured_step is None and times.span_unknown and step_hours is None:
             raise table.error("one step does not show how long a step is. Give --step-hours (step_hours= in Python).")
     elif step_hours is None:
-        raise _gap(table.take(rows[order]), times.take(order), hours[order], usual)
+        raise _gap(table.take(rows[order]), times.take(order), hours[order], usual_step)
     else:
         return Timeline(rows, _labels(times, hours), step_hours)
     if step_hours is not None and not np.isclose(step_hours, steps.hours, rtol=_UNEVENNESS):
@@ -210,17 +211,17 @@ def _gap(table: Table, times: Times, hours: Floats, step: float | None) -> Input
 
     rows = np.arange(len(hours))
     for instants in _readings(times, step):
-        own = np.flatnonzero(instants.notna())[instants.dropna().argsort(kind="stable")]
-        elapsed = ((instants[own] - instants.min()) / _HOUR).to_numpy()
+        in_order = np.flatnonzero(instants.notna())[instants.dropna().argsort(kind="stable")]
+        elapsed = ((instants[in_order] - instants.min()) / _HOUR).to_numpy()
         if 0 < breaks(elapsed).sum() < breaks(hours).sum():
-            rows, hours = own, elapsed
-    at = int(breaks(hours).argmax())
-    before, after = step_label(times.labels[rows[at]]), step_label(times.labels[rows[at + 1]])
-    apart = hours[at + 1] - hours[at]
+            rows, hours = in_order, elapsed
+    first_break = int(breaks(hours).argmax())
+    before, after = step_label(times.labels[rows[first_break]]), step_label(times.labels[rows[first_break + 1]])
+    apart = hours[first_break + 1] - hours[first_break]
     fault = f"{after} appears twice" if apart == 0 else f"{after} follows {before}"
     missing = f", which leaves a gap of {apart - step:g} h" if step and apart > step else ""
     return table.error(
         f"{fault}{missing}. The times must rise in even steps: mend them, take a part with --start and --end, or give "
         "the steps' length with --step-hours.",
-        rows[at + 1],
+        rows[first_break + 1],
     )

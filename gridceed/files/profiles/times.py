@@ -69,8 +69,8 @@ def time_columns(table: Table, among: list[int]) -> dict[int, str]:
     """The columns that look like time, by their cells or by their header, each with its role."""
     roles = {}
     for k in among:
-        role, first = time_role(table.headers[k]), table.first(k)
-        if looks_like_stamp(first):
+        role = time_role(table.headers[k])
+        if looks_like_stamp(table.first(k)):
             roles[k] = "stamp"
         elif role and not table.is_empty(k):
             is_coded = role in ("time", "day") and table.is_numeric(k) and is_coded_date(table.complete(k))
@@ -130,23 +130,24 @@ def _marks_ends(header: Header) -> bool:
 
 def _stamps(table: Table, columns: list[int], place: dict[str, int]) -> tuple[Stamps, bool]:
     """A date and a time of day, from one column or from two; and whether they mark the steps' ends."""
-    found, are_ends = Stamps(None, None), False
+    joined = Stamps(None, None)
+    are_ends = False
     for k in columns:
-        if found.days is not None and found.seconds is not None and found.seconds.any():
+        if joined.days is not None and joined.seconds is not None and joined.seconds.any():
             break
-        own = read_stamps(table, k)
-        has_clock = own.seconds is not None and (own.days is None or bool(own.seconds.any()))
-        if own.days is not None and (has_clock or found.days is None):
-            found = own if has_clock or found.seconds is None else found._replace(days=own.days)
-        elif has_clock and (found.seconds is None or not found.seconds.any()):
-            found = own._replace(days=found.days)
-        are_ends = _marks_ends(table.headers[k]) if found.seconds is own.seconds else are_ends
-    if found.days is None and place.keys() >= {"year", "month", "day"}:
+        of_column = read_stamps(table, k)
+        has_clock = of_column.seconds is not None and (of_column.days is None or bool(of_column.seconds.any()))
+        if of_column.days is not None and (has_clock or joined.days is None):
+            joined = of_column if has_clock or joined.seconds is None else joined._replace(days=of_column.days)
+        elif has_clock and (joined.seconds is None or not joined.seconds.any()):
+            joined = of_column._replace(days=joined.days)
+        are_ends = _marks_ends(table.headers[k]) if joined.seconds is of_column.seconds else are_ends
+    if joined.days is None and place.keys() >= {"year", "month", "day"}:
         parts = pd.DataFrame({part: table.complete(place[part]) for part in ("year", "month", "day")})
-        found = found._replace(days=pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce")))
-        for row in np.flatnonzero(pd.isna(found.days)):
+        joined = joined._replace(days=pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce")))
+        for row in np.flatnonzero(pd.isna(joined.days)):
             raise table.error("the year, month and day make no date.", row)
-    return found, are_ends
+    return joined, are_ends
 
 
 def _counts(table: Table, k: int) -> Floats:
@@ -162,7 +163,8 @@ def _counts(table: Table, k: int) -> Floats:
 
 def _hours(table: Table, place: dict[str, int]) -> tuple[Floats, bool]:
     """The hour with the minute or the interval within it; and whether that is a step's end."""
-    hours, are_ends = _counts(table, place["hour"]), _marks_ends(table.headers[place["hour"]])
+    hours = _counts(table, place["hour"])
+    are_ends = _marks_ends(table.headers[place["hour"]])
     finer = next((role for role in ("minute", "period") if role in place), None)
     parts = np.zeros(1) if finer is None else _counts(table, place[finer])
     if np.ptp(parts) == 0 or pd.Series(parts).groupby(hours).nunique().max() == 1:
@@ -191,7 +193,8 @@ def _within_day(table: Table, place: dict[str, int], days: pd.DatetimeIndex, ste
         for row in np.flatnonzero(hours > 25):
             raise table.error(f"{hours[row]:g} is not an hour of a day. Write times like 14:30.", row, place[role])
     elif role in HOURS_PER:
-        hours, are_ends = _counts(table, place[role]) * HOURS_PER[role], _marks_ends(table.headers[place[role]])
+        hours = _counts(table, place[role]) * HOURS_PER[role]
+        are_ends = _marks_ends(table.headers[place[role]])
     else:
         counts = _counts(table, place[role])
         by_day = pd.Series(counts).groupby(days)
@@ -201,7 +204,8 @@ def _within_day(table: Table, place: dict[str, int], days: pd.DatetimeIndex, ste
         length = step_hours or _period_hours(pd.Series(counts + 1).groupby(days).max())
         if length is None:
             raise table.error(f"cannot tell how long a period is. Give whole days, {_ASK_FOR_STEP}", None, place[role])
-        hours, are_ends = counts * length, False
+        hours = counts * length
+        are_ends = False
     return Times((days + pd.to_timedelta(hours, unit="h").round("s")).rename("time"), days=days, are_ends=are_ends)
 
 

@@ -61,11 +61,12 @@ def parse(cell: object, mark: str | None) -> float | None:
     if not isinstance(cell, str) and looks_numeric(cell):
         value = float(cell)  # type: ignore[arg-type]
     elif isinstance(cell, str) and (match := _NUMBER.fullmatch(plain(cell))) and _mark_of(match) != "none fits":
-        digits, own = match[2], _mark_of(match)
-        if own == "either" and mark is None:
+        digits = match[2]
+        mark_of_digits = _mark_of(match)
+        if mark_of_digits == "either" and mark is None:
             whole = re.sub("[.,]", "", digits)
             raise ValueError(f"{cell!r} could be {whole} or {digits.replace(',', '.')}. Write {whole}, or {digits}0.")
-        by_comma = (mark if own == "either" else own) == ","
+        by_comma = (mark if mark_of_digits == "either" else mark_of_digits) == ","
         digits = digits.replace(".", "").replace(",", ".") if by_comma else digits.replace(",", "")
         value = float(f"{match[1]}{digits}e{match[3] or match[4] or 0}")
     elif is_not_finite(cell):

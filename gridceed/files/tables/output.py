@@ -59,7 +59,7 @@ def write_results(folder: Path, files: dict[str, str]) -> None:
     write_file(folder / WRITTEN, "\n".join(sorted(ours)))
     for name, text in files.items():
         free = name
-        while (found := content(free)) is not None and digest(found) not in ours:
+        while (existing := content(free)) is not None and digest(existing) not in ours:
             free = f"result_{free}"
         if free != name:
             warn(f"{folder / name} is your own file, and is kept. That table is written to {free}.")
@@ -136,5 +136,5 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def _as_text(cell: object) -> object:
-    runs = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not numerals.looks_numeric(cell)
-    return f"'{cell}" if runs else cell
+    would_run = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not numerals.looks_numeric(cell)
+    return f"'{cell}" if would_run else cell

@@ -45,12 +45,12 @@ def stated_factor(text: str) -> float | None:
     above 1 counts only as part of a unit, as in (10³ MW).
     """
     text = _with_carets(text)
-    found = list(_FACTOR.finditer(text))
-    if not found:
+    matches = list(_FACTOR.finditer(text))
+    if not matches:
         return None
-    values = {_value(match[0]) for match in found}
-    before, after = text[: found[0].start()], text[found[0].end() :]
-    has_sign = re.search(rf"^ ?{_TIMES}|[×*·]$", found[0][0], re.IGNORECASE)
+    values = {_value(match[0]) for match in matches}
+    before, after = text[: matches[0].start()], text[matches[0].end() :]
+    has_sign = re.search(rf"^ ?{_TIMES}|[×*·]$", matches[0][0], re.IGNORECASE)
     is_marked = has_sign or re.search(r"\bin $", before) or not re.search(r"\w\s*$", before)
     is_in_unit = re.match(r"\s*(?:[kmg]w|[$€£]|kg\b|lb\b|t\b)", after, re.IGNORECASE)
     is_history = re.search("divid|scaled", text.lower())  # it may tell what was done to the values, not what to do

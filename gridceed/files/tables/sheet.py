@@ -127,7 +127,8 @@ class Sheet:
             rows = rows[1:]
         while rows and (rows[-1].is_total or _is_note(rows[-1], head, self.delimiter)):
             last = rows.pop()
-            text, kind = str(last.filled[0]), "total" if last.is_total else "note"
+            text = str(last.filled[0])
+            kind = "total" if last.is_total else "note"
             if not (last.is_total and _BARE_TOTAL.fullmatch(text)):  # a unit's name may start with such a word
                 warn(f"{self.name}, {self.lines_are} {last.line} is taken as a {kind}: {text[:40]!r}.")
             notes += () if last.is_total else (last.text,)
@@ -238,12 +239,14 @@ def decode(path: Source, data: bytes) -> str:
 
 
 def sheet_names(source: Source) -> list[str]:
-    path, data = Path(source), read_bytes(source)
+    path = Path(source)
+    data = read_bytes(source)
     return list(open_workbook(path, data).sheetnames) if data.startswith(b"PK\x03\x04") else []
 
 
 def _tidy(name: str, raw: Iterable[tuple[int, Sequence[Cell]]]) -> Sheet:
-    rows, width = [], 0
+    rows = []
+    width = 0
     for line, written in raw:
         cells = list(map(_clean, written))
         while cells and cells[-1] == "":

@@ -33,7 +33,8 @@ def open_workbook(path: Path, data: bytes, values: bool = True) -> Workbook:
 
 def workbook_rows(path: Path, data: bytes, limit: RowLimit) -> Iterator[tuple[int, list[Cell]]]:
     """The rows of the first visible sheet that has numbers."""
-    archive, book = zipfile.ZipFile(io.BytesIO(data)), open_workbook(path, data, values=False)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    book = open_workbook(path, data, values=False)
     try:
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible" and _has_numbers(sheet)]
         if len(sheets) > 1:
@@ -60,7 +61,8 @@ def _has_numbers(sheet: Worksheet) -> bool:
 
 def _count(archive: zipfile.ZipFile, name: str, marks: tuple[bytes, ...]) -> list[int]:
     """How often each mark stands in a member, which is never held whole."""
-    counts, tail = [0] * len(marks), b""
+    counts = [0] * len(marks)
+    tail = b""
     with archive.open(name) as member:
         while chunk := member.read(CHUNK_BYTES):
             text = tail + chunk

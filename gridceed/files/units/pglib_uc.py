@@ -43,7 +43,8 @@ def read_pglib_uc(path: Source) -> Case:
         profile = {"demand_mw": _by_step(data, "demand", steps)}
         if "reserves" in data:
             profile["reserve_mw"] = _by_step(data, "reserves", steps)
-        rows, unknown = [], data.keys() - set(_KEYS)
+        rows = []
+        unknown = data.keys() - set(_KEYS)
         for name, unit in data["thermal_generators"].items():
             part = f"unit {name}"
             rows.append({"unit": name, **_thermal(unit)})

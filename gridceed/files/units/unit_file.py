@@ -60,15 +60,15 @@ def _rank(column: Column) -> int:
 
 
 def _find_header(sheet: Sheet) -> tuple[Sheet, int]:
-    def known(cells: list[Cell]) -> int:
+    def count_known(cells: list[Cell]) -> int:
         return len({unit_column(read_header(cell)) for cell in cells[:100] if isinstance(cell, str)} - {None})
 
-    counts = [known(row.cells) for row in sheet.rows[:50]]
-    if known([row.cells[0] for row in sheet.rows[:100]]) > max(counts):  # units run across the columns
+    counts = [count_known(row.cells) for row in sheet.rows[:50]]
+    if count_known([row.cells[0] for row in sheet.rows[:100]]) > max(counts):  # units run across the columns
         first = next(
             k
             for k, row in enumerate(sheet.rows)
-            if len(row.filled) > 1 and (row.cells[0] == "" or known(row.cells[:1]))
+            if len(row.filled) > 1 and (row.cells[0] == "" or count_known(row.cells[:1]))
         )
         return sheet.transposed(first), 0
     if max(counts) < 2:

@@ -69,10 +69,10 @@ class _Reader:
         return self.last
 
     def accept(self, *kinds: str) -> bool:
-        found = self.next.kind in kinds
-        if found:
+        is_next = self.next.kind in kinds
+        if is_next:
             self.take()
-        return found
+        return is_next
 
     def accept_word(self, word: str) -> bool:
         return self.next.text == word and self.accept("name")
