@@ -1,18 +1,20 @@
 """A pandapower controller that dispatches at each time step. Saved nets name this module, so it must not move."""
 
 import time
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
+from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InfeasibleError, listed, warn
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.records import Json
 from gridceed.grid.timeseries import Controller, as_diverged_step, profiled
-from gridceed.model.goal import EmissionCap, Extend, Penalty
+from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.model.limits import Limit
 from gridceed.model.network.losses import BCoefficients
 from gridceed.model.network.network import Network
@@ -21,17 +23,19 @@ from gridceed.results.base import plain
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve
 from gridceed.solvers.infeasibility import at_step
-from gridceed.solvers.one_step.interface import Solver
+from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.registry import as_text
+from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.apply import apply
+from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.derive import as_wide_as_used
-from gridceed.studies.describing.dispatch import as_dispatch, pollutant_columns
-from gridceed.studies.prepare import Limits, instant_of, settings_of
+from gridceed.studies.describing.dispatch import as_dispatch
+from gridceed.studies.describing.fields import pollutant_columns
+from gridceed.studies.prepare import instant_of
 from gridceed.studies.systems import BSource, Net, load_b
 
 TABLE = "dispatch"
 LOGGED = ("cost", "emission", "objective_value", "demand_mw", "loss_mw", "price")
-_SEARCH = ("solver", "seed", "polish", "population", "iterations", "max_evaluations", "time_limit")  # as they are saved
 
 
 class DispatchController(Controller):
@@ -44,7 +48,7 @@ class DispatchController(Controller):
     """
 
     # A controller that an earlier release saved has none of these.
-    further: dict[str, Any] | None = None
+    further: Json = None
     extend: Extend | None = None
     step_hours = 1.0
     soc_before: dict[str, float] | None = None
@@ -97,30 +101,42 @@ class DispatchController(Controller):
             In `net.controller`.
         """
         # Everything is checked before the net changes, and kept as plain data, which is what to_json can save.
-        arguments = dict(locals())
-        horizon, settings = instant_of(net, arguments), settings_of(arguments)
-        goal, network = horizon.goal, horizon.steps[0]
+        goal = goal_of(
+            objective=objective,
+            weight=weight,
+            penalty=penalty,
+            emission_cap=emission_cap,
+            pollutant=pollutant,
+            limits=limits,
+            extend=extend,
+        )
+        horizon = instant_of(net, goal, SystemOptions(model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw))
+        settings = SolverSettings.of(
+            solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
+        )
+        network = horizon.steps[0]
         assert isinstance(network, Network)
         fitted = horizon.model.fitted_on and horizon.model.formula(as_wide_as_used(network))
         formulate(horizon if not fitted else replace(horizon, steps=(as_wide_as_used(network),)))
         self.goal = plain({key: vars(goal)[key] for key in ("objective", "weight", "penalty", "emission_cap")})
         self.model, self.flow_limit, self.extend = horizon.model.name, flow_limit, extend
-        self.b: Any = plain(vars(fitted.b if fitted else load_b(b))) if fitted or b is not None else None  # type: ignore[arg-type]
-        self.search: list[Any] = [
+        coefficients = fitted.b if fitted else None if b is None else load_b(b)
+        self.b: Json = coefficients and plain(vars(coefficients))
+        self.search: Json = [
             as_text(settings.solver) or solver,
             *plain([settings.seed, polish, *vars(settings.budget).values()]),
         ]
         saved_limits = [vars(limit) | {"branches": list(limit.branches.items())} for limit in goal.limits]
         self.further = plain({"pollutant": pollutant, "limits": saved_limits, "reserve_mw": reserve_mw, "bound": bound})
         self.step_hours = checks.number("step_hours", step_hours, least=1e-9)
-        self.time: Any = None
+        self.time: Json = None
         self.previous: dict[str, float] = {}
         self.current: dict[str, float] = {}
         self.applied = False
         super().__init__(net, name=name, in_service=in_service, order=order, level=level, initial_run=False)
         net[TABLE] = pd.DataFrame(np.nan, [0], list(self._logged(horizon, None)))
 
-    def time_step(self, net: Net, time: Any) -> None:
+    def time_step(self, net: Net, time: Hashable) -> None:
         continues = self.time is not None and _is_later(plain(time), self.time)
         self.time = plain(time)
         self.previous = self.current if continues else {}
@@ -133,12 +149,12 @@ class DispatchController(Controller):
         return self.applied
 
     def control_step(self, net: Net) -> None:
-        started, arguments = time.perf_counter(), self._arguments()
+        started = time.perf_counter()
         if self.soc_before:  # this step has been dispatched before
             net.storage.loc[list(map(int, self.soc_before)), "soc_percent"] = list(self.soc_before.values())
-        settings = settings_of(arguments)
+        goal, options, settings = self._study()
         try:
-            horizon = self._after_previous(instant_of(net, arguments))
+            horizon = self._after_previous(instant_of(net, goal, options))
             plan = solve(horizon, settings)
         except (InfeasibleError, ConvergenceError) as error:
             net[TABLE] = net[TABLE] * np.nan
@@ -153,21 +169,19 @@ class DispatchController(Controller):
         self.current = dict(zip(network.units.names, plan.p[0].tolist(), strict=True))
         self.applied = True
 
-    def _arguments(self) -> dict[str, Any]:
-        further = dict(self.further or {})
+    def _study(self) -> tuple[Goal, SystemOptions, SolverSettings]:
+        """From the plain data that a saved net holds."""
+        further = self.further or {}
         limits = [
-            Limit(**own | {"branches": {tuple(place): w for place, w in own["branches"]}})
-            for own in further.pop("limits", ())
+            Limit(**saved | {"branches": {tuple(place): weight for place, weight in saved["branches"]}})
+            for saved in further.get("limits", ())
         ]
+        goal = goal_of(**self.goal, pollutant=further.get("pollutant"), limits=limits, extend=self.extend)
         b = self.b and BCoefficients(**{**self.b, "units": self.b["units"] and tuple(self.b["units"])})
-        network = {"model": self.model, "b": b, "flow_limit": self.flow_limit}
-        return (
-            self.goal
-            | further
-            | network
-            | dict(zip(_SEARCH, self.search, strict=True))
-            | {"limits": limits, "extend": self.extend}
-        )
+        options = SystemOptions(model=self.model, b=b, flow_limit=self.flow_limit, reserve_mw=further.get("reserve_mw"))
+        solver, seed, polish, *budget = self.search
+        bound = further.get("bound", False)
+        return goal, options, SolverSettings.of(solver, Budget(*budget), seed=seed, polish=polish, bound=bound)
 
     def _after_previous(self, horizon: Horizon) -> Horizon:
         system = horizon.steps[0]
@@ -176,7 +190,7 @@ class DispatchController(Controller):
             p_prev = np.array([self.previous.get(name, np.nan) for name in system.units.names])
         return replace(horizon, steps=(system.after(p_prev, self.step_hours or 1.0),), step_hours=self.step_hours)
 
-    def _store_energy(self, net: Net, network: Network, p: Any) -> None:
+    def _store_energy(self, net: Net, network: Network, p: Floats) -> None:
         storage = network.storage
         known = ~np.isnan(network.storage.initial_mwh) & (network.storage.max_mwh > 0)
         if known.any():
@@ -191,7 +205,7 @@ class DispatchController(Controller):
             net.storage.loc[index, "soc_percent"] = 100 * after[known] / storage.max_mwh[known]
 
     @staticmethod
-    def _logged(horizon: Horizon, result: Dispatch | None) -> dict[str, Any]:
+    def _logged(horizon: Horizon, result: Dispatch | None) -> dict[str, object]:
         emissions = {} if result is None or result.emissions is None else dict(result.emissions)
         logged = {name: getattr(result, name, None) for name in LOGGED}
         logged |= pollutant_columns(horizon.steps[0].units, horizon.goal, "emission", emissions, None)
@@ -205,6 +219,6 @@ def _warn_of_overruled(net: Net, network: Network) -> None:
         warn(f"The dispatch overrules the profile of unit {listed(overruled)}. To keep it, unset its controllable.")
 
 
-def _is_later(now: Any, before: Any) -> bool:
+def _is_later(now: Json, before: Json) -> bool:
     """False when a new time series starts over."""
     return isinstance(now, str) == isinstance(before, str) and bool(now > before)

@@ -5,10 +5,12 @@ import sys
 
 import gridceed as gc
 from gridceed.formulation.build import formulate
+from gridceed.model.goal import Goal
 from gridceed.solvers.one_step.local_optimum import refine
 from gridceed.solvers.one_step.restriction import restrict
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
+from gridceed.studies.arguments import SystemOptions
 from gridceed.studies.prepare import instant_of
 from validation.common import duration, forget_solvers, quiet, seconds, table
 
@@ -24,7 +26,7 @@ print(time.process_time() - started)
 
 
 def row(name: str) -> list[str]:
-    f = formulate(instant_of(gc.load_case(name), {}))
+    f = formulate(instant_of(gc.load_case(name), Goal(), SystemOptions()))
     problem, start = restrict(f, 0, f.network.balance(0)).problem, f.p.at(f.columns.start)[0]
     program = NonlinearProgram(f, Envelopes(f).smoothed, f.columns.lower, f.columns.upper)
     difference = abs(refine(problem, start).p_mw - program.solve().p[0]).max()

@@ -11,3 +11,8 @@ Bools = NDArray[np.bool_]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Texts = NDArray[np.str_ | np.object_]
 Records = NDArray[Any]  # with named fields, which NumPy's types cannot state
+
+
+# What is broadcast: one value for all, or one for each.
+Numbers = Floats | Ints | float
+Mask = Bools | bool

@@ -1,14 +1,22 @@
 """From a horizon to its formulation."""
 
-from gridceed.formulation.core import Formulation, Softened
+from gridceed.formulation.algebra import Softened
+from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.networks import add_network
-from gridceed.formulation.parts import PARTS
+from gridceed.formulation.parts import PARTS, SUMMING_PARTS
+from gridceed.formulation.switching import could_gain_by_stopping, with_switching
 
 
 def formulate(horizon: Horizon, softened: Softened = ()) -> Formulation:
-    f = Formulation(horizon, softened)
-    f.network = add_network(f)
-    for add_part in PARTS:
+    f = Formulation(horizon, add_network, softened)
+    for add_part in (*PARTS, *SUMMING_PARTS):
         add_part(f)
     return f
+
+
+def formulate_switching(horizon: Horizon) -> Formulation:
+    """With a binary for each unit that could gain by being off: under the rules of commitment, or under any other."""
+    f = formulate(with_switching(horizon))
+    further = could_gain_by_stopping(f)
+    return formulate(with_switching(horizon, further)) if further.any() else f

@@ -1,304 +1,231 @@
-"""A formulation: columns, linear rows over them, and a linear objective.
+"""A horizon's formulation: its algebra, the units' outputs, and the named places that parts and solvers share."""
 
-A column is a variable, or holds a curve of one variable, or a smooth term of a few. So a cap on emission and the AC
-balance are linear rows like any other, and a solver needs to know neither. Arrays run step × element.
-"""
-
-import copy
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
-from gridceed.formulation.arrays import Columns, Matrix
+from gridceed.base.arrays import Bools, Floats, Ints, Mask, Numbers
+from gridceed.formulation.algebra import Algebra, Softened
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.linear import Constraint, Linear
-from gridceed.formulation.sets import (
-    NO_STEP,
-    Curves,
-    Exclusive,
-    Label,
-    PartOf,
-    Rows,
-    State,
-    Terms,
-    Total,
-    UnmetLimit,
-    Variables,
-)
-from gridceed.model.network.balance import Balance
-from gridceed.model.network.operating_point import OperatingPoint
-from gridceed.model.units import curves
+from gridceed.formulation.network_rows import NetworkRows
+from gridceed.formulation.places import ChangeLimit, DerivedState, Injection, ReachLimit, State, Switches, Total
+from gridceed.formulation.sets import NO_STEP, PartOf, Refusal
 from gridceed.model.units.curves import Curve
 
-BALANCE = "balance"
-NETWORK_LIMITS = ("network limits", None)  # among what is softened: every variable and row that has a label
 COST = None  # among the amounts, whose other keys are the pollutants
+PASSED = 1e-9  # of its scale, before a lazy row is added
+NO_UNITS = np.zeros(0, np.int64)
 
-Watch = Callable[["Formulation", Floats], bool]
-Softened = Collection[tuple[str, str | None]]
+
+@dataclass(frozen=True, eq=False)
+class LazyRule:
+    """Rows that rarely bind, and are added only once a solution passes them."""
+
+    add_violated: Callable[["Formulation", Floats], bool]  # given the columns' values; True if it added any
+    # By unit, if the rows see only the sums of the outputs of units with the same number. Else they may see anything.
+    unit_class: Ints | None = None
 
 
-class Formulation:
-    """Parts add to it, and solvers read it.
+class Formulation(Algebra):
+    """Parts add to it. Solvers read it, and change only copies, through the methods that make them."""
 
-    With `softened`, the limits of those (name, subject) pairs may be passed, and the objective is by how much.
-    """
-
-    network: "NetworkRows"
-
-    def __init__(self, horizon: Horizon, softened: Softened = ()) -> None:
-        self.horizon, self.softened = horizon, softened
-        self.steps, self.hours, self.units = len(horizon), horizon.hours, horizon.steps[0].units
-        self.base_mw = horizon.steps[0].base_mw
-        self.variables: list[Variables] = []
-        self.rows: list[Rows] = []
-        self.curves: list[Curves] = []
-        self.terms: list[Terms] = []
-        self.exclusives: list[Exclusive] = []
+    def __init__(
+        self, horizon: Horizon, add_network: Callable[["Formulation"], NetworkRows], softened: Softened = ()
+    ) -> None:
+        super().__init__(len(horizon), horizon.steps[0].base_mw, softened)
+        self.horizon = horizon
+        self.hours = horizon.hours
+        self.units = horizon.steps[0].units
+        self.each_unit = np.arange(len(self.units))
+        self.lazy_rules: tuple[LazyRule, ...] = ()
         self.states: dict[str, State] = {}
-        self.totals: list[Total] = []
-        self.watches: list[Watch] = []
-        self._columns: list[Columns] = []
-        self._matrix: list[Matrix] = []
-        self._amounts: dict[str | None, Linear] = {}
-        self.column_count = self.row_count = 0
+        self.derived_states: dict[str, DerivedState] = {}
+        self.totals: tuple[Total, ...] = ()
+        self.change_limits: tuple[ChangeLimit, ...] = ()
+        self.has_end_targets = False
+        self.reserve: Linear | None = None  # step × unit, where some is required
+        self._reach_limits: tuple[ReachLimit, ...] = ()
+        self._further_cost = Linear.of_constant(np.zeros(self.steps))
+        self._curves_of_amounts: dict[str | None, Linear] = {}
+        self._beside_curves: dict[str | None, Linear] = {}
+        self._summed: set[str] = set()
 
         self.output_range = horizon.output_range  # of a unit that runs
-        self.p = self.variable("p", len(self.units), *self.output_range)
-        self.columns.unit[self.p.index] = np.arange(len(self.units))
-        self.running: Linear | None = None  # where units are switched: how many run, and what they can give at most
-        self.ceiling: Linear | None = None
-        self.reserve: Linear | None = None  # what each unit holds, where some is required
-        self.ramps_left: list[tuple[Linear, Any]] = []  # how much further each unit could rise, and where that holds
-        self.switch_amounts: dict[str | None, Linear] = {}  # by unit and per hour, beside the curves
-        self.further_cost = self.objective = self.price_terms = Linear.of_constant(np.zeros(self.steps))
-        self.objective_slope: float | None = None  # per MW, if the typical one is not that of the curves
+        self.p = self.variable("p", len(self.units), *self.output_range, owner=self.each_unit)
+        self.columns.is_of_output[self.p.index] = True
+        self.network = add_network(self)
 
-    # What parts call.
+    # Switching.
 
-    def variable(
-        self,
-        name: str,
-        count: int,
-        lower: Any = 0.0,
-        upper: Any = np.inf,
-        *,
-        start: Any = None,
-        scale: Any = None,
-        integer: Any = False,
-        electrical: bool = False,
-        label: Label | None = None,
-        widest: tuple[Any, Any] = (-np.inf, np.inf),
-    ) -> Linear:
-        """step × count variables, in MW unless `scale` says otherwise. `widest` is how far a softened limit may go."""
-        step, element = np.indices((self.steps, count))
-        soft = label is not None and NETWORK_LIMITS in self.softened
-        rigid = np.broadcast_to(np.equal(lower, upper) | (not soft), step.shape)
-        least, most = np.where(rigid, lower, widest[0]), np.where(rigid, upper, widest[1])
-        found = self.variable_at(name, step, element, least, most, start, scale, integer, electrical, label)
-        if soft:
-            self.require(name, found.between(lower, upper), where=~rigid, label=label)
-        return found
+    @cached_property
+    def switches(self) -> Switches:
+        """Without a commitment a unit runs whenever it is available, and nothing counts as a start or a stop."""
+        never = Linear.of_constant(np.zeros(self.p.shape))
+        return Switches(Linear.of_constant(self.horizon.available), never, never)
 
-    def variable_at(
-        self,
-        name: str,
-        step: Ints,
-        element: Ints,
-        lower: Any,
-        upper: Any,
-        start: Any = None,
-        scale: Any = None,
-        integer: Any = False,
-        electrical: bool = False,
-        label: Label | None = None,
-    ) -> Linear:
-        """Variables for just these steps and elements."""
-        if start is None:
-            bounded = np.isfinite(lower) & np.isfinite(upper)
-            start = (np.where(bounded, lower, 0.0) + np.where(bounded, upper, 0.0)) / 2
-        scale = self.base_mw if scale is None else scale
-        index = self._new_columns(step, scale, lower, upper, start, integer, electrical)
-        self.variables.append(Variables(name, index.ravel(), step.ravel(), element.ravel(), label))
-        return Linear.of_columns(index)
+    def switch_by(self, switches: Switches) -> None:
+        self.switches = switches
 
-    def previous(self, name: str, variables: Linear, before: Floats) -> Linear:
-        """Each step's value one step earlier, which makes these variables a state. NaN in `before` leaves it free."""
-        before, (lower, upper) = self.before(name, before), self.bounds(variables[0])
-        lower, upper = (np.where(np.isnan(before), limit, before) for limit in (lower, upper))
-        count = len(before)
-        first = self.variable_at(f"{name} before", np.full(count, NO_STEP), np.arange(count), lower, upper)
-        self.states[name] = State(variables.index, first.index)
-        return Linear.stacked([first[None], variables[:-1]])
+    @property
+    def on(self) -> Linear:
+        return self.switches.on
 
-    def before(self, name: str, at_first: Floats) -> Floats:
-        """A state's value before this horizon: as the window before left it, else `at_first`."""
-        carried = self.horizon.carried
-        if carried is None:  # this horizon stands alone, so its start is free
-            return np.full(len(at_first), np.nan)
-        return carried[name].value if name in carried else at_first
+    @property
+    def is_switching(self) -> bool:
+        """Whether the switches are variables. A curve of an output then counts only as far as its unit is on."""
+        return self.horizon.switching is not None
+
+    @property
+    def range_with_zero(self) -> Floats:
+        """2 × step × unit: the bounds of the output of a unit that may be off."""
+        return np.array([np.minimum(self.output_range[0], 0), np.maximum(self.output_range[1], 0)])
 
     def curve(self, name: str, variables: Linear, by_step: Sequence[Curve], part_of: PartOf | None = None) -> Linear:
-        """Columns that hold each element's curve of its variable. Use them so that less is never worse."""
-        curve, columns, at = Curve.joined(by_step), self.columns, variables.index
-        end = np.where(np.isfinite(columns.upper[at]), columns.upper[at], 0).ravel()
-        slopes = np.abs(curves.derivatives(curve.terms[curve.piece_at(np.arange(len(curve)), end)], end)[0])
-        scale = (float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0) * columns.scale[at]
-        index = self._new_columns(columns.step[at], scale, electrical=columns.is_electrical[at], unit=columns.unit[at])
-        self.curves.append(Curves(name, index, at, curve, part_of))
-        return Linear.of_columns(index)
+        """A unit that is out has no curve of its output."""
+        if variables is self.p and not self.horizon.available.all():
+            by_step = [curve * running for curve, running in zip(by_step, self.horizon.available, strict=True)]
+        return super().curve(name, variables, by_step, part_of)
 
-    def amount(self, pollutant: str | None) -> Linear:
-        """step × unit, per hour: the emission of a pollutant, or for `COST` the cost. Starts and stops are included."""
-        if pollutant not in self._amounts:
-            units = [step.units for step in self.horizon.steps]
-            own = [each.cost if pollutant is COST else each.pollutants[str(pollutant)].curve for each in units]
-            self._amounts[pollutant] = self.curve(pollutant or "cost", self.p, own)
-        return self._amounts[pollutant] + self.switch_amounts.get(pollutant, 0.0)
+    # Rows of particular kinds.
 
-    def smooth(
-        self,
-        function: Callable[..., tuple[Any, ...]],
-        inputs: Sequence[Linear],
-        parameters: Sequence[Any] = (),
-        outputs: int = 1,
-    ) -> list[Linear]:
-        """Columns for each output of function(*inputs, *parameters), where the inputs are arrays of variables."""
-        shape, columns = inputs[0].shape, self.columns
-        step = np.repeat(columns.step[inputs[0].index][..., None], outputs, axis=-1)
-        index = self._new_columns(step, 1.0, electrical=True)
-        if index.size:
-            elements = index.size // outputs
-            given = np.array([np.broadcast_to(each, shape) for each in parameters], float).reshape(-1, elements)
-            variables = np.column_stack([each.index.ravel() for each in inputs])
-            self.terms.append(Terms(function, index.reshape(-1, outputs), variables, given.T))
-        return [Linear.of_columns(index[..., output]) for output in range(outputs)]
-
-    def require(
-        self,
-        name: str,
-        constraint: Constraint,
-        *,
-        where: Any = True,
-        subject: str | None = None,
-        refusal: Callable[[UnmetLimit], str] | None = None,
-        label: Label | None = None,
-        scale: Any = None,
-        at: tuple[Any, Any] | None = None,
-    ) -> Rows:
-        """A row for each step, or step and element, `where` it is wanted. `at` gives other steps and elements."""
-        shape = constraint.expression.shape
-
-        def chosen(values: Any) -> Any:
-            return np.broadcast_to(values, shape)[wanted]
-
-        wanted = np.broadcast_to(where & (np.isfinite(constraint.lower) | np.isfinite(constraint.upper)), shape)
-        if at is None:
-            places = np.indices(shape)
-            at = places[0], places[1] if len(shape) > 1 else 0
-        step, element = map(chosen, at)
-        expression = constraint.expression[wanted]
-        lower = chosen(constraint.lower)
-        upper = chosen(constraint.upper)
-        if scale is None:
-            scales = np.abs(expression.weights * self.columns.scale[expression.columns]).max(axis=-1, initial=0)
-            scales = np.where(scales > 0, scales, 1.0)
-        else:
-            scales = chosen(scale)
-        excess = None
-        if (NETWORK_LIMITS if label else (name, subject)) in self.softened:
-            excess = self._excess(step, element, lower, upper, scales, label.weight if label else 1.0)
-            expression = expression - excess
-        row, term = np.nonzero(expression.weights)
-        balance = np.full(len(step), name == BALANCE)
-        entries = (self.row_count + row, expression.columns[row, term], expression.weights[row, term])
-        self._matrix.append(Matrix(1.0 * lower, 1.0 * upper, expression.constant, 1.0 * scales, balance, *entries))
-        index = self.row_count + np.arange(len(step))
-        self.rows.append(Rows(name, index, step, element, subject, refusal, label, excess))
-        self.row_count += len(step)
-        return self.rows[-1]
-
-    def require_total(
-        self, name: str, constraint: Constraint, *, subject: str, refusal: Callable[[UnmetLimit], str]
+    def require_lazily(
+        self, name: str, constraint: Constraint, *, where: Mask = True, refusal: Refusal | None = None
     ) -> None:
-        """Limit the sum of an hourly amount over the whole schedule, of which this horizon may be one window."""
-        hourly, horizon, key = constraint.expression, self.horizon, (name, subject)
-        self.totals.append(Total(name, subject, hourly, constraint.lower, constraint.upper, refusal))
-        if horizon.total_prices is not None:
-            self.price_terms += hourly * horizon.total_prices.get(key, 0.0)
-            return
-        lower, upper = horizon.total_ranges.get(key, (constraint.lower, constraint.upper))
-        total = (hourly * horizon.total_hours)[None].sum()
-        self.require(name, total.between(lower, upper), subject=subject, refusal=refusal, at=(NO_STEP, 0))
+        """Like `require`, but each row is added only once a solution passes it."""
+        expression = constraint.expression
+        margin = PASSED * self._greatest_term(expression)
 
-    def exclusive(self, first: Linear, second: Linear, ratio: Any = 1.0, where: Any = True) -> None:
-        """At most one of each pair of variables is positive."""
-        wanted = np.broadcast_to(where, first.shape) & (self.bounds(first)[1] > 0) & (self.bounds(second)[1] > 0)
-        if wanted.any():
-            ratios = np.broadcast_to(ratio, first.shape)[wanted]
-            self.exclusives.append(Exclusive(first.index[wanted], second.index[wanted], ratios))
+        def add_violated(f: Formulation, values: Floats) -> bool:
+            value = expression.at(values)
+            is_passed = (value < constraint.lower - margin) | (value > constraint.upper + margin)
+            is_new = where & is_passed & ~f.has_row(name, expression.shape)
+            if is_new.any():
+                f.require(name, constraint, where=is_new, refusal=refusal)
+            return bool(is_new.any())
+
+        self.require(name, constraint, where=False, refusal=refusal)  # so that an explanation knows of the rule
+        self.add_lazy_rule(LazyRule(add_violated))
+
+    def add_lazy_rule(self, rule: LazyRule) -> None:
+        self.lazy_rules += (rule,)
+
+    def require_total(self, name: str, constraint: Constraint, *, subject: str, refusal: Refusal) -> None:
+        """Limit the sum of an hourly amount over the whole schedule, of which this horizon may be one window."""
+        horizon = self.horizon
+        total = Total(name, subject, constraint.expression, float(constraint.lower), float(constraint.upper), refusal)
+        self.totals += (total,)
+        if horizon.total_prices is not None:
+            self._payments += total.hourly * horizon.total_prices.get(total.key, 0.0)
+            return
+        lower, upper = horizon.total_ranges.get(total.key, (total.lower, total.upper))
+        summed = (total.hourly * horizon.total_hours)[None].sum()
+        self.require(name, summed.between(lower, upper), subject=subject, refusal=refusal, at=(NO_STEP, 0))
+
+    def require_change(
+        self, name: str, before: Linear, rise: Floats, fall: Floats, *, where: Bools, refusal: Refusal
+    ) -> None:
+        """Each output stays within so much above and below `before`, which is itself a step earlier."""
+        rows = self.require(name, (self.p - before).between(-fall, rise), where=where, refusal=refusal)
+        self.change_limits += (ChangeLimit(rows, np.where(where, rise, np.inf), np.where(where, fall, np.inf)),)
+
+    def require_at_end(self, name: str, state: Linear, initial: Floats, final: Floats, *, refusal: Refusal) -> None:
+        """The schedule ends with `final` or more. An earlier window must be on its way there, or it would drain it."""
+        self.has_end_targets = True
+        if self.horizon.elapsed is not None:
+            level = initial + self.horizon.elapsed * (final - initial)
+            is_last = np.arange(self.steps)[:, None] == self.steps - 1
+            self.require(name, state >= level, where=is_last, refusal=refusal)
+
+    # States, which rolling windows carry on.
+
+    def previous(
+        self, name: str, variables: Linear, at_first: Floats, *, lapses: Mask = False, drawn_by: Ints = NO_UNITS
+    ) -> Linear:
+        """Each step's value one step earlier, which makes these variables a state. NaN in `at_first` leaves it free."""
+        before = self.horizon.state_before(name, at_first)
+        lower, upper = (np.where(np.isnan(before), limit, before) for limit in self.bounds(variables[0]))
+        count, scale = len(before), self.columns.scale[variables.index[0]]
+        first = self.variable_at(f"{name} before", np.full(count, NO_STEP), np.arange(count), lower, upper, scale=scale)
+        self.states[name] = State(variables.index, first.index, np.broadcast_to(lapses, variables.shape), drawn_by)
+        return Linear.stacked([first[None], variables[:-1]])
+
+    def hand_on(self, name: str, state: DerivedState) -> None:
+        """A state that is no variable, but is worked out from a window's solution."""
+        self.derived_states[name] = state
+
+    # What some parts offer, and a later one sums up.
+
+    def inject(self, name: str, nodes: Ints, lower: Numbers, upper: Numbers) -> Linear:
+        """step × node: new variables, for the MW that enter the network there. Without a network, the one node is 0."""
+        self._offer("injection")
+        power = self.variable(name, len(nodes), lower, upper)
+        self.network.inject(self, Injection(nodes, power))
+        return power
+
+    def flow_mw(self, branches: Ints) -> Linear | None:
+        """step × branch: what enters at the from end, in a model that has flows."""
+        self._summed.add("injection")
+        return self.network.flow_mw(self, branches)
 
     def add_cost(self, hourly: Linear) -> None:
-        """By step, beside the units' own curves."""
-        self.further_cost += hourly
+        """By step, beside the units' own costs."""
+        self._offer("further cost")
+        self._further_cost += hourly
 
-    def bounds(self, variables: Linear) -> tuple[Floats, Floats]:
-        return self.columns.lower[variables.index], self.columns.upper[variables.index]
+    @property
+    def further_cost(self) -> Linear:
+        self._summed.add("further cost")
+        return self._further_cost
 
-    def set_bounds(self, variables: Linear, lower: Any, upper: Any) -> None:
-        self.columns.lower[variables.index], self.columns.upper[variables.index] = lower, upper
+    def add_amount(self, pollutant: str | None, hourly: Linear) -> None:
+        """step × unit: emission, or for `COST` cost, that is no curve of the output, such as that of a start."""
+        self._offer(f"amount of {pollutant or 'cost'}")
+        self._beside_curves[pollutant] = self.beside_curves(pollutant) + hourly
+
+    def beside_curves(self, pollutant: str | None) -> Linear:
+        return self._beside_curves.get(pollutant) or Linear.of_constant(np.zeros(self.p.shape))
+
+    def amount(self, pollutant: str | None) -> Linear:
+        """step × unit, per hour: all the emission of a pollutant, or for `COST` the cost."""
+        self._summed.add(f"amount of {pollutant or 'cost'}")
+        if pollutant not in self._curves_of_amounts:
+            by_step = [step.units for step in self.horizon.steps]
+            curves = [units.cost if pollutant is None else units.pollutants[pollutant].curve for units in by_step]
+            self._curves_of_amounts[pollutant] = self.curve(pollutant or "cost", self.p, curves)
+        return self._curves_of_amounts[pollutant] + self._beside_curves.get(pollutant, 0.0)
+
+    def limit_reach(self, limit: ReachLimit) -> None:
+        self._offer("limit on reach")
+        self._reach_limits += (limit,)
+
+    @property
+    def reach_limits(self) -> tuple[ReachLimit, ...]:
+        self._summed.add("limit on reach")
+        return self._reach_limits
+
+    def hold_reserve(self, held: Linear) -> None:
+        self.reserve = held
+
+    def _offer(self, what: str) -> None:
+        if what in self._summed:
+            raise RuntimeError(f"This {what} would be dropped, as an earlier part has summed them. Reorder the parts.")
 
     # What solvers read.
 
     @property
-    def columns(self) -> Columns:
-        self._columns = [Columns.joined(self._columns)]
-        return self._columns[0]
-
-    @property
-    def matrix(self) -> Matrix:
-        self._matrix = [Matrix.joined(self._matrix)]
-        return self._matrix[0]
-
-    @property
-    def minimised(self) -> Linear:
-        """By step: the objective, with the prices of totals that span more than this horizon."""
-        return self.objective + self.price_terms
-
-    @property
-    def costs(self) -> Floats:
-        """What each column counts for in `minimised`."""
-        return self.minimised.coefficients(self.column_count)
-
-    @property
-    def is_used(self) -> Any:
-        """Whether each column stands in a row or in the objective."""
-        return (np.bincount(self.matrix.column, minlength=self.column_count) > 0) | (self.costs != 0)
-
-    def is_on_outputs(self, each: Curves) -> bool:
-        return bool(each.variables[0, 0] == self.p.index[0, 0])
-
-    @property
-    def spans_steps(self) -> Any:
+    def spans_steps(self) -> Bools:
         """Whether each row has outputs, or curves of them, of several steps."""
         matrix, columns = self.matrix, self.columns
-        of_unit = columns.unit[matrix.column] >= 0
-        row, step = matrix.row[of_unit], columns.step[matrix.column[of_unit]]
+        of_output = columns.is_of_output[matrix.column]
+        row, step = matrix.row[of_output], columns.step[matrix.column[of_output]]
         first, last = np.full(len(matrix), self.steps), np.full(len(matrix), -1)
         np.minimum.at(first, row, step)
         np.maximum.at(last, row, step)
         return last > first
-
-    def rows_named(self, name: str) -> list[Rows]:
-        return [rows for rows in self.rows if rows.name == name]
-
-    def __getitem__(self, name: str) -> Linear:
-        """Variables that a part added for every step."""
-        index = next(variables.index for variables in self.variables if variables.name == name)
-        return Linear.of_columns(index.reshape(self.steps, -1))
 
     def values_at(self, p: Floats, others: Floats | None = None) -> Floats:
         """Every column at these outputs. Variables that are neither outputs nor fixed are `others`, or else NaN."""
@@ -310,94 +237,23 @@ class Formulation:
             values[each.index.ravel()] = each.curve(values[each.variables.ravel()])
         return values
 
+    def with_least_excess(self, values: Floats) -> Floats:
+        """These values of the columns, with no priced row paying for more than it is passed by."""
+        values, matrix = values.copy(), self.matrix
+        for rows in self.rows:
+            if rows.excess is not None:
+                value = matrix.values(values)[rows.index] + rows.excess.at(values)
+                excess = value - np.clip(value, matrix.lower[rows.index], matrix.upper[rows.index])
+                values[rows.excess.columns] = np.maximum(excess[:, None] * rows.excess.weights, 0)
+        return values
+
     def add_violated_rows(self, values: Floats) -> bool:
-        """Rows that rarely bind are added only once a solution passes them. True if this one did."""
-        return any([watch(self, values) for watch in self.watches])  # noqa: C419  # every watch must run
+        """True if these values pass any lazy row. Solvers call it through `solvers/lazy_rows.py`."""
+        added = [rule.add_violated(self, values) for rule in self.lazy_rules]
+        return any(added)
 
-    def copy(self) -> "Formulation":
-        """One that can be added to, or given other bounds, without changing this one."""
-        other = copy.copy(self)
-        vars(other).update({key: value.copy() for key, value in vars(self).items() if isinstance(value, list | dict)})
-        other._columns = [replace(self.columns, lower=self.columns.lower.copy(), upper=self.columns.upper.copy())]
+    def with_only(self, kept: Bools) -> Self:
+        """A copy with these rows, and no other rule of any kind."""
+        other = self.without_smooth_terms().without_rows(~kept).with_exclusives(())
+        other.lazy_rules = ()
         return other
-
-    def _new_columns(
-        self,
-        step: Ints,
-        scale: Any,
-        lower: Any = None,
-        upper: Any = np.inf,
-        start: Any = 0.0,
-        integer: Any = False,
-        electrical: Any = False,
-        unit: Any = -1,
-    ) -> Ints:
-        """Without `lower` they are no variables."""
-
-        def flat(values: Any, kind: type = float) -> Any:
-            filled: Any = np.empty(step.shape, kind)
-            filled[...] = values
-            return filled.ravel()
-
-        added = Columns(
-            lower=flat(-np.inf if lower is None else lower),
-            upper=flat(upper),
-            start=flat(start),
-            scale=flat(scale),
-            step=step.flatten(),
-            unit=flat(unit, int),
-            is_variable=flat(lower is not None, bool),
-            is_integer=flat(integer, bool),
-            is_electrical=flat(electrical, bool),
-        )
-        self._columns.append(added)
-        self.column_count += step.size
-        return np.arange(self.column_count - step.size, self.column_count).reshape(step.shape)
-
-    def _excess(self, step: Ints, element: Ints, lower: Floats, upper: Floats, scales: Floats, weight: float) -> Linear:
-        over, under = (
-            self.variable_at("excess", step, element, 0.0, np.where(np.isfinite(limit), np.inf, 0), 0.0, scales)
-            for limit in (upper, lower)
-        )
-        self.objective += ((over + under) * (weight / scales))[None].grouped(np.maximum(step, 0), self.steps)[0]
-        return over - under
-
-
-class NetworkRows:
-    """What a model of the network adds to a formulation, and what solvers and results can ask of it."""
-
-    has_voltages = False  # if so, `balance` is only an expansion around a point
-    has_limits = False  # whether it enforces limits of the network's own
-    q: Linear | None = None  # of each machine
-    vm: Linear | None = None  # at each node
-
-    def balance(self, step: int, values: Floats | None = None) -> Balance:
-        """The equations on one step's outputs alone, around these values of the columns if they are not exact."""
-        raise NotImplementedError
-
-    def operating_point(self, step: int, values: Floats) -> OperatingPoint:
-        raise NotImplementedError
-
-    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
-        """Of one more MW of demand, with every load scaled alike."""
-        raise NotImplementedError
-
-    def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:
-        """Of one more MW at each node, in a model that tells nodes apart."""
-        return None
-
-    def flow_mw(self, f: Formulation, branches: Ints) -> Linear | None:
-        """step × branch: what enters at the from end, in a model that has flows."""
-        return None
-
-    def tangents(self, step: int, values: Floats) -> tuple[Ints, Floats]:
-        """Electrical variables, and how each follows each output when the setpoints of voltage are held."""
-        return np.zeros(0, np.int64), np.zeros((0, 0))
-
-    def check_demand(self, step: int) -> None:
-        """Refuse a demand that the units clearly cannot meet."""
-        raise NotImplementedError
-
-    def loss_error(self, values: Floats) -> str | None:
-        """Why an optimum of this model may be none of the network's."""
-        return None

@@ -2,24 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.model import Model
-from gridceed.formulation.sets import Carried
+from gridceed.formulation.places import Carried
 from gridceed.model.goal import Goal, Weights
 from gridceed.model.system import System
 from gridceed.model.units.pieces import allowed_stretches
 
+TotalPrices = Mapping[tuple[str, str], float]  # by each total's key
+TotalRanges = Mapping[tuple[str, str], tuple[float, float]]
+
 
 @dataclass(frozen=True, eq=False)
 class Switching:
-    """The units that may be switched on and off. Of identical ones, the first stands for `count` and the rest for 0."""
+    """Of a commitment that is sought: the units that may be switched, and their state before the first step."""
 
     switchable: Bools
-    count: Ints
     initial_h: Floats
     must_run: Bools
     may_stop: Bools  # in the first step: whether its output and reserve before it were within stop_mw
@@ -34,14 +37,19 @@ class Horizon:
     model: Model
     step_hours: float | None = None  # None for an instant
     labels: tuple[str, ...] = ()  # only the steps of a schedule have them
-    # The share of the schedule that has passed at the end. None where no condition holds at the end.
-    elapsed: float | None = None
+
+    # Its place in a schedule.
+    lookahead: int = 0  # the last steps, which the next window solves again
+    elapsed: float | None = None  # the share of the schedule that has passed at the end; None frees the end
     carried: Mapping[str, Carried] | None = field(default_factory=dict)  # None leaves the first states free
     # Where a total spans more than this horizon, it is either priced or allotted here.
-    total_prices: Mapping[tuple[str, str], float] | None = None
-    total_ranges: Mapping[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
+    total_prices: TotalPrices | None = None
+    total_ranges: TotalRanges = field(default_factory=dict)
+
+    # A commitment is asked for, then sought, and then decided. See switching.py.
+    commit: bool = False
     switching: Switching | None = None
-    switch_amounts: Mapping[str | None, Floats] = field(default_factory=dict)  # of a commitment that is settled
+    hours_in_state: Floats | None = None  # (steps + 1) × unit, once decided: before each step, negative while off
 
     @classmethod
     def instant(cls, system: System, goal: Goal, model: Model) -> Self:
@@ -51,6 +59,16 @@ class Horizon:
         return len(self.steps)
 
     @property
+    def kept(self) -> int:
+        """The steps whose plan stands."""
+        return len(self) - self.lookahead
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no window before or after is tied to it, so that a bound on it is one on its kept steps."""
+        return not self.lookahead and not self.carried
+
+    @property
     def hours(self) -> float:
         return self.step_hours or 1.0
 
@@ -58,6 +76,11 @@ class Horizon:
     def total_hours(self) -> float:
         """What a step counts for in a total. Outside a schedule, totals are per hour."""
         return self.hours if self.labels else 1.0
+
+    @cached_property
+    def available(self) -> Bools:
+        """step × unit: whether it is in service and, once a commitment is decided, on."""
+        return np.array([step.units.running for step in self.steps])
 
     @property
     def working_range(self) -> Floats:
@@ -78,18 +101,31 @@ class Horizon:
     def stated_range(self) -> Floats:
         return np.stack([step.units.stated_range for step in self.steps], axis=1)
 
+    def state_before(self, name: str, at_first: Floats) -> Floats:
+        """A state's value before this horizon: as the window before left it, else `at_first`. NaN is free."""
+        if self.carried is None:
+            return np.full(len(at_first), np.nan)
+        return self.carried[name].value if name in self.carried else at_first
+
     def widened(self, factor: float) -> Self:
         return replace(self, steps=tuple(step.widened(factor) for step in self.steps))
 
     def first(self, count: int) -> Self:
         """The first steps, free of the totals and of the conditions at the end."""
-        return replace(self._only(slice(count)), elapsed=None, total_prices={})
+        return self._only(0, count)
 
     def alone(self, step: int) -> Self:
         """One step, free of all that ties it to the others."""
-        return replace(self._only(slice(step, step + 1)), elapsed=None, total_prices={}, carried=None)
+        return replace(self._only(step, step + 1), carried=None)
 
-    def _only(self, chosen: slice) -> Self:
-        amounts = {name: amount[chosen] for name, amount in self.switch_amounts.items()}
-        steps, weights, labels = self.steps[chosen], self.weights[chosen], self.labels[chosen]
-        return replace(self, steps=steps, weights=weights, labels=labels, switch_amounts=amounts)
+    def _only(self, start: int, stop: int) -> Self:
+        return replace(
+            self,
+            steps=self.steps[start:stop],
+            weights=self.weights[start:stop],
+            labels=self.labels[start:stop],
+            hours_in_state=None if self.hours_in_state is None else self.hours_in_state[start : stop + 1],
+            lookahead=0,
+            elapsed=None,
+            total_prices={},
+        )

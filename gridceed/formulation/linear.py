@@ -1,18 +1,25 @@
 """Arrays of linear expressions over a formulation's columns, with NumPy's indexing and broadcasting."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints, Numbers
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+Axis = int | slice | Ints | Bools | list[int] | None
+Entry = TypeVar("Entry", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
     expression: "Linear"
-    lower: Any = -np.inf
-    upper: Any = np.inf
+    lower: Numbers = -np.inf
+    upper: Numbers = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,7 @@ class Linear:
         return cls(index[..., None], np.ones((*index.shape, 1)), np.zeros(index.shape))
 
     @classmethod
-    def of_constant(cls, values: Any) -> "Linear":
+    def of_constant(cls, values: ArrayLike) -> "Linear":
         constant = np.asarray(values, dtype=float)
         return cls(np.zeros((*constant.shape, 0), np.int64), np.zeros((*constant.shape, 0)), constant)
 
@@ -40,7 +47,7 @@ class Linear:
         """One after another along the first axis."""
         terms = max(part.columns.shape[-1] for part in parts)
 
-        def padded(array: Any) -> Any:
+        def padded(array: NDArray[Entry]) -> NDArray[Entry]:
             return np.concatenate([array, np.zeros((*array.shape[:-1], terms - array.shape[-1]), array.dtype)], axis=-1)
 
         return cls(
@@ -68,7 +75,7 @@ class Linear:
     def flattened(self) -> "Linear":
         return self[np.ones(self.shape, bool)]
 
-    def as_matrix(self, count: int) -> Any:
+    def as_matrix(self, count: int) -> "sparse.csr_matrix":
         """The weights as a sparse matrix, with a row for each expression and `count` columns."""
         from scipy import sparse
 
@@ -76,10 +83,10 @@ class Linear:
         row, term = np.nonzero(flat.weights)
         return sparse.csr_matrix((flat.weights[row, term], (row, flat.columns[row, term])), (flat.shape[0], count))
 
-    def __getitem__(self, key: Any) -> "Linear":
+    def __getitem__(self, key: Axis | tuple[Axis, ...]) -> "Linear":
         return Linear(self.columns[key], self.weights[key], np.asarray(self.constant[key]))
 
-    def __add__(self, other: Any) -> "Linear":
+    def __add__(self, other: "Linear | Numbers") -> "Linear":
         if not isinstance(other, Linear):
             total = self.constant + other
             return Linear(*self._terms(total.shape), total)
@@ -87,24 +94,25 @@ class Linear:
         columns, weights = zip(self._terms(total.shape), other._terms(total.shape), strict=True)
         return Linear(np.concatenate(columns, axis=-1), np.concatenate(weights, axis=-1), total)
 
-    def __mul__(self, factor: Any) -> "Linear":
+    def __mul__(self, factor: ArrayLike) -> "Linear":
         factor = np.asarray(factor, dtype=float)
         weights = self.weights * factor[..., None]
         columns = self.columns if weights.shape == self.columns.shape else np.broadcast_to(self.columns, weights.shape)
         return Linear(columns, weights, self.constant * factor)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> "Linear":
         return self * -1.0
 
-    def __sub__(self, other: Any) -> "Linear":
+    def __sub__(self, other: "Linear | Numbers") -> "Linear":
         return self + other * -1.0
 
-    def __rsub__(self, other: Any) -> "Linear":
+    def __rsub__(self, other: Numbers) -> "Linear":
         return -self + other
 
-    def __truediv__(self, divisor: Any) -> "Linear":
+    def __truediv__(self, divisor: ArrayLike) -> "Linear":
         return self * (1 / np.asarray(divisor, dtype=float))
 
     def sum(self) -> "Linear":
@@ -127,17 +135,17 @@ class Linear:
         inside = (source >= 0) & (source < self.shape[0])
         return self[np.where(inside, source, 0)] * inside.reshape(-1, *[1] * (len(self.shape) - 1))
 
-    def between(self, lower: Any, upper: Any) -> Constraint:
+    def between(self, lower: Numbers | None, upper: Numbers | None) -> Constraint:
         """None is no limit."""
         return Constraint(self, -np.inf if lower is None else lower, np.inf if upper is None else upper)
 
-    def __le__(self, other: Any) -> Constraint:
+    def __le__(self, other: "Linear | Numbers") -> Constraint:
         return Constraint(self - other, upper=0.0) if isinstance(other, Linear) else Constraint(self, upper=other)
 
-    def __ge__(self, other: Any) -> Constraint:
+    def __ge__(self, other: "Linear | Numbers") -> Constraint:
         return Constraint(self - other, lower=0.0) if isinstance(other, Linear) else Constraint(self, lower=other)
 
-    def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+    def __eq__(self, other: "Linear | Numbers") -> Constraint:  # type: ignore[override]
         return Constraint(self - other, 0.0, 0.0) if isinstance(other, Linear) else Constraint(self, other, other)
 
     def _terms(self, shape: tuple[int, ...]) -> tuple[Ints, Floats]:

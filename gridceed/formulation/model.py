@@ -39,6 +39,10 @@ class Model:
     def has_voltages(self) -> bool:
         return self.name in ("ac", "opf")
 
+    @property
+    def has_losses(self) -> bool:
+        return self.name not in ("lossless", "dc")
+
     def formula(self, system: System) -> LossFormula | None:
         """A fit covers the working range, so a widened system gets its own."""
         if self.fitted_on is None:

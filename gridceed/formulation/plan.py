@@ -1,7 +1,6 @@
 """A solution of a formulation."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -23,11 +22,11 @@ class Plan:
     multipliers: Floats | None = None
     bound_multipliers: Floats | None = None  # of the variables' own limits
     lower_bound: float | None = None
-    relaxed: "Plan | None" = None  # the optimum with the curves smoothed and nothing exclusive
+    relaxed: "Plan | None" = None  # the optimum with the curves smoothed, and nothing integer or exclusive
     evaluations: int | None = None
     history: Floats | None = None
     moved_mw: float | None = None
-    misjudges_losses: bool = False  # its model is known to misjudge the network here
+    misjudges_losses: bool = False  # so its optimum may be none of the network's
     # A solver that works on one step's outputs alone finds these itself.
     prices: tuple[float | None, ...] | None = None
     points: tuple[OperatingPoint, ...] | None = None
@@ -47,8 +46,8 @@ class Plan:
     @property
     def objective_scale(self) -> Floats:
         """By step: the objective's terms added without their signs, to which its rounding is relative."""
-        minimised, size = self.formulation.minimised, np.fmax(np.abs(self.values), self.formulation.columns.scale)
-        return (np.abs(minimised.weights) * size[minimised.columns]).sum(axis=-1)
+        minimised, magnitude = self.formulation.minimised, np.fmax(np.abs(self.values), self.formulation.columns.scale)
+        return (np.abs(minimised.weights) * magnitude[minimised.columns]).sum(axis=-1)
 
     def with_outputs(self, p: Floats) -> "Plan":
         values = self.values.copy()
@@ -77,7 +76,7 @@ class Plan:
         values = self.formulation.matrix.values(self.values)[rows.index]
         return values if rows.excess is None else values + self[rows.excess]
 
-    def shadow_prices(self, rows: Rows) -> Any:
+    def shadow_prices(self, rows: Rows) -> Floats:
         """What relaxing each row by one unit saves: 0 where it does not bind, and NaN without multipliers."""
         if self.multipliers is None:
             return np.full(len(rows.index), np.nan)

@@ -1,109 +1,171 @@
-"""Solved steps as plain data, which can be saved and sent."""
+"""Solved steps as plain arrays, which can be saved and sent. A dispatch has one, and a schedule gathers many."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.core import COST
-from gridceed.formulation.parts.limits import LIMIT
-from gridceed.formulation.parts.reserve import RESERVE
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP
 from gridceed.model.network.network import Network
 
-Record = dict[str, Any]
+Json = Any  # what a journal saves: arrays come back as lists
 
 
-def step_records(plan: Plan, count: int) -> list[Record]:
-    """Of the first steps. Amounts are per hour, with those of starts and stops spread over their step."""
-    f, horizon = plan.formulation, plan.formulation.horizon
-    objective, scale = plan[f.objective], plan.objective_scale
-    further_cost = plan[f.further_cost]
-    totals = [plan[total.hourly] for total in f.totals]
-    reserve_price, limits = np.full(f.steps, np.nan), limit_rows(plan)
-    for rows in f.rows_named(RESERVE):
-        reserve_price[rows.step] = plan.shadow_prices(rows)
-    records = []
-    for step, system in enumerate(horizon.steps[:count]):
-        p, units, point = plan.p[step], system.units, plan.operating_point(step)
-        switching = {name: float(amount[step].sum()) for name, amount in horizon.switch_amounts.items()}
-        h = horizon.weights[step].penalty_factors.get(units.pollutant_named(horizon.goal.pollutant) or "")
-        record = {
-            "p": p,
-            "running": units.running.astype(float),
-            "demand_mw": system.demand_mw,
-            "cost": float(units.cost(p).sum() + further_cost[step]) + switching.get(COST, 0.0),
-            "start_cost": switching.get(COST, 0.0),
-            "emissions": [float(each.sum()) + switching.get(name, 0.0) for name, each in units.emissions(p).items()],
-            "objective_value": float(objective[step]),
-            "objective_scale": float(scale[step]),
-            "widening": system.widening,
-            "penalty_factor": h if isinstance(h, float) else None,
-            "fixed_injection_mw": point.fixed_injection_mw,
-            "loss_mw": point.loss_mw,
-            "mismatch_mw": point.mismatch_mw,
-            "price": plan.demand_price(step),
-            "local": plan.multipliers is not None and not horizon.switch_amounts,
-            "misjudges_losses": plan.misjudges_losses,
-            "totals": [float(hourly[step]) for hourly in totals],
-            "limits": [row[1:] for row in limits if row[0] == step],
-        }
-        if system.reserve_mw is not None:
-            record["reserve_price"] = float(reserve_price[step])
-        if isinstance(system, Network):
-            prices = None if plan.multipliers is None else f.network.node_prices(f, step, plan.multipliers)
-            if prices is not None:
-                record["bus_prices"] = prices[system.circuit.bus_node]
-            if point.vm is not None:
-                record |= {"q": point.q, "vm": point.vm, "va": point.va}
-        records.append(record)
-    return records
+class ReportedRow(NamedTuple):
+    """A row that has a subject. NaN stands for no limit, and for a price that is not known."""
+
+    step: int
+    rule: str
+    subject: str
+    value: float
+    lower: float
+    upper: float
+    shadow_price: float
 
 
-def limit_rows(plan: Plan) -> list[tuple[int, str, float, float, float, float]]:
-    """The user's limits: step, name, value, min, max and shadow price. NaN stands for none."""
-    matrix = plan.formulation.matrix
-    found: list[tuple[int, str, float, float, float, float]] = []
-    for rows in plan.formulation.rows_named(LIMIT):
-        lower, upper = (
-            np.where(np.isinf(limit[rows.index]), np.nan, limit[rows.index]) for limit in (matrix.lower, matrix.upper)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StepRecords:
+    """Arrays have a row for each step, and NaN for what is not known. Amounts are per hour."""
+
+    p: Floats
+    running: Bools
+    demand_mw: Floats
+    cost: Floats
+    start_cost: Floats  # the part of it that is no curve of the units' outputs
+    emissions: Floats  # step × pollutant
+    objective_value: Floats
+    objective_scale: Floats
+    widening: Floats
+    penalty_factor: Floats  # of the chosen pollutant, if all units share one
+    fixed_injection_mw: Floats
+    loss_mw: Floats
+    mismatch_mw: Floats
+    price: Floats
+    is_local_optimum: Bools
+    misjudges_losses: Bools
+    totals: Floats  # step × the formulation's totals
+    reported: list[ReportedRow]
+    bus_prices: Floats | None = None
+    injected_mw: Floats | None = None  # at each node
+    q: Floats | None = None
+    vm: Floats | None = None
+    va: Floats | None = None
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        """Of the steps that its horizon keeps."""
+        f, horizon = plan.formulation, plan.formulation.horizon
+        count, steps = horizon.kept, range(horizon.kept)
+        systems, p = horizon.steps[:count], plan.p[:count]
+        points = [plan.operating_point(step) for step in steps]
+        by_curves = [system.units.cost(outputs).sum() for system, outputs in zip(systems, p, strict=True)]
+        start_cost = plan[f.beside_curves(COST)][:count].sum(axis=1)
+        pollutant = f.units.pollutant_named(horizon.goal.pollutant) or ""
+        factors = [weights.penalty_factors.get(pollutant) for weights in horizon.weights[:count]]
+        injected = [f.network.with_injections(systems[step], step, plan.values).injected_mw for step in steps]
+        has_voltages = points[0].vm is not None
+        return cls(
+            p=p,
+            running=horizon.available[:count],
+            demand_mw=np.array([system.demand_mw for system in systems], float),
+            cost=by_curves + plan[f.further_cost][:count] + start_cost,
+            start_cost=start_cost,
+            emissions=_emissions(plan, count),
+            objective_value=plan[f.objective][:count],
+            objective_scale=plan.objective_scale[:count],
+            widening=np.array([system.widening for system in systems]),
+            penalty_factor=np.array([h if isinstance(h, float) else np.nan for h in factors]),
+            fixed_injection_mw=np.array([point.fixed_injection_mw for point in points]),
+            loss_mw=np.array([point.loss_mw for point in points]),
+            mismatch_mw=np.array([point.mismatch_mw for point in points]),
+            price=np.array([plan.demand_price(step) for step in steps], float),
+            is_local_optimum=np.full(count, plan.multipliers is not None and horizon.hours_in_state is None),
+            misjudges_losses=np.full(count, plan.misjudges_losses),
+            totals=np.array([plan[total.hourly] for total in f.totals]).reshape(-1, f.steps).T[:count],
+            reported=[row for row in _reported_rows(plan) if row.step < count],
+            bus_prices=_bus_prices(plan, count),
+            injected_mw=np.array(injected) if f.network.injections else None,
+            q=np.array([point.q for point in points]) if has_voltages else None,
+            vm=np.array([point.vm for point in points]) if has_voltages else None,
+            va=np.array([point.va for point in points]) if has_voltages else None,
         )
-        names = [str(rows.subject)] * len(lower)
-        values, prices = plan.row_values(rows), plan.shadow_prices(rows)
-        found += zip(rows.step.tolist(), names, values, lower, upper, prices, strict=True)
-    return found
 
+    @classmethod
+    def from_json(cls, saved: Json) -> Self:
+        arrays = {name: np.asarray(values) for name, values in saved.items() if name != "reported"}
+        return cls(**arrays, reported=[ReportedRow(*row) for row in saved["reported"]])
 
-def total_prices(plan: Plan) -> list[float]:
-    """For each of the formulation's totals: what relaxing it by one unit saves."""
-    rows = {
-        (each.name, each.subject): each for each in plan.formulation.rows if len(each.step) and each.step[0] == NO_STEP
-    }
-    keys = [(total.name, total.subject) for total in plan.formulation.totals]
-    return [float(plan.shadow_prices(rows[key])[0]) if key in rows else 0.0 for key in keys]
+    def as_json(self) -> Json:
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    def __len__(self) -> int:
+        return len(self.p)
+
+    def shadow_prices(self, rule: str) -> Floats:
+        """By step, of a rule that has one row in each."""
+        return np.array([row.shadow_price for row in self.reported if row.rule == rule])
 
 
 class Ledger:
-    """The steps' records as arrays, filled in any order."""
+    """A schedule's records, entered in any order. A later entry replaces an earlier one of the same step."""
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self.columns: dict[str, Floats] = {}
-        self.limits: dict[int, list[Any]] = {}
+        self._arrays: dict[str, Floats | Bools] = {}
+        self._reported: dict[int, list[ReportedRow]] = {}
 
-    def enter(self, step: int, record: Record) -> None:
-        for name, value in record.items():
-            if name == "limits":
-                self.limits |= {step: value} if value else {}
-                continue
-            value = np.asarray(np.nan if value is None else value, dtype=float)
-            if name not in self.columns:
-                self.columns[name] = np.full((self.count, *value.shape), np.nan)
-            self.columns[name][step] = value
+    def enter(self, first: int, records: StepRecords) -> None:
+        for name, values in records.as_json().items():
+            if name != "reported":
+                if name not in self._arrays:
+                    self._arrays[name] = np.full((self.count, *values.shape[1:]), np.nan).astype(values.dtype)
+                self._arrays[name][first : first + len(records)] = values
+        by_step: dict[int, list[ReportedRow]] = {}
+        for row in records.reported:
+            if row.step != NO_STEP:
+                by_step.setdefault(first + row.step, []).append(row._replace(step=first + row.step))
+        self._reported |= by_step
 
-    def __getitem__(self, name: str) -> Floats:
-        return self.columns[name]
+    @property
+    def records(self) -> StepRecords:
+        reported = [row for step in sorted(self._reported) for row in self._reported[step]]
+        return StepRecords.from_json({**self._arrays, "reported": reported})
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.columns
+
+def total_prices(plan: Plan, records: StepRecords) -> list[float]:
+    """For each of the formulation's totals: what relaxing it by one unit saves. One that is priced has no row."""
+    prices = {(row.rule, row.subject): row.shadow_price for row in records.reported if row.step == NO_STEP}
+    return [prices.get(total.key, 0.0) for total in plan.formulation.totals]
+
+
+def _emissions(plan: Plan, count: int) -> Floats:
+    f = plan.formulation
+    emissions = np.zeros((count, len(f.units.pollutants)))
+    for position, name in enumerate(f.units.pollutants):
+        emissions[:, position] = plan[f.beside_curves(name)][:count].sum(axis=1)
+    for step, p in enumerate(plan.p[:count]):
+        emissions[step] += [by_unit.sum() for by_unit in f.horizon.steps[step].units.emissions(p).values()]
+    return emissions
+
+
+def _bus_prices(plan: Plan, count: int) -> Floats | None:
+    f, network = plan.formulation, plan.formulation.horizon.steps[0]
+    if plan.multipliers is None or not f.network.has_limits or not isinstance(network, Network):
+        return None
+    by_node = np.array([f.network.node_prices(f, step, plan.multipliers) for step in range(count)])
+    return by_node[:, network.circuit.bus_node]
+
+
+def _reported_rows(plan: Plan) -> list[ReportedRow]:
+    matrix, reported = plan.formulation.matrix, []
+    for rows in plan.formulation.rows:
+        if rows.subject is not None:
+            limits = np.array([matrix.lower[rows.index], matrix.upper[rows.index]])
+            figures = np.vstack([plan.row_values(rows), np.where(np.isinf(limits), np.nan, limits)])
+            figures = np.vstack([figures, plan.shadow_prices(rows)])
+            for step, of_row in zip(rows.step.tolist(), figures.T.tolist(), strict=True):
+                reported.append(ReportedRow(step, rows.name, rows.subject, *of_row))
+    return reported

@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Floats, Ints, Texts
 from gridceed.formulation.linear import Linear
 from gridceed.model.units.curves import Curve
 
 NO_STEP = -1  # of a state before the horizon, and of a row over the whole of it
+
+Symbolic = Any  # NumPy's arrays or CasADi's symbols, in the arithmetic that they share
+SmoothFunction = Callable[..., tuple[Symbolic, ...]]
+RuleKey = tuple[str, str | None]  # the name and the subject of a set of rows
 
 
 class UnmetLimit(NamedTuple):
@@ -23,12 +27,15 @@ class UnmetLimit(NamedTuple):
     element: int = 0
 
 
+Refusal = Callable[[UnmetLimit], str]
+
+
 @dataclass(frozen=True, eq=False)
 class Label:
     """How `binding` and errors name a limit of the network: as pandapower's column, less its min_ or max_."""
 
     quantity: str
-    et: Any  # of each element
+    et: Texts  # of each element
     element: Ints
     shown: Callable[[Floats, Ints], Floats] | None = None  # from values and elements, where the row is not linear in it
     reported: Linear | None = None  # step × element: the quantity itself, where the row is its distance from a limit
@@ -53,9 +60,9 @@ class Rows:
     step: Ints
     element: Ints
     subject: str | None  # what results call it: a limit's or a pollutant's name
-    refusal: Callable[[UnmetLimit], str] | None
+    refusal: Refusal | None
     label: Label | None
-    excess: Linear | None  # where the rows are softened: by how much each is passed, negative below
+    excess: Linear | None  # where the rows may be passed: by how much each is, negative below
 
 
 class PartOf(NamedTuple):
@@ -75,6 +82,7 @@ class Curves:
     index: Ints  # step × element, like `variables`
     variables: Ints
     curve: Curve  # with an owner for each of them, flat
+    is_on_outputs: bool  # whether the variables are the outputs of all units
     part_of: PartOf | None = None
 
 
@@ -82,7 +90,7 @@ class Curves:
 class Terms:
     """Columns that hold a smooth function of a few variables, the same function for many elements."""
 
-    function: Callable[..., tuple[Any, ...]]  # of the inputs and then the parameters, in NumPy's arithmetic
+    function: SmoothFunction  # of the inputs and then the parameters
     index: Ints  # element × output
     inputs: Ints  # element × input
     parameters: Floats  # element × parameter
@@ -99,32 +107,3 @@ class Exclusive:
     def smaller(self, values: Floats) -> Ints:
         """Of each pair, the column that is worth less at these values."""
         return np.where(values[self.first] >= self.ratio * values[self.second], self.second, self.first)
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """Variables whose values pass from each step to the next, and so from one window to the next."""
-
-    now: Ints  # step × element
-    before: Ints
-
-
-class Carried(NamedTuple):
-    """A state as the window before left it. Its range and price there let the windows' bounds add up to a valid one."""
-
-    value: Floats
-    lower: Floats
-    upper: Floats
-    price: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Total:
-    """A limit on the sum of an hourly amount over a whole schedule."""
-
-    name: str
-    subject: str
-    hourly: Linear
-    lower: float
-    upper: float
-    refusal: Callable[[UnmetLimit], str]

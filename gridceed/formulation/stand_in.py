@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from gridceed.base.arrays import Floats
+from gridceed.formulation.build import formulate
+from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import Model
 from gridceed.model.network.network import Network
@@ -10,16 +12,17 @@ from gridceed.model.network.network import Network
 USUAL_LOSS = 0.02  # of the demand, where a power flow diverges
 
 
-def is_linear(horizon: Horizon) -> bool:
-    return horizon.model.name in ("lossless", "dc") and not horizon.goal.extend
+def linear_stand_in(horizon: Horizon, p: Floats | None = None) -> Formulation:
+    """With no smooth terms. What that leaves out is kept by the solver that follows, on the true formulation."""
+    return formulate(on_linear_network(horizon, p)).without_smooth_terms()
 
 
 def on_linear_network(horizon: Horizon, p: Floats | None = None) -> Horizon:
-    """Without `extend`, and with each step's demand raised by its losses at these outputs."""
+    """With each step's demand raised by its losses at these outputs, and without `extend`, which may need voltages."""
     name, goal = horizon.model.name, replace(horizon.goal, extend=None)
     has_flows = name in ("dc", "opf") or (name == "ac" and any(limit.branches for limit in goal.limits))
     linear = replace(horizon, model=Model("dc" if has_flows else "lossless"), goal=goal)
-    if p is None or name in ("lossless", "dc"):
+    if p is None or not horizon.model.has_losses:
         return linear
     steps = [
         system.at_demand(system.demand_mw + _loss_mw(horizon, step, p[step])) if system.demand_mw > 0 else system

@@ -1,150 +1,181 @@
-"""Choosing and combining the solvers for one horizon."""
+"""Which method solves what. docs/architecture.md draws the table.
 
-from dataclasses import replace
+Work is passed down: a profile is cut into horizons, a horizon is formulated, and a formulation is solved. At each
+level, the first method that applies is taken. A method's library is loaded only when it is used.
+"""
 
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
 
 from gridceed.base import deadline
-from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, warn
+from gridceed.base.errors import ConvergenceError, InfeasibleError, warn
 from gridceed.formulation.build import formulate
-from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
-from gridceed.model.system import WIDENING
-from gridceed.solvers.nonconvex.stretches import Stretches
-from gridceed.solvers.one_step.interface import Unexplained, is_proven
-from gridceed.solvers.one_step.restriction import has_equalities, is_one_problem, limits_a_jump, restrict
-from gridceed.solvers.programs.envelopes import Envelopes
+from gridceed.solvers.one_step.solve import on_loss_formula, solve_as_problem
+from gridceed.solvers.rolling.sweeps import Sweep, Sweeper
+from gridceed.solvers.rolling.totals import solve_by_decomposition
 from gridceed.solvers.settings import SolverSettings
+from gridceed.solvers.task import Task
+from gridceed.solvers.working_range import in_wide_enough_range, is_cut
 
-UNBOUNDED_WIDENING = 1e5  # times the demand
-RETRY_WIDENING = 30.0
-PLANNING_SHARE = 0.4  # of the time limit, for the horizon's plan that a named solver then follows
+PLANNING_SHARE = 0.4  # of the time limit, for the plan that a named solver then follows
+
+Work = TypeVar("Work")
+Outcome = TypeVar("Outcome")
 
 
-def solve(horizon: Horizon, settings: SolverSettings, kept: int | None = None) -> Plan:
-    """The plan of a horizon in the time limit, or an error that names the cause. The bound is on `kept` steps."""
+@dataclass(frozen=True)
+class Method(Generic[Work, Outcome]):
+    name: str
+    takes: type[Work]
+    applies: Callable[[Work], bool]
+    solve: Callable[[Work], Outcome]
+
+
+@dataclass(frozen=True)
+class Request:
+    """A horizon to be solved. `choice` is as in `Task`."""
+
+    horizon: Horizon
+    settings: SolverSettings
+    choice: Plan | None = None
+
+
+def methods() -> tuple[Method[Any, Any], ...]:
+    # fmt: off
+    return (
+        #      name                     takes    applies                                     solve
+        Method("step by step",          Sweeper, lambda s: not s.scheduling.is_tied,         Sweeper.step_by_step),
+        Method("priced sweeps",         Sweeper, lambda s: s.scheduling.totals_span_windows, solve_by_decomposition),
+        Method("windows",               Sweeper, _always,                                    Sweeper.in_windows),
+
+        Method("commitment",            Request, lambda r: r.horizon.commit,                 _commitment),
+        Method("working range",         Request, _always,                                    _in_working_range),
+
+        Method("one-step solver",       Task,    lambda t: t.suits_one_step_solver,          _on_loss_formula),
+        Method("expanded losses",       Task,    lambda t: t.suits_expanded_losses,          _on_expanded_losses),
+        Method("along a plan",          Task,    lambda t: not t.settings.is_auto,           _along_a_plan),
+        Method("continuous program",    Task,    lambda t: t.is_solved_by_relaxation,        _continuous_program),
+        Method("mixed-integer program", Task,    lambda t: t.is_mixed_integer_linear,        _mixed_integer_program),
+        Method("nonconvex search",      Task,    _always,                                    _nonconvex_search),
+    )
+    # fmt: on
+
+
+def method_for(work: Work) -> Method[Work, Any]:
+    return next(method for method in methods() if isinstance(work, method.takes) and method.applies(work))
+
+
+def solve_profile(sweeper: Sweeper) -> Sweep:
+    sweep: Sweep = method_for(sweeper).solve(sweeper)
+    return sweep
+
+
+def solve(horizon: Horizon, settings: SolverSettings) -> Plan:
+    """The plan of a horizon within the time limit, with its bound; or an error that names the cause."""
     with deadline.limited(settings.budget.time_limit):
         try:
             plan = solve_unexplained(horizon, settings)
         except (InfeasibleError, ConvergenceError) as error:
+            if horizon.commit:  # it has explained which of its stages failed
+                raise
             from gridceed.solvers.infeasibility import explained
 
             raise explained(horizon, settings, error) from None
-        return with_bound(plan, settings, len(horizon) if kept is None else kept)
+        plan = plan if horizon.commit else _with_bound(plan, settings)
+    if loss_error := plan.formulation.network.loss_error(plan.values):
+        warn(loss_error)
+    return replace(plan, misjudges_losses=True) if loss_error else plan
 
 
 def solve_unexplained(horizon: Horizon, settings: SolverSettings, choice: Plan | None = None) -> Plan:
-    """Within the working ranges, which are widened for as long as they hold an output back.
+    return _solved(Request(horizon, settings, choice))
 
-    `choice` has the stretches and the directions that a commitment was made with.
-    """
-    if not settings.is_auto and _is_cut(horizon):  # a search that does not settle cannot tell
-        with deadline.share(PLANNING_SHARE):
-            horizon = solve_unexplained(horizon, SolverSettings.quick(), choice).formulation.horizon
-        return _optimise(formulate(horizon), settings, choice)
-    try:
-        plan = _optimise(formulate(horizon), settings, choice)
-    except InfeasibleError as error:
-        if not _is_cut(horizon):
-            raise
-        try:
-            plan = _optimise(formulate(horizon.widened(RETRY_WIDENING)), settings, choice)
-        except (InfeasibleError, ConvergenceError):
-            raise error from None
-    while (cut := held_back(plan)).any():
-        horizon = plan.formulation.horizon
-        if horizon.steps[0].widening > UNBOUNDED_WIDENING:
-            names = " and ".join(np.array(plan.formulation.units.names)[cut][:2])
-            raise InputError(
-                f"The objective falls without end as {names} trade ever more power. Give them real limits."
-            )
-        plan = _optimise(formulate(horizon.widened(WIDENING)), settings, choice)
+
+def _solved(work: Request | Task) -> Plan:
+    plan: Plan = method_for(work).solve(work)
     return plan
 
 
-def with_bound(plan: Plan, settings: SolverSettings, kept: int) -> Plan:
-    """The bound is on the first `kept` steps."""
-    f = plan.formulation
-    if f.network.has_voltages:
-        if not (settings.bound and kept) or deadline.is_over():
+def _with_bound(plan: Plan, settings: SolverSettings) -> Plan:
+    """The one-step solver brings its own. After a program, the steps are priced apart, or the AC network is relaxed."""
+    if plan.formulation.network.has_voltages:
+        if not settings.bound or deadline.is_over():
             return plan
-        from gridceed.solvers.bound import with_ac_bound
+        from gridceed.solvers.bound.ac_bound import with_ac_bound
 
-        return with_ac_bound(plan, settings, kept)
-    is_whole = kept == f.steps and not f.horizon.carried
-    if plan.relaxed is not None and kept and not (is_whole and is_proven(plan.value, plan.lower_bound)):
-        from gridceed.solvers.bound.lagrangian import lagrangian_bound
+        return with_ac_bound(plan, settings)
+    if plan.relaxed is None:
+        return plan
+    from gridceed.solvers.bound.lagrangian import with_lagrangian_bound
 
-        known = plan.lower_bound if is_whole else None
-        bounds = [known, lagrangian_bound(plan, kept, is_whole)]
-        plan = replace(plan, lower_bound=max((bound for bound in bounds if bound is not None), default=None))
-    doubt = f.network.loss_error(plan.values)
-    if doubt:
-        warn(doubt)
-    return replace(plan, misjudges_losses=True) if doubt else plan
+    return with_lagrangian_bound(plan)
 
 
-def _optimise(f: Formulation, settings: SolverSettings, choice: Plan | None) -> Plan:
-    if f.network.has_voltages:
-        for step in range(f.steps):
+def _always(work: object) -> bool:
+    return True
+
+
+def _commitment(request: Request) -> Plan:
+    from gridceed.solvers.commitment.commit import solve_committed
+
+    return solve_committed(request.horizon, request.settings, solve_unexplained)
+
+
+def _in_working_range(request: Request) -> Plan:
+    def solve_as_it_is(horizon: Horizon) -> Plan:
+        f = formulate(horizon)
+        for step in range(f.steps if f.network.has_voltages else 0):  # Ipopt would take long to give up
             f.network.check_demand(step)
-    if is_one_problem(f) and (settings.is_auto or not has_equalities(f)):
-        if not f.network.has_voltages and not (settings.is_auto and _is_better_as_program(f)):
-            return _as_one_problem(f, settings)
-        if f.network.has_voltages and not f.network.has_limits:
-            from gridceed.solvers.one_step.expanded_losses import ExpandedLosses
+        return _solved(Task(f, request.settings, request.choice))
 
-            return ExpandedLosses(f).solve(settings)
-    return _from_smoothed(f, settings, choice)
-
-
-def _is_better_as_program(f: Formulation) -> bool:
-    """Than by the global solver: a convex one has many rows to find, and HiGHS tells both sides of a jump apart."""
-    if limits_a_jump(f) and not f.terms:
-        return Stretches(Envelopes(f)).are_convex
-    return f.network.has_limits and Envelopes(f).is_convex
+    if request.settings.is_auto or not is_cut(request.horizon):
+        return in_wide_enough_range(request.horizon, solve_as_it_is)
+    with deadline.share(PLANNING_SHARE):  # a search that does not settle cannot tell whether the range holds it back
+        planned = solve_unexplained(request.horizon, SolverSettings.quick(), request.choice)
+    return solve_as_it_is(planned.formulation.horizon)
 
 
-def _as_one_problem(f: Formulation, settings: SolverSettings) -> Plan:
-    if f.watches and not settings.is_auto:  # so that the named solver need not run again for each row that is found
-        _as_one_problem(f, SolverSettings.quick())
-    while True:
-        restriction = restrict(f, 0, f.network.balance(0))
-        plan = restriction.plan(f, settings.run(restriction.problem, bound=settings.cheap_bound))
-        if not f.add_violated_rows(plan.values):
-            return plan
+def _on_loss_formula(task: Task) -> Plan:
+    return solve_as_problem(task.f, task.settings, on_loss_formula) or _with_its_new_rows(task)
 
 
-def _from_smoothed(f: Formulation, settings: SolverSettings, choice: Plan | None) -> Plan:
-    from gridceed.solvers.programs.relaxed import clashes, solve_relaxed
+def _on_expanded_losses(task: Task) -> Plan:
+    from gridceed.solvers.one_step.expanded_losses import on_expanded_losses
 
-    envelopes = Envelopes(f)
-    plan = relaxed = solve_relaxed(f, envelopes)
-    if plan is None:
-        raise Unexplained
-    is_nonconvex = envelopes.nonconvex.any() and (
-        settings.is_auto or f.steps > 1
-    )  # in one step, a named solver picks alone
-    if is_nonconvex or any(clashes(plan, pair).any() for pair in f.exclusives):
-        from gridceed.solvers.nonconvex.solve import solve_nonconvex
-
-        planning = SolverSettings(effort=settings.effort / 10, gap_pct=settings.gap_pct)
-        with deadline.share(1.0 if settings.is_auto else PLANNING_SHARE):
-            plan = solve_nonconvex(plan, envelopes, settings if settings.is_auto else planning, choice)
-    if not settings.is_auto:
-        from gridceed.solvers.nonconvex.valve_points import follow
-
-        plan = replace(follow(plan, envelopes, settings), lower_bound=plan.lower_bound)
-    return replace(plan, relaxed=relaxed)
+    return solve_as_problem(task.f, task.settings, on_expanded_losses) or _with_its_new_rows(task)
 
 
-def _is_cut(horizon: Horizon) -> bool:
-    return bool((horizon.working_range != horizon.stated_range).any())
+def _with_its_new_rows(task: Task) -> Plan:
+    """A lazy row has made it more than one step's outputs, so the method is chosen again."""
+    return _solved(Task(task.f, task.settings, task.choice))
 
 
-def held_back(plan: Plan) -> np.ndarray:
-    """Whether each unit stands, at some step, on an end of its working range that is no limit of its own."""
-    horizon, ends = plan.formulation.horizon, plan.formulation.output_range
-    at_end = np.abs(plan.p - ends) <= 1e-5 * (ends[1] - ends[0])
-    return (at_end & (horizon.working_range != horizon.stated_range)).any(axis=(0, 1))
+def _along_a_plan(task: Task) -> Plan:
+    from gridceed.solvers.along_a_plan import follow, needs_no_search
+
+    planned = task.relaxed
+    if not needs_no_search(planned):
+        with deadline.share(PLANNING_SHARE):
+            planned = _solved(task.with_settings(task.settings.for_planning()))
+    return replace(
+        follow(planned, task.envelopes, task.settings), lower_bound=planned.lower_bound, relaxed=task.relaxed
+    )
+
+
+def _continuous_program(task: Task) -> Plan:
+    return replace(task.relaxed, relaxed=task.relaxed)
+
+
+def _mixed_integer_program(task: Task) -> Plan:
+    from gridceed.solvers.nonconvex.solve import solve_by_binaries
+
+    return replace(solve_by_binaries(task), relaxed=task.relaxed)
+
+
+def _nonconvex_search(task: Task) -> Plan:
+    from gridceed.solvers.nonconvex.solve import solve_by_search
+
+    return replace(solve_by_search(task), relaxed=task.relaxed)

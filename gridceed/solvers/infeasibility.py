@@ -1,22 +1,23 @@
 """Why a horizon has no solution: its first impossible step, and the limit that the nearest point passes."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from gridceed.base import deadline
-from gridceed.base.errors import ConvergenceError, GridceedError, InfeasibleError
+from gridceed.base.errors import BlamedRow, ConvergenceError, GridceedError, InfeasibleError
+from gridceed.formulation.algebra import NETWORK_LIMITS, Softened
 from gridceed.formulation.build import formulate
-from gridceed.formulation.core import NETWORK_LIMITS, Formulation, Softened
+from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.network_limits import passed_limits
 from gridceed.formulation.plan import Plan
-from gridceed.formulation.sets import Rows, UnmetLimit
+from gridceed.formulation.sets import NO_STEP, Rows, RuleKey, UnmetLimit
+from gridceed.formulation.switching import at_full_capacity
+from gridceed.solvers.nonconvex.stretches import Stretches
 from gridceed.solvers.one_step.interface import Unexplained
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import MOST_NODES, Gap
-from gridceed.solvers.programs.relaxed import solve_smoothed
+from gridceed.solvers.programs.relaxed import solve_rounded
 from gridceed.solvers.settings import SolverSettings
 
 PASSED = 1e-7  # of a row's scale
@@ -34,22 +35,25 @@ def explained(horizon: Horizon, settings: SolverSettings, error: GridceedError) 
         for step, label in enumerate(horizon.labels):
             try:
                 network.check_demand(step)
-            except InfeasibleError as found:
-                return at_step(label, found)
+            except InfeasibleError as of_demand:
+                return at_step(label, of_demand)
     if isinstance(error, Unexplained):
         try:
             return _of_schedule(horizon, settings, error) if horizon.labels else _cause(horizon, settings, error)
         except deadline.OutOfTime:
-            failure = str(error) or "No dispatch was found that keeps every limit."
+            failure = error.finding or "No dispatch was found that keeps every limit."
             return InfeasibleError(f"{failure} Time ran out before the limit to blame was found. Raise time_limit.")
     return at_step(horizon.labels[0], error) if len(horizon.labels) == 1 else error
 
 
 def at_step(label: str, error: GridceedError) -> GridceedError:
-    return type(error)(f"Step {label}: {error}")
+    labelled = type(error)(f"Step {label}: {error}")
+    if isinstance(labelled, InfeasibleError) and isinstance(error, InfeasibleError):
+        return labelled.blaming(row._replace(step=row.step or label) for row in error.blamed)
+    return labelled
 
 
-def _of_schedule(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> GridceedError:
+def _of_schedule(horizon: Horizon, settings: SolverSettings, error: Unexplained) -> GridceedError:
     if _is_possible(horizon.first(len(horizon))):  # so a total or a condition at the end is to blame
         return _cause(horizon, settings, error)
     possible, impossible = 0, len(horizon)
@@ -66,49 +70,44 @@ def _is_possible(horizon: Horizon) -> bool:
 
 
 def _solved(horizon: Horizon, softened: Softened = ()) -> Plan | None:
-    """On a linear network, with its zones and directions. A softened one is solved to the digits that are shown."""
+    """On a linear network, with all of its choices. A softened one is solved to the digits that are shown."""
     deadline.check()
     f = formulate(horizon, softened)
     envelopes = Envelopes(f)
-    if f.terms:
-        return solve_smoothed(f, envelopes)
+    if f.terms:  # rounding a commitment fails too often to prove anything
+        return solve_rounded(f.with_integers_relaxed() if f.is_switching else f, envelopes)
     from gridceed.solvers.nonconvex.binaries import choose, keep
 
     nearest = choose(f, NEAREST if f.softened else ANY)
-    if nearest is None or f.running is not None or not f.softened:
+    if nearest is None or f.is_switching or not f.softened:
         return nearest
-    return keep(f, envelopes, nearest) or nearest
+    return keep(f, Stretches(envelopes), nearest) or nearest
 
 
-def _cause(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> GridceedError:
-    """Each of a few limits of the user's is softened alone, then all together, and last the network's own with them."""
+def _cause(horizon: Horizon, settings: SolverSettings, error: Unexplained) -> GridceedError:
+    """The user's limits are tried first, then the units' capacity, and last the network's own limits."""
     f = formulate(horizon)
     refusable = list(dict.fromkeys((rows.name, rows.subject) for rows in reversed(f.rows) if rows.refusal))
-    one_by_one = [[key] for key in refusable] if len(refusable) <= FEW_LIMITS else []
-    for keys in one_by_one + [refusable] * (len(refusable) > 1):
-        nearest = _solved(horizon, keys)
-        if nearest and (refusals := _refusals(nearest)):
-            more = f" Nor can {len(refusals) - QUOTED} more limits be met with these." * (len(refusals) > QUOTED)
-            return InfeasibleError(" ".join(refusals[:QUOTED]) + more)
+    if of_limits := _blame_limits(horizon, refusable):
+        return of_limits
     diverges = None
     try:
-        _check_capacity(f)
-    except InfeasibleError as found:
-        return found
+        _check_capacity(horizon)
+    except InfeasibleError as of_capacity:
+        return of_capacity
     except deadline.OutOfTime:
         raise
-    except ConvergenceError as found:
-        diverges = found
+    except ConvergenceError as of_power_flow:
+        diverges = of_power_flow
     if f.network.has_limits:
         nearest = _solved(horizon, [*refusable, NETWORK_LIMITS])
-        passed = passed_limits(nearest) if nearest else None
-        if passed is not None and len(passed):
-            return InfeasibleError(_network_refusal(passed, _is_proven(f, settings)))
+        if nearest and len(passed := passed_limits(nearest)):
+            return _blame_network(passed, _is_proven(f, settings))
     is_proven = _is_proven(f, settings)
     if is_proven and f.network.has_voltages:
         return InfeasibleError("No dispatch exists: even the convex relaxation of the AC network has no solution.")
-    if str(error):
-        return InfeasibleError(str(error))
+    if error.finding:
+        return InfeasibleError(error.finding)
     if not f.network.has_voltages:
         verb = "meets" if is_proven else "was found that meets"
         zones = " and outside their prohibited zones" * any(step.units.zones for step in horizon.steps)
@@ -117,36 +116,46 @@ def _cause(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> 
     return diverges or ConvergenceError(f"Ipopt did not converge, and no limit was found to be the cause. {advice}")
 
 
-def _refusals(nearest: Plan) -> list[str]:
-    """For each softened set of rows that is passed, the words of its worst row. The worst set comes first."""
-    found = {}
-    for rows in nearest.formulation.rows:
+def _blame_limits(horizon: Horizon, refusable: list[RuleKey]) -> InfeasibleError | None:
+    """Each of a few rules is softened alone, and then all together."""
+    one_by_one = [[key] for key in refusable] if len(refusable) <= FEW_LIMITS else []
+    for keys in one_by_one + [refusable] * (len(refusable) > 1):
+        nearest = _solved(horizon, keys)
+        if nearest and (refusals := _refusals(nearest)):
+            more = f" Nor can {len(refusals) - QUOTED} more limits be met with these." * (len(refusals) > QUOTED)
+            return InfeasibleError(" ".join(list(refusals)[:QUOTED]) + more).blaming(refusals.values())
+    return None
+
+
+def _refusals(nearest: Plan) -> dict[str, BlamedRow]:
+    """For each softened set of rows that is passed, its worst row by its words. The worst set comes first."""
+    f, passed = nearest.formulation, []
+    for rows in f.rows:
         if rows.refusal and rows.excess is not None and len(rows.index):
-            badness = np.abs(nearest[rows.excess]) / nearest.formulation.matrix.scale[rows.index]
+            badness = np.abs(nearest[rows.excess]) / f.matrix.scale[rows.index]
             if badness.max() > PASSED:
-                found[rows.refusal(_miss(nearest, rows, int(badness.argmax())))] = badness.max()
-    return sorted(found, key=lambda words: -found[words])
+                unmet = _unmet(nearest, rows, int(badness.argmax()))
+                step = f.horizon.labels[unmet.step] if f.horizon.labels and unmet.step != NO_STEP else None
+                blamed = BlamedRow(rows.name, rows.subject, step, unmet.value, unmet.limit)
+                passed.append((badness.max(), rows.refusal(unmet), blamed))
+    return {words: blamed for _, words, blamed in sorted(passed, key=lambda each: -each[0])}
 
 
-def _miss(nearest: Plan, rows: Rows, worst: int) -> UnmetLimit:
+def _unmet(nearest: Plan, rows: Rows, worst: int) -> UnmetLimit:
     matrix, value = nearest.formulation.matrix, float(nearest.row_values(rows)[worst])
     limit = float(np.clip(value, matrix.lower[rows.index[worst]], matrix.upper[rows.index[worst]]))
     return UnmetLimit(value, limit, False, int(rows.step[worst]), int(rows.element[worst]))
 
 
-def _check_capacity(f: Formulation) -> None:
+def _check_capacity(horizon: Horizon) -> None:
     """Of the last step, with the losses counted."""
-    alone = f.horizon.alone(f.steps - 1)
-    system = alone.steps[0].with_idle_links()
-    if alone.switching:  # a unit that may be off has no minimum
-        system = replace(system, units=replace(system.units, p_min=np.minimum(system.units.p_min, 0)))
-    f = formulate(replace(alone, steps=(system,), switching=None))
+    f = formulate(at_full_capacity(horizon, len(horizon) - 1))
     f.network.check_demand(0)
-    if f.network.has_voltages:
+    if f.network.has_voltages and not f.network.injections:
         from gridceed.solvers.one_step.expanded_losses import ExpandedLosses
 
-        expansion = ExpandedLosses(f, kept=np.zeros(f.row_count, bool))
-        expansion.around(expansion.balanced_flow(), expansion.problem).check_capacity()
+        losses = ExpandedLosses(f, kept=np.zeros(f.row_count, bool))
+        losses.around(losses.balanced_flow(), losses.problem).check_capacity()
 
 
 def _is_proven(f: Formulation, settings: SolverSettings) -> bool:
@@ -155,19 +164,19 @@ def _is_proven(f: Formulation, settings: SolverSettings) -> bool:
         return not f.terms and _solved(f.horizon) is None
     if not settings.bound:
         return False
-    from gridceed.solvers.bound import is_proven_infeasible
+    from gridceed.solvers.bound.ac_bound import is_proven_infeasible
 
     return is_proven_infeasible(f)
 
 
-def _network_refusal(passed: pd.DataFrame, proven: bool) -> str:
+def _blame_network(passed: pd.DataFrame, proven: bool) -> InfeasibleError:
+    blamed = [BlamedRow(row.kind, f"{row.et} {row.element}", None, row.value, row.limit) for row in passed.itertuples()]
     lines = [
-        f"\n  {row.et} {row.element}: {row.kind} is {row.limit:.6g}, and {row.value:.6g} is needed"
-        for row in passed.head(SHOWN).itertuples()
+        f"\n  {row.subject}: {row.rule} is {row.limit:.6g}, and {row.value:.6g} is needed" for row in blamed[:SHOWN]
     ]
-    more = f"\n  and {len(passed) - SHOWN} more" if len(passed) > SHOWN else ""
-    return (
+    more = f"\n  and {len(blamed) - SHOWN} more" if len(blamed) > SHOWN else ""
+    return InfeasibleError(
         f"No dispatch {'exists' if proven else 'was found'} within the network's limits. The nearest passes these:"
         f"{''.join(lines)}{more}\n"
         'Relax them, or use model="ac" (--model ac), which reports network limits without enforcing them.'
-    )
+    ).blaming(blamed)

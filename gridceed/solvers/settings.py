@@ -36,10 +36,11 @@ class SolverSettings:
 
     @classmethod
     def of(
-        cls, solver: str | Solver, budget: Budget, seed: int | None, polish: bool, bound: bool = False
+        cls, solver: str | Solver, budget: Budget, *, seed: int | None, polish: bool, bound: bool
     ) -> "SolverSettings":
         """A random search without a seed draws one, so that the result can name it."""
-        settings = cls(resolve(solver), budget, None if seed is None else checks.count("seed", seed, 0), polish, bound)
+        seed = None if seed is None else checks.count("seed", seed, 0)
+        settings = cls(resolve(solver), budget, seed, bool(polish), bool(bound))
         return settings if settings.is_auto or seed is not None else replace(settings, seed=secrets.randbelow(2**31))
 
     @classmethod
@@ -65,6 +66,10 @@ class SolverSettings:
             return self
         return replace(self, budget=replace(self.budget, time_limit=deadline.left()))
 
+    def for_planning(self) -> "SolverSettings":
+        """For the plan that a named solver then follows."""
+        return SolverSettings(effort=self.effort / 10, gap_pct=self.gap_pct)
+
     def for_rounds(self, rounds: int) -> "SolverSettings":
         """The exact search for one of several rounds on an approximated network."""
         if not isinstance(self.solver, Exact):
@@ -81,22 +86,24 @@ class SolverSettings:
         reference = _cheap_reference(problem) if bound else None
         asked = self.budget.time_limit
         budget = self.budget if asked is None else replace(self.budget, time_limit=deadline.granted(asked))
-        found = self.solver(problem, budget, np.random.default_rng(self.seed))
-        if not isinstance(found, Solution) or np.shape(found.p_mw) != problem.lower.shape:
+        solution = self.solver(problem, budget, np.random.default_rng(self.seed))
+        if not isinstance(solution, Solution) or np.shape(solution.p_mw) != problem.lower.shape:
             raise InputError(f"The solver {self.name} must return Solution(p_mw), with {len(problem.units)} outputs.")
-        if not np.isfinite(found.p_mw).all():
+        if not np.isfinite(solution.p_mw).all():
             raise ConvergenceError(f"The solver {self.name} returned outputs that are not finite.")
-        p, multipliers = self._feasible(problem, found.p_mw), None
+        p, multipliers = self._feasible(problem, solution.p_mw), None
         if self.polish:
             p, multipliers = polish(problem, p)
         lower_bound = reference.lower_bound if reference else None
         if reference and multipliers is None and is_proven(problem.value(p), lower_bound):
             multipliers = reference.multipliers
-        history = np.array(problem.meter.history) if found.history is None else np.asarray(found.history, dtype=float)
-        return Solution(p, found.evaluations or problem.evaluations or None, history, lower_bound, multipliers)
+        history = (
+            np.array(problem.meter.history) if solution.history is None else np.asarray(solution.history, dtype=float)
+        )
+        return Solution(p, solution.evaluations or problem.evaluations or None, history, lower_bound, multipliers)
 
-    def _feasible(self, problem: Problem, found: Floats) -> Floats:
-        p, score = problem.scored(found)
+    def _feasible(self, problem: Problem, outputs: Floats) -> Floats:
+        p, score = problem.scored(outputs)
         if score < problem.infeasible_above:
             return p
         nearest = nearest_feasible(problem, p)

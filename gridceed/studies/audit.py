@@ -2,17 +2,20 @@
 
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridceed.base import checks
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, listed, warn
 from gridceed.files.dispatches import read_dispatch
+from gridceed.files.tables.sheet import Source
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.model.goal import EmissionCap, Extend, Penalty
@@ -23,28 +26,34 @@ from gridceed.options import with_shared_options
 from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve, solve_unexplained
+from gridceed.solvers.one_step.interface import Budget
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.apply import apply, planned_as_shown
+from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.checking.given_outputs import Examination, examine
 from gridceed.studies.checking.own_plans import judged
-from gridceed.studies.describing.dispatch import (
-    as_dispatch,
-    emission_fields,
-    optimality_of,
-    percent_above,
-    unit_columns,
-)
-from gridceed.studies.prepare import Arguments, Limits, instant_of, recorded_settings, settings_of
+from gridceed.studies.describing.dispatch import as_dispatch, unit_columns
+from gridceed.studies.describing.fields import emission_fields, optimality, percent_above
+from gridceed.studies.prepare import instant_of
 from gridceed.studies.systems import BSource, Net, as_system, is_net
 
 NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
 FEASIBLE, ROUNDED, INFEASIBLE = "feasible", "feasible within rounding", "infeasible"
 
+Outputs: TypeAlias = pd.Series | Mapping[str, float] | ArrayLike | Dispatch
+
+
+class _Optimum(NamedTuple):
+    p_mw: Floats
+    value: float
+    status: str
+    lower_bound: float | None
+
 
 @with_shared_options
 def audit(
     system: Any,
-    p_mw: Any,
+    p_mw: Outputs | Source,
     *,
     objective: str = "cost",
     weight: float | None = None,
@@ -88,81 +97,105 @@ def audit(
         The true cost, emission and mismatch, each limit that is passed, and the distance from the optimum.
     """
     system = as_system(system)
-    arguments = dict(locals()) | {"model": model or ("ac" if is_net(system) and b is None else None)}
-    horizon = instant_of(system, arguments)
-    prepared, goal = horizon.steps[0], horizon.goal
-    p = _outputs(
-        prepared,
-        read_dispatch(p_mw, prepared.units.generators, column, base_mva)
-        if isinstance(p_mw, str | os.PathLike)
-        else p_mw,
+    goal = goal_of(
+        objective=objective,
+        weight=weight,
+        penalty=penalty,
+        emission_cap=emission_cap,
+        pollutant=pollutant,
+        limits=limits,
+        extend=extend,
     )
-    decimals = (
-        _printed_decimals(p[: prepared.units.generating]) if decimals is None else checks.count("decimals", decimals, 0)
-    )
-    found = examine(system, horizon, p, 0.5 * 10.0**-decimals, scaled=demand_mw is not None)
-    if horizon.model.name == "opf" and not (found.is_feasible and found.verification and found.verification.ok):
-        found = _with_fitting_voltages(system, horizon, p, found, arguments)
-    best = _optimum(horizon, settings_of(arguments))
-    rounded = len(found.violations) or (
-        horizon.model.name == "opf" and not (found.verification and found.verification.ok)
-    )
+    if model is None and b is None and is_net(system):
+        model = "ac"
+    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
+    horizon = instant_of(system, goal, options)
+    prepared = horizon.steps[0]
+    if isinstance(p_mw, str | os.PathLike):
+        p_mw = read_dispatch(p_mw, prepared.units.generators, column, base_mva)
+    p = _outputs(prepared, p_mw)
+    if decimals is None:
+        decimals = _printed_decimals(p[: prepared.units.generating])
+    decimals = checks.count("decimals", decimals, 0)
+
+    examination = examine(system, horizon, p, half_digit=0.5 * 10.0**-decimals, scaled=demand_mw is not None)
+    if horizon.model.name == "opf" and not (examination.is_feasible and examination.is_verified):
+        examination = _with_fitting_voltages(system, horizon, options, examination)
+    settings = SolverSettings(budget=Budget(time_limit=time_limit), bound=bool(bound))
+    return _as_audit(horizon, examination, decimals, _optimum(horizon, settings))
+
+
+def _as_audit(horizon: Horizon, examination: Examination, decimals: int, optimum: _Optimum | None) -> Audit:
+    system, weights, p, point = horizon.steps[0], horizon.weights[0], examination.operation.p[0], examination.point
+    units = system.units
     with np.errstate(over="ignore"):
-        table = unit_columns(found.operation)
-        emitted = [each.sum() for each in prepared.units.emissions(p).values()]
-        value = horizon.weights[0].value(prepared.units, p) + horizon.weights[0].cost * found.further_cost
-        cost = float(prepared.units.cost(p).sum()) + found.further_cost
-    proof = optimality_of(best) if best else {}
+        table = unit_columns(examination.operation)
+        emitted = [by_unit.sum() for by_unit in units.emissions(p).values()]
+        value = weights.value(units, p) + weights.cost * examination.further_cost
+        cost = float(units.cost(p).sum()) + examination.further_cost
     return Audit(
-        feasible=found.is_feasible,
-        verdict=INFEASIBLE if not found.is_feasible else ROUNDED if rounded else FEASIBLE,
+        feasible=examination.is_feasible,
+        verdict=_verdict(examination, enforces_network=horizon.model.name == "opf"),
         p_mw=pd.Series(table["p_mw"], pd.Index(table["unit"], name="unit"), name="p_mw"),
-        units=pd.DataFrame(
-            table | {"optimal_p_mw": np.nan if best is None else best.p[0, : prepared.units.generating]}
-        ),
+        units=pd.DataFrame(table | {"optimal_p_mw": optimum.p_mw[: units.generating] if optimum else np.nan}),
         cost=cost,
-        **emission_fields(prepared.units, goal, emitted),
-        objective=goal.objective,
+        **emission_fields(units, horizon.goal, emitted),
+        objective=horizon.goal.objective,
         objective_value=value,
-        demand_mw=prepared.demand_mw,
-        loss_mw=found.point.loss_mw if found.point else None,
-        mismatch_mw=found.point.mismatch_mw if found.point else None,
+        demand_mw=system.demand_mw,
+        loss_mw=point.loss_mw if point else None,
+        mismatch_mw=point.mismatch_mw if point else None,
         decimals=decimals,
-        rounding_mw=found.rounding_mw,
-        violations=found.violations,
-        optimum=best.value if best else None,
-        optimum_status=proof.get("status"),
-        lower_bound=proof.get("lower_bound"),
-        gap=value - best.value if best else None,
-        gap_pct=percent_above(value, best.value) if best else None,
+        rounding_mw=examination.rounding_mw,
+        violations=examination.violations,
+        optimum=optimum.value if optimum else None,
+        optimum_status=optimum.status if optimum else None,
+        lower_bound=optimum.lower_bound if optimum else None,
+        gap=value - optimum.value if optimum else None,
+        gap_pct=percent_above(value, optimum.value) if optimum else None,
         model=horizon.model.name,
-        verification=found.verification,
+        verification=examination.verification,
         settings=recorded_settings(horizon),
     )
 
 
-def _outputs(system: System, given: Any) -> Floats:
+def _verdict(examination: Examination, enforces_network: bool) -> str:
+    if not examination.is_feasible:
+        return INFEASIBLE
+    passes_nothing = examination.violations.empty and (examination.is_verified or not enforces_network)
+    return FEASIBLE if passes_nothing else ROUNDED
+
+
+def _outputs(system: System, given: Outputs) -> Floats:
     """Of every decision, as injections."""
     units = system.units
     if isinstance(given, Dispatch):
         if given.flexible is not None and len(whole := planned_as_shown(given).setpoints.p_mw) >= len(units):
             return whole[: len(units)]
         given = given.p_mw
-    flexible = {name: unit for unit, name in enumerate(units.names) if unit >= units.generating}
-    named = {name: float(given[name]) for name in flexible if isinstance(given, dict | pd.Series) and name in given}
-    p = outputs_by_name(pd.Series(given).drop(list(named)) if named else given, units.generators)
-    if p.ndim != 1:
-        raise InputError(f"audit takes one dispatch, not an array of shape {p.shape}.")
-    if not isinstance(system, Network) or not flexible:
-        return p
-    p, links = np.append(p, system.stored[len(p) :]), system.links
-    p[[flexible[name] for name in named]] = [-drawn for drawn in named.values()]
+    drawn_mw: dict[str, float] = {}
+    if isinstance(given, dict | pd.Series):
+        drawn_mw = {name: float(given[name]) for name in units.names[units.generating :] if name in given}
+    generated = outputs_by_name(pd.Series(given).drop(list(drawn_mw)) if drawn_mw else given, units.generators)
+    if generated.ndim != 1:
+        raise InputError(f"audit takes one dispatch, not an array of shape {generated.shape}.")
+    if isinstance(system, Network) and units.generating < len(units):
+        return _with_flexible(system, generated, drawn_mw)
+    return generated
+
+
+def _with_flexible(network: Network, generated: Floats, drawn_mw: dict[str, float]) -> Floats:
+    """An element that is not named stays at its setpoint, and a DC line's to end follows from its from end."""
+    names, links = network.units.names, network.links
+    p = np.append(generated, network.stored[len(generated) :])
+    for name, drawn in drawn_mw.items():
+        p[names.index(name)] = -drawn
     at_from = p[links.from_unit]
-    forward = at_from <= -links.loss_mw / (1 + links.efficiency)
+    is_forward = at_from <= -links.loss_mw / (1 + links.efficiency)
     p[links.to_unit] = np.where(
-        forward, -links.efficiency * at_from - links.loss_mw, -(at_from + links.loss_mw) / links.efficiency
+        is_forward, -links.efficiency * at_from - links.loss_mw, -(at_from + links.loss_mw) / links.efficiency
     )
-    if unnamed := [name for name, unit in flexible.items() if name not in named and unit not in links.to_unit]:
+    if unnamed := [names[unit] for unit in network.flexible if names[unit] not in drawn_mw]:
         warn(f"The dispatch does not name {listed(unnamed)}, which is taken at its setpoint in the net.")
     return p
 
@@ -173,39 +206,42 @@ def _printed_decimals(p: Floats) -> int:
     return most if most > 0 else 2
 
 
-def _with_fitting_voltages(
-    net: Net, horizon: Horizon, p: Floats, found: Examination, arguments: Arguments
-) -> Examination:
-    """On a copy of the net whose setpoints keep every limit for some outputs within the rounding of p, if any do."""
+def _with_fitting_voltages(net: Net, horizon: Horizon, options: SystemOptions, examination: Examination) -> Examination:
+    """On a copy of the net whose setpoints keep every limit for some outputs within the rounding, if any do."""
     from gridceed.grid.tables import working_copy
 
-    system, margin = horizon.steps[0], max(found.half_digit, NETWORK_MW)
-    lower, upper = system.units.stated_range
-    units = replace(
-        system.units,
-        p_min=np.maximum(lower, p - margin),
-        p_max=np.minimum(upper, p + margin),
-        unlimited=np.zeros((2, len(p)), bool),
-    )
-    try:
-        if (units.p_min > units.p_max).any():
-            raise InfeasibleError
-        plan = solve_unexplained(replace(horizon, steps=(replace(system, units=units),)), SolverSettings())
-    except (InfeasibleError, ConvergenceError):
-        return replace(found, has_voltages=False)
+    p, half_digit = examination.operation.p[0], examination.half_digit
+    plan = _plan_near(horizon, p, margin_mw=max(half_digit, NETWORK_MW))
+    if plan is None:
+        return replace(examination, has_voltages=False)
     tuned = working_copy(net)
-    apply(tuned, as_dispatch(plan, SolverSettings(), False, time.perf_counter(), with_buses=False))
-    again = examine(tuned, instant_of(tuned, arguments), p, found.half_digit, scaled=arguments["demand_mw"] is not None)
+    apply(tuned, as_dispatch(plan, SolverSettings(), scaled=False, started=time.perf_counter(), with_buses=False))
+    again = examine(
+        tuned, instant_of(tuned, horizon.goal, options), p, half_digit, scaled=options.demand_mw is not None
+    )
     # Some outputs within the rounding keep the balance and every limit that the network has a part in.
     again.violations["rounding"] |= again.violations["kind"].isin(["balance", "limit"])
     return again
 
 
-def _optimum(horizon: Horizon, settings: SolverSettings) -> Plan | None:
+def _plan_near(horizon: Horizon, p: Floats, margin_mw: float) -> Plan | None:
+    system = horizon.steps[0]
+    lower, upper = system.units.stated_range
+    p_min, p_max = np.maximum(lower, p - margin_mw), np.minimum(upper, p + margin_mw)
+    if (p_min > p_max).any():
+        return None
+    units = replace(system.units, p_min=p_min, p_max=p_max, unlimited=np.zeros((2, len(p)), bool))
+    try:
+        return solve_unexplained(replace(horizon, steps=(replace(system, units=units),)), SolverSettings())
+    except (InfeasibleError, ConvergenceError):
+        return None
+
+
+def _optimum(horizon: Horizon, settings: SolverSettings) -> _Optimum | None:
     try:
         best = solve(horizon, settings)
-        judged(best)
+        proof = optimality(judged(best).records, best.lower_bound)
     except (InfeasibleError, ConvergenceError) as error:
         warn(f"There is no optimum to compare with. {error}")
         return None
-    return best
+    return _Optimum(best.p[0], best.value, proof["status"], proof["lower_bound"])

@@ -1,32 +1,38 @@
 """Solvers compared fairly: seeded runs at an equal number of evaluations, against the optimum."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
+from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import ConvergenceError, InputError, listed, warn
 from gridceed.files.tables.sheet import Source
 from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.records import Json
+from gridceed.model.case import Case
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.comparison import Comparison
 from gridceed.solvers.auto import solve
-from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS
+from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS, Budget, Solver
 from gridceed.solvers.registry import METAHEURISTICS, name_of, resolve
 from gridceed.solvers.settings import SolverSettings
+from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.checking.own_plans import judged
-from gridceed.studies.describing.dispatch import optimality_of, percent_above
+from gridceed.studies.describing.fields import optimality, percent_above
 from gridceed.studies.describing.ranks import friedman, quade
-from gridceed.studies.prepare import Limits, instant_of, recorded_settings, settings_of
+from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
-from gridceed.studies.systems import BSource, as_system, is_net
+from gridceed.studies.systems import BSource, Net, as_system, is_net
+
+Labelled = TypeVar("Labelled")
 
 CURVE_POINTS = 60
 TIE_DECIMALS = 6  # of the gap in percent: closer results are ties, as they differ only by rounding
@@ -35,7 +41,7 @@ TIE_DECIMALS = 6  # of the gap in percent: closer results are ties, as they diff
 @with_shared_options
 def compare(
     system: Any,
-    solvers: Any = None,
+    solvers: Sequence[str | Solver] | Mapping[str, str | Solver] | None = None,
     *,
     runs: int = 30,
     objective: str = "cost",
@@ -83,29 +89,34 @@ def compare(
     Comparison
         Every run, a summary, and rank tests.
     """
-    arguments, started = dict(locals()), time.perf_counter()
+    started = time.perf_counter()
     checks.count("runs", runs)
     checks.number("success_pct", success_pct, least=0)
-    base = settings_of(arguments | {"seed": seed or 0})
-    base = replace(base, budget=replace(base.budget, iterations=None, max_evaluations=base.budget.evaluations))
-    given = _labelled(
-        list(METAHEURISTICS) if solvers is None else solvers,
-        "solver",
-        lambda s: s if isinstance(s, str) else name_of(s),
+    budget = Budget(population, iterations, max_evaluations, time_limit)
+    budget = replace(budget, iterations=None, max_evaluations=budget.evaluations)
+    base = SolverSettings.of("auto", budget, seed=seed or 0, polish=polish, bound=bound)
+    goal = goal_of(
+        objective=objective,
+        weight=weight,
+        penalty=penalty,
+        emission_cap=emission_cap,
+        pollutant=pollutant,
+        limits=limits,
+        extend=extend,
     )
+    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
+    given = _labelled(list(METAHEURISTICS) if solvers is None else solvers, "solver", _solver_label)
     by_solver = {
         label: replace(base, solver=resolve(solver), bound=False, cheap_bound=False) for label, solver in given.items()
     }
-    systems = _labelled(
-        system, "system", lambda s: s if isinstance(s, str) else str(getattr(s, "name", "") or "system")
-    )
-    horizons = {label: instant_of(as_system(each), arguments) for label, each in systems.items()}
+    systems = _labelled(system, "system", _system_label)
+    horizons = {label: instant_of(as_system(each), goal, options) for label, each in systems.items()}
     optima = pd.DataFrame([_optimum(label, horizon, bound) for label, horizon in horizons.items()])
 
     items = [(name, solver, run) for name in horizons for solver in by_solver for run in range(runs)]
     shared = (horizons, by_solver)
-    found = dict(Workers(jobs, scheduler, progress).map(_run, shared, items, "Runs", Journal(out, shared)))
-    table = pd.DataFrame([{"system": s, "solver": a, "run": r, **found[k]} for k, (s, a, r) in enumerate(items)])
+    by_item = dict(Workers(jobs, scheduler, progress).map(_run, shared, items, "Runs", Journal(out, shared)))
+    table = pd.DataFrame([{"system": s, "solver": a, "run": r, **by_item[k]} for k, (s, a, r) in enumerate(items)])
     curves = np.array(table.pop("curve").tolist())
     optimum = table["system"].map(optima.set_index("system")["optimum"])
     table["gap_pct"] = [percent_above(value, best) for value, best in zip(table["value"], optimum, strict=True)]
@@ -130,7 +141,15 @@ def compare(
     )
 
 
-def _labelled(given: Any, what: str, label_of: Callable[[Any], str]) -> dict[str, Any]:
+def _solver_label(solver: str | Solver) -> str:
+    return solver if isinstance(solver, str) else name_of(solver)
+
+
+def _system_label(system: Net | Case | str) -> str:
+    return system if isinstance(system, str) else str(getattr(system, "name", "") or "system")
+
+
+def _labelled(given: Any, what: str, label_of: Callable[[Labelled], str]) -> dict[str, Labelled]:
     if isinstance(given, Mapping) and not is_net(given):
         labelled = {str(label): item for label, item in given.items()}
     else:
@@ -145,37 +164,35 @@ def _labelled(given: Any, what: str, label_of: Callable[[Any], str]) -> dict[str
     return labelled
 
 
-def _optimum(label: str, horizon: Horizon, bound: bool) -> dict[str, Any]:
+def _optimum(label: str, horizon: Horizon, bound: bool) -> dict[str, object]:
     best = solve(horizon, SolverSettings(bound=bound))
-    judged(best)
-    found = optimality_of(best)
-    about = {"system": label, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
-    return about | {"optimum": best.value, "status": found["status"], "lower_bound": found["lower_bound"]}
+    proof = optimality(judged(best).records, best.lower_bound)
+    about: dict[str, object] = {"system": label, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
+    return about | {"optimum": best.value, "status": proof["status"], "lower_bound": proof["lower_bound"]}
 
 
-def _checkpoints(evaluations: int) -> Any:
+def _checkpoints(evaluations: int) -> Ints:
     return np.unique(np.linspace(0, evaluations, CURVE_POINTS + 1)[1:].round().astype(int))
 
 
-def _run(shared: tuple[dict[str, Horizon], dict[str, SolverSettings]], item: tuple[str, str, int]) -> dict[str, Any]:
+def _run(shared: tuple[dict[str, Horizon], dict[str, SolverSettings]], item: tuple[str, str, int]) -> Json:
     (horizons, by_solver), (system, solver, run) = shared, item
     horizon, settings = horizons[system], by_solver[solver].for_step(run)
     marks = _checkpoints(settings.budget.max_evaluations or DEFAULT_EVALUATIONS)
     started = time.perf_counter()
-    found = dict.fromkeys(("value", "cost", "emission", "evaluations"), np.nan)
+    figures = dict.fromkeys(("value", "cost", "emission", "evaluations"), np.nan)
     curve = np.full(len(marks), np.nan)
     with suppress(ConvergenceError):
         plan = solve(horizon, settings)
-        judged(plan)
-        units, p = horizon.steps[0].units, plan.p[0]
-        emission = units.emissions(p).get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
-        found["value"] = plan.value
-        found["cost"] = float(units.cost(p).sum() + plan[plan.formulation.further_cost][0])
-        found["emission"] = float(np.sum(emission))
-        found["evaluations"] = plan.evaluations or np.nan
+        records, units = judged(plan).records, horizon.steps[0].units
+        emissions = dict(zip(units.pollutants, records.emissions[0].tolist(), strict=True))
+        figures["value"] = plan.value
+        figures["cost"] = float(records.cost[0])
+        figures["emission"] = emissions.get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
+        figures["evaluations"] = plan.evaluations or np.nan
         if plan.history is not None and len(plan.history):
             curve = np.append(np.nan, plan.history[:, 1])[np.searchsorted(plan.history[:, 0], marks, "right")]
-    return {"seed": settings.seed, **found, "seconds": time.perf_counter() - started, "curve": curve}
+    return {"seed": settings.seed, **figures, "seconds": time.perf_counter() - started, "curve": curve}
 
 
 def _warn_of_unfair_runs(table: pd.DataFrame, evaluations: int) -> None:
@@ -211,7 +228,7 @@ def _rank(table: pd.DataFrame, solvers: list[str]) -> tuple[pd.DataFrame, pd.Dat
     )
 
 
-def _convergence(table: pd.DataFrame, curves: Any, optimum: Any, evaluations: int) -> pd.DataFrame:
+def _convergence(table: pd.DataFrame, curves: Floats, optimum: Floats, evaluations: int) -> pd.DataFrame:
     gaps = pd.DataFrame(
         [percent_above(curve, best) for curve, best in zip(curves, optimum, strict=True)],
         columns=_checkpoints(evaluations),

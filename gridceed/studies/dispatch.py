@@ -7,9 +7,11 @@ from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.auto import solve
-from gridceed.solvers.one_step.interface import Solver
+from gridceed.solvers.one_step.interface import Budget, Solver
+from gridceed.solvers.settings import SolverSettings
+from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.describing.dispatch import as_dispatch
-from gridceed.studies.prepare import Limits, instant_of, settings_of
+from gridceed.studies.prepare import instant_of
 from gridceed.studies.systems import BSource, as_system
 
 
@@ -51,8 +53,19 @@ def dispatch(
         The setpoints, with their cost, emissions, prices and bound.
     """
     system = as_system(system)
-    arguments, started = dict(locals()), time.perf_counter()
-    settings = settings_of(arguments)
-    horizon = instant_of(system, arguments)
-    plan = solve(horizon, settings)
+    started = time.perf_counter()
+    settings = SolverSettings.of(
+        solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
+    )
+    goal = goal_of(
+        objective=objective,
+        weight=weight,
+        penalty=penalty,
+        emission_cap=emission_cap,
+        pollutant=pollutant,
+        limits=limits,
+        extend=extend,
+    )
+    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
+    plan = solve(instant_of(system, goal, options), settings)
     return as_dispatch(plan, settings, scaled=demand_mw is not None, started=started)

@@ -22,7 +22,7 @@ from gridceed.results.losses import BValidation, LossStudy
 from gridceed.solvers.auto import solve, solve_unexplained
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.derive import METHODS, checked_band, derive_b, network_for, sample_count
-from gridceed.studies.describing.dispatch import percent_above
+from gridceed.studies.describing.fields import percent_above
 from gridceed.studies.systems import BSource, Net, load_b
 
 if TYPE_CHECKING:

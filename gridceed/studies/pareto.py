@@ -1,6 +1,7 @@
 """The trade-off between cost and emission."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +17,11 @@ from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
 from gridceed.solvers.auto import solve
-from gridceed.solvers.one_step.interface import Solver
+from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.settings import SolverSettings
+from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.describing.dispatch import as_dispatch
-from gridceed.studies.prepare import Limits, instant_of, recorded_settings, settings_of
+from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import BSource, as_system
 
@@ -72,44 +74,52 @@ def pareto(
         The points that no other beats.
     """
     system = as_system(system)
-    arguments, started = dict(locals()), time.perf_counter()
+    started = time.perf_counter()
     checks.number("points", checks.count("points", points, least=2), 2, MAX_POINTS)
     if checks.choice("method", method, METHODS) == "caps" and penalty is not None:
         raise InputError("penalty belongs to the method 'weights'; caps need no price.")
-    settings, workers = settings_of(arguments), Workers(jobs, scheduler, progress)
-    base = instant_of(system, arguments | {"penalty": None})
+    settings = SolverSettings.of(
+        solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
+    )
+    workers = Workers(jobs, scheduler, progress)
+    goal = goal_of(
+        objective="cost",
+        weight=None,
+        penalty=None,
+        emission_cap=emission_cap,
+        pollutant=pollutant,
+        limits=limits,
+        extend=extend,
+    )
+    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
+    base = instant_of(system, goal, options)
     units = base.steps[0].units
     traded = units.require_pollutant(pollutant, "A front")
 
     def solve_all(goals: list[Goal]) -> list[Dispatch]:
-        found = dict(
-            workers.map(_solve_point, (base, settings, demand_mw is not None, goals), range(len(goals)), "Points")
-        )
-        return [found[k] for k in range(len(goals))]
+        shared = (base, settings, demand_mw is not None, goals)
+        by_point = dict(workers.map(_solve_point, shared, range(len(goals)), "Points"))
+        return [by_point[point] for point in range(len(goals))]
 
     if method == "weights":
-        prices: Any = (
-            penalty
-            if hasattr(penalty, "keys") or len(units.pollutants) == 1
-            else {traded: "max-max" if penalty is None else penalty}
-        )
-        found = solve_all(
-            [replace(base.goal, objective="combined", weight=k / (points - 1), penalty=prices) for k in range(points)]
-        )
+        dispatches = solve_all(_weighted_goals(goal, points, penalty, traded, len(units.pollutants)))
     else:
-        cleanest, cheapest = solve_all([replace(base.goal, objective=name) for name in ("emission", "cost")])
-        caps = np.linspace(cleanest.emission or 0, max(cheapest.emission or 0, cleanest.emission or 0), points)[
-            1:-1
-        ].tolist()
-        others = {name: cap for name, cap in base.goal.caps(units).items() if name != traded}
-        found = [
-            cleanest,
-            *solve_all([replace(base.goal, emission_cap=others | {traded: cap} if others else cap) for cap in caps]),
-            cheapest,
-        ]
+        cleanest, cheapest = solve_all([replace(goal, objective=name) for name in ("emission", "cost")])
+        least = cleanest.emission or 0
+        caps = np.linspace(least, max(cheapest.emission or 0, least), points)[1:-1].tolist()
+        others = {name: cap for name, cap in goal.caps(units).items() if name != traded}
+        capped = [replace(goal, emission_cap=others | {traded: cap} if others else cap) for cap in caps]
+        dispatches = [cleanest, *solve_all(capped), cheapest]
     recorded = recorded_settings(replace(base, goal=replace(base.goal, penalty=penalty)), settings)
     del recorded["objective"]
-    return _front(found, traded, {"method": method, "points": points, **recorded}, started)
+    return _front(dispatches, traded, {"method": method, "points": points, **recorded}, started)
+
+
+def _weighted_goals(goal: Goal, points: int, penalty: Penalty | None, traded: str, pollutants: int) -> list[Goal]:
+    """Of several pollutants, one rule or price is for the traded one alone."""
+    if pollutants > 1 and not isinstance(penalty, Mapping | pd.Series):
+        penalty = {traded: "max-max" if penalty is None else penalty}
+    return [replace(goal, objective="combined", weight=k / (points - 1), penalty=penalty) for k in range(points)]
 
 
 def _solve_point(shared: tuple[Horizon, SolverSettings, bool, list[Goal]], point: int) -> Dispatch:
@@ -119,8 +129,8 @@ def _solve_point(shared: tuple[Horizon, SolverSettings, bool, list[Goal]], point
     )
 
 
-def _front(found: list[Dispatch], traded: str, recorded: dict[str, Any], started: float) -> Front:
-    kept = [found[k] for k in non_dominated(np.array([(point.cost, point.emission) for point in found]))]
+def _front(dispatches: list[Dispatch], traded: str, recorded: dict[str, object], started: float) -> Front:
+    kept = [dispatches[k] for k in non_dominated(np.array([(point.cost, point.emission) for point in dispatches]))]
     caps = [
         point.emission_cap.get(traded) if isinstance(point.emission_cap, dict) else point.emission_cap for point in kept
     ]
@@ -138,7 +148,7 @@ def _front(found: list[Dispatch], traded: str, recorded: dict[str, Any], started
         points=table.assign(best=table.index == best),
         p_mw=pd.DataFrame([point.p_mw.to_numpy() for point in kept], columns=list(kept[0].p_mw.index)),
         best=kept[best],
-        method=recorded["method"],
+        method=str(recorded["method"]),
         seconds=time.perf_counter() - started,
         settings=recorded,
         dispatches=tuple(kept),

@@ -1,13 +1,15 @@
 """A dispatch for each step of a profile."""
 
-import numbers
 import time
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from gridceed.base import checks
+from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, warn
 from gridceed.files.profiles.profile_file import own_step_hours, read_profile
 from gridceed.files.tables.sheet import Source
@@ -17,21 +19,28 @@ from gridceed.model.time.profile import Profile
 from gridceed.model.time.steps import steps_of
 from gridceed.options import with_shared_options
 from gridceed.results.schedule import Schedule
-from gridceed.solvers.one_step.interface import Solver
-from gridceed.solvers.rolling.totals import solve_schedule
-from gridceed.solvers.rolling.windows import Scheduling, Sweeper
+from gridceed.solvers.auto import solve, solve_profile
+from gridceed.solvers.one_step.interface import Budget, Solver
+from gridceed.solvers.rolling.scheduling import Scheduling
+from gridceed.solvers.rolling.sweeps import Sweeper
+from gridceed.solvers.settings import SolverSettings
+from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.checking.power_flows import verify_schedule
 from gridceed.studies.describing.schedule import as_schedule
-from gridceed.studies.prepare import Arguments, Band, Limits, goal_of, prepare, settings_of
+from gridceed.studies.prepare import Band, prepare
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
-from gridceed.studies.systems import BSource, as_system, is_net, own_profile
+from gridceed.studies.systems import BSource, Net, as_system, is_net, own_profile
+
+ProfileSource: TypeAlias = Source | Sequence[float] | Floats | pd.Series | pd.DataFrame | Mapping[Hashable, object]
+Reserve = float | str | Iterable[float]  # one for all steps, a column of the profile, or one for each
+Moment: TypeAlias = str | int | pd.Timestamp
 
 
 @with_shared_options
 def schedule(
     system: Any,
-    demand: Any = None,
+    demand: ProfileSource | None = None,
     *,
     objective: str = "cost",
     weight: float | None = None,
@@ -57,13 +66,13 @@ def schedule(
     pollutant: str | None = None,
     limits: Limits | None = None,
     extend: Extend | None = None,
-    reserve_mw: Any = None,
+    reserve_mw: Reserve | None = None,
     bound: bool = False,
     commit: bool = False,
     gap_pct: float | None = None,
     column: str | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
 ) -> Schedule:
     """Dispatch every step of a profile, with ramps, storage and totals kept across the steps.
 
@@ -97,28 +106,35 @@ def schedule(
         The outputs by step, with totals, prices, a bound and the checks.
     """
     system = as_system(system)
-    arguments, started = dict(locals()), time.perf_counter()
-    profile = _profile(system, demand, arguments)
-    band = _band(system, profile)
-    typical = None if profile.demand_mw is None else float(profile.demand_mw.mean())
-    base, network_model = prepare(system, arguments | {"demand_mw": typical}, band)
-    # Without a seed the search would draw one, and a resumed study would not recognise its own steps.
-    settings = settings_of(arguments | {"seed": 0 if seed is None and solver != "auto" else seed})
+    started = time.perf_counter()
+    profile = _profile(
+        system, demand, step_hours=step_hours, reserve_mw=reserve_mw, column=column, start=start, end=end
+    )
+    typical_mw = None if profile.demand_mw is None else float(profile.demand_mw.mean())
+    options = SystemOptions(demand_mw=typical_mw, model=model, b=b, flow_limit=flow_limit, commit=bool(commit))
+    base, network_model = prepare(system, options, _band(system, profile))
+    if seed is None and solver != "auto":  # it would draw one, and a resumed study would not recognise its own steps
+        seed = 0
+    settings = SolverSettings.of(
+        solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
+    )
     if gap_pct is not None:
         settings = replace(settings, gap_pct=checks.number("gap_pct", gap_pct, 0, 100))
-    scheduling = Scheduling(
-        steps_of(base, profile),
-        goal_of(arguments),
-        network_model,
-        settings,
-        None if window is None else checks.count("window", window, 2),
-        bool(commit),
+    goal = goal_of(
+        objective=objective,
+        weight=weight,
+        penalty=penalty,
+        emission_cap=emission_cap,
+        pollutant=pollutant,
+        limits=limits,
+        extend=extend,
     )
-    if window is None and scheduling.most_steps < min(scheduling.two_days, len(profile.index)):
-        _warn_of_short_windows(scheduling)
+    window = None if window is None else checks.count("window", window, 2)
+    scheduling = Scheduling(steps_of(base, profile), goal, network_model, settings, window, options.commit)
+    _warn_of_short_windows(scheduling)
     workers, journal = Workers(jobs, scheduler, progress), Journal(out, scheduling)
 
-    result = as_schedule(scheduling, solve_schedule(Sweeper(scheduling, workers, journal)))
+    result = as_schedule(scheduling, solve_profile(Sweeper(scheduling, solve, workers, journal)))
     if verify:
         whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal)
         result = replace(result, ok=whole.ok, violations=whole.violations, runpp_start=whole.start)
@@ -127,31 +143,45 @@ def schedule(
 
 
 def _warn_of_short_windows(scheduling: Scheduling) -> None:
-    if scheduling.has_states or scheduling.sample.totals:
+    is_short = scheduling.window is None and scheduling.most_steps < min(scheduling.two_days, len(scheduling.steps))
+    if is_short and scheduling.is_tied:
         warn(
             f"Only {scheduling.most_steps} steps are planned at once, which is less than two days, to stay within "
             "about 4 GB. That can cost more than need be. With more memory, give a longer window."
         )
 
 
-def _profile(system: Any, demand: Any, arguments: Arguments) -> Profile:
+def _profile(
+    system: Net,
+    demand: ProfileSource | None,
+    *,
+    step_hours: float | None,
+    reserve_mw: Reserve | None,
+    column: str | None,
+    start: Moment | None,
+    end: Moment | None,
+) -> Profile:
     demand = own_profile(system) if demand is None else demand
     if demand is None:
         raise InputError("A schedule needs a profile. Give one with --profile (demand= in Python).")
-    reserve = arguments["reserve_mw"]
-    chosen = {name: arguments[name] for name in ("column", "start", "end")}
-    chosen["reserve_column"] = reserve if isinstance(reserve, str) else None
-    chosen["row_hours"] = own_step_hours(system.get("profiles")) if is_net(system) else None
-    profile = read_profile(demand, arguments["step_hours"], **chosen)
-    if reserve is not None and not isinstance(reserve, str):
-        each = [reserve] * len(profile.index) if isinstance(reserve, numbers.Real) else list(reserve)
-        if len(each) != len(profile.index):
-            raise InputError(f"reserve_mw has {len(each)} values for {len(profile.index)} steps.")
-        profile = replace(profile, reserve_mw=np.array([checks.number("reserve_mw", value, least=0) for value in each]))
-    return profile
+    profile = read_profile(
+        demand,
+        step_hours,
+        column=column,
+        start=start,
+        end=end,
+        reserve_column=reserve_mw if isinstance(reserve_mw, str) else None,
+        row_hours=own_step_hours(system.get("profiles")) if is_net(system) else None,
+    )
+    if reserve_mw is None or isinstance(reserve_mw, str):
+        return profile
+    by_step = list(reserve_mw) if isinstance(reserve_mw, Iterable) else [reserve_mw] * len(profile.index)
+    if len(by_step) != len(profile.index):
+        raise InputError(f"reserve_mw has {len(by_step)} values for {len(profile.index)} steps.")
+    return replace(profile, reserve_mw=np.array([checks.number("reserve_mw", value, least=0) for value in by_step]))
 
 
-def _band(system: Any, profile: Profile) -> Band | None:
+def _band(system: Net, profile: Profile) -> Band | None:
     """The least and the greatest demand, if it changes."""
     totals, loads = profile.demand_mw, profile.elements.get(("load", "p_mw"))
     if totals is None and loads is not None and is_net(system):

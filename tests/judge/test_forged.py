@@ -291,7 +291,7 @@ def test_a_setpoint_that_runpp_would_clip():
     ],
 )
 def test_no_study_returns_a_plan_that_fails(study, monkeypatch):
-    monkeypatch.setattr(build, "PARTS", tuple(part for part in build.PARTS if part is not parts.add_reserve))
+    monkeypatch.setattr(build, "SUMMING_PARTS", [part for part in build.SUMMING_PARTS if part is not parts.add_reserve])
     with pytest.raises(gc.ConvergenceError, match=r"(?s)fails gridceed's own checks.*min_reserve_mw is 20"):
         study(case(unit("a", 10, 100, 10, em_c1=1), CLEAN_SPARE), demand_mw=DEMAND, reserve_mw=20)
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 import gridceed as gc
-from gridceed.solvers.commitment import commit as commitment
+from gridceed.solvers.commitment import network_cuts
 from tests import oracles
 from tests.grid.small_nets import MODELS, add_battery, three_unit_ring
 
@@ -275,8 +275,8 @@ def test_a_unit_with_no_limit_on_q_gives_none_while_it_is_off():
 
 def test_twins_with_no_negative_q_are_worth_the_same_to_the_network(monkeypatch):
     """Four are needed for the voltage. At first only the one that must run is on, and the dear one stays off."""
-    worths, worth_at = [], commitment._worth
-    monkeypatch.setattr(commitment, "_worth", lambda nearest: worths.append(worth_at(nearest)) or worths[-1])
+    worths, worth_at = [], network_cuts.earnings
+    monkeypatch.setattr(network_cuts, "earnings", lambda nearest: worths.append(worth_at(nearest)) or worths[-1])
     net = pp.create_empty_network()
     source, far = pp.create_buses(net, 2, 20, min_vm_pu=0.97, max_vm_pu=1.05)
     pp.create_line_from_parameters(net, source, far, 10, 0.1, 0.4, 0, 1)

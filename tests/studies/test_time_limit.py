@@ -19,7 +19,7 @@ from tests.studies.test_commitment import switched_ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
-TICK = 0.5
+TICK = 0.8  # so that two readings outlast the least grace
 ZONED = [unit("a", 10, 100, 10, zones="40-60", ramp_up_mw=30, cost_c2=0.01, start_cost=50), SPARE | {"cost_c2": 0}]
 STUDIES = {
     "a commitment": lambda limit: day(ZONED, [50, 120, 20], commit=True, time_limit=limit),

@@ -3,7 +3,7 @@
 import pytest
 
 import gridceed as gc
-from gridceed.solvers.rolling import windows
+from gridceed.solvers.rolling import scheduling
 from tests.days import PEAK, SPARE, day, prices, site, unit, with_battery
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
@@ -24,7 +24,7 @@ def test_a_battery_sees_the_whole_of_a_day_of_quarter_hours():
 
 
 def test_a_window_that_memory_cuts_short_is_named(monkeypatch):
-    monkeypatch.setattr(windows, "MOST_ENTRIES", 1)
+    monkeypatch.setattr(scheduling, "MOST_ENTRIES", 1)
     with pytest.warns(gc.GridceedWarning, match="Only 48 steps are planned at once"):
         assert day(SLOW, [60] * 50, step_hours=0.25).rolled
 
@@ -73,7 +73,7 @@ def test_infeasible_is_said_of_the_whole_problem(demand, options, message):
 
 
 def test_going_back_beyond_memory_is_no_proof_of_infeasibility(monkeypatch):
-    monkeypatch.setattr(windows.Scheduling, "most_steps", 3)
+    monkeypatch.setattr(scheduling.Scheduling, "most_steps", 3)
     with pytest.raises(gc.ConvergenceError, match="though one may exist"):
         day(SLOW, LATE_PEAK, window=2)
 

@@ -1,6 +1,7 @@
 """The models of the network. Each adds the balance, and the limits that it enforces."""
 
-from gridceed.formulation.core import Formulation, NetworkRows
+from gridceed.formulation.core import Formulation
+from gridceed.formulation.network_rows import NetworkRows
 from gridceed.formulation.networks.formula import FormulaRows
 
 

@@ -7,17 +7,21 @@ balance is linear in the squares and products of the voltages, which are the smo
 """
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints
-from gridceed.formulation.core import BALANCE, Formulation, NetworkRows
+from gridceed.formulation.algebra import BALANCE
+from gridceed.formulation.arrays import NO_UNIT
+from gridceed.formulation.core import Formulation, LazyRule
 from gridceed.formulation.linear import Linear
+from gridceed.formulation.network_rows import NetworkRows
 from gridceed.formulation.networks.formula import island_balance
 from gridceed.formulation.networks.q_limits import ReactiveLimits
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range, voltage_range
-from gridceed.formulation.sets import Label
+from gridceed.formulation.places import Injection
+from gridceed.formulation.sets import Label, Symbolic
 from gridceed.model.capacity import check_capacity
 from gridceed.model.network.balance import BALANCED_MW, Balance
 from gridceed.model.network.machines import PQ
@@ -32,18 +36,26 @@ NARROWEST_BAND_PU = 1e-9
 VOLTAGE_WEIGHT = 10.0  # a voltage 0.01 pu out is as bad as a reactive output or a flow 0.1 pu out
 
 
-def square(vm: Any) -> tuple[Any]:
+def square(vm: Symbolic) -> tuple[Symbolic]:
     return (vm * vm,)
 
 
-def voltage_products(va: Any, va_other: Any, vm: Any, vm_other: Any) -> tuple[Any, Any]:
+def voltage_products(va: Symbolic, va_other: Symbolic, vm: Symbolic, vm_other: Symbolic) -> tuple[Symbolic, Symbolic]:
     """The real and the imaginary part of V·conj(V_other)."""
     return vm * vm_other * np.cos(va - va_other), vm * vm_other * np.sin(va - va_other)
 
 
 def squared_flow(
-    va: Any, va_other: Any, vm: Any, vm_other: Any, g: Any, b: Any, g_other: Any, b_other: Any, by_power: Any
-) -> tuple[Any]:
+    va: Symbolic,
+    va_other: Symbolic,
+    vm: Symbolic,
+    vm_other: Symbolic,
+    g: Symbolic,
+    b: Symbolic,
+    g_other: Symbolic,
+    b_other: Symbolic,
+    by_power: Symbolic,
+) -> tuple[Symbolic]:
     """|I|² or |S|² at a branch end. From the current, since W would lose the digits of a very short branch."""
     along, across = vm_other * np.cos(va_other - va), vm_other * np.sin(va_other - va)
     real = g * vm + g_other * along - b_other * across
@@ -80,14 +92,14 @@ class AcRows(NetworkRows):
             within_reach = circuit.ratings.limit * circuit.base < REACHABLE_FLOW * self.steps[0].size_mw
             self._add_ratings(f, np.flatnonzero(within_reach))
             self._add_angle_limits(f)
-            f.watches.append(self._watch_ratings)
+            f.add_lazy_rule(LazyRule(self._add_violated_ratings, unit_class=self.steps[0].unit_node))
         elif self.steps[0].enforces_q_limits and not f.horizon.switching:
-            f.watches.append(ReactiveLimits(self.steps, self.vm, self.q, self.flow))
+            f.add_lazy_rule(LazyRule(ReactiveLimits(self.steps, self.vm, self.q, self.flow)))
 
     def _add_variables(self, f: Formulation) -> None:
         circuit, first, machines = self.circuit, self.steps[0], self.steps[0].machines
         p, va, vm, q = map(np.array, zip(*map(_start, self.steps), strict=True))
-        f.columns.start[f.p.index] = p
+        f.set_start(f.p, p)
         angle = np.full((2, circuit.size), [[-np.inf], [np.inf]])
         angle[:, first.slack_node] = first.slack_angle
         self.va = f.variable("va", circuit.size, *angle, start=va, scale=1.0, electrical=True)
@@ -100,19 +112,28 @@ class AcRows(NetworkRows):
             "vm", circuit.size, *voltage, start=vm, scale=1.0, electrical=True, label=buses, widest=SANE_BAND
         )
         reactive = np.stack([reactive_range(step, self.has_limits) for step in self.steps], axis=1)
-        owners = Label("q_mvar", machines.et, machines.element)
-        self.q = f.variable("q", len(machines), *reactive, start=q, electrical=True, label=owners)
+        label = Label("q_mvar", machines.et, machines.element)
+        owner = np.pad(f.each_unit, (0, len(machines) - len(f.units)), constant_values=NO_UNIT)
+        self.q = f.variable("q", len(machines), *reactive, owner=owner, start=q, electrical=True, label=label)
+
+    def inject(self, f: Formulation, injection: Injection) -> None:
+        super().inject(f, injection)
+        rows = self.rows[0][:, injection.nodes]
+        f.add_to_rows(rows[rows >= 0], -injection.power[rows >= 0])
+
+    def _network(self, step: int, values: Floats) -> Network:
+        return self.with_injections(self.steps[step], step, values)
 
     def end_power(self, ends: Ints) -> tuple[Linear, Linear]:
         """step × end: the P and Q that enter, in MW and Mvar."""
         circuit = self.circuit
-        own, other = circuit.base * circuit.y_own[ends], circuit.base * circuit.y_other[ends]
+        y_own, y_other = circuit.base * circuit.y_own[ends], circuit.base * circuit.y_other[ends]
         squared = self.squares[:, circuit.end_node[ends]]
         real = self.real_products[:, self.end_pair[ends]]
         imaginary = self.imaginary_products[:, self.end_pair[ends]] * self.end_sign[ends]
         return (
-            own.real * squared + other.real * real + other.imag * imaginary,
-            -own.imag * squared - other.imag * real + other.real * imaginary,
+            y_own.real * squared + y_other.real * real + y_other.imag * imaginary,
+            -y_own.imag * squared - y_other.imag * real + y_other.real * imaginary,
         )
 
     def _add_balance(self, f: Formulation) -> None:
@@ -140,10 +161,10 @@ class AcRows(NetworkRows):
         end, allowed = ratings.end[rated], ratings.allowed[rated]
         here = circuit.end_node[end]
         there = circuit.other_node[end]
-        own = circuit.y_own[end]
-        other = circuit.y_other[end]
+        y_own = circuit.y_own[end]
+        y_other = circuit.y_other[end]
         voltages = [self.va[:, here], self.va[:, there], self.vm[:, here], self.vm[:, there]]
-        admittances = [own.real, own.imag, other.real, other.imag]
+        admittances = [y_own.real, y_own.imag, y_other.real, y_other.imag]
         (squared,) = f.smooth(squared_flow, voltages, [*admittances, ratings.by_power[rated]])
         # At the limit this has the value and the slope of the loading in percent.
         slope = allowed / (2 * ratings.limit[rated] ** 2)
@@ -163,7 +184,7 @@ class AcRows(NetworkRows):
             label = Label("angle_degree", limits.et, limits.element, weight=VOLTAGE_WEIGHT)
             f.require(ANGLE, degrees.between(limits.lower, limits.upper), label=label)
 
-    def _watch_ratings(self, f: Formulation, values: Floats) -> bool:
+    def _add_violated_ratings(self, f: Formulation, values: Floats) -> bool:
         voltages = self.vm.at(values) * np.exp(1j * self.va.at(values))
         passed = np.any([self.circuit.rated_flows(v) > self.circuit.ratings.limit for v in voltages], axis=0)
         for rows in f.rows_named(RATING):
@@ -174,7 +195,7 @@ class AcRows(NetworkRows):
 
     def flow(self, step: int, values: Floats) -> Flow:
         """The power flow at a solution's setpoints."""
-        network, p = self.steps[step], self.outputs[step].at(values)
+        network, p = self._network(step, values), self.outputs[step].at(values)
         q = np.where(network.regulating, 0.0, self.q[step].at(values))[: len(p)]
         if self.has_limits:  # the solution keeps the reactive limits itself, and may stand exactly on them
             network = replace(network, enforces_q_limits=False)
@@ -191,16 +212,16 @@ class AcRows(NetworkRows):
 
     def balance(self, step: int, values: Floats | None = None) -> Balance:
         assert values is not None
-        return Sensitivity(self.steps[step], self.flow(step, values)).balance()
+        return Sensitivity(self._network(step, values), self.flow(step, values)).balance()
 
     def tangents(self, step: int, values: Floats) -> tuple[Ints, Floats]:
         flow = self.flow(step, values)
-        relative = Sensitivity(self.steps[step], flow).tangents / self.circuit.base
+        relative = Sensitivity(self._network(step, values), flow).tangents / self.circuit.base
         columns = np.append(self.va.index[step], self.vm.index[step])
         return columns, np.vstack([relative.imag, relative.real * flow.vm[:, None]])
 
     def operating_point(self, step: int, values: Floats) -> OperatingPoint:
-        point = operating_point(self.steps[step], self.outputs[step].at(values), self.flow(step, values))
+        point = operating_point(self._network(step, values), self.outputs[step].at(values), self.flow(step, values))
         return replace(point, q=self.q[step].at(values)) if self.tells_q_apart else point
 
     def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
@@ -212,7 +233,7 @@ class AcRows(NetworkRows):
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:
         return np.append(multipliers, 0)[self.rows[0, step]] if self.has_limits else None
 
-    def check_demand(self, step: int) -> None:
+    def _check_demand(self, step: int) -> None:
         check_far_demand(self.steps[step])
 
 

@@ -4,14 +4,15 @@ Angles are eliminated. Each slack has one equation, and a branch's angle differe
 ever bind, so a row is added only once a solution passes it.
 """
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints
-from gridceed.formulation.core import Formulation
+from gridceed.formulation.core import Formulation, LazyRule
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.formula import BalanceRows
+from gridceed.formulation.places import Injection
 from gridceed.formulation.sets import Label
 from gridceed.model.network.balance import Balance
 from gridceed.model.network.network import Network
@@ -32,15 +33,18 @@ class DcRows(BalanceRows):
         self.node_demand = np.array([network.node_demand for network in networks])
         self.per_demand = np.array([network.next_demand.real for network in networks])
         self.idle = self.flow.differences(-self.node_demand)
-        self.shares = self.flow.slack_shares[first.slack_is_served]
-        linear = -np.ascontiguousarray(self.shares[:, first.unit_node])
+        shares = self.flow.slack_shares[first.slack_is_served]
+        linear = -np.ascontiguousarray(shares[:, first.unit_node])
         group = linear.argmin(axis=0).astype(np.int64)
-        constants = self.node_demand @ self.shares.T + self.flow.idle_slack_mw[first.slack_is_served]
-        per_demand = self.per_demand @ self.shares.T
-        super().__init__(
-            f, [Balance(constants[t], linear, np.zeros((0, 0)), group, per_demand[t]) for t in range(f.steps)]
-        )
-        f.watches += [self._watch_ratings, self._watch_angles]
+        constants = self.node_demand @ shares.T + self.flow.idle_slack_mw[first.slack_is_served]
+        per_demand = self.per_demand @ shares.T
+        balances = [Balance(constants[t], linear, np.zeros((0, 0)), group, per_demand[t]) for t in range(f.steps)]
+        super().__init__(f, balances, shares)
+        f.add_lazy_rule(LazyRule(self._add_violated_ratings, unit_class=first.unit_node))
+        f.add_lazy_rule(LazyRule(self._add_violated_angles, unit_class=first.unit_node))
+
+    def _sources(self) -> list[Injection]:
+        return [Injection(self.first.unit_node, self.outputs), *self.injections]
 
     def flow_mw(self, f: Formulation, branches: Ints) -> Linear:
         step, branch = np.broadcast_arrays(np.arange(f.steps)[:, None], branches)
@@ -65,26 +69,30 @@ class DcRows(BalanceRows):
     def _difference(self, f: Formulation, step: Ints, branch: Ints) -> Linear:
         """The part that the loads cause is a fixed variable, whose price tells the buses' prices apart."""
         distinct, position = np.unique(branch, return_inverse=True)
-        per_mw = self.flow.differences_per_mw(distinct)[:, self.first.unit_node]
-        per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=1, initial=0)[:, None]] = 0
+        by_node = self.flow.differences_per_mw(distinct)
         idle = self.idle[step, branch]
-        size = f.base_mw / np.abs(self.flow.mw_per_radian[branch])
-        by_loads = f.variable_at(IDLE_ANGLE, step, branch, idle, idle, scale=size)
-        return by_loads + (f.p[step] * per_mw[position.reshape(branch.shape)]).sum()
+        scale = f.base_mw / np.abs(self.flow.mw_per_radian[branch])
+        difference = f.variable_at(IDLE_ANGLE, step, branch, idle, idle, scale=scale)
+        for nodes, power in self._sources():
+            per_mw = by_node[:, nodes]
+            per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=1, initial=0)[:, None]] = 0
+            difference += (power[step] * per_mw[position.reshape(branch.shape)]).sum()
+        return difference
 
-    def _differences(self, f: Formulation, values: Floats) -> Floats:
+    def _differences(self, values: Floats) -> Floats:
         injection = -self.node_demand
-        np.add.at(injection.T, self.first.unit_node, f.p.at(values).T)
+        for nodes, power in self._sources():
+            np.add.at(injection.T, nodes, power.at(values).T)
         return self.flow.differences(injection)
 
-    def _watch_ratings(self, f: Formulation, values: Floats) -> bool:
+    def _add_violated_ratings(self, f: Formulation, values: Floats) -> bool:
         ratings, flow = self.first.circuit.ratings, self.flow
         branch = ratings.end % max(len(flow.shift), 1)
         # Both ends of a branch carry the same, so its tightest rating is enough.
         order = np.argsort(ratings.full_mw * ratings.allowed, kind="stable")
         tightest = np.isin(np.arange(len(branch)), order[np.unique(branch[order], return_index=True)[1]])
         percent_per_radian = 100 * flow.mw_per_radian[branch] / ratings.full_mw
-        loading = (self._differences(f, values)[:, branch] - flow.shift[branch]) * percent_per_radian
+        loading = (self._differences(values)[:, branch] - flow.shift[branch]) * percent_per_radian
         added = False
         for name, sign in (("forward flow", 1), ("backward flow", -1)):
             step, rated = _newly_passed(f, name, sign * loading * tightest, ratings.allowed)
@@ -95,9 +103,9 @@ class DcRows(BalanceRows):
                 added = True
         return added
 
-    def _watch_angles(self, f: Formulation, values: Floats) -> bool:
+    def _add_violated_angles(self, f: Formulation, values: Floats) -> bool:
         limits = self.first.circuit.angles
-        degrees = np.degrees(self._differences(f, values)[:, limits.branch])
+        degrees = np.degrees(self._differences(values)[:, limits.branch])
         middle = np.clip(0, limits.lower, limits.upper)
         room = np.where(degrees > middle, limits.upper - middle, middle - limits.lower)
         step, limited = _newly_passed(f, "angle", np.abs(degrees - middle), room)
@@ -109,10 +117,8 @@ class DcRows(BalanceRows):
         return len(step) > 0
 
 
-def _newly_passed(f: Formulation, name: str, values: Floats, limit: Floats) -> tuple[Any, ...]:
+def _newly_passed(f: Formulation, name: str, values: Floats, limit: Floats) -> tuple[Ints, ...]:
     """The steps and elements that need a row and have none yet."""
-    lacking = np.ones(values.shape, bool)
-    for rows in f.rows_named(name):
-        lacking[rows.step, rows.element] = False
+    lacking = ~f.has_row(name, values.shape)
     passed = (lacking & (values > limit * (1 + 1e-9))).any(axis=0)
     return np.nonzero(lacking & passed & (values > NEARLY_PASSED * limit))

@@ -25,7 +25,7 @@ MOST_ROUNDS = 30
 
 
 class ReactiveLimits:
-    """A watch that sets the bounds of voltages and of Q."""
+    """A lazy rule that adds no rows, but sets the bounds of voltages and of Q."""
 
     def __init__(self, steps: Sequence[Network], vm: Linear, q: Linear, flow: Callable[[int, Floats], Flow]) -> None:
         self.steps, self.vm, self.q, self.flow = steps, vm, q, flow

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import InfeasibleError, listed, warn
 from gridceed.model.network.circuit import USUAL_VOLTAGES
 from gridceed.model.network.machines import PQ
@@ -58,6 +58,6 @@ def check_voltages(network: Network) -> None:
         )
 
 
-def _is_held(network: Network) -> np.ndarray:
+def _is_held(network: Network) -> Bools:
     machines = network.machines
     return np.bincount(machines.node, network.regulating & ~machines.free, network.circuit.size) > 0

@@ -1,7 +1,7 @@
 """Each part adds its own variables and rows to a formulation, if the horizon has anything for it."""
 
 from gridceed.formulation.parts.caps import add_caps
-from gridceed.formulation.parts.commitment import add_commitment
+from gridceed.formulation.parts.commitment import add_capacity_cut, add_commitment
 from gridceed.formulation.parts.dc_lines import add_dc_lines
 from gridceed.formulation.parts.extension import add_extension
 from gridceed.formulation.parts.limits import add_limits
@@ -12,7 +12,7 @@ from gridceed.formulation.parts.reserve import add_reserve
 from gridceed.formulation.parts.shared_slack import add_shared_slack
 from gridceed.formulation.parts.storage import add_storage
 
-# Commitment comes first, since it changes what the outputs may be, and the objective last, since it sums the costs.
+# Commitment comes first, since it changes what the outputs may be. A new part goes at the end.
 # When no dispatch exists, the later of two limits is blamed first.
 PARTS = (
     add_commitment,
@@ -23,9 +23,7 @@ PARTS = (
     add_shared_slack,
     add_storage,
     add_ramps,
-    add_reserve,
-    add_limits,
-    add_extension,
-    add_caps,
-    add_objective,
 )
+
+# These follow, since they sum up what the others offer: limits on reach, injections, emission and cost.
+SUMMING_PARTS = (add_reserve, add_capacity_cut, add_limits, add_extension, add_caps, add_objective)

@@ -1,7 +1,6 @@
 """A user's `extend`: any smooth constraint or cost, written on CasADi's symbols."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from gridceed.base.symbolic import symbolic
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.parts.limits import LIMIT, refusal
+from gridceed.formulation.sets import Symbolic
 from gridceed.model.extension import Extension
 from gridceed.model.network.network import Network
 
@@ -21,11 +21,11 @@ def add_extension(f: Formulation) -> None:
     with symbolic():
         for step in range(f.steps):
             symbols = _Symbols(f, step)
-            found = Extension.filled_by(extend, f.units.names, symbols.buses, symbols.of)
-            for name, expression, lower, upper in found.requirements:
+            extension = Extension.filled_by(extend, f.units.names, symbols.buses, symbols.of)
+            for name, expression, lower, upper in extension.requirements:
                 within = symbols.as_linear(expression, f"the constraint {name!r}").between(lower, upper)
                 f.require(LIMIT, within, subject=name, refusal=partial(refusal, name, ""), at=(step, 0))
-            for expression in found.costs:
+            for expression in extension.costs:
                 f.add_cost(symbols.as_linear(expression, "a cost") * (np.arange(f.steps) == step))
 
 
@@ -35,9 +35,9 @@ class _Symbols:
     def __init__(self, f: Formulation, step: int) -> None:
         self.f, self.step, self.system = f, step, f.horizon.steps[step]
         self.buses = self.system.circuit.buses.tolist() if isinstance(self.system, Network) else []
-        self.by_column: dict[int, Any] = {}
+        self.by_column: dict[int, Symbolic] = {}
 
-    def of(self, quantity: str, position: int) -> Any:
+    def of(self, quantity: str, position: int) -> Symbolic:
         import casadi
 
         variables = {"p_mw": self.f.p, "q_mvar": self.f.network.q, "vm_pu": self.f.network.vm}[quantity]
@@ -46,10 +46,12 @@ class _Symbols:
         sign = 1.0 if quantity == "vm_pu" else float(self.system.sign[position])
         if quantity == "vm_pu" and isinstance(self.system, Network):
             position = self.system.circuit.bus_node[position]
-        return sign * self.by_column.setdefault(int(variables.index[self.step, position]), casadi.SX.sym(quantity))
+        column = int(variables.index[self.step, position])
+        symbol: Symbolic = self.by_column.setdefault(column, casadi.SX.sym(quantity))
+        return sign * symbol
 
-    def as_linear(self, expression: Any, what: str) -> Linear:
-        """A linear expression stays one, so that optima stay proven. Any other becomes a smooth term."""
+    def as_linear(self, expression: Symbolic, what: str) -> Linear:
+        """A linear expression stays one, so that optima stay proven. Symbolic other becomes a smooth term."""
         import casadi
 
         try:

@@ -32,7 +32,7 @@ def _flows(f: Formulation, limit: Limit) -> Linear:
         for et, index in (place for place in limit.branches if place not in network.circuit.branch_of):
             raise InputError(f"The limit {limit.name!r} names {et} {index}, which the net does not have.")
         branches = np.array([network.circuit.branch_of[place] for place in limit.branches])
-        flows = f.network.flow_mw(f, branches[branches >= 0])  # one that is out of service carries nothing
+        flows = f.flow_mw(branches[branches >= 0])  # one that is out of service carries nothing
     if flows is None:
         raise InputError(
             f"The limit {limit.name!r} is on branch flows, which the model {f.horizon.model.name!r} does not have. "

@@ -10,8 +10,8 @@ def add_objective(f: Formulation) -> None:
         return
     weights = f.horizon.weights
     if weights[0].cost:
-        f.objective += weights[0].cost * (f.amount(COST).sum() + f.further_cost)
+        f.add_to_objective(weights[0].cost * (f.amount(COST).sum() + f.further_cost))
     for pollutant in weights[0].emissions:
         by_step = np.array([np.broadcast_to(step.emissions[pollutant], len(f.units)) for step in weights])
         if by_step.any():
-            f.objective += (by_step * f.amount(pollutant)).sum()
+            f.add_to_objective((by_step * f.amount(pollutant)).sum())

@@ -7,6 +7,7 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.places import ReachLimit
 from gridceed.formulation.sets import UnmetLimit
 
 RAMP = "ramp"
@@ -17,14 +18,17 @@ def add_ramps(f: Formulation) -> None:
     up, down = f.units.ramps.over(f.hours)
     if not np.isfinite([up, down]).any():
         return
-    before = f.before(OUTPUT, f.units.p_prev)
-    running = np.array([step.units.running & step.units.moves for step in f.horizon.steps])
-    continues = running & np.vstack([~np.isnan(before), running[:-1]])
-    if f.horizon.switching:  # those have their ramps among the rules for starting and stopping
-        continues &= ~f.horizon.switching.switchable
-    rise = f.p - f.previous(OUTPUT, f.p, f.units.p_prev)
-    f.require(RAMP, rise.between(-down, up), where=continues, refusal=partial(_refusal, f.horizon, before))
-    f.ramps_left.append((np.where(np.isfinite(up), up, 0) - rise, continues & np.isfinite(up)))
+    horizon = f.horizon
+    p_prev = horizon.state_before(OUTPUT, f.units.p_prev)
+    moves = horizon.available & np.array([step.units.moves for step in horizon.steps])
+    continues = moves & np.vstack([~np.isnan(p_prev), moves[:-1]])
+    if horizon.switching:  # those have their ramps among the rules for starting and stopping
+        continues &= ~horizon.switching.switchable
+    before = f.previous(OUTPUT, f.p, f.units.p_prev, lapses=~horizon.available)
+    f.require_change(RAMP, before, up, down, where=continues, refusal=partial(_refusal, horizon, p_prev))
+    if horizon.labels:  # in a single dispatch, the units' reserve curves allow for it
+        is_used_up = continues & np.isfinite(up) & f.units.reserve_in_ramp
+        f.limit_reach(ReachLimit(RAMP, before + np.where(np.isfinite(up), up, 0), is_used_up))
 
 
 def _refusal(horizon: Horizon, before: Floats, unmet: UnmetLimit) -> str:

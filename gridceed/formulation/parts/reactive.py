@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridceed.base.arrays import Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.sets import Label
 from gridceed.model.network.network import Network
@@ -25,8 +26,7 @@ def add_capability_curves(f: Formulation) -> None:
     tables = {unit: table for unit, table in machines.capability.items() if unit < count}
     if not tables:
         return
-    running = np.array([step.units.running for step in f.horizon.steps])
-    curved = running & np.isin(np.arange(count), list(tables)) & np.less(*f.bounds(f.network.q[:, :count]))
+    curved = f.horizon.available & np.isin(np.arange(count), list(tables)) & np.less(*f.bounds(f.network.q[:, :count]))
     if f.horizon.switching:
         curved &= ~f.horizon.switching.switchable
     for side, sign in ((1, 1.0), (2, -1.0)):
@@ -44,5 +44,5 @@ def add_reactive_costs(f: Formulation) -> None:
         f.add_cost(f.curve("reactive cost", f.network.q[:, : len(f.units)], by_step).sum())
 
 
-def _level_beyond(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+def _level_beyond(p: Floats, q: Floats) -> Floats:
     return np.column_stack([[p[0] - 1, *p, p[-1] + 1], [q[0], *q, q[-1]]])

@@ -2,39 +2,50 @@
 
 import numpy as np
 
+from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import UnmetLimit
 
 RESERVE = "reserve_mw"
-GIVEN = "reserve"  # each unit's, where it is no curve of the output alone
 SURPLUS = 0.01  # of a typical power
 
 
 def add_reserve(f: Formulation) -> None:
     steps = f.horizon.steps
     if steps[0].reserve_mw is None:
-        return _require_capacity(f, 0.0, 0.0)
+        return
     required = np.array([step.reserve_mw for step in steps], dtype=float)
-    if f.running is None:
-        given = _of_running_units(f, required)
-    else:
-        given = _of_switched_units(f, required)
-        _require_capacity(f, given, required)
-    f.reserve = given
-    f.require(RESERVE, given.sum() >= required, subject="reserve", refusal=_refusal)
+    gives = f.units.is_generator & np.array([step.units.moves for step in steps])
+    held = (_of_switched_units if f.is_switching else _of_running_units)(f, required[:, None], gives)
+    f.hold_reserve(held)
+    f.require(RESERVE, held.sum() >= required, subject="reserve", refusal=_refusal)
 
 
-def _of_running_units(f: Formulation, required: np.ndarray) -> Linear:
-    """A curve of each output. In a schedule, a reserve that uses up the ramp depends on the step before as well."""
-    headroom, ramped = _headroom(f), f.units.reserve_in_ramp
-    if not (f.horizon.labels and f.ramps_left and ramped.any()):
+def _of_running_units(f: Formulation, required: Floats, gives: Bools) -> Linear:
+    """A curve of each output, unless another part limits the unit's reach, as a ramp that its reserve uses up does."""
+    headroom, is_limited = _headroom(f), np.zeros(len(f.units), bool)
+    for limit in f.reach_limits:
+        is_limited |= (limit.where & gives).any(axis=0)
+    if not is_limited.any():
         return headroom
     # Held to the requirement itself, one unit's share would make the row bind, and give it a price.
-    given = f.variable(GIVEN, len(f.units), upper=(required[:, None] + SURPLUS * f.base_mw) * ramped)
-    f.require("reserve within headroom", given <= headroom, where=ramped)
-    _keep_within_ramps(f, given)
-    return headroom * ~ramped + given
+    held = f.variable("reserve", len(f.units), upper=(required + SURPLUS * f.base_mw) * is_limited)
+    f.require("reserve within headroom", held <= headroom, where=is_limited)
+    _keep_within_reach(f, held, gives)
+    return headroom * ~is_limited + held
+
+
+def _of_switched_units(f: Formulation, required: Floats, gives: Bools) -> Linear:
+    """Headroom now depends on starts and stops too, so it is no longer a curve of the output alone."""
+    most = np.minimum(f.units.reserve_max, required) * gives
+    held = f.variable("reserve", len(f.units), upper=required * gives, owner=f.each_unit)
+    _keep_within_reach(f, held, gives)
+    f.require("reserve within its limit", held <= most * f.on, where=gives & (most < required), adds_up=True)
+    has_zones = np.array([np.isin(f.each_unit, list(step.units.zones)) for step in f.horizon.steps])
+    if (gives & has_zones).any():
+        f.require("reserve below a zone", held <= _headroom(f), where=gives & has_zones)
+    return held
 
 
 def _headroom(f: Formulation) -> Linear:
@@ -42,35 +53,10 @@ def _headroom(f: Formulation) -> Linear:
     return -f.curve("reserve withheld", f.p, [step.reserve * -1.0 for step in f.horizon.steps])
 
 
-def _keep_within_ramps(f: Formulation, given: Linear) -> None:
-    for left, holds in f.ramps_left:
-        f.require("reserve within the ramp", given <= left, where=holds & f.units.reserve_in_ramp)
-
-
-def _of_switched_units(f: Formulation, required: np.ndarray) -> Linear:
-    """Headroom now depends on starts and stops too, so it is no longer a curve of the output alone."""
-    assert f.running is not None and f.ceiling is not None
-    gives = f.units.is_generator & np.array([step.units.moves for step in f.horizon.steps])
-    most = np.minimum(f.units.reserve_max, required[:, None]) * gives
-    given = f.variable(GIVEN, len(f.units), upper=required[:, None] * gives)
-    f.require("reserve within headroom", f.p + given <= f.ceiling, where=gives)
-    f.require("reserve within its limit", given <= most * f.running, where=gives & (most < required[:, None]))
-    _keep_within_ramps(f, given)
-    has_zones = np.array([np.isin(np.arange(len(f.units)), list(step.units.zones)) for step in f.horizon.steps])
-    if (gives & has_zones).any():
-        f.require("reserve below a zone", given <= _headroom(f), where=gives & has_zones)
-    return given
-
-
-def _require_capacity(f: Formulation, given: Linear | float, required: np.ndarray | float) -> None:
-    """The units that run must reach the demand and the reserve. It is implied, but HiGHS cuts well from it."""
-    switching = f.horizon.switching
-    if switching is None or f.ceiling is None or f.softened or f.horizon.model.name not in ("lossless", "dc"):
-        return
-    demand = np.array([f.network.balance(step).constant.sum() for step in range(f.steps)])
-    has_ceiling = switching.switchable & f.units.is_generator
-    reach = f.ceiling * has_ceiling + (f.p + given) * ~has_ceiling
-    f.require("capacity", reach.sum() >= demand + required)
+def _keep_within_reach(f: Formulation, held: Linear, gives: Bools) -> None:
+    for limit in f.reach_limits:
+        within = f.p + held <= limit.most
+        f.require(f"reserve within {limit.name}", within, where=limit.where & gives, adds_up=limit.adds_up)
 
 
 def _refusal(unmet: UnmetLimit) -> str:

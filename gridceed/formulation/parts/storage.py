@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from gridceed.base.arrays import Texts
 from gridceed.base.errors import InputError, listed
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.sets import UnmetLimit
@@ -35,17 +36,14 @@ def add_storage(f: Formulation) -> None:
     discharge = f.variable("discharge", count, upper=np.maximum(upper, 0))
     energy = f.variable("energy", count, storage.min_mwh, storage.max_mwh)
     gain = f.hours * (storage.charge_efficiency * charge - discharge / storage.discharge_efficiency)
-    before = f.previous("energy", energy, storage.initial_mwh)
+    before = f.previous("energy", energy, storage.initial_mwh, drawn_by=storage.unit)
 
     f.require("storage output", output == discharge - charge)
     f.require("stored energy", energy == before + gain, refusal=partial(_energy_refusal, names))
     round_trip = storage.charge_efficiency * storage.discharge_efficiency
     f.exclusive(charge, discharge, ratio=1 / round_trip, where=round_trip < 1)
-    if f.horizon.elapsed is not None:
-        # A window that ends before the schedule does must be on its way to the final level, or it would drain it.
-        level = storage.initial_mwh + f.horizon.elapsed * (storage.final_mwh - storage.initial_mwh)
-        is_last = np.arange(f.steps)[:, None] == f.steps - 1
-        f.require("final energy", energy >= level, where=is_last, refusal=partial(_final_refusal, names))
+    refusal = partial(_final_refusal, names)
+    f.require_at_end("final energy", energy, storage.initial_mwh, storage.final_mwh, refusal=refusal)
 
 
 def _limit_single_step(f: Formulation, storage: Storage) -> None:
@@ -61,12 +59,12 @@ def _limit_single_step(f: Formulation, storage: Storage) -> None:
     )
 
 
-def _energy_refusal(names: np.ndarray, unmet: UnmetLimit) -> str:
+def _energy_refusal(names: Texts, unmet: UnmetLimit) -> str:
     lack = "more energy than it holds" if unmet.value > 0 else "more room for energy than it has"
     return f"{names[unmet.element]} would need {abs(unmet.value):.6g} MWh {lack}. Check max_e_mwh and soc_percent."
 
 
-def _final_refusal(names: np.ndarray, unmet: UnmetLimit) -> str:
+def _final_refusal(names: Texts, unmet: UnmetLimit) -> str:
     return (
         f"{names[unmet.element]} must end with {unmet.limit:.6g} MWh of stored energy, and can reach "
         f"{unmet.value:.6g}. Lower its final_soc_percent."

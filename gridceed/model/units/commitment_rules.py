@@ -1,4 +1,4 @@
-"""The rules for switching units on and off, and what a given commitment costs under them."""
+"""The rules for switching units on and off."""
 
 from dataclasses import dataclass
 
@@ -58,11 +58,3 @@ def hours_in_state(on: Bools, initial_h: Floats, step_hours: float) -> Floats:
             running, np.maximum(hours[step], 0) + step_hours, np.minimum(hours[step], 0) - step_hours
         )
     return hours
-
-
-def switching_costs(rules: CommitmentRules, on: Bools, hours_before: Floats) -> Floats:
-    """step × unit: what starts and stops cost, given `hours_in_state` before each step."""
-    costs = np.where(~on & (hours_before > 0), rules.stop_cost, 0.0)
-    for step, unit in np.argwhere(on & (hours_before < 0)).tolist():
-        costs[step, unit] = rules.cost_of_start(unit, -hours_before[step, unit])
-    return costs

@@ -138,28 +138,6 @@ def locate(pieces: Pieces, p: Floats) -> Ints:
     return chosen
 
 
-def step_over_kinks(pieces: Pieces, chosen: Ints, p: Floats, reduced_cost: Floats, weights: Floats) -> Ints:
-    """Each unit's piece for the next smooth solve.
-
-    `reduced_cost` is the Lagrangian's slope on the chosen piece, and `weights` (layer × unit, or layer × 1) say what
-    each curve counts for in it. A unit at the end of its piece passes to the adjoining one if the Lagrangian goes on
-    falling there.
-    """
-    rows, moved = pieces.rows, chosen.copy()
-
-    def slope(on: Ints) -> Floats:
-        return (weights * curves.derivatives(pieces.terms[:, on], p)[0]).sum(axis=0)
-
-    slope_here = slope(chosen)
-    for side, edge, facing in ((1, "hi", "lo"), (-1, "lo", "hi")):
-        beside = np.clip(chosen + side, 0, len(rows) - 1)
-        here, there, slope_there = rows[chosen], rows[beside], slope(beside)
-        adjoins = (there["unit"] == here["unit"]) & (there[facing] == here[edge]) & (beside != chosen)
-        falls = -side * (reduced_cost + slope_there - slope_here) > 1e-6 * (np.abs(slope_here) + np.abs(slope_there))
-        moved[adjoins & falls & (np.abs(p - here[edge]) <= 100 * AT_EDGE_MW * pieces.precision)] += side
-    return moved
-
-
 def _starts(rows: Records) -> Ints:
     return np.searchsorted(rows["unit"], np.arange(rows["unit"][-1] + 2)).astype(np.int64)
 

@@ -1,4 +1,4 @@
-"""Closing the gap from both sides: the relaxation, the global solver under its cuts, and further starts."""
+"""The bound on the AC network. The global solver under cuts, and further starts, close its gap from both sides."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -32,15 +32,15 @@ RANDOM_STARTS = 2
 STARTING_VOLTAGES = (0.9, 1.1)
 
 
-def with_ac_bound(plan: Plan, settings: SolverSettings, kept: int) -> Plan:
+def with_ac_bound(plan: Plan, settings: SolverSettings) -> Plan:
     """The plan with its bound. For `auto`, a better dispatch that turns up on the way takes its place."""
     f = plan.formulation
-    is_whole = kept == f.steps and not f.horizon.carried
+    is_whole = f.horizon.is_whole
     # The plan's own formulation may have had directions chosen for it. A window is freed of those before and after.
     if is_whole:
         original = (plan.relaxed or plan).formulation
     else:
-        freed = replace(f.horizon.first(kept), carried=None, total_prices=f.horizon.total_prices or {})
+        freed = replace(f.horizon.first(f.horizon.kept), carried=None, total_prices=f.horizon.total_prices or {})
         original = formulate(freed)
     lifted = Lifted(original)
     if lifted.f.costs[lifted.is_unknown].any():
@@ -50,7 +50,7 @@ def with_ac_bound(plan: Plan, settings: SolverSettings, kept: int) -> Plan:
         warn(f"Above {SEMIDEFINITE_NODES} buses the bound comes from cones on the branches, and is looser.")
     conic = Conic(lifted, plan.values if is_whole else None)
     duals = conic.solve()
-    gap = _Gap(plan, conic, conic.bound(duals), may_improve=settings.is_auto and is_whole)
+    closer = _GapCloser(plan, conic, conic.bound(duals), may_improve=settings.is_auto and is_whole)
     if duals.was_interrupted and f.horizon.labels:
         raise KeyboardInterrupt
     try:
@@ -58,13 +58,13 @@ def with_ac_bound(plan: Plan, settings: SolverSettings, kept: int) -> Plan:
             raise KeyboardInterrupt
         if f.steps == 1 and is_whole:
             with deadline.improving():
-                gap.branch_under_cuts(duals)
-                gap.try_further_starts(duals)
+                closer.branch_under_cuts(duals)
+                closer.try_further_starts(duals)
     except KeyboardInterrupt:
         if f.horizon.labels:
             raise
         warn("The search for a bound was interrupted. The best so far is given.")
-    return replace(gap.plan, lower_bound=gap.bound if np.isfinite(gap.bound) else None)
+    return replace(closer.plan, lower_bound=closer.bound if np.isfinite(closer.bound) else None)
 
 
 def is_proven_infeasible(f: Formulation) -> bool:
@@ -75,7 +75,7 @@ def is_proven_infeasible(f: Formulation) -> bool:
     return conic.bound(duals, with_objective=False) > 0
 
 
-class _Gap:
+class _GapCloser:
     def __init__(self, plan: Plan, conic: Conic, bound: float, may_improve: bool) -> None:
         self.plan, self.conic, self.bound = plan, conic, bound
         self.f = (plan.relaxed or plan).formulation
@@ -88,7 +88,7 @@ class _Gap:
     def branch_under_cuts(self, duals: Duals) -> None:
         """Valve points, zones and fuels: the global solver, with the network replaced by linear cuts that it obeys."""
         f, count = self.f, len(self.f.units)
-        if self.envelopes.is_convex or f.costs[f.columns.unit < 0].any():
+        if self.envelopes.is_convex or f.costs[~f.columns.is_of_output].any():
             return
         no_balance = Balance(
             np.zeros(1), np.zeros((1, count)), np.zeros((0, 0)), np.zeros(count, np.int64), np.zeros(1)
@@ -104,22 +104,24 @@ class _Gap:
             problem = restrict(f, 0, no_balance, kept=on_outputs_alone(f), further=further).problem
             left = deadline.left()
             try:
-                found = Exact(NODES_PER_ROUND)(problem, Budget(time_limit=left / 2 if np.isfinite(left) else None))
+                solution = Exact(NODES_PER_ROUND)(problem, Budget(time_limit=left / 2 if np.isfinite(left) else None))
             except GridceedError:
                 return
-            self.bound = max(self.bound, (found.lower_bound or -np.inf) + float(f.minimised.constant.sum()))
-            chosen = locate(self.envelopes.pieces, found.p_mw)
+            self.bound = max(self.bound, (solution.lower_bound or -np.inf) + float(f.minimised.constant.sum()))
+            chosen = locate(self.envelopes.pieces, solution.p_mw)
             if chosen.tobytes() in tried or not self.is_open(VERY_CLOSE):
                 return
             tried.add(chosen.tobytes())
-            self._try(found.p_mw[None], self.plan.values)
+            self._try(solution.p_mw[None], self.plan.values)
             # The next cut touches the network's own limits near that dispatch.
             rows = self.envelopes.pieces.rows[chosen]
             near = 0.02 * (self.envelopes.upper - self.envelopes.lower)
             on_edge = self.envelopes.nonconvex & (
-                np.minimum(found.p_mw - rows["lo"], rows["hi"] - found.p_mw) < 1e-3 * near
+                np.minimum(solution.p_mw - rows["lo"], rows["hi"] - solution.p_mw) < 1e-3 * near
             )
-            lower, upper = (np.where(on_edge, found.p_mw, end) for end in (self.envelopes.lower, self.envelopes.upper))
+            lower, upper = (
+                np.where(on_edge, solution.p_mw, end) for end in (self.envelopes.lower, self.envelopes.upper)
+            )
             duals = self.conic.solve((lower, upper))
             if duals.was_interrupted:
                 raise KeyboardInterrupt
@@ -138,10 +140,10 @@ class _Gap:
                 self._try(f.p.at(start), start)
 
     def _try(self, p: Floats, near: Floats) -> None:
-        found = descend(self.f, self.envelopes, p, near) if self.may_improve else None
-        if found and found.value < self.plan.value - 1e-7 * abs(self.plan.value):
+        plan = descend(self.f, self.envelopes, p, near) if self.may_improve else None
+        if plan and plan.value < self.plan.value - 1e-7 * abs(self.plan.value):
             with suppress(GridceedError):  # it must be a point that a power flow finds too
-                self.plan = replace(found, points=(found.operating_point(0),), evaluations=self.plan.evaluations)
+                self.plan = replace(plan, points=(plan.operating_point(0),), evaluations=self.plan.evaluations)
 
     def _recovered(self, duals: Duals) -> Floats:
         """The relaxation's solution, with the angles that fit its products best."""

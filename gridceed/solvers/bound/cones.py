@@ -49,7 +49,7 @@ class Block(NamedTuple):
         return self._replace(matrix=self.matrix @ change)
 
 
-class Found(NamedTuple):
+class ProgramSolution(NamedTuple):
     """Wherever Clarabel stopped. None of it is to be trusted."""
 
     x: Floats
@@ -58,7 +58,7 @@ class Found(NamedTuple):
     was_interrupted: bool
 
 
-def minimise(costs: Floats, blocks: list[Block]) -> Found:
+def minimise(costs: Floats, blocks: list[Block]) -> ProgramSolution:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.chordal_decomposition_enable = False  # the cones are cliques already
@@ -79,7 +79,7 @@ def minimise(costs: Floats, blocks: list[Block]) -> Found:
         found = solver.solve()
     ends = np.cumsum([len(block.right) for block in blocks])
     duals = np.split(np.nan_to_num(found.z, posinf=0, neginf=0) * scale, ends[:-1])
-    return Found(np.array(found.x), duals, "PrimalInfeasible" in str(found.status), bool(interrupts))
+    return ProgramSolution(np.array(found.x), duals, "PrimalInfeasible" in str(found.status), bool(interrupts))
 
 
 def projected(cones: Cones, dual: Floats) -> Floats:

@@ -5,13 +5,12 @@ each variable over its range, and each unit over its true curves. So whatever th
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.linear import Linear
 from gridceed.model.units.pieces import cut_into_pieces
 from gridceed.solvers.bound.cones import ROUNDING, Block, minimise, projected
@@ -62,21 +61,21 @@ class Conic:
         f, lifted, matrix = self.f, self.lifted, self.f.matrix
         used = (lifted.free | ~lifted.is_unknown) & (f.is_used | self._in_cones())
         used[f.p.index] = True
-        body, floor, ceiling = self._rows_and_bounds(used, box)
-        equal = floor == ceiling
-        below, above = np.isfinite(ceiling) & ~equal, np.isfinite(floor) & ~equal
+        body, least, most = self._rows_and_bounds(used, box)
+        equal = least == most
+        below, above = np.isfinite(most) & ~equal, np.isfinite(least) & ~equal
         lines = [each.heights() / f.columns.scale[each.envelope.columns[each.owner]] for each in self.tangents]
         blocks = [
-            Block(body[equal], ceiling[equal], [clarabel.ZeroConeT(int(equal.sum()))]),
-            Block.at_most(body[below], ceiling[below]),
-            Block.at_most(-body[above], -floor[above]),
+            Block(body[equal], most[equal], [clarabel.ZeroConeT(int(equal.sum()))]),
+            Block.at_most(body[below], most[below]),
+            Block.at_most(-body[above], -least[above]),
             *(Block.at_most(-heights.as_matrix(f.column_count), heights.constant) for heights in lines),
             *(Block.of_cones(cones, f.column_count) for cones in lifted.cones),
         ]
         to_columns = sparse.diags(f.columns.scale, format="csc")[:, used]
-        found = minimise(to_columns.T @ f.costs, [block.times(to_columns) for block in blocks])
+        solution = minimise(to_columns.T @ f.costs, [block.times(to_columns) for block in blocks])
 
-        of_equal, of_below, of_above, *others = found.duals
+        of_equal, of_below, of_above, *others = solution.duals
         of_body = np.zeros(len(equal))
         of_body[equal] = of_equal
         of_body[below] += of_below
@@ -86,28 +85,30 @@ class Conic:
         of_cones = zip(lifted.cones, others[len(lines) :], strict=True)
         priced = [cones.entries * -projected(cones, dual) for cones, dual in of_cones]
         return Duals(
-            values=np.where(used, to_columns @ found.x, np.nan),
-            multipliers=matrix.with_valid_signs(multipliers),
+            values=np.where(used, to_columns @ solution.x, np.nan),
+            multipliers=matrix.feasible_multipliers(multipliers),
             of_cones=sum((each.coefficients(f.column_count) for each in priced), np.zeros(f.column_count)),
             constant=sum(float(each.constant.sum()) for each in priced),
-            is_infeasible=found.is_infeasible,
-            was_interrupted=found.was_interrupted,
+            is_infeasible=solution.is_infeasible,
+            was_interrupted=solution.was_interrupted,
         )
 
-    def _rows_and_bounds(self, used: Any, box: tuple[Floats, Floats] | None) -> tuple[Any, Floats, Floats]:
+    def _rows_and_bounds(
+        self, used: Bools, box: tuple[Floats, Floats] | None
+    ) -> tuple[sparse.csr_matrix, Floats, Floats]:
         """The kept rows and then the columns' bounds as one scaled matrix, with its lower and upper limits."""
-        f, lifted, size = self.f, self.lifted, self.f.columns.scale
+        f, lifted, scale = self.f, self.lifted, self.f.columns.scale
         lower, upper = lifted.stated_lower.copy(), lifted.stated_upper.copy()
         if box:
             lower[f.p.index], upper[f.p.index] = box
         is_product = np.isin(np.arange(f.column_count), lifted.products)  # the cones keep these within their bounds
         bounded = np.flatnonzero(used & lifted.free & ~(is_product & (lower < upper)))
-        bounds = (Linear.of_columns(bounded) / size[bounded]).as_matrix(f.column_count)
+        bounds = (Linear.of_columns(bounded) / scale[bounded]).as_matrix(f.column_count)
         row_lower, row_upper = (limit[lifted.kept] for limit in f.matrix.scaled_limits)
         return (
             sparse.vstack([f.matrix.scaled(f.column_count)[lifted.kept], bounds], format="csr"),
-            np.append(row_lower, (lower / size)[bounded]),
-            np.append(row_upper, (upper / size)[bounded]),
+            np.append(row_lower, (lower / scale)[bounded]),
+            np.append(row_upper, (upper / scale)[bounded]),
         )
 
     def bound(self, duals: Duals, with_objective: bool = True) -> float:
@@ -117,8 +118,8 @@ class Conic:
         if with_objective:
             costs, constant = costs + f.costs, constant + float(f.minimised.constant.sum())
         total = constant + float(envelopes.least_priced(costs)[0].sum())
-        plain = self.lifted.free & (f.columns.unit < 0)
-        for each, _ in (used for used in envelopes.used if not f.is_on_outputs(used[0])):
+        plain = self.lifted.free & ~f.columns.is_of_output
+        for each, _ in (used for used in envelopes.used if not used[0].is_on_outputs):
             at = each.variables.ravel()
             priced = each.curve * np.maximum(costs[each.index.ravel()], 0)
             pieces = cut_into_pieces([priced], [], *envelopes.range_of(each), {})
@@ -133,7 +134,7 @@ class Conic:
         for tangents in self.tangents:
             least = minimise_each(tangents.pieces, np.zeros(len(tangents.owners)))[0]
             constant += float(np.maximum(costs[tangents.envelope.columns], 0) @ least)
-        return costs[f.p.index[0]], -constant - self._least(costs, self.lifted.free & (f.columns.unit < 0))
+        return costs[f.p.index[0]], -constant - self._least(costs, self.lifted.free & ~f.columns.is_of_output)
 
     def _lagrangian(self, duals: Duals, multipliers: Floats) -> tuple[Floats, float]:
         matrix = self.f.matrix
@@ -142,12 +143,12 @@ class Conic:
         costs = matrix.priced(multipliers, self.f.column_count) + duals.of_cones
         return costs, matrix.constant_of_lagrangian(multipliers) + duals.constant - rounding
 
-    def _least(self, costs: Floats, chosen: Any) -> float:
+    def _least(self, costs: Floats, chosen: Bools) -> float:
         chosen = chosen & (costs != 0)
         return float(costs[chosen] @ np.where(costs > 0, self.f.columns.lower, self.f.columns.upper)[chosen])
 
-    def _in_cones(self) -> Any:
-        found = np.zeros(self.f.column_count, bool)
+    def _in_cones(self) -> Bools:
+        is_in_a_cone = np.zeros(self.f.column_count, bool)
         for cones in self.lifted.cones:
-            found[cones.entries.columns[cones.entries.weights != 0]] = True
-        return found
+            is_in_a_cone[cones.entries.columns[cones.entries.weights != 0]] = True
+        return is_in_a_cone

@@ -118,9 +118,9 @@ class Lifted:
                 self._add_second_order([0 * squared + 1, p, q])
                 continue
             self._add_second_order([(squared + 1) / 2, (squared - 1) / 2, p, q])
-            own, other = circuit.y_own[end], circuit.y_other[end]
-            mixed, pair = 2 * own * np.conj(other), ac.end_pair[end]
-            current = np.abs(own) ** 2 * squared + np.abs(other) ** 2 * ac.squares[:, circuit.other_node[end]]
+            y_own, y_other = circuit.y_own[end], circuit.y_other[end]
+            mixed, pair = 2 * y_own * np.conj(y_other), ac.end_pair[end]
+            current = np.abs(y_own) ** 2 * squared + np.abs(y_other) ** 2 * ac.squares[:, circuit.other_node[end]]
             current += mixed.real * ac.real_products[:, pair]
             current -= mixed.imag * ac.end_sign[end] * ac.imaginary_products[:, pair]
             f.require("current", current <= limit**2)

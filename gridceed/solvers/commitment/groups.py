@@ -1,129 +1,101 @@
-"""Which units need switching, and which of them are so alike that a count can stand for them."""
+"""Units that the formulation cannot tell apart, so that one of them can count for all.
 
-from dataclasses import replace
-from typing import Any
+That needs two things. They must be alike: the same columns, curves and rows of their own, and the same weights in every
+other row. And a count must lose nothing, which the part vouches for where it says that a row `adds_up`. A row on one
+unit that does not say so has another weight for its twin, and so tells the two apart.
+"""
+
+from collections.abc import Hashable
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import ConvergenceError
-from gridceed.formulation.build import formulate
+from gridceed.formulation.arrays import NO_UNIT
 from gridceed.formulation.core import COST, Formulation
-from gridceed.formulation.horizon import Horizon
-from gridceed.formulation.parts.commitment import add_switches
-from gridceed.formulation.parts.ramps import OUTPUT
-from gridceed.formulation.stand_in import on_linear_network
-from gridceed.model.network.network import Network
-from gridceed.model.units.curves import Curve
+from gridceed.formulation.plan import Plan
+from gridceed.model.units.curves import as_matrix
 from gridceed.solvers.nonconvex.stretches import Stretches
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.linear_program import LinearApproximation
 
 
-def switchable_units(horizon: Horizon, initial_h: Floats, must_run: Bools) -> Bools:
-    """A unit needs no binary if nothing can switch it, or if under no rule it could gain by being off."""
-    units, rules = horizon.steps[0].units, horizon.steps[0].units.rules
-    available = np.array([step.units.running for step in horizon.steps])
-    has_rules = (rules.min_up_h > 0) | (rules.min_down_h > 0) | (rules.stop_cost > 0)
-    has_rules |= np.isfinite([rules.start_mw, rules.stop_mw, *units.ramps.over(horizon.hours)]).any(axis=0)
-    has_rules |= np.isin(np.arange(len(units)), list(rules.start_cost))
-    has_rules |= np.any([own.per_start != 0 for own in units.pollutants.values()], axis=0)
-    stays_on = must_run & available.all(axis=0) & ~(initial_h < 0)
-    return ~stays_on & (has_rules | ~idles_for_nothing(horizon).all(axis=0))
-
-
-def idles_for_nothing(horizon: Horizon) -> Bools:
-    """step × unit: whether running at 0 MW is allowed, costs and emits nothing, and forces no Q on the network."""
-    lower, upper = horizon.stated_range
-    idles, zero = (lower <= 0) & (upper >= 0), np.zeros(lower.shape[1])
-    for step, system in enumerate(horizon.steps):
-        units = system.units
-        for curve in (units.cost, *(own.curve for own in units.pollutants.values())):
-            idles[step] &= curve(zero) <= 0
-        for unit, zones in units.zones.items():
-            idles[step, unit] &= not any(start < 0 < end for start, end in zones)
-        if isinstance(system, Network) and horizon.model.name == "opf":
-            least_q, most_q = system.machines.q_range[:, : len(units)]
-            idles[step] &= (least_q <= 0) & (most_q >= 0)
-    return idles
-
-
 class Groups:
-    """Identical units with one stretch, and no binding ramp or limit at a start or stop. The first stands for all."""
+    """The first unit of each stands for all: its `count` is theirs, and that of the others is 0."""
 
-    def __init__(self, horizon: Horizon) -> None:
-        assert horizon.switching is not None
-        self.horizon, self.each = horizon, horizon.switching
-        units, (lower, upper) = horizon.steps[0].units, horizon.stated_range
-        before = horizon.carried[OUTPUT].value if horizon.carried and OUTPUT in horizon.carried else units.p_prev
-        swing = np.fmax(upper.max(axis=0), before) - np.fmin(lower.min(axis=0), before)
-        ramp_can_bind = (units.ramps.over(horizon.hours) < swing).any(axis=0)
-        greatest = np.maximum(upper, -lower).max(axis=0)
-        is_limited = np.minimum(units.rules.start_mw, units.rules.stop_mw) < greatest
-        self.is_alone = ~self.each.switchable | ramp_can_bind | is_limited | _has_stretches(horizon)
-        self.is_alone |= ~self.each.may_stop | bool(horizon.goal.extend)
-        firsts: dict[Any, int] = {}
-        self.first = np.array([firsts.setdefault(self._kind(unit), unit) for unit in range(len(self.each.count))])
+    def __init__(self, f: Formulation) -> None:
+        is_alone, firsts = _cannot_be_counted(f), dict[Hashable, int]()
+        traits = f.each_unit.tolist() if is_alone.all() else _traits(f)
+        self.first = np.array(
+            [unit if is_alone[unit] else firsts.setdefault(traits[unit], unit) for unit in range(len(f.units))]
+        )
         self.count = np.bincount(self.first, minlength=len(self.first))
-        self.switching = replace(self.each, count=self.count)
 
-    def totals(self, on: Any) -> Any:
+    def totals(self, by_unit: Floats | Bools) -> Floats:
         """From step × unit to step × group."""
-        return on @ (1.0 * (self.first[:, None] == np.arange(len(self.first))))
+        return by_unit @ (1.0 * (self.first[:, None] == np.arange(len(self.first))))
 
-    def members_on(self, totals: Any) -> Any:
-        """Which members run, at the least cost of starts, when so many of each group do."""
+    def members_on(self, by_unit: Formulation, by_group: Plan) -> Bools:
+        """Which members run, at the least cost of starts, when so many of each group run and start."""
+        on, start, _ = by_unit.switches
+        running, starting = by_group[on].round(), by_group[start].round()
         if self.count.max() == 1:
-            return totals > 0
-        f = Formulation(self.horizon)
-        on, _, _ = add_switches(f, self.each)
-        f.require("group", on.grouped(self.first, len(self.first)) == totals, where=self.count > 0)
-        f.objective = f.switch_amounts[COST].sum()
-        found = LinearApproximation(f, Envelopes(f)).solve()
-        if found is None:
+            return running > 0
+        on_switches_alone = by_unit.matrix.adds_up & ~by_unit.matrix.touching(by_unit.columns.is_of_output)
+        f = by_unit.with_only(on_switches_alone).minimising(by_unit.beside_curves(COST).sum())
+        f.require("running", on.grouped(self.first, len(self.first)) == running, where=self.count > 0)
+        f.require("starting", start.grouped(self.first, len(self.first)) <= starting, where=self.count > 0)
+        members = LinearApproximation(f, Envelopes(f)).solve()
+        if members is None:
             raise ConvergenceError("The runs of a group of identical units could not be shared among them.")
-        return found[on] > 0.5
+        return members[on] > 0.5
 
     def members_output(self, totals: Floats, on: Bools) -> Floats:
         """Those that run share their group's output alike."""
         return on * (totals / np.maximum(self.totals(on), 1))[:, self.first]
 
-    def _kind(self, unit: int) -> Any:
-        horizon, first = self.horizon, self.horizon.steps[0]
-        units, rules = first.units, first.units.rules
-        if self.is_alone[unit]:
-            return unit
-        starts = rules.start_cost.get(unit, ())
-        remembered = (
-            -max(rules.min_down_h[unit], starts[-1][0] if starts else 0, 1e-9),
-            max(rules.min_up_h[unit], 1e-9),
-        )
-        numbers = [np.clip(self.each.initial_h[unit], *remembered), units.reserve_max[unit], first.unit_island[unit]]
-        numbers += [
-            each[unit]
-            for each in (rules.min_up_h, rules.min_down_h, self.each.must_run, rules.stop_cost, units.is_generator)
-        ]
-        numbers += [limit.units.get(units.names[unit], 0.0) for limit in horizon.goal.limits]
-        numbers += [own.per_start[unit] for own in units.pollutants.values()]
-        numbers += [np.broadcast_to(weight, len(units))[unit] for weight in horizon.weights[0].emissions.values()]
-        if isinstance(first, Network) and horizon.model.name != "lossless":
-            numbers += [first.unit_node[unit], *first.machines.q_range[:, unit]]
-        distinct = {id(step.units): step.units for step in horizon.steps}.values()
-        numbers += [limit for each in distinct for limit in each.stated_range[:, unit]]
-        curves = [
-            _bytes(curve, unit)
-            for each in distinct
-            for curve in (each.cost, *(own.curve for own in each.pollutants.values()))
-        ]
-        return np.array(numbers, dtype=float).tobytes(), starts, *curves
+
+def _cannot_be_counted(f: Formulation) -> Bools:
+    """Whether something holds for each unit that does not hold for a sum, or might."""
+    assert f.horizon.switching is not None
+    if any(rule.unit_class is None for rule in f.lazy_rules):
+        return np.ones(len(f.units), bool)
+    not_linear = [terms.inputs for terms in f.terms]
+    not_linear += [columns for pair in f.exclusives for columns in (pair.first, pair.second)]
+    not_linear += [curves.variables for curves in f.curves if not curves.is_on_outputs]
+    not_linear += [f.p.index.ravel()[Stretches(Envelopes(f)).owner]]
+    owners = f.columns.owner[np.concatenate([columns.ravel() for columns in not_linear])]
+    is_narrowed = (np.array(f.bounds(f.p)) != f.range_with_zero).any(axis=(0, 1))  # a bound does not follow `on`
+    return np.asarray(~f.horizon.switching.switchable | np.isin(f.each_unit, owners) | is_narrowed)
 
 
-def _has_stretches(horizon: Horizon) -> Bools:
-    """Whether each unit has zones or knots to choose among, in some step."""
-    f = formulate(replace(on_linear_network(horizon), switching=None))
-    return np.isin(np.arange(len(f.units)), Stretches(Envelopes(f)).owner % len(f.units))
+def _traits(f: Formulation) -> list[Hashable]:
+    """For each unit, all that the formulation says of it, with its own columns and rows numbered from 0."""
+    columns, matrix, units = f.columns, f.matrix, len(f.units)
+    row_owner = np.where(matrix.adds_up, matrix.owners(columns), NO_UNIT)
+    row_number = np.where(row_owner == NO_UNIT, np.arange(len(matrix)), -1 - _ranks(row_owner))
+    entries = np.array([row_number[matrix.row], _ranks(columns.owner)[matrix.column], matrix.weight])
+    order = np.lexsort(entries)
+    tables = [
+        _by_owner(columns.owner, [columns.step, columns.lower, columns.upper, columns.is_integer, f.costs], units),
+        _by_owner(row_owner, [matrix.lower, matrix.upper, matrix.offset], units),
+        _by_owner(columns.owner[matrix.column][order], list(entries[:, order]), units),
+    ]
+    for curve in (curves.curve for curves in f.curves if curves.is_on_outputs):
+        tables.append(_by_owner(curve.owner % units, [curve.begins, *as_matrix(curve.terms).T], units))
+    classes = [rule.unit_class.tolist() for rule in f.lazy_rules if rule.unit_class is not None]
+    return list(zip(*tables, *classes, strict=True))
 
 
-def _bytes(curve: Curve, unit: int) -> bytes:
-    own = slice(*curve.start[unit : unit + 2])
-    return curve.terms[own].tobytes() + curve.begins[own].tobytes()
+def _ranks(owner: Ints) -> Ints:
+    """Each item's place among those of the same owner."""
+    order, ranks = np.argsort(owner, kind="stable"), np.empty(len(owner), np.int64)
+    ranks[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
+    return ranks
+
+
+def _by_owner(owner: Ints, fields: list[Floats | Ints | Bools], units: int) -> list[bytes]:
+    """Each unit's lines of a table, in a form that can be compared."""
+    order = np.argsort(owner, kind="stable")
+    table = np.column_stack(fields).astype(float)[order] + 0.0  # which makes −0 equal 0
+    return [lines.tobytes() for lines in np.split(table, np.searchsorted(owner[order], np.arange(units)))[1:]]

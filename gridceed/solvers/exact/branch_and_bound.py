@@ -59,7 +59,7 @@ def least_under(problem: Problem, cap: Cap) -> Floats:
     least = float(cap.curve(lowest.p_mw).sum())
     proven = is_proven(least, lowest.lower_bound)
     if least > cap.bound + CAP_TOLERANCE * max(abs(cap.bound), 1e-2) and (proven or not deadline.is_over()):
-        raise InfeasibleError(cap.refusal(least, proven))
+        raise cap.refusal(least, proven)
     return lowest.p_mw
 
 

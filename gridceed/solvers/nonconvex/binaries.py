@@ -1,4 +1,4 @@
-"""Either-or choices: the stretch of an output, and the direction of a store or a DC line.
+"""Either-or choices as a mixed-integer program: a part's integers, the stretch of an output, and a pair's direction.
 
 On a linear network HiGHS makes them, and the rest is then solved with its choice kept. For any other network they are
 made on the linear one that stands for it.
@@ -6,11 +6,12 @@ made on the linear one that stands for it.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
-from gridceed.formulation.core import Formulation
+from gridceed.formulation.core import Formulation, LazyRule
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Exclusive
@@ -19,50 +20,52 @@ from gridceed.solvers.nonconvex.stretches import Stretches
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.programs.linear_program import LinearApproximation
-from gridceed.solvers.programs.relaxed import BOTH_POSITIVE, clashes, solve_smoothed
+from gridceed.solvers.programs.relaxed import BOTH_POSITIVE, clashes, solve_rounded
 
 
-def add_binaries(f: Formulation) -> Stretches:
-    """Stretches get theirs now, and a pair of directions once a solution goes both ways."""
-    stretches = Stretches(Envelopes(f))
-    stretches.add_to(f)
-    f.watches.append(_watch_exclusives)
-    return stretches
+def with_binaries(f: Formulation) -> tuple[Formulation, Stretches]:
+    """A copy, in which stretches have theirs, and an exclusive pair gets one once a solution goes both ways."""
+    mixed = f.with_exclusives(())
+    stretches = Stretches(Envelopes(mixed))
+    stretches.add_to(mixed)
+    for position, pair in enumerate(f.exclusives):
+        mixed.add_lazy_rule(LazyRule(partial(_add_directions, f"direction {position}", pair)))
+    return mixed, stretches
 
 
 def choose(f: Formulation, gap: Gap, show: Callable[[str], None] | None = None) -> Plan | None:
     """The mixed-integer program's solution, with its bound. None if it has none. `f` has no smooth terms."""
-    mixed = f.copy()
-    stretches = add_binaries(mixed)
-    found = LinearApproximation(mixed, Envelopes(mixed), gap).solve(show)
-    return found and found.with_outputs(stretches.outputs_of(found))
+    mixed, stretches = with_binaries(f)
+    choice = LinearApproximation(mixed, Envelopes(mixed), gap).solve(show)
+    return choice and choice.with_outputs(stretches.outputs_of(choice))
 
 
-def keep(f: Formulation, envelopes: Envelopes, choice: Plan, near: Plan | None = None) -> Plan | None:
-    """The optimum of `f` on the stretches and in the directions of `choice`, which may be of another formulation."""
-    stretches, values = Stretches(envelopes), choice.values_for(f)
-    chosen = stretches.nearest(choice.p)
-    held = stretches.held(f, chosen)
+def keep(f: Formulation, stretches: Stretches, choice: Plan, near: Plan | None = None) -> Plan | None:
+    """The optimum of `f` with the integers, stretches and directions of `choice`, a plan of any formulation."""
+    values, chosen = choice.values_for(f), stretches.nearest(choice.p)
+    integers = np.flatnonzero(f.columns.is_integer & ~np.isnan(values))
+    held = stretches.held(f, chosen).holding(integers, values[integers].round())
     for pair in f.exclusives:
         is_moving = np.fmax(values[pair.first], values[pair.second]) > BOTH_POSITIVE * f.columns.scale[pair.first]
-        held.columns.upper[pair.smaller(values)[is_moving]] = 0
-    within = Envelopes(held)
+        held = held.holding(pair.smaller(values)[is_moving], 0.0)
+    envelopes = Envelopes(held)
     start = values if near is None else np.where(np.isnan(values), near.values_for(f), values)
-    plan = descend(held, within, choice.p, start) if within.nonconvex.any() else solve_smoothed(held, within, start)
+    if envelopes.nonconvex.any():
+        plan = descend(held, envelopes, choice.p, start)
+    else:
+        plan = solve_rounded(held, envelopes, start)
     return plan and replace(stretches.released(plan, f, chosen), relaxed=None)
 
 
-def _watch_exclusives(f: Formulation, values: Floats) -> bool:
-    """Give a binary to each pair that clashes."""
-    added = False
-    for position, pair in enumerate(f.exclusives):
-        clashing = clashes(Plan(f, values), pair)
-        if clashing.any():
-            step = f.columns.step[pair.first[clashing]]
-            first, second = (Linear.of_columns(each[clashing]) for each in (pair.first, pair.second))
-            direction = f.variable_at("direction", step, np.flatnonzero(clashing), 0.0, 1.0, scale=1.0, integer=True)
-            f.require("direction", first <= f.bounds(first)[1] * direction, at=(step, 0))
-            f.require("direction", second <= f.bounds(second)[1] * (1 - direction), at=(step, 0))
-            f.exclusives[position] = Exclusive(pair.first[~clashing], pair.second[~clashing], pair.ratio[~clashing])
-            added = True
-    return added
+def _add_directions(name: str, pair: Exclusive, f: Formulation, values: Floats) -> bool:
+    """Give a binary to each of these pairs that clashes, and has none."""
+    is_new = clashes(Plan(f, values), pair)
+    for variables in (variables for variables in f.variables if variables.name == name):
+        is_new[variables.element] = False
+    if is_new.any():
+        step = f.columns.step[pair.first[is_new]]
+        first, second = (Linear.of_columns(each[is_new]) for each in (pair.first, pair.second))
+        direction = f.variable_at(name, step, np.flatnonzero(is_new), 0.0, 1.0, integer=True)
+        f.require(name, first <= f.bounds(first)[1] * direction, at=(step, 0))
+        f.require(name, second <= f.bounds(second)[1] * (1 - direction), at=(step, 0))
+    return bool(is_new.any())

@@ -63,9 +63,9 @@ class Stretches:
         def summed(parts: Linear) -> Linear:
             return parts[None].grouped(position, len(outputs))[0]
 
-        chosen = f.variable_at(CHOSEN, step, unit, 0.0, 1.0, scale=1.0, integer=True)
+        chosen = f.variable_at(CHOSEN, step, unit, 0.0, 1.0, integer=True)
         share = f.variable_at("share", step, unit, np.minimum(self.lower, 0), np.maximum(self.upper, 0))
-        f.require("one stretch", summed(chosen) == (1.0 if f.running is None else f.running[whole]), at=whole)
+        f.require("one stretch", summed(chosen) == (f.on[whole] if f.is_switching else 1.0), at=whole)
         f.require("shares", summed(share) == f.p[whole], at=whole)
         f.require("within its stretch", share >= self.lower * chosen, at=each)
         f.require("within its stretch", share <= self.upper * chosen, at=each)
@@ -96,18 +96,15 @@ class Stretches:
 
     def held(self, f: Formulation, chosen: Ints) -> Formulation:
         """A copy in which those outputs keep to the chosen stretches, and have only the curves that hold there."""
-        held, owner = f.copy(), self.owner[chosen]
-        held.set_bounds(f.p.flattened()[owner], self.lower[chosen], self.upper[chosen])
+        owner = self.owner[chosen]
         inner = np.tile([[-np.inf], [np.inf]], f.p.index.size)
         inner[:, owner] = self.inner[:, chosen]
-        held.curves = [
-            replace(each, curve=each.curve.within(*inner)) if f.is_on_outputs(each) else each for each in f.curves
-        ]
-        return held
+        held = f.with_curves(lambda each: each.curve.within(*inner) if each.is_on_outputs else each.curve)
+        return held.with_bounds(f.p.flattened()[owner], self.lower[chosen], self.upper[chosen])
 
     def released(self, plan: Plan, f: Formulation, chosen: Ints) -> Plan:
         """The plan of a `held` copy of `f`, with the ranges and the curves of `f` again."""
-        free = plan.formulation.copy()
-        free.curves = f.curves.copy()
-        free.set_bounds(f.p, *f.bounds(f.p))
+        whole = {int(each.index.flat[0]): each.curve for each in f.curves if each.is_on_outputs}
+        free = plan.formulation.with_curves(lambda each: whole.get(int(each.index.flat[0]), each.curve))
+        free = free.with_bounds(f.p, *f.bounds(f.p))
         return replace(plan, formulation=free, values=free.values_at(self.inside(plan.p, chosen), plan.values))

@@ -6,11 +6,10 @@ expansion bounds nothing, so this claims no more than a local optimum.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import ConvergenceError, InfeasibleError
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.networks.ac import AcRows
@@ -32,26 +31,32 @@ GLOBAL_ROUNDS = 5
 Move = Callable[[Problem, Floats], Solution]
 
 
+def on_expanded_losses(f: Formulation, settings: SolverSettings) -> Plan:
+    return ExpandedLosses(f).solve(settings)
+
+
 class ExpandedLosses:
-    def __init__(self, f: Formulation, step: int = 0, kept: Any = None) -> None:
+    def __init__(self, f: Formulation, kept: Bools | None = None) -> None:
         assert isinstance(f.network, AcRows)
-        self.f, self.rows, self.network = f, f.network, f.network.steps[step]
-        self.restriction = restrict(f, step, island_balance(self.network), kept=kept)
+        self.f, self.rows, self.network = f, f.network, f.network.steps[0]
+        self.restriction = restrict(f, 0, island_balance(self.network), kept=kept)
         self.problem = self.restriction.problem
         self.tolerance = CONSISTENT_MW * self.problem.smooth.precision
 
     def solve(self, settings: SolverSettings) -> Plan:
         flow = self.balanced_flow()
         if settings.is_auto:
-            problem, flow, found = self._optimise(self.problem, settings, flow)
+            problem, flow, solution = self._optimise(self.problem, settings, flow)
         else:
             # One run, on the losses around the optimum; refreshing them then only rebalances its answer.
             problem, flow, _ = self._optimise(self.problem, SolverSettings.quick(), flow)
             run = settings.run(replace(problem))
-            problem, flow, found = self._iterate(problem, _refined if settings.polish else _rebalanced, run.p_mw, flow)
-            found = replace(found, evaluations=run.evaluations, history=run.history)
-        plan = self.restriction.on(problem.balance).plan(self.f, found)
-        point = operating_point(self.network, found.p_mw, flow)
+            problem, flow, solution = self._iterate(
+                problem, _refined if settings.polish else _rebalanced, run.p_mw, flow
+            )
+            solution = replace(solution, evaluations=run.evaluations, history=run.history)
+        plan = self.restriction.on(problem.balance).plan(self.f, solution)
+        point = operating_point(self.network, solution.p_mw, flow)
         for variables, values in ((self.rows.va, point.va), (self.rows.vm, point.vm), (self.rows.q, point.q)):
             plan.values[variables.index] = values
         return replace(plan, points=(point,))
@@ -89,7 +94,7 @@ class ExpandedLosses:
         runs: list[Solution] = []
         settings = settings.for_rounds(GLOBAL_ROUNDS)
 
-        def step(expanded: Problem, p: Floats) -> Solution:
+        def move(expanded: Problem, p: Floats) -> Solution:
             # Near-equal valve-point optima can swap places for ever, so the last rounds are local.
             settled = len(runs) > 1 and np.abs(runs[-1].p_mw - runs[-2].p_mw).max() < 1e-3 * np.abs(p).max()
             if runs and (settled or len(runs) >= GLOBAL_ROUNDS or convex_units(expanded.smooth).all()):
@@ -99,21 +104,21 @@ class ExpandedLosses:
             runs.append(settings.run(expanded))
             return runs[-1]
 
-        problem, flow, found = self._iterate(problem, step, None, flow)
-        return problem, flow, replace(found, evaluations=sum(run.evaluations or 0 for run in runs))
+        problem, flow, solution = self._iterate(problem, move, None, flow)
+        return problem, flow, replace(solution, evaluations=sum(run.evaluations or 0 for run in runs))
 
-    def _iterate(self, problem: Problem, step: Move, p: Floats | None, flow: Flow) -> tuple[Problem, Flow, Solution]:
-        """Take steps on refreshed losses until the dispatch stands still and the AC flow agrees with it."""
+    def _iterate(self, problem: Problem, move: Move, p: Floats | None, flow: Flow) -> tuple[Problem, Flow, Solution]:
+        """Move on refreshed losses until the dispatch stands still and the AC flow agrees with it."""
         flow = flow if p is None else self._flow(p, flow)
         p = flow.p if p is None else p
         for rounds in range(MAX_ROUNDS):
             problem = self.around(flow, problem)
-            found = step(problem, p)
-            moved, p = np.abs(found.p_mw - p).max(), found.p_mw
+            solution = move(problem, p)
+            moved, p = np.abs(solution.p_mw - p).max(), solution.p_mw
             flow = self._flow(p, flow)
             still = moved <= 1e-5 * np.abs(p).max() or rounds > MAX_ROUNDS / 2
             if still and np.abs(slack_errors(self.network, p, flow)).max() < self.tolerance:
-                return problem, flow, found
+                return problem, flow, solution
         raise ConvergenceError(
             f"The dispatch and the AC power flow did not agree within {MAX_ROUNDS} rounds. The network may be near "
             'voltage collapse at this dispatch; model="opf" can move the voltages.'
@@ -139,9 +144,9 @@ def _refined(problem: Problem, p: Floats) -> Solution:
 
 def _rebalanced(problem: Problem, p: Floats) -> Solution:
     repaired, score = problem.scored(p)
-    found = repaired if score < problem.infeasible_above else nearest_feasible(problem, p)
-    if found is None:
+    balanced = repaired if score < problem.infeasible_above else nearest_feasible(problem, p)
+    if balanced is None:
         raise InfeasibleError(
             'The dispatch cannot be rebalanced to the AC losses within its limits. Use solver="auto".'
         )
-    return Solution(found)
+    return Solution(balanced)

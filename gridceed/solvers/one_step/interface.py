@@ -78,7 +78,11 @@ class Solution:
 
 
 class Unexplained(InfeasibleError):
-    """No solution was found, and the limit to blame is still to be sought. The message stands if none is."""
+    """No solution was found, and the limit to blame is still to be sought. `finding` is what to say if none is."""
+
+    def __init__(self, finding: str = "") -> None:
+        super().__init__(finding)
+        self.finding = finding
 
 
 Solver = Callable[[Problem, Budget, np.random.Generator], Solution]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints
-from gridceed.base.errors import InputError
+from gridceed.base.errors import InfeasibleError, InputError
 from gridceed.model.capacity import check_capacity, check_ranges
 from gridceed.model.network.balance import BALANCED_MW, Balance
 from gridceed.model.units import curves
@@ -33,7 +33,7 @@ class Cap:
 
     curve: Curve
     bound: float
-    refusal: Callable[[float, bool], str]  # given the least sum that was found, and whether that is proven
+    refusal: Callable[[float, bool], InfeasibleError]  # given the least sum that was found, and whether that is proven
 
 
 @dataclass(frozen=True, eq=False)

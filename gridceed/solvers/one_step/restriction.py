@@ -7,11 +7,12 @@ and a row on curves a cap.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.errors import BlamedRow, InfeasibleError
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Rows, UnmetLimit
@@ -35,54 +36,56 @@ class Restriction:
     def on(self, balance: Balance) -> "Restriction":
         return replace(self, problem=replace(self.problem, balance=balance))
 
-    def plan(self, f: Formulation, found: Solution) -> Plan:
+    def plan(self, f: Formulation, solution: Solution) -> Plan:
         """Of a formulation that has nothing but this one step's outputs."""
         problem, multipliers = self.problem, None
-        if found.multipliers is not None:
+        if solution.multipliers is not None:
             multipliers = np.zeros(f.row_count)
-            np.add.at(multipliers, self.rows, self.signs * np.maximum(found.multipliers[problem.equations :], 0))
+            np.add.at(multipliers, self.rows, self.signs * np.maximum(solution.multipliers[problem.equations :], 0))
             if not f.network.has_voltages:
-                multipliers[f.matrix.is_balance] = found.multipliers[: problem.equations]
+                multipliers[f.matrix.is_balance] = solution.multipliers[: problem.equations]
         plan = Plan(
             f,
-            f.values_at(self.drops.outputs(found.p_mw)),
+            f.values_at(self.drops.outputs(solution.p_mw)),
             multipliers,
-            evaluations=found.evaluations,
-            history=found.history,
+            evaluations=solution.evaluations,
+            history=solution.history,
         )
-        if found.multipliers is not None and not f.network.has_limits:
-            plan = replace(plan, prices=(_demand_price(problem, found.p_mw, found.multipliers),))
-        if found.lower_bound is None or f.network.has_voltages:
+        if solution.multipliers is not None and not f.network.has_limits:
+            plan = replace(plan, prices=(_demand_price(problem, solution.p_mw, solution.multipliers),))
+        if solution.lower_bound is None or f.network.has_voltages:
             return plan
-        return replace(plan, lower_bound=plan.value - (problem.value(found.p_mw) - found.lower_bound))
+        return replace(plan, lower_bound=plan.value - (problem.value(solution.p_mw) - solution.lower_bound))
 
 
-def on_outputs_alone(f: Formulation) -> Any:
+def on_outputs_alone(f: Formulation) -> Bools:
     """Whether each row has only outputs, their curves and fixed variables, so that a Problem can hold it."""
     columns = f.columns
-    return ~f.matrix.touching((columns.unit < 0) & ~columns.is_fixed | columns.is_electrical) & ~f.matrix.is_balance
+    return ~f.matrix.touching(~columns.is_of_output & ~columns.is_fixed | columns.is_electrical) & ~f.matrix.is_balance
 
 
-def is_one_problem(f: Formulation) -> bool:
+def is_one_problem(f: Formulation, keeps_equalities: bool) -> bool:
     """Whether nothing is lost in restricting it, but for what its network's `balance` loses."""
-    outside = f.columns.unit < 0
-    return f.steps == 1 and bool((on_outputs_alone(f) | f.matrix.is_balance).all()) and not f.costs[outside].any()
+    if f.steps > 1 or f.has_integers or f.exclusives or f.network.injections or f.costs[~f.columns.is_of_output].any():
+        return False
+    matrix = f.matrix
+    is_held = on_outputs_alone(f) & (keeps_equalities | (matrix.lower < matrix.upper))
+    is_constant = is_held & ~matrix.touching(f.columns.is_of_output)
+    if is_constant.any() and matrix.excess(np.where(f.columns.is_fixed, f.columns.lower, 0))[is_constant].any():
+        return False
+    return bool((is_held | matrix.is_balance).all())
 
 
 def limits_a_jump(f: Formulation) -> bool:
     """Whether a row holds a curve that jumps where a unit may run, so that the objective alone cannot choose a side."""
     in_rows = np.bincount(f.matrix.column, minlength=f.column_count) > 0
-    for each in (each for each in f.curves if each.curve.has_knots and f.is_on_outputs(each)):
+    for each in (each for each in f.curves if each.curve.has_knots and each.is_on_outputs):
         curve = each.curve
         for piece in np.flatnonzero(curve.jumps & in_rows[each.index.ravel()[curve.owner]]):
             zones = f.units.zones.get(int(curve.owner[piece]), ())
             if not any(start < curve.begins[piece] < end for start, end in zones):
                 return True
     return False
-
-
-def has_equalities(f: Formulation) -> bool:
-    return bool(((f.matrix.lower == f.matrix.upper) & ~f.matrix.is_balance).any())
 
 
 def restrict(
@@ -92,7 +95,7 @@ def restrict(
     values: Floats | None = None,
     *,
     costs: Floats | None = None,
-    kept: Any = None,
+    kept: Bools | None = None,
     further: tuple[Floats, Floats] | None = None,
 ) -> Restriction:
     """`costs` replaces the objective, `kept` chooses among the rows, and `further` adds limits A·P ≤ b.
@@ -129,19 +132,19 @@ class _LinearLimit(NamedTuple):
 class _StepRows:
     """The rows that bear on one step's outputs, with what all other columns add to them moved into their limits."""
 
-    def __init__(self, f: Formulation, step: int, values: Floats | None, kept: Any) -> None:
+    def __init__(self, f: Formulation, step: int, values: Floats | None, kept: Bools | None) -> None:
         self.f, self.step = f, step
         self.planned = None if values is None else f.p[step].at(values)
         columns, matrix = f.columns, f.matrix
-        is_own = (columns.unit >= 0) & (columns.step == step)
+        is_of_step = columns.is_of_output & (columns.step == step)
         usable = ~matrix.is_balance & ~matrix.touching(columns.is_electrical) & (True if kept is None else kept)
-        entries = is_own[matrix.column] & usable[matrix.row]
+        entries = is_of_step[matrix.column] & usable[matrix.row]
         self.row, self.column, self.weight = matrix.row[entries], matrix.column[entries], matrix.weight[entries]
         self.others = matrix.offset
         if entries.any():
             held = np.where(columns.is_fixed, columns.lower, 0) if values is None else values
-            self.others = matrix.values(np.where(is_own, 0, held))
-        self.floor, self.ceiling = matrix.lower - self.others, matrix.upper - self.others
+            self.others = matrix.values(np.where(is_of_step, 0, held))
+        self.least, self.most = matrix.lower - self.others, matrix.upper - self.others
 
         # A row with a subject stays a row, so that it gets a multiplier of its own.
         is_named = np.zeros(len(matrix), bool)
@@ -153,14 +156,14 @@ class _StepRows:
 
     def _ranges(self) -> tuple[Floats, Floats]:
         lower, upper = self.f.bounds(self.f.p[self.step])
-        unit = self.f.columns.unit[self.column]
+        unit = self.f.columns.owner[self.column]
         row, weight = self.row[self.is_range], self.weight[self.is_range]
-        least, most = np.sort([self.floor[row] / weight, self.ceiling[row] / weight], axis=0)
+        least, most = np.sort([self.least[row] / weight, self.most[row] / weight], axis=0)
         np.maximum.at(lower, unit[self.is_range], least)
         np.minimum.at(upper, unit[self.is_range], most)
         if self.planned is not None:
             lower, upper = np.minimum(lower, self.planned), np.maximum(upper, self.planned)
-            held = unit[self.floor[self.row] == self.ceiling[self.row]]
+            held = unit[self.least[self.row] == self.most[self.row]]
             lower[held] = upper[held] = self.planned[held]
         return lower, upper
 
@@ -168,8 +171,8 @@ class _StepRows:
         """Each is widened, if rounding makes that necessary, to hold the planned outputs."""
         f, planned, caps, limits = self.f, self.planned, {}, {}
         for side, most in self._limited_sides():
-            own = self.row == side.row
-            coefficients = side.sign * np.bincount(self.column[own], self.weight[own], f.column_count)
+            of_row = self.row == side.row
+            coefficients = side.sign * np.bincount(self.column[of_row], self.weight[of_row], f.column_count)
             layers, slopes = _on_outputs(f, self.step, coefficients)
             if layers:
                 curve = sum(layers[1:], layers[0]).tilted(slopes)
@@ -177,14 +180,14 @@ class _StepRows:
                 caps[side] = Cap(curve, most, partial(_refusal, f, side.row, side.sign, self.others[side.row]))
             elif np.maximum(slopes * self.lower, slopes * self.upper).sum() > most:
                 most = most if planned is None else max(most, float(slopes @ planned))
-                if self.floor[side.row] == self.ceiling[side.row]:  # two opposite limits must leave an interior
+                if self.least[side.row] == self.most[side.row]:  # two opposite limits must leave an interior
                     most += 0.4 * LIMIT_TOLERANCE * min(np.abs(self.upper).max() / 10, 1)
                 limits[side] = _LinearLimit(slopes, most)
         return caps, limits
 
     def _limited_sides(self) -> Iterator[tuple[_Side, float]]:
         for row in np.unique(self.row[~self.is_range]).tolist():
-            for sign, most in ((1.0, self.ceiling[row]), (-1.0, -self.floor[row])):
+            for sign, most in ((1.0, self.most[row]), (-1.0, -self.least[row])):
                 if most < np.inf:
                     yield _Side(row, sign), most
 
@@ -194,19 +197,22 @@ def _on_outputs(f: Formulation, step: int, coefficients: Floats) -> tuple[list[C
     count, layers = len(f.units), []
     for each in f.curves:
         weights = coefficients[each.index[step]]
-        if weights.any() and f.is_on_outputs(each):
-            own = each.curve if f.steps == 1 else each.curve.take(step * count + np.arange(count))
-            layers.append(own if (weights == 1).all() else own * weights)
+        if weights.any() and each.is_on_outputs:
+            of_step = each.curve if f.steps == 1 else each.curve.take(step * count + np.arange(count))
+            layers.append(of_step if (weights == 1).all() else of_step * weights)
     return layers, coefficients[f.p.index[step]]
 
 
-def _refusal(f: Formulation, index: int, sign: float, others: float, least: float, proven: bool) -> str:
+def _refusal(f: Formulation, index: int, sign: float, others: float, least: float, proven: bool) -> InfeasibleError:
     rows: Rows = next(rows for rows in f.rows if index in rows.index)
-    limit = (f.matrix.upper if sign > 0 else f.matrix.lower)[index]
-    unmet = UnmetLimit(sign * least + others, limit, proven)
-    if rows.refusal:
-        return rows.refusal(unmet)
-    return f"The row {rows.name!r} cannot be met: {unmet.value:g} against {limit:g}."
+    position = int(index - rows.index[0])
+    limit = float((f.matrix.upper if sign > 0 else f.matrix.lower)[index])
+    value = float(sign * least + others)
+    unmet = UnmetLimit(value, limit, proven, int(rows.step[position]), int(rows.element[position]))
+    words = (
+        rows.refusal(unmet) if rows.refusal else f"The row {rows.name!r} cannot be met: {value:g} against {limit:g}."
+    )
+    return InfeasibleError(words).blaming([BlamedRow(rows.name, rows.subject, None, value, limit)])
 
 
 def _demand_price(problem: Problem, p: Floats, multipliers: Floats) -> float | None:

@@ -6,11 +6,10 @@ one of its smooth pieces.
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints, Records
+from gridceed.base.arrays import Bools, Floats, Ints, Records
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Curves
@@ -46,10 +45,10 @@ class Envelopes:
     def __init__(self, f: Formulation) -> None:
         self.f, used = f, f.is_used
         self.lower, self.upper = (limit.ravel() for limit in f.bounds(f.p))
-        if f.running is not None:  # curves describe one unit while it runs
+        if f.is_switching:  # curves describe one unit while it runs
             self.lower, self.upper = np.sort(f.output_range, axis=0).reshape(2, -1)
         self.used = [(each, used[each.index.ravel()]) for each in f.curves if used[each.index].any()]
-        self.on_outputs = [(each, mask) for each, mask in self.used if f.is_on_outputs(each)]
+        self.on_outputs = [(each, mask) for each, mask in self.used if each.is_on_outputs]
         count = len(f.units)
         self.zones: dict[int, Pairs] = {}
         for step, system in enumerate(f.horizon.steps):
@@ -65,7 +64,7 @@ class Envelopes:
             self.nonconvex &= ~convex_units(self.pieces) | self._changes_form()
         self.smoothed = [self._hull(each, mask) for each, mask in self.used]
 
-    def _changes_form(self) -> Any:
+    def _changes_form(self) -> Bools:
         """Whether an output's pieces differ in more than their straight part, as those of two fuels do."""
         terms, first = self.pieces.terms, self.pieces.start[self.pieces.rows["unit"]]
         differs = np.any([terms[name] != terms[name][:, first] for name in ("c2", "c3", "eta", "delta")], axis=(0, 1))
@@ -94,7 +93,7 @@ class Envelopes:
         least, p = minimise_each(smooth_pieces(pieces), costs[self.f.p.index.ravel()])
         return least.reshape(self.f.p.shape), p.reshape(self.f.p.shape)
 
-    def held(self, f: Formulation, chosen: Ints, which: Any) -> tuple[list[Envelope], Floats, Floats]:
+    def held(self, f: Formulation, chosen: Ints, which: Bools) -> tuple[list[Envelope], Floats, Floats]:
         """With these outputs on the chosen pieces: the envelopes, and the bounds of all columns."""
         lower = f.columns.lower.copy()
         upper = f.columns.upper.copy()
@@ -118,7 +117,7 @@ class Envelopes:
         return envelopes, lower, upper
 
     def range_of(self, each: Curves) -> tuple[Floats, Floats]:
-        if self.f.is_on_outputs(each):
+        if each.is_on_outputs:
             return self.lower, self.upper
         if each.part_of:
             return each.part_of.lower, each.part_of.upper
@@ -128,11 +127,11 @@ class Envelopes:
         """Flat: how many times each of these curves counts. A unit that is off has none."""
         if each.part_of:
             return each.part_of.chosen
-        if self.f.running is not None and self.f.is_on_outputs(each):
-            return self.f.running.flattened()
+        if self.f.is_switching and each.is_on_outputs:
+            return self.f.on.flattened()
         return Linear.of_constant(np.ones(each.index.size))
 
-    def _hull(self, each: Curves, used: Any) -> Envelope:
+    def _hull(self, each: Curves, used: Bools) -> Envelope:
         owners, (lower, upper) = np.flatnonzero(used), self.range_of(each)
         curve = each.curve
         terms = curve.terms[curve.start[owners]]
@@ -140,8 +139,8 @@ class Envelopes:
         lines: list[tuple[int, float, float]] = []
         for position in np.flatnonzero(np.diff(curve.start)[owners] > 1).tolist():
             owner = owners[position]
-            own = slice(*curve.start[owner : owner + 2])
-            pieces = curve.terms[own].tobytes(), curve.begins[own].tobytes()  # as bytes, which can be cached
+            of_owner = slice(*curve.start[owner : owner + 2])
+            pieces = curve.terms[of_owner].tobytes(), curve.begins[of_owner].tobytes()  # as bytes, which can be cached
             smooth, hull = _lower_hull(*pieces, lower[owner], upper[owner])
             terms[position] = smooth
             lines += [(position, *line) for line in hull]
@@ -153,25 +152,25 @@ class Envelopes:
 
 
 @lru_cache(maxsize=4096)
-def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tuple[Any, list[tuple[float, float]]]:
+def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tuple[np.void, list[tuple[float, float]]]:
     """The terms that all of one owner's pieces share, and the (intercept, slope) of the hull of the rest."""
-    own, knots = np.frombuffer(terms, curves.TERMS).copy(), np.frombuffer(begins)
+    pieces, knots = np.frombuffer(terms, curves.TERMS).copy(), np.frombuffer(begins)
     inner = knots[1:]
     lower = lower if np.isfinite(lower) else min(inner[0], upper) - 1
     upper = upper if np.isfinite(upper) else max(inner[-1], lower) + 1
     starts, ends = np.maximum(knots, lower), np.minimum(np.append(inner, np.inf), upper)
-    reached = (starts < ends) if lower < upper else np.arange(len(own)) == np.searchsorted(inner, lower)
-    own, starts, ends = own[reached], starts[reached], ends[reached]
-    own["valve_e"] = 0
-    shared = own[0].copy()
-    if len(own) == 1:
+    reached = (starts < ends) if lower < upper else np.arange(len(pieces)) == np.searchsorted(inner, lower)
+    pieces, starts, ends = pieces[reached], starts[reached], ends[reached]
+    pieces["valve_e"] = 0
+    shared = pieces[0].copy()
+    if len(pieces) == 1:
         return shared, []
     curved = ("c2", "c3", "eta", "delta")
-    alike = all((own[name] == shared[name]).all() for name in curved)
+    alike = all((pieces[name] == shared[name]).all() for name in curved)
     for name in ("c0", "c1", *(() if alike else curved)):
         shared[name] = 0
     x = np.linspace(starts, ends, 2 if alike else HULL_SAMPLES)
-    y = curves.value(own, x) - curves.value(shared, x)
+    y = curves.value(pieces, x) - curves.value(shared, x)
     points = sorted(zip(x.ravel().tolist(), y.ravel().tolist(), strict=True))
     _, intercepts, slopes = curves.segments(_corners_below(points, 1e-12 * (upper - lower)))
     return shared, list(zip(intercepts.tolist(), slopes.tolist(), strict=True))

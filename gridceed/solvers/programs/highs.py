@@ -3,12 +3,13 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import highspy
 import numpy as np
+from highspy.highs import HighsCallback, HighsCallbackEvent
 from scipy import sparse
 
 from gridceed.base import deadline
@@ -16,6 +17,7 @@ from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import ConvergenceError
 
 Status = highspy.HighsModelStatus
+Basis = highspy.HighsBasis
 
 OPTIONS = {"output_flag": False, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 # No objective here is unbounded, since every output has a working range.
@@ -43,17 +45,17 @@ class Progress(NamedTuple):
 NO_PROGRESS = Progress()
 
 
-class Found(NamedTuple):
-    x: Floats
-    value: float
+class ProgramSolution(NamedTuple):
+    values: Floats
+    objective: float
     bound: float
     multipliers: Floats | None = None  # of the rows and of x's limits, positive at an upper one; None with integers
     bound_multipliers: Floats | None = None
-    basis: Any = None  # from which the simplex method can go on
+    basis: Basis | None = None  # from which the simplex method can go on
     nodes: int = 0
 
 
-def grown_basis(basis: Any, columns: int, blocks_before: list[int], blocks_now: list[int]) -> Any:
+def grown_basis(basis: Basis, columns: int, blocks_before: list[int], blocks_now: list[int]) -> Basis | None:
     """HiGHS's basis, for a program that has gained fixed columns, and rows at the end of each block of rows."""
     if not basis.valid:
         return None
@@ -79,7 +81,7 @@ class LinearProgram:
     lower: Floats
     upper: Floats
 
-    def solve(self, basis: Any = None) -> Found | None:
+    def solve(self, basis: Basis | None = None) -> ProgramSolution | None:
         highs = self._loaded(np.zeros(len(self.costs), bool))
         if basis is not None:
             highs.setBasis(basis)
@@ -94,7 +96,7 @@ class LinearProgram:
         solution, value = highs.getSolution(), highs.getInfo().objective_function_value
         multipliers, bound_multipliers = -np.array(solution.row_dual), -np.array(solution.col_dual)
         x = np.clip(solution.col_value, self.lower, self.upper)
-        return Found(x, value, value, multipliers, bound_multipliers, highs.getBasis())
+        return ProgramSolution(x, value, value, multipliers, bound_multipliers, highs.getBasis())
 
     def solve_mixed(
         self,
@@ -103,7 +105,7 @@ class LinearProgram:
         is_enough: Callable[[Progress], bool],
         start: Floats | None = None,
         show: Callable[[Progress], None] | None = None,
-    ) -> Found | None:
+    ) -> ProgramSolution | None:
         """It stops within `gap` or, once it has a solution, when that `is_enough` or the time is up."""
         search = _MixedSearch(self._loaded(integer), gap, is_enough, show)
         if start is not None:
@@ -122,18 +124,20 @@ class LinearProgram:
             raise _failure(highs)
         info, x = highs.getInfo(), np.clip(highs.getSolution().col_value, self.lower, self.upper)
         bound, nodes = max(info.mip_dual_bound, search.before.bound), info.mip_node_count + search.before.nodes
-        return Found(np.where(integer, x.round(), x), info.objective_function_value, bound, nodes=nodes)
+        return ProgramSolution(np.where(integer, x.round(), x), info.objective_function_value, bound, nodes=nodes)
 
-    def _loaded(self, integer: Bools) -> Any:
-        highs: Any = highspy.Highs()
+    def _loaded(self, integer: Bools) -> highspy.Highs:
+        highs = highspy.Highs()
         (rows, columns), matrix = self.matrix.shape, self.matrix
         for option, value in OPTIONS.items():
             highs.setOptionValue(option, value)
         sizes = columns, rows, matrix.nnz
         form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
-        limits = self.lower, self.upper, self.row_lower, self.row_upper
+        vectors = self.costs, self.lower, self.upper, self.row_lower, self.row_upper
+        costs, lower, upper, row_lower, row_upper = (np.asarray(each, np.float64) for each in vectors)
+        limits = lower, upper, row_lower, row_upper
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        status = highs.passModel(*sizes, *form, self.offset, self.costs, *limits, *entries, integer.astype(np.int32))
+        status = highs.passModel(*sizes, *form, self.offset, costs, *limits, *entries, integer.astype(np.int32))
         if status == highspy.HighsStatus.kError:
             raise ConvergenceError(
                 "HiGHS refuses the linear program. Look for a limit, a weight or a cost that is many orders of "
@@ -141,7 +145,7 @@ class LinearProgram:
             )
         return highs
 
-    def _run_linear(self, highs: Any) -> None:
+    def _run_linear(self, highs: highspy.Highs) -> None:
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left_to_finish())
         if self.matrix.nnz < QUICK_ENTRIES:
             highs.run()
@@ -151,7 +155,7 @@ class LinearProgram:
 
 @dataclass
 class _MixedSearch:
-    highs: Any
+    highs: highspy.Highs
     gap: float
     is_enough: Callable[[Progress], bool]
     show: Callable[[Progress], None] | None
@@ -165,7 +169,7 @@ class _MixedSearch:
         self.highs.setSolution(len(known), known.astype(np.int32), x[known].astype(float))
         self.has_start = True
 
-    def continued(self, highs: Any) -> "_MixedSearch":
+    def continued(self, highs: highspy.Highs) -> "_MixedSearch":
         info = self.highs.getInfo()
         before = Progress(math.inf, info.mip_dual_bound, info.mip_node_count)
         search = _MixedSearch(highs, self.gap, self.is_enough, self.show, before)
@@ -173,17 +177,17 @@ class _MixedSearch:
             search.start_from(np.array(self.highs.getSolution().col_value))
         return search
 
-    def run(self, options: dict[str, Any]) -> None:
+    def run(self, options: Mapping[str, bool | int | float]) -> None:
         highs, ends_at = self.highs, time.perf_counter() + deadline.left()
         tolerance = float(np.clip(self.gap / 100, *MIXED_TOLERANCES))
-        options = options | {"mip_rel_gap": self.gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": tolerance}
+        options = {**options, "mip_rel_gap": self.gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": tolerance}
         for option, value in options.items():
             highs.setOptionValue(option, value)
 
-        def follow(event: Any) -> None:
-            found = event.data_out
-            bound, nodes = max(found.mip_dual_bound, self.before.bound), found.mip_node_count + self.before.nodes
-            self.latest = Progress(found.mip_primal_bound, bound, nodes)
+        def follow(event: HighsCallbackEvent) -> None:
+            reported = event.data_out
+            bound, nodes = max(reported.mip_dual_bound, self.before.bound), reported.mip_node_count + self.before.nodes
+            self.latest = Progress(reported.mip_primal_bound, bound, nodes)
             if self.latest.value < math.inf and (time.perf_counter() > ends_at or self.is_enough(self.latest)):
                 event.interrupt()
 
@@ -198,18 +202,20 @@ class _MixedSearch:
         _run_in_thread(self.highs, self.highs.cbMipInterrupt, lambda: self.show and self.show(self.latest))
 
 
-def _has_solution(highs: Any) -> bool:
+def _has_solution(highs: highspy.Highs) -> bool:
     return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
 
 
-def _failure(highs: Any) -> ConvergenceError:
+def _failure(highs: highspy.Highs) -> ConvergenceError:
     status = highs.getModelStatus()
     if status == Status.kTimeLimit:
         return deadline.OutOfTime()
     return ConvergenceError(f"HiGHS found no solution, and ended with {highs.modelStatusToString(status)!r}.")
 
 
-def _run_in_thread(highs: Any, interrupts: Any, meanwhile: Callable[[], object] = lambda: None) -> None:
+def _run_in_thread(
+    highs: highspy.Highs, interrupts: HighsCallback, meanwhile: Callable[[], object] = lambda: None
+) -> None:
     """Ctrl-C does not reach a call into the library, so this thread waits, and asks HiGHS to stop by `interrupts`."""
     finished = threading.Event()
 

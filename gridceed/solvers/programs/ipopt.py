@@ -12,7 +12,7 @@ a built solver serves every program with the same pattern.
 import hashlib
 import math
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -24,8 +24,12 @@ from scipy import sparse
 from gridceed.base import deadline
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.symbolic import symbolic
+from gridceed.formulation.sets import SmoothFunction
 
-_COMMON = {
+CasadiObject = Any  # a symbolic matrix or a function; CasADi states no types
+Options = dict[str, object]
+
+_COMMON: Options = {
     "option_file_name": "",  # it would read an ipopt.opt in the working folder
     "print_level": 0,
     "sb": "yes",
@@ -53,13 +57,13 @@ OVERLOADED = QUICK | {"mu_init": 0.1, "slack_bound_push": 1.0}
 # the whole Hessian's, keeps Ipopt from creeping along a flat valley.
 CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7, "neg_curv_test_tol": 1e-11}
 KEPT_SOLVERS = 8
-PASSED_BY_FAR = 0.2  # of a row's size
+PASSED_BY_FAR = 0.2  # of a row's scale
 
-_built: OrderedDict[Any, Any] = OrderedDict()
+_built: OrderedDict[Hashable, "_Functions"] = OrderedDict()
 
 
 class Term(NamedTuple):
-    function: Callable[..., tuple[Any, ...]]
+    function: SmoothFunction
     inputs: Ints  # element × input, as positions in x
     parameters: Floats  # element × parameter
     is_priced: bool  # whether its outputs may have costs. The objective need not evaluate the others
@@ -67,10 +71,10 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Ipopt sees x divided by `size`. The terms see it as it is."""
+    """Ipopt sees x divided by `scale`. The terms see it as it is."""
 
     terms: list[Term]
-    size: Floats
+    scale: Floats
     matrix: sparse.csc_matrix
     costs: Floats
     row_lower: Floats
@@ -85,17 +89,17 @@ class Program:
     def solve(self, start: Floats, cautious: bool = False) -> tuple[Floats, Floats, Floats] | None:
         """z, and the multipliers of the rows and of x's limits. None if Ipopt finds no local optimum."""
         limits = {
-            "lbx": self.lower / self.size,
-            "ubx": self.upper / self.size,
+            "lbx": self.lower / self.scale,
+            "ubx": self.upper / self.scale,
             "lbg": self.row_lower,
             "ubg": self.row_upper,
         }
         with symbolic():
             functions, data = self._functions(), casadi.DM(self.data)
-            x = np.clip(start, self.lower, self.upper) / self.size
+            x = np.clip(start, self.lower, self.upper) / self.scale
             is_overloaded = self._passes_a_limit(np.array(functions.z(x, data).nonzeros()))
             solver = functions.solver(CAUTIOUS if cautious else OVERLOADED if is_overloaded else QUICK)
-            found = solver(x0=x, p=data, **limits)
+            solution = solver(x0=x, p=data, **limits)
             status = solver.stats()["return_status"]
             if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes out of Ipopt
                 raise KeyboardInterrupt
@@ -104,17 +108,18 @@ class Program:
             if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
                 return None
             z, multipliers, of_limits = (
-                np.array(value.nonzeros()) for value in (functions.z(found["x"], data), found["lam_g"], found["lam_x"])
+                np.array(value.nonzeros())
+                for value in (functions.z(solution["x"], data), solution["lam_g"], solution["lam_x"])
             )
         z[: len(start)] = np.clip(z[: len(start)], self.lower, self.upper)
-        return z, multipliers, of_limits / self.size
+        return z, multipliers, of_limits / self.scale
 
     def derivatives(self, x: Floats, multipliers: Floats) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
-        """dz/dx and the Hessian of the Lagrangian, by x over its size."""
+        """dz/dx and the Hessian of the Lagrangian, by x over its scale."""
         with symbolic():
             functions, data = self._functions(), casadi.DM(self.data)
-            upper = functions.hessian(x / self.size, data, 1.0, multipliers).sparse()
-            return functions.dz(x / self.size, data).sparse(), upper + sparse.triu(upper, 1).T
+            upper = functions.hessian(x / self.scale, data, 1.0, multipliers).sparse()
+            return functions.dz(x / self.scale, data).sparse(), upper + sparse.triu(upper, 1).T
 
     def _passes_a_limit(self, z: Floats) -> bool:
         rows = self.matrix @ z
@@ -123,7 +128,7 @@ class Program:
 
     def _functions(self) -> "_Functions":
         digest = hashlib.sha256()
-        for part in (self.size, self.matrix.indptr, self.matrix.indices, *(term.inputs for term in self.terms)):
+        for part in (self.scale, self.matrix.indptr, self.matrix.indices, *(term.inputs for term in self.terms)):
             digest.update(part.tobytes() + b"|")
         key = (digest.digest(), self.matrix.shape, *((term.function, term.is_priced) for term in self.terms))
         if key not in _built:
@@ -137,15 +142,15 @@ class Program:
 class _Element(NamedTuple):
     """One element of a term. The derivatives give their entries that are not zero, at these rows and columns."""
 
-    value: Any
-    jacobian: Any
+    value: CasadiObject
+    jacobian: CasadiObject
     jacobian_at: Ints
-    hessian: Any  # of the outputs weighted, upper triangle
+    hessian: CasadiObject  # of the outputs weighted, upper triangle
     hessian_at: Ints
 
 
 @lru_cache(maxsize=32)
-def _element(function: Callable[..., tuple[Any, ...]], inputs: int, parameters: int) -> _Element:
+def _element(function: SmoothFunction, inputs: int, parameters: int) -> _Element:
     x, given = casadi.SX.sym("x", inputs), casadi.SX.sym("given", parameters)
     value = casadi.densify(
         casadi.vertcat(*function(*(x[k] for k in range(inputs)), *(given[k] for k in range(parameters))))
@@ -154,7 +159,7 @@ def _element(function: Callable[..., tuple[Any, ...]], inputs: int, parameters: 
     jacobian = casadi.jacobian(value, x)
     hessian = casadi.triu(casadi.hessian(casadi.dot(weights, value), x)[0])
 
-    def entries(arguments: list[Any], matrix: Any) -> Any:
+    def entries(arguments: list[CasadiObject], matrix: CasadiObject) -> CasadiObject:
         return casadi.Function("term", arguments, [casadi.vec(matrix.nz[:])], {"cse": True})
 
     jacobian_at, hessian_at = (np.array(each.sparsity().get_triplet(), dtype=np.int64) for each in (jacobian, hessian))
@@ -170,8 +175,8 @@ def _element(function: Callable[..., tuple[Any, ...]], inputs: int, parameters: 
 class _Mapped:
     """A term over all of its elements."""
 
-    def __init__(self, term: Term, x: Any, parameters: Any, size: Floats) -> None:
-        self.inputs, self.size = term.inputs, size
+    def __init__(self, term: Term, x: CasadiObject, parameters: CasadiObject, scale: Floats) -> None:
+        self.inputs, self.scale = term.inputs, scale
         self.elements, inputs = term.inputs.shape
         self.one = _element(term.function, inputs, term.parameters.shape[1])
         self.outputs = self.one.value.numel_out(0)
@@ -181,7 +186,7 @@ class _Mapped:
             casadi.reshape(parameters, term.parameters.shape[1], self.elements),
         ]
 
-    def values(self) -> Any:
+    def values(self) -> CasadiObject:
         return casadi.vec(self.one.value.map(self.elements)(*self.arguments))
 
     def add_slopes(self, slopes: "_Sum", first_row: int) -> None:
@@ -189,14 +194,14 @@ class _Mapped:
             of_output, of_input = self.one.jacobian_at
             rows = first_row + self.outputs * np.arange(self.elements)[:, None] + of_output
             columns = self.inputs[:, of_input]
-            slopes.add(self.one.jacobian.map(self.elements)(*self.arguments), rows, columns, self.size[columns])
+            slopes.add(self.one.jacobian.map(self.elements)(*self.arguments), rows, columns, self.scale[columns])
 
-    def add_curvatures(self, curvatures: "_Sum", weights: Any) -> None:
+    def add_curvatures(self, curvatures: "_Sum", weights: CasadiObject) -> None:
         if self.one.hessian_at.size:
             left, right = (self.inputs[:, at] for at in self.one.hessian_at)
             # An entry off an element's diagonal counts twice where both of its inputs are the same variable.
             counts_twice = (left == right) & np.not_equal(*self.one.hessian_at)
-            factor = self.size[left] * self.size[right] * np.where(counts_twice, 2, 1)
+            factor = self.scale[left] * self.scale[right] * np.where(counts_twice, 2, 1)
             by_element = casadi.reshape(weights, self.outputs, self.elements)
             entries = self.one.hessian.map(self.elements)(*self.arguments, by_element)
             curvatures.add(entries, np.minimum(left, right), np.maximum(left, right), factor)
@@ -206,11 +211,11 @@ class _Functions:
     """What Ipopt calls, for one pattern of program."""
 
     def __init__(self, program: Program) -> None:
-        size, count = program.size, len(program.size)
+        scale, count = program.scale, len(program.scale)
         x, data = casadi.MX.sym("x", count), casadi.MX.sym("data", len(program.data))
         lengths = [program.matrix.nnz, len(program.costs), *(term.parameters.size for term in program.terms)]
         entries, costs, *parameters = casadi.vertsplit(data, np.append(0, np.cumsum(lengths)).tolist())
-        matrix, unscaled = casadi.MX(_pattern(program.matrix), entries), x * casadi.DM(size)
+        matrix, unscaled = casadi.MX(_pattern(program.matrix), entries), x * casadi.DM(scale)
         objective_weight = casadi.MX.sym("weight")
         multipliers = casadi.MX.sym("multipliers", matrix.size1())
         weights = objective_weight * costs + casadi.densify(casadi.mtimes(multipliers.T, matrix)).T
@@ -218,11 +223,11 @@ class _Functions:
         values, objective = [unscaled], casadi.dot(costs[:count], unscaled)
         slopes, priced_slopes = _Sum((len(program.costs), count)), _Sum((len(program.costs), count))
         for each in (slopes, priced_slopes):
-            each.add(casadi.MX.ones(count), np.arange(count), np.arange(count), size)
+            each.add(casadi.MX.ones(count), np.arange(count), np.arange(count), scale)
         curvatures = _Sum((count, count))
         first = count  # the place in z of the next term's outputs
         for term, given in zip(program.terms, parameters, strict=True):
-            mapped = _Mapped(term, unscaled, given, size)
+            mapped = _Mapped(term, unscaled, given, scale)
             outputs = slice(first, first + mapped.length)
             values.append(mapped.values())
             mapped.add_slopes(slopes, first)
@@ -241,9 +246,9 @@ class _Functions:
         # Ipopt does not use the first output of these two.
         self.gradient = casadi.Function("grad_f", [x, data], [casadi.MX(1, 1), gradient])
         self.jacobian = casadi.Function("jac_g", [x, data], [casadi.MX(matrix.size1(), 1), casadi.mtimes(matrix, dz)])
-        self.solvers: dict[str, Any] = {}
+        self.solvers: dict[str, CasadiObject] = {}
 
-    def solver(self, of_ipopt: dict[str, Any]) -> Any:
+    def solver(self, of_ipopt: Options) -> CasadiObject:
         """Its time limit is built in, so only one that has none is kept."""
         if math.isfinite(seconds := deadline.left_to_finish()):
             return self._built(of_ipopt | {"max_wall_time": seconds})
@@ -252,7 +257,7 @@ class _Functions:
             self.solvers[key] = self._built(of_ipopt)
         return self.solvers[key]
 
-    def _built(self, of_ipopt: dict[str, Any]) -> Any:
+    def _built(self, of_ipopt: Options) -> CasadiObject:
         options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
         options["inputs_check"] = False  # it prints a warning where equations outnumber variables
         options |= {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
@@ -264,16 +269,16 @@ class _Sum:
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.shape = shape
-        self.values: list[Any] = []
+        self.values: list[CasadiObject] = []
         self.places: list[Ints] = []
         self.factors: list[Floats] = []
 
-    def add(self, values: Any, rows: Ints, columns: Ints, factors: Floats) -> None:
+    def add(self, values: CasadiObject, rows: Ints, columns: Ints, factors: Floats) -> None:
         self.values.append(casadi.vec(values))
         self.places.append((columns * self.shape[0] + rows).ravel())
         self.factors.append(factors.ravel())
 
-    def matrix(self) -> Any:
+    def matrix(self) -> CasadiObject:
         if not self.values:
             return casadi.MX(*self.shape)
         places, entry = np.unique(np.concatenate(self.places), return_inverse=True)
@@ -286,5 +291,5 @@ class _Sum:
         return casadi.MX(pattern, casadi.mtimes(factors, casadi.vertcat(*self.values)))
 
 
-def _pattern(matrix: sparse.csc_matrix) -> Any:
+def _pattern(matrix: sparse.csc_matrix) -> CasadiObject:
     return casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())

@@ -1,6 +1,6 @@
-"""A formulation with its curves smoothed, with the rows that it passes added, and exclusives kept."""
+"""A formulation with envelopes for its curves: relaxed, and then rounded so that it keeps integers and exclusives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,61 +9,83 @@ from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import Exclusive
+from gridceed.solvers.lazy_rows import with_lazy_rows
 from gridceed.solvers.programs.envelopes import Envelopes
 
 BOTH_POSITIVE = 1e-8  # of a variable's scale
+FRACTIONAL = 1e-5
 
 Solve = Callable[[Formulation, Floats | None], Plan | None]
 
 
 def solve_relaxed(f: Formulation, envelopes: Envelopes, start: Floats | None = None) -> Plan | None:
-    """With nothing exclusive. For curves that are not nonconvex, and no pair that clashes, that is the answer."""
+    """With nothing integer or exclusive: by HiGHS if it is a linear program, else by Ipopt."""
     if not f.terms and envelopes.is_straight and not envelopes.nonconvex.any():
         from gridceed.solvers.programs.linear_program import LinearApproximation
 
         return LinearApproximation(f, envelopes).solve_relaxed()
-    from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
-
-    while True:
-        program = NonlinearProgram(f, envelopes.smoothed, f.columns.lower, f.columns.upper)
-        plan = program.solve(start)
-        # HiGHS tells at once if there is no solution, and needs no interior to find one.
-        if not f.terms and (plan is None or (program.lacks_interior(plan) and not envelopes.is_concave)):
-            from gridceed.solvers.programs.linear_program import LinearApproximation
-
-            return LinearApproximation(f, envelopes).solve_refined()
-        plan = plan or program.solve(_flat_start(f), cautious=True)
-        if plan is None or not f.add_violated_rows(plan.values):
-            return plan
-        start = plan.values
+    return with_lazy_rows(f, lambda last: _solve_smooth(f, envelopes, start if last is None else last.values))
 
 
-def solve_smoothed(f: Formulation, envelopes: Envelopes, start: Floats | None = None) -> Plan | None:
+def solve_rounded(f: Formulation, envelopes: Envelopes, start: Floats | None = None) -> Plan | None:
     relaxed = solve_relaxed(f, envelopes, start)
-    return relaxed and made_exclusive(relaxed, envelopes)
+    return relaxed and rounded_on_envelopes(relaxed, envelopes)
 
 
-def made_exclusive(relaxed: Plan, envelopes: Envelopes) -> Plan | None:
-    plan = keep_exclusive(relaxed, lambda f, start: solve_relaxed(f, envelopes, start))
+def rounded_on_envelopes(relaxed: Plan, envelopes: Envelopes) -> Plan | None:
+    plan = rounded(relaxed, lambda f, start: solve_relaxed(f, envelopes, start))
     return plan and replace(plan, relaxed=relaxed)
 
 
-def keep_exclusive(plan: Plan, solve: Solve) -> Plan | None:
-    """Where both of a pair are positive, forbid the smaller and solve again. The plan's formulation keeps that."""
-    while any(clashes(plan, pair).any() for pair in plan.formulation.exclusives):
-        f = plan.formulation.copy()
-        for pair in f.exclusives:
-            f.columns.upper[pair.smaller(plan.values)[clashes(plan, pair)]] = 0
-        found = solve(f, plan.values)
-        if found is None:
+def rounded(plan: Plan, solve: Solve) -> Plan | None:
+    """Fix some choices and solve again, until none is left. The plan's formulation keeps them fixed."""
+    while not is_discrete(plan):
+        solved = (solve(f, plan.values) for f in _roundings(plan))
+        first = next(filter(None, solved), None)
+        if first is None:
             return None
-        plan = found
+        plan = first
     return plan
+
+
+def is_discrete(plan: Plan) -> bool:
+    """Whether it has no integer left to choose, and no pair that clashes."""
+    f = plan.formulation
+    return not f.has_integers and not any(clashes(plan, pair).any() for pair in f.exclusives)
 
 
 def clashes(plan: Plan, pair: Exclusive) -> Bools:
     smaller = np.minimum(plan.values[pair.first], plan.values[pair.second])
     return smaller > BOTH_POSITIVE * plan.formulation.columns.scale[pair.first]
+
+
+def _roundings(plan: Plan) -> Iterator[Formulation]:
+    """The boldest first: all integers to their nearest values, then the least whole one to either side."""
+    f = plan.formulation
+    if not f.has_integers:  # where both of a pair are positive, the smaller is forbidden
+        yield f.holding(np.concatenate([pair.smaller(plan.values)[clashes(plan, pair)] for pair in f.exclusives]), 0.0)
+        return
+    integers = np.flatnonzero(f.columns.is_integer)
+    values = plan.values[integers]
+    yield f.holding(integers, values.round())
+    worst = np.abs(values - values.round()).argmax()
+    nearest = values[worst].round()
+    if abs(values[worst] - nearest) > FRACTIONAL:
+        yield f.holding(integers[[worst]], nearest)
+        yield f.holding(integers[[worst]], nearest + np.sign(values[worst] - nearest))
+
+
+def _solve_smooth(f: Formulation, envelopes: Envelopes, start: Floats | None) -> Plan | None:
+    from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
+
+    program = NonlinearProgram(f, envelopes.smoothed, f.columns.lower, f.columns.upper)
+    plan = program.solve(start)
+    # HiGHS tells at once if there is no solution, and needs no interior to find one.
+    if not f.terms and (plan is None or (program.lacks_interior(plan) and not envelopes.is_concave)):
+        from gridceed.solvers.programs.linear_program import LinearApproximation
+
+        return LinearApproximation(f, envelopes).solve_refined()
+    return plan or program.solve(_flat_start(f), cautious=True)
 
 
 def _flat_start(f: Formulation) -> Floats:

@@ -4,11 +4,9 @@ A line's slope comes from the smoothed curve, and its intercept from the true cu
 every line is valid, whatever ripple, zones or fuels the curve has.
 """
 
-from typing import Any
-
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Curves
 from gridceed.model.units import curves
@@ -23,10 +21,10 @@ BELOW = 1e-9  # of a column's size
 class Tangents:
     """column ≥ intercept·running + slope·variable, for the used columns of one set of curves."""
 
-    def __init__(self, envelopes: Envelopes, each: Curves, used: Any, envelope: Envelope) -> None:
+    def __init__(self, envelopes: Envelopes, each: Curves, used: Bools, envelope: Envelope) -> None:
         owners, self.envelope = np.flatnonzero(used), envelope
         self.lower, self.upper = (limit[owners] for limit in envelopes.range_of(each))
-        on_outputs = envelopes.f.is_on_outputs(each)
+        on_outputs = each.is_on_outputs
         zones = {
             k: envelopes.zones[owner]
             for k, owner in enumerate(owners.tolist())
@@ -63,7 +61,7 @@ class Tangents:
         variable = Linear.of_columns(self.envelope.variables[self.owner])
         return column - self.slope * variable - self.intercept * self.envelope.running[self.owner]
 
-    def add_at(self, x: Floats, wanted: Any) -> None:
+    def add_at(self, x: Floats, wanted: Bools) -> None:
         self._add(self._slope_at(x), wanted)
 
     def raise_columns(self, values: Floats, size: Floats) -> None:
@@ -86,7 +84,7 @@ class Tangents:
         of_highest[envelope.line_owner[order]] = envelope.slope[order]
         return slope + of_highest
 
-    def _add(self, slope: Floats, wanted: Any) -> None:
+    def _add(self, slope: Floats, wanted: Bools) -> None:
         intercept = minimise_each(self.pieces, -slope, self.ends)[0]
         self.owner = np.append(self.owner, np.flatnonzero(wanted))
         self.intercept = np.append(self.intercept, intercept[wanted])

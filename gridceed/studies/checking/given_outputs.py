@@ -1,7 +1,6 @@
 """Given outputs before the judge, allowing for the rounding of their last digit."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,13 +10,15 @@ from gridceed.base.arrays import Floats
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.judge.trial import Reading, Violation
+from gridceed.model.case import Case
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
+from gridceed.model.time.steps import Steps
 from gridceed.results.verification import Verification
-from gridceed.studies.checking.own_plans import operation_of
 from gridceed.studies.checking.power_flows import verify_on_net
+from gridceed.studies.systems import Net
 
 EXACT = Tolerances(power_mw=1e-6, loading_pct=1e-6, angle_degree=1e-6)
 COLUMNS = ["kind", "unit", "value", "limit", "rounding"]
@@ -40,25 +41,28 @@ class Examination:
     def is_feasible(self) -> bool:
         return self.has_voltages and bool(self.violations["rounding"].all())
 
+    @property
+    def is_verified(self) -> bool:
+        return self.verification is not None and self.verification.ok
 
-def examine(given: Any, horizon: Horizon, p: Floats, half_digit: float, scaled: bool) -> Examination:
+
+def examine(given: Net | Case, horizon: Horizon, p: Floats, half_digit: float, scaled: bool) -> Examination:
     """`given` is the user's net or case. The limits of the AC network are left to `verification`."""
     system, verification = horizon.steps[0], None
     with np.errstate(over="ignore", invalid="ignore"):
         point, delivery = _operating_point(horizon, p)
-        operation = operation_of(horizon, p, point, scaled)
-        operation = replace(operation, model="ac") if horizon.model.has_voltages else operation
+        operation = _operation(horizon, p, point, scaled)
         if point is None:
             reading = Reading(p, violations=[Violation(0, "power_flow_diverges", "system", 0, np.nan, 0.0)])
         else:
             reading = judge.network.read(operation, 0, EXACT)
-        found = judge.violations(operation, EXACT, [reading])
+        broken = judge.violations(operation, EXACT, [reading])
         if isinstance(system, Network):
             planned_step = PlannedStep.of(system, horizon.goal, "ac", p, scaled)
             verification = verify_on_net(given, operation, planned_step, Tolerances())
     per_mw = float(np.abs(delivery).sum())
     rows = [
-        _row(operation, each._replace(per_mw=per_mw) if each.kind == "balance" else each, half_digit) for each in found
+        _row(operation, each._replace(per_mw=per_mw) if each.kind == "balance" else each, half_digit) for each in broken
     ]
     violations = pd.DataFrame(rows, columns=COLUMNS).astype({"rounding": bool})
     further_cost = reading.further_cost
@@ -66,6 +70,25 @@ def examine(given: Any, horizon: Horizon, p: Floats, half_digit: float, scaled: 
     if q_cost and point and point.q is not None:
         further_cost += float(q_cost(point.q[: len(p)]).sum())
     return Examination(operation, point, half_digit, half_digit * per_mw, violations, further_cost, verification)
+
+
+def _operation(horizon: Horizon, p: Floats, point: OperatingPoint | None, scaled: bool) -> Operation:
+    system = horizon.steps[0]
+    electrical = (None, None, None) if point is None else (point.q, point.vm, point.va)
+    q, vm, va = (None if each is None else each[None] for each in electrical)
+    return Operation(
+        steps=Steps.of_one(system, horizon.hours, scaled),
+        goal=horizon.goal,
+        model="ac" if horizon.model.has_voltages else horizon.model.name,
+        p=p[None],
+        running=horizon.available,
+        is_instant=True,
+        loss_formulas=(horizon.model.formula(system),),
+        fuel=np.array([system.units.fuels_at(p)], dtype=object) if system.units.fuels else None,
+        q=q,
+        vm=vm,
+        va=va,
+    )
 
 
 def _operating_point(horizon: Horizon, p: Floats) -> tuple[OperatingPoint | None, Floats]:
@@ -82,18 +105,25 @@ def _operating_point(horizon: Horizon, p: Floats) -> tuple[OperatingPoint | None
     return operating_point(system, p, flow), 1 - Sensitivity(system, flow).loss_gradient
 
 
-def _row(operation: Operation, found: Violation, half_digit: float) -> tuple[str, str | None, float, float, bool]:
+def _row(operation: Operation, violation: Violation, half_digit: float) -> tuple[str, str | None, float, float, bool]:
     """A ramp is shown as the output and the furthest that the ramp lets it go."""
-    is_rounding = bool(abs(found.value - found.limit) <= half_digit * found.per_mw * (1 + 1e-9))
-    value, limit = found.value, found.limit
-    if found.kind in ("ramp_up_mw", "ramp_down_mw"):
-        unit, direction = operation.units.names.index(str(found.element)), 1 if found.kind == "ramp_up_mw" else -1
+    is_rounding = bool(abs(violation.value - violation.limit) <= half_digit * violation.per_mw * (1 + 1e-9))
+    value, limit = violation.value, violation.limit
+    if violation.kind in ("ramp_up_mw", "ramp_down_mw"):
+        unit, direction = (
+            operation.units.names.index(str(violation.element)),
+            1 if violation.kind == "ramp_up_mw" else -1,
+        )
         before = operation.steps.base.sign[unit] * operation.units.p_prev[unit]
         value, limit = before + direction * value, before + direction * limit
-    return _KINDS.get(found.kind, found.kind), _owner(found), value, limit, is_rounding
+    return _KINDS.get(violation.kind, violation.kind), _owner(violation), value, limit, is_rounding
 
 
-def _owner(found: Violation) -> str | None:
-    if found.et in ("system", "reserve") or found[2:4] == ("pollutant", "emission"):
+def _owner(violation: Violation) -> str | None:
+    if violation.et in ("system", "reserve") or violation[2:4] == ("pollutant", "emission"):
         return None
-    return str(found.element) if found.et in ("unit", "limit", "pollutant") else f"{found.et} {found.element}"
+    return (
+        str(violation.element)
+        if violation.et in ("unit", "limit", "pollutant")
+        else f"{violation.et} {violation.element}"
+    )

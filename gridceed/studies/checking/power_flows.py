@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed import judge
-from gridceed.formulation.records import Ledger
 from gridceed.judge.limits import emitted
 from gridceed.judge.reserve import reserve_held
 from gridceed.judge.switching import switching_cost
@@ -18,25 +16,26 @@ from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
-from gridceed.studies.describing.dispatch import emission_fields
+from gridceed.studies.describing.fields import emission_fields
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
+from gridceed.studies.systems import Net
 
 COLUMNS = ["step", "kind", "et", "element", "value", "limit"]
 SAME_COST = 1e-6
 
 
-def verify_on_net(net: Any, operation: Operation, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
+def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
     """Of a dispatch."""
     flow = run_flow(net, planned_step, tolerances)
     if not flow.converged:
         return flow
     reading = reading_of(flow)
-    found = _violations(operation, tolerances, [reading])
+    broken = _violations(operation, tolerances, [reading])
     return replace(
         flow,
-        ok=flow.ok and not found,
-        violations=_table(found).drop(columns="step"),
+        ok=flow.ok and not broken,
+        violations=_table(broken).drop(columns="step"),
         reserve_mw=_reserve_mw(operation, reading),
     )
 
@@ -44,21 +43,25 @@ def verify_on_net(net: Any, operation: Operation, planned_step: PlannedStep, tol
 def verify_on_case(operation: Operation, tolerances: Tolerances) -> Verification:
     """Of a dispatch."""
     reading = judge.network.read(operation, 0, tolerances)
-    found, flow = _violations(operation, tolerances, [reading]), _without_flow(operation, 0, reading)
+    broken, flow = _violations(operation, tolerances, [reading]), _without_flow(operation, 0, reading)
     totals = emission_fields(operation.units, operation.goal, emitted(Trial(operation), operation.p).values())
     return Verification(
-        ok=not found,
+        ok=not broken,
         converged=True,
-        **{name: flow[name] for name in ("slack_error_mw", "loss_mw", "cost")},
-        **{name: totals[name] for name in ("emission", "emission_unit", "emissions")},
-        violations=_table(found).drop(columns="step"),
+        slack_error_mw=flow["slack_error_mw"],
+        loss_mw=flow["loss_mw"],
+        cost=flow["cost"],
+        emission=totals["emission"],
+        emission_unit=totals["emission_unit"],
+        emissions=totals["emissions"],
+        violations=_table(broken).drop(columns="step"),
         limits=pd.DataFrame(reading.limits) if reading.limits else None,
         reserve_mw=_reserve_mw(operation, reading),
     )
 
 
 def verify_schedule(
-    net: Any,
+    net: Net,
     schedule: Schedule,
     operation: Operation,
     tolerances: Tolerances,
@@ -69,22 +72,22 @@ def verify_schedule(
     if operation.is_on_network:
         flows, readings, starts = _run_flows(net, operation, tolerances, workers, journal)
     else:
-        flows, starts = Ledger(len(operation)), set()
+        starts = set()
         readings = [judge.network.read(operation, step, tolerances) for step in range(len(operation))]
-        for step, reading in enumerate(readings):
-            flows.enter(step, _without_flow(operation, step, reading))
-    trial, found = Trial(operation, readings=readings), _violations(operation, tolerances, readings)
+        flows = pd.DataFrame([_without_flow(operation, step, reading) for step, reading in enumerate(readings)])
+    flows = flows.astype(float).set_axis(schedule.steps.index)
+    trial, broken = Trial(operation, readings=readings), _violations(operation, tolerances, readings)
     start_cost, claimed = switching_cost(trial), schedule.start_cost or 0.0
     if abs(start_cost - claimed) > SAME_COST * max(start_cost, 1):
-        found.append(Violation(len(operation) - 1, "start_cost", "schedule", 0, claimed, start_cost))
+        broken.append(Violation(len(operation) - 1, "start_cost", "schedule", 0, claimed, start_cost))
 
-    failed = np.isin(np.arange(len(operation)), [violation.step for violation in found])
-    by_step = pd.DataFrame({"ok": (flows["ok"] == 1) & ~failed}, schedule.steps.index)
+    failed = np.isin(np.arange(len(operation)), [violation.step for violation in broken])
+    by_step = pd.DataFrame({"ok": (flows["ok"] == 1) & ~failed})
     if operation.is_on_network:
         by_step = by_step.assign(
             converged=flows["converged"] == 1, slack_error_mw=flows["slack_error_mw"], ac_loss_mw=flows["loss_mw"]
         )
-    violations = _table(found)
+    violations = _table(broken)
     violations["step"] = by_step.index[violations["step"].to_numpy(dtype=int)]
     whole = Verification(
         ok=bool(by_step["ok"].all()),
@@ -100,12 +103,14 @@ def verify_schedule(
             slack_error_mw=float(flows["slack_error_mw"].max()),
             loss_mw=float(flows["loss_mw"].mean()),
             cost=float(flows["cost"].sum() * operation.hours + start_cost),
-            **{name: totals[name] for name in ("emission", "emission_unit", "emissions")},
+            emission=totals["emission"],
+            emission_unit=totals["emission_unit"],
+            emissions=totals["emissions"],
         )
     return whole, by_step
 
 
-def run_flow(net: Any, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
+def run_flow(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
     """What runpp alone finds, on a copy of the net."""
     from gridceed.grid.check import check_net
     from gridceed.grid.tables import working_copy
@@ -123,17 +128,17 @@ def reading_of(flow: Verification) -> Reading:
 
 def _violations(operation: Operation, tolerances: Tolerances, readings: Sequence[Reading]) -> list[Violation]:
     """Where runpp finds an element beyond its range, the same is not said again of its unit."""
-    found, network = judge.violations(operation, tolerances, readings), operation.steps.base
+    broken, network = judge.violations(operation, tolerances, readings), operation.steps.base
     if not isinstance(network, Network):
-        return found
+        return broken
     places = zip(network.machines.et, network.machines.element.tolist(), strict=True)
     unit_at = dict(zip(places, network.units.names, strict=False))
-    said = {(each.step, each.kind, "unit", unit_at.get((each.et, each.element))) for each in found}
-    return [each for each in found if each[:4] not in said]
+    said = {(each.step, each.kind, "unit", unit_at.get((each.et, each.element))) for each in broken}
+    return [each for each in broken if each[:4] not in said]
 
 
-def _table(found: list[Violation]) -> pd.DataFrame:
-    return pd.DataFrame([violation[: len(COLUMNS)] for violation in found], columns=COLUMNS)
+def _table(broken: list[Violation]) -> pd.DataFrame:
+    return pd.DataFrame([violation[: len(COLUMNS)] for violation in broken], columns=COLUMNS)
 
 
 def _reserve_mw(operation: Operation, reading: Reading) -> float | None:
@@ -143,13 +148,13 @@ def _reserve_mw(operation: Operation, reading: Reading) -> float | None:
 
 
 def _run_flows(
-    net: Any, operation: Operation, tolerances: Tolerances, workers: Workers, journal: Journal | None
-) -> tuple[Ledger, list[Reading], set[str]]:
+    net: Net, operation: Operation, tolerances: Tolerances, workers: Workers, journal: Journal | None
+) -> tuple[pd.DataFrame, list[Reading], set[str]]:
     """Each step's figures and reading, and the calls of runpp that found the operating points."""
     from gridceed.grid.replay import check_step
     from gridceed.grid.tables import working_copy
 
-    bare, flows, readings, starts = working_copy(net, ()), Ledger(len(operation)), {}, set()
+    bare, figures, readings, starts = working_copy(net, ()), {}, {}, set()
     bare["controller"] = net.controller.iloc[:0]  # runpp ignores them, and workers may be unable to load them
     bare.pop("profiles", None)  # SimBench's year would be copied for every step
     items = [("verify", step) for step in range(len(operation))]
@@ -158,11 +163,12 @@ def _run_flows(
         violations = [Violation(step, *row) for row in flow["violations"]]
         readings[step] = Reading(np.asarray(flow["outputs"], dtype=float), limits, violations)
         starts |= {flow["start"]} - {None}
-        flows.enter(step, flow["figures"])
-    return flows, [readings[step] for step in range(len(operation))], starts
+        figures[step] = flow["figures"]
+    in_order = range(len(operation))
+    return pd.DataFrame([figures[step] for step in in_order]), [readings[step] for step in in_order], starts
 
 
-def _without_flow(operation: Operation, step: int, reading: Reading) -> dict[str, Any]:
+def _without_flow(operation: Operation, step: int, reading: Reading) -> dict[str, float]:
     """For a case: the figures of a power flow, from the outputs as they are."""
     system, p = operation.system(step), operation.p[step]
     loss_mw, cost = float(p.sum() - system.demand_mw), float(system.units.cost(p).sum()) + reading.further_cost

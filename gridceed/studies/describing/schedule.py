@@ -1,67 +1,69 @@
-"""A pass through a profile as a Schedule."""
+"""A sweep through a profile as a Schedule."""
 
-from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from gridceed.formulation.parts.limits import LIMIT
-from gridceed.formulation.records import Ledger
-from gridceed.judge.bound import believed_bound
+from gridceed.base.arrays import Bools, Floats, Texts
+from gridceed.formulation.parts.reserve import RESERVE
+from gridceed.formulation.records import ReportedRow, StepRecords
+from gridceed.formulation.sets import NO_STEP
 from gridceed.judge.reserve import reserve_held
 from gridceed.judge.trial import Trial
 from gridceed.model.network.network import Network
 from gridceed.model.operation import Operation
 from gridceed.results.schedule import Schedule
-from gridceed.solvers.rolling.windows import Scheduling, Sweep
-from gridceed.studies.checking.own_plans import require_sound
-from gridceed.studies.describing.dispatch import (
-    LIMIT_COLUMNS,
+from gridceed.solvers.rolling.scheduling import Scheduling
+from gridceed.solvers.rolling.sweeps import Sweep
+from gridceed.studies.arguments import recorded_settings
+from gridceed.studies.checking.own_plans import operation_of, require_sound
+from gridceed.studies.describing.fields import (
     cap_price_fields,
     emission_fields,
     flexible_columns,
+    limits_table,
     optimality,
     pollutant_columns,
+    users_limits,
 )
-from gridceed.studies.prepare import recorded_settings
+
+ByUnit = dict[str, Floats | Bools | Texts]  # step × unit
 
 
-def as_schedule(scheduling: Scheduling, found: Sweep) -> Schedule:
+def as_schedule(scheduling: Scheduling, sweep: Sweep) -> Schedule:
     """Without its verification and its time."""
-    steps, goal, ledger = scheduling.steps, scheduling.goal, found.ledger
-    units, hours = steps.base.units, steps.profile.step_hours
+    steps, goal, records, hours = scheduling.steps, scheduling.goal, sweep.records, scheduling.hours
+    units = steps.base.units
     index = steps.profile.index.rename(steps.profile.index.name or "step")
     names = list(units.generators)
-    operation = _operation(scheduling, ledger)
+    operation = operation_of(steps, scheduling.sample.horizon, records)
     require_sound(operation)
     by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(operation).items()}
-    table = _step_table(scheduling, ledger, by_unit, index)
-    value = float(ledger["objective_value"].sum() * hours)
-    scale = float(ledger["objective_scale"].sum() * hours)
-    bound = believed_bound(None if found.bound is None else found.bound * hours, value, scale)
-    recorded = recorded_settings(scheduling.sample.horizon, scheduling.settings) | {
-        "steps": len(steps),
-        "step_hours": hours,
-    }
-    recorded |= {"window": scheduling.steps_at_once} | ({"commit": True} if scheduling.commit else {})
+    table = _step_table(scheduling, records, by_unit, index)
+    recorded = recorded_settings(scheduling.sample.horizon, scheduling.settings)
+    recorded |= {"steps": len(steps), "step_hours": hours, "window": scheduling.steps_at_once}
+    recorded |= {"commit": True} if scheduling.commit else {}
+    network = steps.base if isinstance(steps.base, Network) else None
     return Schedule(
-        p_mw=pd.DataFrame(ledger["p"][:, : len(names)], index, names),
+        p_mw=pd.DataFrame(records.p[:, : len(names)], index, names),
         on=pd.DataFrame(by_unit["on"], index, names) if "on" in by_unit else None,
         steps=table,
-        cost=float(ledger["cost"].sum() * hours),
-        start_cost=float(ledger["start_cost"].sum() * hours) if scheduling.commit else None,
-        **emission_fields(units, goal, ledger["emissions"].sum(axis=0) * hours),
+        cost=float(records.cost.sum() * hours),
+        start_cost=float(records.start_cost.sum() * hours) if scheduling.commit else None,
+        **emission_fields(units, goal, records.emissions.sum(axis=0) * hours),
         curtailed_mwh=float(table["curtailed_mw"].sum() * hours) if "curtailed_mw" in table else None,
         objective=goal.objective,
-        objective_value=value,
+        objective_value=float(records.objective_value.sum() * hours),
         emission_cap=goal.emission_cap,
-        **cap_price_fields(units, goal, scheduling.sample.totals, found.prices),
+        **cap_price_fields(units, goal, scheduling.totals, sweep.prices),
         reserve_price=table.get("reserve_price"),
-        limits=_limits(scheduling, found, index),
-        **_network_fields(operation, ledger, index),
-        **optimality(value, bound, bool(ledger["local"].all()), bool(ledger["misjudges_losses"].any())),
-        rolled=found.rolled,
+        limits=_limits(scheduling, sweep, index),
+        bus_prices=None if network is None else _bus_prices(network, records, index),
+        flexible=None if network is None else _flexible(network, operation, index),
+        storage=None if network is None else _storage(network, operation, index),
+        **optimality(records, sweep.bound, hours),
+        rolled=sweep.rolled,
         ok=None,
         violations=None,
         step_hours=hours,
@@ -75,32 +77,10 @@ def as_schedule(scheduling: Scheduling, found: Sweep) -> Schedule:
     )
 
 
-def _operation(scheduling: Scheduling, ledger: Ledger) -> Operation:
-    base, running, fuel = scheduling.steps.base, ledger["running"] == 1, None
-    if base.units.fuels:
-        fuel = np.where(running, np.array([base.units.fuels_at(p) for p in ledger["p"]], dtype=object), np.array(None))
-    widenings = ledger["widening"].tolist()
-    formulas = {each: scheduling.model.formula(replace(base, widening=each)) for each in set(widenings)}
-    return Operation(
-        steps=scheduling.steps,
-        goal=scheduling.goal,
-        model=scheduling.model.name,
-        p=ledger["p"],
-        running=running,
-        is_schedule=True,
-        is_committed=scheduling.commit,
-        loss_formulas=[formulas[each] for each in widenings],
-        fuel=fuel,
-        q=ledger.columns.get("q"),
-        vm=ledger.columns.get("vm"),
-        va=ledger.columns.get("va"),
-    )
-
-
-def _unit_columns(operation: Operation) -> dict[str, Any]:
+def _unit_columns(operation: Operation) -> ByUnit:
     """step × unit, for what applies."""
     steps = operation.steps
-    columns: dict[str, Any] = {}
+    columns: ByUnit = {}
     if operation.is_committed or operation.is_switched.any():
         columns["on"] = operation.running
     if steps.profile.reserve_mw is not None:
@@ -114,55 +94,68 @@ def _unit_columns(operation: Operation) -> dict[str, Any]:
     return columns
 
 
-def _step_table(scheduling: Scheduling, ledger: Ledger, by_unit: dict[str, Any], index: pd.Index) -> pd.DataFrame:
-    units = scheduling.steps.base.units
-    emissions = dict(zip(units.pollutants, ledger["emissions"].T, strict=True))
-    columns = {name: ledger[name] for name in ("demand_mw", "cost")}
-    columns |= pollutant_columns(units, scheduling.goal, "emission", emissions, np.nan)
-    columns |= {
-        name: ledger[name]
-        for name in ("objective_value", "penalty_factor", "fixed_injection_mw", "loss_mw", "mismatch_mw", "price")
+def _step_table(scheduling: Scheduling, records: StepRecords, by_unit: ByUnit, index: pd.Index) -> pd.DataFrame:
+    units, unknown = scheduling.steps.base.units, np.full(len(index), np.nan)
+    emissions = dict(zip(units.pollutants, records.emissions.T, strict=True))
+    columns = {
+        "demand_mw": records.demand_mw,
+        "cost": records.cost,
+        **pollutant_columns(units, scheduling.goal, "emission", emissions, unknown),
+        "objective_value": records.objective_value,
+        "penalty_factor": records.penalty_factor,
+        "fixed_injection_mw": records.fixed_injection_mw,
+        "loss_mw": records.loss_mw,
+        "mismatch_mw": records.mismatch_mw,
+        "price": records.price,
     }
     columns |= {name: by_unit[name].sum(axis=1) for name in ("reserve_mw", "curtailed_mw") if name in by_unit}
-    columns |= {"reserve_price": ledger["reserve_price"]} if "reserve_price" in ledger else {}
-    columns |= {"start_cost": ledger["start_cost"] * scheduling.steps.profile.step_hours} if scheduling.commit else {}
+    if "reserve_mw" in by_unit:
+        columns["reserve_price"] = records.shadow_prices(RESERVE)
+    if scheduling.commit:
+        columns["start_cost"] = records.start_cost * scheduling.hours
     return pd.DataFrame(columns, index)
 
 
-def _limits(scheduling: Scheduling, found: Sweep, index: pd.Index) -> pd.DataFrame | None:
-    rows = [(index[step], *row) for step, own in sorted(found.ledger.limits.items()) for row in own]
-    used = found.ledger["totals"].sum(axis=0) * scheduling.steps.profile.step_hours
-    for total, value, price in zip(scheduling.sample.totals, used, found.prices, strict=True):
-        ends = (np.nan if np.isinf(end) else end for end in (total.lower, total.upper))
-        rows += [(None, total.subject, value, *ends, price)] * (total.name == LIMIT)
-    if not rows:
-        return None
-    table = pd.DataFrame([row[1:] for row in rows], columns=LIMIT_COLUMNS)
-    table.insert(0, "step", pd.Series([row[0] for row in rows], dtype=object))
+def _limits(scheduling: Scheduling, sweep: Sweep, index: pd.Index) -> pd.DataFrame | None:
+    """Those of each step, and then those on totals."""
+    reported, used = list(sweep.records.reported), sweep.records.totals.sum(axis=0) * scheduling.hours
+    for total, value, price in zip(scheduling.totals, used, sweep.prices, strict=True):
+        lower, upper = (np.nan if np.isinf(end) else end for end in (total.lower, total.upper))
+        reported.append(ReportedRow(NO_STEP, *total.key, value, lower, upper, price))
+    rows = users_limits(reported)
+    table = limits_table(rows)
+    if table is not None:
+        table.insert(
+            0, "step", pd.Series([None if row.step == NO_STEP else index[row.step] for row in rows], dtype=object)
+        )
     return table
 
 
-def _network_fields(operation: Operation, ledger: Ledger, index: pd.Index) -> dict[str, Any]:
-    network, found = operation.steps.base, {}
-    if not isinstance(network, Network):
-        return {}
-    if "bus_prices" in ledger:
-        found["bus_prices"] = pd.DataFrame(ledger["bus_prices"], index, network.circuit.buses)
-    if network.units.generating < len(network.units):
-        each = [
-            flexible_columns(cast(Network, operation.system(t)), p, None if operation.q is None else operation.q[t])
-            for t, p in enumerate(operation.p)
-        ]
-        columns = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
-        if operation.is_switched[network.flexible].any():
-            columns["on"] = operation.running[:, network.flexible].ravel()
-        found["flexible"] = pd.DataFrame({"step": index.repeat(len(each[0]["et"]))} | columns)
-    stores = network.storage.unit
-    if len(stores):
-        columns = {
-            "element": np.tile(network.machines.element[stores], len(index)),
-            "p_mw": 0.0 - operation.p[:, stores].ravel(),
-        }
-        energy = np.clip(operation.stored_mwh, network.storage.min_mwh, network.storage.max_mwh)
-        found["storage"] = pd.DataFrame({"step": index.repeat(len(stores))} | columns | {"e_mwh": energy.ravel()})
-    return found
+def _bus_prices(network: Network, records: StepRecords, index: pd.Index) -> pd.DataFrame | None:
+    return None if records.bus_prices is None else pd.DataFrame(records.bus_prices, index, network.circuit.buses)
+
+
+def _flexible(network: Network, operation: Operation, index: pd.Index) -> pd.DataFrame | None:
+    if network.units.generating == len(network.units):
+        return None
+    by_step = [
+        flexible_columns(cast(Network, operation.system(step)), p, None if operation.q is None else operation.q[step])
+        for step, p in enumerate(operation.p)
+    ]
+    columns = {name: np.concatenate([of_step[name] for of_step in by_step]) for name in by_step[0]}
+    if operation.is_switched[network.flexible].any():
+        columns["on"] = operation.running[:, network.flexible].ravel()
+    return pd.DataFrame({"step": index.repeat(len(network.flexible))} | columns)
+
+
+def _storage(network: Network, operation: Operation, index: pd.Index) -> pd.DataFrame | None:
+    storage = network.storage
+    if not len(storage.unit):
+        return None
+    columns = {
+        "step": index.repeat(len(storage.unit)),
+        "element": np.tile(network.machines.element[storage.unit], len(index)),
+        "p_mw": 0.0 - operation.p[:, storage.unit].ravel(),
+        "e_mwh": np.clip(operation.stored_mwh, storage.min_mwh, storage.max_mwh).ravel(),
+    }
+    return pd.DataFrame(columns)

@@ -17,7 +17,7 @@ from typing import Any
 
 from gridceed.base import checks
 from gridceed.base.errors import GridceedError, InputError, collected_warnings, ignored_warnings, warn
-from gridceed.studies.running.journal import Journal
+from gridceed.solvers.rolling.sweeps import Journal
 
 LARGEST_BATCH = 50
 CONNECT_SECONDS = 10

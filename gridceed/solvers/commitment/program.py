@@ -1,0 +1,125 @@
+"""A commitment as a mixed-integer program: on the linear network, with identical units counted as one."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridceed.base import deadline
+from gridceed.base.arrays import Bools, Floats
+from gridceed.formulation.build import formulate
+from gridceed.formulation.core import COST, Formulation
+from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.plan import Plan
+from gridceed.formulation.stand_in import linear_stand_in, on_linear_network
+from gridceed.formulation.switching import idles_for_nothing
+from gridceed.solvers.commitment.groups import Groups
+from gridceed.solvers.commitment.network_cuts import Cut
+from gridceed.solvers.nonconvex.binaries import with_binaries
+from gridceed.solvers.programs.envelopes import Envelopes
+from gridceed.solvers.programs.gap import GAP_PCT_ON_NETWORK, Gap
+from gridceed.solvers.programs.highs import FEW_INTEGERS
+from gridceed.solvers.programs.linear_program import LinearApproximation
+from gridceed.solvers.programs.relaxed import FRACTIONAL
+from gridceed.solvers.settings import SolverSettings
+
+START_SHARE = 0.5  # of a commitment's time, for finding its start
+START_NODES = 500
+OPEN_STEPS = 2  # on either side of a fraction in the relaxation
+HELPFUL = 0.2  # of a cut's greatest coefficient: such a unit may be switched in any step of the next commitment
+
+
+class Commitment(NamedTuple):
+    on: Bools  # step × unit
+    plan: Plan  # on the linear network, with each unit's own output and the bound
+    program: "CommitmentProgram"
+
+    @property
+    def p(self) -> Floats:
+        return self.plan.p
+
+
+class CommitmentProgram:
+    def __init__(self, true: Formulation, settings: SolverSettings) -> None:
+        self.horizon = true.horizon
+        self.settings = settings
+        self.is_exact = not true.terms  # else the program is a stand-in, and proves nothing
+        self.by_unit = true if self.is_exact else formulate(with_losses(true)).without_smooth_terms()
+        self.groups = Groups(true)
+        self.f, self.stretches = with_binaries(self.by_unit.counting(self.groups.count))
+
+    def solve(self) -> Commitment | None:
+        """A large one gets a quick start, by switching units only around the steps that the relaxation leaves open."""
+        f, relaxed = self.f, _relaxation(self.f)
+        if relaxed is None:
+            return None
+        start = None
+        if np.count_nonzero(f.columns.is_integer) > FEW_INTEGERS:
+            running, steps = relaxed[f.on], np.arange(f.steps)
+            is_open = (np.abs(steps[:, None] - steps) <= OPEN_STEPS) @ (np.abs(running - running.round()) > FRACTIONAL)
+            with deadline.share(START_SHARE):
+                start = self._solve_mixed(self._held(running.round(), is_open), most_nodes=START_NODES)
+        best = start and replace(start, lower_bound=None)  # its bound holds only for the units that were held
+        with deadline.improving(start is not None):
+            best = self._solve_mixed(f, None if start is None else start.values[: f.column_count]) or best
+        if best is None:
+            return None
+        bound = relaxed.value if best.lower_bound is None else max(relaxed.value, best.lower_bound)
+        return self._commitment(replace(best, lower_bound=bound))
+
+    def solve_again(self, on: Bools, cuts: list[Cut]) -> Commitment | None:
+        """The cuts become rows. Only the units that help, or that the relaxation moves, are switched anew."""
+        f, count = self.f, self.groups.count
+        steps, coefficients, violations = map(np.array, zip(*cuts, strict=True))
+        coefficients, before = self.groups.totals(coefficients) / np.maximum(count, 1), self.groups.totals(on)
+        f.require("network cut", ((f.on - before)[steps] * coefficients).sum() >= violations, at=(steps, 0))
+        relaxed = _relaxation(f)
+        if relaxed is None:
+            return None
+        gain = np.maximum(coefficients * (before[steps] < count), -coefficients * (before[steps] > 0))
+        helps = (gain > HELPFUL * gain.max(axis=1)[:, None]).any(axis=0)
+        is_open = (np.abs(relaxed[f.on] - before) > FRACTIONAL) | helps
+        best = self._solve_mixed(self._held(before, is_open)) or self._solve_mixed(f)
+        return None if best is None else self._commitment(best)
+
+    def _held(self, on: Floats, is_open: Bools) -> Formulation:
+        return self.f.with_bounds(self.f.on, *(np.where(is_open, limit, on) for limit in self.f.bounds(self.f.on)))
+
+    def _solve_mixed(self, f: Formulation, start: Floats | None = None, most_nodes: float = np.inf) -> Plan | None:
+        gap = replace(Gap.of_commitment(self.settings.gap_pct, f.horizon.steps[0]), most_nodes=most_nodes)
+        return LinearApproximation(f, Envelopes(f), gap).solve_mixed(start, self.settings.show_gap)
+
+    def _commitment(self, by_group: Plan) -> Commitment:
+        switched = by_group
+        with deadline.improving():
+            switched = self._left_on_where_idle(by_group)
+        on = self.groups.members_on(self.by_unit, switched)
+        p = self.groups.members_output(self.stretches.outputs_of(by_group), on)
+        return Commitment(on, by_group.with_outputs(p), self)
+
+    def _left_on_where_idle(self, plan: Plan) -> Plan:
+        """A unit that could stand at 0 MW for nothing is not switched off for nothing either."""
+        f, running = plan.formulation, plan[self.f.on].round()
+        all_idle = self.groups.totals(idles_for_nothing(f.horizon)) == self.groups.count
+        most = np.where(all_idle, f.bounds(f.on)[1], running)
+        if (most == running).all():
+            return plan
+        idling = f.with_bounds(f.on, running, most).with_bounds(f.p, plan.p, plan.p).minimising(-f.on.sum())
+        amounts = [f.beside_curves(pollutant).sum() for pollutant in (COST, *f.units.pollutants)]
+        of_others = replace(f.minimised, weights=f.minimised.weights * ~f.columns.is_of_output[f.minimised.columns])
+        for amount in (*amounts, of_others):
+            idling.require("no dearer", amount[None].sum() <= plan[amount].sum(), at=(0, 0))
+        return LinearApproximation(idling, Envelopes(idling)).solve_mixed() or plan
+
+
+def with_losses(true: Formulation) -> Horizon:
+    """On the linear network, with the losses at the commitment's relaxation."""
+    horizon = true.horizon
+    if not true.terms:
+        return horizon
+    relaxed = _relaxation(linear_stand_in(horizon)) if horizon.model.has_losses else None
+    return on_linear_network(horizon, None if relaxed is None else relaxed.p)
+
+
+def _relaxation(f: Formulation) -> Plan | None:
+    return LinearApproximation(f, Envelopes(f), Gap(GAP_PCT_ON_NETWORK / 100)).solve_relaxed()
