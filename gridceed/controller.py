@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Json
 from gridceed.base.errors import ConvergenceError, InfeasibleError, listed, warn
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
-from gridceed.formulation.records import Json
 from gridceed.grid.timeseries import Controller, as_diverged_step, profiled
 from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.model.limits import Limit

@@ -161,3 +161,13 @@ def least(function, start, bounds, *constraints):
     )
     assert found.success or found.status == 8, found.message  # 8: no step helps any more
     return found
+
+
+def assert_verified_but_for_losses(schedule):
+    """runpp passes no limit. A model with losses is confirmed, and one without leaves just those to the slack."""
+    steps, has_losses = schedule.steps, schedule.model not in ("lossless", "dc")
+    assert schedule.violations.empty, schedule.violations
+    assert schedule.ok == has_losses
+    missed_mw = 0 if has_losses else steps["ac_loss_mw"]
+    allowed_mw = 1e-3 * steps["demand_mw"] if schedule.model == "b" else 1e-4
+    assert (abs(steps["slack_error_mw"] - missed_mw) <= allowed_mw).all()

@@ -1,4 +1,4 @@
-"""The types of arrays."""
+"""The types of arrays, and of data as it is saved."""
 
 from typing import Any
 
@@ -16,3 +16,6 @@ Records = NDArray[Any]  # with named fields, which NumPy's types cannot state
 # What is broadcast: one value for all, or one for each.
 Numbers = Floats | Ints | float
 Mask = Bools | bool
+
+
+Json = Any  # dicts, lists, text, numbers and None. Arrays are saved as lists

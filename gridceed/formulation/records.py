@@ -1,17 +1,15 @@
 """Solved steps as plain arrays, which can be saved and sent. A dispatch has one, and a schedule gathers many."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats
+from gridceed.base.arrays import Bools, Floats, Json
 from gridceed.formulation.core import COST
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP
 from gridceed.model.network.network import Network
-
-Json = Any  # what a journal saves: arrays come back as lists
 
 
 class ReportedRow(NamedTuple):

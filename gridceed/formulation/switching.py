@@ -36,13 +36,18 @@ def could_gain_by_stopping(f: Formulation) -> Bools:
     is_tightened = np.where(matrix.weight > 0, matrix.upper[matrix.row] < np.inf, matrix.lower[matrix.row] > -np.inf)
     is_burden = f.columns.among(matrix.column[is_tightened]) | (costs > 0)
     on, start, stop = (each.index for each in f.switches)
-    could_gain = is_burden[on] | f.is_used[start] | f.is_used[stop]
-    for curves in (curves for curves in f.curves if curves.is_on_outputs):
-        at_no_output = curves.curve(np.zeros(curves.index.size)).reshape(f.p.shape)
-        could_gain |= f.is_used[curves.index] & (at_no_output > 0)
+    could_gain = is_burden[on] | f.is_used[start] | f.is_used[stop] | has_no_load_curve(f)
     is_unforeseeable = any(rule.unit_class is None for rule in f.lazy_rules)
     could_stop = ~switching.switchable & ~_stays_on(f.horizon, switching.initial_h, switching.must_run)
     return np.asarray(could_stop & (could_gain.any(axis=0) | is_unforeseeable))
+
+
+def has_no_load_curve(f: Formulation) -> Bools:
+    """step × unit: whether some curve of its output that counts is positive at 0 MW."""
+    is_positive, is_used = np.zeros(f.p.shape, bool), f.is_used
+    for curves in (curves for curves in f.curves if curves.is_on_outputs):
+        is_positive |= is_used[curves.index] & (curves.curve(np.zeros(curves.index.size)).reshape(f.p.shape) > 0)
+    return is_positive
 
 
 def idles_for_nothing(horizon: Horizon) -> Bools:

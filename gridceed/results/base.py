@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Json
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Json = Any  # dicts, lists, text, numbers and None, nested as the value that they came from
 Arguments = dict[str, Any]  # of a call, by name; each has the type that the function gives it
 
 

@@ -1,10 +1,10 @@
 """The result of a verification."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
+from gridceed.base.arrays import Floats
 from gridceed.results.base import Arguments, Result, hidden
 
 
@@ -64,5 +64,5 @@ class Verification(Result):
     runpp_options: Arguments | None = hidden()
     buses: pd.DataFrame | None = hidden()
     branches: pd.DataFrame | None = hidden()
-    outputs: Any = hidden()  # Floats, or None where there is no single converged flow
+    outputs: Floats | None = hidden()  # None where there is no single converged flow
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

@@ -69,9 +69,10 @@ def _settled(f: Formulation, picked: Floats, planned: Plan) -> Plan | None:
     """The picked values stand if each step's Problem held every row and cost as it is."""
     is_electrical = f.columns.is_electrical
     is_linearised = (f.matrix.touching(is_electrical) & ~f.matrix.is_balance).any() or f.costs[is_electrical].any()
+    stands = not (is_linearised or f.network.has_voltages) and is_discrete(Plan(f, picked))
 
     def solve(last: Plan | None) -> Plan | None:
-        values = _nearest(f, f.p.at(picked), planned) if last or is_linearised or f.network.has_voltages else picked
+        values = picked if stands and last is None else _nearest(f, f.p.at(picked), planned)
         return None if values is None else Plan(f, f.with_least_excess(f.with_terms_evaluated(values)))
 
     return with_lazy_rows(f, solve)

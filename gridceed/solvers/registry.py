@@ -32,9 +32,9 @@ def resolve(solver: str | Solver) -> Solver:
     return kind.preset(presets[0], **settings) if presets else kind(**settings)
 
 
-def as_text(solver: Any) -> str | None:
+def as_text(solver: Solver) -> str | None:
     """The text that `resolve` turns back into this solver, if it is one of ours."""
-    if type(solver) not in (Exact, *METAHEURISTICS.values()):
+    if not isinstance(solver, Exact | Metaheuristic) or type(solver) not in (Exact, *METAHEURISTICS.values()):
         return None
     changed = [item.name for item in fields(solver) if getattr(solver, item.name) != item.default]
     return ":".join([solver.name, *(f"{name}={getattr(solver, name)}" for name in changed)])

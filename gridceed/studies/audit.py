@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ from gridceed.studies.checking.own_plans import judged
 from gridceed.studies.describing.dispatch import as_dispatch, unit_columns
 from gridceed.studies.describing.fields import emission_fields, optimality, percent_above
 from gridceed.studies.prepare import instant_of
-from gridceed.studies.systems import BSource, Net, as_system, is_net
+from gridceed.studies.systems import BSource, Net, Studied, as_system, is_net
 
 NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
 FEASIBLE, ROUNDED, INFEASIBLE = "feasible", "feasible within rounding", "infeasible"
@@ -52,7 +52,7 @@ class _Optimum(NamedTuple):
 
 @with_shared_options
 def audit(
-    system: Any,
+    system: Studied,
     p_mw: Outputs | Source,
     *,
     objective: str = "cost",

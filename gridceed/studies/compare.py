@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Floats, Ints, Json
 from gridceed.base.errors import ConvergenceError, InputError, listed, warn
 from gridceed.files.tables.sheet import Source
 from gridceed.formulation.horizon import Horizon
-from gridceed.formulation.records import Json
-from gridceed.model.case import Case
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.comparison import Comparison
@@ -29,8 +27,8 @@ from gridceed.studies.describing.fields import optimality, percent_above
 from gridceed.studies.describing.ranks import friedman, quade
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.journal import Journal
-from gridceed.studies.running.workers import Workers
-from gridceed.studies.systems import BSource, Net, as_system, is_net
+from gridceed.studies.running.workers import Scheduler, Workers
+from gridceed.studies.systems import BSource, Studied, as_system, is_net
 
 Labelled = TypeVar("Labelled")
 
@@ -40,7 +38,7 @@ TIE_DECIMALS = 6  # of the gap in percent: closer results are ties, as they diff
 
 @with_shared_options
 def compare(
-    system: Any,
+    system: Studied | Sequence[Studied] | Mapping[str, Studied],
     solvers: Sequence[str | Solver] | Mapping[str, str | Solver] | None = None,
     *,
     runs: int = 30,
@@ -60,7 +58,7 @@ def compare(
     polish: bool = False,
     success_pct: float = 0.01,
     jobs: int = 1,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     out: Source | None = None,
     progress: bool | None = None,
     pollutant: str | None = None,
@@ -145,15 +143,17 @@ def _solver_label(solver: str | Solver) -> str:
     return solver if isinstance(solver, str) else name_of(solver)
 
 
-def _system_label(system: Net | Case | str) -> str:
+def _system_label(system: Studied) -> str:
     return system if isinstance(system, str) else str(getattr(system, "name", "") or "system")
 
 
-def _labelled(given: Any, what: str, label_of: Callable[[Labelled], str]) -> dict[str, Labelled]:
+def _labelled(
+    given: Labelled | Sequence[Labelled] | Mapping[str, Labelled], what: str, label_of: Callable[[Labelled], str]
+) -> dict[str, Labelled]:
     if isinstance(given, Mapping) and not is_net(given):
         labelled = {str(label): item for label, item in given.items()}
     else:
-        items = list(given) if isinstance(given, list | tuple) else [given]
+        items: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
         names = [label_of(item) for item in items]
         labels = [
             f"{name} #{names[: k + 1].count(name)}" if names.count(name) > 1 else name for k, name in enumerate(names)

@@ -1,10 +1,12 @@
 """Deriving B-coefficients from a network."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridceed.base import checks
 from gridceed.base.errors import GridceedError, InputError
@@ -28,7 +30,7 @@ def derive_b(
     *,
     demand_mw: float | None = None,
     demand_band: tuple[float, float] | None = None,
-    p_mw: Any = None,
+    p_mw: pd.Series | Mapping[str, float] | ArrayLike | None = None,
     samples: int | None = None,
     seed: int = 0,
 ) -> BCoefficients:
@@ -75,10 +77,10 @@ def derive_b(
     if p_mw is None and demand_mw is not None:
         flow = central_flow(network)
     else:
-        found = solve_flow(network, network.stored if p_mw is None else outputs_by_name(p_mw, network.units.names))
-        if found is None:
+        solved = solve_flow(network, network.stored if p_mw is None else outputs_by_name(p_mw, network.units.names))
+        if solved is None:
             raise divergence(network)
-        flow = found
+        flow = solved
     return derive.taylor(network, flow) if method == "taylor" else derive.kron(network, flow, method == "kron_q")
 
 
@@ -100,7 +102,7 @@ def as_wide_as_used(network: Network) -> Network:
     return network
 
 
-def checked_band(demand_band: Any) -> tuple[float, float] | None:
+def checked_band(demand_band: Sequence[float] | None) -> tuple[float, float] | None:
     if demand_band is None:
         return None
     if np.shape(demand_band) != (2,):

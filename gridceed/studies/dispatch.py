@@ -1,7 +1,6 @@
 """One dispatch."""
 
 import time
-from typing import Any
 
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
@@ -12,12 +11,12 @@ from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.prepare import instant_of
-from gridceed.studies.systems import BSource, as_system
+from gridceed.studies.systems import BSource, Studied, as_system
 
 
 @with_shared_options
 def dispatch(
-    system: Any,
+    system: Studied,
     *,
     objective: str = "cost",
     weight: float | None = None,

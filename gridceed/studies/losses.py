@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -73,17 +73,28 @@ def validate_b(
 
 
 def side_by_side(
-    net: Net, method: str | None, b: BSource | None, name: str, *, demand_band: Any, samples: int, **common: Any
+    net: Net,
+    method: str | None,
+    b: BSource | None,
+    name: str,
+    *,
+    demand_mw: float | None,
+    demand_band: tuple[float, float] | None,
+    samples: int,
+    seed: int,
 ) -> tuple[LossStudy, BCoefficients]:
     """One method or all, beside a given B or a built-in network's published one. Also returns the last derived."""
     formulas = {}
     if method is None and b is None and name in catalogue.networks():
         formulas["published"] = load_b(name)
     for each in METHODS if method is None else [method]:
-        formulas[each] = derived = derive_b(net, each, demand_band=demand_band if each == "fit" else None, **common)
+        band = demand_band if each == "fit" else None
+        formulas[each] = derived = derive_b(net, each, demand_mw=demand_mw, demand_band=band, seed=seed)
     if b is not None:
         formulas["given"] = load_b(b)
-    return study_losses(net, formulas, demand_band=demand_band, samples=samples, **common), derived
+    return study_losses(
+        net, formulas, demand_mw=demand_mw, demand_band=demand_band, samples=samples, seed=seed
+    ), derived
 
 
 def study_losses(
@@ -113,7 +124,7 @@ def study_losses(
         if lower <= network.net_demand.sum() + (level - 1) * network.demand_mw <= upper
     ]
     by_load = draw(network, np.repeat(levels or [network.demand_mw], SAMPLES_PER_LEVEL), rng)
-    recorded = {"demand_mw": network.demand_mw, "samples": samples, "seed": seed} | (
+    recorded: dict[str, object] = {"demand_mw": network.demand_mw, "samples": samples, "seed": seed} | (
         {"demand_band": band} if band else {}
     )
     validations = {name: _validation(name, model, network, fresh, by_load, recorded) for name, model in models.items()}
@@ -128,9 +139,9 @@ def study_losses(
         "regret_pct",
     ]
     summary = pd.DataFrame(
-        [{"name": name} | {c: getattr(found, c) for c in columns} for name, found in validations.items()]
+        [{"name": name} | {c: getattr(validation, c) for c in columns} for name, validation in validations.items()]
     )
-    best = min(validations.values(), key=lambda found: found.mean_error_pct)
+    best = min(validations.values(), key=lambda validation: validation.mean_error_pct)
     verdict = best.verdict if len(validations) == 1 else f"Best is {best.name}. {best.verdict}"
     if "given" in validations and best.name != "given":
         verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {best.mean_error_pct:.3g} %."
@@ -161,7 +172,7 @@ def _kron_assumption(validations: dict[str, BValidation]) -> str:
 
 
 def _validation(
-    name: str, model: Model, network: Network, fresh: Samples, by_load: Samples, recorded: dict[str, Any]
+    name: str, model: Model, network: Network, fresh: Samples, by_load: Samples, recorded: dict[str, object]
 ) -> BValidation:
     table, slopes = _compare(model, network, fresh)
     solved = table.dropna()

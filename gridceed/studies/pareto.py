@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +21,8 @@ from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.prepare import instant_of
-from gridceed.studies.running.workers import Workers
-from gridceed.studies.systems import BSource, as_system
+from gridceed.studies.running.workers import Scheduler, Workers
+from gridceed.studies.systems import BSource, Studied, as_system
 
 METHODS = ("weights", "caps")
 MAX_POINTS = 10_000
@@ -32,7 +31,7 @@ SAME = 1e-9  # relative difference below which two points are one
 
 @with_shared_options
 def pareto(
-    system: Any,
+    system: Studied,
     *,
     points: int = 21,
     method: str = "weights",
@@ -50,7 +49,7 @@ def pareto(
     time_limit: float | None = None,
     polish: bool = False,
     jobs: int = 1,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: bool | None = None,
     pollutant: str | None = None,
     limits: Limits | None = None,

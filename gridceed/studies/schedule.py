@@ -3,7 +3,7 @@
 import time
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,8 @@ from gridceed.studies.checking.power_flows import verify_schedule
 from gridceed.studies.describing.schedule import as_schedule
 from gridceed.studies.prepare import Band, prepare
 from gridceed.studies.running.journal import Journal
-from gridceed.studies.running.workers import Workers
-from gridceed.studies.systems import BSource, Net, as_system, is_net, own_profile
+from gridceed.studies.running.workers import Scheduler, Workers
+from gridceed.studies.systems import BSource, Net, Studied, as_system, is_net, own_profile
 
 ProfileSource: TypeAlias = Source | Sequence[float] | Floats | pd.Series | pd.DataFrame | Mapping[Hashable, object]
 Reserve = float | str | Iterable[float]  # one for all steps, a column of the profile, or one for each
@@ -39,7 +39,7 @@ Moment: TypeAlias = str | int | pd.Timestamp
 
 @with_shared_options
 def schedule(
-    system: Any,
+    system: Studied,
     demand: ProfileSource | None = None,
     *,
     objective: str = "cost",
@@ -60,7 +60,7 @@ def schedule(
     window: int | None = None,
     verify: bool = True,
     jobs: int = 1,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     out: Source | None = None,
     progress: bool | None = None,
     pollutant: str | None = None,

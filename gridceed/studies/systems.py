@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import pandas as pd
 
@@ -18,10 +18,19 @@ from gridceed.model.case import Case
 from gridceed.model.network.losses import BCoefficients
 from gridceed.model.units.unit_table import units_of
 
-Net = Any
+Net = Any  # a pandapowerNet, which has no types
+Studied: TypeAlias = Net | Case | str  # or a built-in system's name
 BSource = BCoefficients | Source
 NET_SUFFIXES = (".json", ".xlsx", ".m")
 OWN_PROFILE = "gridceed_profile"  # the table in which a net carries the profile that `schedule` takes by default
+
+
+class _Reading(TypedDict, total=False):
+    """How a unit table is to be read."""
+
+    order: str | None
+    emission_order: str | None
+    base_mva: float | None
 
 
 def load_case(
@@ -135,13 +144,14 @@ def _append(net: Net, name: str, rows: pd.DataFrame) -> pd.Index:
     return rows.index
 
 
-def as_system(system: Any) -> Any:
+def as_system(system: Studied) -> Net | Case:
     """A built-in case or network by its name. Anything else as it is."""
-    is_built_in = isinstance(system, str) and (system in catalogue.cases() or system in catalogue.networks())
-    return load_system(system) if is_built_in else system
+    if isinstance(system, str) and (system in catalogue.cases() or system in catalogue.networks()):
+        return load_system(system)
+    return system
 
 
-def own_profile(system: Case | Net) -> Any:
+def own_profile(system: Case | Net) -> pd.DataFrame | None:
     """The profile that a case or a net brings, or None."""
     return system.profile if isinstance(system, Case) else system.get(OWN_PROFILE) if is_net(system) else None
 
@@ -175,13 +185,13 @@ def attach_curves(
     _attach(net, units, order=order, emission_order=emission_order, base_mva=base_mva)
 
 
-def _attach(net: Net, units: Any, **reading: Any) -> list[str]:
+def _attach(net: Net, units: Source | pd.DataFrame, **reading: Unpack[_Reading]) -> list[str]:
     from gridceed.grid.attach import attach
 
     return attach(net, read_units(units, **reading, cost_required=False))
 
 
-def load_system(source: str, units: Source | None = None, **reading: Any) -> Case | Net:
+def load_system(source: str, units: Source | None = None, **reading: Unpack[_Reading]) -> Case | Net:
     """What the command line calls SYSTEM: a case or a network, by name or by the kind of file."""
     suffix = Path(source).suffix.lower()
     if suffix == ".xlsx":
@@ -215,10 +225,10 @@ def load_b(b: BSource) -> BCoefficients:
     name = catalogue.networks().get(str(b), {}).get("units", b)
     if name not in catalogue.cases():
         return read_b(b)
-    found = catalogue.read_case(name).b
-    if found is None:
+    published = catalogue.read_case(name).b
+    if published is None:
         raise InputError(f"The case {name} has no B-coefficients.")
-    return found
+    return published
 
 
 def save_network(net: Net, path: Source) -> None:

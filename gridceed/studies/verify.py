@@ -1,7 +1,6 @@
 """A result checked by the judge, and on a net by pandapower's own power flow."""
 
 from dataclasses import replace
-from typing import Any
 
 from gridceed.base import checks
 from gridceed.base.arrays import Floats
@@ -21,11 +20,11 @@ from gridceed.results.verification import Verification
 from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, planned_as_shown
 from gridceed.studies.checking.power_flows import verify_on_case, verify_on_net, verify_schedule
 from gridceed.studies.running.workers import Workers
-from gridceed.studies.systems import as_system, require_net
+from gridceed.studies.systems import Net, Studied, as_system, require_net
 
 
 def verify(
-    net: Any,
+    net: Studied,
     result: Dispatch | Schedule,
     *,
     slack_tolerance_pct: float = Tolerances.slack_pct,
@@ -92,7 +91,7 @@ def _on_case(case: Case, operation: Operation) -> Operation:
     return _with_base(operation, replace(operation.steps.base, units=units))
 
 
-def _on_net(net: Any, operation: Operation) -> Operation:
+def _on_net(net: Net, operation: Operation) -> Operation:
     """Under the rules of this net. A controller's dispatch keeps its own, as it started from the controller's state."""
     from gridceed.grid.rules import with_present_rules
 

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
 def kinds_broken(net, result):
     check = gc.verify(net, result)
-    assert check.ok == check.violations.empty
+    assert check.ok == (check.violations.empty and result.model not in ("lossless", "dc"))  # those miss the losses
     return set(check.violations["kind"])
 
 
@@ -49,7 +49,7 @@ def test_an_angle_limit_binds_and_is_verified(model, line, column, limit):
     angles = oracles.flow_as_modelled(net, result).res_bus["va_degree"]
     assert angles[line] - angles[line + 1] == pytest.approx(limit, abs=1e-4)
     assert free.cost < result.lower_bound <= result.cost
-    assert column in kinds_broken(net, free) and (model == "dc" or not kinds_broken(net, result))
+    assert column in kinds_broken(net, free) and not kinds_broken(net, result)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,8 @@ def test_a_switchs_rating_binds_and_is_verified(model, kind):
         assert result.p_mw["gen 0"] == pytest.approx(0.13 * 110 * 3**0.5)
     else:
         assert oracles.flow_as_modelled(net, result).res_switch.at[0, "i_ka"] == pytest.approx(0.13, rel=1e-4)
-    assert "max_loading_percent" in kinds_broken(net, free) and (model == "dc" or not kinds_broken(net, result))
+    assert "max_loading_percent" in kinds_broken(net, free)
+    assert kinds_broken(net, result) == ({"max_loading_percent"} if model == "dc" else set())  # dc sees no current of Q
 
 
 def test_a_rating_on_a_switch_that_fuses_buses_is_not_passed_in_silence(recwarn):

@@ -26,7 +26,9 @@ def test_a_feeder_with_unlimited_units(model):
         net = feeder(limit)
         result = gc.dispatch(net, model=model)
         assert result.cost == pytest.approx(expected, rel=1e-3 if model == "b" else 1e-5)
-        assert model in ("lossless", "dc") or gc.verify(net, result).ok
+        check, has_losses = gc.verify(net, result), model not in ("lossless", "dc")
+        assert check.ok == has_losses and check.violations.empty
+        assert check.slack_error_mw == pytest.approx(0 if has_losses else check.loss_mw, abs=1e-6)
         statuses.add(result.status)
     assert len(statuses) == 1
 
@@ -78,7 +80,8 @@ def test_limits_that_runpp_enforces_leave_the_plan_as_it_is(option, scaling, dis
     for model in ("ac", "opf"):
         result = gc.dispatch(net, model=model)
         assert oracles.flow_after(net, result)[1] == pytest.approx(result.p_mw.to_numpy(), abs=1e-3)
-        assert model == "ac" or gc.verify(net, result).ok
+        check, passes_q = gc.verify(net, result), (model, option) == ("ac", "enforce_p_lims")
+        assert check.violations["kind"].tolist() == ["max_q_mvar"] * passes_q and check.ok != passes_q
 
 
 def test_piecewise_costs_survive_pandapowers_excel(tmp_path):

@@ -30,7 +30,9 @@ def test_runpp_gives_the_planned_outputs(network, variant):
         assert check.slack_error_mw < 1e-4
         assert check.loss_mw == pytest.approx(result.loss_mw, abs=1e-4)
         assert check.cost == pytest.approx(result.cost, abs=1e-2)
-        assert check.ok or model == "ac"
+        is_overloaded = model == "ac" and variant in ("transformers", "user_options")  # which `ac` only reports
+        assert check.violations["et"].tolist() == (["trafo", "trafo3w"] if is_overloaded else [])
+        assert check.ok != is_overloaded
         assert result.p_mw.sum() + result.fixed_injection_mw == pytest.approx(
             result.demand_mw + result.loss_mw, abs=1e-6
         )

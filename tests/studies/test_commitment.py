@@ -141,7 +141,7 @@ def test_a_unit_that_is_off_is_out_of_service_in_the_replay(model):
     result = gc.schedule(net, [20, 150, 100, 12], commit=True, model=model, bound=True)
     assert result.on[["gen 0", "sgen 0"]].to_numpy(dtype=int).T.tolist() == [[0, 1, 1, 0], [0, 1, 0, 0]]
     assert (result.start_cost, result.emission) == pytest.approx((120, 4 + 20 + 100))
-    assert result.ok or model in ("lossless", "dc"), result.violations
+    oracles.assert_verified_but_for_losses(result)
     cost = 120.0
     for step, solved in enumerate(oracles.replay(net, result)):
         assert [solved[et].at[0, "in_service"] for et in ("gen", "sgen")] == result.on.iloc[step, 1:].tolist()
@@ -176,7 +176,7 @@ def test_commitment_with_storage_outages_reserve_and_limits(model):
     result = gc.schedule(net, profile, commit=True, model=model, reserve_mw=10, limits=[limit])
     assert result.p_mw["gen 0"].sum() <= 110 + 1e-4 and not result.on.at[2, "sgen 0"]
     assert ((result.on * [60, 80, 40] - result.p_mw).sum(axis=1) >= 10 - 1e-4).all()
-    assert result.ok or model == "dc"
+    oracles.assert_verified_but_for_losses(result)
 
 
 def test_a_long_horizon_rolls_with_each_units_state_and_resumes(tmp_path):

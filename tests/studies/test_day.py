@@ -41,7 +41,7 @@ def test_a_profile_of_available_wind(column):
 def test_a_day_replays_in_plain_pandapower(model, solver):
     net = add_battery(windy_ring())
     result = gc.schedule(net, WEATHER, model=model, solver=solver, max_evaluations=600, step_hours=0.5, reserve_mw=10)
-    assert result.ok or model in ("lossless", "dc", "ac", "b"), result.violations
+    oracles.assert_verified_but_for_losses(result)
     assert result.p_mw.at[2, "gen 0"] == 0 and not result.on.at[2, "gen 0"]
     assert result.curtailed_mwh == pytest.approx(0.5 * (WEATHER["sgen.0.p_mw"] - result.p_mw["sgen 0"]).sum(), abs=1e-4)
     assert result.curtailed_mwh > 14  # at the negative price

@@ -11,6 +11,14 @@ from tests import oracles
 BUILT_IN = {"ieee9": "unit3", "ieee30": "ieee30_6unit", "ieee39": "unit10", "ieee118": "ieee118_14unit"}
 
 
+PASSED_IN_AC = {  # with the nets' own voltage setpoints held
+    "ieee9": set(),
+    "ieee30": {"max_vm_pu", "max_q_mvar"},
+    "ieee39": {"max_vm_pu"},
+    "ieee118": {"min_q_mvar", "max_q_mvar"},
+}
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 @pytest.mark.parametrize("objective", ["cost", "emission", "combined"])
 def test_runpp_confirms_the_built_in_networks(network, name, objective):
@@ -25,7 +33,8 @@ def test_runpp_confirms_the_built_in_networks(network, name, objective):
             assert p == pytest.approx(result.p_mw.to_numpy(), abs=1e-3)
             assert (result.cost, result.emission) == pytest.approx((oracles.cost(table, p), oracles.emission(table, p)))
             assert abs(result.mismatch_mw) < 1e-6
-            assert model == "ac" or gc.verify(net, result).ok
+            check, passed = gc.verify(net, result), PASSED_IN_AC[name] if model == "ac" else set()
+            assert set(check.violations["kind"]) == passed and check.ok == (not passed)
 
 
 @pytest.mark.parametrize("solver", METAHEURISTICS)

@@ -102,7 +102,8 @@ def test_a_flow_is_taken_at_the_from_or_hv_end(model, et):
     result = gc.dispatch(net, model=model, limits=[gc.Limit("export", branches={(et, 7): 1}, min=-12)])
     solved = oracles.flow_as_modelled(net, result)[f"res_{et}"]
     assert solved.at[7, "p_from_mw" if et == "impedance" else "p_hv_mw"] == pytest.approx(-12, abs=1e-3)
-    assert model == "dc" or gc.verify(net, result).limits["value"].iloc[0] == pytest.approx(-12, abs=1e-3)
+    in_runpp = oracles.flow_after(net, result)[0][f"res_{et}"].at[7, "p_from_mw" if et == "impedance" else "p_hv_mw"]
+    assert gc.verify(net, result).limits["value"].iloc[0] == pytest.approx(in_runpp, abs=1e-4)
 
 
 @pytest.mark.parametrize(("model", "window"), [*((model, 48) for model in MODELS), ("dc", 2)])

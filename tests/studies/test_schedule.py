@@ -132,12 +132,12 @@ def test_ramps_valve_points_and_single_loads_on_a_network(network, model, solver
     }
     result = gc.schedule(net, profile, model=model, solver=solver, max_evaluations=1000)
     assert result.p_mw.diff().abs().max(axis=None) <= 25 + 1e-6
-    assert result.ok or model == "b"
+    assert result.violations.empty and result.ok == (model != "b")  # B was fitted with the loads spread otherwise
     gc.apply(net, result)
     slack, wind = logged(net, 4, ("res_ext_grid", "p_mw"), ("res_sgen", "p_mw"))
     error = np.abs(slack[:, 0] - result.p_mw["1"].to_numpy())
     assert error == pytest.approx(result.steps["slack_error_mw"].to_numpy(), abs=1e-5)
-    assert model == "b" or error.max() < 1e-3
+    assert error.max() < (0.01 * result.steps["demand_mw"].min() if model == "b" else 1e-3)
     assert wind[:, 0].tolist() == [30, 20, 10, 40]
 
 

@@ -43,6 +43,6 @@ def _flows(f: Formulation, limit: Limit) -> Linear:
 
 def refusal(name: str, measure: str, unmet: UnmetLimit) -> str:
     side, nearest = ("max", "least") if unmet.value > unmet.limit else ("min", "most")
-    found = "that is possible" if unmet.proven else "that was found"
+    certainty = "that is possible" if unmet.proven else "that was found"
     limit, value = (f"{number:.8g} {measure}".strip() for number in (unmet.limit, unmet.value))
-    return f"The limit {name!r} cannot be met: its {side} is {limit}, and the {nearest} {found} is {value}."
+    return f"The limit {name!r} cannot be met: its {side} is {limit}, and the {nearest} {certainty} is {value}."

@@ -16,7 +16,7 @@ def maximal_cliques(size: int, low: Ints, high: Ints) -> list[list[int]]:
         if first != second:
             neighbours[first].add(second)
             neighbours[second].add(first)
-    queue = [(len(own), node) for node, own in enumerate(neighbours)]
+    queue = [(len(adjacent), node) for node, adjacent in enumerate(neighbours)]
     heapq.heapify(queue)
     eliminated, cliques = [False] * size, []
     cliques_of: list[list[set[int]]] = [[] for _ in range(size)]

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import clarabel
 import numpy as np
@@ -31,12 +31,12 @@ class Cones:
 class Block(NamedTuple):
     """right − matrix·x lies in these cones of Clarabel's."""
 
-    matrix: Any
+    matrix: sparse.csr_matrix
     right: Floats
-    cones: list[Any]
+    cones: list[object]
 
     @classmethod
-    def at_most(cls, matrix: Any, right: Floats) -> "Block":
+    def at_most(cls, matrix: sparse.csr_matrix, right: Floats) -> "Block":
         return cls(matrix, right, [clarabel.NonnegativeConeT(len(right))])
 
     @classmethod
@@ -45,11 +45,11 @@ class Block(NamedTuple):
         one = clarabel.PSDTriangleConeT(cones.order) if cones.order else clarabel.SecondOrderConeT(length)
         return cls(-cones.entries.as_matrix(columns), cones.entries.constant.ravel(), [one] * count)
 
-    def times(self, change: Any) -> "Block":
+    def times(self, change: sparse.csc_matrix) -> "Block":
         return self._replace(matrix=self.matrix @ change)
 
 
-class ProgramSolution(NamedTuple):
+class ConicSolution(NamedTuple):
     """Wherever Clarabel stopped. None of it is to be trusted."""
 
     x: Floats
@@ -58,7 +58,7 @@ class ProgramSolution(NamedTuple):
     was_interrupted: bool
 
 
-def minimise(costs: Floats, blocks: list[Block]) -> ProgramSolution:
+def minimise(costs: Floats, blocks: list[Block]) -> ConicSolution:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.chordal_decomposition_enable = False  # the cones are cliques already
@@ -76,10 +76,10 @@ def minimise(costs: Floats, blocks: list[Block]) -> ProgramSolution:
     )
     with _noting_interrupts() as interrupts:
         solver.set_termination_callback(lambda info: bool(interrupts))
-        found = solver.solve()
+        solution = solver.solve()
     ends = np.cumsum([len(block.right) for block in blocks])
-    duals = np.split(np.nan_to_num(found.z, posinf=0, neginf=0) * scale, ends[:-1])
-    return ProgramSolution(np.array(found.x), duals, "PrimalInfeasible" in str(found.status), bool(interrupts))
+    duals = np.split(np.nan_to_num(solution.z, posinf=0, neginf=0) * scale, ends[:-1])
+    return ConicSolution(np.array(solution.x), duals, "PrimalInfeasible" in str(solution.status), bool(interrupts))
 
 
 def projected(cones: Cones, dual: Floats) -> Floats:

@@ -63,11 +63,11 @@ class Lifted:
         branches = [[a, b] for a, b in zip(low.tolist(), high.tolist(), strict=True) if a != b]
         cliques = maximal_cliques(size, low, high) if self.is_semidefinite else branches
         added = sorted({pair for clique in cliques for pair in combinations(clique, 2)} - set(map(tuple, branches)))
-        low, high = (np.append(own, [pair[k] for pair in added]).astype(np.int64) for k, own in enumerate((low, high)))
+        low, high = np.hstack([[low, high], np.array(added, np.int64).reshape(-1, 2).T])
         filled = [f.variable(name, len(added), scale=1.0, electrical=True).index for name in ("real", "imaginary")]
         real, imaginary = (
-            Linear.of_columns(np.hstack([own.index, new]))
-            for own, new in zip((ac.real_products, ac.imaginary_products), filled, strict=True)
+            Linear.of_columns(np.hstack([of_branches.index, new]))
+            for of_branches, new in zip((ac.real_products, ac.imaginary_products), filled, strict=True)
         )
         self.products = np.append(real.index, imaginary.index)
         most = self.vm_upper[:, low] * self.vm_upper[:, high]
@@ -79,7 +79,10 @@ class Lifted:
         for count, same_size in groupby(sorted(cliques, key=len), key=len):
             nodes = np.array(list(same_size))
             pair = np.array(
-                [[[position.get((min(a, b), max(a, b)), 0) for b in own] for a in own] for own in nodes.tolist()]
+                [
+                    [[position.get((min(a, b), max(a, b)), 0) for b in clique] for a in clique]
+                    for clique in nodes.tolist()
+                ]
             )
             if count == 2:
                 first = ac.squares[:, nodes[:, 0]]

@@ -12,7 +12,7 @@ from gridceed.formulation.core import COST, Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.stand_in import linear_stand_in, on_linear_network
-from gridceed.formulation.switching import idles_for_nothing
+from gridceed.formulation.switching import has_no_load_curve, idles_for_nothing
 from gridceed.solvers.commitment.groups import Groups
 from gridceed.solvers.commitment.network_cuts import Cut
 from gridceed.solvers.nonconvex.binaries import with_binaries
@@ -100,7 +100,7 @@ class CommitmentProgram:
     def _left_on_where_idle(self, plan: Plan) -> Plan:
         """A unit that could stand at 0 MW for nothing is not switched off for nothing either."""
         f, running = plan.formulation, plan[self.f.on].round()
-        all_idle = self.groups.totals(idles_for_nothing(f.horizon)) == self.groups.count
+        all_idle = self.groups.totals(idles_for_nothing(f.horizon) & ~has_no_load_curve(f)) == self.groups.count
         most = np.where(all_idle, f.bounds(f.on)[1], running)
         if (most == running).all():
             return plan

@@ -87,12 +87,12 @@ class _BranchAndBound:
         self.order = itertools.count()
 
     @property
-    def found(self) -> bool:
+    def has_dispatch(self) -> bool:
         return self.value < self.problem.infeasible_above
 
     @property
     def tolerance(self) -> float:
-        return max(PRUNE_GAP * abs(self.value) * self.found, 1e-13 * self.problem.infeasible_above)
+        return max(PRUNE_GAP * abs(self.value) * self.has_dispatch, 1e-13 * self.problem.infeasible_above)
 
     def run(self, max_work: float) -> Solution:
         problem, model = self.problem, self.model
@@ -103,9 +103,9 @@ class _BranchAndBound:
         heap = [_Node(-math.inf, next(self.order), problem.lower, upper, guess, centre)]
         polish_at = FIRST_POLISH_NODES
         while heap and heap[0].bound < self.value - self.tolerance:
-            if self.nodes and (self.work >= max_work or (self.found and deadline.is_over())):
+            if self.nodes and (self.work >= max_work or (self.has_dispatch and deadline.is_over())):
                 break
-            if self.nodes and not self.found:
+            if self.nodes and not self.has_dispatch:
                 deadline.check()
             node = heapq.heappop(heap)
             for child in self.explore(node):
@@ -113,7 +113,7 @@ class _BranchAndBound:
             if self.nodes >= polish_at:
                 polish_at *= 4
                 self.offer(*polish(problem, self.p))
-        if not self.found:
+        if not self.has_dispatch:
             raise self.failure(exhausted=not heap and self.closed >= self.value - self.tolerance)
         if self.multipliers is None:
             self.solve_locally(self.p)
@@ -127,10 +127,10 @@ class _BranchAndBound:
         bound, multipliers, centre, solved = node.bound, node.multipliers, node.centre, False
         for attempt in range(4):
             model = self.model if centre is None else recentre(self.problem, self.model, centre)
-            found, multipliers, p, gaps = relax(
+            of_box, multipliers, p, gaps = relax(
                 model, node.lower, node.upper, multipliers, self.value - self.tolerance, self.tolerance
             )
-            bound = max(bound, found)
+            bound = max(bound, of_box)
             if bound < self.value - self.tolerance:
                 self.offer(p)
             if bound >= self.value - self.tolerance:

@@ -10,13 +10,13 @@ Departures and assumptions:
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best, pick
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -44,9 +44,7 @@ class EP(Metaheuristic):
     name = "ep"
     title = "evolutionary programming"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "lim2024": {"beta": 0.05, "final_beta": 0.05, "population": 20, "iterations": 500}
-    }
+    presets: ClassVar[Presets] = {"lim2024": {"beta": 0.05, "final_beta": 0.05, "population": 20, "iterations": 500}}
 
     beta: float = parameter(0.2, 1e-12, 10, "β, the mutation at the start, as a share of a unit's range")
     final_beta: float = parameter(3e-4, 1e-12, 10, "β at the end; it changes geometrically")

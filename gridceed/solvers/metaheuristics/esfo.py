@@ -8,13 +8,13 @@ It is `sfo`, with all that is said there, followed by a mutation of the best pla
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit
-from gridceed.solvers.metaheuristics.loop import parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.sfo import SFO
 from gridceed.solvers.metaheuristics.sfo import move as sfo_move
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
@@ -46,9 +46,7 @@ class ESFO(SFO):
     name = "esfo"
     title = "enhanced sunflower"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "rosli2022": {**SFO.presets["rosli2022"], "mutation_rate": 0.2, "mutants": 1}
-    }
+    presets: ClassVar[Presets] = {"rosli2022": {**SFO.presets["rosli2022"], "mutation_rate": 0.2, "mutants": 1}}
 
     mutation_rate: float = parameter(0.2, 0, 1, "r_m, the chance that a unit of the best plant mutates")
     mutation_limit: float = parameter(0.05, 0, 1, "μ, the greatest mutation, as a share of a unit's range")

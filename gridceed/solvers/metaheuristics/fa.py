@@ -10,14 +10,14 @@ Departures from the print:
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit, kernel, summing
 from gridceed.base.elementary import exp
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, ranking
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -83,7 +83,7 @@ class FA(Metaheuristic):
     name = "fa"
     title = "firefly"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "abdullah2019": {"alpha": 0.3, "beta": 0.1, "gamma": 1.0, "stirred": 1.0, "population": 30, "iterations": 1000}
     }
 

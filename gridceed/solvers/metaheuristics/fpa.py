@@ -8,13 +8,13 @@ Departures from the print:
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -46,7 +46,7 @@ class FPA(Metaheuristic):
     name = "fpa"
     title = "flower pollination"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "ramli2020": {"switch": 0.8, "scale": 0.1, "population": 20, "iterations": 500, "spread": 1e-3},
         "lim2024": {"switch": 0.8, "scale": 0.1, "population": 20, "iterations": 500},
     }

@@ -23,6 +23,7 @@ UNLIMITED = 2**62
 MOST_PARAMETERS = 16
 SLICE_SECONDS = 0.02  # compiled code is left this often, so that Ctrl-C and the time limit act
 
+Presets = dict[str, dict[str, Any]]  # by paper: values of the algorithm's fields, each of its own type
 Move = Callable[[CompiledProblem, Swarm, Floats, np.random.Generator], None]
 
 
@@ -31,7 +32,7 @@ def parameter(default: float, least: float, most: float, meaning: str) -> Any:
     return field(default=default, metadata={"range": (least, most), "meaning": meaning})
 
 
-def parameter_record(algorithm: Any) -> np.dtype[Any]:
+def parameter_record(algorithm: "Metaheuristic | type[Metaheuristic]") -> np.dtype[np.void]:
     """A view by name of the plain array in which every move gets its parameters, so that one loop serves them all."""
     names = [item.name for item in fields(algorithm) if item.metadata]
     return np.dtype({"names": names, "formats": [np.float64] * len(names), "itemsize": 8 * MOST_PARAMETERS})
@@ -48,7 +49,7 @@ class Metaheuristic:
     name: ClassVar[str]
     title: ClassVar[str]
     move: ClassVar[Move]
-    presets: ClassVar[dict[str, dict[str, Any]]]  # by paper; the first is also called "paper"
+    presets: ClassVar[Presets]  # the first is also called "paper"
 
     population: int = 30
     iterations: int | None = None

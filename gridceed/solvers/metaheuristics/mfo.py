@@ -5,14 +5,14 @@ By default the lower end of t falls from −1 to −2, as in the original.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit
 from gridceed.base.elementary import exp, sin
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -39,7 +39,7 @@ class MFO(Metaheuristic):
     name = "mfo"
     title = "moth-flame"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "ramli2020": {"shape": 0.05, "final_t": -1.0, "population": 20, "iterations": 500, "spread": 1e-3}
     }
 

@@ -10,13 +10,13 @@ Each member is the centre of a filter. The paper's feasibility rules and its thr
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -60,7 +60,7 @@ class OMF(Metaheuristic):
     name = "omf"
     title = "morphological filter"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"zaoui2022": {"erosion": 1.001, "iterations": 12_000}}
+    presets: ClassVar[Presets] = {"zaoui2022": {"erosion": 1.001, "iterations": 12_000}}
 
     population: int = 4
     neighbours: int = parameter(5, 1, 1000, "neighbours of a filter in an iteration")

@@ -5,13 +5,13 @@ on speed, and particles that start at rest, are assumed too.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -41,7 +41,7 @@ class PSO(Metaheuristic):
     name = "pso"
     title = "particle swarm"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "ramli2020": {"inertia": 0.05, "final_inertia": 0.05, "cognitive": 0.5, "social": 0.5}
         | {"population": 20, "iterations": 500, "spread": 1e-3}
     }

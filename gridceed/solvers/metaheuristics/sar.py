@@ -7,13 +7,13 @@ Departures from the print:
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other, scatter
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -64,7 +64,7 @@ class SAR(Metaheuristic):
     name = "sar"
     title = "search and rescue"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "lim2024": {"social_effect": 0.05, "patience": 70, "population": 20, "iterations": 500}
     }
 

@@ -9,13 +9,13 @@ Departures from the print:
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, parameter, parameter_record
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, ranking, scatter
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
@@ -52,9 +52,7 @@ class SFO(Metaheuristic):
     name = "sfo"
     title = "sunflower"
     move = move
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "rosli2022": {"step": 0.0025, "final_step": 0.0025, "iterations": 500}
-    }
+    presets: ClassVar[Presets] = {"rosli2022": {"step": 0.0025, "final_step": 0.0025, "iterations": 500}}
 
     pollination: float = parameter(0.1, 0, 1, "p, the share of plants that pollinate")
     mortality: float = parameter(0.1, 0, 1, "m, the share of plants that die")

@@ -64,12 +64,12 @@ def scatter(swarm: Swarm, p: Floats, rng: np.random.Generator) -> None:
 @jit
 def keep_best(x: Floats, f: Floats, other: Floats, other_f: Floats, merit: Floats) -> None:
     """Of the members of x followed by those of `other`, leave in x those lowest in `merit`, in that order."""
-    own, own_f, size = x.copy(), f.copy(), len(f)
+    x_before, f_before, size = x.copy(), f.copy(), len(f)
     order = ranking(merit)
     for i in range(size):
         k = order[i]
-        copy(x[i], own[k] if k < size else other[k - size])
-        f[i] = own_f[k] if k < size else other_f[k - size]
+        copy(x[i], x_before[k] if k < size else other[k - size])
+        f[i] = f_before[k] if k < size else other_f[k - size]
 
 
 @jit

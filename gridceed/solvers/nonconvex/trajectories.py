@@ -7,7 +7,7 @@ leave a local optimum. Its random stream is fixed, so the result is reproducible
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,11 +79,13 @@ def _stack(problems: Sequence[Problem], ramps: Floats) -> _Stacked:
     objective_layers = max(pieces.objective_layers for pieces in each)
     terms = np.zeros((objective_layers + cap_bounds.shape[1], offsets[-1]), curves.TERMS)
     for t, (problem, pieces) in enumerate(zip(problems, each, strict=True)):
-        own, compiled, layers = slice(offsets[t], offsets[t + 1]), problem.compiled, pieces.objective_layers
+        of_step, compiled, layers = slice(offsets[t], offsets[t + 1]), problem.compiled, pieces.objective_layers
         count, caps = len(compiled.limit_bounds), len(problem.caps)
         limit_rows[t, :count], limit_bounds[t, :count] = compiled.limit_rows, compiled.limit_bounds
         cap_bounds[t, :caps] = compiled.cap_bounds
-        terms[:layers, own], terms[objective_layers : objective_layers + caps, own] = np.split(pieces.terms, [layers])
+        terms[:layers, of_step], terms[objective_layers : objective_layers + caps, of_step] = np.split(
+            pieces.terms, [layers]
+        )
     rows = np.concatenate([pieces.rows for pieces in each])
     shared = all(np.array_equal(problem.balance.quadratic, first.quadratic) for problem in problems)
     return _Stacked(
@@ -150,21 +152,21 @@ def _extend_paths(
 
 
 @jit
-def _candidates(h: _Stacked, p: Floats, t: int, units: Ints, rng: Any) -> _Candidates:
+def _candidates(h: _Stacked, p: Floats, t: int, units: Ints, rng: np.random.Generator) -> _Candidates:
     m, losses = len(units), h.quadratic[min(t, len(h.quadratic) - 1)]
-    found = _Candidates(
+    likely = _Candidates(
         np.empty((m, OUTPUTS)), np.empty((m, OUTPUTS)), np.empty(m, np.int64), np.empty(m), np.zeros((m, m))
     )
     for k, i in enumerate(units):
-        found.counts[k] = _likely_outputs(h, p, t, i, found.outputs[k], rng)
-        for c in range(found.counts[k]):
-            found.values[k, c] = _value(h, t, i, found.outputs[k, c])
-        found.slope[k] = h.linear[t, i]
+        likely.counts[k] = _likely_outputs(h, p, t, i, likely.outputs[k], rng)
+        for c in range(likely.counts[k]):
+            likely.values[k, c] = _value(h, t, i, likely.outputs[k, c])
+        likely.slope[k] = h.linear[t, i]
         for other in range(len(losses)):
-            found.slope[k] += 2 * losses[i, other] * p[t, other]
+            likely.slope[k] += 2 * losses[i, other] * p[t, other]
         for q in range(m if len(losses) else 0):
-            found.quadratic[k, q] = losses[i, units[q]]
-    return found
+            likely.quadratic[k, q] = losses[i, units[q]]
+    return likely
 
 
 @formula
@@ -203,9 +205,9 @@ def _keeps_limits(h: _Stacked, t: int, units: Ints, state: Floats, allowances: F
 
 
 @formula
-def _balancing_change(own: _Candidates, balancer: int, a: int, by_a: float, b: int, by_b: float) -> float:
+def _balancing_change(likely: _Candidates, balancer: int, a: int, by_a: float, b: int, by_b: float) -> float:
     """What the balancer must add when the units a and b change by so much; NaN if nothing will do."""
-    slope, quadratic = own.slope, own.quadratic
+    slope, quadratic = likely.slope, likely.quadratic
     shortfall = (slope[a] + quadratic[a, a] * by_a + 2 * quadratic[a, b] * by_b) * by_a + (
         slope[b] + quadratic[b, b] * by_b
     ) * by_b
@@ -215,10 +217,17 @@ def _balancing_change(own: _Candidates, balancer: int, a: int, by_a: float, b: i
 
 
 @jit
-def _list_states(h: _Stacked, p: Floats, t: int, units: Ints, states: Floats, costs: Floats, rng: Any) -> int:
+def _list_states(
+    h: _Stacked, p: Floats, t: int, units: Ints, states: Floats, costs: Floats, rng: np.random.Generator
+) -> int:
     """Step t's balanced states for these two or three units, the present one first. Returns their number."""
-    own, allowances, m, rows = _candidates(h, p, t, units, rng), _allowances(h, p, t, units), len(units), h.pieces.rows
-    outputs, values = own.outputs, own.values
+    likely, allowances, m, rows = (
+        _candidates(h, p, t, units, rng),
+        _allowances(h, p, t, units),
+        len(units),
+        h.pieces.rows,
+    )
+    outputs, values = likely.outputs, likely.values
     costs[0], count = 0.0, 1
     for k in range(m):
         states[0, k] = outputs[k, 0]
@@ -226,10 +235,10 @@ def _list_states(h: _Stacked, p: Floats, t: int, units: Ints, states: Floats, co
     for balancer, i in enumerate(units):
         a, b = (balancer + 1) % m, (balancer + 2) % m  # of two units, b is the balancer itself and does not move
         least, most = rows[h.start[t, i]]["lo"], rows[h.start[t, i + 1] - 1]["hi"]
-        for of_a in range(own.counts[a]):
-            for of_b in range(own.counts[b] if m == 3 else 1):
+        for of_a in range(likely.counts[a]):
+            for of_b in range(likely.counts[b] if m == 3 else 1):
                 by_a, by_b = outputs[a, of_a] - outputs[a, 0], outputs[b, of_b] - outputs[b, 0]
-                x = p[t, i] + _balancing_change(own, balancer, a, by_a, b, by_b)
+                x = p[t, i] + _balancing_change(likely, balancer, a, by_a, b, by_b)
                 if of_a + of_b == 0 or not least <= x <= most:
                     continue
                 states[count, b], states[count, a] = outputs[b, of_b], outputs[a, of_a]
@@ -241,13 +250,13 @@ def _list_states(h: _Stacked, p: Floats, t: int, units: Ints, states: Floats, co
 
 
 @kernel
-def _likely_outputs(h: _Stacked, p: Floats, t: int, i: int, found: Floats, rng: Any) -> int:
+def _likely_outputs(h: _Stacked, p: Floats, t: int, i: int, outputs: Floats, rng: np.random.Generator) -> int:
     """Unit i's present output, the piece ends near it, and outputs a full ramp from others."""
     rows, first, end = h.pieces.rows, h.start[t, i], h.start[t, i + 1]
     here, up, down = nearest_piece(rows, first, end, p[t, i]), h.up[max(t, 1), i], h.down[max(t, 1), i]
     before, after = p[max(t - 1, 0), i], p[min(t + 1, len(p) - 1), i]
     left, right = rows[max(here - 1, first)], rows[min(here + 1, end - 1)]
-    found[0], count = p[t, i], 1
+    outputs[0], count = p[t, i], 1
     for attempt in range(18):
         if attempt < 6:
             x = (rows[here]["lo"], rows[here]["hi"], left["lo"], right["hi"], left["hi"], right["lo"])[attempt]
@@ -260,11 +269,11 @@ def _likely_outputs(h: _Stacked, p: Floats, t: int, i: int, found: Floats, rng: 
             ]
         new = rows[first]["lo"] <= x <= rows[end - 1]["hi"]
         for k in range(count):
-            new = new and abs(x - found[k]) > 1e-6 * h.pieces.precision
+            new = new and abs(x - outputs[k]) > 1e-6 * h.pieces.precision
         if new:
-            found[count] = x
+            outputs[count] = x
             count += 1
-            if count == len(found):
+            if count == len(outputs):
                 break
     return count
 

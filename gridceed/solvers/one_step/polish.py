@@ -33,9 +33,9 @@ def polish(problem: Problem, p: Floats) -> tuple[Floats, Floats | None]:
     p, value = problem.scored(p)
     multipliers = None
     for _ in range(20):
-        found = refine(problem, p)
-        if found and (refined := problem.scored(found.p_mw)[1]) <= value + 1e-12 * abs(value):
-            p, multipliers, value = found.p_mw, found.multipliers, refined
+        local = refine(problem, p)
+        if local and (refined := problem.scored(local.p_mw)[1]) <= value + 1e-12 * abs(value):
+            p, multipliers, value = local.p_mw, local.multipliers, refined
         exchanged, lower = _exchange(problem, p, float(value))
         if lower == value:
             break

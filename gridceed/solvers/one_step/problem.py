@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import InfeasibleError, InputError
@@ -57,11 +57,11 @@ class Problem:
     limits: tuple[Floats, Floats] | None = None  # (A, b) with A·P ≤ b
     meter: Meter = field(default_factory=Meter, init=False, repr=False)
 
-    def repair(self, p_mw: Any) -> Floats:
+    def repair(self, p_mw: ArrayLike) -> Floats:
         """A dispatch, or each row of several, moved into the limits and out of the zones, and balanced."""
         return self.scored(p_mw)[0]
 
-    def evaluate(self, p_mw: Any) -> Any:
+    def evaluate(self, p_mw: ArrayLike) -> Floats | float:
         """The objective of a dispatch, or of each row of several, once repaired.
 
         One that still breaks a cap or a limit scores above every feasible one, and by its violation.
@@ -78,7 +78,7 @@ class Problem:
         """How many dispatches `evaluate` has scored."""
         return self.meter.evaluations
 
-    def scored(self, p_mw: Any, first: int = -1) -> tuple[Floats, Floats]:
+    def scored(self, p_mw: ArrayLike, first: int = -1) -> tuple[Floats, Floats]:
         """The repaired dispatches and their scores, without counting evaluations. `first` is the repair's."""
         p, n = np.array(p_mw, dtype=float, order="C", ndmin=1), len(self.lower)
         if p.shape[-1] != n:
@@ -102,8 +102,8 @@ class Problem:
             limit_rows=np.ascontiguousarray(rows),
             limit_bounds=bounds,
             cap_bounds=np.array([cap.bound for cap in self.caps], dtype=float),
-            has_ripple=pieces.terms["valve_e"].any(axis=1),
-            has_exponential=pieces.terms["eta"].any(axis=1),
+            has_ripple=np.count_nonzero(pieces.terms["valve_e"], axis=1) > 0,
+            has_exponential=np.count_nonzero(pieces.terms["eta"], axis=1) > 0,
             infeasible_above=_above_every_objective(pieces),
         )
 

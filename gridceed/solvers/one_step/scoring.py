@@ -1,8 +1,8 @@
 """One number that ranks any two dispatches, without a penalty term."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gridceed.base.arrays import Floats, Ints, Records
+from gridceed.base.arrays import Bools, Floats, Ints, Records
 from gridceed.base.compiled import kernel, summing, unsigned
 from gridceed.base.elementary import dot
 from gridceed.model.network.balance import BALANCED_MW, Balance
@@ -23,8 +23,8 @@ class CompiledProblem(NamedTuple):
     limit_rows: Floats  # limit_rows·P ≤ limit_bounds
     limit_bounds: Floats
     cap_bounds: Floats
-    has_ripple: Any  # by layer, so that no sine or exponential is computed in vain
-    has_exponential: Any
+    has_ripple: Bools  # by layer, so that no sine or exponential is computed in vain
+    has_exponential: Bools
     infeasible_above: float  # positive, and above the objective of every dispatch
 
 

@@ -11,7 +11,7 @@ from gridceed.solvers.programs.envelopes import Envelopes
 def marginal_emissions(plan: Plan) -> dict[str, Floats | None]:
     """By pollutant and node: what one more MW there emits, after dispatching a single step again."""
     f, p = plan.formulation, plan.p[0]
-    known = {name: own.curve for name, own in f.units.pollutants.items() if own.is_known}
+    known = {name: pollutant.curve for name, pollutant in f.units.pollutants.items() if pollutant.is_known}
     if not known:
         return {}
     from gridceed.solvers.programs.nonlinear_program import NonlinearProgram

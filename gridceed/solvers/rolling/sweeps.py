@@ -7,12 +7,12 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Json
 from gridceed.base.errors import ConvergenceError, InfeasibleError
 from gridceed.formulation.horizon import Horizon, TotalPrices, TotalRanges
 from gridceed.formulation.places import Carried
 from gridceed.formulation.plan import Plan
-from gridceed.formulation.records import Json, Ledger, StepRecords
+from gridceed.formulation.records import Ledger, StepRecords
 from gridceed.solvers.rolling.scheduling import Scheduling
 from gridceed.solvers.rolling.window import SolvedWindow
 from gridceed.solvers.settings import SolverSettings

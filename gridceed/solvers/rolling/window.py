@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from gridceed.base.arrays import Json
 from gridceed.formulation.places import Carried
 from gridceed.formulation.plan import Plan
-from gridceed.formulation.records import Json, StepRecords, total_prices
+from gridceed.formulation.records import StepRecords, total_prices
 from gridceed.solvers.bound.lagrangian import prices_of_later_rows
 
 

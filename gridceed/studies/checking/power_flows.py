@@ -122,6 +122,8 @@ def run_flow(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Ver
 
 
 def reading_of(flow: Verification) -> Reading:
+    """Of a flow that converged."""
+    assert flow.outputs is not None
     limits = [] if flow.limits is None else [LimitValue(*row) for row in flow.limits.to_numpy().tolist()]
     return Reading(flow.outputs, limits, [Violation(0, *row) for row in flow.violations.to_numpy().tolist()])
 
@@ -162,7 +164,8 @@ def _run_flows(
         limits = [LimitValue(*row) for row in flow["limits"]]
         violations = [Violation(step, *row) for row in flow["violations"]]
         readings[step] = Reading(np.asarray(flow["outputs"], dtype=float), limits, violations)
-        starts |= {flow["start"]} - {None}
+        if flow["start"] is not None:
+            starts.add(flow["start"])
         figures[step] = flow["figures"]
     in_order = range(len(operation))
     return pd.DataFrame([figures[step] for step in in_order]), [readings[step] for step in in_order], starts

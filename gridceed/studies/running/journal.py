@@ -6,12 +6,14 @@ import numbers
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridceed import __version__
+from gridceed.base.arrays import Json
 from gridceed.base.errors import InputError
 from gridceed.files.tables.output import make_folder
 from gridceed.files.tables.sheet import Source
@@ -20,10 +22,10 @@ from gridceed.files.tables.sheet import Source
 class Journal:
     """Finished items, one JSON line each, in a file named after the study's inputs."""
 
-    def __init__(self, folder: Source | None, study: Any) -> None:
+    def __init__(self, folder: Source | None, study: object) -> None:
         self.path = None if folder is None else make_folder(folder) / f"progress-{digest(study)}.jsonl"
 
-    def read(self) -> Iterator[tuple[str, Any]]:
+    def read(self) -> Iterator[tuple[str, Json]]:
         if self.path and self.path.exists():
             with self.path.open(encoding="utf-8", errors="replace") as file:
                 for line in file:
@@ -33,7 +35,7 @@ class Journal:
                         continue
                     yield key, result
 
-    def add(self, finished: list[tuple[str, Any]]) -> None:
+    def add(self, finished: list[tuple[str, Json]]) -> None:
         if self.path:
             try:
                 with self.path.open("a", encoding="utf-8") as file:
@@ -42,11 +44,11 @@ class Journal:
                 raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
 
 
-def digest(study: Any) -> str:
+def digest(study: object) -> str:
     """Changes with any input of a study, and with the version that computes it."""
     state = hashlib.sha256(__version__.encode())
 
-    def feed(value: Any) -> None:
+    def feed(value: Any) -> None:  # told apart by what it has, as it may be any input
         state.update(type(value).__name__.encode())
         if is_dataclass(value):
             feed([getattr(value, item.name) for item in fields(value)])
@@ -75,7 +77,7 @@ def digest(study: Any) -> str:
     return state.hexdigest()[:12]
 
 
-def _constants_read(function: Any) -> dict[str, Any]:
+def _constants_read(function: FunctionType) -> dict[str, object]:
     """The data among its module's globals that a function, or one nested in it, names."""
     codes, names = [function.__code__], set()
     while codes:

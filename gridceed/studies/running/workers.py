@@ -1,4 +1,4 @@
-"""Independent work spread over cores or a Dask cluster, with progress, and saved as it comes.
+"""Independent work spread over cores or a Dask cluster, with progress.
 
 An item's result depends only on the item, so it is the same for any number of workers.
 """
@@ -13,7 +13,7 @@ from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 from gridceed.base import checks
 from gridceed.base.errors import GridceedError, InputError, collected_warnings, ignored_warnings, warn
@@ -28,13 +28,19 @@ WORKERS_DIE = (
     "Use fewer of them, or run it with jobs=1 and no scheduler to see the cause."
 )
 
+Scheduler = Any  # a Dask client, or its scheduler's address. Dask is optional, so its type is not imported
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Batch: TypeAlias = tuple[list[tuple[str, Outcome]], set[str]]  # each item's key and outcome, and the warnings
+
 _shared_pool = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Workers:
     jobs: int = 1  # −1 for every core
-    scheduler: Any = None  # a Dask client, or its scheduler's address
+    scheduler: Scheduler | None = None
     progress: bool | None = None  # by default, when standard error is a terminal or a notebook
 
     def __post_init__(self) -> None:
@@ -43,12 +49,12 @@ class Workers:
 
     def map(
         self,
-        work: Callable[[Any, Any], Any],
-        shared: Any,
-        items: Sequence[Any],
+        work: Callable[[Shared, Item], Outcome],
+        shared: Shared,
+        items: Sequence[Item],
         title: str,
         journal: Journal | None = None,
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Iterator[tuple[int, Outcome]]:
         """(position, work(shared, item)) for every item, as they finish. With a journal, results must be plain data."""
         waiting = {repr(item): k for k, item in enumerate(items)}
         with self.bar(title, len(items)) as advance:
@@ -90,7 +96,9 @@ class Workers:
             task = bar.add_task(title, total=total)
             yield lambda count, text=title: bar.update(task, advance=count, description=text)
 
-    def _spread(self, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
+    def _spread(
+        self, work: Callable[[Shared, Item], Outcome], shared: Shared, batches: list[list[Item]]
+    ) -> Iterator[Batch[Outcome]]:
         if self.scheduler is not None:
             yield from _on_dask(self.scheduler, work, shared, batches)
         elif self.jobs == 1 or len(batches) < 2 or multiprocessing.current_process().daemon:  # it may have no children
@@ -99,14 +107,16 @@ class Workers:
             yield from _on_cores(self.jobs, work, shared, batches)
 
 
-def _run(work: Callable[[Any, Any], Any], shared: Any, batch: list[Any]) -> tuple[list[tuple[str, Any]], set[str]]:
+def _run(work: Callable[[Shared, Item], Outcome], shared: Shared, batch: list[Item]) -> Batch[Outcome]:
     """A worker's warnings would be lost or repeated, so ours travel back with its results."""
     with collected_warnings() as messages, ignored_warnings():
         finished = [(repr(item), work(shared, item)) for item in batch]
     return finished, set(messages)
 
 
-def _on_cores(jobs: int, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
+def _on_cores(
+    jobs: int, work: Callable[[Shared, Item], Outcome], shared: Shared, batches: list[list[Item]]
+) -> Iterator[Batch[Outcome]]:
     """A worker that dies takes its pool with it, so a new pool is given whatever is unfinished."""
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
@@ -124,7 +134,7 @@ def _on_cores(jobs: int, work: Callable[[Any, Any], Any], shared: Any, batches: 
                 raise GridceedError(WORKERS_DIE) from error
 
 
-def _in_pool(jobs: int, run: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+def _in_pool(jobs: int, run: Callable[[int, Item], Outcome], calls: list[tuple[int, Item]]) -> Iterator[Outcome]:
     """joblib's pool stays warm between studies, but it serves only one thread at a time, and only the main process.
 
     Another thread would resize or stop it under the first. A child process would wait at exit for its idle workers.
@@ -141,7 +151,7 @@ def _in_pool(jobs: int, run: Callable[..., Any], calls: list[tuple[Any, ...]]) -
         _shared_pool.release()
 
 
-def _in_own_pool(jobs: int, run: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+def _in_own_pool(jobs: int, run: Callable[[int, Item], Outcome], calls: list[tuple[int, Item]]) -> Iterator[Outcome]:
     from joblib import cpu_count
     from joblib.externals.loky import ProcessPoolExecutor
 
@@ -157,7 +167,9 @@ def _in_own_pool(jobs: int, run: Callable[..., Any], calls: list[tuple[Any, ...]
         pool.shutdown(kill_workers=not finished)
 
 
-def _run_for(parent: int, work: Callable[[Any, Any], Any], shared: Any, position: int, batch: list[Any]) -> Any:
+def _run_for(
+    parent: int, work: Callable[[Shared, Item], Outcome], shared: Shared, position: int, batch: list[Item]
+) -> tuple[int, Batch[Outcome]]:
     result = _run(work, shared, batch)
     if os.getpid() != parent:  # joblib may fall back on threads, and the caller's collector is not ours to change
         _freeze_libraries()
@@ -170,14 +182,16 @@ def _freeze_libraries() -> None:
     gc.freeze()
 
 
-def _run_sealed(sealed: bytes, batch: list[Any]) -> Any:
+def _run_sealed(sealed: bytes, batch: list[object]) -> Batch[object]:
     import cloudpickle
 
     work, shared = cloudpickle.loads(sealed)
     return _run(work, shared, batch)
 
 
-def _on_dask(scheduler: Any, work: Callable[[Any, Any], Any], shared: Any, batches: list[list[Any]]) -> Iterator[Any]:
+def _on_dask(
+    scheduler: Scheduler, work: Callable[[Shared, Item], Outcome], shared: Shared, batches: list[list[Item]]
+) -> Iterator[Batch[Outcome]]:
     try:
         import cloudpickle
         from distributed import Client, KilledWorker, as_completed

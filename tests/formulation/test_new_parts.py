@@ -1,0 +1,242 @@
+"""The architecture page's promise: every study, model and solver obeys a part that it has never seen.
+
+Three identical units at 10 $/MWh stand beside the load, and the grid gives the rest at 50. Each part treats the three
+alike, so that it is no help in telling them apart. What the grid must then give is worked out by hand.
+"""
+
+import copy
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+import gridceed as gc
+from gridceed.formulation import build
+from gridceed.formulation.model import MODELS
+from gridceed.formulation.places import ReachLimit
+from gridceed.model.units.curves import Curve
+from tests.days import SPARE, case, day, site, unit
+
+TRIPLETS = slice(1, 4)  # among the units, after the grid
+DEMAND = np.array([60.0, 90.0, 60.0, 90.0])
+LOSSES_MW = 0.01  # at most
+
+
+@cache
+def _net():
+    net = site(DEMAND[0], price=50, least=0, most=200)
+    for _ in range(3):
+        gen = pp.create_gen(net, 1, 0, min_p_mw=1, max_p_mw=100, min_q_mvar=-50, max_q_mvar=50, controllable=True)
+        pp.create_poly_cost(net, gen, "gen", 10, 1)
+    return net
+
+
+@cache
+def _b():
+    return gc.derive_b(_net(), demand_band=(50, 100))
+
+
+def refusal(unmet):
+    return f"The new rule is passed by {unmet.value - unmet.limit:.6g}."
+
+
+def plain_row(f):
+    f.require("new", f.p[:, TRIPLETS] <= 15, refusal=refusal)
+
+
+def integer(f):
+    f.require("new", f.p[:, TRIPLETS] == 8 * f.variable("blocks", 3, upper=12, integer=True))
+
+
+def lazy_row(f):
+    f.require_lazily("new", f.p[:, TRIPLETS] <= 15, refusal=refusal)
+
+
+def state(f):
+    """Each has fuel for 5 MWh at first, and gets more for 10 in every step."""
+    stock = f.variable("stock", 3, upper=100)
+    f.require("new", stock == f.previous("stock", stock, np.full(3, 5.0)) + 10 - f.p[:, TRIPLETS])
+
+
+def total(f):
+    f.require_total("new", f.p[:, TRIPLETS].sum() - 30 <= 0, subject="mean output", refusal=refusal)
+
+
+def priced_row(f):
+    f.require("new", f.p[:, TRIPLETS] <= 15, price=25)
+
+
+def injection(f):
+    f.add_cost(5 * f.inject("new", f.horizon.steps[0].unit_node[1:2], 0, 20).sum())
+
+
+class Kind(NamedTuple):
+    part: Callable
+    excess_mw: Callable  # from the three's outputs, step × unit: by how much the rule is broken
+    from_grid_mwh: Callable  # from the demand by step
+    paid: Callable = lambda p: 0  # in the objective beside the cost
+    injected_mw: float = 0
+
+
+KINDS = {
+    "a plain row": Kind(plain_row, lambda p: p - 15, lambda demand: (demand - 45).sum()),
+    "an integer": Kind(integer, lambda p: abs(p - 8 * (p / 8).round()), lambda demand: (demand % 8).sum()),
+    "a lazy row": Kind(lazy_row, lambda p: p - 15, lambda demand: (demand - 45).sum()),
+    "a state": Kind(state, lambda p: (p - 10).cumsum(axis=0) - 5, lambda demand: (demand - 30).sum() - 15),
+    "a total": Kind(total, lambda p: p.sum() - 30 * len(p), lambda demand: (demand - 30).sum()),
+    "a priced row": Kind(priced_row, lambda p: 0, lambda demand: 0, paid=lambda p: 25 * np.maximum(p - 15, 0).sum()),
+    "an injection": Kind(injection, lambda p: 0, lambda demand: 0, injected_mw=20),
+}
+SOLVERS = {"auto": {}, "pso": {"solver": "pso", "seed": 1, "population": 6, "iterations": 3}}
+STUDIES = {"dispatch": None, "schedule": {}, "windows": {"window": 2}, "commitment": {"commit": True}}
+
+
+@pytest.fixture
+def add(monkeypatch):
+    return lambda *parts: monkeypatch.setattr(build, "PARTS", (*build.PARTS, *parts))
+
+
+@pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_a_new_part_is_obeyed(add, kind, model, solver, study):
+    net, options = copy.deepcopy(_net()), {"model": model, "b": _b() if model == "b" else None, **SOLVERS[solver]}
+    add(kind.part)
+    if STUDIES[study] is None:
+        result, demand = gc.dispatch(net, **options), DEMAND[:1]
+    else:
+        result, demand = gc.schedule(net, DEMAND, verify=False, **options, **STUDIES[study]), DEMAND
+    p = np.atleast_2d(result.p_mw)
+    assert np.max(kind.excess_mw(p[:, TRIPLETS])) <= 1e-5
+    assert p.sum(axis=1) + kind.injected_mw == pytest.approx(demand, abs=LOSSES_MW)
+    assert result.objective_value - result.cost == pytest.approx(kind.paid(p[:, TRIPLETS]), abs=1e-3)
+
+    from_grid, least = p[:, 0].sum(), kind.from_grid_mwh(demand)
+    assert from_grid >= least - LOSSES_MW
+    if solver == "auto":
+        assert from_grid == pytest.approx(least, abs=len(demand) * LOSSES_MW)
+    if solver == "auto" and model in ("lossless", "dc") and study in ("dispatch", "schedule"):
+        assert result.status == "optimal"
+
+
+def triplets(least=10, **columns):
+    return [unit(name, least, 100, 10, **columns) for name in "abc"]
+
+
+def test_a_bound_on_an_output_does_not_become_one_on_its_group(add):
+    add(lambda f: f.set_bounds(f.p[:, :3], f.bounds(f.p[:, :3])[0], np.minimum(f.bounds(f.p[:, :3])[1], 20)))
+    result = day([*triplets(cost_c0=1), SPARE], [60, 50], commit=True)
+    assert result.cost == pytest.approx(10 * 110 + 6) and result.status == "optimal"
+
+
+def least_while_on(f):
+    f.require("new", f.p[:, 0] >= 30 * f.on[:, 0])
+
+
+def cost_while_on(f):
+    f.add_cost(900 * f.on[:, 0])
+
+
+def curve_while_on(f):
+    f.add_cost(f.curve("new", f.p, [Curve.of(2, c0=np.array([900.0, 0]))] * f.steps).sum())
+
+
+def lazily_while_on(f):
+    f.require_lazily("new", f.p[:, 0] >= 30 * f.on[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("part", "while_on"), [(least_while_on, 0), (lazily_while_on, 0), (cost_while_on, 900), (curve_while_on, 900)]
+)
+def test_a_unit_gets_a_binary_if_a_new_part_lets_it_gain_by_being_off(add, part, while_on):
+    add(part)
+    result = day([unit("a", 0, 100, 10), SPARE], [20, 60], commit=True)
+    assert result.on["a"].tolist() == [False, True]
+    assert result.cost == pytest.approx(20 * 50 + 60 * 10 + while_on) and result.status == "optimal"
+
+
+def test_a_limit_on_all_starts_holds_for_the_members_of_a_group(add):
+    add(lambda f: f.require_total("new", f.switches.start[:, :3].sum() <= 2, subject="starts", refusal=refusal))
+    result = day([*triplets(60, initial_h=-5), SPARE], [100, 20, 200], commit=True)
+    assert result.cost == pytest.approx(50 * 120 + 10 * 200)
+    assert (np.diff(result.on[list("abc")].astype(int), axis=0, prepend=0) > 0).sum() == 2
+
+
+@pytest.mark.parametrize("options", SOLVERS.values(), ids=SOLVERS)
+def test_two_outputs_that_exclude_each_other(add, options):
+    add(lambda f: f.exclusive(f.p[:, :1], f.p[:, 1:2]))
+    result = gc.dispatch(case(unit("a", 0, 50, 10), unit("b", 0, 40, 11), SPARE), demand_mw=80, **options)
+    assert result.p_mw["b"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", SOLVERS.values(), ids=SOLVERS)
+@pytest.mark.parametrize("valve_e", [0, 5])
+def test_a_lazy_row_on_the_flows_of_one_step_in_ac(add, options, valve_e):
+    """No Problem can hold it, so the method is chosen anew."""
+    add(lambda f: f.require_lazily("new", f.flow_mw(np.array([0])) >= 25))
+    net = copy.deepcopy(_net())
+    net.poly_cost.loc[1, ["valve_e", "valve_f"]] = valve_e, 0.1
+    from_grid = gc.dispatch(net, model="ac", **options).p_mw.iloc[0]
+    assert from_grid >= 25 - 1e-5 and (options or from_grid == pytest.approx(25))
+
+
+@pytest.mark.parametrize("commit", [False, True])
+def test_a_smooth_term_is_kept_although_highs_takes_none(add, commit):
+    add(lambda f: f.require("new", f.smooth(lambda p: (p * p,), [f.p[:, :3]])[0] <= 400))
+    result = day([*triplets(), SPARE], [70, 80], commit=commit)
+    assert result.p_mw[list("abc")].max().max() <= 20 + 1e-6 and result.status != "optimal"
+
+
+@pytest.mark.parametrize("model", ["dc", "opf"])
+@pytest.mark.parametrize("side", [0, 1])
+def test_an_injection_relieves_a_line_only_from_beyond_it(add, model, side):
+    net = site(60, least=0)
+    net.line["max_loading_percent"] = 100 * 40 / (3**0.5 * 110 * 5)  # 40 MW
+    pp.create_poly_cost(net, pp.create_sgen(net, 1, 0, min_p_mw=0, max_p_mw=50, controllable=True), "sgen", 90)
+    add(lambda f: f.add_cost(f.inject("new", f.horizon.steps[0].unit_node[[side]], 0, 15).sum()))
+    assert gc.dispatch(net, model=model).p_mw.tolist() == pytest.approx([[25, 20], [40, 5]][side], abs=0.01)
+
+
+def test_an_injection_lets_the_units_fall_short_of_the_demand(add):
+    add(lambda f: f.add_cost(1000 * f.inject("new", np.array([0]), 0, 500).sum()))
+    result = day([unit("a", 10, 100, 10, zones="40-60")], [130, 50], commit=True)
+    assert result.cost == pytest.approx(10 * 140 + 1000 * 40) and result.status == "optimal"
+
+
+def test_a_priced_row_is_kept_where_that_is_cheaper_and_has_its_price_where_not(add):
+    add(lambda f: f.require("limit", f.p[:, 0] <= 15, price=25, subject="soft"))
+    result = day([unit("a", 0, 100, 10), SPARE], [60, 60], {"unit.spare.cost_c1": [50, 30]})
+    assert result.limits[["value", "shadow_price"]].to_numpy() == pytest.approx(np.array([[60, 25], [15, 20]]))
+
+
+def test_a_new_limit_on_reach_holds_for_the_reserve(add):
+    add(lambda f: f.limit_reach(ReachLimit("new", f.on * 70.0)))
+    result = day([unit("a", 0, 100, 10), unit("b", 0, 100, 20, reserve_max_mw=0)], [60], reserve_mw=30)
+    assert result.p_mw.iloc[0].tolist() == pytest.approx([40, 20])
+
+
+def test_a_part_that_comes_too_late_to_be_counted_is_refused(monkeypatch):
+    monkeypatch.setattr(build, "SUMMING_PARTS", (*build.SUMMING_PARTS, cost_while_on))
+    with pytest.raises(RuntimeError, match="This further cost would be dropped"):
+        gc.dispatch(case(SPARE), demand_mw=50)
+
+
+@pytest.mark.parametrize("commit", [False, True])
+@pytest.mark.parametrize("part", [plain_row, lazy_row])
+def test_a_new_rule_that_cannot_be_met_is_blamed_in_words_and_as_data(add, part, commit):
+    add(part)
+    with pytest.raises(gc.InfeasibleError, match="Step 1: The new rule is passed by") as caught:
+        day([unit("grid", 0, 5, 50), *triplets()], [45, 56], commit=commit)
+    (row,) = caught.value.blamed
+    assert (row.rule, row.step, row.limit) == ("new", "1", 15) and 17 - 1e-6 <= row.value <= 21 + 1e-6
+
+
+def test_integers_that_no_dispatch_can_keep_are_not_relaxed(add):
+    add(integer)
+    with pytest.raises(gc.InfeasibleError):
+        gc.dispatch(case(unit("grid", 0, 1, 50), *triplets()), demand_mw=60)
