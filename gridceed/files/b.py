@@ -118,6 +118,8 @@ def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
     notes = [comment for comment in sheet.comments if not _DERIVED.search(comment)]
     current = parts["b"]
     for row in _with_names_first(_without_index(sheet.rows)):
+        if not row.filled:
+            raise sheet.error("it has its index, and no values.", row)
         first = row.filled[0]
         key = "" if _is_value(first) else read_header(first).key
         is_unit_or_corner = key in ("b", "bij") and (_is_head(row) or _is_labelled_b(sheet, row, current))

@@ -104,6 +104,8 @@ def _find_table(sheet: Sheet, names: Sequence[str], unit_of: UnitOf) -> _OutputT
     first = _with_other_rows(sheet, _first_output_row(sheet, name_column, names, unit_of))
     header, notes = _heading(sheet, first)
     rows = [row for row in sheet.rows[first:] if not row.is_total and (header is None or row.cells != header.cells)]
+    if not rows:
+        raise sheet.error("found no outputs.")
     while len(rows) > 1 and _is_footnote(rows[-1], name_column, unit_of):
         footnote = rows.pop().text
         notes = (*notes, footnote)

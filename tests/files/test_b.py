@@ -148,3 +148,9 @@ def test_a_written_b_reads_back(tmp_path, n, seed, first):
     found = gc.read_b(tmp_path / "b.csv")
     assert (found.b.tolist(), found.b0.tolist(), found.b00) == (b.b.tolist(), b.b0.tolist(), b.b00)
     assert (found.units, found.fingerprint) == (names, "3e10")
+
+
+def test_a_row_with_only_its_index_is_refused(tmp_path):
+    (tmp_path / "b.txt").write_text("\t0\t1\n0\n1\t0.000602\t0.000910\n")
+    with pytest.raises(gc.InputError, match="row 2: it has its index, and no values"):
+        gc.read_b(tmp_path / "b.txt")

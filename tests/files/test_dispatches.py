@@ -94,3 +94,9 @@ def test_the_names_are_searched_a_fixed_number_of_times(tmp_path):
 def test_a_row_that_is_no_unit_is_reported_even_if_it_comes_first(tmp_path):
     with pytest.warns(gc.GridceedWarning, match="'hydro' is not a unit"):
         read_dispatch(saved(tmp_path, "unit,p\nhydro,5\n1,1\n2,2\n3,3\n"), NAMES)
+
+
+def test_a_total_alone_is_no_dispatch(tmp_path):
+    (tmp_path / "total.csv").write_text("Table 2. Outputs in kW\ncost,GA (kW)\nTotal,90.71\n")
+    with pytest.raises(gc.InputError, match="found no outputs"):
+        read_dispatch(tmp_path / "total.csv", ["a", "b"])
