@@ -13,7 +13,7 @@ from gridceed.base.errors import ConvergenceError, InfeasibleError, warn
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
-from gridceed.solvers.one_step.solve import on_loss_formula, solve_as_problem
+from gridceed.solvers.one_step.as_problem import on_loss_formula, solve_as_problem
 from gridceed.solvers.rolling.sweeps import Sweep, Sweeper
 from gridceed.solvers.rolling.totals import solve_by_decomposition
 from gridceed.solvers.settings import SolverSettings
@@ -170,12 +170,12 @@ def _continuous_program(task: Task) -> Plan:
 
 
 def _mixed_integer_program(task: Task) -> Plan:
-    from gridceed.solvers.nonconvex.solve import solve_by_binaries
+    from gridceed.solvers.nonconvex.candidates import solve_by_binaries
 
     return replace(solve_by_binaries(task), relaxed=task.relaxed)
 
 
 def _nonconvex_search(task: Task) -> Plan:
-    from gridceed.solvers.nonconvex.solve import solve_by_search
+    from gridceed.solvers.nonconvex.candidates import solve_by_search
 
     return replace(solve_by_search(task), relaxed=task.relaxed)
