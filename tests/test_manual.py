@@ -14,6 +14,7 @@ from gridceed import judge
 from gridceed.formulation import build
 from gridceed.grid.conversion import UNSUPPORTED
 from gridceed.grid.tables import DECISION_TABLES
+from tests.days import day, unit
 
 PUBLIC = {name: getattr(gc, name) for name in gc.__all__ if name != "solvers"}
 
@@ -56,6 +57,15 @@ def test_every_link_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors):
                 broken.append((page.name, path, anchor))
     assert broken == []
+
+
+def test_every_file_that_a_contributor_is_sent_to_exists():
+    text = BLOCK.sub("", read("docs/architecture.md") + read("CONTRIBUTING.md"))
+    paths = [
+        path.as_posix() for top in ("gridceed", "tests", "validation", "docs") for path in (ROOT / top).rglob("*.py")
+    ]
+    names = re.findall(r"`([\w/]+\.py)`", text)
+    assert names and [name for name in names if not any(path.endswith(f"/{name}") for path in paths)] == []
 
 
 def test_the_readme_and_the_site_list_every_page():
@@ -112,10 +122,13 @@ def test_the_part_in_the_architecture_page_works(monkeypatch):
     monkeypatch.setattr(judge, "CHECKS", (*judge.CHECKS, part["largest_share"]))
     with pytest.raises(gc.ConvergenceError, match=r"(?s)own checks.*largest_share"):
         gc.dispatch(case)
-    monkeypatch.setattr(build, "PARTS", (*build.PARTS[:-1], part["add_largest_share"], build.PARTS[-1]))
+    monkeypatch.setattr(build, "PARTS", (*build.PARTS, part["add_largest_share"]))
     result = gc.dispatch(case)
     assert result.status == "optimal"
     assert result.p_mw.max() == pytest.approx(result.p_mw.sum() / 3)
     assert gc.audit(case, unlimited).violations["kind"].tolist() == ["largest_share"]
     with pytest.raises(gc.InfeasibleError, match="more than a third"):
         gc.dispatch(gc.load_case(case.units.iloc[:2]), demand_mw=60)
+    triplets = [unit(name, 20, 300, 10, cost_c0=100) for name in "abc"]
+    committed = day([*triplets, unit("dear", 0, 300, 40), unit("dearer", 0, 300, 43)], [300], commit=True)
+    assert (committed.cost, committed.status) == (pytest.approx(3 * (100 + 10 * 100)), "optimal")

@@ -1,10 +1,13 @@
 """What results and errors say about limits, and inputs at the edge of what is ordinary."""
 
+import pickle
+
 import pandapower as pp
 import pandas as pd
 import pytest
 
 import gridceed as gc
+from tests.days import case, day, unit
 from tests.grid.small_nets import MODELS, add_dc_line, three_unit_ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
@@ -113,3 +116,31 @@ def test_a_dc_line_adds_no_capacity(model):
     net.ext_grid["max_p_mw"] = 60.0
     with pytest.raises(gc.InfeasibleError, match=r"above the capacity of the units \(180 MW"):
         gc.dispatch(net, demand_mw=185, model=model)
+
+
+def blamed(study):
+    with pytest.raises(gc.InfeasibleError) as caught:
+        study()
+    return [tuple(row) for row in pickle.loads(pickle.dumps(caught.value)).blamed]  # as it comes from a worker
+
+
+def test_an_error_carries_the_limits_to_blame():
+    clean = case(unit("a", 0, 100, 10, em_c0=0, em_c1=2))
+    assert blamed(lambda: gc.dispatch(clean, demand_mw=50, emission_cap=90)) == [
+        ("emission_cap", "emission", None, pytest.approx(100), 90)
+    ]
+    assert blamed(lambda: day([unit("a", 0, 100, 10, ramp_up_mw=20)], [10, 20, 55])) == [
+        ("ramp", None, "2", pytest.approx(35), 20)
+    ]
+    loading = 100 * 5 / (3**0.5 * 20 * 0.1)
+    assert blamed(lambda: gc.schedule(two_buses(line_ka=0.1), [1, 5], model="dc")) == [
+        ("max_loading_percent", "line 0", "1", pytest.approx(loading), 100)
+    ]
+
+
+@pytest.mark.parametrize("options", [{}, {"solver": "pso", "seed": 1}])
+def test_a_rating_that_no_output_can_relieve_is_not_dropped_by_the_one_step_solver(options):
+    net = two_buses(line_ka=0.1)
+    net.poly_cost[["valve_e", "valve_f"]] = 5, 0.5
+    with pytest.raises(gc.InfeasibleError, match=r"line 0: max_loading_percent is 100, and 144\.338 is needed"):
+        gc.dispatch(net, model="dc", **options)
