@@ -100,15 +100,7 @@ class DispatchController(Controller):
             In `net.controller`.
         """
         # Everything is checked before the net changes, and kept as plain data, which is what to_json can save.
-        goal = goal_of(
-            objective=objective,
-            weight=weight,
-            penalty=penalty,
-            emission_cap=emission_cap,
-            pollutant=pollutant,
-            limits=limits,
-            extend=extend,
-        )
+        goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
         horizon = instant_of(net, goal, SystemOptions(model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw))
         settings = SolverSettings.of(
             solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound

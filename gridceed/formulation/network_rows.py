@@ -26,10 +26,12 @@ class NetworkRows:
     q: Linear | None = None  # of each machine
     vm: Linear | None = None  # at each node
     injections: tuple[Injection, ...] = ()
+    most_injected_mw = 0.0  # in any step, either way
 
     def inject(self, f: "Formulation", injection: Injection) -> None:
         """A model extends this, to put the power into its balance."""
         self.injections += (injection,)
+        self.most_injected_mw += float(np.abs(f.bounds(injection.power)).max(axis=0).sum(axis=1).max())
 
     def with_injections(self, system: AnySystem, step: int, values: Floats) -> AnySystem:
         """That step's system, with what these values of the columns inject. One that is not known is 0."""
@@ -64,11 +66,7 @@ class NetworkRows:
         return np.zeros(0, np.int64), np.zeros((0, 0))
 
     def check_demand(self, step: int) -> None:
-        """Refuse a demand that the units clearly cannot meet. With injections, they need not."""
-        if not self.injections:
-            self._check_demand(step)
-
-    def _check_demand(self, step: int) -> None:
+        """Refuse a demand that the units clearly cannot meet, even with all that may be injected."""
         raise NotImplementedError
 
     def loss_error(self, values: Floats) -> str | None:

@@ -33,7 +33,6 @@ class SystemOptions:
 
 
 def goal_of(
-    *,
     objective: str,
     weight: float | None,
     penalty: Penalty | None,

@@ -97,15 +97,7 @@ def audit(
         The true cost, emission and mismatch, each limit that is passed, and the distance from the optimum.
     """
     system = as_system(system)
-    goal = goal_of(
-        objective=objective,
-        weight=weight,
-        penalty=penalty,
-        emission_cap=emission_cap,
-        pollutant=pollutant,
-        limits=limits,
-        extend=extend,
-    )
+    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
     if model is None and b is None and is_net(system):
         model = "ac"
     options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)

@@ -93,15 +93,7 @@ def compare(
     budget = Budget(population, iterations, max_evaluations, time_limit)
     budget = replace(budget, iterations=None, max_evaluations=budget.evaluations)
     base = SolverSettings.of("auto", budget, seed=seed or 0, polish=polish, bound=bound)
-    goal = goal_of(
-        objective=objective,
-        weight=weight,
-        penalty=penalty,
-        emission_cap=emission_cap,
-        pollutant=pollutant,
-        limits=limits,
-        extend=extend,
-    )
+    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
     options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
     given = _labelled(list(METAHEURISTICS) if solvers is None else solvers, "solver", _solver_label)
     by_solver = {

@@ -56,15 +56,7 @@ def dispatch(
     settings = SolverSettings.of(
         solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
     )
-    goal = goal_of(
-        objective=objective,
-        weight=weight,
-        penalty=penalty,
-        emission_cap=emission_cap,
-        pollutant=pollutant,
-        limits=limits,
-        extend=extend,
-    )
+    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
     options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
     plan = solve(instant_of(system, goal, options), settings)
     return as_dispatch(plan, settings, scaled=demand_mw is not None, started=started)

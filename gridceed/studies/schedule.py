@@ -120,15 +120,7 @@ def schedule(
     )
     if gap_pct is not None:
         settings = replace(settings, gap_pct=checks.number("gap_pct", gap_pct, 0, 100))
-    goal = goal_of(
-        objective=objective,
-        weight=weight,
-        penalty=penalty,
-        emission_cap=emission_cap,
-        pollutant=pollutant,
-        limits=limits,
-        extend=extend,
-    )
+    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
     window = None if window is None else checks.count("window", window, 2)
     scheduling = Scheduling(steps_of(base, profile), goal, network_model, settings, window, options.commit)
     _warn_of_short_windows(scheduling)

@@ -240,3 +240,11 @@ def test_integers_that_no_dispatch_can_keep_are_not_relaxed(add):
     add(integer)
     with pytest.raises(gc.InfeasibleError):
         gc.dispatch(case(unit("grid", 0, 1, 50), *triplets()), demand_mw=60)
+
+
+@pytest.mark.parametrize("model", ["lossless", "dc", "ac", "opf"])
+def test_a_demand_beyond_the_units_and_the_injections_is_named(add, model):
+    add(lambda f: f.add_cost(100 * f.inject("new", f.horizon.steps[0].unit_node, 0, 20).sum()))
+    assert gc.dispatch(site(115), model=model).p_mw.tolist() == pytest.approx([100], abs=1e-4)
+    with pytest.raises(gc.InfeasibleError, match="25 MW above the capacity of the units"):
+        gc.dispatch(site(125), model=model)

@@ -233,17 +233,18 @@ class AcRows(NetworkRows):
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:
         return np.append(multipliers, 0)[self.rows[0, step]] if self.has_limits else None
 
-    def _check_demand(self, step: int) -> None:
-        check_far_demand(self.steps[step])
+    def check_demand(self, step: int) -> None:
+        check_far_demand(self.steps[step], self.most_injected_mw)
 
 
-def check_far_demand(network: Network) -> None:
+def check_far_demand(network: Network, leeway_mw: float = 0.0) -> None:
     """Refuse a demand that the units miss by more than losses, or loads that sag with voltage, could explain."""
     balance, (lower, upper) = island_balance(network), network.working_range
     sags = (network.shape[:, 0, 0] < 1).any() or network.shunt_mw.any()
     margin = 0.2 * np.abs(balance.constant)
-    if np.any(balance.shortfall(upper) > margin * sags) or np.any(balance.shortfall(lower) < -margin):
-        check_capacity(network.units, balance, lower, upper, 10 * BALANCED_MW)
+    is_too_high = np.any(balance.shortfall(upper) > margin * sags + leeway_mw)
+    if is_too_high or np.any(balance.shortfall(lower) < -margin - leeway_mw):
+        check_capacity(network.units, balance, lower, upper, 10 * BALANCED_MW + leeway_mw)
 
 
 def _start(network: Network) -> tuple[Floats, Floats, Floats, Floats]:

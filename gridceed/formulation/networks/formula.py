@@ -72,10 +72,10 @@ class BalanceRows(NetworkRows):
     def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
         return float(multipliers[self.rows[step]] @ self.balances[step].per_demand)
 
-    def _check_demand(self, step: int) -> None:
+    def check_demand(self, step: int) -> None:
         system = self.steps[step]
         lower, upper = system.working_range
-        check_capacity(system.units, self.balances[step], lower, upper, 10 * BALANCED_MW)
+        check_capacity(system.units, self.balances[step], lower, upper, 10 * BALANCED_MW + self.most_injected_mw)
 
 
 class FormulaRows(BalanceRows):

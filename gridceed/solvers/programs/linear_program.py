@@ -94,9 +94,8 @@ class LinearApproximation:
                 best = best or solution
                 break
             tried.add(integers)
-            is_settled = (
-                refined is not None and refined.objective <= solution.objective
-            )  # more tangents would change nothing
+            # Where refining cost nothing, more tangents would change nothing.
+            is_settled = refined is not None and refined.objective <= solution.objective
             is_close = best and self.gap.is_reached(best.objective, bound, nodes, self.gross_value)
             if best and (is_settled or is_close or deadline.is_over()):
                 break
