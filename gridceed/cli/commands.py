@@ -38,9 +38,15 @@ def _root(
 
 @app.command()
 @o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "solver", "bound", *o.BUDGET)
-def dispatch(system: o.System, strict: o.Strict = False, write_net: o.WriteNet = None, **flags: o.FlagValue) -> None:
+def dispatch(
+    context: typer.Context,
+    system: o.System,
+    strict: o.Strict = False,
+    write_net: o.WriteNet = None,
+    **flags: o.FlagValue,
+) -> None:
     """Dispatch a system. On a network, check the result by power flow, and up to 500 buses prove a bound."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         loaded = run.system()
         is_small = 0 < len(getattr(loaded, "bus", ())) <= BOUND_BY_DEFAULT_BUSES
         arguments: dict[str, o.FlagValue] = {"bound": is_small} | run.arguments()
@@ -51,6 +57,7 @@ def dispatch(system: o.System, strict: o.Strict = False, write_net: o.WriteNet =
 @app.command()
 @o.with_flags(*o.GOAL[2:], "demand_mw", *o.NETWORK, "solver", "bound", *o.BUDGET, *o.WORKERS)
 def pareto(
+    context: typer.Context,
     system: o.System,
     points: Annotated[int, typer.Option(help="Points to solve.")] = 21,
     method: Annotated[str, typer.Option(help="weights, or caps, which also reach non-convex parts.")] = "weights",
@@ -59,7 +66,7 @@ def pareto(
     **flags: o.FlagValue,
 ) -> None:
     """Trade cost against emission, and pick the best compromise."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         loaded = run.system()
         front = gc.pareto(loaded, points=points, method=method, **run.arguments())
         run.finish_dispatch(loaded, front, front.best)
@@ -68,6 +75,7 @@ def pareto(
 @app.command()
 @o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "bound", *o.BUDGET, *o.WORKERS)
 def compare(
+    context: typer.Context,
     system: Annotated[list[str], typer.Argument(help="One system or several.")],
     solvers: Annotated[
         list[str] | None,
@@ -78,7 +86,7 @@ def compare(
     **flags: o.FlagValue,
 ) -> None:
     """Compare solvers at an equal number of evaluations. With --out, it resumes."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         systems = {name: run.system(name) for name in system}
         chosen = solvers and [name for names in solvers for name in names.split(",")]
         run.report(gc.compare(systems, chosen, runs=runs, success_pct=success_pct, out=flags["out"], **run.arguments()))
@@ -87,6 +95,7 @@ def compare(
 @app.command()
 @o.with_flags(*o.GOAL, *o.NETWORK, "solver", "bound", *o.BUDGET, *o.WORKERS)
 def schedule(
+    context: typer.Context,
     system: o.System,
     profile: Annotated[str | None, o.flag(None, "Demand, availability and prices by step.", metavar="FILE")] = None,
     column: Annotated[str | None, o.flag(None, "Which column or zone of the profile is the demand.")] = None,
@@ -109,13 +118,22 @@ def schedule(
     **flags: o.FlagValue,
 ) -> None:
     """Dispatch each step of a profile, with ramps, storage and commitment. With --out, it resumes."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         loaded = run.system()
-        scheduling = {
-            name: run.flags[name]
-            for name in ("column", "start", "end", "step_hours", "window", "commit", "gap_pct", "verify", "out")
-        }
-        result = gc.schedule(loaded, profile, **scheduling, **run.arguments())
+        result = gc.schedule(
+            loaded,
+            profile,
+            column=column,
+            start=start,
+            end=end,
+            step_hours=step_hours,
+            window=window,
+            commit=commit,
+            gap_pct=gap_pct,
+            verify=verify,
+            out=flags["out"],
+            **run.arguments(),
+        )
         run.report(result)
         if "converged" in result.steps and not result.steps["converged"].all():
             step = result.steps.index[~result.steps["converged"]][0]
@@ -126,6 +144,7 @@ def schedule(
 @app.command()
 @o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "bound", "time_limit")
 def audit(
+    context: typer.Context,
     system: o.System,
     dispatch_file: Annotated[str, typer.Argument(help="The outputs in MW, by unit.")],
     column: Annotated[str | None, o.flag(None, "Which dispatch, if the file has several.")] = None,
@@ -134,7 +153,7 @@ def audit(
     **flags: o.FlagValue,
 ) -> None:
     """Check a dispatch from a paper or another tool."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         loaded = run.system()
         result = gc.audit(
             loaded, dispatch_file, column=column, decimals=decimals, base_mva=flags["base_mva"], **run.arguments()
@@ -146,6 +165,7 @@ def audit(
 @app.command()
 @o.with_flags("demand_mw", "b")
 def losses(
+    context: typer.Context,
     system: Annotated[
         str, typer.Argument(metavar="NETWORK", help="A built-in or pandapower.networks name, or a file.")
     ],
@@ -161,7 +181,7 @@ def losses(
     **flags: o.FlagValue,
 ) -> None:
     """Derive B-coefficients, and test them or your own against AC power flow."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         from gridceed.studies.losses import side_by_side
 
         sampling = {"demand_mw": flags["demand_mw"], "demand_band": demand_band, "samples": samples, "seed": seed}
@@ -175,12 +195,13 @@ def losses(
 
 @app.command()
 def template(
+    context: typer.Context,
     system: o.System,
     file: Annotated[str | None, typer.Argument(help="A new .csv or .xlsx file. Default: standard output.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a unit table, filled in as far as is known, to edit and pass to --units."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         from gridceed.files.tables.output import csv_text, write_table
         from gridceed.studies.template import legend
         from gridceed.studies.template import template as filled
@@ -197,11 +218,12 @@ def template(
 
 @app.command("list")
 def list_builtins(
+    context: typer.Context,
     name: Annotated[str | None, typer.Argument(help="A system or solver to describe, or `solvers`.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Show the built-in networks, cases and solvers."""
-    with session(locals()) as run:
+    with session(context.params) as run:
         from gridceed.report.listing import listing, show_listing
 
         if as_json:

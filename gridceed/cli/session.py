@@ -146,7 +146,6 @@ def session(flags: dict[str, FlagValue]) -> Iterator[Session]:
     """Standard output carries the result alone. Warnings are said once each, and errors become exit codes."""
     from gridceed.base.compiled import on_compile
 
-    flags = {**flags, **flags.get("flags", {})}
     current = Session(flags, sys.stdout)
 
     def show_warning(message: Warning | str, category: type[Warning], *rest: object) -> None:

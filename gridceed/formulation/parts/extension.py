@@ -51,7 +51,7 @@ class _Symbols:
         return sign * symbol
 
     def as_linear(self, expression: Symbolic, what: str) -> Linear:
-        """A linear expression stays one, so that optima stay proven. Symbolic other becomes a smooth term."""
+        """A linear expression stays one, so that optima stay proven. Any other becomes a smooth term."""
         import casadi
 
         try:

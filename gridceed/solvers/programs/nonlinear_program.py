@@ -1,4 +1,4 @@
-"""Symbolic smooth formulation, solved to a local optimum by Ipopt. Integer variables are relaxed."""
+"""Any smooth formulation, solved to a local optimum by Ipopt. Integer variables are relaxed."""
 
 from dataclasses import replace
 
