@@ -9,9 +9,10 @@ import pandas as pd
 
 from gridceed.base import checks
 from gridceed.base.arrays import Floats, Json
-from gridceed.base.errors import ConvergenceError, InfeasibleError, listed, warn
+from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, listed, warn
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
+from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.grid.timeseries import Controller, as_diverged_step, profiled
 from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.model.limits import Limit
@@ -108,7 +109,11 @@ class DispatchController(Controller):
         network = horizon.steps[0]
         assert isinstance(network, Network)
         fitted = horizon.model.fitted_on and horizon.model.formula(as_wide_as_used(network))
-        formulate(horizon if not fitted else replace(horizon, steps=(as_wide_as_used(network),)))
+        f = formulate(horizon if not fitted else replace(horizon, steps=(as_wide_as_used(network),)))
+        if unknown := sorted({*f.states, *f.derived_states} - {OUTPUT}):
+            raise InputError(
+                f"A controller cannot carry {listed(unknown)} from step to step. Apply a schedule instead."
+            )
         self.goal = plain({key: vars(goal)[key] for key in ("objective", "weight", "penalty", "emission_cap")})
         self.model, self.flow_limit, self.extend = horizon.model.name, flow_limit, extend
         coefficients = fitted.b if fitted else None if b is None else load_b(b)

@@ -126,7 +126,7 @@ class Algebra:
 
     def curve(self, name: str, variables: Linear, by_step: Sequence[Curve], part_of: PartOf | None = None) -> Linear:
         """Columns that hold each element's curve of its variable. Use them so that less is never worse."""
-        curve, columns, at = Curve.joined(by_step), self.columns, variables.index
+        curve, columns, at = Curve.joined(by_step), self.columns, variables.plain_index(name)
         end = np.where(np.isfinite(columns.upper[at]), columns.upper[at], 0).ravel()
         slopes = np.abs(curves.derivatives(curve.terms[curve.piece_at(np.arange(len(curve)), end)], end)[0])
         scale = (float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0) * columns.scale[at]
@@ -151,7 +151,7 @@ class Algebra:
         if index.size:
             elements = index.size // outputs
             given = np.array([np.broadcast_to(each, shape) for each in parameters], float).reshape(-1, elements)
-            variables = np.column_stack([each.index.ravel() for each in inputs])
+            variables = np.column_stack([each.plain_index("smooth").ravel() for each in inputs])
             self.terms += (Terms(function, index.reshape(-1, outputs), variables, given.T),)
         return [Linear.of_columns(index[..., output]) for output in range(outputs)]
 
@@ -181,6 +181,10 @@ class Algebra:
             return np.broadcast_to(values, shape)[wanted].astype(kind, copy=False)
 
         if at is None:
+            if shape[:1] != (self.steps,):
+                raise ValueError(
+                    f"{name!r} needs a row for each step. To tie steps, use `previous` or `require_total`."
+                )
             places = np.indices(shape)
             at = places[0], places[1] if len(shape) > 1 else 0
         step, element = (of_wanted(place, np.int64) for place in at)
@@ -230,17 +234,19 @@ class Algebra:
 
     def exclusive(self, first: Linear, second: Linear, ratio: Numbers = 1.0, where: Mask = True) -> None:
         """At most one of each pair of variables is positive."""
+        pair = [each.plain_index("exclusive") for each in (first, second)]
         wanted = np.broadcast_to(where, first.shape) & (self.bounds(first)[1] > 0) & (self.bounds(second)[1] > 0)
         if wanted.any():
             ratios = np.broadcast_to(ratio, first.shape)[wanted]
-            self.exclusives += (Exclusive(first.index[wanted], second.index[wanted], ratios),)
+            self.exclusives += (Exclusive(pair[0][wanted], pair[1][wanted], ratios),)
 
     def add_to_objective(self, by_step: Linear) -> None:
         self.objective += by_step
 
     def set_bounds(self, variables: Linear, lower: Numbers, upper: Numbers) -> None:
-        self.columns.lower[variables.index] = lower
-        self.columns.upper[variables.index] = upper
+        index = variables.plain_index("set_bounds")
+        self.columns.lower[index] = lower
+        self.columns.upper[index] = upper
 
     def set_start(self, variables: Linear, values: ArrayLike) -> None:
         """Where a local solver begins."""

@@ -1,5 +1,6 @@
 """From a horizon to its formulation."""
 
+from gridceed.base.errors import listed
 from gridceed.formulation.algebra import Softened
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
@@ -12,6 +13,10 @@ def formulate(horizon: Horizon, softened: Softened = ()) -> Formulation:
     f = Formulation(horizon, add_network, softened)
     for add_part in (*PARTS, *SUMMING_PARTS):
         add_part(f)
+    if horizon.ties is not None and (differing := f.ties ^ horizon.ties):
+        raise RuntimeError(
+            f"A part adds {listed(sorted(differing))} to only some horizons of a schedule. Add it to all."
+        )
     return f
 
 

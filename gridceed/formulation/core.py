@@ -18,14 +18,14 @@ from gridceed.model.units.curves import Curve
 
 COST = None  # among the amounts, whose other keys are the pollutants
 PASSED = 1e-9  # of its scale, before a lazy row is added
-NO_UNITS = np.zeros(0, np.int64)
+NONE = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class LazyRule:
     """Rows that rarely bind, and are added only once a solution passes them."""
 
-    add_violated: Callable[["Formulation", Floats], bool]  # given the columns' values; True if it added any
+    add_violated: Callable[["Formulation", Floats], bool]  # given the variables' values; True if it added any
     # By unit, if the rows see only the sums of the outputs of units with the same number. Else they may see anything.
     unit_class: Ints | None = None
 
@@ -47,12 +47,14 @@ class Formulation(Algebra):
         self.totals: tuple[Total, ...] = ()
         self.change_limits: tuple[ChangeLimit, ...] = ()
         self.has_end_targets = False
+        self.reads_flows = False
         self.reserve: Linear | None = None  # step × unit, where some is required
         self._reach_limits: tuple[ReachLimit, ...] = ()
         self._further_cost = Linear.of_constant(np.zeros(self.steps))
         self._curves_of_amounts: dict[str | None, Linear] = {}
         self._beside_curves: dict[str | None, Linear] = {}
         self._summed: set[str] = set()
+        self._lazily_added: dict[int, Bools] = {}  # by the position of its rule
 
         self.output_range = horizon.output_range  # of a unit that runs
         self.p = self.variable("p", len(self.units), *self.output_range, owner=self.each_unit)
@@ -96,17 +98,23 @@ class Formulation(Algebra):
         self, name: str, constraint: Constraint, *, where: Mask = True, refusal: Refusal | None = None
     ) -> None:
         """Like `require`, but each row is added only once a solution passes it."""
-        expression = constraint.expression
+        expression, position = constraint.expression, len(self.lazy_rules)
+        is_curve = self.columns.among(np.concatenate([NONE, *(curves.index.ravel() for curves in self.curves)]))
+        if is_curve[expression.columns].any():  # solvers work a curve out only where a row or a cost has it
+            self.require(name, constraint, where=where, refusal=refusal)
+            return
         margin = PASSED * self._greatest_term(expression)
 
         def add_violated(f: Formulation, values: Floats) -> bool:
-            value = expression.at(values)
-            is_passed = (value < constraint.lower - margin) | (value > constraint.upper + margin)
-            is_new = where & is_passed & ~f.has_row(name, expression.shape)
+            value = expression.at(values)  # NaN for a variable that the solver left out, which needs the row too
+            is_kept = (value >= constraint.lower - margin) & (value <= constraint.upper + margin)
+            is_new = where & ~is_kept & ~f._lazily_added[position]
             if is_new.any():
+                f._lazily_added[position] = f._lazily_added[position] | is_new
                 f.require(name, constraint, where=is_new, refusal=refusal)
             return bool(is_new.any())
 
+        self._lazily_added[position] = np.zeros(expression.shape, bool)
         self.require(name, constraint, where=False, refusal=refusal)  # so that an explanation knows of the rule
         self.add_lazy_rule(LazyRule(add_violated))
 
@@ -116,6 +124,8 @@ class Formulation(Algebra):
     def require_total(self, name: str, constraint: Constraint, *, subject: str, refusal: Refusal) -> None:
         """Limit the sum of an hourly amount over the whole schedule, of which this horizon may be one window."""
         horizon = self.horizon
+        if constraint.expression.shape != (self.steps,):
+            raise ValueError(f"The total {name!r} needs one amount for each step. Use .sum() over the elements.")
         total = Total(name, subject, constraint.expression, float(constraint.lower), float(constraint.upper), refusal)
         self.totals += (total,)
         if horizon.total_prices is not None:
@@ -143,14 +153,14 @@ class Formulation(Algebra):
     # States, which rolling windows carry on.
 
     def previous(
-        self, name: str, variables: Linear, at_first: Floats, *, lapses: Mask = False, drawn_by: Ints = NO_UNITS
+        self, name: str, variables: Linear, at_first: Floats, *, lapses: Mask = False, drawn_by: Ints = NONE
     ) -> Linear:
         """Each step's value one step earlier, which makes these variables a state. NaN in `at_first` leaves it free."""
-        before = self.horizon.state_before(name, at_first)
+        now, before = variables.plain_index(name), self.horizon.state_before(name, at_first)
         lower, upper = (np.where(np.isnan(before), limit, before) for limit in self.bounds(variables[0]))
-        count, scale = len(before), self.columns.scale[variables.index[0]]
+        count, scale = len(before), self.columns.scale[now[0]]
         first = self.variable_at(f"{name} before", np.full(count, NO_STEP), np.arange(count), lower, upper, scale=scale)
-        self.states[name] = State(variables.index, first.index, np.broadcast_to(lapses, variables.shape), drawn_by)
+        self.states[name] = State(now, first.index, np.broadcast_to(lapses, variables.shape), drawn_by)
         return Linear.stacked([first[None], variables[:-1]])
 
     def hand_on(self, name: str, state: DerivedState) -> None:
@@ -169,6 +179,7 @@ class Formulation(Algebra):
     def flow_mw(self, branches: Ints) -> Linear | None:
         """step × branch: what enters at the from end, in a model that has flows."""
         self._summed.add("injection")
+        self.reads_flows = True
         return self.network.flow_mw(self, branches)
 
     def add_cost(self, hourly: Linear) -> None:
@@ -181,8 +192,15 @@ class Formulation(Algebra):
         self._summed.add("further cost")
         return self._further_cost
 
-    def add_amount(self, pollutant: str | None, hourly: Linear) -> None:
-        """step × unit: emission, or for `COST` cost, that is no curve of the output, such as that of a start."""
+    def add_switching_cost(self, hourly: Linear) -> None:
+        """step × unit. Results report it as the cost of starts."""
+        self._add_beside_curves(COST, hourly)
+
+    def add_emission(self, pollutant: str, hourly: Linear) -> None:
+        """step × unit: what is no curve of the output, such as the emission of a start."""
+        self._add_beside_curves(pollutant, hourly)
+
+    def _add_beside_curves(self, pollutant: str | None, hourly: Linear) -> None:
         self._offer(f"amount of {pollutant or 'cost'}")
         self._beside_curves[pollutant] = self.beside_curves(pollutant) + hourly
 
@@ -201,6 +219,8 @@ class Formulation(Algebra):
     def limit_reach(self, limit: ReachLimit) -> None:
         self._offer("limit on reach")
         self._reach_limits += (limit,)
+        if not limit.is_implied_for_output:
+            self.require(limit.name, self.p <= limit.most, where=limit.where, adds_up=limit.adds_up)
 
     @property
     def reach_limits(self) -> tuple[ReachLimit, ...]:
@@ -215,6 +235,15 @@ class Formulation(Algebra):
             raise RuntimeError(f"This {what} would be dropped, as an earlier part has summed them. Reorder the parts.")
 
     # What solvers read.
+
+    @property
+    def ties(self) -> frozenset[str]:
+        """What ties its steps to those of other horizons, by name."""
+        totals = (f"the total {total.name!r} of {total.subject!r}" for total in self.totals)
+        derived = (
+            self.derived_states if self.horizon.hours_in_state is None else ()
+        )  # a commitment is known to tie them
+        return frozenset([*(f"the state {name!r}" for name in (*self.states, *derived)), *totals])
 
     @property
     def spans_steps(self) -> Bools:

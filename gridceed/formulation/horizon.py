@@ -39,6 +39,7 @@ class Horizon:
     labels: tuple[str, ...] = ()  # only the steps of a schedule have them
 
     # Its place in a schedule.
+    ties: frozenset[str] | None = None  # those of the schedule's first step, by which its method was chosen
     lookahead: int = 0  # the last steps, which the next window solves again
     elapsed: float | None = None  # the share of the schedule that has passed at the end; None frees the end
     carried: Mapping[str, Carried] | None = field(default_factory=dict)  # None leaves the first states free

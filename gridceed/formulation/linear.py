@@ -65,6 +65,14 @@ class Linear:
         """The columns of an array of plain variables."""
         return self.columns[..., 0]
 
+    def plain_index(self, name: str) -> Ints:
+        """The same, where a part's mistake would otherwise go unnoticed."""
+        if self.columns.shape[-1] != 1 or (self.weights != 1).any() or self.constant.any():
+            raise ValueError(
+                f"{name!r} needs plain variables. Give the expression a variable, and a row that ties them."
+            )
+        return self.index
+
     def at(self, values: Floats) -> Floats:
         return self.constant + np.where(self.weights != 0, self.weights * values[self.columns], 0).sum(axis=-1)
 
@@ -130,7 +138,7 @@ class Linear:
         return (self[:, members] * (members >= 0)).sum()
 
     def shifted(self, steps: int) -> "Linear":
-        """Each step's value `steps` earlier, or later if negative; 0 beyond the horizon."""
+        """Each step's value `steps` earlier, or later if negative. 0 beyond the horizon, as it makes no state."""
         source = np.arange(self.shape[0]) - steps
         inside = (source >= 0) & (source < self.shape[0])
         return self[np.where(inside, source, 0)] * inside.reshape(-1, *[1] * (len(self.shape) - 1))

@@ -72,6 +72,7 @@ class ReachLimit:
     most: Linear
     where: Mask = True
     adds_up: Mask = False  # as for a row
+    is_implied_for_output: bool = False  # by the part's own rows, so that only the reserve needs one
 
 
 class Injection(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
-from gridceed.formulation.sets import NO_STEP, Rows
+from gridceed.formulation.sets import NO_STEP, Rows, Variables
 from gridceed.model.network.operating_point import OperatingPoint
 
 BINDS = 1e-6  # of a row's scale
@@ -57,9 +57,11 @@ class Plan:
     def values_for(self, other: Formulation) -> Floats:
         """Another formulation's columns, with this plan's values for the variables that both have; else NaN."""
         values = np.where(other.columns.is_fixed, other.columns.lower, np.nan)
-        mine = {variables.name: variables for variables in self.formulation.variables}
+        mine: dict[str, list[Variables]] = {}
+        for variables in self.formulation.variables:
+            mine.setdefault(variables.name, []).append(variables)
         for theirs in other.variables:
-            same = mine.get(theirs.name)
+            same = mine[theirs.name].pop(0) if mine.get(theirs.name) else None  # sets of one name are taken in order
             if same and np.array_equal([same.step, same.element], [theirs.step, theirs.element]):
                 values[theirs.index] = self.values[same.index]
         return values

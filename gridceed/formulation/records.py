@@ -32,7 +32,7 @@ class StepRecords:
     running: Bools
     demand_mw: Floats
     cost: Floats
-    start_cost: Floats  # the part of it that is no curve of the units' outputs
+    start_cost: Floats  # the part of it that starts and stops cause
     emissions: Floats  # step × pollutant
     objective_value: Floats
     objective_scale: Floats
@@ -119,7 +119,8 @@ class Ledger:
         for name, values in records.as_json().items():
             if name != "reported":
                 if name not in self._arrays:
-                    self._arrays[name] = np.full((self.count, *values.shape[1:]), np.nan).astype(values.dtype)
+                    unknown = 0.0 if name == "injected_mw" else np.nan
+                    self._arrays[name] = np.full((self.count, *values.shape[1:]), unknown).astype(values.dtype)
                 self._arrays[name][first : first + len(records)] = values
         by_step: dict[int, list[ReportedRow]] = {}
         for row in records.reported:

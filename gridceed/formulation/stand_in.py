@@ -12,16 +12,16 @@ from gridceed.model.network.network import Network
 USUAL_LOSS = 0.02  # of the demand, where a power flow diverges
 
 
-def linear_stand_in(horizon: Horizon, p: Floats | None = None) -> Formulation:
+def linear_stand_in(true: Formulation, p: Floats | None = None) -> Formulation:
     """With no smooth terms. What that leaves out is kept by the solver that follows, on the true formulation."""
-    return formulate(on_linear_network(horizon, p)).without_smooth_terms()
+    return formulate(on_linear_network(true, p)).without_smooth_terms()
 
 
-def on_linear_network(horizon: Horizon, p: Floats | None = None) -> Horizon:
+def on_linear_network(true: Formulation, p: Floats | None = None) -> Horizon:
     """With each step's demand raised by its losses at these outputs, and without `extend`, which may need voltages."""
-    name, goal = horizon.model.name, replace(horizon.goal, extend=None)
-    has_flows = name in ("dc", "opf") or (name == "ac" and any(limit.branches for limit in goal.limits))
-    linear = replace(horizon, model=Model("dc" if has_flows else "lossless"), goal=goal)
+    horizon = true.horizon
+    has_flows = true.network.has_limits or (true.network.has_voltages and true.reads_flows)
+    linear = replace(horizon, model=Model("dc" if has_flows else "lossless"), goal=replace(horizon.goal, extend=None))
     if p is None or not horizon.model.has_losses:
         return linear
     steps = [

@@ -27,6 +27,13 @@ CHECKS = (
     limits.caps,
 )
 
+# Each gives what a whole operation pays beside the units' curves, in total: for a dispatch, per hour.
+COSTS = (switching.switching_cost,)
+
+
+def further_cost(operation: Operation) -> float:
+    return sum(cost(Trial(operation)) for cost in COSTS)
+
 
 def violations(operation: Operation, tolerances: Tolerances, readings: Sequence[Reading] = ()) -> list[Violation]:
     """In order of time. Without `readings` from another power flow, the study's own model of the network is used."""

@@ -36,13 +36,16 @@ class Task:
     def stretches(self) -> Stretches:
         return Stretches(self.envelopes)
 
-    @cached_property
+    @property
     def relaxed(self) -> Plan:
         """The optimum with the curves' envelopes, and nothing integer or exclusive."""
-        plan = solve_relaxed(self.f, self.envelopes)
-        if plan is None:
+        if self._relaxed is None:
             raise Unexplained
-        return plan
+        return self._relaxed
+
+    @cached_property
+    def _relaxed(self) -> Plan | None:
+        return solve_relaxed(self.f, self.envelopes)
 
     @property
     def is_one_problem(self) -> bool:
@@ -63,11 +66,14 @@ class Task:
 
     @property
     def suits_expanded_losses(self) -> bool:
-        """With the voltage setpoints held, all else follows from the outputs. Ipopt takes convex curves as well."""
+        """With the voltage setpoints held, all else follows from the outputs.
+
+        Ipopt takes convex curves as well, and as fast. Where it finds nothing, this method tells the cause better.
+        """
         network = self.f.network
         if not network.has_voltages or network.has_limits or not self.is_one_problem:
             return False
-        return not (self.settings.is_auto and self.envelopes.is_convex and not self.f.lazy_rules)
+        return not (self.settings.is_auto and not self.f.lazy_rules and self.envelopes.is_convex and self._relaxed)
 
     @property
     def is_solved_by_relaxation(self) -> bool:

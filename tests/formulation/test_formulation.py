@@ -23,7 +23,7 @@ def test_rows_stand_only_where_they_are_wanted_and_have_a_limit():
 
 def test_an_amount_is_the_curves_and_what_parts_add_to_them():
     f = bare()
-    f.add_amount(COST, f.p * 0.5)
+    f.add_switching_cost(f.p * 0.5)
     assert f.amount(COST).at(f.values_at(P))[0].tolist() == pytest.approx([500 + 250 + 25, 615, 610])
 
 

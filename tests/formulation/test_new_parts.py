@@ -14,6 +14,7 @@ import pandapower as pp
 import pytest
 
 import gridceed as gc
+from gridceed import judge
 from gridceed.formulation import build
 from gridceed.formulation.model import MODELS
 from gridceed.formulation.places import ReachLimit
@@ -218,6 +219,7 @@ def test_a_new_limit_on_reach_holds_for_the_reserve(add):
     add(lambda f: f.limit_reach(ReachLimit("new", f.on * 70.0)))
     result = day([unit("a", 0, 100, 10), unit("b", 0, 100, 20, reserve_max_mw=0)], [60], reserve_mw=30)
     assert result.p_mw.iloc[0].tolist() == pytest.approx([40, 20])
+    assert day([unit("a", 0, 100, 10), SPARE], [90]).p_mw.iloc[0].tolist() == pytest.approx([70, 20])
 
 
 def test_a_part_that_comes_too_late_to_be_counted_is_refused(monkeypatch):
@@ -248,3 +250,87 @@ def test_a_demand_beyond_the_units_and_the_injections_is_named(add, model):
     assert gc.dispatch(site(115), model=model).p_mw.tolist() == pytest.approx([100], abs=1e-4)
     with pytest.raises(gc.InfeasibleError, match="25 MW above the capacity of the units"):
         gc.dispatch(site(125), model=model)
+
+
+THREE = [unit("a", 0, 100, 10), unit("b", 0, 100, 11), SPARE]
+FIRST_TWO_TO_15 = {
+    "rules of one name": lambda f: [f.require_lazily("new", f.p[:, k] <= 15) for k in (0, 1)],
+    "a third axis": lambda f: f.require_lazily("new", f.p[:, None, :2] <= 15),
+    "a variable in no other row": lambda f: f.require_lazily("new", f.p[:, :2] - f.variable("x", 2, 0, 5) <= 10),
+    "a curve in no other row": lambda f: f.require_lazily(
+        "new", f.curve("x", f.p, [Curve.of(3, c1=2.0)] * f.steps)[:, :2] <= 30
+    ),
+}
+
+
+@pytest.mark.parametrize("commit", [False, True])
+@pytest.mark.parametrize("part", FIRST_TWO_TO_15.values(), ids=FIRST_TWO_TO_15)
+def test_no_lazy_row_is_overlooked(add, part, commit):
+    add(part)
+    assert day(THREE, [60], commit=commit).p_mw.iloc[0].tolist() == pytest.approx([15, 15, 30])
+
+
+@pytest.mark.parametrize("commit", [False, True])
+def test_integers_of_one_name_keep_their_own_values(add, commit):
+    add(lambda f: [f.require("x", f.p[:, [k]] == (8 - k) * f.variable("n", 1, 0, 12, integer=True)) for k in (0, 1)])
+    assert day(THREE, [61], commit=commit).p_mw.iloc[0].tolist() == pytest.approx([40, 21, 0], abs=1e-6)
+
+
+def total_of_high_steps(f):
+    if any(step.demand_mw > 50 for step in f.horizon.steps):
+        total(f)
+
+
+MISTAKES = {
+    "needs one amount for each step": lambda f: f.require_total("new", f.p[:, :1] <= 70, subject="a", refusal=refusal),
+    "needs a row for each step": lambda f: f.require("new", f.p[1:] - f.p[:-1] <= 10),
+    "'new' needs plain variables": lambda f: f.previous("new", f.p[:, :2].sum()[:, None], np.zeros(1)),
+    "'exclusive' needs plain variables": lambda f: f.exclusive(f.on[:, :1], f.on[:, 1:2]),
+    "the total 'new' of 'mean output' to only some horizons": total_of_high_steps,
+}
+
+
+@pytest.mark.parametrize(("message", "part"), MISTAKES.items(), ids=MISTAKES)
+def test_a_part_that_could_not_be_obeyed_as_it_is_written_is_refused(add, message, part):
+    add(part)
+    with pytest.raises((ValueError, RuntimeError), match=message):
+        day([SPARE, *triplets()], [40, 60])
+
+
+def test_a_controller_refuses_a_state_that_it_cannot_carry(add):
+    add(state)
+    net = copy.deepcopy(_net())
+    with pytest.raises(gc.InputError, match="cannot carry stock"):
+        gc.DispatchController(net)
+    assert net.controller.empty
+
+
+def test_a_row_on_flows_holds_in_the_stand_in_for_ac(add):
+    add(lambda f: f.require("new", f.flow_mw(np.array([0])) >= 25))
+    result = gc.schedule(copy.deepcopy(_net()), DEMAND, model="ac", commit=True)
+    assert result.p_mw.iloc[:, 0].tolist() == pytest.approx([25] * 4) and result.ok
+
+
+def test_an_injection_in_some_steps_is_none_in_the_others(add):
+    add(lambda f: f.horizon.steps[0].demand_mw > 200 and f.add_cost(90 * f.inject("new", np.array([0]), 0, 99).sum()))
+    assert day([SPARE], [60, 250]).steps["cost"].tolist() == pytest.approx([3000, 10000 + 4500])
+
+
+def test_a_curve_of_another_variable_gives_no_false_bound(add):
+    def part(f):
+        x = f.variable("x", 1, 0, 50)
+        f.require("new", x <= f.p[:, 1:])
+        f.add_cost(f.curve("x", x, [Curve.of(1, c1=-60.0, c2=0.5)] * f.steps).sum())
+
+    add(part)
+    assert gc.dispatch(case(unit("a", 0, 100, 10), SPARE), demand_mw=60).cost == pytest.approx(400)
+
+
+@pytest.mark.parametrize("on_net", [False, True])
+def test_verify_and_audit_count_the_cost_that_the_judge_is_told_of(add, monkeypatch, on_net):
+    add(lambda f: f.add_cost(2 * f.p.sum()))
+    monkeypatch.setattr(judge, "COSTS", (*judge.COSTS, lambda trial: 2 * trial.operation.p.sum()))
+    system = site(60) if on_net else case(SPARE)
+    one, several = gc.dispatch(system, demand_mw=60), gc.schedule(system, [60, 60])
+    costs = [one.cost, gc.verify(system, one).cost, gc.audit(system, one, demand_mw=60).cost]
+    assert [*costs, gc.verify(system, several).cost / 2] == pytest.approx([52 * 60] * 4, rel=1e-4)

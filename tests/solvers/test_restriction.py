@@ -33,7 +33,7 @@ def test_a_row_becomes_a_range_a_limit_or_a_cap():
 
 def test_the_other_steps_stand_at_their_values():
     f = bare()
-    f.require("ramp", (f.p[1:] - f.p[:1]).between(-25, 25))
+    f.require("ramp", (f.p[1:] - f.p[:1]).between(-25, 25), at=(1, f.each_unit))
     problem = problem_of(f, 1, f.values_at(PLANNED))
     assert (problem.lower.tolist(), problem.upper.tolist()) == ([25, 5, 0], [75, 55, 45])
 

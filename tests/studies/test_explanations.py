@@ -144,3 +144,10 @@ def test_a_rating_that_no_output_can_relieve_is_not_dropped_by_the_one_step_solv
     net.poly_cost[["valve_e", "valve_f"]] = 5, 0.5
     with pytest.raises(gc.InfeasibleError, match=r"line 0: max_loading_percent is 100, and 144\.338 is needed"):
         gc.dispatch(net, model="dc", **options)
+
+
+def test_a_dispatch_in_ac_that_only_its_losses_put_beyond_the_ramps(network):
+    net = network("case9")
+    net.poly_cost[["p_prev_mw", "ramp_up_mw"]] = 95.0, 10.0
+    with pytest.raises(gc.InfeasibleError, match=r"above the capacity of the units \(315 MW.*losses counted"):
+        gc.dispatch(net, model="ac")

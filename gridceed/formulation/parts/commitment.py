@@ -146,7 +146,7 @@ def _limit_outputs(f: Formulation, switchable: Bools) -> None:
         capacity = capacity * ~has_two + lowest
     is_uncut = (first_cut == 0) & (last_cut == 0)
     f.require("greatest output", output <= capacity, where=switchable, adds_up=is_uncut)
-    f.limit_reach(ReachLimit(CAPACITY, capacity, adds_up=is_uncut))
+    f.limit_reach(ReachLimit(CAPACITY, capacity, adds_up=is_uncut, is_implied_for_output=True))
 
 
 def _limit_reactive_power(f: Formulation, switchable: Bools, q: Linear) -> None:
@@ -184,7 +184,7 @@ def _limit_ramps(f: Formulation, switching: Switching) -> None:
     require(output - before <= most_rise, where=is_known & (up < upper - least_before))
     require(before - output <= most_fall, where=is_known & (down < most_before - lower))
     is_used_up = is_known & (up < reach - least_before) & f.units.reserve_in_ramp
-    f.limit_reach(ReachLimit("ramp while on", before + most_rise, is_used_up))
+    f.limit_reach(ReachLimit("ramp while on", before + most_rise, is_used_up, is_implied_for_output=True))
 
 
 def _may_stop(f: Formulation, values: Floats, step: int) -> Floats:

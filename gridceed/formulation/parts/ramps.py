@@ -28,7 +28,9 @@ def add_ramps(f: Formulation) -> None:
     f.require_change(RAMP, before, up, down, where=continues, refusal=partial(_refusal, horizon, p_prev))
     if horizon.labels:  # in a single dispatch, the units' reserve curves allow for it
         is_used_up = continues & np.isfinite(up) & f.units.reserve_in_ramp
-        f.limit_reach(ReachLimit(RAMP, before + np.where(np.isfinite(up), up, 0), is_used_up))
+        f.limit_reach(
+            ReachLimit(RAMP, before + np.where(np.isfinite(up), up, 0), is_used_up, is_implied_for_output=True)
+        )
 
 
 def _refusal(horizon: Horizon, before: Floats, unmet: UnmetLimit) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints
-from gridceed.formulation.core import COST, Formulation
+from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Switching
 from gridceed.formulation.linear import Linear
 from gridceed.model.units.commitment_rules import whole_steps
@@ -28,9 +28,9 @@ def add_start_costs(f: Formulation) -> None:
     rules, (_, start, stop) = f.units.rules, f.switches
     cold = np.array([rules.cost_of_start(unit, np.inf) for unit in range(len(f.units))])
     saved = _matched_savings(f, f.horizon.switching, cold) if f.horizon.switching else _known_savings(f, cold)
-    f.add_amount(COST, (cold * start - saved + rules.stop_cost * stop) / f.hours)
+    f.add_switching_cost((cold * start - saved + rules.stop_cost * stop) / f.hours)
     for name, pollutant in f.units.pollutants.items():
-        f.add_amount(name, pollutant.per_start * start / f.hours)
+        f.add_emission(name, pollutant.per_start * start / f.hours)
 
 
 def _saving(f: Formulation, cold: Floats, unit: int, hours_off: float) -> float:
@@ -62,7 +62,7 @@ def _matched_savings(f: Formulation, switching: Switching, cold: Floats) -> Line
     by_stop = by_step(matched, stopped - BEFORE_THE_HORIZON, f.steps + 1)
     f.require("matched starts", by_start <= f.switches.start, where=has_matches, adds_up=True)
     f.require("matched stops", by_stop[1:] <= f.switches.stop, where=has_matches, adds_up=True)
-    f.require("matched stops", by_stop[:1] <= 1, where=has_matches, adds_up=True)
+    f.require("matched stops", by_stop[0] <= 1, where=has_matches, adds_up=True, at=(0, f.each_unit))
     return by_step(matched * saving, started, f.steps)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from gridceed.base import deadline
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError
+from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.exact.branch_and_bound import Exact
 from gridceed.solvers.nonconvex.stretches import Stretches
@@ -38,7 +39,7 @@ def lagrangian_bound(plan: Plan) -> float | None:
     if relaxed is None or relaxed.multipliers is None:
         return None
     f = relaxed.formulation
-    if f.costs[f.columns.is_electrical].any() or (f.terms and f.network.injections):
+    if not _falls_apart(f):
         return None
     dual, value = _Dual(relaxed), float(plan[plan.formulation.minimised][: f.horizon.kept].sum())
     prices = relaxed.multipliers * dual.is_priced
@@ -57,6 +58,12 @@ def lagrangian_bound(plan: Plan) -> float | None:
             bound, slope = dual(prices)
             best, pace = max(best, bound), pace * (1 if bound > best else 0.8)
     return best if np.isfinite(best) else None
+
+
+def _falls_apart(f: Formulation) -> bool:
+    """Whether prices leave only outputs with their curves, and plain variables."""
+    has_other_curves = any(not curves.is_on_outputs and f.is_used[curves.index].any() for curves in f.curves)
+    return not (has_other_curves or f.costs[f.columns.is_electrical].any() or (f.terms and f.network.injections))
 
 
 def prices_of_later_rows(relaxed: Plan) -> Floats:

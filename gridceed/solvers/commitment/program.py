@@ -114,11 +114,10 @@ class CommitmentProgram:
 
 def with_losses(true: Formulation) -> Horizon:
     """On the linear network, with the losses at the commitment's relaxation."""
-    horizon = true.horizon
     if not true.terms:
-        return horizon
-    relaxed = _relaxation(linear_stand_in(horizon)) if horizon.model.has_losses else None
-    return on_linear_network(horizon, None if relaxed is None else relaxed.p)
+        return true.horizon
+    relaxed = _relaxation(linear_stand_in(true)) if true.horizon.model.has_losses else None
+    return on_linear_network(true, None if relaxed is None else relaxed.p)
 
 
 def _relaxation(f: Formulation) -> Plan | None:

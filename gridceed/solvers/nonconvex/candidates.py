@@ -100,7 +100,7 @@ class _Candidates:
         if not f.terms:
             return choose(f, gap, settings.show_gap)
         try:
-            return choose(linear_stand_in(f.horizon, losses_at.p), gap, settings.show_gap)
+            return choose(linear_stand_in(f, losses_at.p), gap, settings.show_gap)
         except (InputError, InfeasibleError):  # of the stand-in only, such as a branch with no reactance
             return None
 

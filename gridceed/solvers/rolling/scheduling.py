@@ -1,7 +1,7 @@
 """All that decides a schedule, and how many of its steps are solved at once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gridceed.formulation.build import formulate
@@ -29,6 +29,9 @@ class Scheduling:
     commit: bool
 
     def horizon(self, span: range) -> Horizon:
+        return replace(self._horizon(span), ties=self.ties)
+
+    def _horizon(self, span: range) -> Horizon:
         systems = tuple(map(self.steps.system, span))
         return Horizon(
             steps=systems,
@@ -48,7 +51,11 @@ class Scheduling:
     @cached_property
     def sample(self) -> Formulation:
         """The first step's, which shows what states and totals there are."""
-        return formulate(self.horizon(range(1)))
+        return formulate(self._horizon(range(1)))
+
+    @cached_property
+    def ties(self) -> frozenset[str]:
+        return self.sample.ties
 
     @property
     def totals(self) -> tuple[Total, ...]:

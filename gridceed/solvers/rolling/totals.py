@@ -10,7 +10,7 @@ from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import BlamedRow, ConvergenceError, InfeasibleError
 from gridceed.formulation.horizon import TotalRanges
 from gridceed.formulation.records import Ledger
-from gridceed.formulation.sets import UnmetLimit
+from gridceed.formulation.sets import NO_STEP, UnmetLimit
 from gridceed.solvers.rolling.sweeps import Sweep, Sweeper
 
 # The gap, as a share of the objective, and the sweeps for each total. With choices, a mixture of sweeps is no schedule,
@@ -139,5 +139,5 @@ class _Decomposition:
             nearest, margin = self.sweeper.freed_use(prices.tolist()), BEYOND_DOUBT * np.abs(prices * limits).sum()
         if prices @ (nearest - limits) > margin:
             which = int((prices * (nearest - limits)).argmax())
-            total, unmet = self.totals[which], UnmetLimit(float(nearest[which]), float(limits[which]))
+            total, unmet = self.totals[which], UnmetLimit(float(nearest[which]), float(limits[which]), step=NO_STEP)
             raise InfeasibleError(total.refusal(unmet)).blaming([BlamedRow(*total.key, None, unmet.value, unmet.limit)])

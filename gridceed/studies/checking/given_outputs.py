@@ -65,7 +65,7 @@ def examine(given: Net | Case, horizon: Horizon, p: Floats, half_digit: float, s
         _row(operation, each._replace(per_mw=per_mw) if each.kind == "balance" else each, half_digit) for each in broken
     ]
     violations = pd.DataFrame(rows, columns=COLUMNS).astype({"rounding": bool})
-    further_cost = reading.further_cost
+    further_cost = reading.further_cost + judge.further_cost(operation)
     q_cost = system.machines.q_cost if isinstance(system, Network) and horizon.model.name == "opf" else None
     if q_cost and point and point.q is not None:
         further_cost += float(q_cost(point.q[: len(p)]).sum())

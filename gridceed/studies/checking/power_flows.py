@@ -35,6 +35,7 @@ def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tol
     return replace(
         flow,
         ok=flow.ok and not broken,
+        cost=None if flow.cost is None else flow.cost + judge.further_cost(operation),
         violations=_table(broken).drop(columns="step"),
         reserve_mw=_reserve_mw(operation, reading),
     )
@@ -50,7 +51,7 @@ def verify_on_case(operation: Operation, tolerances: Tolerances) -> Verification
         converged=True,
         slack_error_mw=flow["slack_error_mw"],
         loss_mw=flow["loss_mw"],
-        cost=flow["cost"],
+        cost=flow["cost"] + judge.further_cost(operation),
         emission=totals["emission"],
         emission_unit=totals["emission_unit"],
         emissions=totals["emissions"],
@@ -102,7 +103,7 @@ def verify_schedule(
             whole,
             slack_error_mw=float(flows["slack_error_mw"].max()),
             loss_mw=float(flows["loss_mw"].mean()),
-            cost=float(flows["cost"].sum() * operation.hours + start_cost),
+            cost=float(flows["cost"].sum() * operation.hours + judge.further_cost(operation)),
             emission=totals["emission"],
             emission_unit=totals["emission_unit"],
             emissions=totals["emissions"],
