@@ -256,12 +256,14 @@ class Algebra:
 
     @property
     def columns(self) -> Columns:
-        self._columns = [Columns.joined(self._columns)]
+        if len(self._columns) > 1:
+            self._columns = [Columns.joined(self._columns)]
         return self._columns[0]
 
     @property
     def matrix(self) -> Matrix:
-        self._matrix = [Matrix.joined(self._matrix)]
+        if len(self._matrix) > 1:
+            self._matrix = [Matrix.joined(self._matrix)]
         return self._matrix[0]
 
     @property

@@ -1,6 +1,6 @@
 """A formulation as flat arrays, which is how solvers read it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -16,8 +16,7 @@ NO_UNIT = -1
 class _Table:
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
-        names = [item.name for item in fields(cls)]  # type: ignore[arg-type]
-        return parts[0] if len(parts) == 1 else cls(*(np.concatenate([vars(part)[n] for part in parts]) for n in names))
+        return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
 
 
 @dataclass(frozen=True, eq=False)

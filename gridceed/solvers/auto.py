@@ -6,6 +6,7 @@ level, the first method that applies is taken. A method's library is loaded only
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 from gridceed.base import deadline
@@ -43,6 +44,7 @@ class Request:
     choice: Plan | None = None
 
 
+@cache
 def methods() -> tuple[Method[Any, Any], ...]:
     # fmt: off
     return (
