@@ -18,7 +18,7 @@ from gridceed.model.units.curves import Curve
 
 COST = None  # among the amounts, whose other keys are the pollutants
 PASSED = 1e-9  # of its scale, before a lazy row is added
-NONE = np.zeros(0, np.int64)
+NO_INDICES = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Formulation(Algebra):
     ) -> None:
         """Like `require`, but each row is added only once a solution passes it."""
         expression, position = constraint.expression, len(self.lazy_rules)
-        is_curve = self.columns.among(np.concatenate([NONE, *(curves.index.ravel() for curves in self.curves)]))
+        is_curve = self.columns.among(np.concatenate([NO_INDICES, *(curves.index.ravel() for curves in self.curves)]))
         if is_curve[expression.columns].any():  # solvers work a curve out only where a row or a cost has it
             self.require(name, constraint, where=where, refusal=refusal)
             return
@@ -153,7 +153,7 @@ class Formulation(Algebra):
     # States, which rolling windows carry on.
 
     def previous(
-        self, name: str, variables: Linear, at_first: Floats, *, lapses: Mask = False, drawn_by: Ints = NONE
+        self, name: str, variables: Linear, at_first: Floats, *, lapses: Mask = False, drawn_by: Ints = NO_INDICES
     ) -> Linear:
         """Each step's value one step earlier, which makes these variables a state. NaN in `at_first` leaves it free."""
         now, before = variables.plain_index(name), self.horizon.state_before(name, at_first)
@@ -240,9 +240,8 @@ class Formulation(Algebra):
     def ties(self) -> frozenset[str]:
         """What ties its steps to those of other horizons, by name."""
         totals = (f"the total {total.name!r} of {total.subject!r}" for total in self.totals)
-        derived = (
-            self.derived_states if self.horizon.hours_in_state is None else ()
-        )  # a commitment is known to tie them
+        # A commitment's derived states appear only once it is decided, and it is known to tie the steps.
+        derived = self.derived_states if self.horizon.hours_in_state is None else ()
         return frozenset([*(f"the state {name!r}" for name in (*self.states, *derived)), *totals])
 
     @property

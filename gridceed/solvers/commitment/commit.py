@@ -15,7 +15,7 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.switching import decided
 from gridceed.solvers.commitment.network_cuts import StepTrials, nearest_that_runs
-from gridceed.solvers.commitment.program import Commitment, CommitmentProgram, with_losses
+from gridceed.solvers.commitment.program import ByGroup, Commitment, CommitmentProgram, with_losses
 from gridceed.solvers.infeasibility import explained
 from gridceed.solvers.one_step.interface import Unexplained
 from gridceed.solvers.settings import SolverSettings
@@ -31,28 +31,28 @@ Dispatcher = Callable[[Horizon, SolverSettings, Plan], Plan]  # of the units tha
 
 def solve_committed(horizon: Horizon, settings: SolverSettings, dispatch: Dispatcher) -> Plan:
     """The dispatch of the best commitment."""
-    commitment = _first_commitment(horizon, settings)
-    free = replace(commitment.program.horizon, steps=horizon.steps)
-    if not commitment.program.is_exact:
-        return replace(_on_true_network(free, commitment, settings, dispatch), lower_bound=None)
+    first = _first_solution(horizon, settings)
+    free = replace(first.program.horizon, steps=horizon.steps)  # the dispatch widens the ranges for itself
+    if not first.program.is_linear:
+        return replace(_on_true_network(free, first, settings, dispatch), lower_bound=None)
+    on, choice = first.by_unit()
     try:
-        plan = _dispatched(decided(free, commitment.on), settings, commitment.plan, dispatch)
+        plan = _dispatched(decided(free, on), settings, choice, dispatch)
     except deadline.OutOfTime:  # the commitment's own outputs will do
-        f = formulate(decided(free, commitment.on))
-        plan = Plan(f, f.values_at(commitment.p, commitment.plan.values_for(f)))
-    return replace(plan, lower_bound=commitment.plan.lower_bound if horizon.is_whole else None)
+        f = formulate(decided(free, on))
+        plan = Plan(f, f.values_at(choice.p, choice.values_for(f)))
+    return replace(plan, lower_bound=choice.lower_bound if horizon.is_whole else None)
 
 
-def _first_commitment(horizon: Horizon, settings: SolverSettings) -> Commitment:
+def _first_solution(horizon: Horizon, settings: SolverSettings) -> ByGroup:
     as_given = formulate_switching(horizon)
 
-    def solve(widened: Horizon) -> Commitment:
-        commitment = CommitmentProgram(
-            as_given if widened is horizon else formulate_switching(widened), settings
-        ).solve()
-        if commitment is None:
+    def solve(widened: Horizon) -> ByGroup:
+        true = as_given if widened is horizon else formulate_switching(widened)
+        solution = CommitmentProgram(true, settings).solve()
+        if solution is None:
             raise Unexplained
-        return commitment
+        return solution
 
     try:
         with deadline.share(ONLY_SHARE if settings.is_auto and not as_given.terms else FIRST_SHARE):
@@ -61,30 +61,28 @@ def _first_commitment(horizon: Horizon, settings: SolverSettings) -> Commitment:
         raise explained(with_losses(as_given), settings, error) from None
 
 
-def _on_true_network(free: Horizon, commitment: Commitment, settings: SolverSettings, dispatch: Dispatcher) -> Plan:
-    commitment, runs_step_by_step = _with_cuts(free, commitment)
+def _on_true_network(free: Horizon, first: ByGroup, settings: SolverSettings, dispatch: Dispatcher) -> Plan:
+    (on, choice), runs_step_by_step = _with_cuts(free, first)
     if runs_step_by_step:
         with suppress(InfeasibleError, ConvergenceError):
-            quietly = replace(settings, explains=False)
-            return _dispatched(decided(free, commitment.on), quietly, commitment.plan, dispatch)
-    on = nearest_that_runs(free, commitment.on, settings)
-    return _dispatched(decided(free, on), settings, commitment.plan, dispatch)
+            return _dispatched(decided(free, on), replace(settings, explains=False), choice, dispatch)
+    return _dispatched(decided(free, nearest_that_runs(free, on, settings)), settings, choice, dispatch)
 
 
-def _with_cuts(free: Horizon, commitment: Commitment) -> tuple[Commitment, bool]:
+def _with_cuts(free: Horizon, first: ByGroup) -> tuple[Commitment, bool]:
     """The last commitment, and whether no step of it is known to fail on its own."""
-    trials, runs_step_by_step = StepTrials(free), True
+    commitment, trials, runs_step_by_step = first.by_unit(), StepTrials(free), True
     with deadline.improving():
         for remaining in reversed(range(MOST_COMMITMENTS)):
-            cuts = trials.cuts(commitment.on, commitment.p)
+            cuts = trials.cuts(commitment.on, commitment.plan.p)
             runs_step_by_step = not cuts
             if not cuts or not remaining:
                 break
             with deadline.share(LATER_SHARE):
-                better = commitment.program.solve_again(commitment.on, cuts)
+                better = first.program.solve_again(commitment.on, cuts)
             if better is None:
                 break
-            commitment, runs_step_by_step = better, True
+            commitment, runs_step_by_step = better.by_unit(), True
     return commitment, runs_step_by_step
 
 

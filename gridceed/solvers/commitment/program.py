@@ -32,23 +32,38 @@ HELPFUL = 0.2  # of a cut's greatest coefficient: such a unit may be switched in
 class Commitment(NamedTuple):
     on: Bools  # step × unit
     plan: Plan  # on the linear network, with each unit's own output and the bound
+
+
+class ByGroup(NamedTuple):
+    """A program's solution, which says how many of each group run."""
+
     program: "CommitmentProgram"
+    plan: Plan
 
     @property
     def p(self) -> Floats:
-        return self.plan.p
+        """Of one running unit of each group."""
+        return self.plan.p / np.maximum(self.plan[self.plan.formulation.on], 1)
+
+    def by_unit(self) -> Commitment:
+        program, switched = self.program, self.plan
+        with deadline.improving():
+            switched = program.left_on_where_idle(self.plan)
+        on = program.groups.members_on(program.by_unit, switched)
+        p = program.groups.members_output(program.stretches.outputs_of(self.plan), on)
+        return Commitment(on, self.plan.with_outputs(p))
 
 
 class CommitmentProgram:
     def __init__(self, true: Formulation, settings: SolverSettings) -> None:
         self.horizon = true.horizon
         self.settings = settings
-        self.is_exact = not true.terms  # else the program is a stand-in, and proves nothing
-        self.by_unit = true if self.is_exact else formulate(with_losses(true)).without_smooth_terms()
+        self.is_linear = not true.terms  # else the program is a stand-in, and proves nothing
+        self.by_unit = true if self.is_linear else formulate(with_losses(true)).without_smooth_terms()
         self.groups = Groups(true)
         self.f, self.stretches = with_binaries(self.by_unit.counting(self.groups.count))
 
-    def solve(self) -> Commitment | None:
+    def solve(self) -> ByGroup | None:
         """A large one gets a quick start, by switching units only around the steps that the relaxation leaves open."""
         f, relaxed = self.f, _relaxation(self.f)
         if relaxed is None:
@@ -65,9 +80,9 @@ class CommitmentProgram:
         if best is None:
             return None
         bound = relaxed.value if best.lower_bound is None else max(relaxed.value, best.lower_bound)
-        return self._commitment(replace(best, lower_bound=bound))
+        return ByGroup(self, replace(best, lower_bound=bound))
 
-    def solve_again(self, on: Bools, cuts: list[Cut]) -> Commitment | None:
+    def solve_again(self, on: Bools, cuts: list[Cut]) -> ByGroup | None:
         """The cuts become rows. Only the units that help, or that the relaxation moves, are switched anew."""
         f, count = self.f, self.groups.count
         steps, coefficients, violations = map(np.array, zip(*cuts, strict=True))
@@ -80,7 +95,7 @@ class CommitmentProgram:
         helps = (gain > HELPFUL * gain.max(axis=1)[:, None]).any(axis=0)
         is_open = (np.abs(relaxed[f.on] - before) > FRACTIONAL) | helps
         best = self._solve_mixed(self._held(before, is_open)) or self._solve_mixed(f)
-        return None if best is None else self._commitment(best)
+        return None if best is None else ByGroup(self, best)
 
     def _held(self, on: Floats, is_open: Bools) -> Formulation:
         return self.f.with_bounds(self.f.on, *(np.where(is_open, limit, on) for limit in self.f.bounds(self.f.on)))
@@ -89,15 +104,7 @@ class CommitmentProgram:
         gap = replace(Gap.of_commitment(self.settings.gap_pct, f.horizon.steps[0]), most_nodes=most_nodes)
         return LinearApproximation(f, Envelopes(f), gap).solve_mixed(start, self.settings.show_gap)
 
-    def _commitment(self, by_group: Plan) -> Commitment:
-        switched = by_group
-        with deadline.improving():
-            switched = self._left_on_where_idle(by_group)
-        on = self.groups.members_on(self.by_unit, switched)
-        p = self.groups.members_output(self.stretches.outputs_of(by_group), on)
-        return Commitment(on, by_group.with_outputs(p), self)
-
-    def _left_on_where_idle(self, plan: Plan) -> Plan:
+    def left_on_where_idle(self, plan: Plan) -> Plan:
         """A unit that could stand at 0 MW for nothing is not switched off for nothing either."""
         f, running = plan.formulation, plan[self.f.on].round()
         all_idle = self.groups.totals(idles_for_nothing(f.horizon) & ~has_no_load_curve(f)) == self.groups.count
