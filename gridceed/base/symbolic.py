@@ -4,8 +4,11 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from gridceed.base.errors import ignored_warnings
+
+Symbolic = Any  # a float, an array or CasADi's symbols, in the arithmetic that they share
 
 _locks = [threading.RLock()]
 if hasattr(os, "register_at_fork"):  # a child has no thread that would release it

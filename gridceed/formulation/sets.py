@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints, Texts
+from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.linear import Linear
 from gridceed.model.units.curves import Curve
 
 NO_STEP = -1  # of a state before the horizon, and of a row over the whole of it
 
-Symbolic = Any  # NumPy's arrays or CasADi's symbols, in the arithmetic that they share
 SmoothFunction = Callable[..., tuple[Symbolic, ...]]
 RuleKey = tuple[str, str | None]  # the name and the subject of a set of rows
 

@@ -1,18 +1,18 @@
 """What a user's `extend` is called with. The same function runs on symbols to solve, and on numbers to check."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gridceed.base import checks
 from gridceed.base.errors import InputError, listed
+from gridceed.base.symbolic import Symbolic
 
-Expression = Any  # of CasADi's symbols while a study is solved, and a float while it is checked
-Lookup = Callable[[str, int], Expression]  # from a quantity and a position among the units or buses
+Lookup = Callable[[str, int], Symbolic]  # from a quantity and a position among the units or buses
 
 
 class Requirement(NamedTuple):
     name: str
-    expression: Expression
+    expression: Symbolic
     lower: float | None
     upper: float | None
 
@@ -32,7 +32,7 @@ class Extension:
         self.p_mw, self.q_mvar = (_Quantity(quantity, "unit", units, lookup) for quantity in ("p_mw", "q_mvar"))
         self.vm_pu = _Quantity("vm_pu", "supplied bus", buses, lookup)
         self.requirements: list[Requirement] = []
-        self.costs: list[Expression] = []
+        self.costs: list[Symbolic] = []
 
     @classmethod
     def filled_by(
@@ -47,7 +47,7 @@ class Extension:
             raise InputError("extend must be smooth: it cannot branch on a value, as if, min and max do.") from error
         return step
 
-    def require(self, name: str, expression: Expression, min: float | None = None, max: float | None = None) -> None:
+    def require(self, name: str, expression: Symbolic, min: float | None = None, max: float | None = None) -> None:
         """Keep a smooth expression within `min` and `max`. It gets a row of this name in the result's `limits`."""
         if min is None and max is None:
             raise InputError(f"In extend, the constraint {name!r} needs a min or a max.")
@@ -58,17 +58,17 @@ class Extension:
             raise InputError(f"In extend, the constraint {name!r} has a min above its max.")
         self.requirements.append(Requirement(str(name), expression, lower, upper))
 
-    def add_cost(self, expression: Expression) -> None:
+    def add_cost(self, expression: Symbolic) -> None:
         """Add a smooth expression to the cost per hour."""
         self.costs.append(expression)
 
 
-class _Quantity(Mapping[str | int, Expression]):
+class _Quantity(Mapping[str | int, Symbolic]):
     def __init__(self, quantity: str, owner: str, keys: Sequence[str | int], lookup: Lookup) -> None:
         self.quantity, self.owner, self.labels, self.lookup = quantity, owner, keys, lookup
         self.position = {str(key): position for position, key in enumerate(keys)}
 
-    def __getitem__(self, key: str | int) -> Expression:
+    def __getitem__(self, key: str | int) -> Symbolic:
         if self.position and key not in self:
             raise InputError(
                 f"extend asks for {self.quantity} of {key!r}, which is no {self.owner}: {listed(self, 12)}."

@@ -40,7 +40,7 @@ from gridceed.studies.systems import BSource, Net, Studied, as_system, is_net
 NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
 FEASIBLE, ROUNDED, INFEASIBLE = "feasible", "feasible within rounding", "infeasible"
 
-Outputs: TypeAlias = pd.Series | Mapping[str, float] | ArrayLike | Dispatch
+Audited: TypeAlias = pd.Series | Mapping[str, float] | ArrayLike | Dispatch
 
 
 class _Optimum(NamedTuple):
@@ -53,7 +53,7 @@ class _Optimum(NamedTuple):
 @with_shared_options
 def audit(
     system: Studied,
-    p_mw: Outputs | Source,
+    p_mw: Audited | Source,
     *,
     objective: str = "cost",
     weight: float | None = None,
@@ -158,7 +158,7 @@ def _verdict(examination: Examination, enforces_network: bool) -> str:
     return FEASIBLE if passes_nothing else ROUNDED
 
 
-def _outputs(system: System, given: Outputs) -> Floats:
+def _outputs(system: System, given: Audited) -> Floats:
     """Of every decision, as injections."""
     units = system.units
     if isinstance(given, Dispatch):

@@ -12,6 +12,7 @@ from typing import cast
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints
+from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.algebra import BALANCE
 from gridceed.formulation.arrays import NO_UNIT
 from gridceed.formulation.core import Formulation, LazyRule
@@ -21,7 +22,7 @@ from gridceed.formulation.networks.formula import island_balance
 from gridceed.formulation.networks.q_limits import ReactiveLimits
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range, voltage_range
 from gridceed.formulation.places import Injection
-from gridceed.formulation.sets import Label, Symbolic
+from gridceed.formulation.sets import Label
 from gridceed.model.capacity import check_capacity
 from gridceed.model.network.balance import BALANCED_MW, Balance
 from gridceed.model.network.machines import PQ

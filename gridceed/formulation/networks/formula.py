@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridceed.base.arrays import Floats
+from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.algebra import BALANCE
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.network_rows import NetworkRows
 from gridceed.formulation.places import Injection
-from gridceed.formulation.sets import Symbolic
 from gridceed.model.capacity import check_capacity
 from gridceed.model.network.balance import BALANCED_MW, Balance, formula_balance
 from gridceed.model.network.losses import LossFormula

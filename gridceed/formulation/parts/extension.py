@@ -5,11 +5,10 @@ from functools import partial
 import numpy as np
 
 from gridceed.base.errors import InputError
-from gridceed.base.symbolic import symbolic
+from gridceed.base.symbolic import Symbolic, symbolic
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.parts.limits import LIMIT, refusal
-from gridceed.formulation.sets import Symbolic
 from gridceed.model.extension import Extension
 from gridceed.model.network.network import Network
 

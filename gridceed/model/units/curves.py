@@ -10,7 +10,6 @@ The formulas take one piece's terms or an array of them, in NumPy, CasADi and co
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +17,7 @@ from numpy.typing import ArrayLike
 from gridceed.base.arrays import Bools, Floats, Ints, Records
 from gridceed.base.compiled import formula
 from gridceed.base.elementary import exp, sin
+from gridceed.base.symbolic import Symbolic
 
 POLYNOMIAL = ("c0", "c1", "c2", "c3")
 TERM_NAMES = (*POLYNOMIAL, "valve_e", "valve_f", "valve_from", "eta", "delta")
@@ -27,35 +27,34 @@ JUMP_MW = 1e-7
 
 Pairs = tuple[tuple[float, float], ...]
 Points = Sequence[tuple[float, float]] | Floats
-Numbers = Sequence[float] | Floats
-Operand = Any  # a float, an array or a CasADi symbol
-Terms = Records | np.void | Mapping[str, Operand]  # by TERM_NAMES
+OfEachLine = Sequence[float] | Floats
+Terms = Records | np.void | Mapping[str, Symbolic]  # by TERM_NAMES
 _IS_FACTOR = np.isin(TERM_NAMES, (*POLYNOMIAL, "valve_e", "eta"))
 
 
 @formula
-def polynomial(terms: Terms, p: Operand) -> Operand:
+def polynomial(terms: Terms, p: Symbolic) -> Symbolic:
     return terms["c0"] + (terms["c1"] + (terms["c2"] + terms["c3"] * p) * p) * p
 
 
 @formula
-def ripple(terms: Terms, p: Operand) -> Operand:
+def ripple(terms: Terms, p: Symbolic) -> Symbolic:
     """The valve-point term before its absolute value, which it equals on a smooth piece."""
     return terms["valve_e"] * sin(terms["valve_f"] * (p - terms["valve_from"]))
 
 
 @formula
-def exponential(terms: Terms, p: Operand) -> Operand:
+def exponential(terms: Terms, p: Symbolic) -> Symbolic:
     return terms["eta"] * exp(terms["delta"] * p)
 
 
 @formula
-def value(terms: Terms, p: Operand) -> Operand:
+def value(terms: Terms, p: Symbolic) -> Symbolic:
     return polynomial(terms, p) + np.abs(ripple(terms, p)) + exponential(terms, p)
 
 
 @formula
-def derivatives(terms: Terms, p: Operand) -> tuple[Operand, Operand]:
+def derivatives(terms: Terms, p: Symbolic) -> tuple[Symbolic, Symbolic]:
     """Slope and curvature between two valve points, where `valve_e` has the sign of the sine."""
     angle, frequency = terms["valve_f"] * (p - terms["valve_from"]), terms["valve_f"]
     growth = exponential(terms, p) * terms["delta"]
@@ -91,7 +90,7 @@ class Curve:
         return cls(terms, np.full(count, -np.inf), np.arange(count + 1))
 
     @classmethod
-    def of_lines(cls, count: int, lines: Mapping[int, tuple[Numbers, Numbers, Numbers]]) -> "Curve":
+    def of_lines(cls, count: int, lines: Mapping[int, tuple[OfEachLine, OfEachLine, OfEachLine]]) -> "Curve":
         """Zero, but for these owners' (inner knots, intercepts, slopes)."""
         sizes = np.ones(count, np.int64)
         sizes[list(lines)] = [len(slopes) for _, _, slopes in lines.values()]

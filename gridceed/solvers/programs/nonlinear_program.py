@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridceed.base.arrays import Floats, Ints
+from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
-from gridceed.formulation.sets import Symbolic
 from gridceed.model.units import curves
 from gridceed.solvers.programs.envelopes import Envelope
 from gridceed.solvers.programs.ipopt import Program, Term
