@@ -376,7 +376,7 @@ class Algebra:
         """With each unit's columns standing for the sum over so many identical units, which may be none."""
         columns, matrix = self.columns, self.matrix
         of_column = np.append(count, 1)[columns.owner]
-        of_row = np.append(count, 1)[np.where(matrix.adds_up, matrix.owners(columns), NO_UNIT)]
+        of_row = np.append(count, 1)[matrix.summed_for(columns)]
         other = self.without_rows(of_row == 0)
         of_variable, times = np.where(columns.is_variable, of_column, 1), np.maximum(of_row, 1)
         for bound in (other.columns.lower, other.columns.upper):

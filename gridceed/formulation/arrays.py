@@ -100,6 +100,10 @@ class Matrix(_Table):
         np.maximum.at(most, self.row, columns.owner[self.column])
         return np.where(least == most, most, NO_UNIT)
 
+    def summed_for(self, columns: Columns) -> Ints:
+        """For each row that `adds_up`, its unit. NO_UNIT for every other row."""
+        return np.where(self.adds_up, self.owners(columns), NO_UNIT)
+
     def feasible_multipliers(self, multipliers: Floats) -> Floats:
         """One is positive at an upper limit and negative at a lower one, and never beyond its row's price."""
         least = np.where(self.lower > -np.inf, -self.price, 0)

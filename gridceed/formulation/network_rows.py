@@ -1,7 +1,7 @@
 """What every model of the network offers to parts, solvers and results."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +10,10 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.places import Injection
 from gridceed.model.network.balance import Balance
 from gridceed.model.network.operating_point import OperatingPoint
-from gridceed.model.system import System
+from gridceed.model.system import AnySystem
 
 if TYPE_CHECKING:
     from gridceed.formulation.core import Formulation
-
-AnySystem = TypeVar("AnySystem", bound=System)
 
 
 class NetworkRows:

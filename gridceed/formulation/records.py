@@ -128,6 +128,10 @@ class Ledger:
                 by_step.setdefault(first + row.step, []).append(row._replace(step=first + row.step))
         self._reported |= by_step
 
+    def totals_before(self, step: int) -> Floats:
+        """The sum of each total over the earlier steps, which must have been entered."""
+        return np.asarray(self._arrays["totals"][:step].sum(axis=0), float)
+
     @property
     def records(self) -> StepRecords:
         reported = [row for step in sorted(self._reported) for row in self._reported[step]]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -104,3 +104,6 @@ class System:
 
     def widened(self, factor: float = WIDENING) -> Self:
         return replace(self, widening=self.widening * factor)
+
+
+AnySystem = TypeVar("AnySystem", bound=System)

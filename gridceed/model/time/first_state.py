@@ -1,17 +1,14 @@
 """What initial_h and p_prev_mw say together of the time before the first step, and which units may be switched."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from gridceed.base.arrays import Bools
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.model.network.network import Network
-from gridceed.model.system import System
+from gridceed.model.system import AnySystem, System
 from gridceed.model.units.units import Units
-
-AnySystem = TypeVar("AnySystem", bound=System)
 
 
 def with_first_state(system: AnySystem, commit: bool) -> AnySystem:

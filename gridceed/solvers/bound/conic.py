@@ -101,7 +101,7 @@ class Conic:
         lower, upper = lifted.stated_lower.copy(), lifted.stated_upper.copy()
         if box:
             lower[f.p.index], upper[f.p.index] = box
-        is_product = np.isin(np.arange(f.column_count), lifted.products)  # the cones keep these within their bounds
+        is_product = f.columns.among(lifted.products)  # the cones keep these within their bounds
         bounded = np.flatnonzero(used & lifted.free & ~(is_product & (lower < upper)))
         bounds = (Linear.of_columns(bounded) / scale[bounded]).as_matrix(f.column_count)
         row_lower, row_upper = (limit[lifted.kept] for limit in f.matrix.scaled_limits)

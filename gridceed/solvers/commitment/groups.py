@@ -72,7 +72,7 @@ def _cannot_be_counted(f: Formulation) -> Bools:
 def _traits(f: Formulation) -> list[Hashable]:
     """For each unit, all that the formulation says of it, with its own columns and rows numbered from 0."""
     columns, matrix, units = f.columns, f.matrix, len(f.units)
-    row_owner = np.where(matrix.adds_up, matrix.owners(columns), NO_UNIT)
+    row_owner = matrix.summed_for(columns)
     row_number = np.where(row_owner == NO_UNIT, np.arange(len(matrix)), -1 - _ranks(row_owner))
     entries = np.array([row_number[matrix.row], _ranks(columns.owner)[matrix.column], matrix.weight])
     order = np.lexsort(entries)

@@ -37,7 +37,7 @@ class Linearisation:
     def _linearised(self, step: int) -> tuple[Floats, Floats] | None:
         f, values, matrix = self.f, self.plan.values, self.f.matrix
         following, tangents = f.network.tangents(step, values)
-        known = np.isin(np.arange(f.column_count), np.append(following, f.p.index[step]))
+        known = f.columns.among(np.append(following, f.p.index[step]))
         rows = np.flatnonzero(self.electrical & (abs(self.jacobian) @ ~known == 0) & (abs(self.jacobian) @ known > 0))
         of_rows = self.jacobian[rows]
         gradient = of_rows[:, f.p.index[step]].toarray() + (of_rows[:, following] @ tangents if len(following) else 0)

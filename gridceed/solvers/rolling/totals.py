@@ -108,7 +108,7 @@ class _Decomposition:
         """A last sweep, in which each window may use all that earlier steps have left and later ones do not need."""
 
         def allotment(span: range, ledger: Ledger) -> TotalRanges:
-            earlier = ledger.records.totals[: span.start].sum(axis=0) * self.hours if span.start else 0
+            earlier = ledger.totals_before(span.start) * self.hours if span.start else 0
             elsewhere = earlier + planned[span.stop :].sum(axis=0)
             ranges = zip(self.totals, self.lower - elsewhere, self.upper - elsewhere, strict=True)
             return {total.key: (lower, upper) for total, lower, upper in ranges}
