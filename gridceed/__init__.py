@@ -13,7 +13,7 @@ _HOMES = {
     "model.case": "Case",
     "model.limits": "Limit",
     "model.network.losses": "BCoefficients",
-    "files.b": "read_b write_b",
+    "files.b.b_file": "read_b write_b",
     "results.audit": "Audit",
     "results.comparison": "Comparison",
     "results.dispatch": "Dispatch",
@@ -44,8 +44,8 @@ if TYPE_CHECKING:
     from gridceed.base.errors import InfeasibleError as InfeasibleError
     from gridceed.base.errors import InputError as InputError
     from gridceed.controller import DispatchController as DispatchController
-    from gridceed.files.b import read_b as read_b
-    from gridceed.files.b import write_b as write_b
+    from gridceed.files.b.b_file import read_b as read_b
+    from gridceed.files.b.b_file import write_b as write_b
     from gridceed.model.case import Case as Case
     from gridceed.model.limits import Limit as Limit
     from gridceed.model.network.losses import BCoefficients as BCoefficients

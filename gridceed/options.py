@@ -30,7 +30,8 @@ _BY_POLLUTANT = "By pollutant: co2=85,nox=max-max."
 
 OPTIONS = {
     "system": Option(
-        "pandapowerNet, Case or str", "What is dispatched, or a built-in system's name. It is not changed."
+        "pandapowerNet, Case, str or path",
+        "What is dispatched, which is not changed; or a built-in name, a name from pandapower.networks, or a file.",
     ),
     "objective": Option("str", "cost (the default), emission, or combined, which is F + h·E.", GOAL, str),
     "weight": Option("float", "w, from 0 to 1, which makes the combined objective w·F + (1 − w)·h·E.", GOAL, float),
@@ -85,7 +86,7 @@ OPTIONS = {
         "--b",
     ),
     "flow_limit": Option(
-        "str", "Limit branches by current or by power. Default: current, but power for .m files.", MODEL, str
+        "str", "Limit branches by current or by power. Default: current, but power for MATPOWER's files.", MODEL, str
     ),
     "solver": Option(
         "str or callable",

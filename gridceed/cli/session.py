@@ -62,7 +62,7 @@ class Session:
         return {name: value for name, value in given.items() if value is not None}
 
     def b(self) -> "BSource | None":
-        from gridceed.files.b import read_b
+        from gridceed.files.b.b_file import read_b
 
         source, base = self.flags["b"], self.flags["b_base_mva"]
         if base is not None and source is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridceed.files.b import read_b
+from gridceed.files.b.b_file import read_b
 from gridceed.files.profiles.profile_file import read_profile
 from gridceed.files.tables.sheet import Parsed
 from gridceed.files.units.unit_file import read_units

@@ -1,5 +1,6 @@
 """Solvers compared fairly: seeded runs at an equal number of evaluations, against the optimum."""
 
+import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -136,7 +137,7 @@ def _solver_label(solver: str | Solver) -> str:
 
 
 def _system_label(system: Studied) -> str:
-    return system if isinstance(system, str) else str(getattr(system, "name", "") or "system")
+    return str(system) if isinstance(system, str | os.PathLike) else str(getattr(system, "name", "") or "system")
 
 
 def _labelled(

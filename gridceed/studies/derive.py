@@ -18,7 +18,7 @@ from gridceed.model.network.network import Network
 from gridceed.model.units.units import outputs_by_name
 from gridceed.solvers.auto import solve_unexplained
 from gridceed.solvers.settings import SolverSettings
-from gridceed.studies.systems import Net, require_net
+from gridceed.studies.systems import Net, as_system, require_net
 
 METHODS = ("kron", "kron_q", "taylor", "fit")
 MAX_SAMPLES = 10_000
@@ -38,7 +38,7 @@ def derive_b(
 
     Parameters
     ----------
-    net : pandapowerNet
+    net : pandapowerNet, str or path
         It is not changed.
     method : str
         "fit" is least squares over AC power flows across the units' ranges. The others hold near one operating point:
@@ -86,6 +86,7 @@ def derive_b(
 
 def network_for(net: Net, purpose: str, demand_mw: float | None, band: tuple[float, float] | None) -> Network:
     """B is over the generating units, so flexible elements keep their setpoints."""
+    net = as_system(net)
     require_net(net, purpose)
     from gridceed.grid.reading import read_network
 

@@ -50,7 +50,7 @@ def validate_b(
 
     Parameters
     ----------
-    net : pandapowerNet
+    net : pandapowerNet, str or path
         It is not changed.
     b : BCoefficients, path or str
         The coefficients, their file, or a built-in case's name.

@@ -9,7 +9,8 @@ import pandas as pd
 
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.files import catalogue
-from gridceed.files.b import read_b
+from gridceed.files.b.b_file import read_b
+from gridceed.files.foreign import refuse_foreign_network
 from gridceed.files.tables.output import workbook_bytes, write_file
 from gridceed.files.tables.sheet import Source, decode, read_bytes, sheet_names
 from gridceed.files.units.pglib_uc import read_pglib_uc
@@ -19,9 +20,10 @@ from gridceed.model.network.losses import BCoefficients
 from gridceed.model.units.unit_table import units_of
 
 Net = Any  # a pandapowerNet, which has no types
-Studied: TypeAlias = Net | Case | str  # or a built-in system's name
+Studied: TypeAlias = Net | Case | Source  # or what the command line takes as SYSTEM
 BSource = BCoefficients | Source
-NET_SUFFIXES = (".json", ".xlsx", ".m")
+NET_SUFFIXES = (".json", ".xlsx", ".m", ".mat")
+_PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 OWN_PROFILE = "gridceed_profile"  # the table in which a net carries the profile that `schedule` takes by default
 
 
@@ -67,9 +69,11 @@ def load_case(
         raise InputError(f"There is no case or file {source!r}. The built-in cases are {', '.join(catalogue.cases())}.")
     elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json":
         case = read_pglib_uc(source)
+    elif isinstance(source, str | os.PathLike):
+        refuse_foreign_network(source)
+        case = Case(Path(source).stem, read_units(source, order, emission_order, base_mva))
     else:
-        name = Path(source).stem if isinstance(source, str | os.PathLike) else "case"
-        case = Case(name, read_units(source, order, emission_order, base_mva))
+        case = Case("case", read_units(source, order, emission_order, base_mva))
     try:
         units = units_of(case.units)
     except InputError as error:
@@ -83,7 +87,7 @@ def load_network(source: Source) -> Net:
     Parameters
     ----------
     source : str or path
-        A built-in network, a name from `pandapower.networks`, or a .json, .xlsx or MATPOWER .m file.
+        A built-in network, a name from `pandapower.networks`, a .json or .xlsx file, or MATPOWER's .m or .mat.
 
     Returns
     -------
@@ -94,10 +98,9 @@ def load_network(source: Source) -> Net:
         raise InputError(f"load_network takes a name or a path, not a {type(source).__name__}.")
     name, suffix = str(source), Path(source).suffix.lower()
     if suffix and suffix not in NET_SUFFIXES:
-        why = " Pickled nets are not read, as they can run code; use pandapower.to_json." * (
-            suffix in (".p", ".pkl", ".pickle")
-        )
-        raise InputError(f"{name} is not a network file: those end in .json, .xlsx or .m.{why}")
+        refuse_foreign_network(source)
+        why = " Pickled nets are not read, as they can run code; use pandapower.to_json." * (suffix in _PICKLE_SUFFIXES)
+        raise InputError(f"{name} is not a network file: those end in .json, .xlsx, .m or .mat.{why}")
     data = read_bytes(source) if suffix else b""
     from gridceed.grid import matpower, net_files, nets
 
@@ -105,10 +108,13 @@ def load_network(source: Source) -> Net:
         return _built_in_network(name)
     if suffix == ".xlsx":
         return net_files.net_from_workbook(name, data)
+    if suffix == ".json":
+        return net_files.net_from_json(name, decode(name, data))
     if suffix:
-        return (net_files.net_from_json if suffix == ".json" else matpower.net_from_matpower)(name, decode(name, data))
+        return matpower.net_from_matpower(name, data if suffix == ".mat" else decode(name, data))
     net = nets.bundled_net(name)
     if net is None:
+        refuse_foreign_network(source)
         what = (
             f"{name} is a case with no network" if name in catalogue.cases() else f"There is no system or file {name!r}"
         )
@@ -145,10 +151,8 @@ def _append(net: Net, name: str, rows: pd.DataFrame) -> pd.Index:
 
 
 def as_system(system: Studied) -> Net | Case:
-    """A built-in case or network by its name. Anything else as it is."""
-    if isinstance(system, str) and (system in catalogue.cases() or system in catalogue.networks()):
-        return load_system(system)
-    return system
+    """A name or a path is loaded as the command line loads it. Anything else stays as it is."""
+    return load_system(os.fspath(system)) if isinstance(system, str | os.PathLike) else system
 
 
 def own_profile(system: Case | Net) -> pd.DataFrame | None:
@@ -199,7 +203,7 @@ def load_system(source: str, units: Source | None = None, **reading: Unpack[_Rea
     elif suffix == ".json":
         is_case = b'"thermal_generators"' in read_bytes(source)
     else:
-        is_table = suffix not in (*NET_SUFFIXES, ".p", ".pkl", ".pickle", ".mat") and (suffix or os.path.exists(source))
+        is_table = suffix not in (*NET_SUFFIXES, *_PICKLE_SUFFIXES) and (suffix or os.path.exists(source))
         is_case = source in catalogue.cases() or (
             bool(is_table) and source not in catalogue.networks() and not os.path.isdir(source)
         )

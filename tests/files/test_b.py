@@ -53,8 +53,8 @@ def test_a_bare_matrix_in_per_unit(tmp_path):
         (ROWS + ROWS, "only B0 and B00"),
         (LABELLED.replace("\n3,", "\n4,"), "same units"),
         ("B x 10^5\n" + ROWS, "cannot tell how the factor"),
-        ("B = [1 2; 2 5] / base;\n", "factor"),
-        ("B = k * [1 2; 2 5];\n", "'k' is not a number"),
+        ("B = [1 2; 2 5] / base;\n", r"line 1: cannot read `B = .* / base;`.*--b-base-mva"),
+        ("B = k * [1 2; 2 5];\n", "k is not a variable"),
         ("# x 10^-5\n" + LABELLED, "B's alone"),
         ("# in per unit on 100 MVA\n" + ROWS, "--b-base-mva"),
         ("B (1/kW)\n" + ROWS, "another unit"),
@@ -154,3 +154,55 @@ def test_a_row_with_only_its_index_is_refused(tmp_path):
     (tmp_path / "b.txt").write_text("\t0\t1\n0\n1\t0.000602\t0.000910\n")
     with pytest.raises(gc.InputError, match="row 2: it has its index, and no values"):
         gc.read_b(tmp_path / "b.txt")
+
+
+PAIR = "[2e-4 1e-5; 1e-5 3e-4]"
+PER_UNIT = "[0.02 0.001; 0.001 0.03]"
+
+
+@pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
+@pytest.mark.parametrize(
+    ("text", "base_mva"),
+    [
+        (f"B = {PAIR};\nB00 = 0.0042*100;\n", None),
+        ("B = 1e-4*[2 0.1; 0.1 3];\nB00 = 100*0.0042;\n", None),
+        (f"clc; clear all;\nformat long\nBloss = {PAIR};\nB00 = 0.4 + 0.02\ndisp(Bloss)\n", None),
+        (f"b = [7 6.3];\nloss = {PAIR};\nB00 = .42;\n", None),
+        (f"function data = losses\ndata.B = {PAIR};\ndata.B00 = 0.42;\nend\n", None),
+        ("B = zeros(2); B(1,1) = 2e-4; B(2,2) = 3e-4; B(1,2) = 1e-5; B(2,1) = B(1,2);\nB00 = 0.42;\n", None),
+        (f"% B = 1e-5*[1 2; 2 1];\nB = {PAIR};\nB00 = 0.42;\n", None),
+        ("Table 3: B (x 1e-5)\nB = [20 1; 1 30] × 10⁻⁵\nB00 = 0.42 MW\nSource: a paper\n", None),
+        (f"% in per unit\nbasemva = 100;\nB = {PER_UNIT}/basemva;\nB00 = 0.0042*basemva;\n", None),
+        (f"basemva = 100;\nB = {PER_UNIT}/basemva;\nB00 = 0.0042*basemva;\n", 100),
+        (f"basemva = 100;\nB = {PER_UNIT};\nB00 = 0.0042;\n", 100),
+        (f"B = {PER_UNIT};\nB = B / baseMVA;\nB00 = 0.0042;\n", 100),
+        (f"B = {PER_UNIT} / 100;\nB00 = 0.0042 * 100;\n", 100),
+        ("B = 0.01 * [2 0.1; 0.1 3];\nB00 = 0.0042;\n", 100),
+    ],
+)
+def test_a_script_means_what_matlab_makes_of_it_and_is_converted_once(tmp_path, text, base_mva):
+    b = read(tmp_path, text, base_mva=base_mva)
+    assert [*b.b.ravel(), b.b00] == pytest.approx([2e-4, 1e-5, 1e-5, 3e-4, 0.42], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "base_mva", "message"),
+    [
+        (f"B = {PAIR};\nfor k = 1:2\nB = B*2;\nend\n", None, "line 2: cannot read `for k = 1:2`"),
+        (f"B = {PAIR};\nclear\n", None, "line 2: cannot read `clear`"),
+        (f"B = {PAIR};\nB = inv(B);\n", None, r"line 2: cannot read `B = inv\(B\);`"),
+        (f"X = {PAIR};\nY = {PER_UNIT};\n", None, "B could be any of X, Y"),
+        (f"basemva = 100;\nB = {PER_UNIT};\n", None, "line 1: it sets basemva to 100, but does not divide B"),
+        (f"basemva = 100;\nB = {PER_UNIT};\n", 10, "the base is given as 10"),
+        (f"B = 1e-2 * {PER_UNIT}; % x 1e-5\n", None, "another factor"),
+        (f"B = {PAIR};\nB00 = 1/0;\n", None, "line 2.*not a finite number"),
+    ],
+)
+def test_a_doubtful_script_is_refused_by_its_line(tmp_path, text, base_mva, message):
+    with pytest.raises(gc.InputError, match=message):
+        read(tmp_path, text, base_mva=base_mva)
+
+
+def test_a_variable_that_is_no_part_of_b_is_named(tmp_path):
+    with pytest.warns(gc.GridceedWarning, match="read from Bloss, without B1, Pd"):
+        read(tmp_path, f"Bloss = {PAIR};\nB1 = [0.1 0.2];\nPd = 150;\n")

@@ -100,3 +100,8 @@ def test_a_total_alone_is_no_dispatch(tmp_path):
     (tmp_path / "total.csv").write_text("Table 2. Outputs in kW\ncost,GA (kW)\nTotal,90.71\n")
     with pytest.raises(gc.InputError, match="found no outputs"):
         read_dispatch(tmp_path / "total.csv", ["a", "b"])
+
+
+@pytest.mark.parametrize("text", ["P = 100*[1 2 3];\n", "base = 100;\nP = [1; 2; 3];\nP = P*base;\n"])
+def test_a_script_gives_the_outputs_that_it_computes(tmp_path, text):
+    assert in_order(read_dispatch(saved(tmp_path, text), NAMES)) == [100, 200, 300]

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import gridceed as gc
-from gridceed.files.matpower.matlab.reader import read_matlab
+from gridceed.files.matlab.reader import Dialect, read_matlab
 
 
 def read(text):
     constants = {"pair": {"A": 4, "B": 7}}
-    return read_matlab("t.m", text, functions=constants, scripts={"both": constants["pair"]}, advice="").variables
+    return read_matlab("t.m", text, Dialect("", constants, {"both": constants["pair"]})).variables
 
 
 @pytest.mark.parametrize(

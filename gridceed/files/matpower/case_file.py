@@ -1,6 +1,7 @@
 """A MATPOWER case file as checked tables, with MATPOWER's names for the columns, in lower case."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridceed.base.errors import InputError, listed, warn
-from gridceed.files.matpower.matlab.arrays import Matrix, Value
-from gridceed.files.matpower.matlab.reader import Workspace, read_matlab
+from gridceed.files.matlab.arrays import Matrix, Value
+from gridceed.files.matlab.reader import Dialect, Workspace, read_matlab
+from gridceed.files.matpower.mat_file import read_mat
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 
@@ -48,6 +50,9 @@ _INDEX_FUNCTIONS = {
     "idx_cost": _numbered("pw_linear polynomial") | _numbered("model startup shutdown ncost cost"),
 }
 _SCRIPTS = {"define_constants": {name: n for names in _INDEX_FUNCTIONS.values() for name, n in names.items()}}
+_DIALECT = Dialect(
+    "Correct the line, or load the case in MATPOWER and write it out with savecase.", _INDEX_FUNCTIONS, _SCRIPTS
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +91,15 @@ class MatpowerCase:
             _refuse_row(self.name, table, getattr(self, table)[_COLUMNS[table]].to_numpy(), int(row), reason)
 
 
-def read_matpower(name: str, text: str) -> MatpowerCase:
-    advice = "Correct the line, or load the case in MATPOWER and write it out with savecase."
-    workspace = read_matlab(name, text, functions=_INDEX_FUNCTIONS, scripts=_SCRIPTS, advice=advice)
-    fields = _fields(name, workspace)
+def read_matpower(name: str, content: str | bytes) -> MatpowerCase:
+    """From the text of a .m file, or the bytes of a .mat file, whose name stands for the function's."""
+    if isinstance(content, bytes):
+        return _case(name, Path(name).stem, _saved_fields(name, read_mat(name, content)))
+    workspace = read_matlab(name, content, _DIALECT)
+    return _case(name, workspace.function, _fields(name, workspace))
+
+
+def _case(name: str, function: str, fields: dict[str, Value]) -> MatpowerCase:
     base = _take(name, fields, "baseMVA")
     if base.size != 1 or not 1 / _HUGE < base.item() < _HUGE:
         raise InputError(f"{name}: mpc.baseMVA must be one number above 0.")
@@ -107,7 +117,7 @@ def read_matpower(name: str, text: str) -> MatpowerCase:
     dcline_costs = _costs(name, "dclinecost", _take(name, fields, "dclinecost", required=False), len(tables["dcline"]))
     case = MatpowerCase(
         name,
-        workspace.function,
+        function,
         base.item(),
         **tables,
         p_costs=costs[:count],
@@ -133,6 +143,20 @@ def _fields(name: str, workspace: Workspace) -> dict[str, Value]:
     if not isinstance(struct, dict):
         raise InputError(f"{name} is not a MATPOWER case: it does not set {output}.baseMVA, {output}.bus and the rest.")
     return dict(struct)
+
+
+def _saved_fields(name: str, variables: dict[str, Value]) -> dict[str, Value]:
+    """The struct mpc, or the only one with buses. Version 1 saves the tables one by one."""
+    cases = {key: value for key, value in variables.items() if isinstance(value, dict) and "bus" in value}
+    if "mpc" in cases or len(cases) == 1:
+        key = "mpc" if "mpc" in cases else next(iter(cases))
+        if others := [other for other in variables if other != key]:
+            warn(f"{name}: the case is read from {key}, without {listed(others)}.")
+        return cases[key]
+    if "bus" not in variables:
+        held = listed(variables) or "nothing"
+        raise InputError(f"{name} is not a MATPOWER case: it holds {held}. Save one case, under the name mpc.")
+    return variables
 
 
 def _take(name: str, fields: dict[str, Value], key: str, required: bool = True) -> Matrix:

@@ -26,7 +26,7 @@ _POWER = re.compile(
 SCALED_RATE = re.compile(r"(?:/|\bper) ?[kg]w|\bk[$€£]|\bcents? ?/|¢", re.IGNORECASE)
 
 
-def _with_carets(text: str) -> str:
+def with_carets(text: str) -> str:
     """10⁻⁵ as 10^-5, which Unicode's own normal form would make 10−5."""
     if text.isascii():
         return text
@@ -35,7 +35,7 @@ def _with_carets(text: str) -> str:
 
 
 def without_factor(text: str) -> str:
-    return _FACTOR.sub(" ", _with_carets(text))
+    return _FACTOR.sub(" ", with_carets(text))
 
 
 def stated_factor(text: str) -> float | None:
@@ -44,7 +44,7 @@ def stated_factor(text: str) -> float | None:
     Under "B × 10⁵", some authors print B's value times 10⁵, and others a value to be multiplied by it. So a factor
     above 1 counts only as part of a unit, as in (10³ MW).
     """
-    text = _with_carets(text)
+    text = with_carets(text)
     matches = list(_FACTOR.finditer(text))
     if not matches:
         return None

@@ -8,7 +8,7 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -21,6 +21,7 @@ from gridceed.files.tables import numerals
 from gridceed.files.tables.cells import Cell
 from gridceed.files.tables.headers import GASES, Header, read_header
 from gridceed.files.tables.scales import without_factor
+from gridceed.files.tables.script import Script, is_script, read_script
 from gridceed.files.tables.sizes import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, RowLimit, check_cells, check_text
 from gridceed.files.tables.workbook import open_workbook, workbook_rows
 
@@ -41,8 +42,6 @@ _TOKEN = re.compile(rf'"([^"]*)"|(\S+{_UNIT_OR_NOTHING})')
 _TOKEN_WITH_CLOCK = re.compile(rf'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)?{_UNIT_OR_NOTHING})')
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|$)")
 _COMMENT = re.compile(r'\s*"?(#\s|%\s|%%|#$|%$|```|[|:\s]*---[-|:\s]*$)')
-_MATLAB = re.compile(r"=[^,;\t]*\[|^\s*\[\s*[-\d.]")
-_MATLAB_TOKEN = re.compile(r"\.?[*/]\s*[^\s,\[\]]+|[^\s,=\[\]*]+\s*\*(?=\s*(?:\[|$))|[^\s,=\[\]]+")
 
 
 class Row(NamedTuple):
@@ -143,6 +142,17 @@ class Sheet:
 
 
 def read_sheet(source: Source, limit: RowLimit) -> Sheet:
+    """A MATLAB script gives the values that it leaves."""
+    read = read_sheet_or_script(source, limit)
+    if isinstance(read, Sheet):
+        return read
+    return replace(_tidy(str(Path(source)), read.rows()), comments=read.comments_beyond_the_code(), delimiter=" ")
+
+
+def read_sheet_or_script(
+    source: Source, limit: RowLimit, base_mva: float | None = None, base_flag: str = ""
+) -> Sheet | Script:
+    """`base_mva` is for a script that uses a base without setting it, and `base_flag` is how users give that."""
     data = read_bytes(source)
     name = str(Path(source))
     if data.startswith(b"PK\x03\x04"):
@@ -150,8 +160,10 @@ def read_sheet(source: Source, limit: RowLimit) -> Sheet:
     head = data[:1_000_000].decode(_encoding(data), errors="replace")
     sample = [line[:SNIFFED_CHARACTERS] for line in islice(filter(str.strip, _lines(head, [])), SNIFFED_LINES)]
     declared = re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE) if sample else None
-    is_matlab = any(map(_MATLAB.search, sample))
-    delimiter = " " if is_matlab else declared[1] if declared else _delimiter(sample)
+    if is_script(name, sample):
+        check_text(name, data, " ", limit)
+        return read_script(name, decode(name, data), base_mva, base_flag)
+    delimiter = declared[1] if declared else _delimiter(sample)
     check_text(name, data, delimiter, limit)
 
     comments: list[str] = []
@@ -159,9 +171,8 @@ def read_sheet(source: Source, limit: RowLimit) -> Sheet:
     if declared:
         lines = ("" if line == declared[0] else line for line in lines)
     del data
-    rows = _matlab_rows(lines, comments) if is_matlab else _split(lines, delimiter, _has_clock_column(sample))
     try:
-        sheet = _tidy(name, rows)
+        sheet = _tidy(name, _split(lines, delimiter, _has_clock_column(sample)))
     except csv.Error as error:
         raise InputError(f"{name} is not a readable table: {error}. Check its quotation marks.") from None
     return Sheet(name, sheet.rows, tuple(comments), delimiter)
@@ -174,15 +185,6 @@ def _lines(text: str, comments: list[str]) -> Iterator[str]:
         if is_comment:
             comments.append(line.strip())
         yield "" if is_comment else line
-
-
-def _matlab_rows(lines: Iterable[str], comments: list[str]) -> Iterator[tuple[int, list[str]]]:
-    """A semicolon ends a row, and a factor on the matrix stays one cell with its sign."""
-    for number, line in enumerate(lines, start=1):
-        code, _, comment = line.partition("%")
-        comments += [comment] if comment else []
-        for part in code.split(";"):
-            yield number, _MATLAB_TOKEN.findall(part)
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:

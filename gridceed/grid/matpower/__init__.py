@@ -17,9 +17,9 @@ from gridceed.grid.matpower.generators import add_generators
 from gridceed.grid.tables import FLOW_LIMIT_KEY, Net
 
 
-def net_from_matpower(name: str, text: str) -> Net:
+def net_from_matpower(name: str, content: str | bytes) -> Net:
     """Buses get MATPOWER's numbers as names, and those less 1 as indices. The file is parsed, never run."""
-    case = disconnect_isolated(read_matpower(name, text))
+    case = disconnect_isolated(read_matpower(name, content))
     with quiet_logger("pandapower"), ignored_warnings(FutureWarning):  # from pandapower's use of pandas
         net = pp.create_empty_network(sn_mva=case.base_mva)
         net[FLOW_LIMIT_KEY] = "power"

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gridceed.files.matpower.matlab.tokens import Refusal
+from gridceed.files.matlab.tokens import Refusal
 
 Matrix: TypeAlias = NDArray[np.float64]
 Value: TypeAlias = "Matrix | str | list[Value] | dict[str, Value]"  # a list is a cell array, a dict a struct

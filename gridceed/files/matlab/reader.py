@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridceed.base.errors import InputError
-from gridceed.files.matpower.matlab.arrays import (
+from gridceed.files.matlab.arrays import (
     CONSTANTS,
     FUNCTIONS,
     Arithmetic,
@@ -17,13 +17,41 @@ from gridceed.files.matpower.matlab.arrays import (
     numeric,
     scalar,
 )
-from gridceed.files.matpower.matlab.tokens import Refusal, Token, tokens
+from gridceed.files.matlab.tokens import Refusal, Token, tokens
 
 Constants = Mapping[str, Mapping[str, int]]
 
 _SEPARATORS = (";", ",", "\n")
 _KEYWORDS = {"if", "elseif", "else", "for", "parfor", "while", "switch", "case", "otherwise", "try", "catch"}
 _KEYWORDS |= {"break", "continue", "global", "persistent", "function", "end", "return", "classdef", "spmd"}
+_SCREEN_COMMANDS = ("clc", "close", "format")
+_PRINTING = ("disp", "display", "fprintf")
+UNNAMED = "ans"  # MATLAB's name for a value that is assigned to nothing
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What a kind of file may use besides assignments."""
+
+    advice: str  # closes the message of a refusal
+    functions: Constants = field(default_factory=dict)  # that return constants, in order, as in `[A, B] = f`
+    scripts: Constants = field(default_factory=dict)  # that define constants by name
+    given: Mapping[str, float] = field(default_factory=dict)  # numbers that the file may use without setting them
+    is_interactive: bool = False  # it may clear the screen, print, and state one value without a name
+
+
+@dataclass
+class Derivation:
+    """What went into a variable's value, in all the statements that led to it."""
+
+    multipliers: set[float] = field(default_factory=set)  # the single numbers on either side of a *
+    divisors: set[float] = field(default_factory=set)
+    variables: set[str] = field(default_factory=set)
+
+    def add(self, other: "Derivation") -> None:
+        self.multipliers |= other.multipliers
+        self.divisors |= other.divisors
+        self.variables |= other.variables
 
 
 @dataclass(frozen=True)
@@ -31,16 +59,15 @@ class Workspace:
     function: str  # empty for a script
     outputs: list[str]
     variables: dict[str, Value]
+    derivations: dict[str, Derivation]  # of the variables that were assigned to
+    places: dict[str, int]  # where in the text each was last assigned to
+    comments: list[str]
 
 
-def read_matlab(name: str, text: str, *, functions: Constants, scripts: Constants, advice: str) -> Workspace:
-    """What the file leaves in its variables.
-
-    `functions` are those that return constants, in order, as in `[A, B] = f`, and `scripts` those that define
-    constants by name. `advice` closes the message of a refusal.
-    """
+def read_matlab(name: str, text: str, dialect: Dialect) -> Workspace:
+    """What the file leaves in its variables."""
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    reader = _Reader(text, functions, scripts)
+    reader = _Reader(text, dialect)
     try:
         with np.errstate(all="ignore"):
             return reader.file()
@@ -51,16 +78,20 @@ def read_matlab(name: str, text: str, *, functions: Constants, scripts: Constant
     number = text.count("\n", 0, at) + 1
     line = " ".join(text.split("\n")[number - 1].split())
     quoted = "".join(c if c.isprintable() else "?" for c in line[:120]) + "…" * (len(line) > 120)
-    raise InputError(f"{name}, line {number}: cannot read `{quoted}`: {reason}. {advice}")
+    raise InputError(f"{name}, line {number}: cannot read `{quoted}`: {reason}. {dialect.advice}")
 
 
 class _Reader:
-    def __init__(self, text: str, functions: Constants, scripts: Constants) -> None:
-        self.functions, self.scripts = functions, scripts
-        self.stream = tokens(text)
+    def __init__(self, text: str, dialect: Dialect) -> None:
+        self.dialect = dialect
+        self.comments: list[str] = []
+        self.stream = tokens(text, self.comments)
         self.last = self.next = Token("\n", "\n", 0)
         self.arithmetic = Arithmetic(len(text))
         self.variables: dict[str, Value] = {}
+        self.derivations: dict[str, Derivation] = {}
+        self.places: dict[str, int] = {}
+        self.derivation = Derivation()  # of the statement that is being read
         self.lengths: list[int] = []  # what `end` means, in each subscript that is open
         self.ends_read = 0
 
@@ -99,7 +130,7 @@ class _Reader:
                 break
             self.statement()
             self.expect(*_SEPARATORS, "eof")
-        return Workspace(function, outputs, self.variables)
+        return Workspace(function, outputs, self.variables, self.derivations, self.places, self.comments)
 
     def heading(self) -> tuple[str, list[str]]:
         outputs = self.names("]") if self.accept("[") else [self.expect("name").text]
@@ -121,6 +152,11 @@ class _Reader:
         return names
 
     def statement(self) -> None:
+        self.derivation, at = Derivation(), self.next.at
+        if self.dialect.is_interactive and self.next.kind in ("[", "(", "number"):
+            if UNNAMED in self.variables:
+                raise Refusal("a second value has no name", at)
+            return self.store(UNNAMED, self.expression(), at)
         if self.accept("["):
             names = self.names("]")
             self.expect("=")
@@ -130,19 +166,41 @@ class _Reader:
         if name in _KEYWORDS:
             raise Refusal(f"only assignments are read, and `{name}` is none")
         if self.next.kind in ("=", ".") or (self.next.kind == "(" and name in self.variables):
-            self.variables[name] = self.assigned(self.variables.get(name))
-        elif name in self.scripts:
-            self.variables |= {key: scalar(number) for key, number in self.scripts[name].items()}
-        else:
+            if self.next.kind != "=":  # only a part changes
+                self.inherit(name)
+            self.store(name, self.assigned(self.variables.get(name)), at)
+        elif name in self.dialect.scripts:
+            self.variables |= {key: scalar(number) for key, number in self.dialect.scripts[name].items()}
+        elif not (self.dialect.is_interactive and self.changes_nothing(name)):
             raise _unknown(name)
+
+    def store(self, name: str, value: Value, at: int) -> None:
+        self.variables[name], self.derivations[name], self.places[name] = value, self.derivation, at
+
+    def inherit(self, name: str) -> None:
+        """The statement builds on this variable."""
+        earlier = self.derivations.get(name, Derivation())
+        self.arithmetic.spend(len(earlier.multipliers) + len(earlier.divisors) + len(earlier.variables))
+        self.derivation.add(earlier)
+        self.derivation.variables.add(name)
+
+    def changes_nothing(self, name: str) -> bool:
+        """Whether the statement only shows something, or clears what is still empty. If so, it is read to its end."""
+        if name in _SCREEN_COMMANDS or (name in ("clear", "clearvars") and not self.variables):
+            while self.accept("name"):
+                pass
+            return True
+        if name in _PRINTING:
+            self.arguments()
+        return name in _PRINTING or name in self.variables
 
     def returned_constants(self, names: list[str]) -> None:
         function = self.expect("name").text
-        if function not in self.functions or function in self.variables:
+        if function not in self.dialect.functions or function in self.variables:
             raise _unknown(function)
         if self.accept("("):
             self.expect(")")
-        numbers = self.functions[function].values()
+        numbers = self.dialect.functions[function].values()
         if len(names) > len(numbers):
             raise Refusal(f"{function} returns only {len(numbers)} values")
         self.variables |= {name: scalar(number) for name, number in zip(names, numbers, strict=False) if name != "~"}
@@ -205,7 +263,12 @@ class _Reader:
     def product(self) -> Value:
         value = self.signed()
         while self.accept("*", "/", ".*", "./"):
-            value = self.arithmetic.binary(self.last.kind, numeric(value), numeric(self.signed()))
+            symbol, left, right = self.last.kind, numeric(value), numeric(self.signed())
+            if symbol.endswith("*"):
+                self.derivation.multipliers |= {side.item() for side in (left, right) if side.size == 1}
+            elif right.size == 1:
+                self.derivation.divisors.add(right.item())
+            value = self.arithmetic.binary(symbol, left, right)
         return value
 
     def signed(self, exponent: bool = False) -> Value:
@@ -246,6 +309,7 @@ class _Reader:
 
     def named(self, name: str) -> Value:
         if name in self.variables:
+            self.inherit(name)
             value = self.variables[name]
             while self.accept("."):
                 field = self.expect("name").text
@@ -258,14 +322,20 @@ class _Reader:
             return scalar(self.lengths[-1])
         if name in CONSTANTS:
             return scalar(CONSTANTS[name])
+        if name in self.dialect.given:
+            self.inherit(name)
+            return scalar(self.dialect.given[name])
         if name not in FUNCTIONS:
             raise _unknown(name)
+        return self.arithmetic.call(name, [numeric(argument) for argument in self.arguments()])
+
+    def arguments(self) -> list[Value]:
         self.expect("(")
-        arguments = [numeric(self.expression())]
+        arguments = [self.expression()]
         while self.accept(","):
-            arguments.append(numeric(self.expression()))
+            arguments.append(self.expression())
         self.expect(")")
-        return self.arithmetic.call(name, arguments)
+        return arguments
 
     def rows(self, closing: str) -> list[tuple[int, list[Value]]]:
         """Each row's place in the text, and its elements."""

@@ -1,102 +1,61 @@
-"""B-coefficient files."""
+"""Where B, B0, B00, the units' names and the notes stand in a sheet."""
 
 import re
 from dataclasses import dataclass, field
 from statistics import median_high
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from gridceed.base import checks
 from gridceed.base.errors import listed, warn
 from gridceed.files.tables import numerals, scales
 from gridceed.files.tables.headers import label, read_header, unit_column
-from gridceed.files.tables.output import csv_text, write_file
-from gridceed.files.tables.sheet import Row, Sheet, Source, read_sheet
-from gridceed.files.tables.sizes import RowLimit
+from gridceed.files.tables.sheet import Row, Sheet
 from gridceed.files.tables.table import is_count
-from gridceed.model.network.losses import BCoefficients
 
-MAX_ROWS = 20_000
-_DERIVED = re.compile(r"derived by (\w+) from network (\w+)")
-_PARTS = {"b": "b", "bij": "b", "bl2": "b", "b0": "b0", "b0i": "b0", "bi0": "b0", "bo": "b0", "bl1": "b0"}
-_PARTS |= {"b00": "b00", "boo": "b00", "bl0": "b00"}
-_PART = rf"\b(?:{'|'.join(_PARTS)})\b(?![- ]*(?:loss )?coef)"
-_PARTS_NAMED = re.compile(rf"({_PART}(?:\s*(?:,|and|&|, and)\s*{_PART})*)", re.IGNORECASE)
+PARTS = {"b": "b", "bij": "b", "bl2": "b", "b0": "b0", "b0i": "b0", "bi0": "b0", "bo": "b0", "bl1": "b0"}
+PARTS |= {"b00": "b00", "boo": "b00", "bl0": "b00"}
+DOUBLED = "bl2"  # MATPOWER's makeBloss has loss = ½·PᵀBL2·P + BL1·P + BL0
 _TITLE_WORDS = re.compile(r"\b(loss|losses|coefficients?|matrix|table)\b", re.IGNORECASE)
-_FACTOR_LEFT = re.compile(r"(?<![\d.-])10\s*[\^({]*\s*-\s*\d(?!\d*-\d)|(?<![a-z\d])\d+e-\d|^\.?[*/]|\*$", re.IGNORECASE)
 
 
 @dataclass
-class _Part:
+class Part:
     """B, B0 or B00 as the file has it."""
 
     rows: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    is_doubled: bool = False  # MATPOWER's makeBloss has loss = ½·PᵀBL2·P + BL1·P + BL0
+    is_doubled: bool = False
 
 
-class _Coefficients(NamedTuple):
+class Coefficients(NamedTuple):
     """As they are written: in the file's order, and before any factor."""
 
     b: list[list[float]]
     b0: list[float]
     b00: float
 
+    @property
+    def has_others(self) -> bool:
+        return any(self.b0) or bool(self.b00)
 
-class _Names(NamedTuple):
+
+class Names(NamedTuple):
     units: tuple[str, ...] | None  # in the order of B's columns
     row_order: list[int]  # the row that belongs to each column
 
 
-def read_b(path: Source, base_mva: float | None = None) -> BCoefficients:
-    """Read B-coefficients: labelled by unit, or a bare matrix, with optional rows for B0 and B00 under it.
+class Layout(NamedTuple):
+    coefficients: Coefficients
+    names: Names
+    parts: dict[str, Part]
+    notes: list[str]  # that stand under no part's name
 
-    Parameters
-    ----------
-    path : str or path
-        A text file or a workbook. A factor that it states, such as ×10⁻⁵, is applied.
-    base_mva : float
-        The base, in MVA, of a file in per unit. Without it, B is in 1/MW and B00 in MW.
 
-    Returns
-    -------
-    BCoefficients
-        In MW.
-    """
-    base = 1.0 if base_mva is None else checks.number("base_mva", base_mva, least=1e-6)
-    sheet = read_sheet(path, RowLimit(MAX_ROWS, "rows"))
+def lay_out(sheet: Sheet) -> Layout:
     parts, notes = _sections(sheet)
     head, rows = _matrix_rows(sheet, parts["b"].rows, notes)
     is_labelled = _is_labelled(head, rows)
-    written = _coefficients(sheet, parts, rows, is_labelled)
-    names = _names(sheet, head, rows[: len(written.b)], is_labelled)
-    has_others = any(written.b0) or bool(written.b00)
-    factor = _factors(sheet, parts, notes, has_others=has_others, has_base=base_mva is not None)
-    method, fingerprint = _origin(sheet)
-
-    b = np.array(written.b)[names.row_order] * factor["b"] * (0.5 if parts["b"].is_doubled else 1)
-    b0 = np.array(written.b0) * factor["b0"]
-    b00 = written.b00 * factor["b00"]
-    return BCoefficients(b / base, b0, b00 * base, names.units, method, fingerprint)
-
-
-def write_b(b: BCoefficients, path: Source) -> None:
-    """Write B-coefficients in the labelled form, to full precision.
-
-    Parameters
-    ----------
-    b : BCoefficients
-        They are written in MW.
-    path : str or path
-        A CSV file, which is replaced if it exists.
-    """
-    names = list(b.units or map(str, range(1, len(b.b) + 1)))
-    last = [b.b00] + [np.nan] * (len(names) - 1)
-    rows = [[name, *values] for name, values in zip([*names, "b0", "b00"], [*b.b, b.b0, last], strict=True)]
-    origin = f"# derived by {b.method} from network {b.fingerprint}\n" if b.method and b.fingerprint else ""
-    write_file(path, csv_text(pd.DataFrame(rows, columns=["unit", *names])) + origin)
+    written = coefficients(sheet, parts, rows, is_labelled)
+    return Layout(written, _names(sheet, head, rows[: len(written.b)], is_labelled), parts, notes)
 
 
 def _is_value(cell: object) -> bool:
@@ -112,10 +71,10 @@ def _leading_numbers(row: Row) -> int:
     return words[0] if words and not is_slip else len(cells)
 
 
-def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
+def _sections(sheet: Sheet) -> tuple[dict[str, Part], list[str]]:
     """The rows under each part's name, and the notes that stand under none."""
-    parts = {name: _Part() for name in ("b", "b0", "b00")}
-    notes = [comment for comment in sheet.comments if not _DERIVED.search(comment)]
+    parts = {name: Part() for name in ("b", "b0", "b00")}
+    notes = list(sheet.comments)
     current = parts["b"]
     for row in _with_names_first(_without_index(sheet.rows)):
         if not row.filled:
@@ -123,12 +82,12 @@ def _sections(sheet: Sheet) -> tuple[dict[str, _Part], list[str]]:
         first = row.filled[0]
         key = "" if _is_value(first) else read_header(first).key
         is_unit_or_corner = key in ("b", "bij") and (_is_head(row) or _is_labelled_b(sheet, row, current))
-        if key in _PARTS and not is_unit_or_corner:
-            current = parts[_PARTS[key]]
-            current.is_doubled |= key == "bl2"
+        if key in PARTS and not is_unit_or_corner:
+            current = parts[PARTS[key]]
+            current.is_doubled |= key == DOUBLED
             current.notes.append(str(first))
             row = Row(row.line, row.cells[row.cells.index(first) + 1 :])
-        while row.filled and re.search(r"[*×]$", str(row.filled[0])):  # as in 1e-5 * [
+        while row.filled and re.search(r"[*×]$", str(row.filled[0])):  # as in B 1e-5* 20 1
             current.notes.append(str(row.filled[0]))
             row = Row(row.line, row.cells[row.cells.index(row.filled[0]) + 1 :])
         if not row.filled or row.is_total:
@@ -154,8 +113,8 @@ def _is_corner(cell: object) -> bool:
     return not _is_value(cell) and (header.key in ("", "b", "bij") or unit_column(header) == "unit")
 
 
-def _is_labelled_b(sheet: Sheet, row: Row, part: _Part) -> bool:
-    """Whether B before numbers is a unit's name or a header's corner, and not the start of `B = […]`."""
+def _is_labelled_b(sheet: Sheet, row: Row, part: Part) -> bool:
+    """Whether B before numbers is a unit's name or a header's corner, and not the title of the values."""
     return bool(_leading_numbers(row)) and (sheet.delimiter != " " or any(map(_leading_numbers, part.rows)))
 
 
@@ -249,7 +208,7 @@ def _is_labelled(head: Row | None, rows: list[Row]) -> bool:
     return n > 0 and (is_cornered or len(head.filled) == n or set(beside) <= set(map(label, head.filled)))
 
 
-def _coefficients(sheet: Sheet, parts: dict[str, _Part], rows: list[Row], is_labelled: bool) -> _Coefficients:
+def coefficients(sheet: Sheet, parts: dict[str, Part], rows: list[Row], is_labelled: bool) -> Coefficients:
     """B is the square at the top of `rows`. B0 and B00 stand under their names, or follow it, or are 0."""
     first_column = 1 if is_labelled else 0
     numbers = [_values(sheet, row, first_column, parts["b"].notes) for row in rows]
@@ -271,10 +230,10 @@ def _coefficients(sheet: Sheet, parts: dict[str, _Part], rows: list[Row], is_lab
             f"B must be square, with one B0 per unit and one B00. It has {len(b)} rows, {n} columns, "
             f"{len(b0)} of B0 and {len(b00)} of B00."
         )
-    return _Coefficients(b, b0, b00[0])
+    return Coefficients(b, b0, b00[0])
 
 
-def _named_b0_and_b00(sheet: Sheet, parts: dict[str, _Part]) -> dict[str, list[float]]:
+def _named_b0_and_b00(sheet: Sheet, parts: dict[str, Part]) -> dict[str, list[float]]:
     """The values of those that the file gives under their names."""
     rows_of = {
         "b0": parts["b0"].rows,
@@ -301,19 +260,19 @@ def _values(sheet: Sheet, row: Row, start: int, notes: list[str]) -> list[float]
     return [sheet.required(row, k) for k in range(start, end)]
 
 
-def _names(sheet: Sheet, head: Row | None, rows: list[Row], is_labelled: bool) -> _Names:
+def _names(sheet: Sheet, head: Row | None, rows: list[Row], is_labelled: bool) -> Names:
     """From the labels above B and beside it. Numbers that only count are no names."""
     as_written = list(range(len(rows)))
     beside = [label(row.cells[0]) for row in rows] if is_labelled else []
     if head is None:
-        return _Names(_unless_count(beside), as_written)
+        return Names(_unless_count(beside), as_written)
     above = _column_labels(sheet, head, len(rows), is_labelled)
     if (row_order := _matching_rows(beside, above)) is not None:
-        return _Names(tuple(above), row_order)
+        return Names(tuple(above), row_order)
     if not beside or _only_counts(beside, names=above):
-        return _Names(_unless_count(above), as_written)
+        return Names(_unless_count(above), as_written)
     if _only_counts(above, names=beside):
-        return _Names(tuple(beside), as_written)
+        return Names(tuple(beside), as_written)
     raise sheet.error(f"the rows ({listed(beside)}) and columns ({listed(above)}) must name the same units, once each.")
 
 
@@ -345,53 +304,3 @@ def _unless_count(labels: list[str]) -> tuple[str, ...] | None:
 def _only_counts(labels: list[str], names: list[str]) -> bool:
     """Whether one side's labels are 1, 2, 3, …, and cannot be meant as the other side's names."""
     return is_count(labels) and not any(name.isdigit() for name in names)
-
-
-def _origin(sheet: Sheet) -> tuple[str | None, str | None]:
-    """The method and the network's fingerprint, from the comment that `write_b` leaves."""
-    for comment in sheet.comments:
-        if match := _DERIVED.search(comment):
-            return match[1], match[2]
-    return None, None
-
-
-def _factors(
-    sheet: Sheet, parts: dict[str, _Part], notes: list[str], has_others: bool, has_base: bool
-) -> dict[str, float]:
-    """Each part's factor: from beside its values, or from a note that names it."""
-    for note in (*notes, *(note for part in parts.values() for note in part.notes)):
-        _check_measure(sheet, note, has_base)
-    about = {name: list(part.notes) for name, part in parts.items()}
-    try:
-        for note in notes:
-            general, *named = _PARTS_NAMED.split(note)
-            for subjects, text in zip(named[::2], named[1::2], strict=True):
-                for subject in re.findall(_PART, subjects.lower()):
-                    about[_PARTS[subject]].append(text)
-            is_for_all = re.search(r"\ball\b", general, re.IGNORECASE)
-            if has_others and not is_for_all and scales.stated_factor(general):
-                raise ValueError(f"the factor in {note[:60]!r} may be B's alone, or B0's and B00's too. Name the part.")
-            for texts in about.values():
-                texts.append(general)
-        return {name: _factor(texts) for name, texts in about.items()}
-    except ValueError as problem:
-        raise sheet.error(str(problem)) from None
-
-
-def _factor(texts: list[str]) -> float:
-    factors = {scales.stated_factor(text) for text in texts if not text.endswith("*")} - {None}
-    factors |= {numerals.parse(text.rstrip(".* ").replace("10^", "1x10^"), ".") for text in texts if text.endswith("*")}
-    if len(factors) > 1:
-        raise ValueError(f"one part has the factors {listed(factors)}. Keep one.")
-    return next(iter(factors), None) or 1.0
-
-
-def _check_measure(sheet: Sheet, note: str, has_base: bool) -> None:
-    rest = scales.without_factor(note).strip()
-    if _FACTOR_LEFT.search(rest) and not note.endswith("*"):
-        raise sheet.error(f"{note[:60]!r} looks like a factor. Multiply it into the values, and remove it.")
-    if re.search(r"(?<![a-z\d])(?<!\d )[kg]w\b", rest, re.IGNORECASE):
-        raise sheet.error(f"{note[:60]!r} names another unit than MW. Give B in 1/MW and B00 in MW.")
-    if not has_base and re.search(r"\bp\.?u\b|per[ -]unit", rest, re.IGNORECASE):
-        advice = "Give the base with --b-base-mva (base_mva= in read_b)."
-        raise sheet.error(f"{note[:60]!r} says that B is in per unit. {advice}")

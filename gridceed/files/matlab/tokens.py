@@ -34,12 +34,15 @@ class Token(NamedTuple):
     row: tuple[float, ...] = ()  # a table's row of plain numbers is one token, for speed
 
 
-def tokens(text: str) -> Iterator[Token]:
-    """Inside brackets, a space that parts two elements becomes a comma: [1 -2] has two, and [1 - 2] has one."""
+def tokens(text: str, comments: list[str]) -> Iterator[Token]:
+    """Inside brackets, a space that parts two elements becomes a comma: [1 -2] has two, and [1 - 2] has one.
+
+    What follows a % goes to `comments`.
+    """
     text = _without_block_comments(text)
     brackets: list[str] = []
     last, end = "\n", 0
-    while (at := _skip(text, end)) < len(text):
+    while (at := _skip(text, end, comments)) < len(text):
         in_list = bool(brackets) and brackets[-1] != "("
         after_value = last in _ENDS_VALUE
         parted = in_list and after_value and at > end
@@ -61,9 +64,12 @@ def tokens(text: str) -> Iterator[Token]:
         yield Token("eof", "", len(text))
 
 
-def _skip(text: str, at: int) -> int:
+def _skip(text: str, at: int, comments: list[str]) -> int:
     match = _SKIPPED.match(text, at)
-    return match.end() if match else at
+    assert match  # it may be empty
+    if "%" in match[0]:
+        comments += re.findall(r"%+[ \t]*(\w.*|\S.+)", match[0])
+    return match.end()
 
 
 def _token(text: str, at: int) -> Token:

@@ -1,0 +1,1 @@
+"""B-coefficient files: tables, and MATLAB scripts."""
