@@ -76,6 +76,16 @@ BaseMva = Annotated[
     float | None, flag(_INPUT, "The unit table's coefficients are in per unit on this base.", metavar="MVA")
 ]
 
+Map = Annotated[
+    list[str] | None,
+    flag(
+        _INPUT,
+        "What a header of the unit table means, as in 'Rating=p_max_mw'. 'Zone=' leaves one out. May be repeated.",
+        "--map",
+        metavar="HEADER=NAME",
+    ),
+]
+
 Json = Annotated[bool, flag(_OUTPUT, "Print one JSON object and nothing else.", "--json")]
 Out = Annotated[str | None, flag(_OUTPUT, "Write CSV tables and report.html here.", metavar="DIR")]
 Strict = Annotated[bool, flag(_OUTPUT, "Exit with 1 if the verification fails.", "--strict")]
@@ -98,6 +108,7 @@ _OF_EVERY_STUDY = {
     "order": _Flag(Order, None),
     "emission_order": _Flag(EmissionOrder, None),
     "base_mva": _Flag(BaseMva, None),
+    "columns": _Flag(Map, None),
     "as_json": _Flag(Json, False),
     "out": _Flag(Out, None),
 }

@@ -14,7 +14,7 @@ import typer
 
 from gridceed.base.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
 from gridceed.cli.options import FlagValue
-from gridceed.cli.values import extension, numbers_and_words
+from gridceed.cli.values import column_map, extension, numbers_and_words
 from gridceed.options import OPTIONS
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ class Session:
         flags = self.flags
         self._check_outputs()
         reading = {key: flags.get(key) for key in ("order", "emission_order", "base_mva")}
+        reading["columns"] = column_map(flags.get("columns") or [])
         system = load_system(name or flags["system"], flags.get("units"), **reading)
         if flags.get("write_net") and network_suffix(flags["write_net"]) and not is_net(system):
             raise InputError(f"--write-net needs a network, and {flags['system']} is a case with none.")

@@ -2,7 +2,7 @@
 
 import runpy
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +28,17 @@ def numbers_and_words(name: str, text: str) -> NumbersAndWords:
         return float(text)
     except ValueError:
         return text
+
+
+def column_map(entries: Iterable[str]) -> dict[str, str | None]:
+    """From the likes of Rating=p_max_mw, and Zone= for a column that is left out."""
+    columns: dict[str, str | None] = {}
+    for entry in entries:
+        header, _, name = (part.strip() for part in entry.rpartition("="))
+        if not header:
+            raise InputError(f"Cannot read --map {entry!r}. Write it like 'Rating=p_max_mw', or 'Zone=' to leave out.")
+        columns[header] = None if name.lower() in ("", "-", "none") else name
+    return columns
 
 
 def extension(text: str) -> Callable[["Extension"], None]:

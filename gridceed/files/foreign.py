@@ -17,6 +17,8 @@ _CIM = b"iec.ch/TC57"
 
 def refuse_foreign_network(source: Source) -> None:
     """Raises an InputError that names the format, if the file or folder has one of them."""
+    if not isinstance(source, str | os.PathLike):
+        return
     path = Path(source)
     try:
         told = _of_folder(path) if path.is_dir() else _of_file(path) if path.is_file() else None

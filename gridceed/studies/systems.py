@@ -1,6 +1,7 @@
 """Getting a case or a network to study."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
@@ -33,6 +34,7 @@ class _Reading(TypedDict, total=False):
     order: str | None
     emission_order: str | None
     base_mva: float | None
+    columns: Mapping[str, str | None] | None
 
 
 def load_case(
@@ -42,6 +44,7 @@ def load_case(
     order: str | None = None,
     emission_order: str | None = None,
     base_mva: float | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Case:
     """Load units with no network.
 
@@ -57,6 +60,9 @@ def load_case(
         The same for the emission's letters, if it differs.
     base_mva : float
         The base, in MVA, of coefficients and limits that are in per unit.
+    columns : dict
+        What the table's headers mean: a standard column's name for each, or None to leave it out. A header's unit
+        still applies, and one that it lacks can follow the name, as in {"HR": "fuel_c1 (Btu/kWh)"}.
 
     Returns
     -------
@@ -69,16 +75,21 @@ def load_case(
         raise InputError(f"There is no case or file {source!r}. The built-in cases are {', '.join(catalogue.cases())}.")
     elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json":
         case = read_pglib_uc(source)
-    elif isinstance(source, str | os.PathLike):
-        refuse_foreign_network(source)
-        case = Case(Path(source).stem, read_units(source, order, emission_order, base_mva))
     else:
-        case = Case("case", read_units(source, order, emission_order, base_mva))
+        name = Path(source).stem if isinstance(source, str | os.PathLike) else "case"
+        case = Case(name, read_units(source, order, emission_order, base_mva, columns=columns))
+        columns = None
+    _warn_of_unused_map(source, columns)
     try:
         units = units_of(case.units)
     except InputError as error:
         raise InputError(f"{source}: {error}" if isinstance(source, str | os.PathLike) else str(error)) from None
     return case if b is None else replace(case, b=load_b(b).for_units(units, case.demand_mw))
+
+
+def _warn_of_unused_map(source: object, columns: Mapping[str, str | None] | None) -> None:
+    if columns:
+        warn(f"columns= (--map) tells the headers of a unit table, and is not used, as {source} is none.")
 
 
 def load_network(source: Source) -> Net:
@@ -167,6 +178,7 @@ def attach_curves(
     order: str | None = None,
     emission_order: str | None = None,
     base_mva: float | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> None:
     """Put a unit table's curves and limits on a net, and make those units controllable. All or nothing.
 
@@ -184,15 +196,18 @@ def attach_curves(
         The same for the emission's letters, if it differs.
     base_mva : float
         The base, in MVA, of coefficients and limits that are in per unit.
+    columns : dict
+        What the table's headers mean: a standard column's name for each, or None to leave it out. A header's unit
+        still applies, and one that it lacks can follow the name, as in {"HR": "fuel_c1 (Btu/kWh)"}.
     """
     require_net(net, "attach_curves")
-    _attach(net, units, order=order, emission_order=emission_order, base_mva=base_mva)
+    _attach(net, units, order=order, emission_order=emission_order, base_mva=base_mva, columns=columns)
 
 
 def _attach(net: Net, units: Source | pd.DataFrame, **reading: Unpack[_Reading]) -> list[str]:
     from gridceed.grid.attach import attach
 
-    return attach(net, read_units(units, **reading, cost_required=False))
+    return attach(net, read_units(units, **reading, stands_alone=False))
 
 
 def load_system(source: str, units: Source | None = None, **reading: Unpack[_Reading]) -> Case | Net:
@@ -212,7 +227,9 @@ def load_system(source: str, units: Source | None = None, **reading: Unpack[_Rea
             raise InputError(f"--units attaches a table to a network, and {source} is none. Give the table as SYSTEM.")
         return load_case(source, **reading)
     net = load_network(source)
-    if units is not None and (others := _attach(net, units, **reading)):
+    if units is None:
+        _warn_of_unused_map(source, reading.get("columns"))
+    elif others := _attach(net, units, **reading):
         warn(f"Unit {listed(others)} is not in {units}, and keeps the cost row that it has in the net, as a unit.")
     return net
 

@@ -264,7 +264,7 @@ def test_names_are_used_wherever_they_stand_and_row_numbers_are_not(tmp_path):
 def test_every_declared_column_reads_under_its_own_name(column):
     value = 1.0 if column.is_number else "kg" if column.kind == "text" else "1:2;3:4"
     table = pd.DataFrame({"unit": ["a"], "p_min_mw": 1.0, column.name: value})
-    pd.testing.assert_frame_equal(read_units(table), table, check_like=True)
+    pd.testing.assert_frame_equal(read_units(table, stands_alone=False), table, check_like=True)
 
 
 def workbook(tmp_path, formula, **stored):

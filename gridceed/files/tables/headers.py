@@ -14,6 +14,25 @@ _GREEK = str.maketrans(
 )
 _BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]?")
 _BARE_UNIT = re.compile(r"[\W_]((?:[kmg]wh?|pu)(?:(?:/|[ _]per[ _])[a-z]+)?|(?<= )[\w$€£%]+/\S+)\s*$")
+_ABOVE = (
+    r"k?[$€£]|eur|usd|gbp|ct|cents?|m{0,2}btu|[kmg]j|[kg]cal|[kmg]wh?|mvar?|k?g|lbs?|k?t|tons?|tonnes?"
+    r"|%|pct|percent(?:age)?|pu|h|hrs?|hours?|minutes?|days?"
+)
+_ENERGY = r"(?:[kmg]wh?2?h?|m{0,2}btu|[kmg]j|[kg]cal)(?: ?(?:th|el?)\b)?"
+_BELOW = rf"{_ENERGY}(?:[ /-]?(?:yr|year))?|h|hr|hour|(?:\d+ ?)?min(?:ute)?s?|step|start|yr|year|t|kg"
+_MEASURES = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(?:(?<![^\W_])(?P<above>{_ABOVE})(?: ?(?:{GASES}))? ?)?(?:/|(?<![a-z])per) ?(?P<below>{_BELOW})(?!\w)",
+        rf"(?<= )(?P<above>{_ABOVE})(?: ?(?:{GASES}))? (?P<below>{_ENERGY}|min)$",
+        rf"(?:(?<= )|(?<=\w)(?=[$€£%]))(?P<above>{_ABOVE})$|(?<=time )mins?$|(?<=[a-z]{{2}})[kmg]w$",
+        r"(?<![^\W_])(?P<above>[kmg]w)(?!\w)",
+    )
+]
+# Where a word starts in the likes of CO2KgPerMWh.
+_WORD_STARTS = re.compile(
+    r"(?<=[a-z]{2})(?:(?=[A-Z])(?!(?<=k)[WJ])|(?=k[WJ]))|(?<=Per)(?=[A-Z])|(?=Per[A-Z])|(?<=\d)(?=[A-Z][a-z])"
+)
 _POLLUTANT = re.compile(rf"em[\W_]+([a-z0-9][a-z0-9_. ]*?)[\W_]+({'|'.join(EMISSION_TERMS).replace('_', '[ _]?')})")
 
 
@@ -35,6 +54,19 @@ def read_header(cell: object, unit_below: object = "") -> Header:
     unit = re.sub(r"[^\w/$€£¢%]", "", re.sub(r"[ _]per[ _](?!unit)", "/", unit)).replace("perunit", "pu")
     shown = f"{text} ({unit_below})" if re.search(r"[\w$€£%]", str(unit_below)) else text
     return Header(shown, name, _key(name), _key(name[: suffix.start()] if suffix else name), unit)
+
+
+def with_measure_in_name(header: Header) -> Header:
+    """With the unit among its words, as in Heat_Rate_MMBTU_per_MWh or Min Up Time Hr, unless its brackets give one."""
+    name, *brackets = re.split(r"[(\[]", without_factor(header.text), maxsplit=1)
+    words = re.sub(r"[\s_]+", " ", _WORD_STARTS.sub(" ", name)).casefold().strip()
+    match = next(filter(None, (measure.search(words) for measure in _MEASURES)), None)
+    if match is None or (brackets and re.search(rf"/|(?<![a-z])(?:{_ABOVE})(?![a-z])", brackets[0].casefold())):
+        return header
+    above, below = (match.groupdict().get(side) for side in ("above", "below"))
+    unit = f"{above or ''}/{below}" if below else match[0]
+    unit = re.sub(r"^(?:pct|percent(?:age)?)", "%", re.sub(r"[ -]", "", unit))
+    return header._replace(stem=_key(words[: match.start()] + words[match.end() :]), unit=unit)
 
 
 def _key(name: str) -> str:

@@ -38,6 +38,11 @@ def without_factor(text: str) -> str:
     return _FACTOR.sub(" ", with_carets(text))
 
 
+def factors_in(text: str) -> list[str]:
+    """As they are written."""
+    return [match[0] for match in _FACTOR.finditer(with_carets(text))]
+
+
 def stated_factor(text: str) -> float | None:
     """What the values under this text must be multiplied by. Raises ValueError where that is in doubt.
 

@@ -5,27 +5,33 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gridceed.base import checks
-from gridceed.base.errors import InputError, warn
+from gridceed.base.errors import listed, warn
 from gridceed.files.tables import scales
 from gridceed.files.tables.headers import GASES, Header
 from gridceed.files.tables.table import Table
-from gridceed.model.units.columns import KG_PER, Column, column_named, emission_column, pollutant_of, pollutants_in
+from gridceed.files.units.shares import LARGEST_PER_UNIT, SHARES
+from gridceed.files.units.sources import Given, HeaderProblem, as_printed, noting
+from gridceed.model.units.columns import KG_PER, Column, emission_column, pollutant_of, pollutants_in
 
-_LARGEST_PER_UNIT = 20  # no unit is this many times the base
-_KG_PER = KG_PER | {"g": 1e-3, "kt": 1e6}
-_GJ_PER = {"kj": 1e-6, "mj": 1e-3, "gj": 1.0, "kcal": 4.1868e-6, "gcal": 4.1868, "kwh": 3.6e-3, "mwh": 3.6}
-_GJ_PER |= {"btu": 1.05505585262e-6, "mbtu": 1.05505585262, "mmbtu": 1.05505585262}
+KG_PER_MASS = KG_PER | {"g": 1e-3, "kt": 1e6}
+GJ_PER = {"kj": 1e-6, "mj": 1e-3, "gj": 1.0, "kcal": 4.1868e-6, "gcal": 4.1868, "kwh": 3.6e-3, "mwh": 3.6}
+GJ_PER |= {"btu": 1.05505585262e-6, "mbtu": 1.05505585262, "mmbtu": 1.05505585262}
 _HOURS_PER = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.fromkeys(("d", "day", "days"), 24.0)
 _HOURS_PER |= dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 60) | dict.fromkeys(("s", "sec"), 1 / 3600)
 _SPELLINGS = {"lbs": "lb", "kgs": "kg"} | dict.fromkeys(("ton", "tons", "tonne", "tonnes"), "t")
-_SCALED_MONEY = r"(k|m|mio|millions?)([$€£]|eur|usd)|[$€£][km]$|cent|^ct?$|¢"
-_NO_FACTOR = "convert it to MW and plain currency, with no factor, and say so in the header."
+_SPELLINGS |= {"mwhth": "mwh", "kwhth": "kwh"}
+_CENTS = r"cent|^ct?$|¢"
+_SCALED_MONEY = rf"(k|m|mio|millions?)([$€£]|eur|usd)|[$€£][km]$|{_CENTS}"
+_NO_FACTOR = "it must be in MW and plain currency, with no factor but a power of ten."
+_ASK_FOR_BASE = f"{scales.ASK_FOR_BASE} That converts the coefficients too."
 
 
 def mass(text: str) -> str:
     """The mass in the likes of tCO2/MWh, in its short spelling."""
-    word = re.sub(rf"{GASES}|[\W_]", "", re.split("/|per", text.lower())[0])
+    return short_spelling(re.sub(rf"{GASES}|[\W_]", "", re.split("/|per", text.lower())[0]))
+
+
+def short_spelling(word: str) -> str:
     return _SPELLINGS.get(word, word)
 
 
@@ -35,63 +41,76 @@ def ramp_hours(header: Header) -> float | None:
     return int(match[1] or 1) * _HOURS_PER[match[2]] if match and match[2] in _HOURS_PER else None
 
 
+def is_other_measure(one: str, other: str) -> bool:
+    """Whether two words are units that are both converted, and differ in size."""
+    one, other = short_spelling(one), short_spelling(other)
+    tables = (scales.MW_PER, KG_PER_MASS, GJ_PER, _HOURS_PER)
+    return any(one in sizes and other in sizes and sizes[one] != sizes[other] for sizes in tables)
+
+
 @dataclass(frozen=True)
-class _Stated:
+class Stated:
     """One column of the result, with what its header says."""
 
     column: Column
-    header: Header
-    source: Table
-    place: int
+    given: Given
     units: pd.DataFrame
 
-    def error(self, problem: str) -> InputError:
-        return self.source.error(problem, None, self.place)
+    @property
+    def header(self) -> Header:
+        return self.given.header
+
+    @property
+    def values(self) -> pd.Series:
+        return self.units[self.column.name]
+
+    def problem(self, text: str, *units: str) -> HeaderProblem:
+        """With the units that the column may have, if its header is to be completed."""
+        return HeaderProblem(text, self.given.k, *(f"{self.given.name} ({unit})" for unit in units))
 
     def scale(self, factor: float) -> None:
-        if factor != 1 and not self.column.is_number:
-            raise self.error(_NO_FACTOR)
+        if factor != 1 and self.values.dtype != float:
+            raise self.problem(_NO_FACTOR)
         if factor != 1:
             self.units[self.column.name] *= factor
 
     @property
     def power(self) -> str | None:
-        """The unit of power in it, whether above or below the line."""
+        """The unit of power in it: below the line of a rate, if there is one there."""
         if re.search(r"(?<![a-z])pu(?:mw)?h?(?![a-z])", self.header.unit):
             return "pu"
-        match = re.search(r"[kmg]w|(?<![a-z])w(?=h?\d?h?$|/)", self.header.unit)
-        return match[0] if match else "mw" if "mw" in self.header.key else None
+        for unit in (self.given.below if self.column.mw_power < 0 else "", self.header.unit):
+            if match := re.search(r"[kmg]w|(?<![a-z])w(?=h?\d?h?$|/)", unit):
+                return match[0]
+        return "mw" if "mw" in self.header.key else None
 
 
-def convert(source: Table, place: dict[str, int], units: pd.DataFrame, base_mva: float | None) -> None:
-    """Bring `units` into MW and hours, and into one mass for each pollutant and one measure of fuel."""
-    base = None if base_mva is None else checks.number("base_mva", base_mva, least=1e-6)
-    stated = [
-        _Stated(column, source.headers[k], source, k, units)
-        for name, k in place.items()
-        if (column := column_named(name)) and column.measure
-    ]
+def convert(source: Table, stated: list[Stated], base_mva: float | None, problems: list[HeaderProblem]) -> None:
+    """Bring the columns into MW and hours, and into one mass for each pollutant."""
+    usable = []
     for one in stated:
-        _check_measure(one)
-        try:
-            factor = scales.stated_factor(one.header.text)
-        except ValueError as problem:
-            raise one.error(str(problem)) from None
-        one.scale(factor or 1)
-        _convert_time(one)
-    _convert_power(stated, units, base, _is_per_unit(source, stated, base))
-    _convert_fuel([one for one in stated if "fuel" in one.column.measure])
-    for pollutant in pollutants_in(place):
-        masses = [one for one in stated if pollutant_of(one.column.name) == pollutant and "mass" in one.column.measure]
-        _convert_masses(source, units, masses, emission_column(pollutant, "unit"))
-    _check_rates_in_notes(source, stated, units)
+        with noting(problems):
+            _check_measure(source, one)
+            one.scale(_factor(one))
+            _convert_time(one)
+            usable.append(one)
+    is_per_unit = False
+    with noting(problems):
+        is_per_unit = _is_per_unit(source, usable, base_mva)
+    _convert_power(source, usable, base_mva, is_per_unit, problems)
+    for pollutant in pollutants_in(one.column.name for one in usable):
+        masses = [one for one in usable if pollutant_of(one.column.name) == pollutant and "mass" in one.column.measure]
+        with noting(problems):
+            _convert_masses(source, masses, pollutant)
+    with noting(problems):
+        _check_rates_in_notes(source, usable)
 
 
-def _belongs_in_headers(source: Table, note: str) -> InputError:
-    return source.error(f"{note[:60]!r} states a unit or a factor. Move it to the headers that it is meant for.")
+def _belongs_in_headers(note: str) -> HeaderProblem:
+    return HeaderProblem(f"{note[:60]!r} states a unit or a factor. Move it to the headers that it is meant for.")
 
 
-def _check_rates_in_notes(source: Table, stated: list[_Stated], units: pd.DataFrame) -> None:
+def _check_rates_in_notes(source: Table, stated: list[Stated]) -> None:
     """The likes of $/kWh, MW/min or t/h in a title count only if the columns do not say for themselves."""
     silent = [one.column for one in stated if not one.header.unit]
     ramps = [one for one in stated if one.column.name.startswith("ramp") and not one.header.key.endswith("perh")]
@@ -99,40 +118,59 @@ def _check_rates_in_notes(source: Table, stated: list[_Stated], units: pd.DataFr
         scales.SCALED_RATE.pattern: any(column.measure.startswith("$") for column in silent),
         r"\bmw ?(/|per) ?(h|min)": any("/" not in one.header.unit for one in ramps),
         rf"\b(t|ton(ne)?s?|lbs?|g|kt) ?({GASES})? ?/ ?(h|mw|mmbtu|gj)": any(
-            emission_column(pollutant, "unit") not in units for pollutant in pollutants_in(units)
+            emission_column(pollutant, "unit") not in one.units
+            for one in stated
+            if (pollutant := pollutant_of(one.column.name))
         ),
     }
     for note in source.notes:
         if any(matters and re.search(pattern, note, re.IGNORECASE) for pattern, matters in doubts.items()):
-            raise _belongs_in_headers(source, note)
+            raise _belongs_in_headers(note)
 
 
-def _check_measure(one: _Stated) -> None:
-    name, unit = one.column.name, one.header.unit
-    above = unit.partition("/")[0]
-    is_money = one.column.measure.startswith("$")
-    has_number = re.search(r"10|e\d", above if name.startswith("ramp") else unit)
-    if "%" in unit or has_number or (is_money and re.search(_SCALED_MONEY, above)):
-        raise one.error(_NO_FACTOR)
+def _check_measure(source: Table, one: Stated) -> None:
+    name, measure, unit = one.column.name, one.column.measure, one.header.unit
+    above, below = one.given.above, one.given.below
+    is_money = measure.startswith("$")
+    if above in SHARES and one.column.mw_power != 1:
+        raise one.problem(f"only a limit in MW can be a share of capacity, and {name} is none.")
+    if is_money and (scaled := re.search(_SCALED_MONEY, above)):
+        factor = "10^3" if scaled[1] == "k" else "10^-2" if re.search(_CENTS, above) else None
+        raise one.problem(_NO_FACTOR, *[f"{factor} ${'/' * bool(below)}{as_printed(below)}"] * bool(factor))
+    if ("%" in unit and above not in SHARES) or re.search(r"10|e\d", above if name.startswith("ramp") else unit):
+        raise one.problem(_NO_FACTOR)
     if name.endswith("_c0") and re.search(r"wh?2", unit):
-        raise one.error("its unit is that of the quadratic term, not the constant. Check --order.")
+        raise one.problem("its unit is that of the quadratic term, not the constant. Check --order.")
+    is_per_fuel = re.search(r"btu|[mg]j|cal", below) and not measure.endswith("/fuel")
+    is_per_energy = name.endswith(("_cost", "_c0")) and below.endswith("wh") and one.given.known_by != "name"
+    if is_per_fuel or is_per_energy or re.search(r"(?:yr|year)$", below):
+        raise one.problem(f"it is per {as_printed(below)}, but {name} is in {measure}.")
     if is_money and re.search(r"btu|gj|cal", above):
-        warn(f"{one.source.sheet.name}: {one.header.text!r} is fuel, and is counted as cost at a price of 1.")
+        warn(f"{source.sheet.name}: {one.header.text!r} is fuel, and is counted as cost at a price of 1.")
 
 
-def _convert_time(one: _Stated) -> None:
+def _factor(one: Stated) -> float:
+    """That of the header, unless `columns=` gives one."""
+    try:
+        restated = one.given.restated and scales.stated_factor(one.given.restated.text)
+        return restated or scales.stated_factor(one.header.text) or 1
+    except ValueError as problem:
+        raise one.problem(str(problem)) from None
+
+
+def _convert_time(one: Stated) -> None:
     unit = one.header.unit
     if one.column.measure == "MW/h":
         one.scale(1 / (ramp_hours(one.header) or 1))
     elif one.column.measure == "h" and unit:
         if unit not in _HOURS_PER:
-            raise one.error("give it in hours, and say so in the header.")
+            raise one.problem("give it in hours, and say so in the header.")
         one.scale(_HOURS_PER[unit])
     elif re.search(r"/.*min\b", unit):
-        raise one.error("give it per hour, and say so in the header.")
+        raise one.problem("give it per hour, and say so in the header.")
 
 
-def _is_per_unit(source: Table, stated: list[_Stated], base: float | None) -> bool:
+def _is_per_unit(source: Table, stated: list[Stated], base: float | None) -> bool:
     """Whether a title or a comment says so. Any other scale there could be meant for any of the columns."""
     in_headers = {one.power for one in stated}
     per_unit = False
@@ -140,78 +178,89 @@ def _is_per_unit(source: Table, stated: list[_Stated], base: float | None) -> bo
         try:
             factor, power = scales.stated_scale([note])
         except ValueError as problem:
-            raise source.error(str(problem)) from None
+            raise HeaderProblem(str(problem)) from None
         if factor != 1 or power not in (None, "mw", "mwh", "pu", *in_headers):
-            raise _belongs_in_headers(source, note)
+            raise _belongs_in_headers(note)
         if power == "pu" and base is None:
-            raise source.error(f"{note[:60]!r} says that the table is in per unit. {scales.ASK_FOR_BASE}")
+            raise HeaderProblem(f"{note[:60]!r} says that the table is in per unit. {_ASK_FOR_BASE}")
         per_unit |= power == "pu"
     return per_unit
 
 
-def _convert_power(stated: list[_Stated], units: pd.DataFrame, base: float | None, is_per_unit: bool) -> None:
+def _convert_power(
+    source: Table, stated: list[Stated], base: float | None, is_per_unit: bool, problems: list[HeaderProblem]
+) -> None:
     with_power = [one for one in stated if one.column.mw_power or one.column.measure.startswith("MW")]
+    with_power = [one for one in with_power if one.given.above not in SHARES]
     scaled = [one for one in with_power if one.power not in (None, "mw", "pu")]
-    other = next((one for one in scaled if one.column.name != "fuel_c1"), None)  # heat rates are per kWh beside MW
-    largest = pd.Series([units[one.column.name].max() for one in with_power if one.column.mw_power > 0]).max()
-    for one in stated:
-        if one.power == "pu" and base is None:
-            raise one.error(f"it is in per unit. {scales.ASK_FOR_BASE}")
+    other = next((one for one in scaled if not _is_often_per_kwh(one)), None)
+    largest = pd.Series([one.values.max() for one in with_power if one.column.mw_power > 0]).max()
+    if base is None and (per_unit := [repr(one.header.text) for one in stated if one.power == "pu"]):
+        problems.append(HeaderProblem(f"the table is in per unit, by {listed(per_unit)}. {_ASK_FOR_BASE}"))
     for one in with_power:
         exponent = one.column.mw_power
-        if other and one.power is None:
-            raise other.error(f"{one.header.text!r} names no unit. Give it one, or convert it to MW throughout.")
-        if one.power not in (None, "mw", "pu"):
-            one.scale(scales.MW_PER[one.power] ** (exponent or 1))
-        elif base and exponent < 0:
-            units[one.column.name] /= base**-exponent
-        elif base and one.power == "pu":
-            one.scale(base)
-        elif base and exponent > 0 and one.power is None and not largest > _LARGEST_PER_UNIT:
-            if not is_per_unit:
-                raise one.error("with base_mva it could be MW or per unit. Add (MW) or (pu) to the header.")
-            one.scale(base)
+        with noting(problems):
+            if other and one.power is None and not _is_heat_rate(one):
+                text = f"it names no unit, beside {other.header.text!r}. Give it one, or convert it to MW throughout."
+                in_mw = one.column.measure.replace("mass", "kg").replace("²", "2").replace("³", "3")
+                raise one.problem(text, in_mw, in_mw.replace("MW", as_printed(other.power or "")))
+            if one.power not in (None, "mw", "pu"):
+                one.scale(scales.MW_PER[one.power] ** (exponent or 1))
+            elif base and exponent < 0 and _follows_base(source, one):
+                one.units[one.column.name] /= base**-exponent
+            elif base and one.power == "pu":
+                one.scale(base)
+            elif base and exponent > 0 and one.power is None and not largest > LARGEST_PER_UNIT:
+                if not is_per_unit:
+                    raise one.problem("with base_mva it could be MW or per unit.", "MW", "pu")
+                one.scale(base)
 
 
-def _convert_fuel(stated: list[_Stated]) -> None:
-    """Fuel has no unit of its own: its use, its price and its emission only need to agree on one."""
-    is_below = [one.column.measure.endswith("/fuel") for one in stated]
-    words = [one.header.unit.partition("/")[2 if below else 0] for one, below in zip(stated, is_below, strict=True)]
-    words = [_SPELLINGS.get(word, word) for word in words]
-    if len(set(words) - {""}) < 2:
-        return
-    sizes = _KG_PER if set(words) <= _KG_PER.keys() else _GJ_PER
-    for one, word in zip(stated, words, strict=True):
-        if word not in sizes:
-            raise one.error("the columns measure fuel in different units. Give them all in one, such as GJ or MMBtu.")
-    common = words[is_below.index(True)] if any(is_below) else words[0]
-    for one, word, below in zip(stated, words, is_below, strict=True):
-        one.scale(sizes[common] / sizes[word] if below else sizes[word] / sizes[common])
+def _is_often_per_kwh(one: Stated) -> bool:
+    """Heat rates and emission factors, which then say nothing of the other columns' units."""
+    return one.column.name == "fuel_c1" or (one.column.measure == "mass/MWh" and one.given.above != "")
 
 
-def _convert_masses(source: Table, units: pd.DataFrame, stated: list[_Stated], unit_column: str) -> None:
+def _is_heat_rate(one: Stated) -> bool:
+    return one.column.name == "fuel_c1" and one.given.known_by != "name"
+
+
+def _follows_base(source: Table, one: Stated) -> bool:
+    """Papers print $/MWh above coefficients that are per unit. Above a price or a rate in words, it is meant."""
+    if one.power == "pu":
+        return True
+    is_coefficient = one.given.known_by == "name" and one.header.stem != "marginalcost"
+    if one.power == "mw" and is_coefficient and one.given.below:
+        warn(
+            f"{source.sheet.name}: base_mva converts {one.header.text!r}, although it names MW. To keep it as it is, "
+            f"map it to {one.given.as_column(one.given.name)!r}."
+        )
+    return is_coefficient or (one.power is None and not _is_heat_rate(one))
+
+
+def _convert_masses(source: Table, stated: list[Stated], pollutant: str) -> None:
     """A column that names no mass has that of the others."""
-    pollutant = pollutant_of(unit_column) or ""
     named = {}
     for one in stated:
         word = mass(one.header.unit.replace(pollutant, "") if len(pollutant) > 1 else one.header.unit)
-        if word in _KG_PER:
+        if word in KG_PER_MASS:
             named[one.column.name] = word
         elif word not in ("", "1", "pu", "mw"):
             if "/" in one.header.unit:
-                raise one.error(f"{word!r} is not a known mass. Use {', '.join(_KG_PER)}.")
+                raise one.problem(f"{word!r} is not a known mass. Use {', '.join(KG_PER_MASS)}.")
             warn(
                 f"{source.sheet.name}: {one.header.text!r} names no known mass, so its brackets are taken as a remark."
             )
     masses = set(named.values())
     if not masses:
         return
+    units, unit_column = stated[0].units, emission_column(pollutant, "unit")
     first = next(iter(masses))
     common = first if len(masses) == 1 and first in KG_PER else "kg"
     if len(masses) > 1 and len(named) < len(stated):
-        raise source.error("the emission columns name different masses, and some name none. Give each its unit.")
+        raise HeaderProblem("the emission columns name different masses, and some name none. Give each its unit.")
     if unit_column in units and (masses != {common} or (units[unit_column].dropna() != common).any()):
-        raise source.error(f"{unit_column} and the emission columns' headers name different masses. Keep one of them.")
+        raise HeaderProblem(f"{unit_column} and the emission columns' headers name different masses. Keep one of them.")
     for one in stated:
-        one.scale(_KG_PER[named.get(one.column.name, first)] / _KG_PER[common])
+        one.scale(KG_PER_MASS[named.get(one.column.name, first)] / KG_PER_MASS[common])
     units[unit_column] = common

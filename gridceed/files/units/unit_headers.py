@@ -2,158 +2,149 @@
 
 import difflib
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 
-from gridceed.base.errors import warn
+from gridceed.base.errors import listed, warn
 from gridceed.files.tables import numerals
-from gridceed.files.tables.headers import BOTH_RAMPS, GASES, Header, read_header, unit_column
+from gridceed.files.tables.headers import BOTH_RAMPS, read_header, unit_column, with_measure_in_name
 from gridceed.files.tables.table import ROW_NUMBERS, Table, is_count
-from gridceed.files.units.measures import ramp_hours
-from gridceed.model.units.columns import columns_for
+from gridceed.files.units.measures import is_other_measure, ramp_hours
+from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, noting, numbers_or_none
+from gridceed.files.units.spellings import FOLDED, common_column
+from gridceed.model.units.columns import COLUMNS
 
-ORDERS = ("constant-first", "quadratic-first")
-_COST = ("cost_c0", "cost_c1", "cost_c2")
-_EMISSION = ("em_c0", "em_c1", "em_c2")
-_OTHER_COSTS = {"cost_points", "fuel_c0", "fuel_c1", "fuel_c2", "fuel_points"}
-_COEFFICIENT = re.compile(
-    rf"cost|coef|price|emis|ramp|valve|heatrate|quadratic|linear|^em.*c\d$|^({GASES})"
-    r"|^([a-h]|alpha|beta|gamma|delta|eta|zeta|xi|lambda)(\d|i|[a-z]?(" + GASES + r"))?$"
-)
+# The columns that say the same as another, which holds if the table has both.
+_GIVES_WAY_TO = {
+    "variable_om": ("cost_c1", "cost_points", "b"),
+    "hot_start_cost": ("start_cost",),
+    "cold_start_cost": ("start_cost",),
+    "cost_c0": ("cost_points", "a"),
+    "cost_c1": ("cost_points", "b"),
+    "cost_c2": ("cost_points", "c"),
+}
 
 
-def assign_columns(table: Table, orders: tuple[str | None, str | None], cost_required: bool) -> dict[str, int]:
-    """The place of each standard column. `orders` are those of the cost's letters and of the emission's."""
-    place: dict[str, int] = {}
-    names, unknown = [], []
-    meanings = [unit_column(header) for header in table.headers]
-    for k, meaning in enumerate(meanings):
-        if meaning == "bus" and "bus_name" not in meanings and not any(map(numerals.looks_numeric, table.columns[k])):
-            meaning = "bus_name"
-        if meaning == "unit" or (k == 0 and not table.headers[k].key and not table.is_empty(k)):
-            names.append(k)
-        elif meaning is None:
-            unknown.append(k)
-        else:
-            for column in _ramp_columns(table, k, meaning) if meaning.startswith("ramp") else [meaning]:
-                if column in place:
-                    raise table.error(
-                        f"{table.title(place[column])!r} and {table.title(k)!r} are the same column. Keep one."
-                    )
-                place[column] = k
-    names = [k for k in names if table.headers[k].key or not is_count(table.columns[k].tolist(), starts=(0,))]
-    if names:
-        place["unit"] = max(names, key=lambda k: _fitness_as_names(table, k))
-    for k in unknown:
-        _refuse_if_needed(table, k, place)
-    table.warn_unused(sorted({*unknown, *names} - {place.get("unit", -1)}))
-    _read_letters(table, place, orders, cost_required)
+def is_header(text: str, name: object) -> bool:
+    """Whether a key of `columns=` means this header, whatever its case of letters and its spaces."""
+    return re.sub(r"\s", "", text).casefold() == re.sub(r"\s", "", str(name)).casefold()
+
+
+def meanings_by_place(
+    table: Table, columns: Mapping[str, Meaning], problems: list[HeaderProblem]
+) -> dict[int, Meaning]:
+    """The entries of `columns=`, by the place of the column that each names. Its brackets may be left out."""
+    titles = [table.title(k) for k in range(len(table.headers))]
+    meanings: dict[int, Meaning] = {}
+    for name, meaning in columns.items():
+        places = [k for k, title in enumerate(titles) if title == name]
+        places = places or [k for k, title in enumerate(titles) if is_header(title, name)]
+        places = places or [k for k, header in enumerate(table.headers) if is_header(header.name, name)]
+        if not places:
+            near = difflib.get_close_matches(str(name), titles, n=3)
+            offer = f"The nearest is {listed(map(repr, near))}." if near else f"It has {listed(map(repr, titles), 30)}."
+            problems.append(HeaderProblem(f"columns= names {name!r}, which is no header of the table. {offer}"))
+        meanings |= dict.fromkeys(places, meaning)
+    return meanings
+
+
+def assign_columns(table: Table, meanings: dict[int, Meaning], problems: list[HeaderProblem]) -> Place:
+    """The user's `meanings` come first, then the standard names, then the words of other tools."""
+    place: Place = {}
+    others = [k for k in range(len(table.headers)) if k not in meanings]
+    mapped = [_mapped(table, k, meaning, problems) for k, meaning in meanings.items() if meaning is not None]
+    named = [(_named(table, k), Given(k, table.headers[k])) for k in others]
+    for name, given in [*filter(None, mapped), *named]:
+        if name and (name != "unit" or given.known_by == "map"):
+            _put(table, place, name, given, problems)
+    if (
+        "unit" not in place
+        and (k := _column_of_names(table, [given.k for name, given in named if name == "unit"])) >= 0
+    ):
+        place["unit"] = Given(k, table.headers[k])
+    _put_common(table, place, [given.k for name, given in named if name is None], problems)
+    if (
+        "bus" in place
+        and "bus_name" not in place
+        and not any(map(numerals.looks_numeric, table.columns[place["bus"].k]))
+    ):
+        place["bus_name"] = place.pop("bus")
     return place
 
 
-def _fitness_as_names(table: Table, k: int) -> tuple[bool, ...]:
-    key = table.headers[k].key
-    return key == "unit", key not in ROW_NUMBERS, not is_count(table.columns[k].tolist()) and _are_distinct(table, k)
+def _named(table: Table, k: int) -> str | None:
+    is_untitled_index = k == 0 and not table.headers[k].key and not table.is_empty(k)
+    return "unit" if is_untitled_index else unit_column(table.headers[k])
 
 
-def _are_distinct(table: Table, k: int) -> bool:
-    return len(set(table.texts(k)) - {""}) == len(table)
+def _mapped(table: Table, k: int, meaning: str, problems: list[HeaderProblem]) -> tuple[str, Given] | None:
+    """The header's unit applies. The entry may add what that leaves open."""
+    header, restated = with_measure_in_name(table.headers[k]), read_header(meaning)
+    name = restated.name if restated.name in FOLDED else unit_column(restated) or common_column(restated)
+    if meaning.strip() == ASKED:
+        problems.append(HeaderProblem(f"put your answer in place of its {ASKED} in columns=.", k))
+        return None
+    if name is None:
+        near = difflib.get_close_matches(restated.name, [*COLUMNS, *FOLDED], n=3)
+        offer = f"The nearest is {listed(near)}." if near else "`gridceed template` writes them all."
+        problems.append(HeaderProblem(f"columns= calls it {meaning!r}, which is no column's name. {offer}", k))
+        return None
+    if not re.search(r"[(\[]", meaning):  # the MW of p_max_mw is what it becomes, not what it is
+        restated = restated._replace(unit="")
+    sides = list(zip(header.unit.partition("/")[::2], restated.unit.partition("/")[::2], strict=True))
+    if any(is_other_measure(own, stated) for own, stated in sides):
+        text = f"columns= calls it {meaning!r}, but its header names another unit, which is converted."
+        problems.append(HeaderProblem(text, k, Given(k, header).as_column(name)))
+    unit = "/".join(stated or own for own, stated in sides).removesuffix("/")
+    return name, Given(k, header._replace(unit=unit), "map", restated)
 
 
-def _ramp_columns(table: Table, k: int, meaning: str) -> list[str]:
+def _put(table: Table, place: Place, name: str, given: Given, problems: list[HeaderProblem]) -> None:
+    with noting(problems):
+        for column in _ramp_columns(table, given, name) if name.startswith("ramp") else [name]:
+            if column not in place:
+                place[column] = replace(given, name=name)
+            elif place[column].known_by != "map" or given.known_by == "map":
+                both = f"{table.title(place[column].k)!r} and {table.title(given.k)!r}"
+                raise HeaderProblem(f"{both} are the same column, {column}. Leave one out by mapping it to None.")
+
+
+def _put_common(table: Table, place: Place, unknown: list[int], problems: list[HeaderProblem]) -> None:
+    """Only where one column of numbers has the words, and no other column says the same."""
+    candidates: dict[str, list[int]] = {}
+    for k in unknown:
+        name = common_column(table.headers[k])
+        if name and not table.is_empty(k) and numbers_or_none(table, k) is not None:
+            candidates.setdefault(name, []).append(k)
+    for name, places in sorted(candidates.items(), key=lambda item: item[0] in FOLDED):
+        rivals = [place[rival] for rival in (name, *_GIVES_WAY_TO.get(name, ())) if rival in place]
+        rivals = [rival for rival in rivals if not (name == "variable_om" and "fuel" in rival.header.key)]
+        has_ramp = name.startswith("ramp") and any(column.startswith(name[:7]) for column in place)
+        if len(places) == 1 and not rivals and not has_ramp:
+            given = Given(places[0], with_measure_in_name(table.headers[places[0]]), "words")
+            _put(table, place, name, given, problems)
+
+
+def _column_of_names(table: Table, candidates: list[int]) -> int:
+    """−1 if there is none. pandas' index is none."""
+
+    def fitness(k: int) -> tuple[bool, ...]:
+        key = table.headers[k].key
+        are_distinct = len(set(table.texts(k)) - {""}) == len(table)
+        return key == "unit", key not in ROW_NUMBERS, not is_count(table.columns[k].tolist()) and are_distinct
+
+    names = [k for k in candidates if table.headers[k].key or not is_count(table.columns[k].tolist(), starts=(0,))]
+    return max(names, key=fitness, default=-1)
+
+
+def _ramp_columns(table: Table, given: Given, name: str) -> list[str]:
     """A ramp is per hour if its header names a time, or calls it a rate; else it is per step."""
-    header = table.headers[k]
-    per = header.unit.partition("/")[2]
+    header, per = given.header, given.below
     if per and per not in ("step", "period", "interval") and not ramp_hours(header):
-        raise table.error("give the ramp in MW/h, MW/min or MW/step.", None, k)
-    is_rate = not per and (meaning == BOTH_RAMPS or "rate" in header.key)
+        raise HeaderProblem("give the ramp in MW/h, MW/min or MW/step.", given.k)
+    is_rate = not per and (name == BOTH_RAMPS or ("rate" in header.key and given.known_by != "map"))
     if is_rate:
         warn(f"{table.sheet.name}: {header.text!r} names no time, and is read as MW/h.")
-    per_hour = is_rate or ramp_hours(header) or meaning.endswith("_per_h")
-    directions = ("up", "down") if meaning == BOTH_RAMPS else (meaning.split("_")[1],)
+    per_hour = is_rate or ramp_hours(header) or (name.endswith("_per_h") and not per)
+    directions = ("up", "down") if name == BOTH_RAMPS else (name.split("_")[1],)
     return [f"ramp_{direction}_mw{'_per_h' if per_hour else ''}" for direction in directions]
-
-
-def _refuse_if_needed(table: Table, k: int, place: dict[str, int]) -> None:
-    """An unknown column must not be passed over if it is a known one misspelt, or holds a coefficient."""
-    header = table.headers[k]
-    if table.is_empty(k):
-        return
-    is_numeric = table.is_numeric(k)
-    absent = {
-        read_header(column.name).key: column.name
-        for column in columns_for(place)
-        if column.name not in place and (is_numeric or not column.is_number or column.kind == "flag")
-    }
-    is_coefficient = is_numeric and bool(_COEFFICIENT.search(header.stem) or re.search(r"/[kmg]w|[$€£]", header.unit))
-    near = [absent[key] for key in difflib.get_close_matches(header.key, list(absent), n=1, cutoff=0.8)]
-    offers = [name for name in _by_meaning(header) if is_coefficient and name not in place] or near
-    if offers:
-        raise table.error(f"unknown column {header.text!r}. Did you mean {' or '.join(offers)}? Rename or remove it.")
-    if is_coefficient:
-        raise table.error(
-            f"unknown column {header.text!r}, which seems to hold a coefficient. Give it one of the names that "
-            "`gridceed template` writes, or remove it."
-        )
-
-
-def _by_meaning(header: Header) -> list[str]:
-    """The columns that a header such as Cost or NOx (kg/MWh) may stand for, the likeliest first."""
-    if gas := re.search(GASES, header.key):
-        curve = f"em_{gas[0]}"
-    elif header.stem in ("emission", "emissions", "emissionrate", "emissionfactor"):
-        curve = "em"
-    elif header.stem in ("cost", "costs", "price", "fuelcost"):
-        curve = "cost"
-    else:
-        return ["fuel_c1"] if "heatrate" in header.key else []
-    if re.search(r"/.*(btu|gj)", header.unit):
-        return ["fuel_price" if curve == "cost" else f"{curve}_per_fuel"]
-    offers = [f"{curve}_c1", f"{curve}_c0"]
-    return offers[::-1] if header.unit.endswith("/h") else offers
-
-
-def _read_letters(
-    table: Table,
-    place: dict[str, int],
-    orders: tuple[str | None, ...],
-    cost_required: bool,
-) -> None:
-    """Replace a, b, c and the like by standard columns, never by a guess."""
-
-    def rename(letters: tuple[str, ...], columns: tuple[str, ...]) -> None:
-        for letter, column in zip(letters, columns, strict=True):
-            if letter not in place or column in place:
-                raise table.error(
-                    f"cannot tell what {', '.join(letters)} mean here. Name the columns {', '.join(columns)}."
-                )
-            place[column] = place.pop(letter)
-
-    latin, greek = ("a", "b", "c"), ("alpha", "beta", "gamma")
-    has = {letters: bool(place.keys() & set(letters)) for letters in (latin, greek, _COST)}
-    if has[greek] and not (has[latin] or has[_COST] or place.keys() & _OTHER_COSTS):
-        if not cost_required:
-            raise table.error("alpha, beta and gamma could be cost or emission. Name them cost_c0… or em_c0….")
-        curves = [(greek, _COST, "cost", orders[0])]
-    else:
-        curves = [(latin, _COST, "cost", orders[0]), (greek, _EMISSION, "emission", orders[1])]
-    curves = [curve for curve in curves if has[curve[0]]]
-    readings = []
-    for letters, columns, what, order in curves:
-        if order is None and place.keys() >= set(letters):
-            x, y, z = (table.columns[place[letter]][0] for letter in letters)
-            names = ", ".join(table.title(place[letter]) for letter in letters)
-            readings.append(
-                f"\n  {names} as the first unit's {what}:\n    constant first:  {x} + {y}·P + {z}·P²"
-                f"\n    quadratic first: {x}·P² + {y}·P + {z}"
-            )
-        else:
-            rename(letters, columns[::-1] if order == ORDERS[1] else columns)
-    if readings:
-        second = " If the emission's order differs, add --emission-order too." if len(curves) > 1 else ""
-        raise table.error(
-            f"papers differ on which letter is the constant.{''.join(readings)}\nAdd --order constant-first or "
-            f"--order quadratic-first (order= in Python).{second}"
-        )
-    if place.keys() >= {"d", "e", "f"}:
-        raise table.error("d, e and f could be emission or valve points. Name them em_c0…, or valve_e and valve_f.")
-    if place.keys() & {"d", "e", "f"}:
-        rename(("d", "e") if "d" in place else ("e", "f"), ("valve_e", "valve_f"))
