@@ -8,6 +8,7 @@ import typer
 import gridceed as gc
 from gridceed.cli import options as o
 from gridceed.cli.session import say, session
+from gridceed.cli.values import series_map
 
 BOUND_BY_DEFAULT_BUSES = 500
 
@@ -99,6 +100,15 @@ def schedule(
     system: o.System,
     profile: Annotated[str | None, o.flag(None, "Demand, availability and prices by step.", metavar="FILE")] = None,
     column: Annotated[str | None, o.flag(None, "Which column or zone of the profile is the demand.")] = None,
+    series: Annotated[
+        list[str] | None,
+        o.flag(
+            None,
+            "A column of the profile from another file, matched by time, as in ext_grid.0.cost_c1=prices.csv:RRP. "
+            "May be repeated.",
+            metavar="NAME=FILE:COLUMN",
+        ),
+    ] = None,
     start: Annotated[str | None, o.flag(None, "The first time or step to take from the profile.")] = None,
     end: Annotated[str | None, o.flag(None, "The last one. A date means its whole day.")] = None,
     step_hours: Annotated[
@@ -124,6 +134,7 @@ def schedule(
             loaded,
             profile,
             column=column,
+            series=series_map(series or []),
             start=start,
             end=end,
             step_hours=step_hours,

@@ -1,5 +1,6 @@
 """From the text of a flag to the value that a study takes."""
 
+import os
 import runpy
 import traceback
 from collections.abc import Callable, Iterable
@@ -39,6 +40,19 @@ def column_map(entries: Iterable[str]) -> dict[str, str | None]:
             raise InputError(f"Cannot read --map {entry!r}. Write it like 'Rating=p_max_mw', or 'Zone=' to leave out.")
         columns[header] = None if name.lower() in ("", "-", "none") else name
     return columns
+
+
+def series_map(entries: Iterable[str]) -> dict[str, str | tuple[str, str]]:
+    """From NAME=FILE or NAME=FILE:COLUMN. A path and a header may have colons, so the file ends where it exists."""
+    series: dict[str, str | tuple[str, str]] = {}
+    for entry in entries:
+        name, _, source = entry.partition("=")
+        if not name or not source or name in series:
+            raise InputError(f"Cannot read --series {entry!r}. Give each once, like gen.0.cost_c1=prices.csv:RRP.")
+        cuts = [at for at, character in enumerate(source) if character == ":"]
+        cut = next((at for at in cuts if os.path.isfile(source[:at])), cuts[-1] if cuts else None)
+        series[name] = source if cut is None or os.path.isfile(source) else (source[:cut], source[cut + 1 :])
+    return series
 
 
 def extension(text: str) -> Callable[["Extension"], None]:

@@ -11,7 +11,9 @@ import pandas as pd
 from gridceed.base import checks
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, warn
-from gridceed.files.profiles.profile_file import own_step_hours, read_profile
+from gridceed.files.profiles.profile_file import read_profile
+from gridceed.files.profiles.series import SeriesSource
+from gridceed.files.profiles.sources import own_step_hours
 from gridceed.files.tables.sheet import Source
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.model.network.setpoints import Tolerances
@@ -73,6 +75,7 @@ def schedule(
     column: str | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
+    series: Mapping[str, SeriesSource] | None = None,
 ) -> Schedule:
     """Dispatch every step of a profile, with ramps, storage and totals kept across the steps.
 
@@ -97,6 +100,9 @@ def schedule(
         Which column or zone of the profile is the demand, if several could be.
     start, end : str, int or Timestamp
         The first and the last step to take from the profile. A date means its whole day.
+    series : dict
+        Columns of the profile from other files, matched by time: {"ext_grid.0.cost_c1": ("prices.csv", "RRP")}. A file
+        with one column needs no name, and a Series will do too. A coarser one is held, and a finer one averaged.
     time_limit : float
         Seconds for each step, or for each window where the steps are tied.
 
@@ -108,7 +114,7 @@ def schedule(
     system = as_system(system)
     started = time.perf_counter()
     profile = _profile(
-        system, demand, step_hours=step_hours, reserve_mw=reserve_mw, column=column, start=start, end=end
+        system, demand, step_hours=step_hours, reserve_mw=reserve_mw, column=column, start=start, end=end, series=series
     )
     typical_mw = None if profile.demand_mw is None else float(profile.demand_mw.mean())
     options = SystemOptions(demand_mw=typical_mw, model=model, b=b, flow_limit=flow_limit, commit=bool(commit))
@@ -152,18 +158,17 @@ def _profile(
     column: str | None,
     start: Moment | None,
     end: Moment | None,
+    series: Mapping[str, SeriesSource] | None,
 ) -> Profile:
-    demand = own_profile(system) if demand is None else demand
-    if demand is None:
-        raise InputError("A schedule needs a profile. Give one with --profile (demand= in Python).")
     profile = read_profile(
-        demand,
+        own_profile(system) if demand is None else demand,
         step_hours,
         column=column,
         start=start,
         end=end,
         reserve_column=reserve_mw if isinstance(reserve_mw, str) else None,
         row_hours=own_step_hours(system.get("profiles")) if is_net(system) else None,
+        series=series,
     )
     if reserve_mw is None or isinstance(reserve_mw, str):
         return profile

@@ -325,3 +325,106 @@ def test_an_index_of_times_sets_the_step(index):
 def test_steps_print_as_people_write_them():
     values = [7, 0.25, pd.Timedelta(hours=18), pd.Timedelta(hours=30.5), pd.Timestamp("2025-01-31 18:00")]
     assert list(map(step_label, values)) == ["7", "0.25", "18:00", "day 2 06:30", "2025-01-31 18:00"]
+
+
+def dated(header, *lines):
+    return header + "\n" + "".join(f"2031-02-13 {line}\n" for line in lines)
+
+
+def test_dated_rows_are_sorted_even_where_their_times_are_only_labels(tmp_path):
+    path = saved(tmp_path, dated("time,load", "03:00,130", "00:00,100", "05:00,150", "01:00,110", "02:00,120"))
+    with pytest.raises(gc.InputError, match=r"gap of 1 h.*--step-hours"):
+        read_profile(path)
+    with pytest.warns(gc.GridceedWarning, match=r"uneven, as .*05:00 follows .*03:00"):
+        profile = read_profile(path, 1)
+    assert profile.demand_mw.tolist() == [100, 110, 120, 130, 150]
+    assert profile.index.is_monotonic_increasing
+
+
+def test_a_repeated_time_is_not_advised_to_count_twice(tmp_path):
+    with pytest.raises(gc.InputError, match="appears twice") as refusal:
+        read_profile(saved(tmp_path, dated("time,load", "00:00,1", "01:00,2", "01:00,2", "02:00,3")))
+    assert "--step-hours" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "values"),
+    [
+        ("time,load", "00:00 01:00 02:00 03:00 03:15 03:30 03:45", [100, 200, 300, 40, 80, 120, 160]),
+        ("time,load (MWh)", "00:00 01:00 02:00 03:00 03:15 03:30 03:45", [100, 200, 300, 10, 20, 30, 40]),
+        ("time ending,load", "01:00 02:00 03:00 03:15 03:30 03:45 04:00", [100, 200, 300, 40, 80, 120, 160]),
+    ],
+)
+def test_a_change_of_the_step_is_named_and_keeps_the_energy(tmp_path, header, times, values):
+    path = saved(tmp_path, dated(header, *map("{},{}".format, times.split(), values)))
+    with pytest.raises(gc.InputError, match=r"step changes from 1 h to 0.25 h at 2031-02-13 03:"):
+        read_profile(path)
+    with pytest.warns(gc.GridceedWarning, match="averaged or held"):
+        hourly, quarters = read_profile(path, 1), read_profile(path, 0.25)
+    assert hourly.demand_mw.tolist() == [100, 200, 300, 100]
+    assert [step_label(time)[-5:] for time in hourly.index[:3]] == times.split()[:3]
+    assert quarters.demand_mw.tolist() == [*np.repeat([100, 200, 300], 4), 40, 80, 120, 160]
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected", "hours"),
+    [
+        (("00:00,120", "00:15,", "00:30,118", "00:45,", "01:00,111", "01:15,"), [120, 118, 111], 0.5),
+        (("10:00,150", "10:15,152", "10:30,", "10:45,"), [150, 152], 0.25),
+    ],
+)
+def test_rows_that_only_pad_an_export_are_left_out(tmp_path, lines, expected, hours):
+    with pytest.warns(gc.GridceedWarning, match="rows have no values and are left out"):
+        profile = read_profile(saved(tmp_path, dated("time,load", *lines)))
+    assert (profile.demand_mw.tolist(), profile.step_hours) == (expected, hours)
+
+
+@pytest.mark.parametrize("values", [(1, "", 3), (1, 2, "", 4, 5)])
+def test_a_lone_missing_value_is_no_padding(tmp_path, values):
+    with pytest.raises(gc.InputError, match="missing"):
+        read_profile(saved(tmp_path, dated("time,load", *(f"0{k}:00,{value}" for k, value in enumerate(values)))))
+
+
+def test_tabs_that_only_align_are_one_delimiter(tmp_path):
+    path = saved(tmp_path, "\tHour\t\tLOAD\t\tSMALL HYDRO\tWIND\n\t1\t\t120\t\t20\t\t7\n\t2\t\t110\t\t21\t\t9\n")
+    assert [read_profile(path, column=name).demand_mw.tolist() for name in (None, "WIND")] == [[120, 110], [7, 9]]
+
+
+def test_a_region_is_not_taken_for_the_whole(tmp_path):
+    with pytest.raises(gc.InputError, match="any of 'ND', 'TSD', 'SOUTH_DEMAND'"):
+        read_profile(saved(tmp_path, "hour,ND,TSD,SOUTH_DEMAND,WIND\n1,151,161,131,9\n2,152,162,132,8\n"))
+    path = saved(tmp_path, "hour,Generation,Actual load\n1,151,131\n2,152,132\n")
+    assert read_profile(path).demand_mw.tolist() == [131, 132]
+
+
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [
+        ("unit.PV (roof).max_p_mw (kW)", 0.004),
+        ("sgen.0.p_mw [kWh]", 0.008),
+        ("load 3 P (kW)", 0.004),
+        ("load.3.q_mvar (kvar)", 0.004),
+        ("load.3.p_mw (10³ kW)", 4),
+        ("ext_grid.0.cost_c1 ($/kWh)", 4000),
+        ("ext_grid.0.cost_c1 (ct/kWh)", 40),
+        ("ext_grid.0.cost_c1 [EUR/MWh]", 4),
+        ("unit.grid.cost_c1\n,€/kWh", 4000),
+        ("demand_mw (kW)", 0.004),
+        ("reserve_mw (kW)", 0.004),
+    ],
+)
+def test_the_unit_in_any_header_applies(tmp_path, header, value):
+    profile = read_profile(saved(tmp_path, f"time,{header}\n00:00,4\n00:30,4\n"))
+    (values,) = [
+        each for each in (profile.demand_mw, profile.reserve_mw, *profile.elements.values()) if each is not None
+    ]
+    assert np.ravel(values) == pytest.approx([value, value], rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["sgen.0.p_mw (p.u.)", "sgen.0.p_mw (%)", "gen.0.cost_c1 (MW)", "gen.0.cost_c1 ($/MMBtu)", "load.0.q_mvar (kW)"],
+)
+def test_a_unit_of_another_quantity_is_refused(tmp_path, header):
+    with pytest.raises(gc.InputError, match="must be in"):
+        read_profile(saved(tmp_path, f"time,{header}\n00:00,4\n00:30,4\n"))

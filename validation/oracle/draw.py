@@ -151,6 +151,9 @@ class _Dice(Random):
             unit.by_step["max_p_mw"] = self.series([unit.upper] * 3 + [middle, middle - 5, unit.upper / 5])
         elif not unit.is_slack and self.maybe(0.1):
             unit.by_step["min_p_mw"] = self.series([unit.lower] * 3 + [unit.lower + 10, (unit.lower + unit.upper) / 2])
+        elif not unit.is_slack and not unit.is_load and unit.lower >= 0 and self.maybe(0.15):
+            middle = (unit.lower + unit.upper) / 2
+            unit.by_step["p_mw"] = self.series([2 * unit.upper, unit.upper, unit.upper, middle, unit.lower, 0])
 
     def add_network(self, day: Day, size: float) -> None:
         buses = self.buses

@@ -64,7 +64,12 @@ class UnitModel:
         has_rules = bool(COMMITMENT_COLUMNS & unit.columns.keys() or unit.start_costs)
         self.is_switched = day.commit and not unit.is_slack and (has_rules or not unit.is_load)
         self.ranges = [(unit.at(t, "min_p_mw", unit.lower), unit.at(t, "max_p_mw", unit.upper)) for t in day.steps]
-        self.available = [bool(unit.at(t, "in_service", 1) and list(self.stretches(t))) for t in day.steps]
+        has_power = [unit.at(t, "p_mw", BIG) > 0 or unit.lower <= 0 for t in day.steps]
+        if "p_mw" in unit.by_step:  # the power available, to which the minimum gives way
+            self.ranges = [(min(unit.lower, mw), min(unit.upper, mw)) for mw in unit.by_step["p_mw"]]
+        self.available = [
+            bool(has_power[t] and unit.at(t, "in_service", 1) and [*self.stretches(t)]) for t in day.steps
+        ]
 
         self.p_prev, self.initial_h = unit.columns.get("p_prev_mw"), unit.columns.get("initial_h")
         was_off = self.p_prev == 0 and not unit.lower <= 0 <= unit.upper

@@ -23,6 +23,7 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"\d{{1,4}}([./-])\d{{1,2}}\1\d{{1,4}}|\d{{4}}-\d\d$|\d[ .-]*{_MONTH}(?![a-z])|\b{_MONTH}[ -]\d", re.IGNORECASE
 )
+UNIX_TIME_FROM = 1e9  # the year 2001
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
 
@@ -44,7 +45,7 @@ def looks_like_stamp(cell: object) -> bool:
 
 def is_coded_date(values: Floats) -> bool:
     """A spreadsheet's days since 1899, the likes of 20250131, or Unix time."""
-    spans = ((3e4, 8e4), (1.9e7, 2.2e7), (1e9, 4e9))
+    spans = ((3e4, 8e4), (1.9e7, 2.2e7), (UNIX_TIME_FROM, 4e9))
     return any(low <= values.min() and values.max() < high for low, high in spans)
 
 
@@ -98,7 +99,7 @@ def _decode(table: Table, k: int) -> Stamps:
     values = table.complete(k)
     if values[0] < 1e6:
         stamps = (_EXCEL_EPOCH + pd.to_timedelta(values, unit="D")).round("s")
-    elif values[0] < 1e9:
+    elif values[0] < UNIX_TIME_FROM:
         stamps = pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
     else:
         stamps = pd.to_datetime(values, unit="s")

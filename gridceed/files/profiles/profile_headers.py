@@ -22,6 +22,8 @@ NO_DEMAND = "found no column of demand. Name it demand_mw, or name columns like 
 _DEMAND = ("demand", "demandmw", "load", "loadmw", "totaldemand", "totalload", "pd", "pdmw", "pmw", "mw", "power")
 _DEMAND_WORDS = re.compile(r"(?<!down)(?<!up)load|demand|consumption|(?<=[a-z])last\b|^last\W*$|verbrauch")
 _NOT_DEMAND = re.compile(r"factor|shed|response|price|cost|type|area|zone|mvar|reactive|^load[\W_]*\d+(?!\d*[/.-]\d)")
+_WORDS_OF_THE_WHOLE = {"actual", "total", "system", "grid", "net", "national", "forecast", "mw", "mwh", "kw", "gw"}
+_WORDS_OF_THE_WHOLE |= {"electricity", "electric", "power", "hourly", "metered", "netz", "gesamt", "strom"}
 _TABLES = "|".join((*ELEMENT_TABLES, "line", "trafo3w", "trafo", "bus", "switch", "shunt", "impedance", "ward"))
 _COLUMNS = {name.replace("_", ""): name for name in ELEMENT_COLUMNS}
 _ELEMENT = re.compile(rf"({_TABLES.replace('_', '[ _]?')})[\W_]*(\d+)(?!\d)[\W_]*(.*)", re.DOTALL)
@@ -30,9 +32,16 @@ _DOTTED = re.compile(rf"[a-z_]\w*\.\d+\.[a-z]|(?:{_TABLES}|unit)\.(?:\d|\w+\.)|.
 _SEARCHED_ROWS = 50
 
 
+def split_measure(text: str) -> tuple[str, str]:
+    """A header's name, and the brackets at its end. An element's name may have brackets of its own."""
+    match = re.fullmatch(r"(.*?)\s*((?:[(\[][^()\[\]]*[)\]]\s*)*)", text.strip()[:500], re.DOTALL)
+    assert match  # either part may be empty
+    return match[1], match[2]
+
+
 def element_of(header: Header) -> Element | None:
     """The element whose column this is, if that column can follow a profile."""
-    text = header.text.strip()
+    text, measure = split_measure(header.text)
     if match := _UNIT.fullmatch(text):
         et, element, rest = "unit", match[1], match[2].lower()
     elif match := _ELEMENT.fullmatch(text.lower()):
@@ -40,6 +49,8 @@ def element_of(header: Header) -> Element | None:
     else:
         return None
     key = re.sub(r"(mw|mvar)\1$", r"\1", re.sub(r"[\W_]", "", rest))
+    if measure and key not in _COLUMNS:  # as in load 3 P (kW)
+        key += "mvar" if key == "q" else "mw"
     if key not in _COLUMNS or et not in (*ELEMENT_TABLES, "unit"):
         return None
     return et, _COLUMNS[key], element if et == "unit" else int(element)
@@ -59,6 +70,11 @@ def may_be_demand(header: Header) -> bool:
     """Such as Actual Total Load [MW], or Netzlast [MWh]."""
     text = header.text.casefold()
     return bool(_DEMAND_WORDS.search(text)) and not _NOT_DEMAND.search(header.name)
+
+
+def may_be_a_region(header: Header) -> bool:
+    """Whether a header that speaks of demand has a further word, as in SOUTH_DEMAND."""
+    return bool(set(re.findall(r"[^\W\d_]+", _DEMAND_WORDS.sub(" ", header.name))) - _WORDS_OF_THE_WHOLE)
 
 
 def is_reserve(header: Header) -> bool:

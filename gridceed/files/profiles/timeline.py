@@ -1,47 +1,57 @@
 """Rows into even steps: in order of time, between a start and an end, and across a change of the clocks."""
 
-import datetime
-import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats, Ints
-from gridceed.base.errors import InputError, warn
+from gridceed.base.errors import warn
+from gridceed.files.profiles.clocks import (
+    HOUR,
+    UNEVENNESS,
+    are_even,
+    elapsed_hours,
+    epoch_hours,
+    evenest_reading,
+    readings,
+    runs_backwards,
+    step_labels,
+    usual_step,
+)
+from gridceed.files.profiles.period import Moment, between, ends_whole_days
+from gridceed.files.profiles.spans import SAME_TIME_H, Overlaps, Spans, spans_of
 from gridceed.files.profiles.times import Times
 from gridceed.files.tables.table import Table
 from gridceed.model.time.profile import step_label
 
-# One for each rule of daylight saving in wide use. A jump counts as a change of the clocks only where one has it.
-_CLOCK_RULES = (
-    "Europe/Berlin",
-    "Europe/London",
-    "Europe/Helsinki",
-    "America/New_York",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-    "America/Santiago",
-)
-_HOUR = pd.Timedelta(hours=1)
-_UNEVENNESS = 0.02  # of a step: times are often rounded
+MAX_STEPS = 1_000_000
 
-Moment: TypeAlias = str | float | datetime.date | np.datetime64 | pd.Timedelta  # a step's label, a time or a day
+
+class Resampling(NamedTuple):
+    """From rows that last different times to even steps."""
+
+    row_hours: Floats
+    overlaps: Overlaps
+    times: Times  # of the steps
 
 
 class Timeline(NamedTuple):
-    rows: Ints  # of the table, in order of time
+    rows: Ints  # of the table, in order of time: one for each step, unless they are resampled
     labels: pd.Index
     hours: float
+    resampling: Resampling | None = None
 
+    @property
+    def row_hours(self) -> float | Floats:
+        return self.hours if self.resampling is None else self.resampling.row_hours
 
-class _Comparison(NamedTuple):
-    """The rows' times and a start or an end, in one measure."""
-
-    values: pd.Index | Floats
-    first: pd.Timestamp | pd.Timedelta | float  # of the times that the start or end covers
-    last: pd.Timestamp | pd.Timedelta | float
+    def by_step(self, by_row: Floats, is_flag: bool = False) -> Floats:
+        """A flag holds in a step only if it holds throughout."""
+        if self.resampling is None:
+            return by_row
+        return self.resampling.overlaps.least(by_row) if is_flag else self.resampling.overlaps.mean(by_row)
 
 
 def arrange(
@@ -49,153 +59,68 @@ def arrange(
 ) -> Timeline:
     """`is_empty` marks the rows with no values, which exports print for the hour that the clocks skip.
 
-    With `step_hours`, times that make no even steps are only labels.
+    With `step_hours`, times with gaps between them are only labels.
     """
     if times.doubt and step_hours is None:
         raise table.error(times.doubt)
-    rows = np.arange(len(table))
-    if not times.is_ordered and _runs_backwards(times):
-        rows = rows[::-1]
-    usual_step = _usual_step(times.take(rows))
-    rows = rows[_between(table, times.take(rows), usual_step, start, end)]
+    rows = oldest_first(times)
+    usual = usual_step(times.take(rows))
+    rows = rows[between(table, times.take(rows), usual, start, end)]
+    if len(kept := without_padding(times, rows, is_empty)) < len(rows):
+        first = step_label(times.labels[rows[~np.isin(rows, kept)][0]])
+        warn(f"{table.sheet.name}: {len(rows) - len(kept)} rows have no values and are left out, the first at {first}.")
+        rows, usual = kept, usual_step(times.take(kept))
     times = times.take(rows)
-    hours = _elapsed_hours(times)
+    hours = elapsed_hours(times)
     if hours is None:
-        return Timeline(rows, _labels(times, hours), step_hours or 1.0)
+        return Timeline(rows, step_labels(times, hours), step_hours or 1.0)
 
-    order = np.argsort(hours, kind="stable") if _is_dated(times) else np.arange(len(rows))
-    is_even = _is_even(hours[order])
+    order = np.argsort(hours, kind="stable") if times.is_dated else np.arange(len(rows))
+    is_even = are_even(hours[order])
     clocks_may_change = not is_even or is_empty[rows].any()
-    if clocks_may_change and (changed := _across_clock_change(table, times, is_empty[rows], usual_step)):
+    if clocks_may_change and (changed := _across_clock_change(table, times, is_empty[rows], usual)):
         steps = changed._replace(rows=rows[changed.rows])
     elif is_even:
-        measured_step = float(np.diff(hours[order]).mean()) if len(rows) > 1 else usual_step
-        steps = Timeline(rows[order], _labels(times, hours)[order], measured_step or step_hours or 1.0)
+        measured_step = float(np.diff(hours[order]).mean()) if len(rows) > 1 else usual
+        steps = Timeline(rows[order], step_labels(times, hours)[order], measured_step or step_hours or 1.0)
         if measured_step is None and times.span_unknown and step_hours is None:
             raise table.error("one step does not show how long a step is. Give --step-hours (step_hours= in Python).")
-    elif step_hours is None:
-        raise _gap(table.take(rows[order]), times.take(order), hours[order], usual_step)
     else:
-        return Timeline(rows, _labels(times, hours), step_hours)
-    if step_hours is not None and not np.isclose(step_hours, steps.hours, rtol=_UNEVENNESS):
+        uneven = _uneven(table.take(rows[order]), times.take(order), is_empty[rows[order]], step_hours)
+        return uneven._replace(rows=rows[order][uneven.rows])
+    if step_hours is not None and not np.isclose(step_hours, steps.hours, rtol=UNEVENNESS):
         warn(f"{table.sheet.name}: its times are {steps.hours:g} h apart, but each step is taken as {step_hours:g} h.")
     return steps._replace(hours=step_hours or steps.hours)
 
 
-def _is_dated(times: Times) -> bool:
-    return times.instants is not None or isinstance(times.labels, pd.DatetimeIndex)
+def oldest_first(times: Times) -> Ints:
+    """The rows as they stand, or turned if they run newest first."""
+    rows = np.arange(len(times.labels))
+    return rows[::-1] if not times.is_ordered and runs_backwards(times) else rows
 
 
-def _as_hours(times: Times) -> Floats | None:
-    index = times.labels if times.instants is None else times.instants
-    if isinstance(index, pd.DatetimeIndex):
-        index = index - index[0]
-    if isinstance(index, pd.TimedeltaIndex):
-        return (index / _HOUR).to_numpy()
-    return None if times.hours_per is None else index.to_numpy(dtype=float) * times.hours_per
-
-
-def _elapsed_hours(times: Times) -> Floats | None:
-    """Times of day and hours may start again each day. None where the labels only count."""
-    hours = _as_hours(times)
-    if hours is None or _is_dated(times) or hours.max() > 24:
-        return hours
-    return hours + 24 * np.append(0, np.cumsum(np.diff(hours) < 0))
-
-
-def _runs_backwards(times: Times) -> bool:
-    hours = _as_hours(times)
-    if hours is None:
-        falls = -np.diff(times.labels.unique())
-        return times.labels.is_monotonic_decreasing and (len(falls) > 1 or falls.tolist() == [1])  # 24, 1 is a new day
-    steps = np.diff(hours)
-    falls = -steps[steps < 0]
-    may_wrap = not _is_dated(times) and hours.max() <= 24
-    return len(falls) > (steps > 0).sum() and not (may_wrap and np.median(falls) >= 12)
-
-
-def _usual_step(times: Times) -> float | None:
-    hours = _elapsed_hours(times)
-    steps = np.sort(np.diff(np.unique([] if hours is None else hours)))
-    return float(steps[(len(steps) - 1) // 2]) if len(steps) else None
-
-
-def _is_even(hours: Floats) -> bool:
-    steps = np.diff(hours)
-    return not len(steps) or bool(steps.min() > 0 and np.allclose(steps, np.median(steps), rtol=_UNEVENNESS, atol=0))
-
-
-def _labels(times: Times, hours: Floats | None) -> pd.Index:
-    if isinstance(times.labels, pd.TimedeltaIndex) and not times.labels.is_monotonic_increasing:
-        return pd.to_timedelta(hours, unit="h").round("ms").rename(times.labels.name)
-    is_zoned = times.instants is not None and times.instants.tz is not None
-    return times.instants if is_zoned else times.labels
-
-
-def _between(table: Table, times: Times, step: float | None, start: Moment | None, end: Moment | None) -> Bools:
-    """Which rows lie from `start` to `end`, both included. A date without a time is its whole day."""
-    inside = np.ones(len(times.labels), dtype=bool)
-    for name, bound in (("start", start), ("end", end)):
-        if bound is not None:
-            try:
-                values, first, last = _compared(times, step, bound)
-                inside &= values >= first if name == "start" else values <= last
-            except (TypeError, ValueError, OverflowError):
-                like = step_label(times.labels[0])
-                raise InputError(f"{name} must be a step of {table.sheet.name}, like {like}, not {bound!r}.") from None
-    if not inside.any():
-        first, last = (step_label(times.labels[row]) for row in (0, -1))
-        raise table.error(f"no step lies between start and end. It runs from {first} to {last}.")
-    return inside
-
-
-def _compared(times: Times, step: float | None, bound: Any) -> _Comparison:
-    """Raises TypeError or ValueError if the bound is of another kind than the labels."""
-    labels: pd.Index = times.instants if isinstance(times.labels, pd.PeriodIndex) else times.labels
-    if isinstance(labels, pd.TimedeltaIndex):
-        clock = re.sub(r"^(\d+:\d\d)$", r"\1:00", str(bound))
-        if ":" not in clock:
-            raise ValueError
-        return _Comparison(_labels(times, _elapsed_hours(times)), pd.Timedelta(clock), pd.Timedelta(clock))
-    if not isinstance(labels, pd.DatetimeIndex):
-        return _Comparison(labels.to_numpy(dtype=float), float(bound), float(bound))
-    if not isinstance(bound, datetime.date | np.datetime64) and not re.match(r"\d{4}-\d\d", bound):
-        raise ValueError  # 01/02/2025 could be either day
-    if isinstance(bound, datetime.datetime | np.datetime64) or ":" in str(bound):
-        moment = pd.Timestamp(bound)
-        return _Comparison(labels if moment.tz is None else times.instants, moment, moment)
-    period = pd.Period(str(bound))
-    if times.days is not None:
-        return _Comparison(times.days, period.start_time, period.end_time)
-    lag = pd.Timedelta(hours=step).round("s") if step and step < 24 else pd.Timedelta(0)
-    fills_days = labels.max() == labels.max().normalize() and labels.min() - lag == labels.min().normalize()
-    return _Comparison(labels - lag if times.are_ends or fills_days else labels, period.start_time, period.end_time)
-
-
-def _readings(times: Times, step: float | None) -> Iterator[pd.DatetimeIndex]:
-    """The instants that local times may stand for. A time that the clocks skip is NaT."""
-    labels = times.labels
-    if times.instants is not None or not isinstance(labels, pd.DatetimeIndex) or not step:
-        return
-    is_summer = ~labels.duplicated()  # of a repeated hour, the first is in summer time
-    for rule in _CLOCK_RULES:
-        for lag in (pd.Timedelta(0), pd.Timedelta(hours=step).round("s")):  # a label may be the end of its step
-            yield (labels - lag).tz_localize(rule, ambiguous=is_summer, nonexistent="NaT") + lag
-        if times.days is not None:  # hours or periods counted from midnight, 23 or 25 hours' worth on such a day
-            yield times.days.tz_localize(rule, ambiguous="NaT", nonexistent="NaT") + (labels - times.days)
+def without_padding(times: Times, rows: Ints, is_empty: Bools) -> Ints:
+    """Exports print dated rows with no values: for times to come, and between the readings of a coarser series."""
+    hours = elapsed_hours(times.take(rows)) if times.is_dated and is_empty[rows].any() else None
+    if hours is None or (~is_empty[rows]).sum() < 2:
+        return rows
+    in_order = np.argsort(hours, kind="stable")
+    filled = np.flatnonzero(~is_empty[rows[in_order]])
+    is_periodic = len(filled) > 2 and len(set(np.diff(filled))) == 1
+    return rows[np.sort(in_order[filled] if is_periodic else in_order[filled[0] : filled[-1] + 1])]
 
 
 def _across_clock_change(table: Table, times: Times, is_empty: Bools, step: float | None) -> Timeline | None:
-    for instants in _readings(times, step):
+    for instants in readings(times, step):
         skipped = instants.isna()
         if skipped.sum() > len(instants) - 2 or not is_empty[skipped].all():
             continue
         rows = np.flatnonzero(~skipped)[instants[~skipped].argsort(kind="stable")]
         elapsed = instants[rows] - instants[rows[0]]
-        hours = (elapsed / _HOUR).to_numpy()
+        hours = (elapsed / HOUR).to_numpy()
         labels = (times.labels[rows[0]] + elapsed).rename(times.labels.name)
         moved = labels != times.labels[rows]
-        if _is_even(hours) and np.isclose(hours[1], step or 0, rtol=_UNEVENNESS) and (moved.any() or skipped.any()):
+        if are_even(hours) and np.isclose(hours[1], step or 0, rtol=UNEVENNESS) and (moved.any() or skipped.any()):
             if moved.any():
                 change = step_label(labels[moved][0])
                 warn(f"{table.sheet.name}: the clocks change at {change}. Later steps keep the first step's clock.")
@@ -203,25 +128,65 @@ def _across_clock_change(table: Table, times: Times, is_empty: Bools, step: floa
     return None
 
 
-def _gap(table: Table, times: Times, hours: Floats, step: float | None) -> InputError:
-    """Names the first break in the steps that is no change of the clocks."""
+def _uneven(table: Table, times: Times, is_empty: Bools, step_hours: float | None) -> Timeline:
+    """The rows are in order. A break that is a change of the clocks does not count."""
+    rows, hours = np.arange(len(table)), elapsed_hours(times)
+    assert hours is not None
+    labels = step_labels(times, hours)
+    if times.is_dated:
+        instants = evenest_reading(times, is_empty)
+        rows = np.flatnonzero(instants.notna())[instants.dropna().argsort(kind="stable")]
+        hours = epoch_hours(instants[rows])
+        spans = spans_of(hours, times.are_ends or _end_whole_days(instants[rows], hours), lone_hours=1)
+        if spans.leave_no_gap and len(spans.changes()):
+            return _resampled(table, times, rows, instants[rows], spans, step_hours)
+    fault, row, is_repeat = _first_break(times.take(rows), hours)
+    if step_hours is None:
+        or_labels = "" if is_repeat else " With --step-hours, the rows are taken as steps that follow each other."
+        advice = f"The times must rise in even steps: mend them, or take a part with --start and --end.{or_labels}"
+        raise table.error(f"{fault}. {advice}", rows[row])
+    warn(f"{table.sheet.name}: its times are uneven, as {fault}. Each row is taken as a step of {step_hours:g} h.")
+    return Timeline(np.arange(len(table)), labels, step_hours)
 
-    def breaks(values: Floats) -> Bools:
-        return ~np.isclose(np.diff(values), step or np.inf, rtol=_UNEVENNESS, atol=0)
 
-    rows = np.arange(len(hours))
-    for instants in _readings(times, step):
-        in_order = np.flatnonzero(instants.notna())[instants.dropna().argsort(kind="stable")]
-        elapsed = ((instants[in_order] - instants.min()) / _HOUR).to_numpy()
-        if 0 < breaks(elapsed).sum() < breaks(hours).sum():
-            rows, hours = in_order, elapsed
-    first_break = int(breaks(hours).argmax())
-    before, after = step_label(times.labels[rows[first_break]]), step_label(times.labels[rows[first_break + 1]])
-    apart = hours[first_break + 1] - hours[first_break]
-    fault = f"{after} appears twice" if apart == 0 else f"{after} follows {before}"
-    missing = f", which leaves a gap of {apart - step:g} h" if step and apart > step else ""
-    return table.error(
-        f"{fault}{missing}. The times must rise in even steps: mend them, take a part with --start and --end, or give "
-        "the steps' length with --step-hours.",
-        rows[first_break + 1],
+def _end_whole_days(instants: pd.DatetimeIndex, hours: Floats) -> bool:
+    return ends_whole_days(instants.tz_localize(None), hours[1] - hours[0])
+
+
+def _first_break(times: Times, hours: Floats) -> tuple[str, int, bool]:
+    """What it is, the row after it, and whether that repeats a time."""
+    step = usual_step(times)
+    row = int((~np.isclose(np.diff(hours), step or np.inf, rtol=UNEVENNESS, atol=0)).argmax()) + 1
+    before, after = step_label(times.labels[row - 1]), step_label(times.labels[row])
+    apart = hours[row] - hours[row - 1]
+    if apart == 0:
+        return f"{after} appears twice", row, True
+    gap = f", which leaves a gap of {apart - step:g} h" if step and apart > step else ""
+    return f"{after} follows {before}{gap}", row, False
+
+
+def _resampled(
+    table: Table, times: Times, rows: Ints, instants: pd.DatetimeIndex, spans: Spans, step_hours: float | None
+) -> Timeline:
+    change = spans.changes()[0]
+    before, after, at = spans.hours[change - 1], spans.hours[change], step_label(times.labels[rows[change]])
+    fault = f"the step changes from {before:g} h to {after:g} h at {at}"
+    if step_hours is None:
+        advice = "Take a part with --start and --end, or give --step-hours, to which the rows are averaged or held."
+        raise table.error(f"{fault}. {advice}", rows[change])
+    total_hours = spans.ends[-1] - spans.starts[0]
+    count = round(total_hours / step_hours)
+    if abs(count * step_hours - total_hours) > SAME_TIME_H or count > MAX_STEPS:
+        raise table.error(f"{fault}, and its {total_hours:g} h do not make up to a million steps of {step_hours:g} h.")
+    warn(f"{table.sheet.name}: {fault}. The rows are averaged or held to make steps of {step_hours:g} h.")
+    starts = spans.starts[0] + step_hours * np.arange(count)
+    steps = Spans(starts, starts + step_hours)
+    are_ends = bool(spans.ends[0] == epoch_hours(instants[:1])[0])
+    since_first = (steps.ends - spans.ends[0]) if are_ends else (starts - starts[0])
+    moments = (instants[0] + pd.to_timedelta(since_first, unit="h").round("s")).rename(times.labels.name)
+    is_zoned = times.instants is not None and instants.tz is not None
+    of_steps = Times(moments.tz_localize(None), instants=moments if is_zoned else None, are_ends=are_ends)
+    labels = moments if is_zoned else of_steps.labels[0] + (moments - moments[0])
+    return Timeline(
+        rows, labels, step_hours, Resampling(spans.hours, Overlaps.of(spans, steps), replace(of_steps, zone=times.zone))
     )

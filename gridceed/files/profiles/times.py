@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import warn
-from gridceed.files.profiles.dates import Stamps, is_coded_date, looks_like_stamp, read_stamps
+from gridceed.files.profiles.dates import UNIX_TIME_FROM, Stamps, is_coded_date, looks_like_stamp, read_stamps
 from gridceed.files.tables import numerals
 from gridceed.files.tables.headers import Header
 from gridceed.files.tables.table import Table
@@ -32,6 +32,10 @@ _HEADERS["step"] = re.compile(_WORDS["step"])
 _END = re.compile(r"^end|end(?!pt)|^he$|bis$|to$")
 _COUNTED = re.compile(r"(?:he|hb|h|hour|t|p|sp)?\s*(\d+)\s*(?:[*abx]|h|[-–]\s*\d+\s*h?)?", re.IGNORECASE)
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_ZONES = {"cet": "Europe/Berlin", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon", "ept": "America/New_York"}
+_ZONE = re.compile(
+    r"(?<![a-z])(?:(?:utc|gmt)(?: ?([-+]) ?0?(\d\d?)(?::00)?)?(?![-+:a-z\d])|([cew]et)/[cew]est|(ept)\b)"
+)
 _ASK_FOR_STEP = "or give --step-hours (step_hours= in Python)."
 
 
@@ -45,6 +49,11 @@ class Times:
     is_ordered: bool = False  # the rows stay as they stand
     doubt: str = ""  # why the steps' length cannot be told
     span_unknown: bool = False  # a single row would not be an hour
+    zone: str | None = None  # of labels with no offset, where a header or a note names it
+
+    @property
+    def is_dated(self) -> bool:
+        return self.instants is not None or isinstance(self.labels, pd.DatetimeIndex)
 
     @property
     def only_count(self) -> bool:
@@ -108,30 +117,47 @@ def column_times(table: Table, roles: dict[int, str], step_hours: float | None) 
     """Of several columns with one role, the first that does not mark the steps' ends is used."""
     in_order = sorted(roles, key=lambda k: (_marks_ends(table.headers[k]), not table.headers[k].key))
     place = {roles[k]: k for k in reversed(in_order)}
-    stamps, are_ends = _stamps(table, [k for k in in_order if roles[k] == "stamp"], place)
+    stamps, clock_column = _stamps(table, [k for k in in_order if roles[k] == "stamp"], place)
+    are_ends = clock_column is not None and _marks_ends(table.headers[clock_column])
     if stamps.seconds is None or (stamps.days is not None and not stamps.seconds.any()):
         if stamps.days is None:
             return _undated(table, place)
         within = _within_day(table, place, stamps.days, step_hours)
         if within is not None:
-            return within
+            return replace(within, zone=_zone(table, place.get("hour")))
     seconds = np.zeros(len(table)) if stamps.seconds is None else stamps.seconds
     if "minute" in place and not (seconds % 3600).any() and (minutes := _counts(table, place["minute"])).max() < 60:
         seconds = seconds + 60 * minutes
     clock = pd.to_timedelta(seconds, unit="s")
     labels = (clock if stamps.days is None else stamps.days + clock).rename("time")
     instants = None if stamps.offsets is None else (labels - pd.to_timedelta(stamps.offsets, "s")).tz_localize("UTC")
-    return Times(labels, instants=instants, are_ends=are_ends, span_unknown=stamps.are_ranges)
+    zone = _zone(table, clock_column)
+    return Times(labels, instants=instants, are_ends=are_ends, span_unknown=stamps.are_ranges, zone=zone)
+
+
+def _zone(table: Table, k: int | None) -> str | None:
+    """From the likes of Time (UTC), MTU (CET/CEST), or a note that the times are in UTC+1. Unix time is UTC."""
+    header = "" if k is None else table.headers[k].text.casefold()
+    if k is not None and table.is_numeric(k) and table.numbers(k)[0] >= UNIX_TIME_FROM:
+        return "UTC"
+    about_time = [part for note in table.notes for part in re.findall(r"\btime[^,;]*", note.casefold())]
+    match = next(filter(None, map(_ZONE.search, [header, *about_time * ("local" not in header)])), None)
+    if match is None:
+        return None
+    sign, hours, *named = match.groups()
+    if any(named):
+        return _ZONES[named[0] or named[1]]
+    return f"Etc/GMT{'-' if sign == '+' else '+'}{hours}" if hours and int(hours) <= 12 else None if hours else "UTC"
 
 
 def _marks_ends(header: Header) -> bool:
     return bool(_END.search(header.key))
 
 
-def _stamps(table: Table, columns: list[int], place: dict[str, int]) -> tuple[Stamps, bool]:
-    """A date and a time of day, from one column or from two; and whether they mark the steps' ends."""
+def _stamps(table: Table, columns: list[int], place: dict[str, int]) -> tuple[Stamps, int | None]:
+    """A date and a time of day, from one column or from two; and the column that gave the time of day."""
     joined = Stamps(None, None)
-    are_ends = False
+    clock_column = None
     for k in columns:
         if joined.days is not None and joined.seconds is not None and joined.seconds.any():
             break
@@ -141,13 +167,13 @@ def _stamps(table: Table, columns: list[int], place: dict[str, int]) -> tuple[St
             joined = of_column if has_clock or joined.seconds is None else joined._replace(days=of_column.days)
         elif has_clock and (joined.seconds is None or not joined.seconds.any()):
             joined = of_column._replace(days=joined.days)
-        are_ends = _marks_ends(table.headers[k]) if joined.seconds is of_column.seconds else are_ends
+        clock_column = k if joined.seconds is of_column.seconds else clock_column
     if joined.days is None and place.keys() >= {"year", "month", "day"}:
         parts = pd.DataFrame({part: table.complete(place[part]) for part in ("year", "month", "day")})
         joined = joined._replace(days=pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce")))
         for row in np.flatnonzero(pd.isna(joined.days)):
             raise table.error("the year, month and day make no date.", row)
-    return joined, are_ends
+    return joined, clock_column
 
 
 def _counts(table: Table, k: int) -> Floats:
@@ -178,6 +204,11 @@ def _hours(table: Table, place: dict[str, int]) -> tuple[Floats, bool]:
     return hours + within / (within.max() + 1), False
 
 
+def counts_from_one(hours: Floats) -> bool:
+    """Whole hours numbered 1 to 24 are the ends of their steps."""
+    return bool((hours % 1 == 0).all() and hours.min() >= 1 and (hours.min() == 1 or hours.max() == 24))
+
+
 def _within_day(table: Table, place: dict[str, int], days: pd.DatetimeIndex, step_hours: float | None) -> Times | None:
     """Dates with the hour, the minute or the period of that day. None if the dates stand alone."""
     role = next((role for role in ("hour", "minute", "second", "period", "step", "time") if role in place), None)
@@ -190,6 +221,7 @@ def _within_day(table: Table, place: dict[str, int], days: pd.DatetimeIndex, ste
         hours, are_ends = _hours(table, place)
         if not days.has_duplicates and hours.max() > 25:
             return None
+        are_ends |= counts_from_one(hours)
         for row in np.flatnonzero(hours > 25):
             raise table.error(f"{hours[row]:g} is not an hour of a day. Write times like 14:30.", row, place[role])
     elif role in HOURS_PER:

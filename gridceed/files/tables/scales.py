@@ -57,7 +57,7 @@ def stated_factor(text: str) -> float | None:
     before, after = text[: matches[0].start()], text[matches[0].end() :]
     has_sign = re.search(rf"^ ?{_TIMES}|[×*·]$", matches[0][0], re.IGNORECASE)
     is_marked = has_sign or re.search(r"\bin $", before) or not re.search(r"\w\s*$", before)
-    is_in_unit = re.match(r"\s*(?:[kmg]w|[$€£]|kg\b|lb\b|t\b)", after, re.IGNORECASE)
+    is_in_unit = re.match(r"\s*(?:[kmg]w|[$€£]|kg\b|lb\b|t\b|btu\b|[kmg]j\b)", after, re.IGNORECASE)
     is_history = re.search("divid|scaled", text.lower())  # it may tell what was done to the values, not what to do
     value = values.pop()
     if values or value is None or is_history or not is_marked or (value > 1 and not is_in_unit):

@@ -33,7 +33,7 @@ Source = str | os.PathLike[str]
 Parsed = Any  # what a JSON or TOML file holds, whose shape only the file decides
 _BARE_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|σ|∑)\b[\s:]*(\(.*\))?", re.IGNORECASE)
 _UNITS = re.compile(
-    rf"(?:[kmg]w|mvar|m{0, 2}btu|gj|p\.?u|k?g|lbs?|ton(?:ne)?s?|t|{GASES}|hr?|min|rad|eur|usd|rm|rs|k?[$€£]"
+    rf"(?:[kmg]w|[km]var|ct(?=/)|m{0, 2}btu|gj|p\.?u|k?g|lbs?|ton(?:ne)?s?|t|{GASES}|hr?|min|rad|eur|usd|rm|rs|k?[$€£]"
     r"|1/|\^?2(?!$)|(?<=\D)2|[\s%²/*·.()[\]])+",
     re.IGNORECASE,
 )
@@ -132,6 +132,8 @@ class Sheet:
                 warn(f"{self.name}, {self.lines_are} {last.line} is taken as a {kind}: {text[:40]!r}.")
             notes += () if last.is_total else (last.text,)
         width = max(k for k, cell in enumerate(head.cells) if cell != "") + 1
+        if self.delimiter == "\t" and _is_aligned_by_eye(head, rows, width):
+            rows = [_under(head, row) for row in rows]
         for row in rows:
             is_long = width < len(row.cells) and any(cell != "" for cell in row.cells[width:])
             if is_long or (self.delimiter == " " and len(row.filled) < width):
@@ -285,6 +287,18 @@ def _is_note(row: Row, head: Row, delimiter: str) -> bool:
         len(row.filled) == 1 < len(head.filled) and " " in str(row.filled[0]) and not str(row.filled[0])[0].isdigit()
     )
     return (alone or (delimiter == " " and len(row.filled) != len(head.filled))) and not row.has_numbers
+
+
+def _is_aligned_by_eye(head: Row, rows: list[Row], width: int) -> bool:
+    """With as many tabs between cells as it takes for them to line up, so that values overshoot their headers."""
+    is_padded = "" in head.cells[head.cells.index(head.filled[0]) : width]
+    overshoots = any(cell != "" for row in rows for cell in row.cells[width:])
+    return is_padded and overshoots and all(len(row.filled) == len(head.filled) for row in rows)
+
+
+def _under(head: Row, row: Row) -> Row:
+    values = iter(row.filled)
+    return Row(row.line, ["" if title == "" else next(values) for title in head.cells])
 
 
 def _has_clock_column(lines: list[str]) -> bool:

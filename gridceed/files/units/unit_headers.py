@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from gridceed.base.errors import listed, warn
 from gridceed.files.tables import numerals
-from gridceed.files.tables.headers import BOTH_RAMPS, read_header, unit_column, with_measure_in_name
+from gridceed.files.tables.headers import BOTH_RAMPS, Header, read_header, unit_column, with_measure_in_name
 from gridceed.files.tables.table import ROW_NUMBERS, Table, is_count
 from gridceed.files.units.measures import is_other_measure, ramp_hours
 from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, noting, numbers_or_none
@@ -118,11 +118,17 @@ def _put_common(table: Table, place: Place, unknown: list[int], problems: list[H
             candidates.setdefault(name, []).append(k)
     for name, places in sorted(candidates.items(), key=lambda item: item[0] in FOLDED):
         rivals = [place[rival] for rival in (name, *_GIVES_WAY_TO.get(name, ())) if rival in place]
-        rivals = [rival for rival in rivals if not (name == "variable_om" and "fuel" in rival.header.key)]
+        if name == "variable_om":
+            rivals = [rival for rival in rivals if not _leaves_out_om(rival, table.headers[places[0]])]
         has_ramp = name.startswith("ramp") and any(column.startswith(name[:7]) for column in place)
         if len(places) == 1 and not rivals and not has_ramp:
             given = Given(places[0], with_measure_in_name(table.headers[places[0]]), "words")
             _put(table, place, name, given, problems)
+
+
+def _leaves_out_om(cost: Given, om: Header) -> bool:
+    """The cost of fuel does. So does cost_c1 itself, beside an O&M with a unit; a marginal cost may have it in it."""
+    return "fuel" in cost.header.key or (cost.header.stem == "costc1" and bool(om.unit))
 
 
 def _column_of_names(table: Table, candidates: list[int]) -> int:

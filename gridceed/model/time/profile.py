@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from gridceed.base.arrays import Floats
 
 ELEMENT_TABLES = ("load", "sgen", "gen", "ext_grid", "storage", "dcline")
 ELEMENT_COLUMNS = ("p_mw", "q_mvar", "max_p_mw", "min_p_mw", "in_service", "cost_c1")
@@ -21,9 +22,9 @@ class Profile:
 
     index: pd.Index
     step_hours: float
-    demand_mw: NDArray[np.float64] | None = None
+    demand_mw: Floats | None = None
     elements: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
-    reserve_mw: NDArray[np.float64] | None = None
+    reserve_mw: Floats | None = None
 
 
 def step_label(value: object) -> str:

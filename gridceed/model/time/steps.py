@@ -268,7 +268,10 @@ class _Sorter:
             used = np.isin(kinds, ("sgen", "load", "storage"))
             self.of_machines.append(Series(column, unit[used], real[:, used]))
         else:
-            used = ~moves | (kinds == "sgen")
+            used = ~moves | (kinds == "sgen") | ((et == "unit") & base.units.is_generator[unit])
+            if isinstance(base, Network):
+                stops = base.is_slack[unit] & (base.units.p_min[unit] > 0) & (real <= 0).any(axis=0)
+                self._refuse(et, column, labels[used & stops], "is a slack and always runs, but has 0 in some step")
             for kind, chosen in (("held", ~moves), ("available", moves & used)):
                 self.of_units += [Series(kind, unit[chosen], real[:, chosen])] * bool(chosen.any())
         if not used.all():

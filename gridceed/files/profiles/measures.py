@@ -1,0 +1,104 @@
+"""The unit of measure of a profile's column, and the factor that brings it into MW, Mvar or money per MWh."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridceed.base.arrays import Floats
+from gridceed.files.profiles.profile_headers import split_measure
+from gridceed.files.tables import scales
+from gridceed.files.tables.headers import Header, read_header, with_measure_in_name
+from gridceed.files.tables.table import Table
+
+FLAG, PRICE, REACTIVE = "in_service", "cost_c1", "q_mvar"  # every other quantity is a power
+_MVAR_PER = {"var": 1e-6, "kvar": 1e-3, "mvar": 1.0}
+_HUNDREDTHS = r"c|ct|p|¢|.*cents?|pence|[oøö]re|rp|rappen"
+_CURRENCY = r"|[a-z]{0,2}[$€£]|[a-z]{2,3}|euros?|dollars?"
+
+
+def demand_factor(table: Table, k: int, what: str, hours: float | Floats) -> float | Floats:
+    """From the header or a title. Energy is that of a row, which lasts `hours`."""
+    try:
+        return _power_factor(table.headers[k], table.notes, what, hours)
+    except ValueError as problem:
+        raise table.error(str(problem), None, k) from None
+
+
+def element_factor(table: Table, k: int, quantity: str, hours: float | Floats) -> float | Floats:
+    """From the brackets that end the header. A title could be meant for any of the columns."""
+    brackets = split_measure(table.headers[k].text)[1]
+    try:
+        for note in () if brackets or quantity == FLAG else table.notes:
+            if scales.stated_scale([note]) not in ((1, None), (1, "mw")) or scales.SCALED_RATE.search(note):
+                raise ValueError(
+                    f"{note[:60]!r} states a unit or a factor, but an element's column is in plain MW unless its own "
+                    "header says otherwise."
+                )
+        return _factor(read_header(brackets), (), quantity, hours) if brackets else 1.0
+    except ValueError as problem:
+        raise table.error(str(problem), None, k) from None
+
+
+def series_factor(table: Table, k: int, quantity: str, target: str, hours: float | Floats) -> float | Floats:
+    """From the header or a title; or, where those state none that can be read, from the brackets of the target."""
+    header, brackets = with_measure_in_name(table.headers[k]), split_measure(target)[1]
+    try:
+        wanted = _factor(read_header(brackets), (), quantity, hours) if brackets else None
+    except ValueError as problem:
+        raise table.error(f"for {target}, {problem}") from None
+    try:
+        stated = _factor(header, table.notes, quantity, hours)
+    except ValueError as problem:
+        if wanted is None:
+            raise table.error(f"{problem} If that is no unit, state one, as in '{target} (…)'.", None, k) from None
+        return wanted
+    is_stated = bool(header.unit) or bool(np.any(stated != 1))
+    if wanted is not None and is_stated and not np.allclose(stated, wanted):
+        raise table.error(f"it names another unit than {target!r}. Leave the brackets out of that name.", None, k)
+    return stated if wanted is None else wanted
+
+
+def _factor(header: Header, notes: Sequence[str], quantity: str, hours: float | Floats) -> float | Floats:
+    if quantity == FLAG:
+        return 1.0
+    if quantity == PRICE:
+        return _price_factor(header, notes)
+    if quantity != REACTIVE:
+        return _power_factor(header, notes, "power", hours)
+    if any(re.search(r"\bkvar\b", note, re.IGNORECASE) for note in notes) and not header.unit:
+        header = header._replace(unit="kvar")
+    if (header.unit or "mvar") not in _MVAR_PER:
+        raise ValueError(f"the reactive power must be in Mvar or kvar, and not in {header.unit!r}.")
+    return (scales.stated_factor(header.text) or 1) * _MVAR_PER[header.unit or "mvar"]
+
+
+def _power_factor(header: Header, notes: Sequence[str], what: str, hours: float | Floats) -> float | Floats:
+    text = re.sub(r"_mw(?=\s*[(\[][^)\]]*w)", "", header.text, flags=re.IGNORECASE)  # as in demand_mw (kW)
+    factor, unit = scales.stated_scale([text, *notes])
+    glued = re.search(r"[kmg]wh?$", header.key)
+    unit = scales.stated_power(text) or header.unit or unit or (glued[0] if glued else "mw")
+    power = "mw" if unit == "mwh/h" else unit.removesuffix("h")
+    if power not in scales.MW_PER:
+        raise ValueError(f"the {what} must be in MW, or in kW, GW or MWh, and not in {unit!r}.")
+    return factor * scales.MW_PER[power] / (hours if unit.endswith("wh") else 1)
+
+
+def _price_factor(header: Header, notes: Sequence[str]) -> float:
+    unit = header.unit
+    if not unit:
+        rates = {rate for note in notes for rate in re.findall(r"([\w$€£¢]*) ?(?:/|\bper )([kmg]wh)", note.casefold())}
+        if len(rates) > 1 or (not rates and any(map(scales.SCALED_RATE.search, notes))):
+            raise ValueError("cannot tell the price's unit from the titles.")
+        unit = "/".join(rates.pop()) if rates else ""
+    money, _, energy = unit.partition("/")
+    power = (energy or "mw").removesuffix("h")
+    is_hundredths = re.fullmatch(_HUNDREDTHS, money)
+    is_thousands = re.fullmatch(r"[kt]([$€£]|eur|usd)", money)
+    is_money = (
+        is_hundredths or is_thousands or (re.fullmatch(_CURRENCY, money) and not re.match(r"m[$€£]|[kmg]w|pu", money))
+    )
+    if power not in scales.MW_PER or not is_money or (is_hundredths and not energy):
+        raise ValueError(f"the price must be in money per MWh or kWh, and not in {unit!r}.")
+    factor = next(filter(None, map(scales.stated_factor, (header.text, *notes))), 1)
+    return factor * (0.01 if is_hundredths else 1000 if is_thousands else 1) / scales.MW_PER[power]
