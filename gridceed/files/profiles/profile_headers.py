@@ -20,7 +20,7 @@ Element = tuple[str, str, int | str]  # table, column, and index or name
 NO_DEMAND = "found no column of demand. Name it demand_mw, or name columns like load.3.p_mw and sgen.0.p_mw."
 
 _DEMAND = ("demand", "demandmw", "load", "loadmw", "totaldemand", "totalload", "pd", "pdmw", "pmw", "mw", "power")
-_DEMAND_WORDS = re.compile(r"(?<!down)(?<!up)load|demand|consumption|(?<=[a-z])last\b|^last\W*$|verbrauch")
+_DEMAND_WORDS = re.compile(r"(?<!down)(?<!up)load|demand|consumption|consommation|(?<=[a-z])last\b|^last\W*$|verbrauch")
 _NOT_DEMAND = re.compile(r"factor|shed|response|price|cost|type|area|zone|mvar|reactive|^load[\W_]*\d+(?!\d*[/.-]\d)")
 _WORDS_OF_THE_WHOLE = {"actual", "total", "system", "grid", "net", "national", "forecast", "mw", "mwh", "kw", "gw"}
 _WORDS_OF_THE_WHOLE |= {"electricity", "electric", "power", "hourly", "metered", "netz", "gesamt", "strom"}
@@ -29,12 +29,15 @@ _COLUMNS = {name.replace("_", ""): name for name in ELEMENT_COLUMNS}
 _ELEMENT = re.compile(rf"({_TABLES.replace('_', '[ _]?')})[\W_]*(\d+)(?!\d)[\W_]*(.*)", re.DOTALL)
 _UNIT = re.compile(r"unit\.(.+)\.([^.]+)", re.IGNORECASE | re.DOTALL)
 _DOTTED = re.compile(rf"[a-z_]\w*\.\d+\.[a-z]|(?:{_TABLES}|unit)\.(?:\d|\w+\.)|.*\.(?:{'|'.join(ELEMENT_COLUMNS)})$")
+_PLAIN_BRACKETS = str.maketrans("（）［］", "()[]")
 _SEARCHED_ROWS = 50
 
 
 def split_measure(text: str) -> tuple[str, str]:
     """A header's name, and the brackets at its end. An element's name may have brackets of its own."""
-    match = re.fullmatch(r"(.*?)\s*((?:[(\[][^()\[\]]*[)\]]\s*)*)", text.strip()[:500], re.DOTALL)
+    match = re.fullmatch(
+        r"(.*?)\s*((?:[(\[][^()\[\]]*[)\]]\s*)*)", text.strip()[:500].translate(_PLAIN_BRACKETS), re.DOTALL
+    )
     assert match  # either part may be empty
     return match[1], match[2]
 
@@ -88,8 +91,11 @@ def is_named(header: Header, name: str) -> bool:
     return header.text.casefold() == name.casefold() or (is_whole and wanted.key in (header.key, header.stem))
 
 
-def find_table(sheet: Sheet, asked: list[str]) -> Table:
-    """The table in a sheet, with its steps down the rows. `asked` are the columns that the user has named."""
+def find_table(sheet: Sheet, asked: list[str], is_series: bool = False) -> Table:
+    """The table in a sheet, with its steps down the rows. `asked` are the columns that the user has named.
+
+    The one column of a series may have any header.
+    """
 
     def is_value(cell: Cell) -> bool:
         header = read_header(cell)
@@ -104,7 +110,7 @@ def find_table(sheet: Sheet, asked: list[str]) -> Table:
 
     rows = sheet.rows[:_SEARCHED_ROWS]
     scores = [count_known(row.cells) if _has_data_below(sheet, k) else 0 for k, row in enumerate(rows)]
-    series = [k for k, row in enumerate(rows) if _is_series(row)]
+    series = [k for k, row in enumerate(rows) if _is_named_row(row)]
     top = next((k for k, row in enumerate(rows) if _has_times_across(row) and _has_data_below(sheet, k)), None)
     if top is not None and top + 1 < len(sheet.rows) and looks_like_stamp(sheet.rows[top + 1].cells[0]):
         return _day_by_row(sheet, top)
@@ -113,7 +119,9 @@ def find_table(sheet: Sheet, asked: list[str]) -> Table:
     if count_known([rows[k].cells[0] for k in series]) > max(scores):
         return Table.under(sheet.transposed(_top_of_series(rows, series, count_known)), 0)
     if max(scores) == 0 or all(len(row.filled) == 1 for row in rows):
-        return _single_column(sheet, is_value)
+        if is_series:
+            return _single_column(sheet, lambda header: True, "found no column of numbers under a header.")
+        return _single_column(sheet, is_value, NO_DEMAND)
     return Table.under(sheet, scores.index(max(scores)))
 
 
@@ -123,10 +131,10 @@ def _is_data(cell: Cell) -> bool:
 
 def _has_data_below(sheet: Sheet, k: int) -> bool:
     below = next((row for row in sheet.rows[k + 1 : k + 3] if not row.is_units), None)
-    return below is not None and any(map(_is_data, below.cells)) and not _is_series(sheet.rows[k], alone=True)
+    return below is not None and any(map(_is_data, below.cells)) and not _is_named_row(sheet.rows[k], alone=True)
 
 
-def _is_series(row: Row, alone: bool = False) -> bool:
+def _is_named_row(row: Row, alone: bool = False) -> bool:
     """A name with numbers beside it. With `alone`, the name is that of values, not of times."""
     name, *values = row.cells
     values = [cell for cell in values[:200] if not numerals.is_missing(cell)]
@@ -159,13 +167,13 @@ def _day_by_row(sheet: Sheet, top: int) -> Table:
     return replace(wide, headers=headers, columns=columns, lines=np.repeat(wide.lines, len(places)), notes=notes)
 
 
-def _single_column(sheet: Sheet, is_value: Callable[[Cell], bool]) -> Table:
+def _single_column(sheet: Sheet, is_value: Callable[[Cell], bool], if_none: str) -> Table:
     """A list of numbers, down or across, perhaps under a header; or any table whose header names nothing known."""
     first = next(
         (k for k, row in enumerate(sheet.rows) if row.has_numbers or numerals.is_not_finite(row.cells[0])), None
     )
     if first is None:
-        raise sheet.error(NO_DEMAND if len(sheet.rows) > 1 else "there are no values under the header.")
+        raise sheet.error(if_none if len(sheet.rows) > 1 else "there are no values under the header.")
     titles = [k for k in range(first) if not sheet.rows[k].is_units or k == 0]
     rows = sheet.rows[first:]
     if len(rows) == 1 and not titles and all(map(numerals.looks_numeric, rows[0].filled)):
@@ -175,7 +183,7 @@ def _single_column(sheet: Sheet, is_value: Callable[[Cell], bool]) -> Table:
     if above is not None and (not is_list or is_value(above) or time_role(read_header(above))):
         return Table.under(sheet, titles[-1])
     if not is_list:
-        raise sheet.error(NO_DEMAND)
+        raise sheet.error(if_none)
     if above is not None:
         warn(f"{sheet.name}: the values under {str(above)!r} are read as the demand.")
     head = Row(0, ["demand", *[""] * (len(rows[0].cells) - 1)])

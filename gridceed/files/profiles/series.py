@@ -78,7 +78,7 @@ def _read(name: str, given: SeriesSource) -> Series:
         source = source.to_frame("values" if source.name is None else source.name)
     elif not isinstance(source, str | os.PathLike | pd.DataFrame):
         source = {"values": source}
-    table, index = table_of(source, [column, *choosing.asked_names(column)] if column else [], f"The series {name}")
+    table, index = table_of(source, [column, *choosing.asked_names(column)] if column else [], name)
     everything = list(range(len(table.headers)))
     chosen, zones = choosing.chosen_columns(table, everything, column)
     roles = time_columns(table, [k for k in everything if k not in chosen])

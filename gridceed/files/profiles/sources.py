@@ -44,10 +44,11 @@ def own_step_hours(profiles: object) -> float | None:
     return None
 
 
-def table_of(source: ProfileSource, asked: list[str], name: str = "The profile") -> tuple[Table, pd.Index]:
+def table_of(source: ProfileSource, asked: list[str], series_name: str | None = None) -> tuple[Table, pd.Index]:
     """With the index that its steps have if no column gives their times."""
+    name = "The profile" if series_name is None else f"The series {series_name}"
     if isinstance(source, str | os.PathLike):
-        table = names.find_table(read_sheet(source, _LIMIT), asked)
+        table = names.find_table(read_sheet(source, _LIMIT), asked, is_series=series_name is not None)
         _LIMIT.check(table.sheet.name, len(table))
         return table, pd.RangeIndex(len(table), name="step")
     frame = _frame(source)

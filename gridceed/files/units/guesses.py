@@ -60,7 +60,9 @@ def guesses(table: Table, place: Place, unknown: list[int], is_incomplete: bool)
     guessed = []
     for given in columns:
         offers, is_coefficient = choices[given.k], _is_coefficient(table, given)
-        if len(offers) == 1 and wanted[read_header(offers[0]).name] > 1:  # of several such columns, the user picks one
+        name = read_header(offers[0]).name if len(offers) == 1 else ""
+        may_count_fuel_twice = name == "cost_c1" and ("fuel_price" in place or "fuel_price" in wanted)
+        if wanted[name] > 1 or may_count_fuel_twice:
             offers = [*offers, None]
         if offers or is_coefficient:
             is_needed = is_incomplete or is_coefficient or bool(_near_names(table, place, given))
@@ -69,9 +71,10 @@ def guesses(table: Table, place: Place, unknown: list[int], is_incomplete: bool)
 
 
 def _problem(table: Table, given: Given, offers: list[Meaning], is_coefficient: bool) -> HeaderProblem:
-    column = readable_column(read_header(offers[0]).name) if offers else None
-    if column and column.is_number and numbers_or_none(table, given.k) is None:
-        return HeaderProblem("it is unknown, and not all its cells are numbers.", given.k, None)
+    is_emission = bool(offers) and str(offers[0]).startswith("em_")
+    words = [text for text in table.texts(given.k) if re.fullmatch(r"[^\W\d][^\d]{3,}", text)] if is_emission else []
+    if words:  # a curve that some units lack would leave the pollutant's total unknown anyway
+        return HeaderProblem(f"it has {words[0][:30]!r} in place of some numbers.", given.k, None)
     text = "it is unknown, and seems to hold a coefficient." if is_coefficient else "it is unknown."
     values = numbers_or_none(table, given.k)
     if (

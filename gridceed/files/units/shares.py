@@ -11,12 +11,16 @@ from gridceed.files.units.spellings import readable_column
 SHARES = {"share": 1.0, "shareofcapacity": 1.0, "%ofcapacity": 0.01}  # as a header's unit
 LARGEST_PER_UNIT = 20  # no unit is this many times the base
 _PYPSA_SHARES = ("pminpu", "pmaxpu")
-_GENX_SHARE = "minpower"
+_PYPSA_CAPACITY = "pnom"
+_GENX_SHARE = "min_power"
 
 
 def mark_shares(table: Table, place: Place, has_base: bool, problems: list[HeaderProblem]) -> bool:
     """Gives the columns that are shares a unit of `SHARES`. Returns whether that is what the table means by pu."""
     is_pu_a_share = False
+    is_on_base = has_base and "p_max_mw" in place and place["p_max_mw"].above == "pu"
+    if is_on_base and "capacity" in place and place["capacity"].header.key != _PYPSA_CAPACITY:
+        del place["capacity"]
     for name, given in list(place.items()):
         column = readable_column(name)
         if column is None or column.mw_power != 1 or name == "capacity" or given.above in SHARES:
@@ -99,7 +103,7 @@ def _share_without_unit(table: Table, place: Place, name: str, as_share: str) ->
     if not _is_beside_mw(table, place, name):
         return None
     title, as_mw = repr(given.header.text), f"{given.name} (MW)"
-    if given.header.key == _GENX_SHARE:
+    if given.header.name == _GENX_SHARE:
         warn(f"{table.sheet.name}: {title} is read as a share of capacity. If it is MW, map it to {as_mw!r}.")
         return "share"
     warn(f"{table.sheet.name}: {title} is read as MW, but is at most 1. If it is a share, map it to {as_share!r}.")

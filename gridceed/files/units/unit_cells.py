@@ -14,14 +14,14 @@ from gridceed.files.units.sources import Place
 from gridceed.model.units.columns import Column
 
 _INDICES = ("element", "bus")
-_NOT_APPLICABLE = ("na", "n/a")
+_NOT_APPLICABLE = {"NA", "N/A", "na", "n/a"}
 
 
 def without_marks_of_absence(table: Table) -> Table:
     """With an empty cell for each NA or n/a among numbers."""
     columns = [
-        np.array(["" if str(cell).lower() in _NOT_APPLICABLE else cell for cell in cells], dtype=object)
-        if table.is_numeric(k) or table.is_empty(k)
+        np.array(["" if cell in _NOT_APPLICABLE else cell for cell in cells], dtype=object)
+        if not _NOT_APPLICABLE.isdisjoint(cells.tolist()) and (table.is_numeric(k) or table.is_empty(k))
         else cells
         for k, cells in enumerate(table.columns)
     ]

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from gridceed.files.tables import numerals
 from gridceed.files.tables.headers import BOTH_RAMPS, Header, read_header, unit_column, with_measure_in_name
 from gridceed.files.tables.table import ROW_NUMBERS, Table, is_count
 from gridceed.files.units.measures import is_other_measure, ramp_hours
-from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, noting, numbers_or_none
+from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, noting
 from gridceed.files.units.spellings import FOLDED, common_column
 from gridceed.model.units.columns import COLUMNS
 
@@ -20,14 +21,15 @@ _GIVES_WAY_TO = {
     "hot_start_cost": ("start_cost",),
     "cold_start_cost": ("start_cost",),
     "cost_c0": ("cost_points", "a"),
-    "cost_c1": ("cost_points", "b"),
+    "cost_c1": ("cost_points", "b", "fuel_price"),
     "cost_c2": ("cost_points", "c"),
 }
 
 
 def is_header(text: str, name: object) -> bool:
     """Whether a key of `columns=` means this header, whatever its case of letters and its spaces."""
-    return re.sub(r"\s", "", text).casefold() == re.sub(r"\s", "", str(name)).casefold()
+    one, other = (re.sub(r"\s", "", unicodedata.normalize("NFKC", str(each))).casefold() for each in (text, name))
+    return one == other
 
 
 def meanings_by_place(
@@ -114,9 +116,9 @@ def _put_common(table: Table, place: Place, unknown: list[int], problems: list[H
     candidates: dict[str, list[int]] = {}
     for k in unknown:
         name = common_column(table.headers[k])
-        if name and not table.is_empty(k) and numbers_or_none(table, k) is not None:
+        if name and (table.is_numeric(k) or re.match(r"\W*\d", str(table.first(k)))):
             candidates.setdefault(name, []).append(k)
-    for name, places in sorted(candidates.items(), key=lambda item: item[0] in FOLDED):
+    for name, places in sorted(candidates.items(), key=lambda item: _rank(item[0])):
         rivals = [place[rival] for rival in (name, *_GIVES_WAY_TO.get(name, ())) if rival in place]
         if name == "variable_om":
             rivals = [rival for rival in rivals if not _leaves_out_om(rival, table.headers[places[0]])]
@@ -124,6 +126,11 @@ def _put_common(table: Table, place: Place, unknown: list[int], problems: list[H
         if len(places) == 1 and not rivals and not has_ramp:
             given = Given(places[0], with_measure_in_name(table.headers[places[0]]), "words")
             _put(table, place, name, given, problems)
+
+
+def _rank(name: str) -> int:
+    """A column is placed after those to which it gives way."""
+    return (name in _GIVES_WAY_TO) + (name == "variable_om")
 
 
 def _leaves_out_om(cost: Given, om: Header) -> bool:
