@@ -23,13 +23,16 @@ KG_PER = {"kg": 1, "t": 1000, "lb": KG_PER_LB}
 # One unit: 50 to 200 MW, 9 MMBtu/MWh at 3 $/MMBtu, 2 $/MWh of O&M, 450 kg/MWh, 120 MW/h, 1,000 $ a start, 6 h up.
 MOST = [{name: 200} for name in ("Pmax", "p_nom", "Capacity (MW)", "Existing_Cap_MW", "Summer rating MW", "p_mxa_mw")]
 LEAST = [{"Pmin (MW)": 50}, {"Min stable level": 50}, {"Min load (%)": 25}, {"Minimum (%)": 0.25}]
-LEAST += [{"Min load (pu)": 0.25}, {"p_min_pu": 0.25}, {"Min_Power": 0.25}]
+LEAST += [{"Min load (pu)": 0.25}, {"p_min_pu": 0.25}, {"Min_Power": 0.25}, {"Min load": "25%"}]
+LEAST += [{"gen_min_load_fraction": 0.25}, {"Technical Minimum (%)": 25}]
 HEAT_RATES = [{"Heat Rate (Btu/kWh)": 9000}, {"Heat_Rate_MMBTU_per_MWh": 9}, {"HR_avg_0": 9000}, {"Heat rate": 9000}]
 HEAT_RATES += [{"Full load heat rate [GJ/MWh]": 9 * GJ_PER_MMBTU}, {"HeatRateBtuPerKWh": 9000}]
 HEAT_RATES += [{"Design heat rate (kJ/kWh)": 9000 * GJ_PER_MMBTU}, {"Heat rate at full load (10³ Btu/kWh)": 9}]
 PRICES = [{"Fuel Price $/MMBTU": 3}, {"Fuel cost ($/MMBtu)": 3}, {"Gas price (cents/MMBtu)": 300}]
 COSTS = [{"marginal_cost": 29}, {"Cost": 29}, {"Cost (€/MWh)": 29}, {"Price (c/MWh)": 2900}, {"Bid (k$/MWh)": 0.029}]
-COSTS += [{"Fuel cost ($/MWh)": 27, "VOM ($/MWh)": 2}]
+COSTS += [{"Fuel cost ($/MWh)": 27, "VOM ($/MWh)": 2}, {"Bid (€ct/MWh)": 2900}, {"SRMC (mills/MWh)": 29000}]
+COSTS += [{"gen_full_load_heat_rate": 10, "fuel_cost": 2.9}, {"Efficiency (%)": 40, "Fuel price (€/MWh)": 11.6}]
+COSTS += [{"Fuel consumption (L/kWh)": 0.25, "Diesel price ($/L)": 0.116}]
 COSTS += [rate | price | {"Var_OM_Cost_per_MWh": 2} for rate in HEAT_RATES for price in PRICES]
 EMISSIONS = [
     {"CO2 (t/MWh)": 0.45},
@@ -38,13 +41,15 @@ EMISSIONS = [
     {"Emissions CO2 Lbs/MWh": 450 / KG_PER_LB},
 ]
 EMISSIONS += [{"Emission factor (tCO2/MWh)": 0.45}, {"CO2 x 10^-3 (t/MWh)": 450}, {"CO2 intensity [kg/kWh]": 0.45}]
-RAMPS = [{"Ramp Rate MW/Min": 2}, {"ramp_rate_mw_per_min": 2}, {"Ramp rate (%/h)": 60}, {"Max ramp (MW/10 min)": 20}]
+RAMPS = [{"Max ROC/Min": 2}, {"Hourly ramp up (MW)": 120, "Hourly ramp down (MW)": 120}]
+RAMPS += [{"Ramp Rate MW/Min": 2}, {"ramp_rate_mw_per_min": 2}, {"Ramp rate (%/h)": 60}, {"Max ramp (MW/10 min)": 20}]
 STARTS = [
     {"Start cost ($)": 1000},
     {"Start_Cost_per_MW": 5},
     {"Non Fuel Start Cost $": 1000},
     {"Start-up cost (k$)": 1},
 ]
+STARTS += [{"Start cost ($/MW-start)": 5}, {"Start cost (Rs lakh)": 0.01}, {"Start cost (£k)": 1}]
 TIMES = [{"Min Up Time Hr": 6}, {"Up_Time": 6}, {"Minimum run time (min)": 360}, {"min_up_time_minutes": 360}]
 WORDS = [{}, {"Zone": 2, "Carrier": "gas", "Status": "OP"}, {"capital_cost": 9e4, "Fixed O&M ($/kW-yr)": 12}]
 ROWS = st.tuples(*map(st.sampled_from, (MOST, LEAST, COSTS, EMISSIONS, RAMPS, STARTS, TIMES, WORDS))).map(
@@ -110,6 +115,11 @@ def frame(text):
         ("Pmin,Pmax,c1,Capacity,VOM\n1,30,22,40,2", {}, {"p_max_mw": 30, "cost_c1": 22}),
         ("Pmax,c1,min_down_h,hot_cost,cold_cost,cold_hrs\n9,3,3,400,900,2", {}, {"start_cost": "0:400;6:900"}),
         ("Pmax,c1,MDT,Hot start cost ($),Cold start cost ($)\n9,3,1,50,110", {}, {"start_cost": "0:50;2:110"}),
+        (
+            "Pmax,a (MBtu/h),b (MBtu/MWh),c,Fuel cost ($/MBtu)\n9,510,7,1,1.1",
+            {"order": "constant-first"},
+            {"fuel_c0": 510},
+        ),
         ("Pmax,c1,UR\n9,3,NA\n9,3,4", {}, {"p_min_mw": 0}),
     ],
 )
@@ -129,6 +139,12 @@ def test_what_a_table_means(text, options, expected):
         ("Capacity,Min load,c1\n9,4 MW,3", {}, "row 1, column Min load: '4 MW' is not a number"),
         ("Pmax,Cost\n9,3\n9,#DIV/0!", {}, "row 2, column Cost: '#DIV/0!' is not a number"),
         ("Pmax,c1,NOx (kg/MWh)\n9,3,1\n9,3,Unit-specific", {}, "has 'Unit-specific' in place.*left out"),
+        ("Pmax,c1,Min Gen Cost\n9,3,300", {}, r'"Min Gen Cost": "\?"'),
+        ("Pmax,Efficiency,Fuel cost (€/MWh)\n9,0.4,12", {}, r"fuel_price \(€/MWh\) or cost_c1"),
+        ("Pmax,Heat rate,Heat Rate Base (GJ/h),Fuel price\n9,9,40,3", {}, r"mean fuel_c0 \(GJ/h\)\?"),
+        ("Pmax,c1,hot cost,Warm start cost,cold cost\n9,3,1,2,3", {}, '{"Warm start cost": None}'),
+        ("Pmax,Variable cost (Rp/MWh)\n9,3", {}, "not known as a currency"),
+        ("Capacity,Min load,c1\n2,0.5,3", {}, r"p_min_mw \(share\) or p_min_mw \(MW\)"),
         ("Summer capacity,Winter capacity,c1\n9,10,3", {}, '"Summer capacity": "\\?", "Winter capacity": "\\?"'),
         ("Capacity (MWh),c1\n9,3", {}, "p_max_mw is missing"),
         ("Pmax,Heat rate (MMBtu/MWh),Fuel price ($/MMBtu)\n9,9800,3", {}, "efficiency of 0.0348 %"),
@@ -166,6 +182,11 @@ def test_a_net_takes_a_map_and_keeps_its_own_minimum():
     )
     assert net.gen.loc[0, ["min_p_mw", "max_p_mw"]].tolist() == [10, 90]
     assert net.poly_cost.loc[0, "cp1_eur_per_mw"] == 20
+
+
+def test_a_part_of_a_cost_does_not_replace_the_nets():
+    with pytest.raises(gc.InputError, match="would replace the whole cost"):
+        gc.attach_curves(pandapower.networks.case9(), frame("bus,em_c1,VOM ($/MWh)\n1,0.9,3"))
 
 
 def test_the_printed_flags_mend_the_command(tmp_path):

@@ -177,14 +177,20 @@ PER_UNIT = "[0.02 0.001; 0.001 0.03]"
         (f"basemva = 100;\nB = {PER_UNIT};\nB00 = 0.0042;\n", 100),
         (f"B = {PER_UNIT};\nB = B / baseMVA;\nB00 = 0.0042;\n", 100),
         (f"B = {PER_UNIT} / 100;\nB00 = 0.0042 * 100;\n", 100),
+        (f"% in per unit\nB = 0.01 * {PER_UNIT};\nB00 = 0.0042 * 100;\n", 100),
+        (f"baseMVA = 100;\nB = {PER_UNIT} * baseMVA^-1;\nB00 = 0.42;\n", None),
+        (f"b0 = [200 180]; % Pd in kW\nB = {PAIR};\nB00 = 0.42;\n", None),
+        (f"B = {PAIR}\nB0 = 0 0\nB00 = 0.42\n", None),
+        (f"B = {PAIR};\nB0 = 0;\nB00 = 0.42;\n", None),
         ("B = 0.01 * [2 0.1; 0.1 3];\nB00 = 0.0042;\n", 100),
     ],
 )
 def test_a_script_means_what_matlab_makes_of_it_and_is_converted_once(tmp_path, text, base_mva):
     b = read(tmp_path, text, base_mva=base_mva)
-    assert [*b.b.ravel(), b.b00] == pytest.approx([2e-4, 1e-5, 1e-5, 3e-4, 0.42], rel=1e-12)
+    assert [*b.b.ravel(), *b.b0, b.b00] == pytest.approx([2e-4, 1e-5, 1e-5, 3e-4, 0, 0, 0.42], rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 @pytest.mark.parametrize(
     ("text", "base_mva", "message"),
     [
@@ -195,6 +201,7 @@ def test_a_script_means_what_matlab_makes_of_it_and_is_converted_once(tmp_path, 
         (f"basemva = 100;\nB = {PER_UNIT};\n", None, "line 1: it sets basemva to 100, but does not divide B"),
         (f"basemva = 100;\nB = {PER_UNIT};\n", 10, "the base is given as 10"),
         (f"B = 1e-2 * {PER_UNIT}; % x 1e-5\n", None, "another factor"),
+        (f"c = [1.5 2.5]; % cost x 10^-3\nB = {PAIR};\n", None, "may be B's or another variable's"),
         (f"B = {PAIR};\nB00 = 1/0;\n", None, "line 2.*not a finite number"),
     ],
 )

@@ -17,6 +17,9 @@ PRICE, WIND = "unit.grid.cost_c1", "unit.wind.p_mw"
 UNITS = "unit,p_min_mw,p_max_mw,cost_c1\ngrid,0,100,50\nwind,0,30,0\n"
 PRICES = "Datum von;Datum bis;Nordland [€/MWh] Original\n01.02.2031 00:00;01.02.2031 01:00;41,20\n"
 PRICES += "01.02.2031 01:00;01.02.2031 02:00;38,75\n"
+AEMO = (("00:00", 4), ("00:30", 5), ("01:00", 5), ("01:30", 6), ("02:00", 6))
+UTC_AND_LOCAL = "datetime_beginning_utc,datetime_beginning_ept,lmp\n"
+UTC_AND_LOCAL += "2031-02-01 05:00,2031-02-01 00:00,5\n2031-02-01 06:00,2031-02-01 01:00,6\n"
 SUN = "# Units: time in UTC, electricity in kW\ntime,electricity\n2031-02-01 00:00,4100\n2031-02-01 01:00,3900\n"
 
 
@@ -110,6 +113,22 @@ def test_a_held_value_is_exact():
         (demand(), "time,p (ct/kWh)\n2031-02-01 00:00,0.5\n2031-02-01 01:00,0.6\n2031-02-01 09:00,\n", [5, 5, 6, 6]),
         (demand(), "time,price_eur_per_kwh\n2031-02-01 00:00,0.005\n2031-02-01 01:00,0.006\n", [5, 5, 6, 6]),
         (demand(), "Prices in $/kWh\ntime,p\n2031-02-01 00:00,0.005\n2031-02-01 01:00,0.006\n", [5, 5, 6, 6]),
+        (demand(), "SETTLEMENTDATE,RRP\n" + "".join(f"2031/02/01 {at},{p}\n" for at, p in AEMO), [5, 5, 6, 6]),
+        (demand(), "time,Price p/kWh inc VAT\n2031-02-01 00:00,0.5\n2031-02-01 01:00,0.6\n", [5, 5, 6, 6]),
+        (demand(), "time,p (c€/kWh)\n2031-02-01 00:00,0.5\n2031-02-01 01:00,0.6\n", [5, 5, 6, 6]),
+        (demand(), "time,p,Unit\n2031-02-01 00:00,0.005,$/kWh\n2031-02-01 01:00,0.006,$/kWh\n", [5, 5, 6, 6]),
+        (demand("2031-02-01 06:00"), "From,To,p\n00:00,07:00,5\n07:00,17:00,6\n17:00,24:00,7\n", [5, 5, 6, 6]),
+        (
+            demand(),
+            "From,To,p\n2031-02-01 00:00,2031-02-01 00:59,5\n2031-02-01 01:00,2031-02-01 01:59,6\n",
+            [5, 5, 6, 6],
+        ),
+        (demand("2031-02-28 23:00"), "date,gas\n2031-01-31,4\n2031-02-28,5\n2031-03-31,6\n", [5, 5, 6, 6]),
+        (demand("2031-02-01 01:00"), "date,Hour Beginning,p\n2031-02-01,1,5\n2031-02-01,2,6\n", [5, 5, 6, 6]),
+        (demand(tz="UTC"), "Time (UTC−05:30),p\n2031-01-31 18:30,5\n2031-01-31 19:30,6\n", [5, 5, 6, 6]),
+        (demand("2031-07-01", tz="UTC"), "Time (GMT/BST),p\n2031-07-01 01:00,5\n2031-07-01 02:00,6\n", [5, 5, 6, 6]),
+        (demand(), UTC_AND_LOCAL, [5, 5, 6, 6]),
+        (demand("2031-02-01 05:00", tz="UTC"), UTC_AND_LOCAL, [5, 5, 6, 6]),
         (demand(), "price\n5\n5\n6\n6\n", [5, 5, 6, 6]),
         ([10, 10], "time,p\n2031-02-01 00:00,5\n2031-02-01 01:00,6\n", [5, 6]),
         (pd.Series(10, pd.Index([1, 2], name="hour")), "time,p\n00:00,5\n01:00,6\n02:00,7\n", [5, 6]),
@@ -151,6 +170,10 @@ def hourly(*cells, header="time,p"):
         (hourly(*enumerate([1] * 4), header="time,p (MW)"), PRICE, "must be in money"),
         (hourly(*enumerate([1] * 4), header="time,p ($/MWh)"), WIND, "must be in MW"),
         (hourly(*enumerate([1] * 4), header="time,p (MW)"), f"{WIND} (kW)", "another unit"),
+        (hourly(*enumerate([1] * 4), header="time,p (%)"), f"{WIND} (MW)", "must be in MW"),
+        (hourly(*enumerate([1] * 4), header="time,p (Rp/kWh)"), PRICE, "must be in money"),
+        (hourly(*enumerate([1, -999, 1, 1])), WIND, "row 3.*-999 marks a missing reading"),
+        (hourly((0, "2031-02-01 01:00,1"), (2, "2031-02-01 04:00,1"), header="Start,End,p"), WIND, "gap: .* 01:00"),
         (hourly((0, 1)), "line.0.length_km", "no column of a profile"),
         ("p\n1\n2\n", PRICE, "2 rows are not the profile's 4 steps"),
     ],
@@ -161,7 +184,7 @@ def test_a_doubtful_series_is_refused(text, name, message):
 
 
 def test_what_is_assumed_is_said():
-    with pytest.warns(gc.GridceedWarning, match="wind.csv names its time zone and the profile does not"):
+    with pytest.warns(gc.GridceedWarning, match="wind.csv names its time zone, and the profile none"):
         taken(demand(), "wind.csv", WIND)
     with pytest.warns(gc.GridceedWarning, match="in place of the profile's own"):
         assert taken(demand().to_frame(PRICE), "prices.csv") == [41.2, 41.2, 38.75, 38.75]

@@ -51,4 +51,7 @@ def _check_measure(sheet: Sheet, note: str, has_base: bool) -> None:
     if re.search(r"(?<![a-z\d])(?<!\d )[kg]w\b", rest, re.IGNORECASE):
         raise sheet.error(f"{note[:60]!r} names another unit than MW. Give B in 1/MW and B00 in MW.")
     if not has_base and re.search(r"\bp\.?u\b|per[ -]unit", rest, re.IGNORECASE):
-        raise sheet.error(f"{note[:60]!r} says that B is in per unit. Give the base with {BASE_FLAG}.")
+        raise sheet.error(
+            f"{note[:60]!r} says that B is in per unit. Give the base with {BASE_FLAG}, "
+            "or remove those words if it is converted already."
+        )

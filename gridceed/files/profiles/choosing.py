@@ -56,6 +56,7 @@ def _named(table: Table, among: list[int], name: str) -> int | None:
         [k for k in among if table.title(k) == name]
         or [k for k in among if names.is_named(table.headers[k], name)]
         or [k for k in among if len(name) > 3 and name.casefold() in table.title(k).casefold()]
+        or [k for k in among if name[:1].isalpha() and name != ALL_ZONES and name in table.title(k).split()]
     )
     if len(matches) > 1:
         raise table.error(f"{name!r} could be any of the columns {titles(table, matches)}. Give its whole name.")

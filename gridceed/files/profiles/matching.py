@@ -18,7 +18,7 @@ from gridceed.files.profiles.clocks import (
     usual_step,
 )
 from gridceed.files.profiles.period import ends_whole_days
-from gridceed.files.profiles.spans import SAME_TIME_H, Spans, spans_of
+from gridceed.files.profiles.spans import SAME_TIME_H, Spans, spans_of, stated_spans
 from gridceed.files.profiles.timeline import Timeline, oldest_first
 from gridceed.files.profiles.times import Times, counts_from_one
 from gridceed.files.tables.table import Table
@@ -47,18 +47,21 @@ class Match(NamedTuple):
     of_steps: Spans
 
 
-def match(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools) -> Match:
-    """By dates; else by the time of day; else from the first step on. `times` are the series', oldest first."""
+def match(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools, lasting: Floats | None) -> Match:
+    """By dates; else by the time of day; else from the first step on.
+
+    `times` are the series', oldest first, and `lasting` its rows' hours, if it states their ends too.
+    """
     if times.only_count or times.doubt:
         return _by_position(steps, table)
     if times.is_dated and steps.times.is_dated:
-        return _by_date(steps, table, times, is_empty)
+        return _by_date(steps, table, _month_by_its_start(times), is_empty, lasting)
     rows, hours = np.arange(len(table)), elapsed_hours(times)
     assert hours is not None
     if times.is_dated:
         rows = np.argsort(hours, kind="stable")
     are_ends = times.are_ends or (times.hours_per == 1 and counts_from_one(hours))
-    of_rows = spans_of(hours[rows], are_ends, steps.timeline.hours)
+    of_rows = _spans_of_rows(steps, hours, rows, are_ends, lasting)
     of_steps = None if times.is_dated else _since_midnight(steps)
     lasts_hours = of_rows.ends[-1] - of_rows.starts[0]
     if of_steps is not None and abs(lasts_hours - _DAY_H) < SAME_TIME_H:
@@ -68,10 +71,29 @@ def match(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools) -> M
     return Match(rows, of_rows, _from_first_step(steps, table, of_rows))
 
 
+def is_zoned(times: Times) -> bool:
+    return bool(times.zone or (times.instants is not None and times.instants.tz))
+
+
+def _spans_of_rows(steps: ProfileSteps, hours: Floats, rows: Ints, are_ends: bool, lasting: Floats | None) -> Spans:
+    spans = spans_of(hours[rows], are_ends, steps.timeline.hours)
+    return spans if lasting is None or are_ends else stated_spans(hours[rows], lasting[rows], spans)
+
+
+def _month_by_its_start(times: Times) -> Times:
+    """A monthly figure is often dated by its month's last day."""
+    labels = times.labels
+    if isinstance(labels, pd.DatetimeIndex) and len(labels) > 1 and labels.is_month_end.all() and labels.is_normalized:
+        return Times(labels - pd.to_timedelta(labels.day - 1, unit="D"), zone=times.zone)
+    return times
+
+
 def _by_position(steps: ProfileSteps, table: Table) -> Match:
     is_of_whole = len(table) == len(steps.times.labels) and steps.timeline.resampling is None
     if len(table) != steps.size and not is_of_whole:
         raise table.error(f"it has no times, and its {len(table)} rows are not the profile's {steps.size} steps.")
+    if steps.times.is_dated and len(table.headers) > 1:
+        warn(f"{table.sheet.name} has no times that could be read, so its rows are taken as the profile's steps.")
     position = np.argsort(oldest_first(steps.times))[steps.timeline.rows] if len(table) != steps.size else None
     rows, hours = np.arange(len(table)), steps.timeline.hours
     starts = hours * (np.arange(steps.size) if position is None else position)
@@ -127,17 +149,14 @@ def _are_ends(times: Times) -> bool:
     return times.are_ends or (is_stamped and ends_whole_days(times.labels, usual_step(times)))
 
 
-def _by_date(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools) -> Match:
+def _by_date(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools, lasting: Floats | None) -> Match:
     of_profile, of_series = _instants(table, steps.own_times, times, is_empty)
     rows = np.flatnonzero(of_series.notna())[of_series.dropna().argsort(kind="stable")]
-    # Times that only look like ends shift nothing where both files have the same step: equal times then match.
-    is_same_step = np.isclose(usual_step(times) or 0, usual_step(steps.times) or 0)
-    is_stated = times.are_ends or steps.times.are_ends or times.days is not None or steps.times.days is not None
-    profile_ends, series_ends = ((is_stated or not is_same_step) and _are_ends(each) for each in (steps.times, times))
+    profile_ends, series_ends = _are_ends(steps.times), lasting is None and _are_ends(times)
     for name, each, are_ends in (("The profile", steps.times, profile_ends), (table.sheet.name, times, series_ends)):
         if are_ends and not each.are_ends:
             warn(f"{name} runs from one step after midnight to midnight, so its times are taken as the steps' ends.")
-    of_rows = spans_of(epoch_hours(of_series[rows]), series_ends, steps.timeline.hours)
+    of_rows = _spans_of_rows(steps, epoch_hours(of_series), rows, series_ends, lasting)
     return Match(rows, of_rows, _spans_of_steps(steps, epoch_hours(of_profile), profile_ends))
 
 
@@ -146,15 +165,16 @@ def _instants(
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """In UTC if both name their zone. Else on one clock, under the rule of daylight saving that they show, if any."""
     both = [(profile, np.zeros(len(profile.labels), bool)), (series, is_empty)]
-    is_zoned = [bool(times.zone or (times.instants is not None and times.instants.tz)) for times, _ in both]
-    if all(is_zoned):
+    if is_zoned(profile) and is_zoned(series):
         of_profile, of_series = (_in_zone(times, times.zone, empty) for times, empty in both)
         if of_profile.hasnans:
             raise table.error(f"it cannot be matched, as the profile has a time that {profile.zone} skips.")
         return of_profile, of_series
-    if any(is_zoned):
-        zoned, plain = ("The profile", table.sheet.name) if is_zoned[0] else (table.sheet.name, "the profile")
-        warn(f"{zoned} names its time zone and {plain} does not, so they are matched by the times as written.")
+    if is_zoned(profile) or is_zoned(series):
+        zoned, plain = ("The profile", table.sheet.name) if is_zoned(profile) else (table.sheet.name, "the profile")
+        warn(
+            f"{zoned} names its time zone, and {plain} none that is known, so they are matched by the times as written."
+        )
     both = [(_as_written(times), empty) for times, empty in both]
 
     def breaks(pair: list[pd.DatetimeIndex]) -> tuple[int, ...]:

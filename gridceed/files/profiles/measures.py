@@ -7,14 +7,14 @@ import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.files.profiles.profile_headers import split_measure
-from gridceed.files.tables import scales
+from gridceed.files.tables import money, scales
 from gridceed.files.tables.headers import Header, read_header, with_measure_in_name
 from gridceed.files.tables.table import Table
 
 FLAG, PRICE, REACTIVE = "in_service", "cost_c1", "q_mvar"  # every other quantity is a power
+# A unit that no other can be put in place of, under a power and under a price.
+_OF_ANOTHER_QUANTITY = (r"%|percent|^pu$|/|[$€£]|var?$", r"%|percent|^pu$|^[kmg]wh?$|/(?![kmg]w)")
 _MVAR_PER = {"var": 1e-6, "kvar": 1e-3, "mvar": 1.0}
-_HUNDREDTHS = r"c|ct|p|¢|.*cents?|pence|[oøö]re|rp|rappen"
-_CURRENCY = r"|[a-z]{0,2}[$€£]|[a-z]{2,3}|euros?|dollars?"
 
 
 def demand_factor(table: Table, k: int, what: str, hours: float | Floats) -> float | Floats:
@@ -50,6 +50,8 @@ def series_factor(table: Table, k: int, quantity: str, target: str, hours: float
     try:
         stated = _factor(header, table.notes, quantity, hours)
     except ValueError as problem:
+        if re.search(_OF_ANOTHER_QUANTITY[quantity == PRICE], header.unit):
+            raise table.error(str(problem), None, k) from None
         if wanted is None:
             raise table.error(f"{problem} If that is no unit, state one, as in '{target} (…)'.", None, k) from None
         return wanted
@@ -91,14 +93,9 @@ def _price_factor(header: Header, notes: Sequence[str]) -> float:
         if len(rates) > 1 or (not rates and any(map(scales.SCALED_RATE.search, notes))):
             raise ValueError("cannot tell the price's unit from the titles.")
         unit = "/".join(rates.pop()) if rates else ""
-    money, _, energy = unit.partition("/")
-    power = (energy or "mw").removesuffix("h")
-    is_hundredths = re.fullmatch(_HUNDREDTHS, money)
-    is_thousands = re.fullmatch(r"[kt]([$€£]|eur|usd)", money)
-    is_money = (
-        is_hundredths or is_thousands or (re.fullmatch(_CURRENCY, money) and not re.match(r"m[$€£]|[kmg]w|pu", money))
-    )
-    if power not in scales.MW_PER or not is_money or (is_hundredths and not energy):
+    currency, _, energy = unit.partition("/")
+    power, size = (energy or "mw").removesuffix("h"), money.size_of(currency)
+    if power not in scales.MW_PER or size is None or (size != 1 and not energy):
         raise ValueError(f"the price must be in money per MWh or kWh, and not in {unit!r}.")
     factor = next(filter(None, map(scales.stated_factor, (header.text, *notes))), 1)
-    return factor * (0.01 if is_hundredths else 1000 if is_thousands else 1) / scales.MW_PER[power]
+    return factor * size / scales.MW_PER[power]

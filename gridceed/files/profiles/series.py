@@ -11,19 +11,23 @@ import pandas as pd
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import InputError, warn
 from gridceed.files.profiles import choosing, profile_headers
-from gridceed.files.profiles.matching import Match, ProfileSteps, match
-from gridceed.files.profiles.measures import FLAG, series_factor
+from gridceed.files.profiles.clocks import HOUR, usual_step
+from gridceed.files.profiles.matching import Match, ProfileSteps, is_zoned, match
+from gridceed.files.profiles.measures import FLAG, PRICE, series_factor
 from gridceed.files.profiles.profile_headers import Element
 from gridceed.files.profiles.sources import ProfileSource, table_of
 from gridceed.files.profiles.spans import Overlaps
 from gridceed.files.profiles.timeline import oldest_first, without_padding
-from gridceed.files.profiles.times import Times, column_times, index_times, time_columns
+from gridceed.files.profiles.times import Times, column_times, index_times, marks_ends, time_columns
+from gridceed.files.profiles.zones import zone_of
 from gridceed.files.tables.headers import read_header
 from gridceed.files.tables.table import Table
 from gridceed.model.time.profile import Profile, step_label
 
 SeriesSource: TypeAlias = ProfileSource | tuple[ProfileSource, str]  # with the column to take, if there are several
 TOTALS = ("demand_mw", "reserve_mw")
+_DAY_H = 24
+_NO_READING = (-999, -9999, -99999)  # as weather files mark it
 _WHOLE = 1 - 1e-4  # of a step
 _CHOOSE = "after the file's name, as in FILE:COLUMN, or (file, column) in Python"
 
@@ -37,6 +41,8 @@ class Series:
     table: Table  # oldest first, with one row for each time
     k: int
     times: Times
+    local_times: Times  # those of another column, where the first is in UTC
+    lasting: Floats | None  # the hours from each row's start to its end, where it states both
 
     @property
     def quantity(self) -> str:
@@ -92,7 +98,36 @@ def _read(name: str, given: SeriesSource) -> Series:
         raise table.error(f"a series takes one zone, and {column!r} names several.")
     (rows,) = by_zone.values()
     rows = without_padding(times, rows[oldest_first(times.take(rows))], table.missing(k))
-    return Series(name, target, table.take(rows), k, times.take(rows))
+    table = _with_unit_column_as_note(table.take(rows), others)
+    times = times.take(rows)
+    return Series(name, target, table, k, times, _local_times(table, roles, times), _lasting(table, roles, times))
+
+
+def _with_unit_column_as_note(table: Table, others: list[int]) -> Table:
+    """Some exports repeat the unit in every row."""
+    units = {text for k in others if table.headers[k].key in ("unit", "units", "uom") for text in table.texts(k)}
+    return replace(table, notes=(*table.notes, *(f"in {unit}" for unit in units if unit)))
+
+
+def _local_times(table: Table, roles: dict[int, str], times: Times) -> Times:
+    local = {k: role for k, role in roles.items() if zone_of(table, k) != "UTC" and not marks_ends(table.headers[k])}
+    if times.zone != "UTC" or "stamp" not in local.values():
+        return times
+    other = column_times(table, local, None)
+    return other if other.is_dated and usual_step(other) == usual_step(times) else times
+
+
+def _lasting(table: Table, roles: dict[int, str], times: Times) -> Floats | None:
+    ends = [k for k, role in roles.items() if role == "stamp" and marks_ends(table.headers[k])]
+    if not ends or times.are_ends or times.days is not None or table.missing(ends[0]).any():
+        return None
+    labels = column_times(table, {ends[0]: "stamp"}, None).labels
+    if isinstance(labels, pd.TimedeltaIndex):  # a time of day, which may be the next day's
+        starts = times.labels - times.labels.normalize() if times.is_dated else times.labels
+        return _DAY_H - (-(labels - starts) / HOUR).to_numpy() % _DAY_H
+    if not isinstance(times.labels, pd.DatetimeIndex) or labels.is_normalized:  # a last day may be meant whole
+        return None
+    return ((labels - times.labels) / HOUR).to_numpy()
 
 
 def _one_column(table: Table, candidates: list[int]) -> int:
@@ -128,7 +163,9 @@ def with_series(profile: Profile, steps: ProfileSteps, series: list[Series]) -> 
 def _by_step(series: Series, steps: ProfileSteps) -> Floats:
     """A coarser series is held and a finer one averaged. What lies outside the profile's steps is not looked at."""
     table, k = series.table, series.k
-    matched = match(steps, table, series.times, table.missing(k))
+    if not is_zoned(steps.times):
+        series = replace(series, times=series.local_times)
+    matched = match(steps, table, series.times, table.missing(k), series.lasting)
     overlaps = Overlaps.of(matched.of_rows, matched.of_steps)
     used = np.unique(overlaps.row)
     _check_rows(series, matched, used)
@@ -140,6 +177,8 @@ def _by_step(series: Series, steps: ProfileSteps) -> Floats:
     needed = table.take(matched.rows[used])
     by_row = np.zeros(len(matched.rows))
     by_row[used] = needed.complete(k, needed.flags(k) if series.quantity == FLAG else None)
+    for place in used[np.isin(by_row[used], _NO_READING) & (series.quantity != PRICE)]:
+        raise table.error(f"{by_row[place]:g} marks a missing reading. Fill the gap.", matched.rows[place], k)
     by_row[used] *= series_factor(table, k, series.quantity, series.name, matched.of_rows.hours[used])
     return overlaps.least(by_row) if series.quantity == FLAG else overlaps.mean(by_row)
 

@@ -9,6 +9,7 @@ from gridceed.base.arrays import Floats, Ints
 from gridceed.files.profiles.clocks import UNEVENNESS
 
 SAME_TIME_H = 1e-4  # under half a second
+_MINUTE = 1 / 60
 _CALENDAR_FROM_H = 23  # days differ by a change of the clocks, and months by three days
 _CALENDAR_UNEVENNESS = 0.15
 
@@ -49,6 +50,16 @@ def spans_of(hours: Floats, are_ends: bool, lone_hours: float) -> Spans:
     usual = pd.Series(apart).where(is_step).groupby(run).transform("max").ffill().bfill().to_numpy()
     ends = np.where(apart <= usual + SAME_TIME_H, hours[1:], hours[:-1] + usual)
     return Spans(hours, np.append(ends, hours[-1] + usual[-1]))
+
+
+def stated_spans(hours: Floats, lasting: Floats, otherwise: Spans) -> Spans:
+    """Of rows that state their ends, and so how long they last by the clock. An end may be written a minute early."""
+    apart = np.append(np.diff(hours), np.inf)
+    slack = np.where(lasting >= _CALENDAR_FROM_H, 1, 0) + _MINUTE + SAME_TIME_H
+    ends = np.where(apart <= lasting + slack, np.append(hours[1:], np.inf), hours + lasting)
+    is_short_by_a_minute = np.abs(otherwise.ends - ends) <= _MINUTE + SAME_TIME_H
+    ends = np.where(is_short_by_a_minute, otherwise.ends, ends)
+    return Spans(hours, np.where(lasting > 0, ends, otherwise.ends))
 
 
 def _rounded(hours: Floats) -> Floats:

@@ -145,7 +145,8 @@ def _uneven(table: Table, times: Times, is_empty: Bools, step_hours: float | Non
         or_labels = "" if is_repeat else " With --step-hours, the rows are taken as steps that follow each other."
         advice = f"The times must rise in even steps: mend them, or take a part with --start and --end.{or_labels}"
         raise table.error(f"{fault}. {advice}", rows[row])
-    warn(f"{table.sheet.name}: its times are uneven, as {fault}. Each row is taken as a step of {step_hours:g} h.")
+    taken = f"In order of time, each row is a step of {step_hours:g} h."
+    warn(f"{table.sheet.name}: its times are uneven, as {fault}. {taken}")
     return Timeline(np.arange(len(table)), labels, step_hours)
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import warn
-from gridceed.files.profiles.dates import UNIX_TIME_FROM, Stamps, is_coded_date, looks_like_stamp, read_stamps
+from gridceed.files.profiles.dates import Stamps, is_coded_date, looks_like_stamp, read_stamps
+from gridceed.files.profiles.zones import zone_of
 from gridceed.files.tables import numerals
 from gridceed.files.tables.headers import Header
 from gridceed.files.tables.table import Table
@@ -16,9 +17,9 @@ from gridceed.files.tables.table import Table
 HOURS_PER = {"hour": 1.0, "minute": 1 / 60, "second": 1 / 3600, "day": 24.0}
 _WORDS = {
     "year": "year|yr|jahr",
-    "month": "month|monat|week",
-    "day": "days?|tag",
-    "hour": "hours?|hrs?|h|he|hb|stunde",
+    "month": "month|mo|monat|week",
+    "day": "days?|dy|tag",
+    "hour": "hours?|hrs?|h|he|hb|stunde|hora|ora",
     "minute": "minutes?|mins?",
     "second": "seconds?|secs?|s",
     "period": "periods?|interval|sp|mtu|slot|block|quarterhour|halfhour",
@@ -30,12 +31,9 @@ _AFTER = "ending|end|beginning|begin|starting|start|from|to|von|bis|utc|gmt|loca
 _HEADERS = {role: re.compile(rf"(?:{_BEFORE})*(?:{words})(?:{_AFTER})*") for role, words in _WORDS.items()}
 _HEADERS["step"] = re.compile(_WORDS["step"])
 _END = re.compile(r"^end|end(?!pt)|^he$|bis$|to$")
+_AEMO_END = "settlementdate"  # with a time of day
 _COUNTED = re.compile(r"(?:he|hb|h|hour|t|p|sp)?\s*(\d+)\s*(?:[*abx]|h|[-–]\s*\d+\s*h?)?", re.IGNORECASE)
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
-_ZONES = {"cet": "Europe/Berlin", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon", "ept": "America/New_York"}
-_ZONE = re.compile(
-    r"(?<![a-z])(?:(?:utc|gmt)(?: ?([-+]) ?0?(\d\d?)(?::00)?)?(?![-+:a-z\d])|([cew]et)/[cew]est|(ept)\b)"
-)
 _ASK_FOR_STEP = "or give --step-hours (step_hours= in Python)."
 
 
@@ -115,42 +113,29 @@ def index_times(index: pd.Index) -> Times:
 
 def column_times(table: Table, roles: dict[int, str], step_hours: float | None) -> Times:
     """Of several columns with one role, the first that does not mark the steps' ends is used."""
-    in_order = sorted(roles, key=lambda k: (_marks_ends(table.headers[k]), not table.headers[k].key))
+    in_order = sorted(roles, key=lambda k: (marks_ends(table.headers[k]), not table.headers[k].key))
     place = {roles[k]: k for k in reversed(in_order)}
     stamps, clock_column = _stamps(table, [k for k in in_order if roles[k] == "stamp"], place)
-    are_ends = clock_column is not None and _marks_ends(table.headers[clock_column])
+    clock_header = None if clock_column is None else table.headers[clock_column]
+    is_aemo = clock_header and clock_header.key == _AEMO_END and stamps.seconds is not None and stamps.seconds.any()
+    are_ends = bool(clock_header and (marks_ends(clock_header) or is_aemo))
     if stamps.seconds is None or (stamps.days is not None and not stamps.seconds.any()):
         if stamps.days is None:
             return _undated(table, place)
         within = _within_day(table, place, stamps.days, step_hours)
         if within is not None:
-            return replace(within, zone=_zone(table, place.get("hour")))
+            return replace(within, zone=zone_of(table, place.get("hour")))
     seconds = np.zeros(len(table)) if stamps.seconds is None else stamps.seconds
     if "minute" in place and not (seconds % 3600).any() and (minutes := _counts(table, place["minute"])).max() < 60:
         seconds = seconds + 60 * minutes
     clock = pd.to_timedelta(seconds, unit="s")
     labels = (clock if stamps.days is None else stamps.days + clock).rename("time")
     instants = None if stamps.offsets is None else (labels - pd.to_timedelta(stamps.offsets, "s")).tz_localize("UTC")
-    zone = _zone(table, clock_column)
+    zone = zone_of(table, clock_column)
     return Times(labels, instants=instants, are_ends=are_ends, span_unknown=stamps.are_ranges, zone=zone)
 
 
-def _zone(table: Table, k: int | None) -> str | None:
-    """From the likes of Time (UTC), MTU (CET/CEST), or a note that the times are in UTC+1. Unix time is UTC."""
-    header = "" if k is None else table.headers[k].text.casefold()
-    if k is not None and table.is_numeric(k) and table.numbers(k)[0] >= UNIX_TIME_FROM:
-        return "UTC"
-    about_time = [part for note in table.notes for part in re.findall(r"\btime[^,;]*", note.casefold())]
-    match = next(filter(None, map(_ZONE.search, [header, *about_time * ("local" not in header)])), None)
-    if match is None:
-        return None
-    sign, hours, *named = match.groups()
-    if any(named):
-        return _ZONES[named[0] or named[1]]
-    return f"Etc/GMT{'-' if sign == '+' else '+'}{hours}" if hours and int(hours) <= 12 else None if hours else "UTC"
-
-
-def _marks_ends(header: Header) -> bool:
+def marks_ends(header: Header) -> bool:
     return bool(_END.search(header.key))
 
 
@@ -190,7 +175,7 @@ def _counts(table: Table, k: int) -> Floats:
 def _hours(table: Table, place: dict[str, int]) -> tuple[Floats, bool]:
     """The hour with the minute or the interval within it; and whether that is a step's end."""
     hours = _counts(table, place["hour"])
-    are_ends = _marks_ends(table.headers[place["hour"]])
+    are_ends = marks_ends(table.headers[place["hour"]])
     finer = next((role for role in ("minute", "period") if role in place), None)
     parts = np.zeros(1) if finer is None else _counts(table, place[finer])
     if np.ptp(parts) == 0 or pd.Series(parts).groupby(hours).nunique().max() == 1:
@@ -221,12 +206,12 @@ def _within_day(table: Table, place: dict[str, int], days: pd.DatetimeIndex, ste
         hours, are_ends = _hours(table, place)
         if not days.has_duplicates and hours.max() > 25:
             return None
-        are_ends |= counts_from_one(hours)
+        are_ends |= counts_from_one(hours) and not re.search("begin|start|^hb$", table.headers[place[role]].key)
         for row in np.flatnonzero(hours > 25):
             raise table.error(f"{hours[row]:g} is not an hour of a day. Write times like 14:30.", row, place[role])
     elif role in HOURS_PER:
         hours = _counts(table, place[role]) * HOURS_PER[role]
-        are_ends = _marks_ends(table.headers[place[role]])
+        are_ends = marks_ends(table.headers[place[role]])
     else:
         counts = _counts(table, place[role])
         by_day = pd.Series(counts).groupby(days)

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from gridceed.files.tables import money
 from gridceed.files.tables.scales import without_factor
 from gridceed.model.units.columns import COLUMNS, EMISSION_TERMS, emission_column
 
@@ -15,7 +16,7 @@ _GREEK = str.maketrans(
 _BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]?")
 _BARE_UNIT = re.compile(r"[\W_]((?:[kmg]wh?|pu)(?:(?:/|[ _]per[ _])[a-z]+)?|(?<= )[\w$€£%]+/\S+)\s*$")
 _ABOVE = (
-    r"k?[$€£]|eur|usd|gbp|ct|cents?|m{0,2}btu|[kmg]j|[kg]cal|[kmg]wh?|mvar?|k?g|lbs?|k?t|tons?|tonnes?"
+    r"k?[$€£]|eur|usd|gbp|ct|cents?|m{0,2}btu|[kmg]j|[kg]cal|[kmg]wh?|w|mvar?|k?g|lbs?|k?t|tons?|tonnes?"
     r"|%|pct|percent(?:age)?|pu|h|hrs?|hours?|minutes?|days?"
 )
 _ENERGY = r"(?:[kmg]wh?2?h?|m{0,2}btu|[kmg]j|[kg]cal)(?: ?(?:th|el?)\b)?"
@@ -23,7 +24,8 @@ _BELOW = rf"{_ENERGY}(?:[ /-]?(?:yr|year))?|h|hr|hour|(?:\d+ ?)?min(?:ute)?s?|st
 _MEASURES = [
     re.compile(pattern)
     for pattern in (
-        rf"(?:(?<![^\W_])(?P<above>{_ABOVE})(?: ?(?:{GASES}))? ?)?(?:/|(?<![a-z])per) ?(?P<below>{_BELOW})(?!\w)",
+        rf"(?:(?<![^\W_])(?P<above>{_ABOVE}|{money.WORDS})(?: ?(?:{GASES}))? ?)?"
+        rf"(?:/|(?<![a-z])per) ?(?P<below>{_BELOW})(?!\w)",
         rf"(?<= )(?P<above>{_ABOVE})(?: ?(?:{GASES}))? (?P<below>{_ENERGY}|min)$",
         rf"(?:(?<= )|(?<=\w)(?=[$€£%]))(?P<above>{_ABOVE})$|(?<=time )mins?$|(?<=[a-z]{{2}})[kmg]w$",
         r"(?<![^\W_])(?P<above>[kmg]w)(?!\w)",
@@ -49,9 +51,10 @@ def read_header(cell: object, unit_below: object = "") -> Header:
     plain = without_factor(text).casefold()
     name = re.split(r"[(\[]", plain)[0].strip()
     suffix = _BARE_UNIT.search(name)
-    below = without_factor(str(unit_below)).casefold().strip()
+    below = without_factor(str(unit_below)).casefold().strip(" -–—−")
     unit = "".join(_BRACKETS.findall(plain)).strip() or below or (suffix[1] if suffix else "")
-    unit = re.sub(r"[^\w/$€£¢%]", "", re.sub(r"[ _]per[ _](?!unit)", "/", unit)).replace("perunit", "pu")
+    unit = re.sub(r"[^\w/$€£¥₹₩¢%]", "", re.sub(r"[ _]per[ _](?!unit)", "/", unit)).replace("perunit", "pu")
+    unit = re.sub(r"(?<=wh)r$|(?<=[kmg]w)(?:ac|dc|el?)$", "", unit)  # as in MWhr and kWac
     shown = f"{text} ({unit_below})" if re.search(r"[\w$€£%]", str(unit_below)) else text
     return Header(shown, name, _key(name), _key(name[: suffix.start()] if suffix else name), unit)
 

@@ -25,6 +25,7 @@ _AS_MATLAB = (
     ),  # titles and footnotes
     (r"(?<=[\]\d]) +(?=\(?(?:1/MW|MW\S*|p\.?u\.?)\)?$)", " % "),
     (r"^\[(\w+)\](?= *=)", r"\1"),
+    (r"= *((?:-?[\d.]+(?:e-?\d+)?)(?:[ \t]+-?[\d.]+(?:e-?\d+)?)+) *$", r"= [\1]"),  # a row with no brackets
     (r"= *(?=\n\s*\[)", "= ..."),
     (r"\]( *\n *)\[(?= *[-\d.])", r"\1"),  # each row in brackets of its own
 )

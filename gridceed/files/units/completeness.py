@@ -1,6 +1,6 @@
 """What a unit table must have, and what it may not have twice."""
 
-from gridceed.base.errors import listed
+from gridceed.base.errors import listed, warn
 from gridceed.files.tables.headers import LETTERS
 from gridceed.files.tables.table import Table
 from gridceed.files.units.sources import HeaderProblem, Place
@@ -30,6 +30,18 @@ def missing_columns(table: Table, place: Place, unknown: list[int]) -> list[Head
     return [*problems, HeaderProblem(text + among)]
 
 
+def check_against_a_net(table: Table, place: Place) -> None:
+    """A table's cost replaces the net's, and its capacity the net's maximum."""
+    if "capacity" in place and "p_max_mw" not in place and place["capacity"].known_by == "words":
+        warn(f"{table.sheet.name}: {table.title(place['capacity'].k)!r} becomes the machines' max_p_mw.")
+    om = place.get("variable_om")
+    if om and not place.keys() & (_COSTS | {"fuel_price"}) - {"variable_om"}:
+        del place["variable_om"]
+        if om.header.unit or om.known_by == "map":
+            text = "it is only a part of a cost, and would replace the whole cost that the net has."
+            raise HeaderProblem(text, om.k, om.as_column("cost_c1"), None)
+
+
 def doubtful_costs(place: Place) -> list[HeaderProblem]:
     problems = []
     heat_rate, price = place.get("fuel_c1"), place.get("cost_c1")
@@ -39,7 +51,7 @@ def doubtful_costs(place: Place) -> list[HeaderProblem]:
         problems.append(HeaderProblem(text, price.k, price.as_column("cost_c1"), None))
     if "start_cost" in place and place.keys() & set(_STARTS):
         problems.append(HeaderProblem("it has both start_cost and hot or cold start costs. Map one kind to None."))
-    per_capacity = [given for name, given in place.items() if name.endswith("_cost") and given.below in ("mw", "kw")]
+    per_capacity = [given for name, given in place.items() if name.endswith("_cost") and given.per_capacity]
     if per_capacity and not place.keys() & {"p_max_mw", "capacity"}:
         problems.append(HeaderProblem("it is per MW of capacity, but no column gives that.", per_capacity[0].k))
     return problems

@@ -26,8 +26,8 @@ def _fold_capacity(place: Place, units: pd.DataFrame) -> None:
     for column, given in place.items():
         if given.above in SHARES:
             units[column] *= SHARES[given.above] * capacity
-        elif given.below in ("mw", "kw") and column.endswith("_cost"):  # a start's cost for each MW of capacity
-            units[column] *= capacity * (1000 if given.below == "kw" else 1)
+        elif given.per_capacity and column.endswith("_cost"):
+            units[column] *= capacity / given.per_capacity
     units["p_max_mw"] = units["p_max_mw"].fillna(capacity) if "p_max_mw" in units else capacity
 
 

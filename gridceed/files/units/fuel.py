@@ -7,6 +7,7 @@ from gridceed.files.tables.table import Table
 from gridceed.files.units.measures import GJ_PER, KG_PER_MASS, Stated, short_spelling
 from gridceed.files.units.sources import HeaderProblem, as_printed, noting
 
+EFFICIENCY = "efficiency"  # as the unit of fuel_c1: its reciprocal, as a share or in percent
 _GJ_PER_MWH = (1.0, 100.0)  # a heat rate outside this is an efficiency above 360 % or below 3.6 %: a slip of units
 PER_KWH_FROM = 1000  # so a heat rate with no unit that is larger than this is per kWh
 _PRICED_PER = {"btu": "mmbtu", "kj": "gj", "mj": "gj", "kcal": "gcal"}  # nobody prices fuel by the Btu
@@ -34,6 +35,10 @@ def _fuel_of(one: Stated) -> str:
 
 def _with_unit(source: Table, use: Stated, rates: list[Stated]) -> Stated:
     """A heat rate's size tells its unit, or that its header has the wrong one."""
+    if use.given.above == EFFICIENCY:
+        shares = use.values.where(use.values > 0) / (100 if use.values.max() > 1 else 1)
+        use.units[use.column.name] = 1 / shares
+        use = _in_unit(use, "mwh/mwh")
     typical, fuel = use.values[use.values > 0].median(), _fuel_of(use)
     is_heat_rate = use.given.known_by != "name"
     if fuel in GJ_PER and is_heat_rate and typical > 0 and not _GJ_PER_MWH[0] < typical * GJ_PER[fuel] < _GJ_PER_MWH[1]:
@@ -52,7 +57,11 @@ def _with_unit(source: Table, use: Stated, rates: list[Stated]) -> Stated:
         return use
     warn(f"{source.sheet.name}: {use.header.text!r} names no unit, and by its size is read as {as_printed(small)}/kWh.")
     use.scale(1000)
-    return replace(use, given=replace(use.given, header=use.header._replace(unit=f"{small}/mwh")))
+    return _in_unit(use, f"{small}/mwh")
+
+
+def _in_unit(use: Stated, unit: str) -> Stated:
+    return replace(use, given=replace(use.given, header=use.header._replace(unit=unit)))
 
 
 def _check_rate_without_unit(rate: Stated, uses: list[Stated]) -> None:

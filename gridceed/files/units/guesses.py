@@ -3,47 +3,52 @@
 import difflib
 import re
 from collections import Counter
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from gridceed.files.tables import money
 from gridceed.files.tables.headers import GASES, LETTERS, read_header, with_measure_in_name
 from gridceed.files.tables.table import Table
-from gridceed.files.units.fuel import PER_KWH_FROM
-from gridceed.files.units.shares import look_like_shares
+from gridceed.files.units.fuel import EFFICIENCY, PER_KWH_FROM
+from gridceed.files.units.measures import KG_PER_MASS, mass
 from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, numbers_or_none
-from gridceed.files.units.spellings import common_column, readable_column
+from gridceed.files.units.spellings import common_column
 from gridceed.model.units.columns import columns_for
 
 _COEFFICIENT = re.compile(
     rf"cost|coef|price|emis|ramp|valve|heatrate|quadratic|linear|^em.*c\d$|^({GASES})"
     r"|^([a-h]|alpha|beta|gamma|delta|eta|zeta|xi|lambda)(\d|i|[a-z]?(" + GASES + r"))?$"
 )
-# Of those, the ones that leaving out would plainly falsify a curve or a limit.
-_TERM = re.compile(r"coef|valve|quadratic|linear|c\d |^\w{1,2} |^(?:alpha|beta|gamma|delta|eta|zeta)|/[kmg]wh|mw/|ramp")
+# What no dispatch depends on; and what one might, but gridceed has no column for.
 _DESCRIPTIVE = re.compile(
     r"^zone$|capital|capex|invest|^invcost|overnight|fixedo(?:and)?m|^fom|(?:/|w|per)(?:yr|year)$"
 )
-_MONEY = r"[$€£¢]|eur|usd|gbp|^ct?/|cent"
-_PER_FUEL = r"btu|[mg]j|cal|whth"
-_EMISSION_WORDS = r"emissions?|factor|rate|intensity|content|specific|avg|average|output"
-# The first whose words a header has is taken.
+_NOT_MODELLED = re.compile(r"inertia|^reg|^rsv|reserve|regulation|spin|warm|outage|capture|startfuel|startheat")
+_FUELS = "fuel|coal|gas|oil|diesel|lignite"
+_FUEL_MEASURE = r"btu|[kmg]j|cal|whth|^(?:l|lit(?:re|er)|m3|gal|kg|t)$"
+_PER_HOUR = ("h", "hr", "hour")
+_EMISSION_WORDS = r"emis(?:sions?)?|fa[ck]tor|rate|intensity|content|specific|avg|average|output"
+_COEFFICIENT_WORDS = r"(?:cost)?(?:coef[a-z]*|term)?$"
+# The first whose words a header has is taken. A $ stands for a unit of money.
 _BY_WORDS = {
-    "fuel_c1": r"heatrate|^hr(?:avg|average)",
-    "cost_c2": r"^(?:cost)?quadratic(?:cost)?(?:coef[a-z]*|term)?$",
-    "cost_c1": r"^(?:cost)?linear(?:cost)?(?:coef[a-z]*|term)?$",
-    "cost_c0": r"^(?:cost)?(?:constant|noload)(?:cost)?(?:coef[a-z]*|term)?$",
+    "cost_c2": rf"^(?:cost)?quadratic{_COEFFICIENT_WORDS}",
+    "cost_c1": rf"^(?:cost)?linear{_COEFFICIENT_WORDS}",
+    "cost_c0": rf"^(?:cost)?(?:constant|noload){_COEFFICIENT_WORDS}",
     "start_mw": r"ramp.*start|start.*ramp",
     "stop_mw": r"ramp.*shut|shut.*ramp",
-    "ramp_up_mw": r"^(?!.*(?:cost|time|down)).*(?:ramp.*up|up.*ramp)",
-    "ramp_down_mw": r"^(?!.*(?:cost|time|up)).*(?:ramp.*(?:down|dn)|down.*ramp)",
-    "ramp_rate": r"^(?:max(?:imum)?)?ramp(?:ing)?(?:rate|limit|speed|capability)*$",
+    "ramp_up_mw": r"^(?!.*(?:cost|\$|time|down)).*(?:ramp.*up|up.*ramp)",
+    "ramp_down_mw": r"^(?!.*(?:cost|\$|time|up)).*(?:ramp.*(?:down|dn)|down.*ramp)",
+    "ramp_rate": r"^(?:hourly|max(?:imum)?)?(?:ramp(?:ing)?(?:rate|limit|speed|capability)*|roc)$",
     "hot_start_cost": r"hot.*(?:cost|\$)|cost.*hot",
     "cold_start_cost": r"cold.*(?:cost|\$)|cost.*cold",
     "start_cost": r"^(?!.*warm).*start.*(?:cost|\$)",
     "stop_cost": r"(?:shut|stop).*(?:cost|\$)",
-    "p_min_mw": r"^min.*(?:load|gen|stable|output|level)",
+    "min_up_h": r"^uptime$",
+    "min_down_h": r"^downtime$",
+    "p_min_mw": r"^(?!.*(?:cost|\$|time|heat|eff))(?:.*min.*(?:load|gen|stable|output|level)|(?:tech.*|partload)min)",
     "capacity": r"^(?!.*(?:min|factor|stor|energy|h$)).*(?:capacity|nameplate|rating|^size|summer|winter)|^mw$",
-    "unit": r"^(?:resource|duid|asset|station|powerplant)(?:name|id)?$",
 }
+_NAMES = re.compile(r"(?:resource|duid|asset|station|powerplant|bmunit)(?:name|id)?")
 
 
 class Guess(NamedTuple):
@@ -51,170 +56,181 @@ class Guess(NamedTuple):
     is_needed: bool  # the table is not read without an answer, as the column would change the result
 
 
-def guesses(table: Table, place: Place, unknown: list[int], is_incomplete: bool) -> list[Guess]:
+def guesses(table: Table, place: Place, unknown: list[int], is_incomplete: bool, needs_minimum: bool) -> list[Guess]:
     """For those of the unknown columns that may be more than a description. An incomplete table needs them all."""
-    columns = [Given(k, with_measure_in_name(table.headers[k]), "words") for k in unknown if not table.is_empty(k)]
-    columns = [given for given in columns if not _describes(table, given)]
-    choices = {given.k: _by_meaning(table, place, given) or _by_spelling(table, place, given) for given in columns}
-    wanted = Counter(read_header(offers[0]).name for offers in choices.values() if len(offers) == 1)
+    givens = [Given(k, with_measure_in_name(table.headers[k]), "words") for k in unknown if not table.is_empty(k)]
+    columns = [column for given in givens if not (column := _Unknown(table, place, given)).describes]
+    offered = [column.by_meaning() or column.by_spelling() for column in columns]
+    names = [read_header(offers[0]).name if len(offers) == 1 and offers[0] else None for offers in offered]
+    wanted = Counter(filter(None, names))
     guessed = []
-    for given in columns:
-        offers, is_coefficient = choices[given.k], _is_coefficient(table, given)
-        name = read_header(offers[0]).name if len(offers) == 1 else ""
+    for column, offers, name in zip(columns, offered, names, strict=True):
         may_count_fuel_twice = name == "cost_c1" and ("fuel_price" in place or "fuel_price" in wanted)
-        if wanted[name] > 1 or may_count_fuel_twice:
+        if name and (wanted[name] > 1 or may_count_fuel_twice):
             offers = [*offers, None]
-        if offers or is_coefficient:
-            is_needed = is_incomplete or is_coefficient or bool(_near_names(table, place, given))
-            guessed.append(Guess(_problem(table, given, offers, is_coefficient), is_needed))
+        is_slip = bool(column.near_names())
+        if offers or column.is_coefficient or is_slip:
+            is_needed = is_incomplete or column.is_coefficient or is_slip or (needs_minimum and name == "p_min_mw")
+            guessed.append(Guess(column.problem(offers), is_needed))
     return guessed
 
 
-def _problem(table: Table, given: Given, offers: list[Meaning], is_coefficient: bool) -> HeaderProblem:
-    is_emission = bool(offers) and str(offers[0]).startswith("em_")
-    words = [text for text in table.texts(given.k) if re.fullmatch(r"[^\W\d][^\d]{3,}", text)] if is_emission else []
-    if words:  # a curve that some units lack would leave the pollutant's total unknown anyway
-        return HeaderProblem(f"it has {words[0][:30]!r} in place of some numbers.", given.k, None)
-    text = "it is unknown, and seems to hold a coefficient." if is_coefficient else "it is unknown."
-    values = numbers_or_none(table, given.k)
-    if (
-        not any(offers)
-        and _TERM.search(f"{given.header.stem} {given.header.unit}")
-        and values is not None
-        and values.any()
-    ):
-        offers = [ASKED, None]
-    return HeaderProblem(text, given.k, *(offers or [None]))
+@dataclass(frozen=True, eq=False)
+class _Unknown:
+    table: Table
+    place: Place
+    given: Given
 
+    @property
+    def describes(self) -> bool:
+        header = self.given.header
+        is_ranges = re.search(r"\d\s*-\s*\d|\[", str(self.table.first(self.given.k)))  # then Zone is zones
+        return not is_ranges and any(_DESCRIPTIVE.search(text) for text in (header.key, header.unit))
 
-def _describes(table: Table, given: Given) -> bool:
-    """Such as a zone's number, or the cost of building: nothing that a dispatch could depend on."""
-    is_ranges = bool(re.search(r"\d\s*-\s*\d|\[", str(table.first(given.k))))
-    return not is_ranges and any(_DESCRIPTIVE.search(text) for text in (given.header.key, given.header.unit))
+    @property
+    def is_numeric(self) -> bool:
+        return self.table.is_numeric(self.given.k)
 
+    @property
+    def is_coefficient(self) -> bool:
+        header = self.table.headers[self.given.k]
+        return self.is_numeric and bool(_COEFFICIENT.search(header.stem) or re.search(r"/[kmg]w|[$€£]", header.unit))
 
-def _is_coefficient(table: Table, given: Given) -> bool:
-    header = table.headers[given.k]
-    is_worded = _COEFFICIENT.search(header.stem) or re.search(r"/[kmg]w|[$€£]", header.unit)
-    return table.is_numeric(given.k) and bool(is_worded)
+    @property
+    def is_money(self) -> bool:
+        return bool(self.given.above) and money.size_of(self.given.above) is not None
 
+    def problem(self, offers: list[Meaning]) -> HeaderProblem:
+        """Leaving a column out is suggested only where that cannot falsify a curve or a limit."""
+        k, values = self.given.k, numbers_or_none(self.table, self.given.k)
+        if offers and str(offers[0]).startswith("em_") and self.is_numeric and values is None:
+            for word in (text for text in self.table.texts(k) if re.fullmatch(r"[^\W\d]\D{3,}", text)):
+                return HeaderProblem(f"it has {word[:30]!r} in place of some numbers.", k, None)
+        text = "it is unknown, and seems to hold a coefficient." if self.is_coefficient else "it is unknown."
+        if offers:
+            return HeaderProblem(text, k, *offers)
+        if _NOT_MODELLED.search(self.given.header.key):
+            return HeaderProblem("gridceed has no such column.", k, None)
+        return HeaderProblem(text, k, *([None] if values is not None and not values.any() else [ASKED, None]))
 
-def _near_names(table: Table, place: Place, given: Given) -> list[str]:
-    """The absent columns of which the header may be a misspelling: those that it comes nearest to."""
-    is_numeric, key = table.is_numeric(given.k), given.header.key
-    likeness = {
-        column.name: difflib.SequenceMatcher(None, read_header(column.name).key, key).ratio()
-        for column in columns_for(place)
-        if column.name not in place and (is_numeric or not column.is_number or column.kind == "flag")
-    }
-    best = max(likeness.values(), default=0)
-    return [name for name, ratio in likeness.items() if ratio == best >= 0.8]
+    def has(self, name: str) -> bool:
+        """Whether the table has that column, or one that says the same."""
+        kinds = {"capacity": "p_max_mw", "ramp_rate": "ramp_", "start_cost": ".*start_cost"}
+        same = "start_cost" if name.endswith("_start_cost") else kinds.get(name, name)
+        return name in self.place or any(re.match(same, column) for column in self.place)
 
+    def near_names(self) -> list[str]:
+        """The absent columns of which the header may be a misspelling: those that it comes nearest to."""
+        is_mass = mass(str(self.table.first(self.given.k))) in KG_PER_MASS
+        is_numeric = self.is_numeric
+        likeness = {
+            column.name: difflib.SequenceMatcher(None, read_header(column.name).key, self.given.header.key).ratio()
+            for column in columns_for(self.place)
+            if (is_numeric or not column.is_number or column.kind == "flag")
+            and (is_mass or not column.name.endswith("_unit"))
+            and not self.has(column.name)
+        }
+        best = max(likeness.values(), default=0)
+        return [name for name, ratio in likeness.items() if ratio == best >= 0.8]
 
-def _by_spelling(table: Table, place: Place, given: Given) -> list[Meaning]:
-    """A header with other digits, or for Q, is another quantity and no slip."""
-    names = _near_names(table, place, given)
-    digits = re.sub(r"\D", "", given.header.key)
-    same = [name for name in names if re.sub(r"\D", "", name) == digits and not given.header.key.startswith("q")]
-    return [given.as_column(name) for name in same] or [None] * bool(names)
+    def by_spelling(self) -> list[Meaning]:
+        """A header with other digits, or for Q, is another quantity and no slip."""
+        key = self.given.header.key
+        digits = re.sub(r"\D", "", key)
+        same = [name for name in self.near_names() if re.sub(r"\D", "", name) == digits and not key.startswith("q")]
+        return [self.given.as_column(name) for name in same if not _NOT_MODELLED.search(key) or "reserve" in name]
 
+    def by_meaning(self) -> list[Meaning]:
+        given, header = self.given, self.given.header
+        if not self.is_numeric:
+            return ["unit"] if _NAMES.fullmatch(header.key) and "unit" not in self.place else []
+        if pollutant := self._pollutant():
+            return self._emission(pollutant)
+        if fuel := self._fuel():
+            return fuel
+        name = common_column(header) or self._by_words() or self._cost()
+        if name == "variable_om" and "cost_c1" in self.place:  # which may have it in it already
+            return [given.as_column(name), None]
+        if name is None or self.has(name):
+            return []
+        is_hourly_ramp = "hourly" in header.key and name in ("ramp_up_mw", "ramp_down_mw")
+        return [given.as_column(name + "_per_h" * is_hourly_ramp)]
 
-def _by_meaning(table: Table, place: Place, given: Given) -> list[Meaning]:
-    header = given.header
-    if not table.is_numeric(given.k):
-        is_name = re.search(_BY_WORDS["unit"], header.key) and "unit" not in place
-        return ["unit"] if is_name else []
-    if pollutant := _pollutant(given):
-        return _emission(given, pollutant)
-    name = common_column(header) or _by_words(given) or _cost(place, given)
-    if name == "variable_om" and "cost_c1" in place:  # which may have it in it already
-        return [given.as_column(name), None]
-    if name is None or name == "unit" or _has(place, name):
-        return []
-    values = numbers_or_none(table, given.k)
-    is_priced_per_btu = "fuel_price" in place and "btu" in place["fuel_price"].below
-    if (
-        name == "fuel_c1"
-        and not header.unit
-        and is_priced_per_btu
-        and values is not None
-        and values.max() > PER_KWH_FROM
-    ):
-        return [f"{name} (Btu/kWh)"]
-    column = readable_column(name)
-    if (column is None or column.mw_power == 1) and not header.unit and name not in (*LETTERS, "capacity"):
-        return [f"{name} (share)" if look_like_shares(table, place, given.k) else given.as_column(name)]
-    if name == "cost_c1" and "fuel" in header.key and "fuel_c1" in place:  # per MWh of heat, or of output
-        return [given.as_column("fuel_price"), given.as_column(name)]
-    return [given.as_column(name)]
+    def _by_words(self) -> str | None:
+        header = self.given.header
+        if letter := re.fullmatch(r"(?:cost|coef[a-z]*?)([abc])|([abc])(?:cost|coef[a-z]*)", header.stem):
+            return letter[1] or letter[2]
+        words = header.stem + "$" * self.is_money + "roc" * (self.given.above == "roc")
+        name = next((name for name, pattern in _BY_WORDS.items() if re.search(pattern, words)), None)
+        unit = {"capacity": r"|[kmg]w(?!h)\w*", "min_up_h": r"h\w*", "min_down_h": r"h\w*"}.get(name or "", ".*")
+        return name if re.fullmatch(unit, header.unit) else None
 
+    def _fuel(self) -> list[Meaning]:
+        """The fuel's use or its price."""
+        given, stem = self.given, self.given.header.stem
+        headers = " ".join(header.key for header in self.table.headers)
+        if re.search(rf"^(?:{_FUELS})(?:costs?|prices?)$", stem) and "fuel_price" not in self.place:
+            has_use = self.has("fuel_c") or re.search("heatrate|hravg|consumption|sfc", headers)
+            if re.search(_FUEL_MEASURE, given.below) or (has_use and not given.below):
+                return [given.as_column("fuel_price")]
+            if has_use or EFFICIENCY in headers:  # it may be per MWh of heat, or of output
+                return [given.as_column("fuel_price"), given.as_column("cost_c1")]
+        is_use = re.search("heat|consumption|sfc|fueluse|^hr(?:avg|average)|noload", stem) and "start" not in stem
+        if is_use and given.below in _PER_HOUR and re.search(_FUEL_MEASURE, given.above):
+            return [] if self.has("fuel_c0") else [given.as_column("fuel_c0")]
+        if self.has("fuel_c1") or self.is_money:
+            return []
+        if re.search("heatrate|^hr(?:avg|average)", stem) or (is_use and re.fullmatch("[km]wh", given.below)):
+            values, price = numbers_or_none(self.table, given.k), self.place.get("fuel_price")
+            is_large = values is not None and values.max() > PER_KWH_FROM
+            is_in_btu = is_large and not given.header.unit and price and "btu" in price.below
+            return ["fuel_c1 (Btu/kWh)" if is_in_btu else given.as_column("fuel_c1")]
+        is_only_use = "fuel_price" in self.place and not re.search("heatrate|hravg", headers)
+        return (
+            [f"fuel_c1 ({EFFICIENCY})"] if is_only_use and re.fullmatch(rf"(?:net|thermal)?{EFFICIENCY}", stem) else []
+        )
 
-def _has(place: Place, name: str) -> bool:
-    """Whether the table has that column, or one that says the same."""
-    same = {"capacity": "p_max_mw", "ramp_rate": "ramp_", "start_cost": "hot_start_cost"}.get(name, name)
-    has_start_cost = name.endswith("_start_cost") and "start_cost" in place
-    return has_start_cost or name in place or any(column.startswith(same) for column in place)
+    def _cost(self) -> str | None:
+        """By a plain word for it, or by a unit of money where the table has no other cost."""
+        stem, below = self.given.header.stem, self.given.below
+        kinds = "fuel|operating|generation|production|energy|running|unit"
+        is_plain = re.fullmatch(rf"(?:{kinds})?(?:costs?|price)|bid|offer", stem)
+        if re.search(_FUEL_MEASURE, below):
+            return "fuel_price" if is_plain else None
+        if below in _PER_HOUR:
+            return "cost_c0" if is_plain or re.search("fixed|noload|constant", stem) else None
+        is_per_energy = re.fullmatch(r"[kmg]wh", below)
+        has_cost = any(name.startswith(("cost_", "fuel_", "variable_om")) or name in LETTERS for name in self.place)
+        is_only_cost = is_per_energy and self.is_money and not has_cost and not re.search(GASES, stem)
+        return "cost_c1" if is_only_cost or (is_plain and (is_per_energy or not below)) else None
 
+    def _pollutant(self) -> str | None:
+        """The start of the columns' names for a header such as CO2, Emissions CH4 or Emission factor (tCO2/MWh)."""
+        header = self.given.header
+        if self.is_money or re.search("cost|price|tax", header.stem):
+            return None
+        rest = re.sub(_EMISSION_WORDS, "", header.stem)
+        gas = re.search(GASES, header.key) or re.search(GASES, header.unit)
+        if gas and rest in ("", gas[0], "carbon"):
+            return f"em_{gas[0]}"
+        if rest == "carbon":
+            return "em_co2"
+        is_short_name = self.given.below and re.fullmatch(r"[a-z][a-z0-9]{0,4}", rest)
+        return f"em_{rest}".removesuffix("_") if "emission" in header.stem and (not rest or is_short_name) else None
 
-def _by_words(given: Given) -> str | None:
-    is_money = re.search(_MONEY, given.header.unit)
-    words = given.header.stem + "$" * bool(is_money)
-    if letter := re.fullmatch(r"(?:cost|coef[a-z]*?)([abc])|([abc])(?:cost|coef[a-z]*)", given.header.stem):
-        return letter[1] or letter[2]
-    name = next((name for name, pattern in _BY_WORDS.items() if re.search(pattern, words)), None)
-    is_power = re.fullmatch(r"|[kmg]w(?!h)\w*", given.header.unit)
-    return None if name == "capacity" and not is_power else name
-
-
-def _cost(place: Place, given: Given) -> str | None:
-    """By a plain word for it, or by a unit of money where the table has no other cost."""
-    is_plain = re.fullmatch(
-        r"(?:fuel|operating|generation|production|energy|running|unit)?(?:costs?|price)|bid|offer", given.header.stem
-    )
-    has_cost = any(name.startswith(("cost_", "fuel_", "variable_om")) or name in LETTERS for name in place)
-    is_money = re.search(_MONEY, given.header.unit)
-    if re.search(_PER_FUEL, given.below):
-        return "fuel_price" if is_plain or (is_money and not re.search(GASES, given.header.key)) else None
-    if given.below in ("h", "hr", "hour"):
-        return "cost_c0" if is_plain or re.search("fixed|noload|constant", given.header.stem) else None
-    if given.header.stem.startswith("fuel") and not given.below and "fuel_c1" in place:
-        return "fuel_price" if is_plain else None
-    is_per_energy = re.fullmatch(r"[kmg]wh", given.below)
-    return (
-        "cost_c1"
-        if (is_plain and (is_per_energy or not given.below)) or (is_per_energy and is_money and not has_cost)
-        else None
-    )
-
-
-def _pollutant(given: Given) -> str | None:
-    """The start of the columns' names for a header such as CO2, Emissions CH4 or Emission factor (tCO2/MWh)."""
-    header = given.header
-    if re.search(_MONEY, header.unit) or re.search("cost|price|tax", header.stem):
-        return None
-    rest = re.sub(_EMISSION_WORDS, "", header.stem)
-    gas = re.search(GASES, header.key) or re.search(GASES, header.unit)
-    if gas and rest in ("", gas[0], "carbon"):
-        return f"em_{gas[0]}"
-    if rest == "carbon":
-        return "em_co2"
-    if "emission" in header.stem and (not rest or (given.below and re.fullmatch(r"[a-z][a-z0-9]{0,4}", rest))):
-        return f"em_{rest}" if rest else "em"
-    return None
-
-
-def _emission(given: Given, prefix: str) -> list[Meaning]:
-    """Without a mass, tonnes would pass for kg, so the user is asked."""
-    if re.search(_PER_FUEL, given.below):
-        term = "per_fuel"
-    elif given.below in ("h", "hr", "hour"):
-        term = "c0"
-    elif given.below == "start":
-        term = "start"
-    elif re.fullmatch(r"[kmg]wh?(?:el?)?", given.below) or not given.header.unit:
-        term = "c1"
-    else:
-        return []
-    if given.above:
-        return [given.as_column(f"{prefix}_{term}")]
-    return [f"{prefix}_{term} ({mass}/{given.below or 'MWh'})" for mass in ("t", "kg")]
+    def _emission(self, prefix: str) -> list[Meaning]:
+        """Without a mass, tonnes would pass for kg, so the user is asked."""
+        given = self.given
+        if re.search(_FUEL_MEASURE, given.below):
+            term = "per_fuel"
+        elif given.below in _PER_HOUR:
+            term = "c0"
+        elif given.below == "start":
+            term = "start"
+        elif re.fullmatch(r"[kmg]wh?(?:el?)?", given.below) or not given.header.unit:
+            term = "c1"
+        else:
+            return []
+        if given.above:
+            return [given.as_column(f"{prefix}_{term}")]
+        return [f"{prefix}_{term} ({word}/{given.below or 'MWh'})" for word in ("t", "kg")]

@@ -1,5 +1,7 @@
 """Coefficients that a paper calls a, b, c or alpha, beta, gamma. They are never guessed."""
 
+import re
+
 from gridceed.files.tables.headers import LETTERS
 from gridceed.files.tables.table import Table
 from gridceed.files.units.sources import HeaderProblem, Place
@@ -7,8 +9,9 @@ from gridceed.files.units.sources import HeaderProblem, Place
 ORDERS = ("constant-first", "quadratic-first")
 _LATIN, _GREEK = LETTERS[:3], LETTERS[-3:]
 _COST = ("cost_c0", "cost_c1", "cost_c2")
+_FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2")
 _EMISSION = ("em_c0", "em_c1", "em_c2")
-_OTHER_COSTS = {"cost_points", "fuel_c0", "fuel_c1", "fuel_c2", "fuel_points"}
+_OTHER_COSTS = {"cost_points", *_FUEL_USE, "fuel_points"}
 
 
 def read_letters(table: Table, place: Place, orders: tuple[str | None, str | None], stands_alone: bool) -> None:
@@ -20,6 +23,8 @@ def read_letters(table: Table, place: Place, orders: tuple[str | None, str | Non
         curves = [(_GREEK, _COST, "cost", orders[0])]
     else:
         curves = [(_LATIN, _COST, "cost", orders[0]), (_GREEK, _EMISSION, "emission", orders[1])]
+    if "fuel_price" in place and "a" in place and re.search("btu|gj|cal", place["a"].above):
+        curves[0] = (_LATIN, _FUEL_USE, "fuel use", orders[0])
     curves = [curve for curve in curves if has[curve[0]]]
     readings = []
     for letters, columns, what, order in curves:

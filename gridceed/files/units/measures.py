@@ -1,12 +1,13 @@
 """The units of measure and factors that a unit table states. Each is converted or refused, never passed over."""
 
+import math
 import re
 from dataclasses import dataclass
 
 import pandas as pd
 
 from gridceed.base.errors import listed, warn
-from gridceed.files.tables import scales
+from gridceed.files.tables import money, scales
 from gridceed.files.tables.headers import GASES, Header
 from gridceed.files.tables.table import Table
 from gridceed.files.units.shares import LARGEST_PER_UNIT, SHARES
@@ -20,8 +21,6 @@ _HOURS_PER = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.from
 _HOURS_PER |= dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 60) | dict.fromkeys(("s", "sec"), 1 / 3600)
 _SPELLINGS = {"lbs": "lb", "kgs": "kg"} | dict.fromkeys(("ton", "tons", "tonne", "tonnes"), "t")
 _SPELLINGS |= {"mwhth": "mwh", "kwhth": "kwh"}
-_CENTS = r"cent|^ct?$|¢"
-_SCALED_MONEY = rf"(k|m|mio|millions?)([$€£]|eur|usd)|[$€£][km]$|{_CENTS}"
 _NO_FACTOR = "it must be in MW and plain currency, with no factor but a power of ten."
 _ASK_FOR_BASE = f"{scales.ASK_FOR_BASE} That converts the coefficients too."
 
@@ -132,21 +131,38 @@ def _check_measure(source: Table, one: Stated) -> None:
     name, measure, unit = one.column.name, one.column.measure, one.header.unit
     above, below = one.given.above, one.given.below
     is_money = measure.startswith("$")
+    if name.endswith("_cost") and one.given.per_capacity and one.values.dtype != float:
+        raise one.problem("costs by the hours off cannot be per MW of capacity.")
     if above in SHARES and one.column.mw_power != 1:
         raise one.problem(f"only a limit in MW can be a share of capacity, and {name} is none.")
-    if is_money and (scaled := re.search(_SCALED_MONEY, above)):
-        factor = "10^3" if scaled[1] == "k" else "10^-2" if re.search(_CENTS, above) else None
-        raise one.problem(_NO_FACTOR, *[f"{factor} ${'/' * bool(below)}{as_printed(below)}"] * bool(factor))
+    if is_money and not re.search(r"btu|gj|cal", above):
+        _check_money(one)
     if ("%" in unit and above not in SHARES) or re.search(r"10|e\d", above if name.startswith("ramp") else unit):
         raise one.problem(_NO_FACTOR)
     if name.endswith("_c0") and re.search(r"wh?2", unit):
         raise one.problem("its unit is that of the quadratic term, not the constant. Check --order.")
     is_per_fuel = re.search(r"btu|[mg]j|cal", below) and not measure.endswith("/fuel")
-    is_per_energy = name.endswith(("_cost", "_c0")) and below.endswith("wh") and one.given.known_by != "name"
-    if is_per_fuel or is_per_energy or re.search(r"(?:yr|year)$", below):
+    is_per_energy = name.endswith(("_cost", "_c0")) and below.endswith("wh")
+    is_per_hour = measure.endswith("/MWh") and below in ("h", "hr", "hour")
+    is_other_term = (is_per_energy or is_per_hour) and one.given.known_by != "name"  # papers are careless with these
+    if is_per_fuel or is_other_term or re.search(r"(?:yr|year)$", below):
         raise one.problem(f"it is per {as_printed(below)}, but {name} is in {measure}.")
     if is_money and re.search(r"btu|gj|cal", above):
         warn(f"{source.sheet.name}: {one.header.text!r} is fuel, and is counted as cost at a price of 1.")
+
+
+def _check_money(one: Stated) -> None:
+    """Beside a standard name, a word that is no money at all is a remark."""
+    above, per = one.given.above, f"/{as_printed(one.given.below)}" * bool(one.given.below)
+    size = money.size_of(above)
+    if size is not None and size != 1:
+        raise one.problem(_NO_FACTOR, f"10^{round(math.log10(size))} ${per}")
+    if size is None and re.search(r"(?:m|mio|millions?)(?:[$€£]|eur|usd)|[$€£]m$|cent|crore", above):
+        raise one.problem(_NO_FACTOR)
+    if size is None and per and above != "pu" and one.given.known_by != "name":
+        raise one.problem(
+            f"{above!r} is not known as a currency, and may be a part of one.", f"${per}", f"10^-2 ${per}"
+        )
 
 
 def _factor(one: Stated) -> float:

@@ -48,7 +48,7 @@ def reference_of(place: Place) -> str | None:
     return next((name for name in ("capacity", "p_max_mw") if name in place and place[name].above not in SHARES), None)
 
 
-def look_like_shares(table: Table, place: Place, k: int) -> bool:
+def _look_like_shares(table: Table, place: Place, k: int) -> bool:
     """Whether a column's values are from 0 to 1, beside capacities that are plainly more than 1 MW."""
     values, reference = numbers_or_none(table, k), reference_of(place)
     most = None if reference is None else numbers_or_none(table, place[reference].k)
@@ -72,7 +72,7 @@ def _share(table: Table, place: Place, name: str, has_base: bool) -> str | None:
     if given.above == "pu" and _is_beside_mw(table, place, name):
         if given.header.key in _PYPSA_SHARES:
             return "share"
-        if not look_like_shares(table, place, given.k):
+        if not _look_like_shares(table, place, given.k):
             return None
         if not has_base:
             text = "it is in per unit, beside a capacity in MW. Only if that means a system's base, give --base-mva."
@@ -90,15 +90,19 @@ def _is_beside_mw(table: Table, place: Place, name: str) -> bool:
     reference = reference_of(place)
     if reference is None or reference == name or place[reference].above == "pu":
         return False
-    most = numbers_or_none(table, place[reference].k)
-    is_large = most is not None and bool((most > LARGEST_PER_UNIT).any())
-    return is_large or reference == "capacity" or bool(re.search("[kmg]w", place[reference].header.unit))
+    most = place[reference]
+    return reference == "capacity" or _is_large(table, most) or bool(re.search("[kmg]w", most.header.unit))
+
+
+def _is_large(table: Table, most: Given) -> bool:
+    values = numbers_or_none(table, most.k)
+    return values is not None and bool((values > LARGEST_PER_UNIT).any())
 
 
 def _share_without_unit(table: Table, place: Place, name: str, as_share: str) -> str | None:
     """Pmin beside Pmax is in the same unit, however small. Beside another kind of header, it may be a share."""
     given, reference = place[name], reference_of(place)
-    if reference is None or _is_twin(given, place[reference]) or not look_like_shares(table, place, given.k):
+    if reference is None or _is_twin(given, place[reference]) or not _look_like_shares(table, place, given.k):
         return None
     if not _is_beside_mw(table, place, name):
         return None
@@ -106,6 +110,9 @@ def _share_without_unit(table: Table, place: Place, name: str, as_share: str) ->
     if given.header.name == _GENX_SHARE:
         warn(f"{table.sheet.name}: {title} is read as a share of capacity. If it is MW, map it to {as_mw!r}.")
         return "share"
+    if given.known_by != "name":
+        is_plain = _is_large(table, place[reference]) or re.search("frac|share|ratio", given.header.key)
+        raise HeaderProblem("it names no unit, and is at most 1.", given.k, as_share, *[as_mw] * (not is_plain))
     warn(f"{table.sheet.name}: {title} is read as MW, but is at most 1. If it is a share, map it to {as_share!r}.")
     return None
 

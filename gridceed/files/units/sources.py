@@ -43,6 +43,12 @@ class Given:
     def below(self) -> str:
         return self.header.unit.partition("/")[2]
 
+    @property
+    def per_capacity(self) -> float | None:
+        """The MW of capacity that a start's cost is for, if it is for some, as in $/MW-start."""
+        match = re.search(r"([km])w(?!h)", self.below)
+        return match and (1.0 if match[1] == "m" else 1e-3)
+
     def as_column(self, name: str) -> str:
         """A header with that name, which keeps this one's unit and factor."""
         text = self.restated.text if self.restated and self.restated.unit else self.header.text

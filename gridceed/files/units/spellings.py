@@ -28,22 +28,25 @@ _COMMON = {
     ),
     "p_min_mw": (r"min(?:imum)?(?:load|gen|stable(?:level|load|generation|output))|msl|pcapmin", f"{_POWER}|%|pu"),
     "p_max_mw": (r"maxgen|pcapmax", _POWER),
-    "min_up_h": (r"(?:min|minimum|least)?uptime|(?:min|minimum)(?:up|on|run|ontime|runtime)", _TIME),
-    "min_down_h": (r"(?:min|minimum|least)?(?:down|dn)time|(?:min|minimum)(?:down|dn|off|offtime)", _TIME),
+    "min_up_h": (r"(?:min|minimum|least)uptime|(?:min|minimum)(?:up|on|run|ontime|runtime)", _TIME),
+    "min_down_h": (r"(?:min|minimum|least)(?:down|dn)time|(?:min|minimum)(?:down|dn|off|offtime)", _TIME),
     "hot_start_cost": (r"hot(?:start(?:up)?)?costs?|start(?:up)?costs?hot|hsc", ".*"),
     "cold_start_cost": (r"cold(?:start(?:up)?)?costs?|start(?:up)?costs?cold|csc", ".*"),
     "cold_start_h": (r"cold(?:start(?:up)?)?(?:h|hrs?|hours?|time)|tcold|csh", _TIME),
-    "fuel_c1": (r"(?:avg|average|net|fullload|incremental)?heatrate(?:avg|average)?", ".*"),
+    "fuel_c1": (r"(?:avg|average|net|fullload|incremental)?heatrate(?:avg|average)?", r"(?!.*/h(?:r|our)?$).*"),
     "fuel_price": (r"fuelcosts?(?:.*(?:btu|gj|cal))", ".*"),
     "variable_om": (r"(?:v|var|variable)(?:om|oandm|operations?andmaintenance)(?:costs?|charge)?", ".*"),
     "cost_c0": (r"standbycost", ".*"),
     "cost_c1": (r"variablecosts?|srmc", ".*"),
     "cost_c2": (r"marginalcostquadratic", ".*"),
 }
+_GENX = {"up_time": "min_up_h", "down_time": "min_down_h"}  # elsewhere an uptime is an availability
 
 
 def common_column(header: Header) -> str | None:
     """The column that a header of numbers names in common words, or with its unit among its words."""
+    if header.name in _GENX:
+        return _GENX[header.name]
     header = with_measure_in_name(header)
     for name, (words, units) in _COMMON.items():
         is_worded = any(re.fullmatch(words, key) for key in (header.stem, header.key, header.stem + header.unit))
@@ -51,7 +54,8 @@ def common_column(header: Header) -> str | None:
             return name
     by_stem = unit_column(header._replace(key=header.stem))
     column = readable_column(by_stem or "")
-    return by_stem if column and column.measure else None
+    is_a_rate = column and column.measure == "MW" and "/" in header.unit and "ramp" not in column.name
+    return by_stem if column and column.measure and not is_a_rate else None
 
 
 def readable_column(name: str) -> Column | None:

@@ -28,6 +28,16 @@ def without_marks_of_absence(table: Table) -> Table:
     return replace(table, columns=columns)
 
 
+def with_percent_in_headers(table: Table) -> Table:
+    """A column of the likes of 40%, as spreadsheets export them, becomes one of numbers with % as its unit."""
+    headers, columns = list(table.headers), list(table.columns)
+    for k, cells in enumerate(table.columns):
+        if re.fullmatch(r"[\d.,]+\s*%", str(table.first(k))) and all(str(cell).endswith("%") for cell in cells if cell):
+            columns[k] = np.array([str(cell).rstrip("% \xa0") for cell in cells], dtype=object)
+            headers[k] = headers[k] if "%" in headers[k].unit else headers[k]._replace(unit="%")
+    return replace(table, headers=headers, columns=columns)
+
+
 def read_cells(table: Table, k: int, column: Column) -> Floats | pd.Series:
     if column.kind == "flag":
         return table.flags(k)

@@ -16,7 +16,7 @@ from gridceed.files.tables.sheet import Sheet, Source, frame_sheet, read_sheet
 from gridceed.files.tables.sizes import RowLimit
 from gridceed.files.tables.table import Table
 from gridceed.files.units.advice import Meanings, refusal
-from gridceed.files.units.completeness import doubtful_costs, missing_columns
+from gridceed.files.units.completeness import check_against_a_net, doubtful_costs, missing_columns
 from gridceed.files.units.folding import fold
 from gridceed.files.units.fuel import convert_fuel
 from gridceed.files.units.guesses import Guess, guesses
@@ -25,7 +25,13 @@ from gridceed.files.units.measures import Stated, convert
 from gridceed.files.units.shares import mark_shares
 from gridceed.files.units.sources import HeaderProblem, Meaning, Place, noting
 from gridceed.files.units.spellings import FOLDED, common_column
-from gridceed.files.units.unit_cells import check_names, check_terms, read_cells, without_marks_of_absence
+from gridceed.files.units.unit_cells import (
+    check_names,
+    check_terms,
+    read_cells,
+    with_percent_in_headers,
+    without_marks_of_absence,
+)
 from gridceed.files.units.unit_headers import assign_columns, is_header, meanings_by_place
 from gridceed.model.units.columns import PLACEMENT, Column, columns_for
 
@@ -109,7 +115,7 @@ def _table(source: Source | pd.DataFrame, columns: Mapping[str, Meaning], stands
         sheet = read_sheet(source, _LIMIT)
     table = Table.under(*_find_header(sheet, columns, stands_alone))
     _LIMIT.check(sheet.name, len(table))
-    return without_marks_of_absence(table)
+    return with_percent_in_headers(without_marks_of_absence(table))
 
 
 def _find_header(sheet: Sheet, columns: Mapping[str, Meaning], stands_alone: bool) -> tuple[Sheet, int]:
@@ -157,11 +163,14 @@ def _attempt(table: Table, meanings: Meanings, settings: _Settings) -> _Attempt:
         with noting(problems):
             read_valve_letters(place)
         problems += doubtful_costs(place)
+        with noting(problems):
+            if not settings.stands_alone:
+                check_against_a_net(table, place)
         taken = {given.k for given in place.values()} | {problem.k for problem in problems} | meanings.keys()
-        unknown = [k for k in range(len(table.headers)) if k not in taken and not unit_column(table.headers[k])]
+        unknown = [k for k in range(len(table.headers)) if k not in taken and unit_column(table.headers[k]) != "unit"]
         missing = missing_columns(table, place, unknown) if settings.stands_alone else []
         problems += missing
-        guessed = guesses(table, place, unknown, is_incomplete=bool(missing))
+        guessed = guesses(table, place, unknown, is_incomplete=bool(missing), needs_minimum=settings.stands_alone)
 
         base_mva = settings.base_mva
         if mark_shares(table, place, base_mva is not None, problems) and base_mva is not None:

@@ -76,7 +76,9 @@ def assign_columns(table: Table, meanings: dict[int, Meaning], problems: list[He
 
 def _named(table: Table, k: int) -> str | None:
     is_untitled_index = k == 0 and not table.headers[k].key and not table.is_empty(k)
-    return "unit" if is_untitled_index else unit_column(table.headers[k])
+    name = "unit" if is_untitled_index else unit_column(table.headers[k])
+    is_a_rate = name in ("p_min_mw", "p_max_mw") and re.match(r"(?![kmg]w)\w+/", table.headers[k].unit)  # Max ROC/min
+    return None if is_a_rate else name
 
 
 def _mapped(table: Table, k: int, meaning: str, problems: list[HeaderProblem]) -> tuple[str, Given] | None:
