@@ -32,6 +32,8 @@ PRICES = [{"Fuel Price $/MMBTU": 3}, {"Fuel cost ($/MMBtu)": 3}, {"Gas price (ce
 COSTS = [{"marginal_cost": 29}, {"Cost": 29}, {"Cost (€/MWh)": 29}, {"Price (c/MWh)": 2900}, {"Bid (k$/MWh)": 0.029}]
 COSTS += [{"Fuel cost ($/MWh)": 27, "VOM ($/MWh)": 2}, {"Bid (€ct/MWh)": 2900}, {"SRMC (mills/MWh)": 29000}]
 COSTS += [{"gen_full_load_heat_rate": 10, "fuel_cost": 2.9}, {"Efficiency (%)": 40, "Fuel price (€/MWh)": 11.6}]
+COSTS += [{"HR (Btu/kWh)": 9000, "Gas price ($/MMBtu)": 3, "gen_variable_om": 2}]
+COSTS += [{"Efficiency": 0.4, "Fuel price (EUR/MWh_th)": 10.8, "VOM (EUR/MWh)": 2}]
 COSTS += [{"Fuel consumption (L/kWh)": 0.25, "Diesel price ($/L)": 0.116}]
 COSTS += [rate | price | {"Var_OM_Cost_per_MWh": 2} for rate in HEAT_RATES for price in PRICES]
 EMISSIONS = [
@@ -40,6 +42,7 @@ EMISSIONS = [
     {"co2_kg_per_mwh": 450},
     {"Emissions CO2 Lbs/MWh": 450 / KG_PER_LB},
 ]
+EMISSIONS += [{"CO2 Emission Rate (t/MWh)": 0.45}, {"CO2 (short tons/MWh)": 450 / KG_PER_LB / 2000}]
 EMISSIONS += [{"Emission factor (tCO2/MWh)": 0.45}, {"CO2 x 10^-3 (t/MWh)": 450}, {"CO2 intensity [kg/kWh]": 0.45}]
 RAMPS = [{"Max ROC/Min": 2}, {"Hourly ramp up (MW)": 120, "Hourly ramp down (MW)": 120}]
 RAMPS += [{"Ramp Rate MW/Min": 2}, {"ramp_rate_mw_per_min": 2}, {"Ramp rate (%/h)": 60}, {"Max ramp (MW/10 min)": 20}]
@@ -145,6 +148,10 @@ def test_what_a_table_means(text, options, expected):
         ("Pmax,c1,hot cost,Warm start cost,cold cost\n9,3,1,2,3", {}, '{"Warm start cost": None}'),
         ("Pmax,Variable cost (Rp/MWh)\n9,3", {}, "not known as a currency"),
         ("Capacity,Min load,c1\n2,0.5,3", {}, r"p_min_mw \(share\) or p_min_mw \(MW\)"),
+        ("Pmax,marginal cost,HR_avg,Fuel price ($/MMBtu)\n9,30,9000,3", {}, r'"HR_avg": "\?"'),
+        ("Pmax,marginal cost,Heat rate,Gas price ($/MMBtu)\n9,30,9,3", {}, r'"Gas price .*": "\?"'),
+        ("Pmax,c1,CO2 (kg/MMBtu)\n9,3,95", {}, "without its fuel use"),
+        ("Pmax,Heat rate,No-load heat (MMBtu/h),Fuel price\n9,9,40,3", {}, r"mean fuel_c0 \(MMBtu/h\)\?"),
         ("Summer capacity,Winter capacity,c1\n9,10,3", {}, '"Summer capacity": "\\?", "Winter capacity": "\\?"'),
         ("Capacity (MWh),c1\n9,3", {}, "p_max_mw is missing"),
         ("Pmax,Heat rate (MMBtu/MWh),Fuel price ($/MMBtu)\n9,9800,3", {}, "efficiency of 0.0348 %"),

@@ -50,7 +50,8 @@ def series_factor(table: Table, k: int, quantity: str, target: str, hours: float
     try:
         stated = _factor(header, table.notes, quantity, hours)
     except ValueError as problem:
-        if re.search(_OF_ANOTHER_QUANTITY[quantity == PRICE], header.unit):
+        is_only_a_name = header.key == header.unit  # CAISO's prices stand under MW
+        if re.search(_OF_ANOTHER_QUANTITY[quantity == PRICE], header.unit) and not is_only_a_name:
             raise table.error(str(problem), None, k) from None
         if wanted is None:
             raise table.error(f"{problem} If that is no unit, state one, as in '{target} (…)'.", None, k) from None

@@ -35,6 +35,7 @@ _MEASURES = [
 _WORD_STARTS = re.compile(
     r"(?<=[a-z]{2})(?:(?=[A-Z])(?!(?<=k)[WJ])|(?=k[WJ]))|(?<=Per)(?=[A-Z])|(?=Per[A-Z])|(?<=\d)(?=[A-Z][a-z])"
 )
+_IDLE_WORDS = r"(?<=wh)r$|(?<=[kmg]w)(?:ac|dc|el?)$|(?:in|ex)[a-z]*(?:vat|gst|tax)$"  # as in MWhr, kWac, p/kWh inc. VAT
 _POLLUTANT = re.compile(rf"em[\W_]+([a-z0-9][a-z0-9_. ]*?)[\W_]+({'|'.join(EMISSION_TERMS).replace('_', '[ _]?')})")
 
 
@@ -54,7 +55,7 @@ def read_header(cell: object, unit_below: object = "") -> Header:
     below = without_factor(str(unit_below)).casefold().strip(" -–—−")
     unit = "".join(_BRACKETS.findall(plain)).strip() or below or (suffix[1] if suffix else "")
     unit = re.sub(r"[^\w/$€£¥₹₩¢%]", "", re.sub(r"[ _]per[ _](?!unit)", "/", unit)).replace("perunit", "pu")
-    unit = re.sub(r"(?<=wh)r$|(?<=[kmg]w)(?:ac|dc|el?)$", "", unit)  # as in MWhr and kWac
+    unit = re.sub(_IDLE_WORDS, "", unit.replace("_", ""))
     shown = f"{text} ({unit_below})" if re.search(r"[\w$€£%]", str(unit_below)) else text
     return Header(shown, name, _key(name), _key(name[: suffix.start()] if suffix else name), unit)
 

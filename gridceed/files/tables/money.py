@@ -6,14 +6,14 @@ _SIGNS = r"[$€£¥₹₩]"
 _CODES = (
     "usd|eur|gbp|aud|cad|nzd|chf|dkk|nok|sek|pln|czk|huf|ron|try|inr|pkr|cny|rmb|jpy|krw|idr|myr|thb|brl|mxn|zar|ngn"
 )
-_WHOLE = (
+WHOLE = (
     rf"(?:us|au?|ca|nz|r|s|hk)?{_SIGNS}|{_CODES}|euros?|dollars?|pounds?|rs|rupees?|rm|yuan|yen|kr|zł|currency|cu|mu"
 )
 _SIZES = {
-    _WHOLE: 1.0,
+    WHOLE: 1.0,
     rf"(?:{_SIGNS}|eur|euro|us)?(?:c|cts?|cents?)(?:{_SIGNS}|eur|usd)?|¢|p|pence|pais[ae]|snt|[oøö]re|rappen|fen": 0.01,
     r"mills?": 0.001,
-    rf"k(?:{_WHOLE})|(?:{_WHOLE})k|t(?:eur|€)": 1e3,
+    rf"k(?:{WHOLE})|(?:{WHOLE})k|t(?:eur|€)": 1e3,
     r"(?:rs|inr|₹)?lakhs?(?:rs|inr)?": 1e5,
 }
 WORDS = "|".join(_SIZES)  # for patterns of headers

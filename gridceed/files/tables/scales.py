@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from gridceed.files.tables import money
+
 MW_PER = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6}
 ASK_FOR_BASE = "Give the base with --base-mva (base_mva= in Python)."
 
@@ -57,7 +59,7 @@ def stated_factor(text: str) -> float | None:
     before, after = text[: matches[0].start()], text[matches[0].end() :]
     has_sign = re.search(rf"^ ?{_TIMES}|[×*·]$", matches[0][0], re.IGNORECASE)
     is_marked = has_sign or re.search(r"\bin $", before) or not re.search(r"\w\s*$", before)
-    is_in_unit = re.match(r"\s*(?:[kmg]w|[$€£]|kg\b|lb\b|t\b|btu\b|[kmg]j\b)", after, re.IGNORECASE)
+    is_in_unit = re.match(rf"\s*(?:[kmg]w|[$€£]|(?:kg|lb|t|btu|[kmg]j|{money.WHOLE})\b)", after, re.IGNORECASE)
     is_history = re.search("divid|scaled", text.lower())  # it may tell what was done to the values, not what to do
     value = values.pop()
     if values or value is None or is_history or not is_marked or (value > 1 and not is_in_unit):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gridceed.files.tables import money
 from gridceed.files.tables.headers import GASES, LETTERS, read_header, with_measure_in_name
 from gridceed.files.tables.table import Table
+from gridceed.files.units.completeness import may_have_fuel_in_its_cost
 from gridceed.files.units.fuel import EFFICIENCY, PER_KWH_FROM
 from gridceed.files.units.measures import KG_PER_MASS, mass
 from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, numbers_or_none
@@ -43,8 +44,9 @@ _BY_WORDS = {
     "cold_start_cost": r"cold.*(?:cost|\$)|cost.*cold",
     "start_cost": r"^(?!.*warm).*start.*(?:cost|\$)",
     "stop_cost": r"(?:shut|stop).*(?:cost|\$)",
-    "min_up_h": r"^uptime$",
-    "min_down_h": r"^downtime$",
+    "variable_om": r"var(?:iable)?o(?:and)?m|^vom",
+    "min_up_h": r"^(?:.*min)?uptime$",
+    "min_down_h": r"^(?:.*min)?downtime$",
     "p_min_mw": r"^(?!.*(?:cost|\$|time|heat|eff))(?:.*min.*(?:load|gen|stable|output|level)|(?:tech.*|partload)min)",
     "capacity": r"^(?!.*(?:min|factor|stor|energy|h$)).*(?:capacity|nameplate|rating|^size|summer|winter)|^mw$",
 }
@@ -63,14 +65,19 @@ def guesses(table: Table, place: Place, unknown: list[int], is_incomplete: bool,
     offered = [column.by_meaning() or column.by_spelling() for column in columns]
     names = [read_header(offers[0]).name if len(offers) == 1 and offers[0] else None for offers in offered]
     wanted = Counter(filter(None, names))
+    prices_fuel = "fuel_price" in place or "fuel_price" in wanted
+    has_heat_rate = "fuel_c1" in place and place["fuel_c1"].known_by != "name"
+    also_needed = {"p_min_mw": needs_minimum, "fuel_c0": has_heat_rate}
     guessed = []
     for column, offers, name in zip(columns, offered, names, strict=True):
-        may_count_fuel_twice = name == "cost_c1" and ("fuel_price" in place or "fuel_price" in wanted)
+        may_count_fuel_twice = prices_fuel and (
+            name == "cost_c1" or (name in ("fuel_c1", "fuel_price") and may_have_fuel_in_its_cost(place))
+        )
         if name and (wanted[name] > 1 or may_count_fuel_twice):
             offers = [*offers, None]
         is_slip = bool(column.near_names())
         if offers or column.is_coefficient or is_slip:
-            is_needed = is_incomplete or column.is_coefficient or is_slip or (needs_minimum and name == "p_min_mw")
+            is_needed = is_incomplete or column.is_coefficient or is_slip or also_needed.get(name or "", False)
             guessed.append(Guess(column.problem(offers), is_needed))
     return guessed
 
@@ -158,11 +165,12 @@ class _Unknown:
 
     def _by_words(self) -> str | None:
         header = self.given.header
-        if letter := re.fullmatch(r"(?:cost|coef[a-z]*?)([abc])|([abc])(?:cost|coef[a-z]*)", header.stem):
+        if letter := re.fullmatch(r"(?:cost|(?:cost)?coef[a-z]*?)([abc])|([abc])(?:cost|coef[a-z]*)", header.stem):
             return letter[1] or letter[2]
         words = header.stem + "$" * self.is_money + "roc" * (self.given.above == "roc")
         name = next((name for name, pattern in _BY_WORDS.items() if re.search(pattern, words)), None)
-        unit = {"capacity": r"|[kmg]w(?!h)\w*", "min_up_h": r"h\w*", "min_down_h": r"h\w*"}.get(name or "", ".*")
+        hours = r"h\w*" + "|" * ("min" in header.stem)  # a bare uptime may be an availability
+        unit = {"capacity": r"|[kmg]w(?!h)\w*", "min_up_h": hours, "min_down_h": hours}.get(name or "", ".*")
         return name if re.fullmatch(unit, header.unit) else None
 
     def _fuel(self) -> list[Meaning]:
@@ -170,12 +178,12 @@ class _Unknown:
         given, stem = self.given, self.given.header.stem
         headers = " ".join(header.key for header in self.table.headers)
         if re.search(rf"^(?:{_FUELS})(?:costs?|prices?)$", stem) and "fuel_price" not in self.place:
-            has_use = self.has("fuel_c") or re.search("heatrate|hravg|consumption|sfc", headers)
+            has_use = self.has("fuel_c") or re.search("heatrate|hravg|consumption|sfc|fuelslope", headers)
             if re.search(_FUEL_MEASURE, given.below) or (has_use and not given.below):
                 return [given.as_column("fuel_price")]
             if has_use or EFFICIENCY in headers:  # it may be per MWh of heat, or of output
                 return [given.as_column("fuel_price"), given.as_column("cost_c1")]
-        is_use = re.search("heat|consumption|sfc|fueluse|^hr(?:avg|average)|noload", stem) and "start" not in stem
+        is_use = re.search("heat|consumption|sfc|^fuel|^s?hr|noload", stem) and "start" not in stem
         if is_use and given.below in _PER_HOUR and re.search(_FUEL_MEASURE, given.above):
             return [] if self.has("fuel_c0") else [given.as_column("fuel_c0")]
         if self.has("fuel_c1") or self.is_money:
@@ -210,7 +218,7 @@ class _Unknown:
         if self.is_money or re.search("cost|price|tax", header.stem):
             return None
         rest = re.sub(_EMISSION_WORDS, "", header.stem)
-        gas = re.search(GASES, header.key) or re.search(GASES, header.unit)
+        gas = re.search(GASES, rest) or re.search(GASES, header.unit)
         if gas and rest in ("", gas[0], "carbon"):
             return f"em_{gas[0]}"
         if rest == "carbon":

@@ -23,7 +23,7 @@ def read_letters(table: Table, place: Place, orders: tuple[str | None, str | Non
         curves = [(_GREEK, _COST, "cost", orders[0])]
     else:
         curves = [(_LATIN, _COST, "cost", orders[0]), (_GREEK, _EMISSION, "emission", orders[1])]
-    if "fuel_price" in place and "a" in place and re.search("btu|gj|cal", place["a"].above):
+    if "fuel_price" in place and "a" in place and re.search("btu|gj|cal|^(?:t|kg)$", place["a"].above):
         curves[0] = (_LATIN, _FUEL_USE, "fuel use", orders[0])
     curves = [curve for curve in curves if has[curve[0]]]
     readings = []

@@ -14,12 +14,14 @@ from gridceed.files.units.shares import LARGEST_PER_UNIT, SHARES
 from gridceed.files.units.sources import Given, HeaderProblem, as_printed, noting
 from gridceed.model.units.columns import KG_PER, Column, emission_column, pollutant_of, pollutants_in
 
-KG_PER_MASS = KG_PER | {"g": 1e-3, "kt": 1e6}
+KG_PER_MASS = KG_PER | {"g": 1e-3, "kt": 1e6, "shortton": 2000 * KG_PER["lb"]}
 GJ_PER = {"kj": 1e-6, "mj": 1e-3, "gj": 1.0, "kcal": 4.1868e-6, "gcal": 4.1868, "kwh": 3.6e-3, "mwh": 3.6}
 GJ_PER |= {"btu": 1.05505585262e-6, "mbtu": 1.05505585262, "mmbtu": 1.05505585262}
 _HOURS_PER = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.fromkeys(("d", "day", "days"), 24.0)
 _HOURS_PER |= dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 60) | dict.fromkeys(("s", "sec"), 1 / 3600)
-_SPELLINGS = {"lbs": "lb", "kgs": "kg"} | dict.fromkeys(("ton", "tons", "tonne", "tonnes"), "t")
+_SPELLINGS = {"lbs": "lb", "kgs": "kg", "shorttons": "shortton"} | dict.fromkeys(
+    ("ton", "tons", "tonne", "tonnes"), "t"
+)
 _SPELLINGS |= {"mwhth": "mwh", "kwhth": "kwh"}
 _NO_FACTOR = "it must be in MW and plain currency, with no factor but a power of ten."
 _ASK_FOR_BASE = f"{scales.ASK_FOR_BASE} That converts the coefficients too."
