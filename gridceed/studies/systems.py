@@ -71,15 +71,15 @@ def load_case(
     """
     if isinstance(source, str) and source in catalogue.cases():
         case = catalogue.read_case(source)
+        _warn_of_unused_map(source, columns)
     elif isinstance(source, str) and not os.path.exists(source) and not Path(source).suffix:
         raise InputError(f"There is no case or file {source!r}. The built-in cases are {', '.join(catalogue.cases())}.")
     elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json":
         case = read_pglib_uc(source)
+        _warn_of_unused_map(source, columns)
     else:
         name = Path(source).stem if isinstance(source, str | os.PathLike) else "case"
         case = Case(name, read_units(source, order, emission_order, base_mva, columns=columns))
-        columns = None
-    _warn_of_unused_map(source, columns)
     try:
         units = units_of(case.units)
     except InputError as error:

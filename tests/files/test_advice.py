@@ -123,6 +123,8 @@ def frame(text):
             {"order": "constant-first"},
             {"fuel_c0": 510},
         ),
+        ("X,Y\n500,0.2", {"columns": {"X": "p_max_kw", "Y": "cost_c1 $/kWh"}}, {"p_max_mw": 0.5, "cost_c1": 200}),
+        ("Pmax,cost_c1,Bid\n9,3,4", {"columns": {"Bid": "cost_c1"}}, {"cost_c1": 4}),
         ("Pmax,c1,UR\n9,3,NA\n9,3,4", {}, {"p_min_mw": 0}),
     ],
 )

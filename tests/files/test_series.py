@@ -186,5 +186,18 @@ def test_a_doubtful_series_is_refused(text, name, message):
 def test_what_is_assumed_is_said():
     with pytest.warns(gc.GridceedWarning, match="wind.csv names its time zone, and the profile none"):
         taken(demand(), "wind.csv", WIND)
+    with pytest.warns(gc.GridceedWarning, match="a value only every 2 h"):
+        assert taken(demand(freq="h"), hourly((0, 1), (1, ""), (2, 3), (3, ""), (4, 5))) == [1, 1, 3, 3]
     with pytest.warns(gc.GridceedWarning, match="in place of the profile's own"):
         assert taken(demand().to_frame(PRICE), "prices.csv") == [41.2, 41.2, 38.75, 38.75]
+
+
+def test_the_power_available_to_a_unit_by_its_name_is_as_to_an_sgen():
+    """The minimum gives way to it, and with none the unit is off."""
+    units = pd.DataFrame({"unit": ["grid", "hydro"], "p_min_mw": [0, 4], "p_max_mw": [99, 8], "cost_c1": [50, 1]})
+    day = gc.schedule(
+        gc.load_case(units), pd.DataFrame({"demand_mw": 10, "unit.hydro.p_mw": [20, 6, 3, 0]}), step_hours=1
+    )
+    assert day.p_mw["hydro"].tolist() == pytest.approx([8, 6, 3, 0])
+    with pytest.raises(gc.InputError, match="unit 1, which is a slack and always runs"):
+        gc.schedule("ieee30", pd.DataFrame({"demand_mw": 250, "unit.1.p_mw": [30, 0]}), step_hours=1)

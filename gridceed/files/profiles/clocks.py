@@ -18,6 +18,7 @@ CLOCK_RULES = (
     "Pacific/Auckland",
     "America/Santiago",
 )
+DAY_H = 24
 HOUR = pd.Timedelta(hours=1)
 UNEVENNESS = 0.02  # of a step: times are often rounded
 

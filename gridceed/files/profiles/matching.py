@@ -10,6 +10,7 @@ from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import warn
 from gridceed.files.profiles.clocks import (
     CLOCK_RULES,
+    DAY_H,
     HOUR,
     count_breaks,
     elapsed_hours,
@@ -22,8 +23,6 @@ from gridceed.files.profiles.spans import SAME_TIME_H, Spans, spans_of, stated_s
 from gridceed.files.profiles.timeline import Timeline, oldest_first
 from gridceed.files.profiles.times import Times, counts_from_one
 from gridceed.files.tables.table import Table
-
-_DAY_H = 24
 
 
 class ProfileSteps(NamedTuple):
@@ -64,7 +63,7 @@ def match(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools, last
     of_rows = _spans_of_rows(steps, hours, rows, are_ends, lasting)
     of_steps = None if times.is_dated else _since_midnight(steps)
     lasts_hours = of_rows.ends[-1] - of_rows.starts[0]
-    if of_steps is not None and abs(lasts_hours - _DAY_H) < SAME_TIME_H:
+    if of_steps is not None and abs(lasts_hours - DAY_H) < SAME_TIME_H:
         return _every_day(rows, of_rows, of_steps)
     if of_steps is not None and not steps.times.is_dated:
         return Match(rows, of_rows, of_steps)
@@ -130,16 +129,16 @@ def _since_midnight(steps: ProfileSteps) -> Spans | None:
 def _spans_of_steps(steps: ProfileSteps, hours: Floats, are_ends: bool) -> Spans:
     """They last as long as their times are apart, whatever `step_hours` makes them count for."""
     length = usual_step(steps.own_times) or steps.timeline.hours
-    if length >= _DAY_H - 1 and len(hours) > 1:  # days and months differ in length
+    if length >= DAY_H - 1 and len(hours) > 1:  # days and months differ in length
         return spans_of(hours, are_ends, length)
     return Spans(hours - length, hours) if are_ends else Spans(hours, hours + length)
 
 
 def _every_day(rows: Ints, of_rows: Spans, of_steps: Spans) -> Match:
     first, last = (
-        np.floor((hours - of_rows.starts[0]) / _DAY_H) for hours in (of_steps.starts.min(), of_steps.ends.max())
+        np.floor((hours - of_rows.starts[0]) / DAY_H) for hours in (of_steps.starts.min(), of_steps.ends.max())
     )
-    shifts = _DAY_H * np.arange(first, last + 1)
+    shifts = DAY_H * np.arange(first, last + 1)
     starts, ends = (np.add.outer(shifts, hours).ravel() for hours in of_rows)
     return Match(np.tile(rows, len(shifts)), Spans(starts, ends), of_steps)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import InputError, warn
 from gridceed.files.profiles import choosing, profile_headers
-from gridceed.files.profiles.clocks import HOUR, usual_step
+from gridceed.files.profiles.clocks import DAY_H, HOUR, usual_step
 from gridceed.files.profiles.matching import Match, ProfileSteps, is_zoned, match
 from gridceed.files.profiles.measures import FLAG, PRICE, series_factor
 from gridceed.files.profiles.profile_headers import Element
@@ -26,14 +26,13 @@ from gridceed.model.time.profile import Profile, step_label
 
 SeriesSource: TypeAlias = ProfileSource | tuple[ProfileSource, str]  # with the column to take, if there are several
 TOTALS = ("demand_mw", "reserve_mw")
-_DAY_H = 24
 _NO_READING = (-999, -9999, -99999)  # as weather files mark it
 _WHOLE = 1 - 1e-4  # of a step
 _CHOOSE = "after the file's name, as in FILE:COLUMN, or (file, column) in Python"
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ExternalSeries:
     """One column of another table."""
 
     name: str  # of the profile's column that it gives, as the user wrote it
@@ -49,7 +48,7 @@ class Series:
         return self.target if isinstance(self.target, str) else self.target[1]
 
 
-def read_series(series: Mapping[str, SeriesSource] | None) -> list[Series]:
+def read_series(series: Mapping[str, SeriesSource] | None) -> list[ExternalSeries]:
     if series is None:
         return []
     if not isinstance(series, Mapping):
@@ -73,17 +72,21 @@ def _target(name: str) -> Element | str:
     return target
 
 
-def _read(name: str, given: SeriesSource) -> Series:
+def _source_and_column(given: SeriesSource) -> tuple[ProfileSource, str | None]:
+    match given:
+        case (str() | os.PathLike() | pd.DataFrame() as source, column):
+            return source, None if column is None else str(column)
+        case pd.Series():
+            title = "values" if given.name is None else str(given.name)
+            return given.to_frame(title), title
+        case str() | os.PathLike() | pd.DataFrame():
+            return given, None
+    return {"values": given}, None
+
+
+def _read(name: str, given: SeriesSource) -> ExternalSeries:
     target = _target(name)
-    is_pair = (
-        isinstance(given, tuple | list) and len(given) == 2 and isinstance(given[0], str | os.PathLike | pd.DataFrame)
-    )
-    source, column = (given[0], given[1]) if is_pair else (given, None)  # type: ignore[index]
-    column = None if column is None else str(column)
-    if isinstance(source, pd.Series):
-        source = source.to_frame("values" if source.name is None else source.name)
-    elif not isinstance(source, str | os.PathLike | pd.DataFrame):
-        source = {"values": source}
+    source, column = _source_and_column(given)
     table, index = table_of(source, [column, *choosing.asked_names(column)] if column else [], name)
     everything = list(range(len(table.headers)))
     chosen, zones = choosing.chosen_columns(table, everything, column)
@@ -97,10 +100,15 @@ def _read(name: str, given: SeriesSource) -> Series:
     if len(by_zone) > 1:
         raise table.error(f"a series takes one zone, and {column!r} names several.")
     (rows,) = by_zone.values()
-    rows = without_padding(times, rows[oldest_first(times.take(rows))], table.missing(k))
+    padded = rows[oldest_first(times.take(rows))]
+    rows = without_padding(times, padded, table.missing(k))
+    if len(rows) < len(padded) and (step := usual_step(times.take(rows))) not in (None, usual_step(times.take(padded))):
+        warn(f"{table.sheet.name}: {table.title(k)!r} has a value only every {step:g} h, which is held that long.")
     table = _with_unit_column_as_note(table.take(rows), others)
     times = times.take(rows)
-    return Series(name, target, table, k, times, _local_times(table, roles, times), _lasting(table, roles, times))
+    return ExternalSeries(
+        name, target, table, k, times, _local_times(table, roles, times), _lasting(table, roles, times)
+    )
 
 
 def _with_unit_column_as_note(table: Table, others: list[int]) -> Table:
@@ -124,7 +132,7 @@ def _lasting(table: Table, roles: dict[int, str], times: Times) -> Floats | None
     labels = column_times(table, {ends[0]: "stamp"}, None).labels
     if isinstance(labels, pd.TimedeltaIndex):  # a time of day, which may be the next day's
         starts = times.labels - times.labels.normalize() if times.is_dated else times.labels
-        return _DAY_H - (-(labels - starts) / HOUR).to_numpy() % _DAY_H
+        return DAY_H - (-(labels - starts) / HOUR).to_numpy() % DAY_H
     if not isinstance(times.labels, pd.DatetimeIndex) or labels.is_normalized:  # a last day may be meant whole
         return None
     return ((labels - times.labels) / HOUR).to_numpy()
@@ -140,7 +148,7 @@ def _one_column(table: Table, candidates: list[int]) -> int:
     return candidates[0]
 
 
-def with_series(profile: Profile, steps: ProfileSteps, series: list[Series]) -> Profile:
+def with_series(profile: Profile, steps: ProfileSteps, series: list[ExternalSeries]) -> Profile:
     """Each takes the place of the profile's own column, if it has one."""
     for each in series:
         values = _by_step(each, steps)
@@ -160,7 +168,7 @@ def with_series(profile: Profile, steps: ProfileSteps, series: list[Series]) -> 
     return profile
 
 
-def _by_step(series: Series, steps: ProfileSteps) -> Floats:
+def _by_step(series: ExternalSeries, steps: ProfileSteps) -> Floats:
     """A coarser series is held and a finer one averaged. What lies outside the profile's steps is not looked at."""
     table, k = series.table, series.k
     if not is_zoned(steps.times):
@@ -183,7 +191,7 @@ def _by_step(series: Series, steps: ProfileSteps) -> Floats:
     return overlaps.least(by_row) if series.quantity == FLAG else overlaps.mean(by_row)
 
 
-def _check_rows(series: Series, matched: Match, used: Ints) -> None:
+def _check_rows(series: ExternalSeries, matched: Match, used: Ints) -> None:
     spans, table = matched.of_rows, series.table
     if not len(used):
         return
@@ -200,7 +208,7 @@ def _check_rows(series: Series, matched: Match, used: Ints) -> None:
         warn(f"{table.sheet.name}: its step changes from {before:g} h to {after:g} h at {label(place)}.")
 
 
-def _gap(series: Series, steps: ProfileSteps, uncovered: Ints) -> InputError:
+def _gap(series: ExternalSeries, steps: ProfileSteps, uncovered: Ints) -> InputError:
     labels, own = steps.timeline.labels, series.times.labels
     more = f" and {len(uncovered) - 1} more, up to {step_label(labels[uncovered[-1]])}" * (len(uncovered) > 1)
     first, last = (own.min(), own.max()) if series.times.is_dated else (own[0], own[-1])

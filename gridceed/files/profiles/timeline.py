@@ -1,6 +1,5 @@
 """Rows into even steps: in order of time, between a start and an end, and across a change of the clocks."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -186,8 +185,8 @@ def _resampled(
     since_first = (steps.ends - spans.ends[0]) if are_ends else (starts - starts[0])
     moments = (instants[0] + pd.to_timedelta(since_first, unit="h").round("s")).rename(times.labels.name)
     is_zoned = times.instants is not None and instants.tz is not None
-    of_steps = Times(moments.tz_localize(None), instants=moments if is_zoned else None, are_ends=are_ends)
-    labels = moments if is_zoned else of_steps.labels[0] + (moments - moments[0])
-    return Timeline(
-        rows, labels, step_hours, Resampling(spans.hours, Overlaps.of(spans, steps), replace(of_steps, zone=times.zone))
+    of_steps = Times(
+        moments.tz_localize(None), instants=moments if is_zoned else None, are_ends=are_ends, zone=times.zone
     )
+    labels = moments if is_zoned else of_steps.labels[0] + (moments - moments[0])
+    return Timeline(rows, labels, step_hours, Resampling(spans.hours, Overlaps.of(spans, steps), of_steps))

@@ -10,12 +10,10 @@ from collections.abc import Callable
 
 from gridceed.base.errors import InputError
 from gridceed.files.tables.table import Table
-from gridceed.files.units.sources import ASKED, HeaderProblem, Meaning
+from gridceed.files.units.sources import ASKED, HeaderProblem, Meanings
 
 _MOST_ROUNDS = 5
 _MOST_LISTED = 60
-
-Meanings = dict[int, Meaning]
 
 
 def refusal(
@@ -69,8 +67,9 @@ def _how_to_mend(table: Table, kept: Meanings, suggested: Meanings, open_problem
         return ""
     entries = {table.title(k): meaning for k, meaning in sorted((kept | suggested).items())}
     entries |= {table.title(question.k or 0): ASKED for question in questions}
+    entries = {" ".join(title.split()): meaning for title, meaning in entries.items()}  # a header may be wrapped
     pairs = (f"{_quoted(title)}: {_quoted(meaning)}" for title, meaning in entries.items())
-    flags = (f"--map {shlex.quote(f'{title}={meaning or str()}')}" for title, meaning in entries.items())
+    flags = ("--map " + shlex.quote(f"{title}={meaning or ''}") for title, meaning in entries.items())
     ask = f", with your answer for each {ASKED}" * bool(questions)
     return (
         f"\nIf that is so, the file can stay as it is. Give this in Python or on the command line{ask}:"

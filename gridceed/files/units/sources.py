@@ -15,6 +15,7 @@ from gridceed.files.tables.headers import Header, read_header
 from gridceed.files.tables.table import Table
 
 Meaning: TypeAlias = str | None  # a value of `columns=`: a column's name, perhaps with a unit; None leaves it out
+Meanings: TypeAlias = dict[int, Meaning]  # by the place of the column
 ASKED = "?"
 _AS_PRINTED = {"mmbtu": "MMBtu", "mbtu": "MBtu", "btu": "Btu", "kwh": "kWh", "mwh": "MWh", "gwh": "GWh", "gj": "GJ"}
 _AS_PRINTED |= {"kw": "kW", "mw": "MW", "gw": "GW", "mj": "MJ", "kj": "kJ", "eur": "EUR", "usd": "USD"}

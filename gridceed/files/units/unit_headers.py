@@ -11,7 +11,7 @@ from gridceed.files.tables import numerals
 from gridceed.files.tables.headers import BOTH_RAMPS, Header, read_header, unit_column, with_measure_in_name
 from gridceed.files.tables.table import ROW_NUMBERS, Table, is_count
 from gridceed.files.units.measures import is_other_measure, ramp_hours
-from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, noting
+from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Meanings, Place, noting
 from gridceed.files.units.spellings import FOLDED, common_column
 from gridceed.model.units.columns import COLUMNS
 
@@ -32,12 +32,10 @@ def is_header(text: str, name: object) -> bool:
     return one == other
 
 
-def meanings_by_place(
-    table: Table, columns: Mapping[str, Meaning], problems: list[HeaderProblem]
-) -> dict[int, Meaning]:
+def meanings_by_place(table: Table, columns: Mapping[str, Meaning], problems: list[HeaderProblem]) -> Meanings:
     """The entries of `columns=`, by the place of the column that each names. Its brackets may be left out."""
     titles = [table.title(k) for k in range(len(table.headers))]
-    meanings: dict[int, Meaning] = {}
+    meanings: Meanings = {}
     for name, meaning in columns.items():
         places = [k for k, title in enumerate(titles) if title == name]
         places = places or [k for k, title in enumerate(titles) if is_header(title, name)]
@@ -50,31 +48,26 @@ def meanings_by_place(
     return meanings
 
 
-def assign_columns(table: Table, meanings: dict[int, Meaning], problems: list[HeaderProblem]) -> Place:
+def assign_columns(table: Table, meanings: Meanings, problems: list[HeaderProblem]) -> Place:
     """The user's `meanings` come first, then the standard names, then the words of other tools."""
     place: Place = {}
     others = [k for k in range(len(table.headers)) if k not in meanings]
     mapped = [_mapped(table, k, meaning, problems) for k, meaning in meanings.items() if meaning is not None]
-    named = [(_named(table, k), Given(k, table.headers[k])) for k in others]
+    named = [(named_column(table, k), Given(k, table.headers[k])) for k in others]
     for name, given in [*filter(None, mapped), *named]:
         if name and (name != "unit" or given.known_by == "map"):
             _put(table, place, name, given, problems)
-    if (
-        "unit" not in place
-        and (k := _column_of_names(table, [given.k for name, given in named if name == "unit"])) >= 0
-    ):
-        place["unit"] = Given(k, table.headers[k])
+    if "unit" not in place:
+        k = _column_of_names(table, [given.k for name, given in named if name == "unit"])
+        place |= {} if k is None else {"unit": Given(k, table.headers[k])}
     _put_common(table, place, [given.k for name, given in named if name is None], problems)
-    if (
-        "bus" in place
-        and "bus_name" not in place
-        and not any(map(numerals.looks_numeric, table.columns[place["bus"].k]))
-    ):
+    has_names_under_bus = "bus" in place and not any(map(numerals.looks_numeric, table.columns[place["bus"].k]))
+    if has_names_under_bus and "bus_name" not in place:
         place["bus_name"] = place.pop("bus")
     return place
 
 
-def _named(table: Table, k: int) -> str | None:
+def named_column(table: Table, k: int) -> str | None:
     is_untitled_index = k == 0 and not table.headers[k].key and not table.is_empty(k)
     name = "unit" if is_untitled_index else unit_column(table.headers[k])
     is_a_rate = name in ("p_min_mw", "p_max_mw") and re.match(r"(?![kmg]w)\w+/", table.headers[k].unit)  # Max ROC/min
@@ -93,7 +86,7 @@ def _mapped(table: Table, k: int, meaning: str, problems: list[HeaderProblem]) -
         offer = f"The nearest is {listed(near)}." if near else "`gridceed template` writes them all."
         problems.append(HeaderProblem(f"columns= calls it {meaning!r}, which is no column's name. {offer}", k))
         return None
-    if not re.search(r"[(\[]", meaning):  # the MW of p_max_mw is what it becomes, not what it is
+    if meaning.strip().casefold() == name:  # the MW of p_max_mw is what it becomes, not what it is
         restated = restated._replace(unit="")
     sides = list(zip(header.unit.partition("/")[::2], restated.unit.partition("/")[::2], strict=True))
     if any(is_other_measure(own, stated) for own, stated in sides):
@@ -124,7 +117,7 @@ def _put_common(table: Table, place: Place, unknown: list[int], problems: list[H
         rivals = [place[rival] for rival in (name, *_GIVES_WAY_TO.get(name, ())) if rival in place]
         if name == "variable_om":
             rivals = [rival for rival in rivals if not _leaves_out_om(rival, table.headers[places[0]])]
-        has_ramp = name.startswith("ramp") and any(column.startswith(name[:7]) for column in place)
+        has_ramp = name.startswith("ramp") and any(column.startswith(name.partition("_mw")[0]) for column in place)
         if len(places) == 1 and not rivals and not has_ramp:
             given = Given(places[0], with_measure_in_name(table.headers[places[0]]), "words")
             _put(table, place, name, given, problems)
@@ -140,8 +133,8 @@ def _leaves_out_om(cost: Given, om: Header) -> bool:
     return "fuel" in cost.header.key or (cost.header.stem == "costc1" and bool(om.unit))
 
 
-def _column_of_names(table: Table, candidates: list[int]) -> int:
-    """−1 if there is none. pandas' index is none."""
+def _column_of_names(table: Table, candidates: list[int]) -> int | None:
+    """Never pandas' index."""
 
     def fitness(k: int) -> tuple[bool, ...]:
         key = table.headers[k].key
@@ -149,7 +142,7 @@ def _column_of_names(table: Table, candidates: list[int]) -> int:
         return key == "unit", key not in ROW_NUMBERS, not is_count(table.columns[k].tolist()) and are_distinct
 
     names = [k for k in candidates if table.headers[k].key or not is_count(table.columns[k].tolist(), starts=(0,))]
-    return max(names, key=fitness, default=-1)
+    return max(names, key=fitness, default=None)
 
 
 def _ramp_columns(table: Table, given: Given, name: str) -> list[str]:
