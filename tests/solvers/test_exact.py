@@ -167,3 +167,12 @@ gc.dispatch(gc.load_case(table), demand_mw=72011, solver="{solver}", time_limit=
     assert (
         subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=200).returncode == -signal.SIGINT
     )
+
+
+def test_equally_cheap_sides_of_a_zone_are_told_apart_by_the_reserve():
+    """Below its zone a twin's reserve ends at 65 MW. Both at 55 hold 20 MW, but one at 30 and one at 80 hold 65."""
+    twin = {"p_min_mw": 30, "p_max_mw": 110, "cost_c1": 10, "zones": "65-70"}
+    dear = {"p_min_mw": 10, "p_max_mw": 110, "cost_c1": 47, "reserve_max_mw": 24}
+    cheap = {"p_min_mw": 30, "p_max_mw": 80, "cost_c1": -5, "reserve_max_mw": 22}
+    result = gc.dispatch(gc.load_case(pd.DataFrame([dear, cheap, twin, twin])), demand_mw=200, reserve_mw=60)
+    assert (result.cost, result.status) == (pytest.approx(47 * 10 - 5 * 80 + 10 * 110), "optimal")

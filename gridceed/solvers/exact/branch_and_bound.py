@@ -58,9 +58,13 @@ def least_under(problem: Problem, cap: Cap) -> Floats:
     lowest = _BranchAndBound(replace(problem, objective=(cap.curve,), caps=())).run(20_000)
     least = float(cap.curve(lowest.p_mw).sum())
     proven = is_proven(least, lowest.lower_bound)
-    if least > cap.bound + CAP_TOLERANCE * max(abs(cap.bound), 1e-2) and (proven or not deadline.is_over()):
+    if _is_passed(cap, least) and (proven or not deadline.is_over()):
         raise cap.refusal(least, proven)
     return lowest.p_mw
+
+
+def _is_passed(cap: Cap, total: float) -> bool:
+    return total > cap.bound + CAP_TOLERANCE * max(abs(cap.bound), 1e-2)
 
 
 class _Node(NamedTuple):
@@ -153,6 +157,8 @@ class _BranchAndBound:
         # Where the relaxation is exact, only rounding keeps the gap open, and smaller boxes would not close it.
         unbalanced = self.lossy and np.abs(self.problem.balance.shortfall(p)).max() > BALANCED_MW * self.precision
         boxes = self.split(node, p, gaps, curve_is_loose) if curve_is_loose or unbalanced else []
+        if not boxes and any(_is_passed(cap, float(cap.curve(p).sum())) for cap in self.problem.caps):
+            boxes = self.split_between_pieces(node, p)
         if not boxes:
             self.closed = min(self.closed, bound)
         centre = (centre if solved else p) if self.lossy else None
@@ -170,8 +176,20 @@ class _BranchAndBound:
         else:
             i = int((width**2 * (self.model.over - self.model.under)).argmax())
             cut = node.lower[i] + width[i] / 2
-        if width[i] < 1e-9 * self.precision:
+        return [] if width[i] < 1e-9 * self.precision else self.halves(node, i, cut)
+
+    def split_between_pieces(self, node: _Node, p: Floats) -> list[tuple[Floats, Floats]]:
+        """A mixture of equally cheap pieces may keep a nonconvex cap that its mean passes, with no price to show it."""
+        pieces = self.problem.smooth.rows
+        is_border = pieces["unit"][1:] == pieces["unit"][:-1]
+        units, cuts = pieces["unit"][1:][is_border], (pieces["hi"][:-1] + pieces["lo"][1:])[is_border] / 2
+        inside = np.flatnonzero((node.lower[units] < cuts) & (cuts < node.upper[units]))
+        if not len(inside):
             return []
+        nearest = inside[np.abs(cuts - p[units])[inside].argmin()]
+        return self.halves(node, int(units[nearest]), cuts[nearest])
+
+    def halves(self, node: _Node, i: int, cut: float) -> list[tuple[Floats, Floats]]:
         # Identical units are kept in rising order, so a limit on one holds for its twins on that side.
         family = self.twins.get(i, [i])
         below, above = node.upper.copy(), node.lower.copy()
