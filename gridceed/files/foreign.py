@@ -77,14 +77,19 @@ def _cim_files_in(folder: Path) -> str:
 
 
 def _cgmes(files: str) -> str:
-    told = _by_pandapower("a CGMES model", "pandapower.converter.cim.cim2pp.from_cim", "from_cim", files)
-    return f"{told} The model's boundary files must be among those read. For CGMES 3, add cgmes_version='3.0'."
+    mending = "net.gen['sn_mva'] = net.gen['sn_mva'].clip(upper=1e9)  # JSON cannot hold some tools' unlimited"
+    told = _by_pandapower("a CGMES model", "pandapower.converter.cim.cim2pp.from_cim", "from_cim", files, mending)
+    return (
+        f"{told} The model's boundary files must be among those read. If it names no slack, set one in "
+        "net.gen['slack']. For CGMES 3, add cgmes_version='3.0'."
+    )
 
 
-def _by_pandapower(what: str, module: str, function: str, argument: str) -> str:
+def _by_pandapower(what: str, module: str, function: str, argument: str, *mending: str) -> str:
     target = "converted.json"
-    lines = (f"from {module} import {function}", f"pandapower.to_json({function}({argument}), {target!r})")
-    return _with_steps(f"{what}. Convert it in Python:", ("import pandapower", *lines), target)
+    reading = ("import pandapower", f"from {module} import {function}", f"net = {function}({argument})")
+    lines = (*reading, *mending, f"pandapower.to_json(net, {target!r})")
+    return _with_steps(f"{what}. Convert it in Python:", lines, target)
 
 
 def _by_pypowsybl(what: str, argument: str) -> str:
