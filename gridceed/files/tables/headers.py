@@ -15,6 +15,7 @@ _GREEK = str.maketrans(
 )
 _BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]?")
 _BARE_UNIT = re.compile(r"[\W_]((?:[kmg]wh?|pu)(?:(?:/|[ _]per[ _])[a-z]+)?|(?<= )[\w$€£%]+/\S+)\s*$")
+# The words that can stand above and below the line of a unit.
 _ABOVE = (
     r"k?[$€£]|eur|usd|gbp|ct|cents?|m{0,2}btu|[kmg]j|[kg]cal|[kmg]wh?|w|mvar?|k?g|lbs?|k?t|tons?|tonnes?"
     r"|%|pct|percent(?:age)?|pu|h|hrs?|hours?|minutes?|days?"
@@ -24,11 +25,13 @@ _BELOW = rf"{_ENERGY}(?:[ /-]?(?:yr|year))?|h|hr|hour|(?:\d+ ?)?min(?:ute)?s?|st
 _MEASURES = [
     re.compile(pattern)
     for pattern in (
+        # $/MMBTU, t CO2 per MWh, or only per MW
         rf"(?:(?<![^\W_])(?P<above>{_ABOVE}|{money.WORDS})(?: ?(?:{GASES}))? ?)?"
         rf"(?:/|(?<![a-z])per) ?(?P<below>{_BELOW})(?!\w)",
-        rf"(?<= )(?P<above>{_ABOVE})(?: ?(?:{GASES}))? (?P<below>{_ENERGY}|min)$",
+        rf"(?<= )(?P<above>{_ABOVE})(?: ?(?:{GASES}))? (?P<below>{_ENERGY}|min)$",  # eur mwh
+        # One word at the end. A bare min is a minimum, unless it follows a time.
         rf"(?:(?<= )|(?<=\w)(?=[$€£%]))(?P<above>{_ABOVE})$|(?<=time )mins?$|(?<=[a-z]{{2}})[kmg]w$",
-        r"(?<![^\W_])(?P<above>[kmg]w)(?!\w)",
+        r"(?<![^\W_])(?P<above>[kmg]w)(?!\w)",  # kW rating
     )
 ]
 # Where a word starts in the likes of CO2KgPerMWh.
