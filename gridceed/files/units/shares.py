@@ -16,7 +16,7 @@ _GENX_SHARE = "min_power"
 
 
 def mark_shares(table: Table, place: Place, has_base: bool, problems: list[HeaderProblem]) -> bool:
-    """Gives the columns that are shares a unit of `SHARES`. Returns whether that is what the table means by pu."""
+    """Gives the columns that are shares a unit of `SHARES`. Returns whether that is all that the table means by pu."""
     is_pu_a_share = False
     is_on_base = has_base and "p_max_mw" in place and place["p_max_mw"].above == "pu"
     if is_on_base and "capacity" in place and place["capacity"].header.key != _PYPSA_CAPACITY:
@@ -40,7 +40,7 @@ def mark_shares(table: Table, place: Place, has_base: bool, problems: list[Heade
         problems.append(HeaderProblem("it is a share of capacity, but no column gives that in MW.", shares[0].k))
     if not shares and "capacity" in place and "p_max_mw" in place:
         del place["capacity"]
-    return is_pu_a_share
+    return is_pu_a_share and not any(given.above == "pu" for given in place.values())
 
 
 def reference_of(place: Place) -> str | None:
