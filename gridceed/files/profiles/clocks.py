@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from gridceed.base.arrays import Bools, Floats
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.files.profiles.times import Times
 
 # One for each rule of daylight saving in wide use. A jump counts as a change of the clocks only where one has it.
@@ -65,8 +65,7 @@ def are_even(hours: Floats) -> bool:
 def step_labels(times: Times, hours: Floats | None) -> pd.Index:
     if isinstance(times.labels, pd.TimedeltaIndex) and not times.labels.is_monotonic_increasing:
         return pd.to_timedelta(hours, unit="h").round("ms").rename(times.labels.name)
-    is_zoned = times.instants is not None and times.instants.tz is not None
-    return times.instants if is_zoned else times.labels
+    return times.instants if times.has_offsets else times.labels
 
 
 def readings(times: Times, step: float | None, rules: Sequence[str] = CLOCK_RULES) -> Iterator[pd.DatetimeIndex]:
@@ -85,6 +84,11 @@ def readings(times: Times, step: float | None, rules: Sequence[str] = CLOCK_RULE
 def epoch_hours(instants: pd.DatetimeIndex) -> Floats:
     """Since 1970, and NaN for NaT."""
     return ((instants - pd.Timestamp(0, tz=instants.tz and "UTC")) / HOUR).to_numpy()
+
+
+def rows_in_order(instants: pd.DatetimeIndex) -> Ints:
+    """Oldest first, without those that the clocks skip."""
+    return np.flatnonzero(instants.notna())[instants.dropna().argsort(kind="stable")]
 
 
 def count_breaks(instants: pd.DatetimeIndex, is_empty: Bools) -> int:

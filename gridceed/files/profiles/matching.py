@@ -16,10 +16,11 @@ from gridceed.files.profiles.clocks import (
     elapsed_hours,
     epoch_hours,
     readings,
+    rows_in_order,
     usual_step,
 )
 from gridceed.files.profiles.period import ends_whole_days
-from gridceed.files.profiles.spans import SAME_TIME_H, Spans, spans_of, stated_spans
+from gridceed.files.profiles.spans import CALENDAR_FROM_H, SAME_TIME_H, Spans, spans_of, stated_spans
 from gridceed.files.profiles.timeline import Timeline, oldest_first
 from gridceed.files.profiles.times import Times, counts_from_one
 from gridceed.files.tables.table import Table
@@ -59,8 +60,7 @@ def match(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools, last
     assert hours is not None
     if times.is_dated:
         rows = np.argsort(hours, kind="stable")
-    are_ends = times.are_ends or (times.hours_per == 1 and counts_from_one(hours))
-    of_rows = _spans_of_rows(steps, hours, rows, are_ends, lasting)
+    of_rows = _spans_of_rows(steps, hours, rows, _hours_are_ends(times, hours), lasting)
     of_steps = None if times.is_dated else _since_midnight(steps)
     lasts_hours = of_rows.ends[-1] - of_rows.starts[0]
     if of_steps is not None and abs(lasts_hours - DAY_H) < SAME_TIME_H:
@@ -68,10 +68,6 @@ def match(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools, last
     if of_steps is not None and not steps.times.is_dated:
         return Match(rows, of_rows, of_steps)
     return Match(rows, of_rows, _from_first_step(steps, table, of_rows))
-
-
-def is_zoned(times: Times) -> bool:
-    return bool(times.zone or (times.instants is not None and times.instants.tz))
 
 
 def _spans_of_rows(steps: ProfileSteps, hours: Floats, rows: Ints, are_ends: bool, lasting: Floats | None) -> Spans:
@@ -115,21 +111,21 @@ def _since_midnight(steps: ProfileSteps) -> Spans | None:
     """By the profile's own clock. None if its steps are only counted."""
     if steps.times.is_dated:
         labels = _as_written(steps.own_times).labels
-        hours, are_ends = ((labels - labels.min().normalize()) / HOUR).to_numpy(), _are_ends(steps.times)
+        hours, are_ends = ((labels - labels.min().normalize()) / HOUR).to_numpy(), _dates_are_ends(steps.times)
     else:
         in_order = oldest_first(steps.times)
         of_all = None if steps.times.doubt else elapsed_hours(steps.times.take(in_order))
         if of_all is None:
             return None
         hours = of_all[np.argsort(in_order)[steps.timeline.rows]]
-        are_ends = steps.times.are_ends or (steps.times.hours_per == 1 and counts_from_one(of_all))
+        are_ends = _hours_are_ends(steps.times, of_all)
     return _spans_of_steps(steps, hours, are_ends)
 
 
 def _spans_of_steps(steps: ProfileSteps, hours: Floats, are_ends: bool) -> Spans:
     """They last as long as their times are apart, whatever `step_hours` makes them count for."""
     length = usual_step(steps.own_times) or steps.timeline.hours
-    if length >= DAY_H - 1 and len(hours) > 1:  # days and months differ in length
+    if length >= CALENDAR_FROM_H and len(hours) > 1:  # days and months differ in length
         return spans_of(hours, are_ends, length)
     return Spans(hours - length, hours) if are_ends else Spans(hours, hours + length)
 
@@ -143,15 +139,19 @@ def _every_day(rows: Ints, of_rows: Spans, of_steps: Spans) -> Match:
     return Match(np.tile(rows, len(shifts)), Spans(starts, ends), of_steps)
 
 
-def _are_ends(times: Times) -> bool:
+def _hours_are_ends(times: Times, hours: Floats) -> bool:
+    return times.are_ends or (times.hours_per == 1 and counts_from_one(hours))
+
+
+def _dates_are_ends(times: Times) -> bool:
     is_stamped = isinstance(times.labels, pd.DatetimeIndex) and times.days is None
     return times.are_ends or (is_stamped and ends_whole_days(times.labels, usual_step(times)))
 
 
 def _by_date(steps: ProfileSteps, table: Table, times: Times, is_empty: Bools, lasting: Floats | None) -> Match:
     of_profile, of_series = _instants(table, steps.own_times, times, is_empty)
-    rows = np.flatnonzero(of_series.notna())[of_series.dropna().argsort(kind="stable")]
-    profile_ends, series_ends = _are_ends(steps.times), lasting is None and _are_ends(times)
+    rows = rows_in_order(of_series)
+    profile_ends, series_ends = _dates_are_ends(steps.times), lasting is None and _dates_are_ends(times)
     for name, each, are_ends in (("The profile", steps.times, profile_ends), (table.sheet.name, times, series_ends)):
         if are_ends and not each.are_ends:
             warn(f"{name} runs from one step after midnight to midnight, so its times are taken as the steps' ends.")
@@ -164,13 +164,13 @@ def _instants(
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """In UTC if both name their zone. Else on one clock, under the rule of daylight saving that they show, if any."""
     both = [(profile, np.zeros(len(profile.labels), bool)), (series, is_empty)]
-    if is_zoned(profile) and is_zoned(series):
+    if profile.is_zoned and series.is_zoned:
         of_profile, of_series = (_in_zone(times, times.zone, empty) for times, empty in both)
         if of_profile.hasnans:
             raise table.error(f"it cannot be matched, as the profile has a time that {profile.zone} skips.")
         return of_profile, of_series
-    if is_zoned(profile) or is_zoned(series):
-        zoned, plain = ("The profile", table.sheet.name) if is_zoned(profile) else (table.sheet.name, "the profile")
+    if profile.is_zoned or series.is_zoned:
+        zoned, plain = ("The profile", table.sheet.name) if profile.is_zoned else (table.sheet.name, "the profile")
         warn(
             f"{zoned} names its time zone, and {plain} none that is known, so they are matched by the times as written."
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import InputError
-from gridceed.files.profiles.clocks import elapsed_hours, step_labels
+from gridceed.files.profiles.clocks import DAY_H, elapsed_hours, step_labels
 from gridceed.files.profiles.times import Times
 from gridceed.files.tables.table import Table
 from gridceed.model.time.profile import step_label
@@ -60,14 +60,18 @@ def _compared(times: Times, step: float | None, bound: Any) -> _Comparison:
     period = pd.Period(str(bound))
     if times.days is not None:
         return _Comparison(times.days, period.start_time, period.end_time)
-    lag = pd.Timedelta(hours=step).round("s") if step and step < 24 else pd.Timedelta(0)
-    return _Comparison(
-        labels - lag if times.are_ends or ends_whole_days(labels, step) else labels, period.start_time, period.end_time
-    )
+    lag = _step_within_day(step)
+    if lag is not None and (times.are_ends or ends_whole_days(labels, step)):
+        labels = labels - lag
+    return _Comparison(labels, period.start_time, period.end_time)
+
+
+def _step_within_day(step: float | None) -> pd.Timedelta | None:
+    return pd.Timedelta(hours=step).round("s") if step and step < DAY_H else None
 
 
 def ends_whole_days(labels: pd.DatetimeIndex, step: float | None) -> bool:
     """Whether times run from one step after a midnight up to a midnight, as the ends of whole days' steps do."""
-    lag = pd.Timedelta(hours=step).round("s") if step and step < 24 else None
+    lag = _step_within_day(step)
     first, last = labels.min(), labels.max()
     return lag is not None and last == last.normalize() and first - lag == first.normalize()

@@ -12,7 +12,7 @@ from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import InputError, warn
 from gridceed.files.profiles import choosing, profile_headers
 from gridceed.files.profiles.clocks import DAY_H, HOUR, usual_step
-from gridceed.files.profiles.matching import Match, ProfileSteps, is_zoned, match
+from gridceed.files.profiles.matching import Match, ProfileSteps, match
 from gridceed.files.profiles.measures import FLAG, PRICE, series_factor
 from gridceed.files.profiles.profile_headers import Element
 from gridceed.files.profiles.sources import ProfileSource, table_of
@@ -171,13 +171,14 @@ def with_series(profile: Profile, steps: ProfileSteps, series: list[ExternalSeri
 def _by_step(series: ExternalSeries, steps: ProfileSteps) -> Floats:
     """A coarser series is held and a finer one averaged. What lies outside the profile's steps is not looked at."""
     table, k = series.table, series.k
-    if not is_zoned(steps.times):
+    if not steps.times.is_zoned:
         series = replace(series, times=series.local_times)
-    matched = match(steps, table, series.times, table.missing(k), series.lasting)
+    is_empty = table.missing(k)
+    matched = match(steps, table, series.times, is_empty, series.lasting)
     overlaps = Overlaps.of(matched.of_rows, matched.of_steps)
     used = np.unique(overlaps.row)
     _check_rows(series, matched, used)
-    is_filled = ~table.take(matched.rows).missing(k)
+    is_filled = ~is_empty[matched.rows]
     filled = overlaps._replace(share=overlaps.share * is_filled[overlaps.row])
     if len(uncovered := np.flatnonzero(filled.covered() < _WHOLE)):
         raise _gap(series, steps, uncovered)
@@ -188,7 +189,7 @@ def _by_step(series: ExternalSeries, steps: ProfileSteps) -> Floats:
     for place in used[np.isin(by_row[used], _NO_READING) & (series.quantity != PRICE)]:
         raise table.error(f"{by_row[place]:g} marks a missing reading. Fill the gap.", matched.rows[place], k)
     by_row[used] *= series_factor(table, k, series.quantity, series.name, matched.of_rows.hours[used])
-    return overlaps.least(by_row) if series.quantity == FLAG else overlaps.mean(by_row)
+    return overlaps.by_step(by_row, is_flag=series.quantity == FLAG)
 
 
 def _check_rows(series: ExternalSeries, matched: Match, used: Ints) -> None:

@@ -10,7 +10,7 @@ from gridceed.files.profiles.clocks import UNEVENNESS
 
 SAME_TIME_H = 1e-4  # under half a second
 _MINUTE = 1 / 60
-_CALENDAR_FROM_H = 23  # days differ by a change of the clocks, and months by three days
+CALENDAR_FROM_H = 23  # days differ by a change of the clocks, and months by three days
 _CALENDAR_UNEVENNESS = 0.15
 
 
@@ -55,7 +55,7 @@ def spans_of(hours: Floats, are_ends: bool, lone_hours: float) -> Spans:
 def stated_spans(hours: Floats, lasting: Floats, otherwise: Spans) -> Spans:
     """Of rows that state their ends, and so how long they last by the clock. An end may be written a minute early."""
     apart = np.append(np.diff(hours), np.inf)
-    slack = np.where(lasting >= _CALENDAR_FROM_H, 1, 0) + _MINUTE + SAME_TIME_H
+    slack = np.where(lasting >= CALENDAR_FROM_H, 1, 0) + _MINUTE + SAME_TIME_H
     ends = np.where(apart <= lasting + slack, np.append(hours[1:], np.inf), hours + lasting)
     is_short_by_a_minute = np.abs(otherwise.ends - ends) <= _MINUTE + SAME_TIME_H
     ends = np.where(is_short_by_a_minute, otherwise.ends, ends)
@@ -69,7 +69,7 @@ def _rounded(hours: Floats) -> Floats:
 
 def _are_alike(hours: Floats, others: Floats | float) -> np.ndarray:
     least = np.minimum(hours, others)
-    return np.abs(hours - others) <= least * np.where(least >= _CALENDAR_FROM_H, _CALENDAR_UNEVENNESS, UNEVENNESS)
+    return np.abs(hours - others) <= least * np.where(least >= CALENDAR_FROM_H, _CALENDAR_UNEVENNESS, UNEVENNESS)
 
 
 class Overlaps(NamedTuple):
@@ -92,6 +92,10 @@ class Overlaps(NamedTuple):
     def covered(self) -> Floats:
         """The share of each step that has a row."""
         return np.bincount(self.step, self.share, self.step_count).astype(float)
+
+    def by_step(self, by_row: Floats, is_flag: bool) -> Floats:
+        """A flag holds in a step only if it holds throughout."""
+        return self.least(by_row) if is_flag else self.mean(by_row)
 
     def mean(self, values: Floats) -> Floats:
         """Of covered steps. It is taken about their least value, so that a held one stays exact."""

@@ -15,6 +15,7 @@ from gridceed.files.profiles.clocks import (
     epoch_hours,
     evenest_reading,
     readings,
+    rows_in_order,
     runs_backwards,
     step_labels,
     usual_step,
@@ -47,10 +48,7 @@ class Timeline(NamedTuple):
         return self.hours if self.resampling is None else self.resampling.row_hours
 
     def by_step(self, by_row: Floats, is_flag: bool = False) -> Floats:
-        """A flag holds in a step only if it holds throughout."""
-        if self.resampling is None:
-            return by_row
-        return self.resampling.overlaps.least(by_row) if is_flag else self.resampling.overlaps.mean(by_row)
+        return by_row if self.resampling is None else self.resampling.overlaps.by_step(by_row, is_flag)
 
 
 def arrange(
@@ -114,7 +112,7 @@ def _across_clock_change(table: Table, times: Times, is_empty: Bools, step: floa
         skipped = instants.isna()
         if skipped.sum() > len(instants) - 2 or not is_empty[skipped].all():
             continue
-        rows = np.flatnonzero(~skipped)[instants[~skipped].argsort(kind="stable")]
+        rows = rows_in_order(instants)
         elapsed = instants[rows] - instants[rows[0]]
         hours = (elapsed / HOUR).to_numpy()
         labels = (times.labels[rows[0]] + elapsed).rename(times.labels.name)
@@ -134,7 +132,7 @@ def _uneven(table: Table, times: Times, is_empty: Bools, step_hours: float | Non
     labels = step_labels(times, hours)
     if times.is_dated:
         instants = evenest_reading(times, is_empty)
-        rows = np.flatnonzero(instants.notna())[instants.dropna().argsort(kind="stable")]
+        rows = rows_in_order(instants)
         hours = epoch_hours(instants[rows])
         spans = spans_of(hours, times.are_ends or _end_whole_days(instants[rows], hours), lone_hours=1)
         if spans.leave_no_gap and len(spans.changes()):
@@ -184,9 +182,8 @@ def _resampled(
     are_ends = bool(spans.ends[0] == epoch_hours(instants[:1])[0])
     since_first = (steps.ends - spans.ends[0]) if are_ends else (starts - starts[0])
     moments = (instants[0] + pd.to_timedelta(since_first, unit="h").round("s")).rename(times.labels.name)
-    is_zoned = times.instants is not None and instants.tz is not None
     of_steps = Times(
-        moments.tz_localize(None), instants=moments if is_zoned else None, are_ends=are_ends, zone=times.zone
+        moments.tz_localize(None), instants=moments if times.has_offsets else None, are_ends=are_ends, zone=times.zone
     )
-    labels = moments if is_zoned else of_steps.labels[0] + (moments - moments[0])
+    labels = moments if times.has_offsets else of_steps.labels[0] + (moments - moments[0])
     return Timeline(rows, labels, step_hours, Resampling(spans.hours, Overlaps.of(spans, steps), of_steps))

@@ -54,6 +54,14 @@ class Times:
         return self.instants is not None or isinstance(self.labels, pd.DatetimeIndex)
 
     @property
+    def has_offsets(self) -> bool:
+        return self.instants is not None and self.instants.tz is not None
+
+    @property
+    def is_zoned(self) -> bool:
+        return bool(self.zone) or self.has_offsets
+
+    @property
     def only_count(self) -> bool:
         """Whether the labels say nothing of a step's length."""
         is_timed = isinstance(self.labels, pd.DatetimeIndex | pd.TimedeltaIndex) or self.instants is not None

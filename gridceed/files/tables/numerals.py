@@ -90,6 +90,11 @@ def parse_plain(cells: Cells, mark: str | None) -> Floats | None:
     return values if len(values) == len(cells) and np.isfinite(values).all() else None
 
 
+def as_text(number: float) -> str:
+    """To full precision, and a whole number without its point."""
+    return repr(float(number)).removesuffix(".0")
+
+
 def _mark_of(number: re.Match[str]) -> str:
     """The decimal mark that these digits must use; "" with no mark; "either" for the likes of 1,234."""
     digits = number[2]

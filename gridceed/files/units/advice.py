@@ -17,10 +17,13 @@ _MOST_LISTED = 60
 
 
 def refusal(
-    table: Table, given: Meanings, of_map: list[HeaderProblem], problems_with: Callable[[Meanings], list[HeaderProblem]]
+    table: Table,
+    given: Meanings,
+    of_map: list[HeaderProblem],
+    problems: list[HeaderProblem],
+    problems_with: Callable[[Meanings], list[HeaderProblem]],
 ) -> InputError:
-    """`given` are the user's own meanings, and `of_map` the entries that name no header."""
-    problems = problems_with(given)
+    """`given` are the user's own meanings, `problems` those found with them, and `of_map` their unmatched entries."""
     suggested: Meanings = {}
     reasons: dict[int, str] = {}
     for _ in range(_MOST_ROUNDS):

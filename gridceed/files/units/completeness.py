@@ -4,8 +4,8 @@ from gridceed.base.errors import listed, warn
 from gridceed.files.tables.headers import LETTERS
 from gridceed.files.tables.table import Table
 from gridceed.files.units.sources import HeaderProblem, Place, numbers_or_none
+from gridceed.model.units.columns import FUEL_USE
 
-_FUEL_USE = {"fuel_c0", "fuel_c1", "fuel_c2", "fuel_points"}
 _WHOLE_COSTS = {"cost_c0", "cost_c1", "cost_c2", "cost_c3", "cost_points", *LETTERS}
 _MAXIMA = {"p_max_mw", "capacity"}
 
@@ -18,7 +18,7 @@ def missing_columns(table: Table, place: Place, unknown: list[int]) -> list[Head
     if not place.keys() & _MAXIMA:
         text = "p_max_mw is missing. Map the column of the greatest output to it (columns=, --map)."
         problems.append(HeaderProblem(text + among))
-    burns_fuel, has_price = bool(place.keys() & _FUEL_USE), "fuel_price" in place
+    burns_fuel, has_price = bool(place.keys() & FUEL_USE), "fuel_price" in place
     if not burns_fuel and not place.keys() & set(LETTERS):
         mapped = [given for name, given in place.items() if name.endswith("_per_fuel") and given.known_by == "map"]
         for k in (given.k for given in (place.get("fuel_price"), *mapped) if given):

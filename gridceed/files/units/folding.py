@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base.errors import warn
+from gridceed.files.tables import numerals
 from gridceed.files.units.shares import SHARES, reference_of
 from gridceed.files.units.sources import Place
 from gridceed.files.units.spellings import FOLDED
@@ -59,4 +60,4 @@ def _fold_starts(name: str, units: pd.DataFrame) -> None:
 
 
 def _text(number: float) -> str | None:
-    return None if np.isnan(number) else repr(float(number)).removesuffix(".0")
+    return None if np.isnan(number) else numerals.as_text(number)

@@ -38,10 +38,10 @@ def _with_unit(source: Table, use: Stated, rates: list[Stated]) -> Stated:
     if use.given.above == EFFICIENCY:
         shares = use.values.where(use.values > 0) / (100 if use.values.max() > 1 else 1)
         use.units[use.column.name] = 1 / shares
-        use = _in_unit(use, "mwh/mwh")
+        use = replace(use, given=use.given.in_unit("mwh/mwh"))
     typical, fuel = use.values[use.values > 0].median(), _fuel_of(use)
-    is_heat_rate = use.given.known_by != "name"
-    if fuel in GJ_PER and is_heat_rate and typical > 0 and not _GJ_PER_MWH[0] < typical * GJ_PER[fuel] < _GJ_PER_MWH[1]:
+    is_checked = use.is_heat_rate and fuel in GJ_PER and typical > 0
+    if is_checked and not _GJ_PER_MWH[0] < typical * GJ_PER[fuel] < _GJ_PER_MWH[1]:
         efficiency = 100 * GJ_PER["mwh"] / (typical * GJ_PER[fuel])
         raise use.problem(f"in that unit, its values mean an efficiency of {efficiency:.3g} %. Correct the header.")
     if use.header.unit or not typical > PER_KWH_FROM:
@@ -50,18 +50,14 @@ def _with_unit(source: Table, use: Stated, rates: list[Stated]) -> Stated:
     small = next(
         (word for word, large in _PRICED_PER.items() if {GJ_PER[large]} == set(map(GJ_PER.get, priced_per))), ""
     )
-    if not small and (is_heat_rate or priced_per - _PRICED_PER.keys()):
+    if not small and (use.is_heat_rate or priced_per - _PRICED_PER.keys()):
         units = ("Btu/kWh", "kJ/kWh") if priced_per else ("Btu/kWh",)  # with a price to match, they give one cost
         raise use.problem("it names no unit, and is too large to be per MWh.", *units)
     if not small:
         return use
     warn(f"{source.sheet.name}: {use.header.text!r} names no unit, and by its size is read as {as_printed(small)}/kWh.")
     use.scale(1000)
-    return _in_unit(use, f"{small}/mwh")
-
-
-def _in_unit(use: Stated, unit: str) -> Stated:
-    return replace(use, given=replace(use.given, header=use.header._replace(unit=unit)))
+    return replace(use, given=use.given.in_unit(f"{small}/mwh"))
 
 
 def _check_rate_without_unit(rate: Stated, uses: list[Stated]) -> None:

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from gridceed.files.tables import money
@@ -13,7 +14,7 @@ from gridceed.files.units.completeness import may_have_fuel_in_its_cost
 from gridceed.files.units.fuel import EFFICIENCY, PER_KWH_FROM
 from gridceed.files.units.measures import KG_PER_MASS, mass
 from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, numbers_or_none
-from gridceed.files.units.spellings import common_column
+from gridceed.files.units.spellings import POWER_UNIT, common_column
 from gridceed.model.units.columns import columns_for
 
 _COEFFICIENT = re.compile(
@@ -27,7 +28,6 @@ _DESCRIPTIVE = re.compile(
 _NOT_MODELLED = re.compile(r"inertia|^reg|^rsv|reserve|regulation|spin|warm|outage|capture|startfuel|startheat")
 _FUELS = "fuel|coal|gas|oil|diesel|lignite"
 _FUEL_MEASURE = r"btu|[kmg]j|cal|whth|^(?:l|lit(?:re|er)|m3|gal|kg|t)$"
-_PER_HOUR = ("h", "hr", "hour")
 _EMISSION_WORDS = r"emis(?:sions?)?|fa[ck]tor|rate|intensity|content|specific|avg|average|output"
 _COEFFICIENT_WORDS = r"(?:cost)?(?:coef[a-z]*|term)?$"
 # The first whose words a header has is taken. A $ stands for a unit of money.
@@ -75,7 +75,7 @@ def guesses(table: Table, place: Place, unknown: list[int], is_incomplete: bool,
         )
         if name and (wanted[name] > 1 or may_count_fuel_twice):
             offers = [*offers, None]
-        is_slip = bool(column.near_names())
+        is_slip = bool(column.near_names)
         if offers or column.is_coefficient or is_slip:
             is_needed = is_incomplete or column.is_coefficient or is_slip or also_needed.get(name or "", False)
             guessed.append(Guess(column.problem(offers), is_needed))
@@ -126,6 +126,7 @@ class _Unknown:
         same = "start_cost" if name.endswith("_start_cost") else kinds.get(name, name)
         return name in self.place or any(re.match(same, column) for column in self.place)
 
+    @cached_property
     def near_names(self) -> list[str]:
         """The absent columns of which the header may be a misspelling: those that it comes nearest to."""
         is_mass = mass(str(self.table.first(self.given.k))) in KG_PER_MASS
@@ -144,7 +145,7 @@ class _Unknown:
         """A header with other digits, or for Q, is another quantity and no slip."""
         key = self.given.header.key
         digits = re.sub(r"\D", "", key)
-        same = [name for name in self.near_names() if re.sub(r"\D", "", name) == digits and not key.startswith("q")]
+        same = [name for name in self.near_names if re.sub(r"\D", "", name) == digits and not key.startswith("q")]
         return [self.given.as_column(name) for name in same if not _NOT_MODELLED.search(key) or "reserve" in name]
 
     def by_meaning(self) -> list[Meaning]:
@@ -170,7 +171,7 @@ class _Unknown:
         words = header.stem + "$" * self.is_money + "roc" * (self.given.above == "roc")
         name = next((name for name, pattern in _BY_WORDS.items() if re.search(pattern, words)), None)
         hours = r"h\w*" + "|" * ("min" in header.stem)  # a bare uptime may be an availability
-        unit = {"capacity": r"|[kmg]w(?!h)\w*", "min_up_h": hours, "min_down_h": hours}.get(name or "", ".*")
+        unit = {"capacity": f"|{POWER_UNIT}", "min_up_h": hours, "min_down_h": hours}.get(name or "", ".*")
         return name if re.fullmatch(unit, header.unit) else None
 
     def _fuel(self) -> list[Meaning]:
@@ -184,7 +185,7 @@ class _Unknown:
             if has_use or EFFICIENCY in headers:  # it may be per MWh of heat, or of output
                 return [given.as_column("fuel_price"), given.as_column("cost_c1")]
         is_use = re.search("heat|consumption|sfc|^fuel|^s?hr|noload", stem) and "start" not in stem
-        if is_use and given.below in _PER_HOUR and re.search(_FUEL_MEASURE, given.above):
+        if is_use and given.is_per_hour and re.search(_FUEL_MEASURE, given.above):
             return [] if self.has("fuel_c0") else [given.as_column("fuel_c0")]
         if self.has("fuel_c1") or self.is_money:
             return []
@@ -205,7 +206,7 @@ class _Unknown:
         is_plain = re.fullmatch(rf"(?:{kinds})?(?:costs?|price)|bid|offer", stem)
         if re.search(_FUEL_MEASURE, below):
             return "fuel_price" if is_plain else None
-        if below in _PER_HOUR:
+        if self.given.is_per_hour:
             return "cost_c0" if is_plain or re.search("fixed|noload|constant", stem) else None
         is_per_energy = re.fullmatch(r"[kmg]wh", below)
         has_cost = any(name.startswith(("cost_", "fuel_", "variable_om")) or name in LETTERS for name in self.place)
@@ -231,7 +232,7 @@ class _Unknown:
         given = self.given
         if re.search(_FUEL_MEASURE, given.below):
             term = "per_fuel"
-        elif given.below in _PER_HOUR:
+        elif given.is_per_hour:
             term = "c0"
         elif given.below == "start":
             term = "start"

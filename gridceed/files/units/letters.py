@@ -5,13 +5,14 @@ import re
 from gridceed.files.tables.headers import LETTERS
 from gridceed.files.tables.table import Table
 from gridceed.files.units.sources import HeaderProblem, Place
+from gridceed.model.units.columns import FUEL_USE
 
 ORDERS = ("constant-first", "quadratic-first")
 _LATIN, _GREEK = LETTERS[:3], LETTERS[-3:]
 _COST = ("cost_c0", "cost_c1", "cost_c2")
-_FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2")
+_FUEL = ("fuel_c0", "fuel_c1", "fuel_c2")
 _EMISSION = ("em_c0", "em_c1", "em_c2")
-_OTHER_COSTS = {"cost_points", *_FUEL_USE, "fuel_points"}
+_OTHER_COSTS = {"cost_points", *FUEL_USE}
 
 
 def read_letters(table: Table, place: Place, orders: tuple[str | None, str | None], stands_alone: bool) -> None:
@@ -24,7 +25,7 @@ def read_letters(table: Table, place: Place, orders: tuple[str | None, str | Non
     else:
         curves = [(_LATIN, _COST, "cost", orders[0]), (_GREEK, _EMISSION, "emission", orders[1])]
     if "fuel_price" in place and "a" in place and re.search("btu|gj|cal|^(?:t|kg)$", place["a"].above):
-        curves[0] = (_LATIN, _FUEL_USE, "fuel use", orders[0])
+        curves[0] = (_LATIN, _FUEL, "fuel use", orders[0])
     curves = [curve for curve in curves if has[curve[0]]]
     readings = []
     for letters, columns, what, order in curves:

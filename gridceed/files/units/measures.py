@@ -65,6 +65,10 @@ class Stated:
     def values(self) -> pd.Series:
         return self.units[self.column.name]
 
+    @property
+    def is_heat_rate(self) -> bool:
+        return self.column.name == "fuel_c1" and self.given.known_by != "name"
+
     def problem(self, text: str, *units: str) -> HeaderProblem:
         """With the units that the column may have, if its header is to be completed."""
         return HeaderProblem(text, self.given.k, *(f"{self.given.name} ({unit})" for unit in units))
@@ -132,12 +136,12 @@ def _check_rates_in_notes(source: Table, stated: list[Stated]) -> None:
 def _check_measure(source: Table, one: Stated) -> None:
     name, measure, unit = one.column.name, one.column.measure, one.header.unit
     above, below = one.given.above, one.given.below
-    is_money = measure.startswith("$")
+    is_money, names_fuel = measure.startswith("$"), bool(re.search(r"btu|gj|cal", above))
     if name.endswith("_cost") and one.given.per_capacity and one.values.dtype != float:
         raise one.problem("costs by the hours off cannot be per MW of capacity.")
     if above in SHARES and one.column.mw_power != 1:
         raise one.problem(f"only a limit in MW can be a share of capacity, and {name} is none.")
-    if is_money and not re.search(r"btu|gj|cal", above):
+    if is_money and not names_fuel:
         _check_money(one)
     if ("%" in unit and above not in SHARES) or re.search(r"10|e\d", above if name.startswith("ramp") else unit):
         raise one.problem(_NO_FACTOR)
@@ -145,11 +149,11 @@ def _check_measure(source: Table, one: Stated) -> None:
         raise one.problem("its unit is that of the quadratic term, not the constant. Check --order.")
     is_per_fuel = re.search(r"btu|[mg]j|cal", below) and not measure.endswith("/fuel")
     is_per_energy = name.endswith(("_cost", "_c0")) and below.endswith("wh")
-    is_per_hour = measure.endswith("/MWh") and below in ("h", "hr", "hour")
+    is_per_hour = measure.endswith("/MWh") and one.given.is_per_hour
     is_other_term = (is_per_energy or is_per_hour) and one.given.known_by != "name"  # papers are careless with these
     if is_per_fuel or is_other_term or re.search(r"(?:yr|year)$", below):
         raise one.problem(f"it is per {as_printed(below)}, but {name} is in {measure}.")
-    if is_money and re.search(r"btu|gj|cal", above):
+    if is_money and names_fuel:
         warn(f"{source.sheet.name}: {one.header.text!r} is fuel, and is counted as cost at a price of 1.")
 
 
@@ -218,7 +222,7 @@ def _convert_power(
     for one in with_power:
         exponent = one.column.mw_power
         with noting(problems):
-            if other and one.power is None and not _is_heat_rate(one):
+            if other and one.power is None and not one.is_heat_rate:
                 text = f"it names no unit, beside {other.header.text!r}. Give it one, or convert it to MW throughout."
                 in_mw = one.column.measure.replace("mass", "kg").replace("²", "2").replace("³", "3")
                 raise one.problem(text, in_mw, in_mw.replace("MW", as_printed(other.power or "")))
@@ -239,10 +243,6 @@ def _is_often_per_kwh(one: Stated) -> bool:
     return one.column.name == "fuel_c1" or (one.column.measure == "mass/MWh" and one.given.above != "")
 
 
-def _is_heat_rate(one: Stated) -> bool:
-    return one.column.name == "fuel_c1" and one.given.known_by != "name"
-
-
 def _follows_base(source: Table, one: Stated) -> bool:
     """Papers print $/MWh above coefficients that are per unit. Above a price or a rate in words, it is meant."""
     if one.power == "pu":
@@ -253,7 +253,7 @@ def _follows_base(source: Table, one: Stated) -> bool:
             f"{source.sheet.name}: base_mva converts {one.header.text!r}, although it names MW. To keep it as it is, "
             f"map it to {one.given.as_column(one.given.name)!r}."
         )
-    return is_coefficient or (one.power is None and not _is_heat_rate(one))
+    return is_coefficient or (one.power is None and not one.is_heat_rate)
 
 
 def _convert_masses(source: Table, stated: list[Stated], pollutant: str) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, listed, warn
+from gridceed.files.tables import numerals
 from gridceed.files.tables.sheet import Parsed, Source, decode, read_bytes
 from gridceed.files.units.unit_file import read_units
 from gridceed.model.case import Case
@@ -100,4 +101,4 @@ def _cost(production: list[dict[str, float]], p_min: float, p_max: float) -> dic
 
 
 def _pairs(pairs: list[tuple[float, float]]) -> str:
-    return ";".join(":".join(repr(value).removesuffix(".0") for value in pair) for pair in pairs)
+    return ";".join(":".join(map(numerals.as_text, pair)) for pair in pairs)

@@ -1,7 +1,6 @@
 """Limits that are given as shares of a unit's capacity, and are neither MW nor per unit of a base."""
 
 import re
-from dataclasses import replace
 
 from gridceed.base.errors import warn
 from gridceed.files.tables.table import Table
@@ -33,8 +32,7 @@ def mark_shares(table: Table, place: Place, has_base: bool, problems: list[Heade
             continue
         if share:
             is_pu_a_share |= given.above == "pu"
-            unit = "/".join(filter(None, (share, given.below)))
-            place[name] = replace(given, header=given.header._replace(unit=unit))
+            place[name] = given.in_unit("/".join(filter(None, (share, given.below))))
     shares = [given for given in place.values() if given.above in SHARES]
     if shares and reference_of(place) is None:
         problems.append(HeaderProblem("it is a share of capacity, but no column gives that in MW.", shares[0].k))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -45,10 +45,17 @@ class Given:
         return self.header.unit.partition("/")[2]
 
     @property
+    def is_per_hour(self) -> bool:
+        return self.below in ("h", "hr", "hour")
+
+    @property
     def per_capacity(self) -> float | None:
         """The MW of capacity that a start's cost is for, if it is for some, as in $/MW-start."""
         match = re.search(r"([km])w(?!h)", self.below)
         return match and (1.0 if match[1] == "m" else 1e-3)
+
+    def in_unit(self, unit: str) -> "Given":
+        return replace(self, header=self.header._replace(unit=unit))
 
     def as_column(self, name: str) -> str:
         """A header with that name, which keeps this one's unit and factor."""

@@ -17,17 +17,17 @@ FOLDED = {
     )
 }
 
-_POWER = r"[kmg]w(?!h)\w*"
+POWER_UNIT = r"[kmg]w(?!h)\w*"
 _TIME = r"h|hrs?|hours?|min(?:ute)?s?|days?"
 # Each column's headers, as letters and digits, and the units that such a header may have, if it has one.
 _COMMON = {
     "capacity": (
         r"(?:existing|installed|nameplate|rated|nominal|net|unit|reg(?:istered)?)?cap(?:acity)?"
         r"|pnom|(?:rated|nominal|installed)(?:power|output)",
-        _POWER,
+        POWER_UNIT,
     ),
-    "p_min_mw": (r"min(?:imum)?(?:load|gen|stable(?:level|load|generation|output))|msl|pcapmin", f"{_POWER}|%|pu"),
-    "p_max_mw": (r"maxgen|pcapmax", _POWER),
+    "p_min_mw": (r"min(?:imum)?(?:load|gen|stable(?:level|load|generation|output))|msl|pcapmin", f"{POWER_UNIT}|%|pu"),
+    "p_max_mw": (r"maxgen|pcapmax", POWER_UNIT),
     "min_up_h": (r"(?:min|minimum|least)uptime|(?:min|minimum)(?:up|on|run|ontime|runtime)", _TIME),
     "min_down_h": (r"(?:min|minimum|least)(?:down|dn)time|(?:min|minimum)(?:down|dn|off|offtime)", _TIME),
     "hot_start_cost": (r"hot(?:start(?:up)?)?costs?|start(?:up)?costs?hot|hsc", ".*"),

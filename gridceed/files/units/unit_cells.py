@@ -59,7 +59,9 @@ def _pairs(table: Table, row: int, k: int, column: Column) -> str:
     """Pairs of numbers with decimal points, or the one number that may stand for them."""
     cell = table.columns[k][row]
     if column.name == "start_cost" and ":" not in str(cell):
-        return repr(table.number(row, k)).removesuffix(".0")
+        cost = table.number(row, k)
+        assert cost is not None  # the cell is filled
+        return numerals.as_text(cost)
     if not isinstance(cell, str) and not numerals.looks_numeric(cell) and ":" in str(cell):
         raise table.error(f"the spreadsheet has made a time of it, {cell}. Format the cell as text.", row, k)
     text = numerals.plain(str(cell))

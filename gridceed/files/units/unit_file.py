@@ -1,6 +1,7 @@
 """Unit tables, from a file or a DataFrame, into the standard columns."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import pandas as pd
 
@@ -22,6 +23,7 @@ from gridceed.files.units.unit_cells import (
     without_marks_of_absence,
 )
 from gridceed.files.units.unit_headers import meanings_by_place
+from gridceed.model.units.cells import Cells
 from gridceed.model.units.columns import PLACEMENT, Column, columns_for
 
 MAX_UNITS = 100_000
@@ -49,7 +51,7 @@ def read_units(
     meanings = meanings_by_place(table, columns, of_map)
     first = attempt(table, meanings, settings)
     if of_map or first.fails:
-        raise refusal(table, meanings, of_map, lambda tried: attempt(table, tried, settings).findings)
+        raise refusal(table, meanings, of_map, first.findings, lambda tried: attempt(table, tried, settings).findings)
     for message in first.warnings:
         warn(message)
     table.warn_unused(first.unused, _hint(table, first.guesses))
@@ -93,8 +95,8 @@ def _with_minimum(name: str, units: pd.DataFrame) -> pd.DataFrame:
         warn(f"{name} has no column of minima, so p_min_mw is 0.")
         return units.assign(p_min_mw=0.0)
     if (is_missing := units["p_min_mw"].isna()).any():
-        names = units["unit"].fillna(pd.Series(units.index + 1)) if "unit" in units else pd.Series(units.index + 1)
-        warn(f"{name}: unit {listed(names[is_missing])} has no minimum, so its p_min_mw is 0.")
+        names = compress(Cells(units).names, is_missing)
+        warn(f"{name}: unit {listed(names)} has no minimum, so its p_min_mw is 0.")
     return units.fillna({"p_min_mw": 0.0})
 
 

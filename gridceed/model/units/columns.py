@@ -154,6 +154,7 @@ COLUMNS = {
 }
 COMMITMENT = tuple(column.name for column in _COMMITMENT)
 PLACEMENT = tuple(column.name for column in _PLACEMENT)
+FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2", "fuel_points")
 EMISSION_TERMS = tuple(column.name.removeprefix("em_") for column in _EMISSION)
 _POLLUTANT_COLUMN = re.compile(rf"em_(?:([a-z0-9][a-z0-9_.]*?)_)?({'|'.join(EMISSION_TERMS)})")
 

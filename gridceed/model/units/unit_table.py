@@ -8,7 +8,7 @@ import pandas as pd
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError
 from gridceed.model.units.cells import Cells
-from gridceed.model.units.columns import COMMITMENT, KG_PER, emission_column, pollutants_in
+from gridceed.model.units.columns import COMMITMENT, FUEL_USE, KG_PER, emission_column, pollutants_in
 from gridceed.model.units.commitment_rules import CommitmentRules
 from gridceed.model.units.curves import POLYNOMIAL, Curve, Pairs, segments
 from gridceed.model.units.pieces import MAX_VALVE_POINTS
@@ -19,7 +19,6 @@ LARGEST_EXPONENT = 100
 TOKEN_LIMIT_MW = 999.0
 
 _COST_TERMS = tuple(f"cost_{term}" for term in POLYNOMIAL)
-_FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2", "fuel_points")
 _NOT_NEGATIVE = (
     "ramp_up_mw",
     "ramp_down_mw",
@@ -178,7 +177,7 @@ def _size_and_rate(cells: Cells, size_column: str, rate_column: str) -> tuple[Fl
 
 
 def _fuel_use(cells: Cells) -> Curve | None:
-    if not cells.has(*_FUEL_USE).any():
+    if not cells.has(*FUEL_USE).any():
         return None
     for row, points in cells.points("fuel_points").items():
         if any(left[1] > right[1] for left, right in pairwise(points)):
@@ -188,13 +187,13 @@ def _fuel_use(cells: Cells) -> Curve | None:
 
 def _from_fuel(cells: Cells, curve: Curve, fuel_use: Curve | None, factor_column: str) -> Curve:
     factor = cells.numbers(factor_column, 0.0)
-    idle = (factor != 0) & ~cells.has(*_FUEL_USE)
+    idle = (factor != 0) & ~cells.has(*FUEL_USE)
     cells.refuse(idle, f"{factor_column} is given without its fuel use: fuel_c0 to fuel_c2, or fuel_points")
     return curve if fuel_use is None else curve + fuel_use * factor
 
 
 def _cost(cells: Cells, fuel_use: Curve | None) -> Curve:
-    burns = cells.has(*_FUEL_USE)
+    burns = cells.has(*FUEL_USE)
     priced = cells.has(*_COST_TERMS, "cost_points") | (burns & cells.has("fuel_price"))
     cells.refuse(~priced & burns, "it has a fuel use but no fuel_price. Give one, or a cost curve")
     cells.refuse(~priced, "no cost curve. Give cost_c0, cost_c1 and cost_c2, or cost_points")
