@@ -179,6 +179,17 @@ def test_being_on_or_off():
     assert kinds(gc.verify(case(*units), replace(result, on=result.on.assign(a=False)))) == ["max_p_mw", "must_run"]
 
 
+@pytest.mark.parametrize("has_net", [False, True])
+def test_a_unit_gives_no_more_than_is_available(has_net):
+    units = [unit("a", 10, 100, 10), SPARE]
+    system, options = (on_a_net(*units), {"model": "dc"}) if has_net else (case(*units), {})
+    profile = pd.DataFrame({"demand_mw": [DEMAND] * 2, "unit.a.p_mw": [100, 40]})
+    result = gc.schedule(system, profile, step_hours=1, **options)
+    assert gc.verify(system, with_outputs(result, 40, DEMAND - 40)).ok
+    found = gc.verify(system, with_outputs(result, 41, DEMAND - 41)).violations
+    assert found[["step", "kind"]].to_numpy().tolist() == [[1, "max_p_mw"]]
+
+
 def test_a_cap_counts_the_starts_and_the_length_of_a_step():
     units = [unit("a", 10, 100, 10, em_c1=1, em_start=30, initial_h=-1), CLEAN_SPARE]
     result = day(units, [DEMAND] * 2, commit=True, emission_cap=80, step_hours=0.5)
