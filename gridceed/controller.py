@@ -21,7 +21,7 @@ from gridceed.model.network.network import Network
 from gridceed.options import with_shared_options
 from gridceed.results.base import plain
 from gridceed.results.dispatch import Dispatch
-from gridceed.solvers.auto import solve
+from gridceed.results.outages import FAILING
 from gridceed.solvers.infeasibility import at_step
 from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.registry import as_text
@@ -31,7 +31,10 @@ from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.derive import as_wide_as_used
 from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.describing.fields import pollutant_columns
+from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
+from gridceed.studies.security import solve_secured
 from gridceed.studies.systems import BSource, Net, load_b
 
 TABLE = "dispatch"
@@ -42,7 +45,8 @@ class DispatchController(Controller):
     """Dispatch in every step of `run_timeseries` or `run_control`, after the controllers of lower levels.
 
     Each step's cost, emission, objective_value, demand_mw, loss_mw and price go to `net.dispatch`, so
-    `OutputWriter.log_variable("dispatch", "cost")` logs them. Ramps hold from one step to the next, and a storage's
+    `OutputWriter.log_variable("dispatch", "cost")` logs them. With outages, so do security_cost and failed_outages,
+    the number that are violated or diverge. Ramps hold from one step to the next, and a storage's
     soc_percent follows its setpoints. It cannot look ahead: for that, `apply` a `schedule`. An impossible step counts
     as a diverged one under `continue_on_divergence`.
     """
@@ -82,6 +86,8 @@ class DispatchController(Controller):
         reserve_mw: float | None = None,
         bound: bool = False,
         step_hours: float = 1.0,
+        outages: Outages | None = None,
+        emergency_pct: float | None = None,
     ) -> None:
         """Add the controller to a net.
 
@@ -102,7 +108,9 @@ class DispatchController(Controller):
         """
         # Everything is checked before the net changes, and kept as plain data, which is what to_json can save.
         goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
-        horizon = instant_of(net, goal, SystemOptions(model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw))
+        lost = outage_list(outages, emergency_pct)
+        options = SystemOptions(model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw, outages=lost)
+        horizon = instant_of(net, goal, options)
         settings = SolverSettings.of(
             solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
         )
@@ -124,6 +132,7 @@ class DispatchController(Controller):
         ]
         saved_limits = [vars(limit) | {"branches": list(limit.branches.items())} for limit in goal.limits]
         self.further = plain({"pollutant": pollutant, "limits": saved_limits, "reserve_mw": reserve_mw, "bound": bound})
+        self.further |= {} if lost is None else plain({"outages": lost.entries, "emergency_pct": lost.emergency_pct})
         self.step_hours = checks.number("step_hours", step_hours, least=1e-9)
         self.time: Json = None
         self.previous: dict[str, float] = {}
@@ -151,11 +160,15 @@ class DispatchController(Controller):
         goal, options, settings = self._study()
         try:
             horizon = self._after_previous(instant_of(net, goal, options))
-            plan = solve(horizon, settings)
+            plan, unsecured = solve_secured(horizon, settings)
         except (InfeasibleError, ConvergenceError) as error:
             net[TABLE] = net[TABLE] * np.nan
             raise as_diverged_step(error if self.time is None else at_step(str(self.time), error)) from None
-        result = as_dispatch(plan, settings, False, started, with_buses=False)
+        result = as_dispatch(plan, settings, False, started, with_buses=False, unsecured=unsecured)
+        if result.outages is not None:
+            warn_of_outages(
+                result.outages if self.time is None else result.outages.assign(step=self.time), unsecured is not None
+            )
         network = horizon.steps[0]
         assert isinstance(network, Network)
         _warn_of_overruled(net, network)
@@ -174,7 +187,10 @@ class DispatchController(Controller):
         ]
         goal = goal_of(**self.goal, pollutant=further.get("pollutant"), limits=limits, extend=self.extend)
         b = self.b and BCoefficients(**{**self.b, "units": self.b["units"] and tuple(self.b["units"])})
-        options = SystemOptions(model=self.model, b=b, flow_limit=self.flow_limit, reserve_mw=further.get("reserve_mw"))
+        lost = outage_list(further.get("outages"), further.get("emergency_pct"))
+        options = SystemOptions(
+            model=self.model, b=b, flow_limit=self.flow_limit, reserve_mw=further.get("reserve_mw"), outages=lost
+        )
         solver, seed, polish, *budget = self.search
         bound = further.get("bound", False)
         return goal, options, SolverSettings.of(solver, Budget(*budget), seed=seed, polish=polish, bound=bound)
@@ -205,6 +221,9 @@ class DispatchController(Controller):
         emissions = {} if result is None or result.emissions is None else dict(result.emissions)
         logged = {name: getattr(result, name, None) for name in LOGGED}
         logged |= pollutant_columns(horizon.steps[0].units, horizon.goal, "emission", emissions, None)
+        if horizon.steps[0].has_outages:
+            failed = None if result is None or result.outages is None else result.outages["state"].isin(FAILING).sum()
+            logged |= {"security_cost": getattr(result, "security_cost", None), "failed_outages": failed}
         return logged | {"lower_bound": getattr(result, "lower_bound", None)}
 
 

@@ -73,6 +73,24 @@ OPTIONS = {
         str,
         "MW",
     ),
+    "outages": Option(
+        "str, list, dict or path",
+        "What the dispatch must survive, one at a time: n-1 for every branch in service; elements like line 3, gen 0 "
+        "or unit coal, as text or as pairs (et, index); pandapower's nminus1_cases; or a file. dc and opf keep the "
+        "emergency limits after each, or pass them by the least total. The other models only report.",
+        GOAL,
+        str,
+        "LIST",
+        flag_note="Several: 'n-1,gen 0'.",
+    ),
+    "emergency_pct": Option(
+        "float",
+        "Every branch's limit after an outage, in percent of its normal limit. Default: the net's "
+        "max_loading_percent_nminus1, else the normal limit.",
+        GOAL,
+        float,
+        "PERCENT",
+    ),
     "demand_mw": Option(
         "float", "Total demand in MW. On a network, loads are scaled alike.", MODEL, float, "MW", "--demand"
     ),

@@ -1,4 +1,4 @@
-"""The types of arrays, and of data as it is saved."""
+"""The types of arrays, and of data as it is saved; and what NumPy lacks."""
 
 from typing import Any
 
@@ -19,3 +19,10 @@ Mask = Bools | bool
 
 
 Json = Any  # dicts, lists, text, numbers and None. Arrays are saved as lists
+
+
+def ranks_within(group: Ints, size: Numbers = 0.0) -> Ints:
+    """Each item's place in its group, from 0 for the greatest. Equal ones keep their order."""
+    order, ranks = np.lexsort((-np.broadcast_to(size, group.shape), group)), np.empty(len(group), np.int64)
+    ranks[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return ranks

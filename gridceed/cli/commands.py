@@ -38,7 +38,7 @@ def _root(
 
 
 @app.command()
-@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "solver", "bound", *o.BUDGET)
+@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "solver", "bound", *o.BUDGET, *o.WORKERS)
 def dispatch(
     context: typer.Context,
     system: o.System,
@@ -51,7 +51,8 @@ def dispatch(
         loaded = run.system()
         is_small = 0 < len(getattr(loaded, "bus", ())) <= BOUND_BY_DEFAULT_BUSES
         arguments: dict[str, o.FlagValue] = {"bound": is_small} | run.arguments()
-        result = gc.dispatch(loaded, **arguments)
+        of_study = {name: value for name, value in arguments.items() if name not in o.WORKERS}  # which only verify
+        result = gc.dispatch(loaded, **of_study)
         run.finish_dispatch(loaded, result, result)
 
 
@@ -153,7 +154,7 @@ def schedule(
 
 
 @app.command()
-@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "bound", "time_limit")
+@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "bound", "time_limit", *o.WORKERS)
 def audit(
     context: typer.Context,
     system: o.System,

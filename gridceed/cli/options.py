@@ -13,7 +13,18 @@ from gridceed.options import MODEL, OPTIONS
 from gridceed.options import WORKERS as WORKERS_PANEL
 
 _INPUT, _OUTPUT = "Input", "Output"
-GOAL = ("objective", "weight", "penalty", "emission_cap", "pollutant", "limits", "extend", "reserve_mw")
+GOAL = (
+    "objective",
+    "weight",
+    "penalty",
+    "emission_cap",
+    "pollutant",
+    "limits",
+    "extend",
+    "reserve_mw",
+    "outages",
+    "emergency_pct",
+)
 NETWORK = ("model", "b", "flow_limit")
 BUDGET = ("seed", "population", "iterations", "max_evaluations", "time_limit", "polish")
 WORKERS = ("jobs", "scheduler", "progress")

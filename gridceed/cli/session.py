@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TextIO
 import typer
 
 from gridceed.base.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
-from gridceed.cli.options import FlagValue
+from gridceed.cli.options import WORKERS, FlagValue
 from gridceed.cli.values import column_map, extension, numbers_and_words
 from gridceed.options import OPTIONS
 
@@ -78,7 +78,7 @@ class Session:
         if is_net(system):
             from gridceed.studies.verify import verify
 
-            check = verify(system, chosen)
+            check = verify(system, chosen, **{name: self.flags[name] for name in WORKERS})
         self.report(result, check, verification=check)
         if check and not check.converged:
             raise ConvergenceError("The power flow diverges with these setpoints, so no network is written.")

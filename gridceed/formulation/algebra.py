@@ -325,6 +325,18 @@ class Algebra:
         other._payments = Linear.of_constant(np.zeros(self.steps))
         return other
 
+    def minimising_as(self, original: Self) -> Self:
+        """With the objective and the payments of one that this was copied from."""
+        other = self.minimising(original.objective, original.objective_slope)
+        other._payments = original._payments
+        return other
+
+    def paying(self, by_step: Linear) -> Self:
+        """With this minimised too, though it is no part of the objective."""
+        other = self.copy()
+        other._payments = self._payments + by_step
+        return other
+
     def with_bounds(self, variables: Linear, lower: Numbers, upper: Numbers) -> Self:
         other = self.copy()
         other.set_bounds(variables, lower, upper)

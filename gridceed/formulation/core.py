@@ -12,12 +12,23 @@ from gridceed.formulation.algebra import Algebra, Softened
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.linear import Constraint, Linear
 from gridceed.formulation.network_rows import NetworkRows
-from gridceed.formulation.places import ChangeLimit, DerivedState, Injection, ReachLimit, State, Switches, Total
-from gridceed.formulation.sets import NO_STEP, PartOf, Refusal
+from gridceed.formulation.places import (
+    ChangeLimit,
+    DerivedState,
+    Injection,
+    LinearisedRule,
+    Overload,
+    ReachLimit,
+    State,
+    Switches,
+    Total,
+)
+from gridceed.formulation.sets import NO_STEP, PartOf, Refusal, Rows
 from gridceed.model.units.curves import Curve
 
 COST = None  # among the amounts, whose other keys are the pollutants
 PASSED = 1e-9  # of its scale, before a lazy row is added
+OVERLOAD = "overload"
 NO_INDICES = np.zeros(0, np.int64)
 
 
@@ -49,6 +60,7 @@ class Formulation(Algebra):
         self.has_end_targets = False
         self.reads_flows = False
         self.reserve: Linear | None = None  # step × unit, where some is required
+        self.overload: Overload | None = None
         self._reach_limits: tuple[ReachLimit, ...] = ()
         self._further_cost = Linear.of_constant(np.zeros(self.steps))
         self._curves_of_amounts: dict[str | None, Linear] = {}
@@ -149,6 +161,61 @@ class Formulation(Algebra):
             level = initial + self.horizon.elapsed * (final - initial)
             is_last = np.arange(self.steps)[:, None] == self.steps - 1
             self.require(name, state >= level, where=is_last, refusal=refusal)
+
+    # Rows that hold only if they can.
+
+    def count_overload(self, linearised: LinearisedRule | None = None) -> None:
+        """Announce such rows. A solver then limits their overload to the least possible, or else prices it."""
+        total = self.variable(OVERLOAD, 1, start=0.0)[:, 0]
+        self.overload = Overload(total, self.require(OVERLOAD, -total <= 0).index, linearised)
+
+    def require_if_possible(self, name: str, constraint: Constraint, *, at: tuple[Ints, Ints]) -> Rows:
+        """Flat rows with upper limits, in MW. Those of one step and element count once, by the most passed."""
+        assert self.overload is not None
+        (step, element), own = np.unique(at, axis=1, return_inverse=True)
+        most = self.bounds(self.overload.total)[1][step]
+        excess = self.variable_at(f"{name}, over", step, element, 0.0, most, start=0.0)
+        self.add_to_rows(self.overload.rows[step], excess)
+        within = constraint.expression - excess[own.ravel()] <= constraint.upper
+        return self.require(name, within, at=at, subject=name, scale=self.base_mw)
+
+    def with_overload_made_up(self, known: Floats) -> Floats:
+        """A start that keeps those rows: these values of the first columns, and as much excess as they need."""
+        assert self.overload is not None
+        matrix, values = self.matrix, np.append(known, self.columns.start[len(known) :])
+        summed = matrix.column[np.isin(matrix.row, self.overload.rows)]
+        values[summed] = 0
+        takes_excess = self.columns.among(summed)[matrix.column] & (matrix.weight < 0)
+        for _ in ("each row's excess", "their total"):
+            passed = matrix.excess(values)[matrix.row[takes_excess]]
+            np.maximum.at(values, matrix.column[takes_excess], passed)
+        return values
+
+    @property
+    def limits_overload(self) -> bool:
+        return self.overload is not None and bool(np.isfinite(self.bounds(self.overload.total)[1]).all())
+
+    @property
+    def minds_overload(self) -> bool:
+        """Whether it is limited or priced. Until then such rows could change nothing."""
+        return self.limits_overload or (self.overload is not None and bool(self.costs[self.overload.total.index].any()))
+
+    @property
+    def is_exact_in_overload(self) -> bool:
+        """Whether a bound on it is one on the study. With a price on the overload, or a window's share, it is not."""
+        if self.overload is None:
+            return True
+        return self.limits_overload and (self.horizon.is_whole or not self.bounds(self.overload.total)[1].any())
+
+    def with_overload_within(self, most_mw: float) -> Self:
+        """Summed over the steps. At 0 its variables are fixed, so the rows are on the outputs alone."""
+        assert self.overload is not None
+        total, matrix = self.overload.total, self.matrix
+        summed = matrix.column[np.isin(matrix.row, self.overload.rows)]
+        other = self.with_bounds(Linear.of_columns(summed), 0.0, most_mw)
+        if self.steps > 1 and most_mw:
+            other.require(OVERLOAD, total[None].sum() <= most_mw, at=(NO_STEP, 0))
+        return other
 
     # States, which rolling windows carry on.
 

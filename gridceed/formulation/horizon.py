@@ -108,6 +108,13 @@ class Horizon:
             return np.full(len(at_first), np.nan)
         return self.carried[name].value if name in self.carried else at_first
 
+    @property
+    def enforces_outages(self) -> bool:
+        return self.model.has_limits and self.steps[0].has_outages
+
+    def without_outages(self) -> Self:
+        return replace(self, steps=tuple(step.without_outages() for step in self.steps))
+
     def widened(self, factor: float) -> Self:
         return replace(self, steps=tuple(step.widened(factor) for step in self.steps))
 

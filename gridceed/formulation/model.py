@@ -40,6 +40,11 @@ class Model:
         return self.name in ("ac", "opf")
 
     @property
+    def has_limits(self) -> bool:
+        """Whether it enforces the network's own."""
+        return self.name in ("dc", "opf")
+
+    @property
     def has_losses(self) -> bool:
         return self.name not in ("lossless", "dc")
 

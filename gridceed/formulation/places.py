@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from gridceed.base.arrays import Bools, Floats, Ints, Mask
 from gridceed.formulation.linear import Linear
@@ -73,6 +75,59 @@ class ReachLimit:
     where: Mask = True
     adds_up: Mask = False  # as for a row
     is_implied_for_output: bool = False  # by the part's own rows, so that only the reserve needs one
+
+
+class Screening(NamedTuple):
+    """The limits of a `LinearisedRule` that one step passes or comes near to. Amounts are in MW of overload."""
+
+    element: Ints  # its number among the rule's rows
+    case: Ints
+    limit: Ints  # the same number for the same limit in other cases
+    excess: Floats
+    tolerance: Floats
+    easing: Ints  # by case: 0 if it was solved, and else by how many degrees it was eased in trying
+
+    @property
+    def beyond_tolerance(self) -> Floats:
+        return np.maximum(self.excess - self.tolerance, 0)
+
+    def without_eased(self) -> "Screening":
+        kept = self.easing[self.case] == 0
+        return Screening(
+            self.element[kept],
+            self.case[kept],
+            self.limit[kept],
+            self.excess[kept],
+            self.tolerance[kept],
+            np.sign(self.easing),
+        )
+
+
+class LinearisedRule(Protocol):
+    """Limits on what follows from a step's setpoints in each of many cases, by no formula that a solver could take."""
+
+    name: str
+
+    def setpoints(self, step: int) -> Ints:
+        """Their columns."""
+
+    def sizes(self, step: int) -> Floats:
+        """Moves of the setpoints that have about the same effect."""
+
+    def screen(self, step: int, values: Floats, eases: bool) -> Screening:
+        """Of all cases, at these values of the columns. With `eases`, a milder case stands for one with no solution."""
+
+    def linearised(self, step: int, values: Floats, screening: Screening, chosen: Bools) -> Floats:
+        """The slopes of the chosen limits' excess, by each setpoint."""
+
+
+@dataclass(frozen=True, eq=False)
+class Overload:
+    """The total by which the rows that hold only if they can are passed. It is minimised before the objective."""
+
+    total: Linear  # by step, in MW
+    rows: Ints  # by step: the row that adds it up
+    linearised: LinearisedRule | None
 
 
 class Injection(NamedTuple):

@@ -48,6 +48,8 @@ class StepRecords:
     reported: list[ReportedRow]
     bus_prices: Floats | None = None
     injected_mw: Floats | None = None  # at each node
+    overload_mw: Floats | None = None
+    outage_prices: Floats | None = None  # step × outage × quantity
     q: Floats | None = None
     vm: Floats | None = None
     va: Floats | None = None
@@ -86,6 +88,8 @@ class StepRecords:
             reported=[row for row in _reported_rows(plan) if row.step < count],
             bus_prices=_bus_prices(plan, count),
             injected_mw=np.array(injected) if f.network.injections else None,
+            overload_mw=None if f.overload is None else plan[f.overload.total][:count],
+            outage_prices=_outage_prices(plan, count),
             q=np.array([point.q for point in points]) if has_voltages else None,
             vm=np.array([point.vm for point in points]) if has_voltages else None,
             va=np.array([point.va for point in points]) if has_voltages else None,
@@ -160,6 +164,14 @@ def _bus_prices(plan: Plan, count: int) -> Floats | None:
         return None
     by_node = np.array([f.network.node_prices(f, step, plan.multipliers) for step in range(count)])
     return by_node[:, network.circuit.bus_node]
+
+
+def _outage_prices(plan: Plan, count: int) -> Floats | None:
+    if plan.formulation.overload is None:
+        return None
+    from gridceed.formulation.parts.security.rows import outage_prices
+
+    return outage_prices(plan)[:count]
 
 
 def _reported_rows(plan: Plan) -> list[ReportedRow]:

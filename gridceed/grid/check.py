@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, ignored_warnings, quiet_logger
@@ -17,23 +18,22 @@ from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, Options, flags
 from gridceed.grid.violations import net_violations
 from gridceed.judge.limits import measure
 from gridceed.judge.trial import LimitValue
+from gridceed.model.network.emergency import LOWEST_BELIEVABLE_PU
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.results.verification import Verification
 
-COLLAPSED_PU = 0.5  # a solution with a voltage below this lies on the low-voltage branch
 MORE_ITERATIONS = 50
 OWN_START = "pp.runpp(net)"
 
 
-class _Start(NamedTuple):
+class Start(NamedTuple):
     call: str  # as a user would type it
     options: Options
 
 
 def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_buses: bool = True) -> Verification:
     """Run the flow in place, on a net that holds the planned setpoints. The net's own limits are judged."""
-    allowed_mw = max(tolerances.slack_pct / 100 * abs(planned_step.demand_mw), 1e-6)
-    start = _find_operating_point(net, planned_step, allowed_mw)
+    start = find_operating_point(net, planned_step, tolerances)
     if start is None:
         return Verification(ok=False, converged=False, violations=pd.DataFrame(columns=LIMIT_COLUMNS))
     units = planned_step.units
@@ -50,7 +50,7 @@ def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_
     chosen = units.pollutant_named(planned_step.goal.pollutant)
     known = chosen is not None and units.pollutants[chosen].is_known
     return Verification(
-        ok=slack_error <= allowed_mw and violations.empty,
+        ok=slack_error <= _allowed_mw(planned_step, tolerances) and violations.empty,
         converged=True,
         slack_error_mw=slack_error,
         loss_mw=findings.branch_loss_mw(net),
@@ -68,15 +68,19 @@ def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_
     )
 
 
-def _find_operating_point(net: Net, planned_step: PlannedStep, allowed_mw: float) -> _Start | None:
+def find_operating_point(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Start | None:
     """The first start from which runpp finds the planned point or, failing that, any point that is not collapsed."""
-    fallback = None
+    fallback, allowed_mw = None, _allowed_mw(planned_step, tolerances)
     for start in _starts(net, planned_step):
-        if _converges(net, start.options) and not _has_collapsed(net, planned_step):
+        if converges(net, start.options) and not _has_collapsed(net, planned_step):
             if not planned_step.is_from_ac_model or _slack_error(net, planned_step) <= allowed_mw:
                 return start
             fallback = fallback or start
-    return fallback if fallback and _converges(net, fallback.options) else None
+    return fallback if fallback and converges(net, fallback.options) else None
+
+
+def _allowed_mw(planned_step: PlannedStep, tolerances: Tolerances) -> float:
+    return max(tolerances.slack_pct / 100 * abs(planned_step.demand_mw), 1e-6)
 
 
 def _has_collapsed(net: Net, planned_step: PlannedStep) -> bool:
@@ -84,32 +88,33 @@ def _has_collapsed(net: Net, planned_step: PlannedStep) -> bool:
 
 
 def _lowest_believable(planned_step: PlannedStep) -> float:
-    return COLLAPSED_PU if planned_step.voltages is None else min(COLLAPSED_PU, 0.9 * planned_step.voltages[1].min())
+    if planned_step.voltages is None:
+        return LOWEST_BELIEVABLE_PU
+    return min(LOWEST_BELIEVABLE_PU, 0.9 * planned_step.voltages[1].min())
 
 
-def _starts(net: Net, planned_step: PlannedStep) -> Iterator[_Start]:
-    yield _Start(OWN_START, {})
+def _starts(net: Net, planned_step: PlannedStep) -> Iterator[Start]:
+    yield Start(OWN_START, {})
     for init in ("dc", "flat"):
-        yield _Start(
+        yield Start(
             f'pp.runpp(net, init="{init}", max_iteration={MORE_ITERATIONS})',
             {"init": init, "max_iteration": MORE_ITERATIONS},
         )
     if planned_step.voltages is not None:
-        buses, *planned = planned_step.voltages
-        vm, va = (
-            pd.Series(v, buses).reindex(net.bus.index, fill_value=flat)
-            for v, flat in zip(planned, (1.0, 0.0), strict=True)
-        )
-        options = {
-            "init": "auto",
-            "init_vm_pu": vm.to_numpy(),
-            "init_va_degree": va.to_numpy(),
-            "max_iteration": MORE_ITERATIONS,
-        }
-        yield _Start("pp.runpp(net, **verification.runpp_options), which starts from the planned voltages", options)
+        options = start_from(net, *planned_step.voltages)
+        yield Start("pp.runpp(net, **verification.runpp_options), which starts from the planned voltages", options)
 
 
-def _converges(net: Net, options: Options) -> bool:
+def start_from(net: Net, buses: ArrayLike, vm_pu: ArrayLike, va_degree: ArrayLike) -> Options:
+    """The options of runpp that start it from these voltages."""
+    vm, va = (
+        pd.Series(given, buses).reindex(net.bus.index).fillna(flat).to_numpy()
+        for given, flat in ((vm_pu, 1.0), (va_degree, 0.0))
+    )
+    return {"init": "auto", "init_vm_pu": vm, "init_va_degree": va, "max_iteration": MORE_ITERATIONS}
+
+
+def converges(net: Net, options: Options) -> bool:
     """`runpp` with the net's own options, but for these."""
     user_options = net.user_pf_options
     net["user_pf_options"] = user_options | options if user_options else user_options

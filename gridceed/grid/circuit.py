@@ -1,6 +1,7 @@
 """The passive part of a converted net, as a Circuit."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.grid.conversion import Conversion
-from gridceed.grid.tables import BRANCH_ENDS, Net, allowed_loading, flags, limits, numbers, voltage_limits
+from gridceed.grid.tables import BRANCH_ENDS, Net, allowed_loading, bus_voltage_limits, flags, limits, numbers
 from gridceed.model.network.circuit import AngleLimits, Circuit, Ratings
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -49,15 +50,8 @@ def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circui
 
     node = conversion.node_of_bus[net.bus.index]
     supplied = (node >= 0) & net.bus["in_service"].to_numpy(dtype=bool)
-    vm_min, vm_max = np.full(size, -np.inf), np.full(size, np.inf)
-    gen_node = conversion.node_of_bus[net.gen["bus"].to_numpy(dtype=int)]
-    gen_on = (gen_node >= 0) & net.gen["in_service"].to_numpy(dtype=bool)
-    for table, nodes, used in ((net.bus, node, supplied), (net.gen, gen_node, gen_on)):
-        lower, upper = voltage_limits(table)
-        np.maximum.at(vm_min, nodes[used], lower[used])
-        np.minimum.at(vm_max, nodes[used], upper[used])
+    vm_min, vm_max = tightest_by_node(conversion, bus_voltage_limits(net))
     present = [et for et in BRANCH_ENDS if et in conversion.branch_of]
-    rated_ends = [end for et in present for end in _rated_ends(conversion, et, flow_limit)]
     return Circuit(
         base=base,
         y=y,
@@ -77,9 +71,20 @@ def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circui
         bus_node=node[supplied],
         vm_min=vm_min,
         vm_max=vm_max,
-        ratings=_ratings(conversion, [*rated_ends, *_switches(conversion)], base),
+        ratings=read_ratings(conversion, base, flow_limit, partial(allowed_loading, net)),
         angles=_angle_limits(conversion, present),
     )
+
+
+def tightest_by_node(conversion: Conversion, by_bus: Floats) -> Floats:
+    """2 × node, from the least and the greatest voltage of each bus."""
+    buses = conversion.net.bus
+    node = conversion.node_of_bus[buses.index]
+    supplied = (node >= 0) & buses["in_service"].to_numpy(dtype=bool)
+    by_node = np.full((2, conversion.y.shape[0]), [[-np.inf], [np.inf]])
+    np.maximum.at(by_node[0], node[supplied], by_bus[0, supplied])
+    np.minimum.at(by_node[1], node[supplied], by_bus[1, supplied])
+    return by_node
 
 
 def unenforceable_switches(net: Net) -> list[int]:
@@ -91,12 +96,15 @@ def unenforceable_switches(net: Net) -> list[int]:
     return switch.index[fused & flags(switch, "closed", True) & (numbers(switch, "in_ka", 0.0) > 0)].tolist()
 
 
-def _ratings(conversion: Conversion, rated: list[_Rated], base: float) -> Ratings:
+def read_ratings(conversion: Conversion, base: float, flow_limit: str, allowed: Callable[[str], Floats]) -> Ratings:
+    """`allowed` gives each table's limits in percent."""
+    present = [et for et in BRANCH_ENDS if et in conversion.branch_of]
+    rated = [end for et in present for end in _rated_ends(conversion, et, flow_limit, allowed(et))]
     nodes, count = conversion.ends.ravel(), conversion.ends.shape[1]
     parts: list[tuple[np.ndarray, ...]] = [
         (np.zeros(0, object), *[np.zeros(0, int)] * 2, *[np.zeros(0)] * 3, np.zeros(0, bool))
     ]
-    for each in rated:
+    for each in (*rated, *_switches(conversion)):
         kept = (each.branch >= 0) & np.isfinite(each.allowed * each.mva)
         end = (each.branch + each.side * count)[kept]
         # A rated current is a rated power at the rated voltage, which need not be the bus's nominal one.
@@ -108,9 +116,9 @@ def _ratings(conversion: Conversion, rated: list[_Rated], base: float) -> Rating
     return Ratings(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def _rated_ends(conversion: Conversion, et: str, flow_limit: str) -> list[_Rated]:
+def _rated_ends(conversion: Conversion, et: str, flow_limit: str, allowed: Floats) -> list[_Rated]:
     net = conversion.net
-    table, allowed = net[et], allowed_loading(net, et)
+    table = net[et]
     by_power = flow_limit == "power" or (et.startswith("trafo") and conversion.options["trafo_loading"] == "power")
     factor = numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0)
     branches = conversion.branch_of[et].reshape(-1, len(table))

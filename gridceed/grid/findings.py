@@ -91,11 +91,11 @@ def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
         table = net[et]
         on = flags(table, "in_service", True)
         if on.any():
-            loading, allowed = _loading(net, et, flow_limit)[on], allowed_loading(net, et)[on]
+            percent, allowed = loading(net, et, flow_limit)[on], allowed_loading(net, et)[on]
             parts += [
                 {"et": np.full(on.sum(), et), "element": table.index.to_numpy()[on]}
                 | {"from_bus": table[f"{ends[0]}_bus"].to_numpy()[on], "to_bus": table[f"{end}_bus"].to_numpy()[on]}
-                | {"loading_percent": loading, "max_loading_percent": allowed}
+                | {"loading_percent": percent, "max_loading_percent": allowed}
                 for end in ends[1:]
             ]
     columns = ["et", "element", "from_bus", "to_bus", "loading_percent", "max_loading_percent"]
@@ -120,14 +120,15 @@ def warn_of_unlimited_voltages(net: Net, tolerance: float) -> None:
         )
 
 
-def _loading(net: Net, et: str, flow_limit: str) -> Floats:
+def loading(net: Net, et: str, flow_limit: str) -> Floats:
+    """Of each row of a table of branches, in percent of its rating."""
     table, result, ends = net[et], net[f"res_{et}"].reindex(net[et].index), BRANCH_ENDS[et]
     if flow_limit == "current" and et != "impedance":
         return numbers(result, "loading_percent")
     loadings = []
     for end in ends:
         kv = net.bus["vn_kv"].reindex(table[f"{end}_bus"]).to_numpy()
-        mva = np.hypot(numbers(result, f"p_{end}_mw"), numbers(result, f"q_{end}_mvar"))
+        mva = np.hypot(numbers(result, f"p_{end}_mw"), numbers(result, f"q_{end}_mvar", 0.0))
         if flow_limit == "current":
             mva = np.sqrt(3) * kv * numbers(result, f"i_{end}_ka")
         if et == "line":

@@ -26,12 +26,19 @@ from gridceed.grid.tables import (
 )
 from gridceed.model.network.machines import SLACK
 from gridceed.model.network.network import Injections, Network
+from gridceed.model.network.outages import OutageList
 from gridceed.powerflow.flow import solve_flow
 
 FLOW_LIMITS = ("current", "power")
 
 
-def read_network(net: Net, flow_limit: str | None = None, peak_mw: float = 0.0, with_flexible: bool = True) -> Network:
+def read_network(
+    net: Net,
+    flow_limit: str | None = None,
+    peak_mw: float = 0.0,
+    with_flexible: bool = True,
+    outages: OutageList | None = None,
+) -> Network:
     """`peak_mw` is the greatest demand to come."""
     flow_limit = checks.choice("flow_limit", flow_limit or net.get(FLOW_LIMIT_KEY, "current"), FLOW_LIMITS)
     warn_of_replayed_state(net)
@@ -78,6 +85,10 @@ def read_network(net: Net, flow_limit: str | None = None, peak_mw: float = 0.0, 
     if fused := unenforceable_switches(net):
         warn(f"The in_ka of switch {listed(fused)} is not checked: with no z_ohm, pandapower finds no current in it.")
     _warn_of_loads_at_slacks(net, conversion, network)
+    if outages is not None:
+        from gridceed.grid.outages.reading import read_outages
+
+        network = replace(network, outages=read_outages(net, conversion, network, outages))
     return _with_unpriced_slacks(net, network) if (network.slack_unit < 0).any() else network
 
 

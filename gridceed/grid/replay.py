@@ -27,10 +27,8 @@ def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int])
     """What runpp finds, as plain data."""
     net, operation, tolerances = shared
     _, step = item
-    copy = working_copy(net)
     planned_step = operation.planned_step(step)
-    write_changes(copy, _changes(net, operation, step, planned_step))
-    checked = check_net(copy, planned_step, tolerances, with_buses=False)
+    checked = check_net(with_step(net, operation, step, planned_step), planned_step, tolerances, with_buses=False)
     return {
         "figures": {name: getattr(checked, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost")},
         "outputs": operation.p[step] if checked.outputs is None else checked.outputs,
@@ -38,6 +36,13 @@ def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int])
         "violations": checked.violations.to_numpy().tolist(),
         "start": checked.start,
     }
+
+
+def with_step(net: Net, operation: Operation, step: int, planned_step: PlannedStep) -> Net:
+    """A copy that holds one step of a schedule."""
+    copy = working_copy(net)
+    write_changes(copy, _changes(net, operation, step, planned_step))
+    return copy
 
 
 def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.DataFrame]:

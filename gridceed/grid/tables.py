@@ -22,6 +22,7 @@ BRANCH_ENDS = {
     "trafo3w": ("hv", "mv", "lv"),
     "impedance": ("from", "to"),
 }
+EMERGENCY_LOADING = ("max_loading_percent_nminus1", "max_loading_nminus1_percent")  # pandapower has both spellings
 LIMIT_COLUMNS = ["kind", "et", "element", "value", "limit"]  # of a table of violated or binding limits
 NO_LIMIT = 1e8  # pandapower writes ±1e9 for a missing limit
 
@@ -69,6 +70,16 @@ def voltage_limits(table: pd.DataFrame) -> tuple[Floats, Floats]:
     return np.where(lower > 0, lower, -np.inf), np.where(upper < 2, upper, np.inf)
 
 
+def bus_voltage_limits(net: Net) -> Floats:
+    """2 × bus: its own limits, or those of a gen on it where they are tighter."""
+    by_bus, of_gens = np.array(voltage_limits(net.bus)), np.array(voltage_limits(net.gen))
+    on = flags(net.gen, "in_service", True)
+    bus = net.bus.index.get_indexer(net.gen["bus"][on])
+    np.maximum.at(by_bus[0], bus, of_gens[0, on])
+    np.minimum.at(by_bus[1], bus, of_gens[1, on])
+    return by_bus
+
+
 def allowed_loading(net: Net, et: str) -> Floats:
     """Each branch's limit in percent of its rating, infinite if it has none.
 
@@ -103,6 +114,14 @@ def working_copy(net: Net, only: Collection[str] | None = None) -> Net:
         is_copied = isinstance(value, dict) or (isinstance(value, pd.DataFrame) and (only is None or key in only))
         dict.__setitem__(copy, key, value.copy() if is_copied else value)
     return copy
+
+
+def for_workers(net: Net) -> Net:
+    """The same tables, without what a power flow has no use for."""
+    bare = working_copy(net, ())
+    bare["controller"] = net.controller.iloc[:0]  # runpp ignores them, and workers may be unable to load them
+    bare.pop("profiles", None)  # SimBench's year would be copied for every step
+    return bare
 
 
 def element_names(et: Iterable[str], element: Iterable[int]) -> list[str]:

@@ -81,7 +81,7 @@ def net_violations(
     yield from passed("loading_percent", et, element, loading, -np.inf, allowed, tolerances.loading_pct)
     if len(net.switch):
         yield from passed(
-            "loading_percent", "switch", net.switch.index, _switch_loading(net), -np.inf, 100.0, tolerances.loading_pct
+            "loading_percent", "switch", net.switch.index, switch_loading(net), -np.inf, 100.0, tolerances.loading_pct
         )
     yield from _angles(net, tolerances.angle_degree)
 
@@ -108,7 +108,7 @@ def _reactive_by_bus(
     yield from passed("q_mvar", et, element, share, lower, upper, 0.0)
 
 
-def _switch_loading(net: Net) -> Floats:
+def switch_loading(net: Net) -> Floats:
     """runpp leaves out the switches of three-winding transformers."""
     switch = net.switch
     current = numbers(net.res_switch.reindex(switch.index), "i_ka")

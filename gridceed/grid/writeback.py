@@ -8,9 +8,9 @@ import pandas as pd
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed
 from gridceed.grid.decisions import dc_line_terms
-from gridceed.grid.tables import DECISION_TABLES, Net, element_names, flags, load_total, numbers
+from gridceed.grid.tables import DECISION_TABLES, Net, element_names, flags, load_total, numbers, working_copy
 from gridceed.model.network.machines import CONSUMERS
-from gridceed.model.network.setpoints import Setpoints
+from gridceed.model.network.setpoints import PlannedStep, Setpoints
 
 Changes = dict[tuple[str, str], pd.Series]  # by table and column, then by element
 _Columns = dict[str, tuple[Ints, Floats]]  # of one table: the elements, and their values
@@ -25,6 +25,13 @@ def write_setpoints(net: Net, setpoints: Setpoints, load_total_mw: float | None)
     changes = table_values(net, setpoints)
     write_changes(net, scaled_loads(net, setpoints, load_total_mw))
     write_changes(net, changes)
+
+
+def with_setpoints(net: Net, planned_step: PlannedStep) -> Net:
+    """A copy that holds a dispatch."""
+    copy = working_copy(net)
+    write_setpoints(copy, planned_step.setpoints, planned_step.load_total_mw)
+    return copy
 
 
 def write_changes(net: Net, changes: Changes) -> None:

@@ -6,7 +6,7 @@ violations of its rule. The network's own rules are judged by whichever power fl
 
 from collections.abc import Sequence
 
-from gridceed.judge import limits, network, outputs, reserve, storage, switching
+from gridceed.judge import limits, network, outputs, reserve, security, storage, switching
 from gridceed.judge.trial import Reading, Trial, Violation
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
@@ -25,6 +25,7 @@ CHECKS = (
     reserve.reserve,
     limits.own_limits,
     limits.caps,
+    security.overload,
 )
 
 # Each gives what a whole operation pays beside the units' curves, in total: for a dispatch, per hour.
@@ -35,9 +36,17 @@ def further_cost(operation: Operation) -> float:
     return sum(cost(Trial(operation)) for cost in COSTS)
 
 
+def own_readings(operation: Operation, tolerances: Tolerances) -> list[Reading]:
+    """Of each step, in the study's own model of the network."""
+    return [
+        network.read(operation, step, tolerances)._replace(outages=security.read(operation, step, tolerances))
+        for step in range(len(operation))
+    ]
+
+
 def violations(operation: Operation, tolerances: Tolerances, readings: Sequence[Reading] = ()) -> list[Violation]:
     """In order of time. Without `readings` from another power flow, the study's own model of the network is used."""
-    readings = readings or [network.read(operation, step, tolerances) for step in range(len(operation))]
+    readings = readings or own_readings(operation, tolerances)
     trial = Trial(operation, tolerances.power_mw, readings)
     broken = [violation for reading in readings for violation in reading.violations]
     broken += [violation for check in CHECKS for violation in check(trial)]

@@ -110,7 +110,7 @@ def _ac_flow(
 def _ac_limits(step: int, network: Network, vm: Floats, va: Floats, tolerances: Tolerances) -> Iterator[Violation]:
     circuit, ratings = network.circuit, network.circuit.ratings
     yield from outside(step, "vm_pu", "bus", circuit.node_bus, vm, (circuit.vm_min, circuit.vm_max), tolerances.vm_pu)
-    loading = 100 * circuit.rated_flows(vm * np.exp(1j * va)) / ratings.full
+    loading = 100 * circuit.rated_flows(vm * np.exp(1j * va), ratings) / ratings.full
     allowed = (-np.inf, ratings.allowed)
     yield from outside(step, "loading_percent", ratings.et, ratings.element, loading, allowed, tolerances.loading_pct)
     yield from _angles(step, network, va[circuit.ends[0]] - va[circuit.ends[1]], tolerances)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Bools, Floats
+from gridceed.model.network.emergency import Findings
 from gridceed.model.operation import Operation
 from gridceed.model.units.units import Units
 
@@ -39,6 +40,7 @@ class Reading(NamedTuple):
     limits: Sequence[LimitValue] = ()
     violations: Sequence[Violation] = ()  # of the network's own rules
     further_cost: float = 0.0  # what `extend` adds
+    outages: Findings | None = None  # in the study's own model
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,6 +48,7 @@ class Operation:
     loss_formulas: Sequence[LossFormula | None]  # a fitted one follows each step's working range
     fuel: NDArray[np.object_] | None = None  # the name of what each unit burns, or None
     injected_mw: Floats | None = None  # at each node, beside the units
+    overload_mw: Floats | None = None  # by which its solver says that the limits after outages are passed, in total
     q: Floats | None = None  # of each machine
     vm: Floats | None = None  # at each node
     va: Floats | None = None

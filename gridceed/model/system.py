@@ -93,6 +93,13 @@ class System:
     def at_demand(self, demand_mw: float) -> Self:
         return replace(self, plain_demand_mw=demand_mw)
 
+    @property
+    def has_outages(self) -> bool:
+        return False
+
+    def without_outages(self) -> Self:
+        return self
+
     def with_idle_links(self) -> Self:
         """With no DC line that could pass for capacity."""
         return self

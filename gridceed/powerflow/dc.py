@@ -31,7 +31,7 @@ class LinearFlow:
 
     def angles(self, injection_mw: Floats) -> Floats:
         """For each row of injections by node."""
-        return self.held + self._solve(injection_mw + self.by_shift - self.laplacian @ self.held)
+        return self.held + self.angles_added_by(injection_mw + self.by_shift - self.laplacian @ self.held)
 
     def differences(self, injection_mw: Floats) -> Floats:
         """θ_from − θ_to of each branch, for each row of injections."""
@@ -39,12 +39,17 @@ class LinearFlow:
 
     def differences_per_mw(self, branches: Ints) -> Floats:
         """branch × node: how those follow an injection, which the slacks take."""
-        return self._solve(self.incidence[branches].toarray())
+        return self.angles_added_by(self.incidence[branches].toarray())
+
+    @cached_property
+    def slack_rows(self) -> Floats:
+        """slack × node: the MW that leave its node for each radian."""
+        return np.asarray(self.laplacian[self.slacks].toarray())
 
     @cached_property
     def slack_shares(self) -> Floats:
         """slack × node: the share of an injection that each slack takes."""
-        shares = -self._solve(self.laplacian[self.slacks].toarray())
+        shares = -self.angles_added_by(self.slack_rows)
         shares[np.arange(len(self.slacks)), self.slacks] = 1
         return np.where(np.abs(shares - shares.round()) < 1e-9, shares.round(), shares)
 
@@ -54,10 +59,11 @@ class LinearFlow:
         idle = (self.laplacian @ self.angles(np.zeros(len(self.held))) - self.by_shift)[self.slacks]
         return np.where(np.count_nonzero(self.slack_shares % 1, axis=1) + (np.abs(idle) > 1e-6), idle, 0.0)
 
-    def _solve(self, right: Floats) -> Floats:
-        solved = np.zeros(right.shape)
+    def angles_added_by(self, injection_mw: Floats) -> Floats:
+        """For each row of further injections, which the slacks take."""
+        solved = np.zeros(injection_mw.shape)
         if self.factors is not None:
-            solved[..., self.free] = self.factors.solve(np.ascontiguousarray(right[..., self.free].T)).T
+            solved[..., self.free] = self.factors.solve(np.ascontiguousarray(injection_mw[..., self.free].T)).T
         return solved
 
 

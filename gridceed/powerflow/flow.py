@@ -1,13 +1,14 @@
 """AC power flows on a Network, one at a time or in batches."""
 
 from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridceed.base.arrays import Complexes, Floats
+from gridceed.base.arrays import Bools, Complexes, Floats
 from gridceed.base.errors import ConvergenceError
 from gridceed.model.network.circuit import Circuit
-from gridceed.model.network.machines import PQ
+from gridceed.model.network.machines import PQ, NodeKinds
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
 from gridceed.powerflow.dc import LinearFlow
@@ -18,6 +19,48 @@ TOLERANCE_MW = 1e-9
 COLLAPSED_PU = 0.3
 SUSPECT_PU = 0.85  # below this, a solution is tested for the branch of the nose curve that it lies on
 PANDAPOWERS_NO_LIMIT = 1e9
+
+
+class Batch(NamedTuple):
+    """Power flows to be solved, as `solve_batch` takes them: flow × node, in per unit."""
+
+    admittance: Complexes
+    kinds: NodeKinds
+    generation: Complexes
+    consumption: Complexes
+    q_limits: Floats
+    sharing: Floats
+    vm: Floats
+    va: Floats
+
+    @classmethod
+    def of(
+        cls, network: Network, p: Floats, q: Floats, va: Floats, vm: Floats, demand_mw: Floats | None = None
+    ) -> Self:
+        """One for each row of the units' p and q."""
+        circuit, count = network.circuit, len(p)
+        extra = np.zeros(count) if demand_mw is None else demand_mw - network.demand_mw
+        return cls(
+            admittance=layout_of(circuit).admittance[None],
+            kinds=np.tile(network.node_kind, (count, 1)),
+            generation=_generation(network, p, q) / circuit.base,
+            consumption=(network.consumption + extra[:, None] * network.per_demand) / circuit.base,
+            q_limits=_switching_q(network, p) / circuit.base,
+            sharing=np.zeros(circuit.size),
+            vm=np.tile(vm, (count, 1)),
+            va=np.tile(va, (count, 1)),
+        )
+
+    def solve(self, network: Network) -> tuple[Bools, Complexes]:
+        """In place. Gives which converged, and the MVA that each node's regulating sources must add."""
+        circuit, residue = network.circuit, np.empty(self.vm.shape, complex)
+        # Rounding in V·conj(Y·V) grows with the largest admittance.
+        tolerance = TOLERANCE_MW / max(circuit.base, 10.0) + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
+        converged = solve_batch(
+            layout_of(circuit), shape=network.voltage_shape, residue=residue, tolerance=tolerance, **self._asdict()
+        )
+        residue *= circuit.base
+        return converged, residue
 
 
 def solve_flow(network: Network, p: Floats, near: Flow | None = None) -> Flow | None:
@@ -42,24 +85,13 @@ def solve_flows(
 
     `q` is what the units that regulate nothing inject. A solution on the low-voltage branch counts as diverged.
     """
-    circuit, count, base = network.circuit, len(p), network.circuit.base
-    q = network.held_q(p) if q is None else np.tile(q, (count, 1))
-    extra = np.zeros(count) if demand_mw is None else demand_mw - network.demand_mw
-    consumption = network.consumption + extra[:, None] * network.per_demand
-    kinds = np.tile(network.node_kind, (count, 1))
-    vm, va = np.tile(vm, (count, 1)), np.tile(va, (count, 1))
-    residue = np.empty((count, circuit.size), complex)
-    # Rounding in V·conj(Y·V) grows with the largest admittance.
-    tolerance = TOLERANCE_MW / max(base, 10.0) + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
-    generation = _generation(network, p, q) / base
-    q_limits = _switching_q(network, p) / base
-    layout, shape = _layout(circuit), network.voltage_shape
-    converged = solve_batch(layout, kinds, generation, consumption / base, shape, q_limits, vm, va, residue, tolerance)
-    residue *= base
+    q = network.held_q(p) if q is None else np.tile(q, (len(p), 1))
+    batch = Batch.of(network, p, q, va, vm, demand_mw)
+    converged, residue = batch.solve(network)
     slack_mw, p = residue.real[:, network.slack_node], p.copy()
     priced = network.slack_unit >= 0
     p[:, network.slack_unit[priced]] = slack_mw[:, priced]
-    flows = (Flow(p[k], q[k], slack_mw[k], residue[k].imag, vm[k], va[k], kinds[k]) for k in range(count))
+    flows = map(Flow, p, q, slack_mw, residue.imag, batch.vm, batch.va, batch.kinds)
     return [
         flow if is_solved and _is_operable(network, flow) else None
         for flow, is_solved in zip(flows, converged, strict=True)
@@ -142,7 +174,7 @@ def _is_operable(network: Network, flow: Flow) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _layout(circuit: Circuit) -> Layout:
+def layout_of(circuit: Circuit) -> Layout:
     return lay_out(circuit.y)
 
 

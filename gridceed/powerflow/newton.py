@@ -1,4 +1,4 @@
-"""Newton's power flow for batches of injections on one admittance matrix, compiled.
+"""Newton's power flow for batches of injections and admittances on one pattern, compiled.
 
 The Jacobian is kept as 2 × 2 blocks, (P, Q) by (θ, ln v), on the pattern of Ybus. A held angle or voltage is an
 identity row, so the pattern never changes: the ordering and the fill are found once, and each iteration is one
@@ -16,6 +16,8 @@ from gridceed.base.compiled import jit, kernel
 from gridceed.model.network.machines import PQ, PV, SLACK, NodeKinds
 
 MAX_ITERATIONS = 25
+MAX_SHARINGS = 200  # each leaves an imbalance of about the losses that it adds
+SHARED = 100.0  # times the tolerance
 
 
 class Layout(NamedTuple):
@@ -63,11 +65,13 @@ def lay_out(y: sparse.csr_matrix) -> Layout:
 @jit
 def solve_batch(
     layout: Layout,
+    admittance: Complexes,
     kinds: NodeKinds,
     generation: Complexes,
     consumption: Complexes,
     shape: Floats,
     q_limits: Floats,
+    sharing: Floats,
     vm: Floats,
     va: Floats,
     residue: Complexes,
@@ -77,19 +81,23 @@ def solve_batch(
 
     `residue` gets what each node's regulating sources must add: Q at a PV node, P and Q at a slack. A PV node whose Q
     passes `q_limits` stays at that limit and becomes PQ in `kinds`, as in pandapower's enforce_q_lims.
+    `admittance` has one row of Ybus's entries for all, or one for each. Unless `sharing` is 0 at every node, the P that
+    the slack must add is shared out by it, into `generation`.
     """
     count, n = vm.shape
     converged = np.zeros(count, np.bool_)
     blocks, step = np.empty((len(layout.lu_indices), 4)), np.empty((n, 2))
     v, pinned, where = np.empty(n, np.complex128), np.empty(n), np.empty(n, np.int64)
+    is_shared = sharing.any()
     for k in range(count):
         for i in range(n):
             pinned[i] = 0.0
-        iterations = 0
+        iterations, sharings = 0, 0
         while iterations <= MAX_ITERATIONS:
             iterations += 1
             worst = _linearise(
                 layout,
+                admittance[k % len(admittance)],
                 kinds[k],
                 generation[k],
                 consumption[k],
@@ -102,7 +110,15 @@ def solve_batch(
                 blocks,
                 step,
             )
-            if worst < tolerance:
+            imbalance = 0.0
+            for i in range(n if is_shared and worst < tolerance else 0):
+                imbalance += residue[k, i].real * (kinds[k, i] == SLACK)
+            if abs(imbalance) > SHARED * tolerance:
+                for i in range(n):
+                    generation[k, i] += sharing[i] * imbalance
+                sharings += 1
+                iterations = 0 if sharings < MAX_SHARINGS else iterations
+            elif worst < tolerance:
                 converged[k] = True
                 for i in range(n):
                     q = residue[k, i].imag
@@ -125,6 +141,7 @@ def solve_batch(
 @kernel
 def _linearise(
     layout: Layout,
+    admittance: Complexes,
     kind: NodeKinds,
     generation: Complexes,
     consumption: Complexes,
@@ -146,7 +163,7 @@ def _linearise(
         free_angle, free_voltage = 1.0 * (kind[i] != SLACK), 1.0 * (kind[i] == PQ)
         s = 0j
         for entry in range(layout.indptr[i], layout.indptr[i + 1]):
-            t = v[i] * (layout.admittance[entry] * v[layout.indices[entry]]).conjugate()
+            t = v[i] * (admittance[entry] * v[layout.indices[entry]]).conjugate()
             s += t
             slot = layout.slot[entry]
             blocks[slot, 0], blocks[slot, 1] = t.imag * free_angle, t.real * free_angle

@@ -56,10 +56,15 @@ class Sensitivity:
         jacobian = (np.append(entries[used], np.ones(len(held))), (np.append(i[used], held), np.append(k[used], held)))
         self.factors = splu(sparse.csc_matrix(jacobian, shape=(2 * n, 2 * n)))
         slacks = network.slack_node
-        slack_rows = np.array([np.bincount(k[i == node], entries[i == node], 2 * n) for node in slacks])
+        # slack × (θ, ln v): the derivatives of each one's output
+        self.slack_rows = np.array([np.bincount(k[i == node], entries[i == node], 2 * n) for node in slacks], float)
         # weights[r]: how slack r's output follows extra consumption of P, then of Q, at each node
-        self.weights = -self.factors.solve(slack_rows.T, trans="T").T * self.free
+        self.weights = -self.adjoint(self.slack_rows) * self.free
         self.weights[np.arange(len(slacks)), slacks] = 1
+
+    def adjoint(self, by_state: Floats) -> Floats:
+        """From derivatives by (θ, ln v), those by each node's (P, Q) injection or, where one is held, by that value."""
+        return np.asarray(self.factors.solve(by_state.T, trans="T").T)
 
     @cached_property
     def moving(self) -> Bools:

@@ -59,6 +59,8 @@ class Audit(Result):
         The model of the network.
     verification : Verification
         On a net, what `runpp` finds with these outputs.
+    outages : DataFrame
+        That of `verification`. In dc and opf, one that is violated or diverges makes the dispatch infeasible.
     settings : dict
         What is needed to run it again.
     """
@@ -87,4 +89,5 @@ class Audit(Result):
     gap_pct: float | None
     model: str
     verification: Verification | None
+    outages: pd.DataFrame | None = None
     settings: Arguments = field(default_factory=dict)

@@ -8,6 +8,7 @@ from gridceed.model.goal import EmissionCap
 from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.operation import Operation
 from gridceed.results.base import Arguments, Result, hidden
+from gridceed.results.outages import Evidence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,6 +74,12 @@ class Dispatch(Result):
         In dc and opf: `price` and `marginal_emission` of one more MW at each bus, and `marginal_emission_<name>`.
     binding : DataFrame
         In dc and opf: the network's limits that bind, with their `shadow_price`.
+    outages : DataFrame
+        A row for each listed outage: `et`, `element`, `state` (secure, binding, violated, splits or diverges), the
+        limit that is nearest or most passed (`kind`, `on_et`, `on_element`, `value`, `limit`), its `shadow_price`, and
+        `cut_off_mw`.
+    security_cost : float
+        In dc and opf: the objective above that without the outages, per hour.
     moved_mw : float
         The largest change that the network made to the solver's setpoints.
     other_setpoints : DataFrame
@@ -131,6 +138,8 @@ class Dispatch(Result):
     limits: pd.DataFrame | None = None
     buses: pd.DataFrame | None
     binding: pd.DataFrame | None
+    outages: pd.DataFrame | None = None
+    security_cost: float | None = None
     moved_mw: float | None
     other_setpoints: pd.DataFrame | None
     load_total_mw: float | None
@@ -146,5 +155,6 @@ class Dispatch(Result):
     seconds: float
     settings: Arguments = field(default_factory=dict)
     _operation: Operation = hidden()
+    _security: Evidence | None = hidden()
     _planned: PlannedStep | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

@@ -8,6 +8,7 @@ import pandas as pd
 from gridceed.model.goal import EmissionCap
 from gridceed.model.operation import Operation
 from gridceed.results.base import Arguments, Result, hidden
+from gridceed.results.outages import Evidence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,6 +57,10 @@ class Schedule(Result):
         Your own limits: `step` (None for a total), `name`, `value`, `min`, `max` and `shadow_price`.
     bus_prices : DataFrame
         step × bus, per MWh, in dc and opf. It is left out of the JSON.
+    outages : DataFrame
+        As in a Dispatch, with a row for each `step` and outage.
+    security_cost : float
+        In dc and opf: the objective above that without the outages, in total.
     lower_bound : float
         No schedule has a lower objective.
     gap, gap_pct : float
@@ -102,6 +107,8 @@ class Schedule(Result):
     reserve_price: pd.Series | None = None
     limits: pd.DataFrame | None = None
     bus_prices: pd.DataFrame | None = hidden()
+    outages: pd.DataFrame | None = None
+    security_cost: float | None = None
     lower_bound: float | None
     gap: float | None
     gap_pct: float | None
@@ -116,6 +123,7 @@ class Schedule(Result):
     seed: int | None
     seconds: float
     settings: Arguments = field(default_factory=dict)
+    _security: Evidence | None = hidden()
     _unit_columns: dict[str, np.ndarray] | None = hidden()  # step × unit
     _operation: Operation = hidden()
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from gridceed.base.arrays import Floats
 from gridceed.results.base import Arguments, Result, hidden
+from gridceed.results.outages import Evidence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -17,7 +18,7 @@ class Verification(Result):
     Attributes
     ----------
     ok : bool
-        It converged, each slack is near its plan, and no rule is broken.
+        It converged, each slack is near its plan, no rule is broken, and no outage is violated or diverges.
     converged : bool
         An operating point was found.
     slack_error_mw : float
@@ -37,6 +38,8 @@ class Verification(Result):
         Your own limits at that flow: `name`, `value`, `min` and `max`.
     reserve_mw : float
         The reserve that the units hold at that flow.
+    outages : DataFrame
+        As in a Dispatch, from pandapower's flow after each outage. The prices are the result's own.
     start : str
         The call with which your own `runpp` finds this operating point.
     runpp_options : dict
@@ -60,9 +63,11 @@ class Verification(Result):
     violations: pd.DataFrame
     limits: pd.DataFrame | None = None
     reserve_mw: float | None = None
+    outages: pd.DataFrame | None = None
     start: str | None = None
     runpp_options: Arguments | None = hidden()
     buses: pd.DataFrame | None = hidden()
     branches: pd.DataFrame | None = hidden()
     outputs: Floats | None = hidden()  # None where there is no single converged flow
+    _security: Evidence | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

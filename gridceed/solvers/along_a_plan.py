@@ -78,14 +78,19 @@ def _settled(f: Formulation, picked: Floats, planned: Plan) -> Plan | None:
     return with_lazy_rows(f, solve)
 
 
-def _nearest(f: Formulation, picked: Floats, planned: Plan) -> Floats | None:
-    """The values of the columns. What has a cost, and is no output and no voltage, stays as it was planned."""
-    columns, as_planned = f.columns, f.values_at(planned.p, planned.values)
+def nearest_to(f: Formulation, picked: Floats, as_planned: Floats) -> Formulation:
+    """It minimises the outputs' moves. What has a cost, and is no output and no voltage, stays as it was planned."""
+    columns = f.columns
     is_costly = columns.is_variable & ~columns.is_of_output & ~columns.is_electrical & (f.costs != 0)
     costly = np.flatnonzero(is_costly & ~np.isnan(as_planned))
     near = f.holding(costly, as_planned[costly])
     distance = near.curve("distance", f.p, [squared_distance(p) for p in picked]).sum()
-    near = near.minimising(distance, slope=2 * TYPICAL_MOVE * f.base_mw)
+    return near.minimising(distance, slope=2 * TYPICAL_MOVE * f.base_mw)
+
+
+def _nearest(f: Formulation, picked: Floats, planned: Plan) -> Floats | None:
+    """The values of the columns."""
+    near = nearest_to(f, picked, f.values_at(planned.p, planned.values))
     envelopes = Envelopes(near)
     for inside in (picked, planned.p):  # between the pick's own zones if possible
         if nearest := descend(near, envelopes, inside, planned.values):

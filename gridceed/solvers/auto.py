@@ -15,6 +15,7 @@ from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.one_step.as_problem import on_loss_formula, solve_as_problem
+from gridceed.solvers.one_step.interface import Unexplained
 from gridceed.solvers.rolling.sweeps import Sweep, Sweeper
 from gridceed.solvers.rolling.totals import solve_by_decomposition
 from gridceed.solvers.settings import SolverSettings
@@ -56,6 +57,8 @@ def methods() -> tuple[Method[Any, Any], ...]:
         Method("commitment",            Request, lambda r: r.horizon.commit,                 _commitment),
         Method("working range",         Request, _always,                                    _in_working_range),
 
+        Method("relinearised outages",  Task,    lambda t: t.must_relinearise,               _relinearised),
+        Method("least overload",        Task,    lambda t: t.must_find_overload,             _within_least_overload),
         Method("one-step solver",       Task,    lambda t: t.suits_one_step_solver,          _on_loss_formula),
         Method("expanded losses",       Task,    lambda t: t.suits_expanded_losses,          _on_expanded_losses),
         Method("along a plan",          Task,    lambda t: not t.settings.is_auto,           _along_a_plan),
@@ -103,7 +106,10 @@ def _solved(work: Request | Task) -> Plan:
 
 def _with_bound(plan: Plan, settings: SolverSettings) -> Plan:
     """The one-step solver brings its own. After a program, the steps are priced apart, or the AC network is relaxed."""
-    if plan.formulation.network.has_voltages:
+    f = plan.formulation
+    if not f.is_exact_in_overload:
+        return replace(plan, lower_bound=None)
+    if f.network.has_voltages:
         if not settings.bound or deadline.is_over():
             return plan
         from gridceed.solvers.bound.ac_bound import with_ac_bound
@@ -138,6 +144,21 @@ def _in_working_range(request: Request) -> Plan:
     with deadline.share(PLANNING_SHARE):  # a search that does not settle cannot tell whether the range holds it back
         planned = solve_unexplained(request.horizon, SolverSettings.quick(), request.choice)
     return solve_as_it_is(planned.formulation.horizon)
+
+
+def _within_least_overload(task: Task) -> Plan:
+    from gridceed.solvers.security.least_overload import within_least_overload
+
+    plan = within_least_overload(task.f, lambda f: _solved(Task(f, task.settings, task.choice)))
+    if plan is None:
+        raise Unexplained
+    return plan
+
+
+def _relinearised(task: Task) -> Plan:
+    from gridceed.solvers.security.on_ac_network import solve_relinearised
+
+    return solve_relinearised(task, _solved)
 
 
 def _on_loss_formula(task: Task) -> Plan:

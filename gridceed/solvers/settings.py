@@ -66,6 +66,10 @@ class SolverSettings:
             return self
         return replace(self, budget=replace(self.budget, time_limit=deadline.left()))
 
+    def for_share_of_time(self, share: float) -> "SolverSettings":
+        limit = self.budget.time_limit
+        return replace(self, budget=replace(self.budget, time_limit=None if limit is None else share * limit))
+
     def for_planning(self) -> "SolverSettings":
         """For the plan that a named solver then follows."""
         return SolverSettings(effort=self.effort / 10, gap_pct=self.gap_pct)
@@ -74,9 +78,7 @@ class SolverSettings:
         """The exact search for one of several rounds on an approximated network."""
         if not isinstance(self.solver, Exact):
             return self
-        limit = self.budget.time_limit
-        budget = replace(self.budget, time_limit=None if limit is None else limit / rounds)
-        return replace(self, solver=Exact(min(self.solver.max_nodes, NODES_PER_ROUND)), budget=budget)
+        return replace(self.for_share_of_time(1 / rounds), solver=Exact(min(self.solver.max_nodes, NODES_PER_ROUND)))
 
     def run(self, problem: Problem, bound: bool = False) -> Solution:
         """The solver's dispatch, checked. With `bound`, another solver's gets the exact solver's cheap bound."""

@@ -48,6 +48,15 @@ class Task:
         return solve_relaxed(self.f, self.envelopes)
 
     @property
+    def must_find_overload(self) -> bool:
+        """Whether it has rows that hold only if they can, and no limit or price on their overload yet."""
+        return self.f.overload is not None and not self.f.minds_overload
+
+    @property
+    def must_relinearise(self) -> bool:
+        return self.must_find_overload and self.f.overload is not None and self.f.overload.linearised is not None
+
+    @property
     def is_one_problem(self) -> bool:
         """Whether one step's outputs are all that there is to choose. A named solver cannot keep an equality."""
         return is_one_problem(self.f, keeps_equalities=self.settings.is_auto)

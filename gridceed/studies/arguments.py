@@ -13,6 +13,8 @@ from gridceed.files.tables.sheet import Source
 from gridceed.formulation.horizon import Horizon
 from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.model.limits import Limit
+from gridceed.model.network.network import Network
+from gridceed.model.network.outages import OutageList
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.systems import BSource
 
@@ -30,6 +32,7 @@ class SystemOptions:
     flow_limit: str | None = None
     reserve_mw: float | None = None
     commit: bool = False
+    outages: OutageList | None = None
 
 
 def goal_of(
@@ -59,6 +62,10 @@ def recorded_settings(horizon: Horizon, settings: SolverSettings | None = None) 
     recorded["limits"] = listed((limit.name for limit in goal.limits), 99) or None
     recorded["reserve_mw"] = system.reserve_mw
     recorded["extend"] = goal.extend and getattr(goal.extend, "__name__", "a function")
+    if isinstance(system, Network) and system.outages is not None:
+        entries = system.outages.listed.entries
+        recorded["outages"] = listed((each if isinstance(each, str) else "{} {}".format(*each) for each in entries), 99)
+        recorded["emergency_pct"] = system.outages.listed.emergency_pct
     if settings:
         shown = repr(settings.solver) if hasattr(settings.solver, "__dataclass_fields__") else settings.name
         recorded |= {"solver": shown, "seed": settings.seed, "polish": settings.polish or None, **vars(settings.budget)}

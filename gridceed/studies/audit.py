@@ -19,22 +19,27 @@ from gridceed.files.tables.sheet import Source
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.model.goal import EmissionCap, Extend, Penalty
+from gridceed.model.limits import Limit
 from gridceed.model.network.network import Network
 from gridceed.model.system import System
 from gridceed.model.units.units import outputs_by_name
 from gridceed.options import with_shared_options
 from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
-from gridceed.solvers.auto import solve, solve_unexplained
+from gridceed.solvers.auto import solve_unexplained
 from gridceed.solvers.one_step.interface import Budget
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.apply import apply, planned_as_shown
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.checking.given_outputs import Examination, examine
+from gridceed.studies.checking.outages import OutagesToCheck
 from gridceed.studies.checking.own_plans import judged
 from gridceed.studies.describing.dispatch import as_dispatch, unit_columns
 from gridceed.studies.describing.fields import emission_fields, optimality, percent_above
+from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
+from gridceed.studies.running.workers import Scheduler, Workers
+from gridceed.studies.security import solve_secured
 from gridceed.studies.systems import BSource, Net, Studied, as_system, is_net
 
 NETWORK_MW = 1e-3  # how closely voltages are fitted to outputs
@@ -72,6 +77,11 @@ def audit(
     bound: bool = False,
     column: str | None = None,
     base_mva: float | None = None,
+    outages: Outages | None = None,
+    emergency_pct: float | None = None,
+    jobs: int = 1,
+    scheduler: Scheduler | None = None,
+    progress: bool | None = None,
 ) -> Audit:
     """Evaluate given outputs, and set them against the optimum. An infeasible dispatch is a finding, not an error.
 
@@ -100,7 +110,11 @@ def audit(
     goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
     if model is None and b is None and is_net(system):
         model = "ac"
-    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
+    listed_outages = outage_list(outages, emergency_pct)
+    to_check = OutagesToCheck(listed_outages, Workers(jobs, scheduler, progress)) if listed_outages else None
+    options = SystemOptions(
+        demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw, outages=listed_outages
+    )
     horizon = instant_of(system, goal, options)
     prepared = horizon.steps[0]
     if isinstance(p_mw, str | os.PathLike):
@@ -110,9 +124,11 @@ def audit(
         decimals = _printed_decimals(p[: prepared.units.generating])
     decimals = checks.count("decimals", decimals, 0)
 
-    examination = examine(system, horizon, p, half_digit=0.5 * 10.0**-decimals, scaled=demand_mw is not None)
+    examination = examine(
+        system, horizon, p, half_digit=0.5 * 10.0**-decimals, scaled=demand_mw is not None, outages=to_check
+    )
     if horizon.model.name == "opf" and not (examination.is_feasible and examination.is_verified):
-        examination = _with_fitting_voltages(system, horizon, options, examination)
+        examination = _with_fitting_voltages(system, horizon, options, examination, to_check)
     settings = SolverSettings(budget=Budget(time_limit=time_limit), bound=bool(bound))
     return _as_audit(horizon, examination, decimals, _optimum(horizon, settings))
 
@@ -147,6 +163,7 @@ def _as_audit(horizon: Horizon, examination: Examination, decimals: int, optimum
         gap_pct=percent_above(value, optimum.value) if optimum else None,
         model=horizon.model.name,
         verification=examination.verification,
+        outages=examination.verification and examination.verification.outages,
         settings=recorded_settings(horizon),
     )
 
@@ -198,7 +215,9 @@ def _printed_decimals(p: Floats) -> int:
     return most if most > 0 else 2
 
 
-def _with_fitting_voltages(net: Net, horizon: Horizon, options: SystemOptions, examination: Examination) -> Examination:
+def _with_fitting_voltages(
+    net: Net, horizon: Horizon, options: SystemOptions, examination: Examination, outages: OutagesToCheck | None
+) -> Examination:
     """On a copy of the net whose setpoints keep every limit for some outputs within the rounding, if any do."""
     from gridceed.grid.tables import working_copy
 
@@ -209,7 +228,12 @@ def _with_fitting_voltages(net: Net, horizon: Horizon, options: SystemOptions, e
     tuned = working_copy(net)
     apply(tuned, as_dispatch(plan, SolverSettings(), scaled=False, started=time.perf_counter(), with_buses=False))
     again = examine(
-        tuned, instant_of(tuned, horizon.goal, options), p, half_digit, scaled=options.demand_mw is not None
+        tuned,
+        instant_of(tuned, horizon.goal, options),
+        p,
+        half_digit,
+        scaled=options.demand_mw is not None,
+        outages=outages,
     )
     # Some outputs within the rounding keep the balance and every limit that the network has a part in.
     again.violations["rounding"] |= again.violations["kind"].isin(["balance", "limit"])
@@ -222,18 +246,28 @@ def _plan_near(horizon: Horizon, p: Floats, margin_mw: float) -> Plan | None:
     p_min, p_max = np.maximum(lower, p - margin_mw), np.minimum(upper, p + margin_mw)
     if (p_min > p_max).any():
         return None
-    units = replace(system.units, p_min=p_min, p_max=p_max, unlimited=np.zeros((2, len(p)), bool))
+    # After an outage a slack has its whole range, so there a limit holds it near, which counts only before.
+    keeps_range = system.is_slack & system.has_outages if isinstance(system, Network) else np.zeros(len(p), bool)
+    near = [
+        Limit(f"near {name}", units=[name], min=p_min[unit], max=p_max[unit])
+        for unit, name in enumerate(system.units.names)
+        if keeps_range[unit]
+    ]
+    p_min, p_max = np.where(keeps_range, [system.units.p_min, system.units.p_max], [p_min, p_max])
+    units = replace(system.units, p_min=p_min, p_max=p_max, unlimited=system.units.unlimited & keeps_range)
+    goal = replace(horizon.goal, limits=(*horizon.goal.limits, *near))
     try:
-        return solve_unexplained(replace(horizon, steps=(replace(system, units=units),)), SolverSettings())
+        return solve_unexplained(replace(horizon, steps=(replace(system, units=units),), goal=goal), SolverSettings())
     except (InfeasibleError, ConvergenceError):
         return None
 
 
 def _optimum(horizon: Horizon, settings: SolverSettings) -> _Optimum | None:
     try:
-        best = solve(horizon, settings)
-        proof = optimality(judged(best).records, best.lower_bound)
+        best = solve_secured(horizon, settings).plan
+        records = judged(best).records
     except (InfeasibleError, ConvergenceError) as error:
         warn(f"There is no optimum to compare with. {error}")
         return None
-    return _Optimum(best.p[0], best.value, proof["status"], proof["lower_bound"])
+    proof = optimality(records, best.lower_bound)
+    return _Optimum(best.p[0], float(records.objective_value[0]), proof["status"], proof["lower_bound"])

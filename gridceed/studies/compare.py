@@ -25,10 +25,13 @@ from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.checking.own_plans import judged
 from gridceed.studies.describing.fields import optimality, percent_above
+from gridceed.studies.describing.outages import security_fields, warn_of_outages
 from gridceed.studies.describing.ranks import friedman, quade
+from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Scheduler, Workers
+from gridceed.studies.security import solve_secured
 from gridceed.studies.systems import BSource, Studied, as_system, is_net
 
 Labelled = TypeVar("Labelled")
@@ -67,6 +70,8 @@ def compare(
     extend: Extend | None = None,
     reserve_mw: float | None = None,
     bound: bool = False,
+    outages: Outages | None = None,
+    emergency_pct: float | None = None,
 ) -> Comparison:
     """Run each solver several times at an equal number of evaluations, and measure the runs against the optimum.
 
@@ -95,7 +100,14 @@ def compare(
     budget = replace(budget, iterations=None, max_evaluations=budget.evaluations)
     base = SolverSettings.of("auto", budget, seed=seed or 0, polish=polish, bound=bound)
     goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
-    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
+    options = SystemOptions(
+        demand_mw=demand_mw,
+        model=model,
+        b=b,
+        flow_limit=flow_limit,
+        reserve_mw=reserve_mw,
+        outages=outage_list(outages, emergency_pct),
+    )
     given = _labelled(list(METAHEURISTICS) if solvers is None else solvers, "solver", _solver_label)
     by_solver = {
         label: replace(base, solver=resolve(solver), bound=False, cheap_bound=False) for label, solver in given.items()
@@ -158,10 +170,16 @@ def _labelled(
 
 
 def _optimum(label: str, horizon: Horizon, bound: bool) -> dict[str, object]:
-    best = solve(horizon, SolverSettings(bound=bound))
-    proof = optimality(judged(best).records, best.lower_bound)
+    best = solve_secured(horizon, SolverSettings(bound=bound)).plan
+    records, operation, findings = judged(best)
+    warn_of_outages(security_fields(operation, records, findings, None).get("outages"), horizon.enforces_outages)
+    proof = optimality(records, best.lower_bound)
     about: dict[str, object] = {"system": label, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
-    return about | {"optimum": best.value, "status": proof["status"], "lower_bound": proof["lower_bound"]}
+    return about | {
+        "optimum": float(records.objective_value[0]),
+        "status": proof["status"],
+        "lower_bound": proof["lower_bound"],
+    }
 
 
 def _checkpoints(evaluations: int) -> Ints:
@@ -179,7 +197,7 @@ def _run(shared: tuple[dict[str, Horizon], dict[str, SolverSettings]], item: tup
         plan = solve(horizon, settings)
         records, units = judged(plan).records, horizon.steps[0].units
         emissions = dict(zip(units.pollutants, records.emissions[0].tolist(), strict=True))
-        figures["value"] = plan.value
+        figures["value"] = float(records.objective_value[0])
         figures["cost"] = float(records.cost[0])
         figures["emission"] = emissions.get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
         figures["evaluations"] = plan.evaluations or np.nan

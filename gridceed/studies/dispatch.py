@@ -5,12 +5,14 @@ import time
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
-from gridceed.solvers.auto import solve
 from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.describing.dispatch import as_dispatch
+from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
+from gridceed.studies.security import solve_secured
 from gridceed.studies.systems import BSource, Studied, as_system
 
 
@@ -38,6 +40,8 @@ def dispatch(
     extend: Extend | None = None,
     reserve_mw: float | None = None,
     bound: bool = False,
+    outages: Outages | None = None,
+    emergency_pct: float | None = None,
 ) -> Dispatch:
     """Dispatch a pandapower net or a case.
 
@@ -57,6 +61,15 @@ def dispatch(
         solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
     )
     goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
-    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
-    plan = solve(instant_of(system, goal, options), settings)
-    return as_dispatch(plan, settings, scaled=demand_mw is not None, started=started)
+    options = SystemOptions(
+        demand_mw=demand_mw,
+        model=model,
+        b=b,
+        flow_limit=flow_limit,
+        reserve_mw=reserve_mw,
+        outages=outage_list(outages, emergency_pct),
+    )
+    plan, unsecured = solve_secured(instant_of(system, goal, options), settings)
+    result = as_dispatch(plan, settings, scaled=demand_mw is not None, started=started, unsecured=unsecured)
+    warn_of_outages(result.outages, unsecured is not None)
+    return result

@@ -15,13 +15,15 @@ from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
-from gridceed.solvers.auto import solve
 from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.describing.dispatch import as_dispatch
+from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.workers import Scheduler, Workers
+from gridceed.studies.security import solve_secured
 from gridceed.studies.systems import BSource, Studied, as_system
 
 METHODS = ("weights", "caps")
@@ -56,6 +58,8 @@ def pareto(
     extend: Extend | None = None,
     reserve_mw: float | None = None,
     bound: bool = False,
+    outages: Outages | None = None,
+    emergency_pct: float | None = None,
 ) -> Front:
     """Trace cost against one pollutant, and pick the fuzzy best compromise of Abdullah 2019.
 
@@ -90,7 +94,14 @@ def pareto(
         limits=limits,
         extend=extend,
     )
-    options = SystemOptions(demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw)
+    options = SystemOptions(
+        demand_mw=demand_mw,
+        model=model,
+        b=b,
+        flow_limit=flow_limit,
+        reserve_mw=reserve_mw,
+        outages=outage_list(outages, emergency_pct),
+    )
     base = instant_of(system, goal, options)
     units = base.steps[0].units
     traded = units.require_pollutant(pollutant, "A front")
@@ -111,7 +122,10 @@ def pareto(
         dispatches = [cleanest, *solve_all(capped), cheapest]
     recorded = recorded_settings(replace(base, goal=replace(base.goal, penalty=penalty)), settings)
     del recorded["objective"]
-    return _front(dispatches, traded, {"method": method, "points": points, **recorded}, started)
+    front = _front(dispatches, traded, {"method": method, "points": points, **recorded}, started)
+    if front.best.outages is not None:
+        warn_of_outages(pd.concat([point.outages for point in front.dispatches]), base.enforces_outages)
+    return front
 
 
 def _weighted_goals(goal: Goal, points: int, penalty: Penalty | None, traded: str, pollutants: int) -> list[Goal]:
@@ -123,9 +137,8 @@ def _weighted_goals(goal: Goal, points: int, penalty: Penalty | None, traded: st
 
 def _solve_point(shared: tuple[Horizon, SolverSettings, bool, list[Goal]], point: int) -> Dispatch:
     (base, settings, scaled, goals), started = shared, time.perf_counter()
-    return as_dispatch(
-        solve(Horizon.instant(base.steps[0], goals[point], base.model), settings), settings, scaled, started
-    )
+    plan, unsecured = solve_secured(Horizon.instant(base.steps[0], goals[point], base.model), settings)
+    return as_dispatch(plan, settings, scaled, started, unsecured=unsecured)
 
 
 def _front(dispatches: list[Dispatch], traded: str, recorded: dict[str, object], started: float) -> Front:

@@ -41,11 +41,20 @@ def prepare(system: Net | Case, options: SystemOptions, band: Band | None = None
         raise InputError(f"b belongs to the model 'b', and is not used by {name!r}. Leave one of them out.")
     peak_mw = max(band[1] if band else 0, demand_mw or 0)
     if isinstance(system, Case):
+        if options.outages is not None:
+            raise InputError(
+                f"outages need a network, and {system.name} is a case with none. For a lost unit, see reserve_mw."
+            )
         prepared, model = _of_case(system, demand_mw, peak_mw, name, b, options.flow_limit)
     else:
         name = name or ("opf" if b is None else "b")
-        prepared = _read(system, demand_mw, peak_mw, name, options.flow_limit)
+        prepared = _read(system, demand_mw, peak_mw, name, options)
         model = _model_of(prepared, name, b, band, options.commit)
+        if options.outages is not None and not model.has_limits:
+            warn(
+                f"The model {name} enforces no limit of the network, so the outages are only reported, by AC power "
+                "flow. dc and opf secure the dispatch against them."
+            )
     prepared = with_first_state(prepared, options.commit)
     for pollutant_name, pollutant in prepared.units.pollutants.items():
         if not pollutant.is_known:
@@ -74,11 +83,11 @@ def _of_case(
     return system, Model("lossless") if given is None else Model.with_b(system, given)
 
 
-def _read(net: Net, demand_mw: float | None, peak_mw: float, model: str, flow_limit: str | None) -> Network:
+def _read(net: Net, demand_mw: float | None, peak_mw: float, model: str, options: SystemOptions) -> Network:
     from gridceed.formulation.networks.setpoints import check_voltages
     from gridceed.grid.reading import read_network
 
-    network = read_network(net, flow_limit, peak_mw)
+    network = read_network(net, options.flow_limit, peak_mw, outages=options.outages)
     if network.machines.q_cost is not None and model != "opf":
         warn(f"The net has costs on reactive power, which the model {model} does not count. Only opf does.")
     network = network if demand_mw is None else network.at_demand(demand_mw)

@@ -21,17 +21,19 @@ from gridceed.model.time.profile import Profile
 from gridceed.model.time.steps import steps_of
 from gridceed.options import with_shared_options
 from gridceed.results.schedule import Schedule
-from gridceed.solvers.auto import solve, solve_profile
 from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.rolling.scheduling import Scheduling
-from gridceed.solvers.rolling.sweeps import Sweeper
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of
+from gridceed.studies.checking.outages import OutagesToCheck
 from gridceed.studies.checking.power_flows import verify_schedule
+from gridceed.studies.describing.outages import warn_of_outages
 from gridceed.studies.describing.schedule import as_schedule
+from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import Band, prepare
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Scheduler, Workers
+from gridceed.studies.security import sweep_secured
 from gridceed.studies.systems import BSource, Net, Studied, as_system, is_net, own_profile
 
 ProfileSource: TypeAlias = Source | Sequence[float] | Floats | pd.Series | pd.DataFrame | Mapping[Hashable, object]
@@ -76,6 +78,8 @@ def schedule(
     start: Moment | None = None,
     end: Moment | None = None,
     series: Mapping[str, SeriesSource] | None = None,
+    outages: Outages | None = None,
+    emergency_pct: float | None = None,
 ) -> Schedule:
     """Dispatch every step of a profile, with ramps, storage and totals kept across the steps.
 
@@ -117,7 +121,10 @@ def schedule(
         system, demand, step_hours=step_hours, reserve_mw=reserve_mw, column=column, start=start, end=end, series=series
     )
     typical_mw = None if profile.demand_mw is None else float(profile.demand_mw.mean())
-    options = SystemOptions(demand_mw=typical_mw, model=model, b=b, flow_limit=flow_limit, commit=bool(commit))
+    listed = outage_list(outages, emergency_pct)
+    options = SystemOptions(
+        demand_mw=typical_mw, model=model, b=b, flow_limit=flow_limit, commit=bool(commit), outages=listed
+    )
     base, network_model = prepare(system, options, _band(system, profile))
     if seed is None and solver != "auto":  # it would draw one, and a resumed study would not recognise its own steps
         seed = 0
@@ -132,9 +139,12 @@ def schedule(
     _warn_of_short_windows(scheduling)
     workers, journal = Workers(jobs, scheduler, progress), Journal(out, scheduling)
 
-    result = as_schedule(scheduling, solve_profile(Sweeper(scheduling, solve, workers, journal)))
+    sweep, unsecured = sweep_secured(scheduling, workers, journal)
+    result = as_schedule(scheduling, sweep, unsecured)
+    warn_of_outages(result.outages, unsecured is not None)
     if verify:
-        whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal)
+        to_check = None if listed is None else OutagesToCheck(listed, workers, result._security)
+        whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal, to_check)
         result = replace(result, ok=whole.ok, violations=whole.violations, runpp_start=whole.start)
         result = replace(result, steps=result.steps.assign(**by_step))
     return replace(result, seconds=time.perf_counter() - started)

@@ -14,15 +14,19 @@ from gridceed.model.time.first_state import with_first_state
 from gridceed.model.time.steps import steps_of
 from gridceed.model.units.unit_table import units_of
 from gridceed.model.units.units import outputs_by_name
+from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
 from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, planned_as_shown
+from gridceed.studies.checking.outages import OutagesToCheck, with_outages
 from gridceed.studies.checking.power_flows import verify_on_case, verify_on_net, verify_schedule
-from gridceed.studies.running.workers import Workers
+from gridceed.studies.outage_lists import Outages, outage_list
+from gridceed.studies.running.workers import Scheduler, Workers
 from gridceed.studies.systems import Net, Studied, as_system, require_net
 
 
+@with_shared_options
 def verify(
     net: Studied,
     result: Dispatch | Schedule,
@@ -31,6 +35,11 @@ def verify(
     power_tolerance_mw: float = Tolerances.power_mw,
     vm_tolerance_pu: float = Tolerances.vm_pu,
     loading_tolerance_pct: float = Tolerances.loading_pct,
+    outages: Outages | None = None,
+    emergency_pct: float | None = None,
+    jobs: int = 1,
+    scheduler: Scheduler | None = None,
+    progress: bool | None = None,
 ) -> Verification:
     """Check a result against every rule of its study, and on a net run pandapower's `runpp` with its setpoints.
 
@@ -49,6 +58,11 @@ def verify(
         How far a voltage limit may be passed.
     loading_tolerance_pct : float
         How far a rating may be passed, in percent of it.
+    outages : str, list, dict or path
+        As in `dispatch`. pandapower runs each: `runpp(enforce_q_lims=True)`, or `rundcpp` for a result of the model dc.
+        Default: the result's own, and an empty list checks none.
+    emergency_pct : float
+        As in `dispatch`. Default: the result's own.
 
     Returns
     -------
@@ -65,6 +79,8 @@ def verify(
     net = as_system(net)
     if not isinstance(result, Dispatch | Schedule):
         raise InputError(NO_DISPATCH.format(type(result).__name__))
+    workers = Workers(jobs, scheduler, progress)
+    to_check = _outages_to_check(result, outages, emergency_pct, workers)
     if result._operation.is_on_network:
         require_net(net, "verify")
         operation = _on_net(net, result._operation)
@@ -74,11 +90,31 @@ def verify(
         raise InputError(ON_NO_NETWORK)
 
     if isinstance(result, Schedule):
-        return verify_schedule(net, result, operation.as_shown(result), tolerances, Workers())[0]
+        return verify_schedule(net, result, operation.as_shown(result), tolerances, workers, outages=to_check)[0]
     if isinstance(net, Case):
         return verify_on_case(_with_shown(operation, result, operation.p[0]), tolerances)
     planned_step = planned_as_shown(result)
-    return verify_on_net(net, _with_shown(operation, result, planned_step.setpoints.p_mw), planned_step, tolerances)
+    operation = _with_shown(operation, result, planned_step.setpoints.p_mw)
+    checked = verify_on_net(net, operation, planned_step, tolerances)
+    return (
+        checked
+        if to_check is None
+        else with_outages(checked, net, operation, to_check, tolerances, planned_step=planned_step)
+    )
+
+
+def _outages_to_check(
+    result: Dispatch | Schedule, outages: Outages | None, emergency_pct: float | None, workers: Workers
+) -> OutagesToCheck | None:
+    network = result._operation.steps.base
+    own = network.outages.listed if isinstance(network, Network) and network.outages is not None else None
+    if own is not None:
+        outages = own.entries if outages is None else outages
+        emergency_pct = own.emergency_pct if emergency_pct is None else emergency_pct
+    asked = outage_list(outages, emergency_pct)
+    if asked is not None and not isinstance(network, Network):
+        raise InputError("outages need a network, and this result is of a case with none.")
+    return None if asked is None else OutagesToCheck(asked, workers, result._security if asked == own else None)
 
 
 def _on_case(case: Case, operation: Operation) -> Operation:

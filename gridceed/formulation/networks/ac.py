@@ -25,6 +25,7 @@ from gridceed.formulation.places import Injection
 from gridceed.formulation.sets import Label
 from gridceed.model.capacity import check_capacity
 from gridceed.model.network.balance import BALANCED_MW, Balance
+from gridceed.model.network.emergency import VOLTAGE_WEIGHT
 from gridceed.model.network.machines import PQ
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
@@ -34,7 +35,6 @@ from gridceed.powerflow.sensitivity import Flow, Sensitivity
 RATING, ANGLE = "rating", "angle"
 REACHABLE_FLOW = 2.0  # times the whole load. A higher rating gets a row only once a flow passes it
 NARROWEST_BAND_PU = 1e-9
-VOLTAGE_WEIGHT = 10.0  # a voltage 0.01 pu out is as bad as a reactive output or a flow 0.1 pu out
 
 
 def square(vm: Symbolic) -> tuple[Symbolic]:
@@ -187,7 +187,7 @@ class AcRows(NetworkRows):
 
     def _add_violated_ratings(self, f: Formulation, values: Floats) -> bool:
         voltages = self.vm.at(values) * np.exp(1j * self.va.at(values))
-        passed = np.any([self.circuit.rated_flows(v) > self.circuit.ratings.limit for v in voltages], axis=0)
+        passed = self.circuit.rated_flows(voltages, self.circuit.ratings).max(axis=0) > self.circuit.ratings.limit
         for rows in f.rows_named(RATING):
             passed[rows.element] = False
         if passed.any():
@@ -218,8 +218,11 @@ class AcRows(NetworkRows):
     def tangents(self, step: int, values: Floats) -> tuple[Ints, Floats]:
         flow = self.flow(step, values)
         relative = Sensitivity(self._network(step, values), flow).tangents / self.circuit.base
-        columns = np.append(self.va.index[step], self.vm.index[step])
-        return columns, np.vstack([relative.imag, relative.real * flow.vm[:, None]])
+        network = self.steps[step]
+        sets_q = np.flatnonzero(~network.regulating)
+        columns = np.concatenate([self.va.index[step], self.vm.index[step], self.q.index[step, sets_q]])
+        q_per_p = network.machines.q_per_p[sets_q, None] * (sets_q[:, None] == np.arange(len(network.units)))
+        return columns, np.vstack([relative.imag, relative.real * flow.vm[:, None], q_per_p])
 
     def operating_point(self, step: int, values: Floats) -> OperatingPoint:
         point = operating_point(self._network(step, values), self.outputs[step].at(values), self.flow(step, values))

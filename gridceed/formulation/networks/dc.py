@@ -66,18 +66,28 @@ class DcRows(BalanceRows):
     def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
         return float(self.node_prices(f, step, multipliers) @ self.per_demand[step])
 
+    def summed_flows_mw(self, f: Formulation, step: Ints, branches: Ints, weights: Floats) -> Linear:
+        """For each of these steps, a weighted sum of flows. `branches` and `weights` have a row for each."""
+        per_radian = weights * self.flow.mw_per_radian[branches]
+        shifted = (per_radian * self.flow.shift[branches]).sum(axis=-1)
+        return self._summed_differences(f, step, branches, per_radian) - shifted
+
     def _difference(self, f: Formulation, step: Ints, branch: Ints) -> Linear:
+        return self._summed_differences(f, step, branch[..., None], np.ones((*branch.shape, 1)))
+
+    def _summed_differences(self, f: Formulation, step: Ints, branches: Ints, weights: Floats) -> Linear:
         """The part that the loads cause is a fixed variable, whose price tells the buses' prices apart."""
-        distinct, position = np.unique(branch, return_inverse=True)
+        distinct, position = np.unique(branches, return_inverse=True)
         by_node = self.flow.differences_per_mw(distinct)
-        idle = self.idle[step, branch]
-        scale = f.base_mw / np.abs(self.flow.mw_per_radian[branch])
-        difference = f.variable_at(IDLE_ANGLE, step, branch, idle, idle, scale=scale)
+        steps = np.broadcast_to(step[..., None], branches.shape)
+        idle = self.idle[steps, branches]
+        scale = f.base_mw / np.abs(self.flow.mw_per_radian[branches])
+        total = (f.variable_at(IDLE_ANGLE, steps, branches, idle, idle, scale=scale) * weights).sum()
         for nodes, power in self._sources():
-            per_mw = by_node[:, nodes]
-            per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=1, initial=0)[:, None]] = 0
-            difference += (power[step] * per_mw[position.reshape(branch.shape)]).sum()
-        return difference
+            per_mw = np.einsum("...b,...bn->...n", weights, by_node[:, nodes][position.reshape(branches.shape)])
+            per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=-1, initial=0, keepdims=True)] = 0
+            total += (power[step] * per_mw).sum()
+        return total
 
     def _differences(self, values: Floats) -> Floats:
         injection = -self.node_demand

@@ -9,6 +9,7 @@ from gridceed.formulation.parts.objective import add_objective
 from gridceed.formulation.parts.ramps import add_ramps
 from gridceed.formulation.parts.reactive import add_capability_curves, add_power_factors, add_reactive_costs
 from gridceed.formulation.parts.reserve import add_reserve
+from gridceed.formulation.parts.security import add_security
 from gridceed.formulation.parts.shared_slack import add_shared_slack
 from gridceed.formulation.parts.storage import add_storage
 
@@ -23,6 +24,7 @@ PARTS = (
     add_shared_slack,
     add_storage,
     add_ramps,
+    add_security,
 )
 
 # These follow, since they sum up what the others offer: limits on reach, injections, emission and cost.

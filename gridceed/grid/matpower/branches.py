@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridceed.base.errors import listed, warn
 from gridceed.files.matpower.case_file import MatpowerCase
-from gridceed.grid.tables import Net
+from gridceed.grid.tables import EMERGENCY_LOADING, Net
 
 _UNRATED_FROM_MVA = 1e10  # as in MATPOWER
 # pandapower divides by the reactance in its DC power flow, from which its AC power flow starts. It also finds a
@@ -37,6 +37,11 @@ def add_branches(net: Net, case: MatpowerCase) -> None:
     rated = (branch["rate_a"] > 0) & (branch["rate_a"] < _UNRATED_FROM_MVA)
     branch["sn_mva"] = branch["rate_a"].where(rated, case.base_mva)
     branch["max_loading_percent"] = np.where(rated, 100.0, 0.0)  # 0 is no limit
+    has_rate_c = branch["rate_c"] > 0  # files that state no emergency rating have 0
+    branch[EMERGENCY_LOADING[0]] = (100 * branch["rate_c"] / branch["sn_mva"]).where(has_rate_c)
+    branch.loc[branch["rate_c"] >= _UNRATED_FROM_MVA, EMERGENCY_LOADING[0]] = 0.0
+    copied = ["in_service", "max_loading_percent", "min_angle_degree", "max_angle_degree"]
+    copied += [EMERGENCY_LOADING[0]] if has_rate_c.any() else []
     branch["magnetising"] = _is_magnetising(case.branch)
     angles = branch[["angmin", "angmax"]].to_numpy()
     unlimited = (np.abs(angles) >= 360) | (angles == 0).all(axis=1, keepdims=True)
@@ -50,7 +55,7 @@ def add_branches(net: Net, case: MatpowerCase) -> None:
     ):
         if len(rows):
             add(net, {column: values.to_numpy() for column, values in rows.items()})
-            for column in ("in_service", "max_loading_percent", "min_angle_degree", "max_angle_degree"):
+            for column in copied:
                 net[et][column] = rows[column].to_numpy()
 
 

@@ -88,12 +88,18 @@ class Circuit:
             bus[self.end_node[inner]] = bus[self.other_node[inner]]
         return bus
 
-    def rated_flows(self, v: Complexes) -> Floats:
-        """At the rated ends, per unit."""
-        end = self.ratings.end
-        here, there = v[self.end_node[end]], v[self.other_node[end]]
+    @cached_property
+    def end_entries(self) -> Ints:
+        """2 × ends: where each one's `y_own` and `y_other` stand among the entries of `y`."""
+        keys = np.repeat(np.arange(self.size), np.diff(self.y.indptr)) * self.size + self.y.indices
+        return keys.searchsorted(self.end_node * self.size + np.array([self.end_node, self.other_node]))
+
+    def rated_flows(self, v: Complexes, ratings: Ratings) -> Floats:
+        """At the rated ends, per unit, for each row of voltages."""
+        end = ratings.end
+        here, there = v[..., self.end_node[end]], v[..., self.other_node[end]]
         current = self.y_own[end] * here + self.y_other[end] * there
-        return np.abs(current) * np.where(self.ratings.by_power, np.abs(here), 1)
+        return np.abs(current) * np.where(ratings.by_power, np.abs(here), 1)
 
     @cached_property
     def node_rating_mw(self) -> Floats:

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.base.errors import InputError
 from gridceed.model.network.circuit import Circuit
 from gridceed.model.network.machines import PQ, PV, SLACK, Links, Machines, NodeKinds, Storage
+from gridceed.model.network.outages import NONE, Outages
 from gridceed.model.system import LOSS_MARGIN, System
 
 
@@ -35,6 +36,13 @@ class Injections:
         return np.bincount(self.node, s.real, size) + 1j * np.bincount(self.node, s.imag, size)
 
 
+class LostConsumption(NamedTuple):
+    """By outage, where it takes away a load, an sgen or a storage that is no decision. Else the node is NONE."""
+
+    node: Ints
+    power: Complexes
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network(System):
     circuit: Circuit
@@ -54,6 +62,7 @@ class Network(System):
     unsupplied: tuple[int, ...]
     table_share: float  # the load table's total over the supplied demand, which differ where a bus is not supplied
     names: dict[str, pd.Series]  # the net's name columns, by table, for reports
+    outages: Outages | None = None
 
     @cached_property
     def load(self) -> Complexes:
@@ -152,6 +161,46 @@ class Network(System):
         return np.isin(np.arange(count), self.slacks) | (self.machines.slack_weight[:count] != 0)
 
     @property
+    def takes_up_imbalance(self) -> Ints:
+        """The slacks and those that have a share in a distributed one, among the machines."""
+        return np.union1d(self.slacks, np.flatnonzero(self.machines.slack_weight))
+
+    def shares_without(self, lost: Ints) -> Floats:
+        """By machine: its share of an imbalance once these are lost. All are 0 without a distributed slack."""
+        weight = np.where(np.isin(np.arange(len(self.machines)), lost), 0.0, self.machines.slack_weight)
+        return weight / (weight.sum() or 1.0)
+
+    def machine_mw(self, p: Floats) -> Floats:
+        """Every machine's planned output, with these of the units."""
+        outputs = self.machines.p_mw.copy()
+        outputs[self.slacks] = self.slack_held
+        outputs[: len(p)] = p
+        return outputs
+
+    @cached_property
+    def lost_consumption(self) -> LostConsumption:
+        assert self.outages is not None
+        outages = self.outages
+        node, power = np.full(len(outages), NONE), np.zeros(len(outages), complex)
+        for et, table in self.tables.items():
+            lost = np.flatnonzero((outages.et == et) & (outages.machines[:, 0] == NONE))
+            row = pd.Index(table.index).get_indexer(outages.element[lost])
+            node[lost], power[lost] = table.node[row], (table.power * table.factor)[row] * (-1 if et == "sgen" else 1)
+        return LostConsumption(node, power)
+
+    def without_source(self, outage: int) -> Self:
+        """Without the machines or the fixed injection of this outage. A lost unit's output is left to the caller."""
+        assert self.outages is not None
+        stays, (node, power) = (
+            ~np.isin(np.arange(len(self.machines)), self.outages.machines[outage]),
+            self.lost_consumption,
+        )
+        machines = replace(self.machines, regulates=self.machines.regulates & stays, p_mw=self.machines.p_mw * stays)
+        other = self.other - power[outage] * (np.arange(self.circuit.size) == node[outage])
+        of_slacks = {name: getattr(self, name)[stays[self.slacks]] for name in ("slacks", "slack_angle", "slack_held")}
+        return replace(self, machines=machines, other=other, **of_slacks)
+
+    @property
     def flexible(self) -> Ints:
         """The loads, storage and DC lines among the units. A DC line's from end stands for it."""
         return np.flatnonzero(~self.units.is_generator & ~self.machines.is_to_end[: len(self.units)])
@@ -223,6 +272,13 @@ class Network(System):
         return replace(
             self, tables=self.tables | {"load": replace(loads, power=loads.power * demand_mw / self.demand_mw)}
         )
+
+    @property
+    def has_outages(self) -> bool:
+        return self.outages is not None
+
+    def without_outages(self) -> Self:
+        return replace(self, outages=None)
 
     def with_idle_links(self) -> Self:
         """A DC line within one island adds nothing to its capacity, although each end alone could give power."""

@@ -41,7 +41,9 @@ def solve_committed(horizon: Horizon, settings: SolverSettings, dispatch: Dispat
     except deadline.OutOfTime:  # the commitment's own outputs will do
         f = formulate(decided(free, on))
         plan = Plan(f, f.values_at(choice.p, choice.values_for(f)))
-    return replace(plan, lower_bound=choice.lower_bound if horizon.is_whole else None)
+    return replace(
+        plan, lower_bound=choice.lower_bound if horizon.is_whole and choice.formulation.is_exact_in_overload else None
+    )
 
 
 def _first_solution(horizon: Horizon, settings: SolverSettings) -> ByGroup:

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints, ranks_within
 from gridceed.base.errors import ConvergenceError
 from gridceed.formulation.arrays import NO_UNIT
 from gridceed.formulation.core import COST, Formulation
@@ -73,8 +73,8 @@ def _traits(f: Formulation) -> list[Hashable]:
     """For each unit, all that the formulation says of it, with its own columns and rows numbered from 0."""
     columns, matrix, units = f.columns, f.matrix, len(f.units)
     row_owner = matrix.summed_for(columns)
-    row_number = np.where(row_owner == NO_UNIT, np.arange(len(matrix)), -1 - _ranks(row_owner))
-    entries = np.array([row_number[matrix.row], _ranks(columns.owner)[matrix.column], matrix.weight])
+    row_number = np.where(row_owner == NO_UNIT, np.arange(len(matrix)), -1 - ranks_within(row_owner))
+    entries = np.array([row_number[matrix.row], ranks_within(columns.owner)[matrix.column], matrix.weight])
     order = np.lexsort(entries)
     tables = [
         _by_owner(columns.owner, [columns.step, columns.lower, columns.upper, columns.is_integer, f.costs], units),
@@ -85,13 +85,6 @@ def _traits(f: Formulation) -> list[Hashable]:
         tables.append(_by_owner(curve.owner % units, [curve.begins, *as_matrix(curve.terms).T], units))
     classes = [rule.unit_class.tolist() for rule in f.lazy_rules if rule.unit_class is not None]
     return list(zip(*tables, *classes, strict=True))
-
-
-def _ranks(owner: Ints) -> Ints:
-    """Each item's place among those of the same owner."""
-    order, ranks = np.argsort(owner, kind="stable"), np.empty(len(owner), np.int64)
-    ranks[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
-    return ranks
 
 
 def _by_owner(owner: Ints, fields: list[Floats | Ints | Bools], units: int) -> list[bytes]:

@@ -21,6 +21,7 @@ from gridceed.solvers.programs.gap import GAP_PCT_ON_NETWORK, Gap
 from gridceed.solvers.programs.highs import FEW_INTEGERS
 from gridceed.solvers.programs.linear_program import LinearApproximation
 from gridceed.solvers.programs.relaxed import FRACTIONAL
+from gridceed.solvers.security.least_overload import within_least_overload
 from gridceed.solvers.settings import SolverSettings
 
 START_SHARE = 0.5  # of a commitment's time, for finding its start
@@ -61,10 +62,13 @@ class CommitmentProgram:
         self.is_linear = not true.terms  # else the program is a stand-in, and proves nothing
         self.by_unit = true if self.is_linear else formulate(with_losses(true)).without_smooth_terms()
         self.groups = Groups(true)
-        self.f, self.stretches = with_binaries(self.by_unit.counting(self.groups.count))
 
     def solve(self) -> ByGroup | None:
+        return within_least_overload(self.by_unit.counting(self.groups.count), self._solve_counted)
+
+    def _solve_counted(self, counted: Formulation) -> ByGroup | None:
         """A large one gets a quick start, by switching units only around the steps that the relaxation leaves open."""
+        self.f, self.stretches = with_binaries(counted)
         f, relaxed = self.f, _relaxation(self.f)
         if relaxed is None:
             return None

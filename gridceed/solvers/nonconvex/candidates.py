@@ -1,6 +1,7 @@
 """From the relaxed optimum to a plan that keeps the integers, the zones, the true curves, and what is exclusive."""
 
 from dataclasses import replace
+from functools import partial
 
 from gridceed.base import deadline
 from gridceed.base.errors import InfeasibleError, InputError
@@ -11,6 +12,7 @@ from gridceed.solvers.nonconvex.valve_points import blocked_by_zones, pick_globa
 from gridceed.solvers.one_step.interface import Unexplained
 from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.programs.relaxed import rounded_on_envelopes
+from gridceed.solvers.security.least_overload import within_least_overload
 from gridceed.solvers.task import Task
 
 AS_GOOD = 1e-7  # of the objective: rounding that costs no more than this needs no search
@@ -100,7 +102,9 @@ class _Candidates:
         if not f.terms:
             return choose(f, gap, settings.show_gap)
         try:
-            return choose(linear_stand_in(f, losses_at.p), gap, settings.show_gap)
+            return within_least_overload(
+                linear_stand_in(f, losses_at.p), partial(choose, gap=gap, show=settings.show_gap)
+            )
         except (InputError, InfeasibleError):  # of the stand-in only, such as a branch with no reactance
             return None
 

@@ -38,6 +38,7 @@ class Linearisation:
         f, values, matrix = self.f, self.plan.values, self.f.matrix
         following, tangents = f.network.tangents(step, values)
         known = f.columns.among(np.append(following, f.p.index[step]))
+        known |= ~f.columns.is_electrical & ~f.columns.is_of_output  # these stay as they are
         rows = np.flatnonzero(self.electrical & (abs(self.jacobian) @ ~known == 0) & (abs(self.jacobian) @ known > 0))
         of_rows = self.jacobian[rows]
         gradient = of_rows[:, f.p.index[step]].toarray() + (of_rows[:, following] @ tangents if len(following) else 0)

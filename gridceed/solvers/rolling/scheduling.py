@@ -44,6 +44,9 @@ class Scheduling:
             commit=self.commit,
         )
 
+    def without_outages(self) -> "Scheduling":
+        return replace(self, steps=replace(self.steps, base=self.steps.base.without_outages()))
+
     @property
     def hours(self) -> float:
         return self.steps.profile.step_hours

@@ -16,7 +16,9 @@ from gridceed.model.network.operating_point import OperatingPoint
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 from gridceed.model.time.steps import Steps
+from gridceed.results.outages import FAILING
 from gridceed.results.verification import Verification
+from gridceed.studies.checking.outages import OutagesToCheck, with_outages
 from gridceed.studies.checking.power_flows import verify_on_net
 from gridceed.studies.systems import Net
 
@@ -35,18 +37,26 @@ class Examination:
     violations: pd.DataFrame
     further_cost: float
     verification: Verification | None
+    is_secure: bool  # as far as the model enforces outages
     has_voltages: bool = True  # False if none keep the network's limits
 
     @property
     def is_feasible(self) -> bool:
-        return self.has_voltages and bool(self.violations["rounding"].all())
+        return self.has_voltages and self.is_secure and bool(self.violations["rounding"].all())
 
     @property
     def is_verified(self) -> bool:
         return self.verification is not None and self.verification.ok
 
 
-def examine(given: Net | Case, horizon: Horizon, p: Floats, half_digit: float, scaled: bool) -> Examination:
+def examine(
+    given: Net | Case,
+    horizon: Horizon,
+    p: Floats,
+    half_digit: float,
+    scaled: bool,
+    outages: OutagesToCheck | None = None,
+) -> Examination:
     """`given` is the user's net or case. The limits of the AC network are left to `verification`."""
     system, verification = horizon.steps[0], None
     with np.errstate(over="ignore", invalid="ignore"):
@@ -60,6 +70,10 @@ def examine(given: Net | Case, horizon: Horizon, p: Floats, half_digit: float, s
         if isinstance(system, Network):
             planned_step = PlannedStep.of(system, horizon.goal, "ac", p, scaled)
             verification = verify_on_net(given, operation, planned_step, Tolerances())
+            if outages is not None:
+                verification = with_outages(
+                    verification, given, operation, outages, Tolerances(), planned_step=planned_step
+                )
     per_mw = float(np.abs(delivery).sum())
     rows = [
         _row(operation, each._replace(per_mw=per_mw) if each.kind == "balance" else each, half_digit) for each in broken
@@ -69,7 +83,11 @@ def examine(given: Net | Case, horizon: Horizon, p: Floats, half_digit: float, s
     q_cost = system.machines.q_cost if isinstance(system, Network) and horizon.model.name == "opf" else None
     if q_cost and point and point.q is not None:
         further_cost += float(q_cost(point.q[: len(p)]).sum())
-    return Examination(operation, point, half_digit, half_digit * per_mw, violations, further_cost, verification)
+    after_outages = verification.outages if verification and horizon.enforces_outages else None
+    is_secure = after_outages is None or not after_outages["state"].isin(FAILING).any()
+    return Examination(
+        operation, point, half_digit, half_digit * per_mw, violations, further_cost, verification, is_secure
+    )
 
 
 def _operation(horizon: Horizon, p: Floats, point: OperatingPoint | None, scaled: bool) -> Operation:

@@ -10,6 +10,7 @@ from gridceed.base.errors import ConvergenceError
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.records import StepRecords
+from gridceed.model.network.emergency import Findings
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
 from gridceed.model.time.steps import Steps
@@ -22,15 +23,20 @@ SHOWN = 3
 class Judged(NamedTuple):
     records: StepRecords
     operation: Operation
+    outages: list[Findings]
 
 
 def judged(plan: Plan, scaled: bool = False) -> Judged:
     """A dispatch's plan, once it has passed. `scaled` says that a net's loads are scaled to a demand that was given."""
+    records, operation = with_records(plan, scaled)
+    return Judged(records, operation, require_sound(operation))
+
+
+def with_records(plan: Plan, scaled: bool) -> tuple[StepRecords, Operation]:
+    """The same, before it is judged."""
     horizon, records = plan.formulation.horizon, StepRecords.of(plan)
     steps = Steps.of_one(horizon.steps[0], horizon.hours, scaled)
-    operation = replace(operation_of(steps, horizon, records), is_instant=horizon.step_hours is None)
-    require_sound(operation)
-    return Judged(records, operation)
+    return records, replace(operation_of(steps, horizon, records), is_instant=horizon.step_hours is None)
 
 
 def operation_of(steps: Steps, horizon: Horizon, records: StepRecords) -> Operation:
@@ -51,16 +57,19 @@ def operation_of(steps: Steps, horizon: Horizon, records: StepRecords) -> Operat
         loss_formulas=[formulas[each] for each in widenings],
         fuel=fuel,
         injected_mw=records.injected_mw,
+        overload_mw=records.overload_mw,
         q=records.q,
         vm=records.vm,
         va=records.va,
     )
 
 
-def require_sound(operation: Operation) -> None:
+def require_sound(operation: Operation) -> list[Findings]:
+    """Gives what the judge has found after the outages of each step, if any are listed."""
     tolerance_mw = np.clip(TOLERANCE * operation.steps.base.size_mw, LEAST_TOLERANCE_MW, Tolerances.power_mw)
-    violations = judge.violations(operation, Tolerances(power_mw=float(tolerance_mw)))
-    if violations:
+    tolerances = Tolerances(power_mw=float(tolerance_mw))
+    readings = judge.own_readings(operation, tolerances)
+    if violations := judge.violations(operation, tolerances, readings):
         lines = [
             f"\n  {f'step {operation.steps.label(each.step)}, ' * operation.is_schedule}{each.et} {each.element}: "
             f"{each.kind} is {each.limit:.8g}, and the plan has {each.value:.8g}"
@@ -70,3 +79,4 @@ def require_sound(operation: Operation) -> None:
             f"The plan that was found fails gridceed's own checks, so it is not returned:{''.join(lines)}\n"
             "Another solver or model may succeed. Please report it."
         )
+    return [reading.outages for reading in readings if reading.outages is not None]

@@ -14,8 +14,10 @@ from gridceed.judge.trial import LimitValue, Reading, Trial, Violation
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
+from gridceed.results.outages import FAILING
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
+from gridceed.studies.checking.outages import OutagesToCheck, with_outages
 from gridceed.studies.describing.fields import emission_fields
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
@@ -68,6 +70,7 @@ def verify_schedule(
     tolerances: Tolerances,
     workers: Workers,
     journal: Journal | None = None,
+    outages: OutagesToCheck | None = None,
 ) -> tuple[Verification, pd.DataFrame]:
     """The verdict on the whole, and a row for each step."""
     if operation.is_on_network:
@@ -108,18 +111,20 @@ def verify_schedule(
             emission_unit=totals["emission_unit"],
             emissions=totals["emissions"],
         )
+    if outages is not None:
+        whole = with_outages(whole, net, operation, outages, tolerances, index=by_step.index)
+        assert whole.outages is not None
+        failing = whole.outages["state"].isin(FAILING).to_numpy().reshape(len(by_step), -1).sum(axis=1)
+        by_step = by_step.assign(ok=by_step["ok"] & (failing == 0), failed_outages=failing)
     return whole, by_step
 
 
 def run_flow(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
     """What runpp alone finds, on a copy of the net."""
     from gridceed.grid.check import check_net
-    from gridceed.grid.tables import working_copy
-    from gridceed.grid.writeback import write_setpoints
+    from gridceed.grid.writeback import with_setpoints
 
-    copy = working_copy(net)
-    write_setpoints(copy, planned_step.setpoints, planned_step.load_total_mw)
-    return check_net(copy, planned_step, tolerances)
+    return check_net(with_setpoints(net, planned_step), planned_step, tolerances)
 
 
 def reading_of(flow: Verification) -> Reading:
@@ -155,11 +160,9 @@ def _run_flows(
 ) -> tuple[pd.DataFrame, list[Reading], set[str]]:
     """Each step's figures and reading, and the calls of runpp that found the operating points."""
     from gridceed.grid.replay import check_step
-    from gridceed.grid.tables import working_copy
+    from gridceed.grid.tables import for_workers
 
-    bare, figures, readings, starts = working_copy(net, ()), {}, {}, set()
-    bare["controller"] = net.controller.iloc[:0]  # runpp ignores them, and workers may be unable to load them
-    bare.pop("profiles", None)  # SimBench's year would be copied for every step
+    bare, figures, readings, starts = for_workers(net), {}, {}, set()
     items = [("verify", step) for step in range(len(operation))]
     for step, flow in workers.map(check_step, (bare, operation, tolerances), items, "Power flows", journal):
         limits = [LimitValue(*row) for row in flow["limits"]]

@@ -20,7 +20,7 @@ from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.programs.marginal_emissions import marginal_emissions
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import recorded_settings
-from gridceed.studies.checking.own_plans import judged
+from gridceed.studies.checking.own_plans import judged, with_records
 from gridceed.studies.describing.fields import (
     Columns,
     by_pollutant,
@@ -32,15 +32,21 @@ from gridceed.studies.describing.fields import (
     pollutant_columns,
     users_limits,
 )
+from gridceed.studies.describing.outages import security_fields
 
 
 def as_dispatch(
-    plan: Plan, settings: SolverSettings, scaled: bool, started: float, with_buses: bool = True
+    plan: Plan,
+    settings: SolverSettings,
+    scaled: bool,
+    started: float,
+    with_buses: bool = True,
+    unsecured: Plan | None = None,
 ) -> Dispatch:
     """`scaled` says that a demand was given, to which `apply` must scale the loads."""
     f, horizon = plan.formulation, plan.formulation.horizon
     system, goal, units = horizon.steps[0], horizon.goal, f.units
-    records, operation = judged(plan, scaled)
+    records, operation, findings = judged(plan, scaled)
     names = pd.Index(units.generators, name="unit")
     factors = horizon.weights[0].penalty_factors
     h = factors.get(units.pollutant_named(goal.pollutant) or "")
@@ -67,6 +73,7 @@ def as_dispatch(
         **cap_price_fields(units, goal, f.totals, total_prices(plan, records)),
         reserve_price=_if_known(records.shadow_prices(RESERVE)),
         limits=limits_table(users_limits(records.reported)),
+        **security_fields(operation, records, findings, with_records(unsecured, scaled) if unsecured else None),
         moved_mw=plan.moved_mw,
         solver=settings.name,
         polished=settings.polish and not settings.is_auto,

@@ -27,18 +27,20 @@ from gridceed.studies.describing.fields import (
     pollutant_columns,
     users_limits,
 )
+from gridceed.studies.describing.outages import security_fields
 
 ByUnit = dict[str, Floats | Bools | Texts]  # step × unit
 
 
-def as_schedule(scheduling: Scheduling, sweep: Sweep) -> Schedule:
-    """Without its verification and its time."""
+def as_schedule(scheduling: Scheduling, sweep: Sweep, unsecured: Sweep | None = None) -> Schedule:
+    """Without its verification and its time. `unsecured` is the same without the outages."""
     steps, goal, records, hours = scheduling.steps, scheduling.goal, sweep.records, scheduling.hours
     units = steps.base.units
     index = steps.profile.index.rename(steps.profile.index.name or "step")
     names = list(units.generators)
     operation = operation_of(steps, scheduling.sample.horizon, records)
-    require_sound(operation)
+    findings = require_sound(operation)
+    plain = unsecured and (unsecured.records, operation_of(steps, scheduling.sample.horizon, unsecured.records))
     by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(operation).items()}
     table = _step_table(scheduling, records, by_unit, index)
     recorded = recorded_settings(scheduling.sample.horizon, scheduling.settings)
@@ -62,6 +64,7 @@ def as_schedule(scheduling: Scheduling, sweep: Sweep) -> Schedule:
         bus_prices=None if network is None else _bus_prices(network, records, index),
         flexible=None if network is None else _flexible(network, operation, index),
         storage=None if network is None else _storage(network, operation, index),
+        **security_fields(operation, records, findings, plain, index),
         **optimality(records, sweep.bound, hours),
         rolled=sweep.rolled,
         ok=None,

@@ -25,6 +25,10 @@ class Journal:
     def __init__(self, folder: Source | None, study: object) -> None:
         self.path = None if folder is None else make_folder(folder) / f"progress-{digest(study)}.jsonl"
 
+    def of(self, study: object) -> "Journal":
+        """Another study's, in the same folder."""
+        return Journal(self.path and self.path.parent, study)
+
     def read(self) -> Iterator[tuple[str, Json]]:
         if self.path and self.path.exists():
             with self.path.open(encoding="utf-8", errors="replace") as file:

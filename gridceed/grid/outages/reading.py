@@ -1,0 +1,70 @@
+"""A list of outages placed on a Network's branches and machines."""
+
+from functools import partial
+
+import numpy as np
+
+from gridceed.base.arrays import Ints
+from gridceed.base.errors import InputError
+from gridceed.grid.circuit import read_ratings, tightest_by_node
+from gridceed.grid.conversion import Conversion
+from gridceed.grid.outages.stated import Element, emergency_loading, emergency_voltages, lost_elements
+from gridceed.grid.tables import BRANCH_ENDS, NO_LIMIT, Net, column_reader
+from gridceed.model.network.network import Network
+from gridceed.model.network.outages import NONE, OutageList, Outages
+from gridceed.powerflow.outages.topology import cut_off_by
+
+MOST_BRANCHES, MOST_MACHINES = 3, 2  # of one element
+
+
+def read_outages(net: Net, conversion: Conversion, network: Network, listed: OutageList) -> Outages:
+    elements, circuit = lost_elements(net, network, listed), network.circuit
+    et, element = np.array([et for et, _ in elements], object), np.array([index for _, index in elements], np.int64)
+    _refuse_voltage_dependent(net, network, element[et == "load"])
+    branches, machines = _branches(conversion, et, element), _machines(network, elements)
+    lost_share = 1 / np.maximum(column_reader(net, et, element)("parallel", 1.0), 1)
+    slack_node = dict(zip(network.slacks.tolist(), network.slack_node.tolist(), strict=True))
+    cut_off = cut_off_by(circuit, slack_node, np.where(lost_share[:, None] == 1, branches, NONE), machines)
+    of_machines = column_reader(net, network.machines.et, network.machines.element)
+    p_range = np.array([of_machines("min_p_mw"), of_machines("max_p_mw")])
+    allowed = partial(emergency_loading, net, emergency_pct=listed.emergency_pct)
+    return Outages(
+        listed=listed,
+        et=et,
+        element=element,
+        branches=branches,
+        lost_share=lost_share,
+        machines=machines,
+        cut_off=cut_off,
+        splits=np.isin(np.arange(len(et)), cut_off.outage[np.isin(cut_off.node, circuit.bus_node)]),
+        ratings=read_ratings(conversion, circuit.base, network.flow_limit, allowed),
+        vm_range=tightest_by_node(conversion, emergency_voltages(net)),
+        p_range=np.where(np.abs(p_range) < NO_LIMIT, p_range, [[-np.inf], [np.inf]]),
+    )
+
+
+def _branches(conversion: Conversion, et: np.ndarray, element: Ints) -> Ints:
+    branches = np.full((len(et), MOST_BRANCHES), NONE)
+    for table in set(et) & set(BRANCH_ENDS) & set(conversion.branch_of):
+        index = conversion.net[table].index
+        of_table = conversion.branch_of[table].reshape(-1, len(index))
+        branches[et == table, : len(of_table)] = of_table[:, index.get_indexer(element[et == table])].T
+    return branches
+
+
+def _machines(network: Network, elements: list[Element]) -> Ints:
+    outage_of = {element: outage for outage, element in enumerate(elements)}
+    machines, lost = network.machines, np.full((len(elements), MOST_MACHINES), NONE)
+    for machine, place in enumerate(zip(machines.et, machines.element.tolist(), strict=True)):
+        if place in outage_of:
+            lost[outage_of[place], int(machines.is_to_end[machine])] = machine
+    return lost
+
+
+def _refuse_voltage_dependent(net: Net, network: Network, loads: Ints) -> None:
+    nodes = network.tables["load"].node[net.load.index.get_indexer(loads)]
+    for load in loads[network.shape[nodes, :, 0].min(axis=1) < 1]:
+        raise InputError(
+            f"outages names load {load}, whose bus has a voltage-dependent load. Its loss would change how pandapower "
+            "treats the others there, which gridceed cannot model. Leave it out."
+        )

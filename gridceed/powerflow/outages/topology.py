@@ -1,0 +1,54 @@
+"""What each outage cuts off from every slack."""
+
+import networkx as nx
+import numpy as np
+
+from gridceed.base.arrays import Floats, Ints
+from gridceed.model.network.circuit import Circuit
+from gridceed.model.network.network import Network
+from gridceed.model.network.outages import NONE, CutOff
+
+SUPPLY = -1  # a further node, to which every slack is joined
+
+
+def cut_off_by(circuit: Circuit, slack_node: dict[int, int], branches: Ints, machines: Ints) -> CutOff:
+    """`slack_node` is by machine. The branches and the machines are those that each outage takes away whole."""
+    edges = [*circuit.ends.T.tolist(), *([SUPPLY, node] for node in slack_node.values())]
+    edge_of_slack = {machine: circuit.ends.shape[1] + k for k, machine in enumerate(slack_node)}
+    graph = nx.MultiGraph()
+    graph.add_edges_from((start, end, key, {}) for key, (start, end) in enumerate(edges))
+    simple = nx.Graph(graph.edges())
+    bridges, tree = set(map(frozenset, nx.bridges(simple))), nx.bfs_tree(simple, SUPPLY)
+
+    def nodes_without(keys: list[int]) -> set[int]:
+        if len(keys) > 1:
+            rest = nx.restricted_view(graph, [], [(*edges[key], key) for key in keys])
+            return set(graph) - nx.node_connected_component(rest, SUPPLY)
+        if not keys or frozenset(ends := edges[keys[0]]) not in bridges or graph.number_of_edges(*ends) > 1:
+            return set()
+        beyond = ends[1] if tree.has_edge(*ends) else ends[0]  # every spanning tree has every bridge
+        return {beyond, *nx.descendants(tree, beyond)}
+
+    pairs = []
+    for outage, (its_branches, its_machines) in enumerate(zip(branches.tolist(), machines.tolist(), strict=True)):
+        keys = [branch for branch in its_branches if branch != NONE]
+        keys += [edge_of_slack[machine] for machine in its_machines if machine in edge_of_slack]
+        pairs += [(outage, node) for node in sorted(nodes_without(keys))]
+    return CutOff(*np.array(pairs, np.int64).reshape(-1, 2).T)
+
+
+def cut_off_mw(network: Network, outputs: Floats) -> Floats:
+    """By outage: the load that it cuts off, or the generation if that is more. NaN where the net stays whole.
+
+    `outputs` are those of all machines. Loads count at their nominal power.
+    """
+    outages, size = network.outages, network.circuit.size
+    assert outages is not None
+    nodes, injected = [network.machines.node, np.arange(size)], [outputs, -network.other.real]
+    for et, table in network.tables.items():
+        nodes.append(table.node)
+        injected.append((1 if et == "sgen" else -1) * table.power.real * table.factor)
+    node, mw = np.concatenate(nodes), np.concatenate(injected)
+    by_node = (np.bincount(node, np.maximum(sign * mw, 0), size) for sign in (1, -1))
+    totals = [np.bincount(outages.cut_off.outage, each[outages.cut_off.node], len(outages)) for each in by_node]
+    return np.where(outages.splits, np.maximum(*totals), np.nan)
