@@ -106,9 +106,9 @@ def _starts(net: Net, planned_step: PlannedStep) -> Iterator[Start]:
 
 
 def start_from(net: Net, buses: ArrayLike, vm_pu: ArrayLike, va_degree: ArrayLike) -> Options:
-    """The options of runpp that start it from these voltages."""
+    """The options of runpp that start it from these voltages. With a trafo3w or an xward, it fails on arrays."""
     vm, va = (
-        pd.Series(given, buses).reindex(net.bus.index).fillna(flat).to_numpy()
+        pd.Series(given, buses).reindex(net.bus.index).fillna(flat).tolist()
         for given, flat in ((vm_pu, 1.0), (va_degree, 0.0))
     )
     return {"init": "auto", "init_vm_pu": vm, "init_va_degree": va, "max_iteration": MORE_ITERATIONS}

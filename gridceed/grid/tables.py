@@ -25,6 +25,7 @@ BRANCH_ENDS = {
 EMERGENCY_LOADING = ("max_loading_percent_nminus1", "max_loading_nminus1_percent")  # pandapower has both spellings
 LIMIT_COLUMNS = ["kind", "et", "element", "value", "limit"]  # of a table of violated or binding limits
 NO_LIMIT = 1e8  # pandapower writes ±1e9 for a missing limit
+UNLIMITED = np.array([[-np.inf], [np.inf]])  # a least and a greatest value, for any number of elements
 
 
 def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats:

@@ -1,7 +1,6 @@
 """The state after each listed outage, in the study's own model: `dc`, or else the AC power flow."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +69,7 @@ def _ac_flows(network: Network, operation: Operation, step: int) -> Iterator[_So
         assert operation.q is not None and operation.vm is not None and operation.va is not None
         flows = AcOutages(network, p, operation.q[step, : len(p)], operation.vm[step], operation.va[step])
     elif flow := solve_flow(network, p):
-        q = replace(network, enforces_q_limits=True).held_q(p)
-        flows = AcOutages(network, p, q, np.where(network.node_kind == PQ, flow.vm, network.vm_set), flow.va)
+        flows = AcOutages(network, p, flow.q, np.where(network.node_kind == PQ, flow.vm, network.vm_set), flow.va)
     else:
         return
     for block in flows.blocks(flows.outages.assessed):

@@ -51,13 +51,18 @@ class Batch(NamedTuple):
             va=np.tile(va, (count, 1)),
         )
 
-    def solve(self, network: Network) -> tuple[Bools, Complexes]:
+    def solve(self, network: Network, as_runpp: bool = False) -> tuple[Bools, Complexes]:
         """In place. Gives which converged, and the MVA that each node's regulating sources must add."""
         circuit, residue = network.circuit, np.empty(self.vm.shape, complex)
         # Rounding in V·conj(Y·V) grows with the largest admittance.
         tolerance = TOLERANCE_MW / max(circuit.base, 10.0) + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
         converged = solve_batch(
-            layout_of(circuit), shape=network.voltage_shape, residue=residue, tolerance=tolerance, **self._asdict()
+            layout_of(circuit),
+            shape=network.voltage_shape,
+            residue=residue,
+            tolerance=tolerance,
+            as_runpp=as_runpp,
+            **self._asdict(),
         )
         residue *= circuit.base
         return converged, residue

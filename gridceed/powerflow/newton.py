@@ -15,7 +15,7 @@ from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.base.compiled import jit, kernel
 from gridceed.model.network.machines import PQ, PV, SLACK, NodeKinds
 
-MAX_ITERATIONS = 25
+MAX_ITERATIONS, ITERATIONS_OF_RUNPP = 25, 10
 MAX_SHARINGS = 200  # each leaves an imbalance of about the losses that it adds
 SHARED = 100.0  # times the tolerance
 
@@ -76,6 +76,7 @@ def solve_batch(
     va: Floats,
     residue: Complexes,
     tolerance: float,
+    as_runpp: bool,
 ) -> Bools:
     """Solve each row from the voltages in vm and va, in place, and say which converged.
 
@@ -83,18 +84,18 @@ def solve_batch(
     passes `q_limits` stays at that limit and becomes PQ in `kinds`, as in pandapower's enforce_q_lims.
     `admittance` has one row of Ybus's entries for all, or one for each. Unless `sharing` is 0 at every node, the P that
     the slack must add is shared out by it, into `generation`.
+    `as_runpp`, it gives up sooner, but then switches nodes by where it has got to, and so may still find a solution.
     """
     count, n = vm.shape
     converged = np.zeros(count, np.bool_)
     blocks, step = np.empty((len(layout.lu_indices), 4)), np.empty((n, 2))
     v, pinned, where = np.empty(n, np.complex128), np.empty(n), np.empty(n, np.int64)
-    is_shared = sharing.any()
+    is_shared, most_iterations = sharing.any(), ITERATIONS_OF_RUNPP if as_runpp else MAX_ITERATIONS
     for k in range(count):
         for i in range(n):
             pinned[i] = 0.0
         iterations, sharings = 0, 0
-        while iterations <= MAX_ITERATIONS:
-            iterations += 1
+        while True:
             worst = _linearise(
                 layout,
                 admittance[k % len(admittance)],
@@ -110,32 +111,48 @@ def solve_batch(
                 blocks,
                 step,
             )
-            imbalance = 0.0
-            for i in range(n if is_shared and worst < tolerance else 0):
-                imbalance += residue[k, i].real * (kinds[k, i] == SLACK)
-            if abs(imbalance) > SHARED * tolerance:
-                for i in range(n):
-                    generation[k, i] += sharing[i] * imbalance
-                sharings += 1
-                iterations = 0 if sharings < MAX_SHARINGS else iterations
-            elif worst < tolerance:
-                converged[k] = True
-                for i in range(n):
-                    q = residue[k, i].imag
-                    if kinds[k, i] == PV and not q_limits[k, 0, i] <= q <= q_limits[k, 1, i]:
-                        kinds[k, i], pinned[i] = PQ, min(max(q, q_limits[k, 0, i]), q_limits[k, 1, i])
-                        converged[k], iterations = False, 0
-                if converged[k]:
+            is_solved, is_given_up = worst < tolerance, iterations == most_iterations or not worst < 1e12
+            if is_solved and is_shared and _shared_out(kinds[k], residue[k], sharing, generation[k], tolerance):
+                iterations, sharings = 0, sharings + 1
+                if sharings == MAX_SHARINGS:
                     break
-            elif not worst < 1e12:
+            elif (is_solved or (is_given_up and as_runpp)) and _let_go(kinds[k], residue[k], q_limits[k], pinned):
+                iterations = 0
+            elif is_solved or is_given_up:
+                converged[k] = is_solved
                 break
             else:
+                iterations += 1
                 _factorise(layout, blocks, where)
                 _substitute(layout, blocks, step)
                 for i in range(n):
                     va[k, i] -= step[layout.place[i], 0]
                     vm[k, i] *= max(1 - step[layout.place[i], 1], 0.1)
     return converged
+
+
+@kernel
+def _shared_out(kind: NodeKinds, residue: Complexes, sharing: Floats, generation: Complexes, tolerance: float) -> bool:
+    """Whether the slack had anything to share."""
+    imbalance = 0.0
+    for i in range(len(kind)):
+        imbalance += residue[i].real * (kind[i] == SLACK)
+    if abs(imbalance) <= SHARED * tolerance:
+        return False
+    for i in range(len(kind)):
+        generation[i] += sharing[i] * imbalance
+    return True
+
+
+@kernel
+def _let_go(kind: NodeKinds, residue: Complexes, q_limits: Floats, pinned: Floats) -> bool:
+    """Whether any PV node passed its limits."""
+    has_passed = False
+    for i in range(len(kind)):
+        q = residue[i].imag
+        if kind[i] == PV and (q < q_limits[0, i] or q > q_limits[1, i]):
+            kind[i], pinned[i], has_passed = PQ, min(max(q, q_limits[0, i]), q_limits[1, i]), True
+    return has_passed
 
 
 @kernel

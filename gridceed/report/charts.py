@@ -18,7 +18,7 @@ from gridceed.results.losses import BValidation
 BLUE, ORANGE, RED, GREY, LIGHT = "#2166ac", "#e08214", "#c51b1b", "#555555", "#d5dbe1"
 SERIES = ("#2166ac", "#e08214", "#1b9e77", "#c51b7d", "#7570b3", "#8c510a", "#4db8d6", "#999933", "#555555", "#f4a6a6")
 NAMED_UNITS = 45
-SHARING_UNITS = 15
+SHARING_UNITS = SHOWN_BRANCHES = 15
 SMALLEST_GAP_PCT = 1e-6
 
 Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws the picture
@@ -88,6 +88,21 @@ def bus_prices(ax: Axes, result: Dispatch, names: Names) -> None:
     name_ticks(ax, list(map(names.bus, prices.index)), "bus")
     ax.set_ylabel(label(f"{objective_unit(result)}/MWh"))
     ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def worst_loading(ax: Axes, table: pd.DataFrame, names: Names) -> None:
+    """Of the branches that are most loaded in either plan."""
+    plans = {"unsecured_percent": ("without security", ORANGE), "percent": ("this plan", BLUE)}
+    plans = {column: style for column, style in plans.items() if column in table}
+    shown = table.loc[table[list(plans)].max(axis=1).nlargest(SHOWN_BRANCHES).index]
+    width = 0.8 / len(plans)
+    for k, (column, (name, colour)) in enumerate(plans.items()):
+        ax.bar(np.arange(len(shown)) - 0.4 + (k + 0.5) * width, shown[column], width, color=colour, label=name)
+    ax.axhline(100, color=RED, ls="--", lw=1, label="emergency limit")
+    noun = "branch" if len(shown) == len(table) else "the most loaded branches"
+    name_ticks(ax, list(map(names.element, shown["et"], shown["element"])), noun)
+    ax.set_ylabel("% of the emergency limit")
+    legend(ax)
 
 
 def history(ax: Axes, result: Dispatch) -> None:

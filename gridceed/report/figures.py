@@ -4,6 +4,7 @@ import io
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from gridceed.base.errors import ignored_warnings
@@ -36,9 +37,11 @@ class Picture(Figure):
 def panels(result: Result, verification: Verification | None = None) -> list[Panel]:
     plan, checked = plan_of(result), verification_of(result, verification)
     names = Names(plan, checked)
-    if checked is None or checked.buses is None:
-        return _study_panels(result, names, has_map=False)
-    return _study_panels(result, names, has_map=True) + _network_panels(plan, checked, names)
+    drawn = None if checked is None or checked.buses is None else NetworkMap(checked, names)
+    chosen = _study_panels(result, names, has_map=drawn is not None)
+    chosen += _network_panels(plan, drawn, names) if drawn else []
+    worst_loading = [getattr(each, "worst_loading", None) for each in (plan, checked)]
+    return chosen + _outage_panels(next((each for each in worst_loading if each is not None), None), drawn, names)
 
 
 def _study_panels(result: Result, names: Names, has_map: bool) -> list[Panel]:
@@ -82,14 +85,24 @@ def _comparison_panels(result: Comparison) -> list[Panel]:
     return chosen
 
 
-def _network_panels(plan: Result, checked: Verification, names: Names) -> list[Panel]:
-    drawn = NetworkMap(checked, names)
+def _network_panels(plan: Result, drawn: NetworkMap, names: Names) -> list[Panel]:
     chosen: list[Panel] = [("Loading and voltage", drawn.state)]
     if isinstance(plan, Dispatch) and (buses := plan.buses) is not None:
         chosen += [("Bus prices", partial(drawn.values, values=buses["price"], unit=f"{objective_unit(plan)}/MWh"))]
         for column, (name, mass) in pollutant_columns(plan, buses, "marginal_emission").items():
             chosen += [(f"Marginal {name} by bus", partial(drawn.values, values=buses[column], unit=f"{mass}/MWh"))]
-    return [*chosen, ("Bus voltages", partial(charts.voltages, buses=checked.buses, names=names))]
+    return [*chosen, ("Bus voltages", partial(charts.voltages, buses=drawn.buses, names=names))]
+
+
+def _outage_panels(worst_loading: pd.DataFrame | None, drawn: NetworkMap | None, names: Names) -> list[Panel]:
+    if worst_loading is None or worst_loading["percent"].isna().all():
+        return []
+    title, by_branch = "Worst loading after an outage", worst_loading.set_index(["et", "element"])
+    chosen: list[Panel] = [(title, partial(charts.worst_loading, table=worst_loading, names=names))]
+    for column, which in (("unsecured_percent", "without security"), ("percent", "this plan")):
+        if drawn and column in by_branch:
+            chosen += [(f"{title}: {which}", partial(drawn.after_outages, percent=by_branch[column]))]
+    return chosen
 
 
 def overview(result: Result, verification: Any = None) -> Figure:

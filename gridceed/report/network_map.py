@@ -20,7 +20,7 @@ from gridceed.results.verification import Verification
 FEW_BUSES, NAMED_BUSES = 15, 40
 FITS_IN_A_DOT = 3  # characters
 OUTLYING_PCT = 2  # of a large net's buses at each end, whose values would leave all the others one colour
-AT_LIMIT_PCT = 99.9
+AT_LIMIT_PCT, OVER_LIMIT_PCT = 99.9, 100.01
 EVEN = 1e-5  # of a value: a smaller difference between buses is not drawn
 PALE = "#b8c2cc"
 LOADING = LinearSegmentedColormap.from_list("loading", [PALE, "#e8b34a", "#b3400c"]).with_extremes(bad=PALE)
@@ -55,8 +55,7 @@ class NetworkMap:
 
     def state(self, ax: Axes) -> None:
         width = 2 if self.is_small else 1
-        lines = LineCollection(list(self.segments), array=self.loading, cmap=LOADING, norm=Normalize(0, 100), lw=width)
-        ax.add_collection(lines)
+        lines = self._loaded_lines(ax, self.loading)
         reach = max(0.05, float((self.buses["vm_pu"] - 1).abs().max()))
         dots = self._dots(ax, self.buses["vm_pu"], VOLTAGE, Normalize(1 - reach, 1 + reach))
         violated = list(zip(self.violations["et"], self.violations["element"], strict=True))
@@ -68,6 +67,15 @@ class NetworkMap:
         ax.figure.colorbar(dots, ax=ax, label="voltage, pu", shrink=0.8, pad=0.02)
         if not np.isnan(self.loading).all():
             ax.figure.colorbar(lines, ax=ax, label="loading, % of limit", shrink=0.8, pad=0.02)
+        self._finish(ax)
+
+    def after_outages(self, ax: Axes, percent: pd.Series) -> None:
+        """Each branch's worst loading in percent of its emergency limit, by `et` and `element`."""
+        loading = percent.reindex(pd.MultiIndex.from_frame(self.branches[["et", "element"]])).to_numpy(dtype=float)
+        lines = self._loaded_lines(ax, loading)
+        self._dots(ax, 0 * self.buses["vm_pu"], VOLTAGE, Normalize(-1, 1))
+        self._mark(ax, loading > OVER_LIMIT_PCT, RED, "overloaded after some outage")
+        ax.figure.colorbar(lines, ax=ax, label="% of the emergency limit", shrink=0.8, pad=0.02)
         self._finish(ax)
 
     def values(self, ax: Axes, values: pd.Series, unit: str) -> None:
@@ -94,6 +102,12 @@ class NetworkMap:
                 text = f"{word}: {values[bus]:.4g} at {label(self.names.element('bus', bus), 16)}"
                 ax.plot(*self.places.loc[bus], marker, ms=9, mfc="none", color="black", zorder=6, label=text)
         self._finish(ax)
+
+    def _loaded_lines(self, ax: Axes, percent: Floats) -> LineCollection:
+        width = 2 if self.is_small else 1
+        lines = LineCollection(list(self.segments), array=percent, cmap=LOADING, norm=Normalize(0, 100), lw=width)
+        ax.add_collection(lines)
+        return lines
 
     def _dots(self, ax: Axes, values: pd.Series, colours: Colormap, norm: Normalize) -> PathCollection:
         is_few = len(values) <= FEW_BUSES

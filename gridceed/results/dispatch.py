@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from gridceed.base.arrays import Floats
 from gridceed.model.goal import EmissionCap
 from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.operation import Operation
 from gridceed.results.base import Arguments, Result, hidden
-from gridceed.results.outages import Evidence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,6 +80,9 @@ class Dispatch(Result):
         `cut_off_mw`.
     security_cost : float
         In dc and opf: the objective above that without the outages, per hour.
+    worst_loading : DataFrame
+        Each branch's highest loading after any outage, in `percent` of its emergency limit, and in dc and opf the
+        `unsecured_percent` of the dispatch without outages. It is left out of the JSON.
     moved_mw : float
         The largest change that the network made to the solver's setpoints.
     other_setpoints : DataFrame
@@ -155,6 +158,7 @@ class Dispatch(Result):
     seconds: float
     settings: Arguments = field(default_factory=dict)
     _operation: Operation = hidden()
-    _security: Evidence | None = hidden()
+    worst_loading: pd.DataFrame | None = hidden()
+    _outage_prices: Floats | None = hidden()  # step × outage × quantity
     _planned: PlannedStep | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

@@ -1,20 +1,19 @@
-"""What several kinds of result say of outages."""
-
-from dataclasses import dataclass
+"""The table `outages`, which several kinds of result have."""
 
 import pandas as pd
 
-from gridceed.base.arrays import Floats
-from gridceed.model.operation import Operation
-
-SECURE, BINDING, VIOLATED, SPLITS, DIVERGES = STATES = ("secure", "binding", "violated", "splits", "diverges")
+SECURE, BINDING, SPLITS, VIOLATED, DIVERGES = STATES = ("secure", "binding", "splits", "violated", "diverges")
 FAILING = (VIOLATED, DIVERGES)  # a split is named, but no dispatch could mend it
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What a report and a verification need beside the table `outages`."""
-
-    worst_loading: pd.Series  # by et and element: after any outage, in percent of the emergency limit
-    prices: Floats | None = None  # step × outage × quantity
-    unsecured: Operation | None = None  # the plan without security, on the network with its outages
+def at_worst_steps(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each outage, the worst first: by its state, and then by its excess, its price or its MW."""
+    excess = (table["value"] / table["limit"] - 1).abs().where(table["state"] == VIOLATED)
+    keys = {
+        "state": table["state"].map(STATES.index),
+        "excess": excess,
+        "price": table["shadow_price"],
+        "mw": table["cut_off_mw"],
+    }
+    order = pd.DataFrame(keys).reset_index(drop=True).sort_values(list(keys), ascending=False, kind="stable").index
+    return table.iloc[order].drop_duplicates(["et", "element"])

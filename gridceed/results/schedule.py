@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats
 from gridceed.model.goal import EmissionCap
 from gridceed.model.operation import Operation
 from gridceed.results.base import Arguments, Result, hidden
-from gridceed.results.outages import Evidence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,7 +23,7 @@ class Schedule(Result):
         step × unit: whether each runs, where units are switched or have outages.
     steps : DataFrame
         Each step's demand, losses and price; its cost and emissions per hour, starts included; `reserve_mw`,
-        `reserve_price` and `curtailed_mw` where they apply; and what its power flow found.
+        `reserve_price` and `curtailed_mw` where they apply; and what its power flows found, with `failed_outages`.
     storage : DataFrame
         `step`, `element`, `p_mw` (positive while it charges) and `e_mwh` at the step's end.
     flexible : DataFrame
@@ -61,6 +61,8 @@ class Schedule(Result):
         As in a Dispatch, with a row for each `step` and outage.
     security_cost : float
         In dc and opf: the objective above that without the outages, in total.
+    worst_loading : DataFrame
+        As in a Dispatch, over all steps.
     lower_bound : float
         No schedule has a lower objective.
     gap, gap_pct : float
@@ -123,7 +125,8 @@ class Schedule(Result):
     seed: int | None
     seconds: float
     settings: Arguments = field(default_factory=dict)
-    _security: Evidence | None = hidden()
+    worst_loading: pd.DataFrame | None = hidden()
+    _outage_prices: Floats | None = hidden()  # step × outage × quantity
     _unit_columns: dict[str, np.ndarray] | None = hidden()  # step × unit
     _operation: Operation = hidden()
 

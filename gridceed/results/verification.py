@@ -6,7 +6,6 @@ import pandas as pd
 
 from gridceed.base.arrays import Floats
 from gridceed.results.base import Arguments, Result, hidden
-from gridceed.results.outages import Evidence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,6 +39,8 @@ class Verification(Result):
         The reserve that the units hold at that flow.
     outages : DataFrame
         As in a Dispatch, from pandapower's flow after each outage. The prices are the result's own.
+    worst_loading : DataFrame
+        As in a Dispatch, from those flows.
     start : str
         The call with which your own `runpp` finds this operating point.
     runpp_options : dict
@@ -69,5 +70,5 @@ class Verification(Result):
     buses: pd.DataFrame | None = hidden()
     branches: pd.DataFrame | None = hidden()
     outputs: Floats | None = hidden()  # None where there is no single converged flow
-    _security: Evidence | None = hidden()
+    worst_loading: pd.DataFrame | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table

@@ -172,7 +172,7 @@ def _labelled(
 def _optimum(label: str, horizon: Horizon, bound: bool) -> dict[str, object]:
     best = solve_secured(horizon, SolverSettings(bound=bound)).plan
     records, operation, findings = judged(best)
-    warn_of_outages(security_fields(operation, records, findings, None).get("outages"), horizon.enforces_outages)
+    warn_of_outages(security_fields(operation, records, findings).get("outages"), horizon.enforces_outages)
     proof = optimality(records, best.lower_bound)
     about: dict[str, object] = {"system": label, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
     return about | {

@@ -143,7 +143,7 @@ def schedule(
     result = as_schedule(scheduling, sweep, unsecured)
     warn_of_outages(result.outages, unsecured is not None)
     if verify:
-        to_check = None if listed is None else OutagesToCheck(listed, workers, result._security)
+        to_check = None if listed is None else OutagesToCheck(listed, workers, result._outage_prices)
         whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal, to_check)
         result = replace(result, ok=whole.ok, violations=whole.violations, runpp_start=whole.start)
         result = replace(result, steps=result.steps.assign(**by_step))

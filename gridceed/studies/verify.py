@@ -114,7 +114,7 @@ def _outages_to_check(
     asked = outage_list(outages, emergency_pct)
     if asked is not None and not isinstance(network, Network):
         raise InputError("outages need a network, and this result is of a case with none.")
-    return None if asked is None else OutagesToCheck(asked, workers, result._security if asked == own else None)
+    return None if asked is None else OutagesToCheck(asked, workers, result._outage_prices if asked == own else None)
 
 
 def _on_case(case: Case, operation: Operation) -> Operation:

@@ -11,13 +11,13 @@ import numpy as np
 import pandapower as pp
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import ignored_warnings, quiet_logger
 from gridceed.grid import findings
 from gridceed.grid.check import converges, find_operating_point, start_from
 from gridceed.grid.outages.stated import Element, emergency_loading, emergency_voltages
 from gridceed.grid.replay import with_step
-from gridceed.grid.tables import BRANCH_ENDS, Net, Options, flags, limits, numbers, working_copy
+from gridceed.grid.tables import BRANCH_ENDS, UNLIMITED, Net, Options, flags, limits, numbers, working_copy
 from gridceed.grid.violations import switch_loading
 from gridceed.grid.writeback import with_setpoints
 from gridceed.model.network.emergency import LOADING, LOWEST_BELIEVABLE_PU, OUTPUT, VOLTAGE, EmergencyLimits, Findings
@@ -25,11 +25,10 @@ from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 
 _OF_RUNDCPP = ("trafo_model", "trafo_loading", "switch_rx_ratio", "trafo3w_losses")  # it reads no user_pf_options
-_AFTER_AN_OUTAGE: Options = {"enforce_q_lims": True, "check_connectivity": True}
+WITH_Q_LIMITS: Options = {"enforce_q_lims": True}
 _GENERATING = ("ext_grid", "gen", "sgen")
-_DRAWING = ("load", "storage", "motor", "ward", "xward")
+_DRAWING = ("load", "storage", "motor", "ward", "xward", "shunt")
 _WATCHED_TABLES = dict.fromkeys((*BRANCH_ENDS, "switch"), LOADING) | {"bus": VOLTAGE, "ext_grid": OUTPUT, "gen": OUTPUT}
-_UNLIMITED = np.array([[-np.inf], [np.inf]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +52,9 @@ def check_outages(check: OutageCheck, item: tuple[int, range]) -> Findings:
         return found
     for position, (et, index) in enumerate(check.elements[k] for k in which):
         net = _without(flows.net, et, index)
-        is_solved = bool(_slacks(net, "ext_grid").any() or _slacks(net, "gen").any()) and flows.run(net, (et, index))
-        if len(cut_off := flows.cut_off_buses(net, is_solved)):
+        if cut_off := flows.supply.cut_off_by(net, (et, index)):
             found.cut_off_mw[position] = _mw_at(flows.net, cut_off)
-        elif is_solved:
+        elif flows.run(net, (et, index)):
             found.enter(np.array([position]), flows.values(net)[None], flows.before)
         else:
             found.diverges[position] = True
@@ -78,6 +76,7 @@ class _Flows:
             with_setpoints(net, plan) if isinstance(plan, PlannedStep) else with_step(net, plan, step, self.planned)
         )
         self.limits, self.is_watched = self._limits(check.emergency_pct)
+        self.supply = _Supply(self.net)
         self.starts: list[Options] = []
         if self.is_dc:
             self.net.gen["vm_pu"] = self.net.ext_grid["vm_pu"] = 1.0  # from which it works out currents
@@ -96,19 +95,11 @@ class _Flows:
             if self.is_shared and lost[0] not in BRANCH_ENDS:
                 self._share_imbalance(net)
             return True
-        return any(
-            converges(net, start | _AFTER_AN_OUTAGE)
-            and np.nanmin(numbers(net.res_bus, "vm_pu")) >= LOWEST_BELIEVABLE_PU
-            for start in self.starts
+        usual, from_before = self.starts
+        # With Q limits, runpp goes on from wherever a failed attempt has left it. After many iterations that is chance.
+        return _finds_point(net, usual | WITH_Q_LIMITS) or (
+            converges(net, from_before | {"enforce_q_lims": False}) and _finds_point(net, from_before | WITH_Q_LIMITS)
         )
-
-    def cut_off_buses(self, net: Net, is_solved: bool) -> Ints:
-        is_cut = (
-            _is_unsupplied(net)
-            if is_solved
-            else net.bus.index.isin(unsupplied_buses(net, create_nxgraph(net, include_dclines=False)))
-        )
-        return np.asarray(net.bus.index[is_cut & ~_is_unsupplied(self.net)])
 
     def values(self, net: Net) -> Floats:
         """Of the watched limits. An element that is out of service has none."""
@@ -125,7 +116,7 @@ class _Flows:
         most_loading = [emergency_loading(net, et, emergency_pct) for et in BRANCH_ENDS]
         most_loading += [np.where(numbers(net.switch, "in_ka", 0.0) > 0, 100.0, np.inf)]
         ranges = [np.array([-most, most]) for most in most_loading]
-        ranges += [np.where(self.is_dc, _UNLIMITED, emergency_voltages(net))]
+        ranges += [np.where(self.is_dc, UNLIMITED, emergency_voltages(net))]
         ranges += [self._output_range(et) for et in ("ext_grid", "gen")]
         lower, upper = np.hstack(ranges)
         counts = [len(net[et]) for et in _WATCHED_TABLES]
@@ -143,7 +134,7 @@ class _Flows:
         own = np.flatnonzero((setpoints.et[: len(units)] == et) & units.moves)
         rows = table.index.get_indexer(setpoints.element[own])
         stated[1, rows] = np.minimum(stated[1, rows], units.stated_range[1, own])
-        return np.where(_slacks(self.net, et) | (self._weights(self.net, et) != 0), stated, _UNLIMITED)
+        return np.where(_slacks(self.net, et) | (self._weights(self.net, et) != 0), stated, UNLIMITED)
 
     def _weights(self, net: Net, et: str) -> Floats:
         return numbers(net[et], "slack_weight", 0.0) * flags(net[et], "in_service", True) * self.is_shared
@@ -161,6 +152,25 @@ class _Flows:
         _run_dc(net)
 
 
+class _Supply:
+    """Which buses have a way to a slack, in pandapower's own graph of the net."""
+
+    def __init__(self, net: Net) -> None:
+        self.graph = create_nxgraph(net, include_dclines=False)
+        self.edges_of: dict[Element, list[tuple[int, int, Element]]] = {}
+        for edge in self.graph.edges(keys=True):
+            self.edges_of.setdefault(edge[2], []).append(edge)
+        self.unsupplied = unsupplied_buses(net, self.graph)
+
+    def cut_off_by(self, net: Net, lost: Element) -> set[int]:
+        """`net` is without the lost element, or without one of its circuits."""
+        edges = [] if net[lost[0]].at[lost[1], "in_service"] else self.edges_of.get(lost, [])
+        self.graph.remove_edges_from(edges)
+        unsupplied = unsupplied_buses(net, self.graph)
+        self.graph.add_edges_from((*edge, {}) for edge in edges)
+        return unsupplied - self.unsupplied
+
+
 def _without(net: Net, et: str, index: int) -> Net:
     """A copy. runpp adds rows to the table of gens for its own ends, and writes the results."""
     copy = working_copy(net, {et, "gen", *(key for key in net if key.startswith("res_"))})
@@ -169,6 +179,10 @@ def _without(net: Net, et: str, index: int) -> Net:
     else:
         copy[et].at[index, "in_service"] = False
     return copy
+
+
+def _finds_point(net: Net, options: Options) -> bool:
+    return converges(net, options) and bool(np.nanmin(numbers(net.res_bus, "vm_pu")) >= LOWEST_BELIEVABLE_PU)
 
 
 def _run_dc(net: Net) -> None:
@@ -180,11 +194,7 @@ def _slacks(net: Net, et: str) -> Bools:
     return flags(net[et], "slack", et == "ext_grid") & flags(net[et], "in_service", True)
 
 
-def _is_unsupplied(net: Net) -> Bools:
-    return np.isnan(numbers(net.res_bus.reindex(net.bus.index), "va_degree"))
-
-
-def _mw_at(net: Net, buses: Ints) -> float:
+def _mw_at(net: Net, buses: set[int]) -> float:
     """Their load or, if that is more, their generation."""
     places = [(et, "bus", "p_mw") for et in (*_GENERATING, *_DRAWING)]
     places += [("dcline", f"{end}_bus", f"p_{end}_mw") for end in ("from", "to")]

@@ -9,7 +9,7 @@ from gridceed.base.errors import InputError
 from gridceed.grid.circuit import read_ratings, tightest_by_node
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.outages.stated import Element, emergency_loading, emergency_voltages, lost_elements
-from gridceed.grid.tables import BRANCH_ENDS, NO_LIMIT, Net, column_reader
+from gridceed.grid.tables import BRANCH_ENDS, NO_LIMIT, UNLIMITED, Net, column_reader, flags, limits
 from gridceed.model.network.network import Network
 from gridceed.model.network.outages import NONE, OutageList, Outages
 from gridceed.powerflow.outages.topology import cut_off_by
@@ -27,6 +27,7 @@ def read_outages(net: Net, conversion: Conversion, network: Network, listed: Out
     cut_off = cut_off_by(circuit, slack_node, np.where(lost_share[:, None] == 1, branches, NONE), machines)
     of_machines = column_reader(net, network.machines.et, network.machines.element)
     p_range = np.array([of_machines("min_p_mw"), of_machines("max_p_mw")])
+    sgen_q_range = np.array([limits(net.sgen, "min_q_mvar"), limits(net.sgen, "max_q_mvar")])
     allowed = partial(emergency_loading, net, emergency_pct=listed.emergency_pct)
     return Outages(
         listed=listed,
@@ -39,7 +40,8 @@ def read_outages(net: Net, conversion: Conversion, network: Network, listed: Out
         splits=np.isin(np.arange(len(et)), cut_off.outage[np.isin(cut_off.node, circuit.bus_node)]),
         ratings=read_ratings(conversion, circuit.base, network.flow_limit, allowed),
         vm_range=tightest_by_node(conversion, emergency_voltages(net)),
-        p_range=np.where(np.abs(p_range) < NO_LIMIT, p_range, [[-np.inf], [np.inf]]),
+        p_range=np.where(np.abs(p_range) < NO_LIMIT, p_range, UNLIMITED),
+        sgen_q_range=np.where(flags(net.sgen, "reactive_capability_curve", False), UNLIMITED, sgen_q_range),
     )
 
 

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats, Ints, Texts
 from gridceed.model.network.setpoints import Tolerances
@@ -35,6 +34,9 @@ class EmergencyLimits:
 
     def __len__(self) -> int:
         return len(self.quantity)
+
+    def of_quantity(self, quantity: int) -> Ints:
+        return np.flatnonzero(self.quantity == quantity)
 
     def excess(self, values: Floats, which: Ints | slice = slice(None)) -> Floats:
         """By how much each is passed, or less than 0."""
@@ -86,7 +88,7 @@ class Findings:
         shape = count, len(QUANTITIES)
         value, limit, size = np.full((3, *shape), np.nan)
         nearest = Nearest(np.full(shape, None), np.zeros(shape, np.int64), value, limit, np.ones(shape, bool), size)
-        highest = np.full(np.count_nonzero(limits.quantity == LOADING), np.nan)
+        highest = np.full(len(limits.of_quantity(LOADING)), np.nan)
         return cls(limits, nearest, np.zeros(count, bool), np.full(count, np.nan), highest)
 
     @classmethod
@@ -98,18 +100,11 @@ class Findings:
         )
         return cls(parts[0].limits, nearest, diverges, cut_off_mw, np.fmax.reduce([part.highest for part in parts]))
 
-    @property
-    def worst_loading(self) -> pd.Series:
-        """In percent of each limit."""
-        limits, is_loading = self.limits, self.limits.quantity == LOADING
-        index = pd.MultiIndex.from_arrays([limits.et[is_loading], limits.element[is_loading]], names=["et", "element"])
-        return pd.Series(100 * self.highest / limits.upper[is_loading], index)
-
     def enter(self, outages: Ints, values: Floats, before: Floats) -> None:
         """The values after these outages, and those before any."""
         limits, each = self.limits, np.arange(len(outages))
         for quantity in np.unique(limits.quantity):
-            which = np.flatnonzero(limits.quantity == quantity)
+            which = limits.of_quantity(quantity)
             after = np.abs(values[:, which]) if quantity == LOADING else values[:, which]
             excess = limits.excess(after, which)
             if quantity == LOADING:

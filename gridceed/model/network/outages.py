@@ -52,6 +52,7 @@ class Outages:
     ratings: Ratings  # these three hold after an outage
     vm_range: Floats  # 2 × node
     p_range: Floats  # 2 × machine, as the net states it
+    sgen_q_range: Floats  # 2 × the net's sgens: to which enforce_q_lims clips their q_mvar, before it is scaled
 
     def __len__(self) -> int:
         return len(self.et)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from gridceed.base.arrays import Bools, Complexes, Floats, Ints
@@ -13,11 +14,13 @@ from gridceed.model.network.emergency import LOADING, LOWEST_BELIEVABLE_PU, OUTP
 from gridceed.model.network.machines import PQ, SLACK
 from gridceed.model.network.network import Network
 from gridceed.model.network.outages import NONE
+from gridceed.powerflow.dc import LinearFlow
 from gridceed.powerflow.flow import Batch, layout_of
 from gridceed.powerflow.outages.watched import Watched
 from gridceed.powerflow.sensitivity import Flow, Sensitivity
 
 BLOCK = 64  # outages
+BARELY_JOINED = 1e-12  # what stays of a lost branch in a start, so that a node inside it keeps an angle
 
 
 class Block(NamedTuple):
@@ -39,9 +42,10 @@ class AcOutages:
 
     def __init__(self, network: Network, p: Floats, q: Floats, vm: Floats, va: Floats) -> None:
         assert network.outages is not None
-        self.network, self.outages = replace(network, enforces_q_limits=True), network.outages
+        self.network, self.outages = _with_q_limits(network), network.outages
         self.p, self.vm, self.va = p, vm, va
-        self.q = np.where(network.regulating[: len(p)], 0.0, q)
+        self.q = np.where(network.regulating[: len(p)], 0.0, np.clip(q, *_sgen_q_limits(network)))
+        self.follows_q = ~network.regulating[: len(p)] & (self.q == q)
         self.watched = Watched.of(network, has_voltages=True)
 
     @cached_property
@@ -57,12 +61,18 @@ class AcOutages:
         loses_source = self._loses_source[outages]
         of_branches = outages[~loses_source]
         together = [of_branches[first : first + BLOCK] for first in range(0, len(of_branches), BLOCK)]
-        for block in (*together, *outages[loses_source, None]):
-            yield self._solved(block, severity)[0]
+        for which in (*together, *outages[loses_source, None]):
+            block = self._solved(which, severity)[0]
+            for position in np.flatnonzero(block.diverges & (severity == 1)):
+                again = self._solved(which[[position]], severity, as_runpp=True)[0]
+                block.values[position], block.diverges[position] = again.values[0], again.diverges[0]
+            yield block
 
     def slopes(self, outage: int, limits: Ints, severity: float = 1.0) -> Slopes:
         """With each unit that has reached its Q limit staying there. One adjoint solve gives each."""
         block, network, batch = self._solved(np.array([outage]), severity)
+        if block.diverges[0]:
+            block, network, batch = self._solved(np.array([outage]), severity, as_runpp=True)
         circuit, size, watched = network.circuit, network.circuit.size, self.watched
         y = sparse.csr_matrix((batch.admittance[0], circuit.y.indices, circuit.y.indptr), circuit.y.shape)
         flow = Flow(self.p, self.q, np.zeros(0), np.zeros(0), batch.vm[0], batch.va[0], batch.kinds[0])
@@ -90,28 +100,32 @@ class AcOutages:
         unit = np.arange(len(self.p))
         stays = ~np.isin(unit, self.outages.machines[outage])
         by_p = (by_mw[:, network.unit_node] + (taker[:, None] == unit)) * stays
-        return Slopes(by_p, by_mvar[:, network.unit_node] * (stays & ~network.regulating[unit]), by_vm)
+        return Slopes(by_p, by_mvar[:, network.unit_node] * (stays & self.follows_q), by_vm)
 
     @cached_property
     def _loses_source(self) -> Bools:
         return np.asarray((self.outages.machines != NONE).any(axis=1) | (self.network.lost_consumption.node != NONE))
 
-    def _solved(self, outages: Ints, severity: float) -> tuple[Block, Network, Batch]:
-        """With the network without the source that is lost, if one is."""
+    def _solved(self, outages: Ints, severity: float, as_runpp: bool = False) -> tuple[Block, Network, Batch]:
+        """With the network without the source that is lost, if one is.
+
+        The start is the operating point. Near a collapse, one outage may be tried `as_runpp`, from that one's start.
+        """
         lost = self.outages.machines[outages[0]]
         network = self.network.without_source(outages[0]) if self._loses_source[outages[0]] else self.network
         stays, count = ~np.isin(np.arange(len(self.p)), lost), len(outages)
         p, q = (np.tile(each * stays, (count, 1)) for each in (self.p, self.q))
         planned, shares = network.machine_mw(p[0]), network.shares_without(lost)
 
-        batch = Batch.of(network, p, q, self.va, self.vm)
+        start = self._start_of_runpp(network, outages[0], p[0]) if as_runpp else (self.va, self.vm)
+        batch = Batch.of(network, p, q, *start)
         batch.generation[:, network.slack_node] += planned[network.slacks] / network.circuit.base
         position, pair = np.nonzero((outages[:, None] == self._dead_nodes[0]) & (severity == 1))
         batch.kinds[position, self._dead_nodes[1, pair]] = SLACK
         at_nodes = np.bincount(network.machines.node, shares, network.circuit.size)
         batch = batch._replace(admittance=self._admittances(outages, severity), sharing=at_nodes.astype(float))
         supplied = batch.generation.real.sum(axis=1)
-        converged, residue = batch.solve(network)
+        converged, residue = batch.solve(network, as_runpp)
 
         imbalance_mw = (batch.generation.real.sum(axis=1) - supplied) * network.circuit.base
         outputs = planned + imbalance_mw[:, None] * shares
@@ -123,6 +137,19 @@ class AcOutages:
         values[position, limit] *= scale
         values[diverges] = np.nan
         return Block(outages, values, diverges), network, batch
+
+    def _start_of_runpp(self, network: Network, outage: int, p: Floats) -> tuple[Floats, Floats]:
+        """The angles of the DC flow, and the setpoints' mean."""
+        circuit = network.circuit
+        lost = np.isin(np.arange(len(circuit.shift)), self.outages.branches[outage])
+        remaining = np.maximum(1 - lost * self.outages.lost_share[outage], BARELY_JOINED)
+        susceptance = np.where(
+            np.isfinite(circuit.susceptance), circuit.susceptance, np.abs(circuit.y_other[: len(lost)])
+        )
+        linear = LinearFlow(circuit, susceptance * remaining, network.slack_node, network.slack_angle)
+        va = linear.angles(np.bincount(network.unit_node, p, circuit.size) - network.node_demand)
+        mean_vm = self.vm[network.machines.node[network.regulating]].mean()
+        return va, np.where(network.node_kind == PQ, mean_vm, self.vm)
 
     @cached_property
     def _dead_nodes(self) -> Ints:
@@ -167,3 +194,24 @@ class AcOutages:
         by_log_v[of_loading, here] += own / (own + other) + ratings.by_power[rated]
         by_log_v[of_loading, there] += other / (own + other)
         return values[:, None] * np.hstack([-by_log_v.imag, by_log_v.real])
+
+
+def _with_q_limits(network: Network) -> Network:
+    """As with enforce_q_lims, which also clips the Q of the sgens that are no units."""
+    assert network.outages is not None
+    sgens = network.tables["sgen"]
+    power = sgens.power.real + 1j * np.clip(sgens.power.imag, *network.outages.sgen_q_range)
+    is_clipped = not network.enforces_q_limits  # else they were read so
+    tables = network.tables | {"sgen": replace(sgens, power=power)} if is_clipped else network.tables
+    return replace(network, enforces_q_limits=True, tables=tables)
+
+
+def _sgen_q_limits(network: Network) -> Floats:
+    """2 × unit, as injections. Infinite for a unit that is no sgen."""
+    assert network.outages is not None
+    machines, count = network.machines, len(network.units)
+    q_limits = np.full((2, count), [[-np.inf], [np.inf]])
+    sgens = np.flatnonzero((machines.et[:count] == "sgen") & (machines.scaling[:count] > 0) & network.units.running)
+    rows = pd.Index(network.tables["sgen"].index).get_indexer(machines.element[sgens])
+    q_limits[:, sgens] = network.outages.sgen_q_range[:, rows] * machines.scaling[sgens]
+    return q_limits

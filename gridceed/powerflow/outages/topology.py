@@ -44,7 +44,7 @@ def cut_off_mw(network: Network, outputs: Floats) -> Floats:
     """
     outages, size = network.outages, network.circuit.size
     assert outages is not None
-    nodes, injected = [network.machines.node, np.arange(size)], [outputs, -network.other.real]
+    nodes, injected = [network.machines.node, np.arange(size)], [outputs, -network.other.real - network.shunt_mw]
     for et, table in network.tables.items():
         nodes.append(table.node)
         injected.append((1 if et == "sgen" else -1) * table.power.real * table.factor)

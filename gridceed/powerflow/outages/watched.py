@@ -1,15 +1,14 @@
 """A network's emergency limits, with where each is read from a power flow."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.model.network.emergency import LOADING, OUTPUT, VOLTAGE, VOLTAGE_WEIGHT, EmergencyLimits
 from gridceed.model.network.network import Network
-from gridceed.model.network.outages import NONE, Outages
+from gridceed.model.network.outages import Outages
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,34 +44,28 @@ class Watched(EmergencyLimits):
         mw_per_unit[: len(first)] = ratings.full_mw[rated_ends].min(axis=0) / 100
         return cls(quantity, et, element, lower, upper, outages, place, mw_per_unit, rated_ends)
 
-    def of_quantity(self, quantity: int) -> Ints:
-        return np.flatnonzero(self.quantity == quantity)
-
     def on_lost_elements(self, outages: Ints) -> tuple[Ints, Ints, Floats]:
         """Positions among these outages, limits on what they take away, and what scales such a limit's value.
 
         A value is first worked out for the whole branch. The circuits that remain are loaded just so, but a switch
         carries only their share. Of an element that is gone, the scale is NaN.
         """
-        position, limit = np.nonzero(self._is_of_own_element(outages[:, None], self._near_lost(outages)))
-        limit = self._near_lost(outages)[limit]
+        lost = np.isin(
+            self.place, np.append(self.outages.branches[outages], self.outages.machines[outages]), kind="table"
+        )
+        position, among_lost = np.nonzero(self._is_on_lost_element(outages[:, None], np.flatnonzero(lost)))
+        limit = np.flatnonzero(lost)[among_lost]
         remaining = np.where(self.quantity[limit] == LOADING, 1 - self.outages.lost_share[outages[position]], 0)
         return position, limit, np.where(remaining == 0, np.nan, np.where(self.et[limit] == "switch", remaining, 1))
 
     def mw_of(self, outage: Ints, limit: Ints) -> Floats:
         """`mw_per_unit` of pairs of an outage and a limit. A branch that has lost a circuit has lost its rating too."""
-        is_reduced = self._is_of_own_element(outage, limit) & self._is_branch[limit]
+        is_reduced = (
+            self._is_on_lost_element(outage, limit) & (self.quantity[limit] == LOADING) & (self.et[limit] != "switch")
+        )
         return self.mw_per_unit[limit] * np.where(is_reduced, 1 - self.outages.lost_share[outage], 1)
 
-    @cached_property
-    def _is_branch(self) -> np.ndarray:
-        return (self.quantity == LOADING) & (self.et != "switch")
-
-    def _near_lost(self, outages: Ints) -> Ints:
-        lost = np.append(self.outages.branches[outages], self.outages.machines[outages])
-        return np.flatnonzero(np.isin(self.place, lost[lost != NONE]))
-
-    def _is_of_own_element(self, outage: Ints, limit: Ints) -> np.ndarray:
+    def _is_on_lost_element(self, outage: Ints, limit: Ints) -> Bools:
         place, quantity = self.place[limit][..., None], self.quantity[limit]
         of_branch, of_machine = (
             (lost[outage] == place).any(axis=-1) for lost in (self.outages.branches, self.outages.machines)

@@ -59,6 +59,11 @@ def _checks(result: Schedule) -> str:
     steps, failed = result.steps, int((~result.steps["ok"]).sum())
     check = "power flow" if "converged" in steps else "check"
     said = f" {failed:,} of {len(steps):,} steps fail their {check}." if failed else f" Every step passes its {check}."
+    if "failed_outages" in steps:
+        insecure = int((steps["failed_outages"] > 0).sum())
+        said += f" pandapower finds an outage that is violated or diverges in {counted(insecure, 'step')}." * bool(
+            insecure
+        )
     if result.model == "dc" and "converged" in steps and steps["converged"].all():
         said += " " + dc_missed(f"{steps['ac_loss_mw'].sum() * result.step_hours:,.1f} MWh", result.violations)
     return said + start_advice(result.runpp_start)

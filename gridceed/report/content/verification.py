@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridceed.report.content import security
 from gridceed.report.content.shared import own_limits, violated_limits
 from gridceed.report.document import BAD, GOOD, Document, Fact, Section, facts
 from gridceed.report.kinds import Evaluated
 from gridceed.report.names import Names
 from gridceed.report.words import counted, joined, pollutant_name
 from gridceed.results.base import Result
+from gridceed.results.outages import FAILING
 from gridceed.results.verification import Verification
 
 TITLE = "AC power flow (pandapower runpp)"
@@ -19,7 +21,9 @@ _PASSED = {"vm_pu": "voltage limit", "loading_percent": "branch rating", "q_mvar
 _PASSED |= {"p_mw": "output limit", "angle_degree": "angle limit", "limit": "user limit"}
 
 
-def of_verification(checked: Verification, names: Names, with_limits: bool = True) -> Document:
+def of_verification(
+    checked: Verification, names: Names, with_limits: bool = True, own_outages: pd.DataFrame | None = None
+) -> Document:
     if not checked.converged:
         return Document("Verification", "The power flow diverges with these setpoints.", BAD, [])
     is_schedule = "step" in checked.violations
@@ -32,6 +36,8 @@ def of_verification(checked: Verification, names: Names, with_limits: bool = Tru
         verdict = f"{checker} confirms it, with no limit violated."
     elif count:
         verdict = f"{checker} finds {counted(count, 'violated limit')}."
+    elif checked.outages is not None and checked.outages["state"].isin(FAILING).any():
+        verdict = f"{checker} finds no limit violated before an outage."
     else:
         verdict = f"{checker} finds the slack {checked.slack_error_mw:.4g} MW from its plan."
     emissions = () if checked.emissions is None or len(checked.emissions) < 2 else checked.emissions.items()
@@ -48,7 +54,9 @@ def of_verification(checked: Verification, names: Names, with_limits: bool = Tru
     )
     sections = [Section(title, facts=rows), *violated_limits(checked.violations, names)]
     sections += own_limits(checked.limits, title="Your limits in AC") if with_limits else []
-    return Document("Verification", verdict + start_advice(checked.start), GOOD if checked.ok else BAD, sections)
+    of_outages, outages = security.of_check(checked, names, own_outages)
+    verdict += of_outages + start_advice(checked.start)
+    return Document("Verification", verdict, GOOD if checked.ok else BAD, sections + outages)
 
 
 def _extremes(checked: Verification) -> list[Fact]:
@@ -65,14 +73,15 @@ def _extremes(checked: Verification) -> list[Fact]:
 
 def added_to(content: Document, plan: Result, checked: Verification, names: Names) -> Document:
     model = getattr(plan, "model", None)
-    of_check = of_verification(checked, names, with_limits=model != "opf")
+    own_outages = getattr(plan, "outages", None)
+    of_check = of_verification(checked, names, with_limits=model != "opf", own_outages=own_outages)
     verdict = of_check.verdict
     if model == "dc" and checked.converged:
         assert isinstance(plan, Evaluated) and checked.cost is not None
         losses = f"{checked.loss_mw:.4g} MW" + " on average" * ("step" in checked.violations)
         extra = f"{checked.cost - plan.cost:+,.2f} $" + "/h" * ("step" not in checked.violations)
         verdict = dc_missed(losses, checked.violations, extra) + start_advice(checked.start)
-        verdict += " The power flow accepts it." * checked.ok
+        verdict += security.of_check(checked, names, own_outages)[0] + " The power flow accepts it." * checked.ok
     tone = content.tone if of_check.tone == GOOD else of_check.tone
     return replace(
         content, verdict=f"{content.verdict} {verdict}", tone=tone, sections=content.sections + of_check.sections

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Floats
 from gridceed.model.network.emergency import Findings
 from gridceed.model.network.network import Network
 from gridceed.model.network.outages import OutageList
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
-from gridceed.results.outages import FAILING, Evidence
+from gridceed.results.outages import FAILING
 from gridceed.results.verification import Verification
 from gridceed.studies.describing.outages import outages_table, worst_loading
 from gridceed.studies.running.workers import Workers
@@ -23,7 +24,7 @@ OUTAGES_AT_ONCE = 20  # for which a worker sets up a step's net
 class OutagesToCheck(NamedTuple):
     listed: OutageList
     workers: Workers
-    evidence: Evidence | None = None  # the result's, if this is its own list
+    prices: Floats | None = None  # the result's, if this is its own list
 
 
 def with_outages(
@@ -58,8 +59,8 @@ def with_outages(
 
     own = network.outages
     is_own_list = own is not None and elements == list(zip(own.et, own.element.tolist(), strict=True))
-    prices = asked.evidence.prices if asked.evidence and is_own_list else None
+    prices = asked.prices if is_own_list else None
     et, element = np.array([et for et, _ in elements], object), np.array([index for _, index in elements])
     table = outages_table(et, element, by_step, tolerances, prices, index)
     is_secure = not table["state"].isin(FAILING).any()
-    return replace(checked, ok=checked.ok and is_secure, outages=table, _security=Evidence(worst_loading(by_step)))
+    return replace(checked, ok=checked.ok and is_secure, outages=table, worst_loading=worst_loading(by_step))

@@ -10,42 +10,43 @@ import pandas as pd
 from gridceed.base.arrays import Floats, Ints, Texts
 from gridceed.base.errors import warn
 from gridceed.formulation.records import StepRecords
-from gridceed.model.network.emergency import QUANTITIES, Findings, tolerances_of
+from gridceed.judge import security
+from gridceed.model.network.emergency import LOADING, QUANTITIES, Findings, tolerances_of
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
-from gridceed.results.outages import BINDING, DIVERGES, SECURE, SPLITS, VIOLATED, Evidence
+from gridceed.results.outages import BINDING, DIVERGES, SECURE, SPLITS, VIOLATED, at_worst_steps
 
 AT_LIMIT = 10  # tolerances
+MOST_NAMED = 20  # in one warning
 
 
 class Security(TypedDict, total=False):
     outages: pd.DataFrame
     security_cost: float
-    _security: Evidence
+    worst_loading: pd.DataFrame
+    _outage_prices: Floats | None
 
 
 def security_fields(
     operation: Operation,
     records: StepRecords,
     findings: Sequence[Findings],
-    unsecured: tuple[StepRecords, Operation] | None,
+    unsecured: tuple[StepRecords, Operation] | None = None,
     index: pd.Index | None = None,
 ) -> Security:
     """Of a dispatch or, with an `index`, a schedule. `unsecured` is the same study without the outages."""
-    network = operation.steps.base
+    network, prices = operation.steps.base, records.outage_prices
     if not isinstance(network, Network) or network.outages is None:
         return Security()
-    table = outages_table(
-        network.outages.et, network.outages.element, findings, Tolerances(), records.outage_prices, index
-    )
-    fields = Security(outages=table, _security=Evidence(worst_loading(findings), records.outage_prices))
+    table = outages_table(network.outages.et, network.outages.element, findings, Tolerances(), prices, index)
+    fields = Security(outages=table, worst_loading=worst_loading(findings), _outage_prices=prices)
     if unsecured is not None:
-        of_unsecured, plain = unsecured
-        fields["security_cost"] = float(
-            (records.objective_value - of_unsecured.objective_value).sum() * operation.total_hours
-        )
-        fields["_security"] = replace(fields["_security"], unsecured=replace(plain, steps=operation.steps))
+        its_records, exposed = unsecured[0], replace(unsecured[1], steps=operation.steps)
+        its_findings = [security.read(exposed, step, Tolerances()) for step in range(len(exposed))]
+        fields["worst_loading"]["unsecured_percent"] = worst_loading(list(filter(None, its_findings)))["percent"]
+        by_step = records.objective_value - its_records.objective_value
+        fields["security_cost"] = float(by_step.sum() * operation.total_hours)
     return fields
 
 
@@ -68,9 +69,14 @@ def outages_table(
     return table.astype({"on_element": "Int64"})
 
 
-def worst_loading(by_step: Sequence[Findings]) -> pd.Series:
-    """By `et` and `element`: each branch's highest loading after any outage, in percent of its emergency limit."""
-    return pd.concat([findings.worst_loading for findings in by_step]).groupby(level=[0, 1], sort=False).max()
+def worst_loading(by_step: Sequence[Findings]) -> pd.DataFrame:
+    """Each branch's highest loading after any outage, in percent of its emergency limit."""
+    limits = by_step[0].limits
+    rated, highest = limits.of_quantity(LOADING), np.fmax.reduce([findings.highest for findings in by_step])
+    table = pd.DataFrame(
+        {"et": limits.et[rated], "element": limits.element[rated], "percent": 100 * highest / limits.upper[rated]}
+    )
+    return table.groupby(["et", "element"], sort=False, as_index=False).max()
 
 
 def _columns(findings: Findings, tolerances: Tolerances, prices: Floats | float) -> dict[str, np.ndarray]:
@@ -100,25 +106,18 @@ def warn_of_outages(table: pd.DataFrame | None, is_enforced: bool) -> None:
     """Of a schedule, each outage is named once, at its worst step."""
     if table is None:
         return
-    by_badness = table.assign(badness=(table["value"] / table["limit"] - 1).abs().fillna(table["cut_off_mw"]))
-    worst = by_badness.sort_values("badness", ascending=False, kind="stable").drop_duplicates(
-        ["et", "element", "state"]
-    )
+    worst, when = at_worst_steps(table), " in step {step}" * ("step" in table)
 
-    def of_state(state: str, words: str) -> str:
+    def named(state: str, words: str) -> str:
         rows = worst[worst["state"] == state].to_dict("records")
-        when = " in step {step}" * ("step" in table)
-        return "; ".join(f"{{et}} {{element}}{words}{when}".format(**row) for row in rows)
+        each = [f"{{et}} {{element}}{words}{when}".format(**row) for row in rows[:MOST_NAMED]]
+        rest = [f"and {len(rows) - MOST_NAMED} more, which the table `outages` has"] * (len(rows) > MOST_NAMED)
+        return "; ".join(each + rest)
 
-    if violated := of_state(VIOLATED, " leaves {on_et} {on_element} at {value:.6g}, where {kind} is {limit:.6g}"):
+    if violated := named(VIOLATED, " leaves {on_et} {on_element} at {value:.6g} for a {kind} of {limit:.6g}"):
         lead = "No dispatch was found that survives every outage" if is_enforced else "The dispatch is not secure"
-        warn(f"{lead}: the loss of {_cut(violated)}.")
-    if diverging := of_state(DIVERGES, ""):
-        warn(f"The power flow diverges after the loss of {_cut(diverging)}. That is not secure.")
-    if splitting := of_state(SPLITS, " cuts off {cut_off_mw:.6g} MW"):
-        warn(f"No dispatch can keep the net from splitting: the loss of {_cut(splitting)}.")
-
-
-def _cut(named: str) -> str:
-    each = named.split("; ")
-    return "; ".join(each[:20]) + f"; and {len(each) - 20} more, which the table `outages` has" * (len(each) > 20)
+        warn(f"{lead}. These stay violated: the loss of {violated}.")
+    if diverging := named(DIVERGES, ""):
+        warn(f"The power flow diverges after the loss of {diverging}. That is not secure.")
+    if splitting := named(SPLITS, " cuts off {cut_off_mw:.6g} MW"):
+        warn(f"These outages split the net, whatever the dispatch: the loss of {splitting}.")
