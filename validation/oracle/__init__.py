@@ -18,11 +18,12 @@ def run(days: int = 1000) -> str:
     counts: dict[str, Counter[str]] = {kind: Counter() for kind in KINDS}
     longest = dict.fromkeys(KINDS, 0.0)
     for seed in range(days):
-        kind, (outcome, faults, seconds) = kind_of(seed), verdict(draw(seed), seed % REPLAY_EVERY == 0)
-        counts[kind].update(["days", outcome, *["wrong"] * bool(faults)])
+        kind, day = kind_of(seed), draw(seed)
+        outcome, faults, seconds = verdict(day, seed % REPLAY_EVERY == 0)
+        counts[kind].update(["days", *["with outages"] * bool(day.outages), outcome, *["wrong"] * bool(faults)])
         longest[kind] = max(longest[kind], seconds)
         for fault in faults:
             log(f"day {seed}: {fault}")
-    columns = ["days", SOLVED, ROLLED, REFUSED, FAILED, "wrong"]
+    columns = ["days", "with outages", SOLVED, ROLLED, REFUSED, FAILED, "wrong"]
     rows = [[kind, *(counts[kind][column] for column in columns), duration(longest[kind])] for kind in counts]
     return table(["kind of day", *columns, "longest time"], rows)

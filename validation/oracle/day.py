@@ -82,7 +82,9 @@ class Line:
     start: int
     end: int
     x_ohm: float
-    rating_mw: float
+    rating_mw: float  # like x_ohm, of one circuit
+    parallel: int = 1
+    emergency_percent: float | None = None
 
 
 @dataclass
@@ -112,6 +114,9 @@ class Day:
     gap_pct: float = 1e-3  # that both gridceed and the oracle are asked for
     solver: str = "auto"
     enforce_q_lims: bool = False
+    outages: list[tuple[str, int | str]] = field(default_factory=list)
+    emergency_pct: float | None = None
+    slack_weights: dict[str, float] = field(default_factory=dict)  # by unit, for a distributed slack
 
     @property
     def steps(self) -> range:
@@ -129,6 +134,7 @@ def arguments(day: Day) -> tuple[Any, pd.DataFrame, dict[str, Any]]:
     options = {"step_hours": day.step_hours, "commit": day.commit, "model": day.model, "window": day.window}
     options |= {"limits": day.limits, "emission_cap": day.emission_cap, "gap_pct": day.gap_pct}
     options |= {"objective": "combined", "penalty": day.penalty} if day.penalty else {}
+    options |= {"outages": day.outages, "emergency_pct": day.emergency_pct} if day.outages else {}
     options |= {} if day.solver == "auto" else {"solver": day.solver, "max_evaluations": 600}
     table = pd.DataFrame([row for unit in day.units if not unit.is_load for row in _rows(unit)])
     return _net(day, table) if day.load_shares else gc.load_case(table), pd.DataFrame(profile), options
@@ -160,7 +166,8 @@ def _net(day: Day, table: pd.DataFrame) -> pp.pandapowerNet:
     pp.create_loads(net, net.bus.index, day.load_shares, [0.2 * share for share in day.load_shares], controllable=False)
     for line in day.lines:
         ka = line.rating_mw / KV / math.sqrt(3)
-        pp.create_line_from_parameters(net, line.start, line.end, 1, r_per_x * line.x_ohm, line.x_ohm, 0, ka)
+        columns = {"parallel": line.parallel, "max_loading_percent_nminus1": line.emergency_percent or math.nan}
+        pp.create_line_from_parameters(net, line.start, line.end, 1, r_per_x * line.x_ohm, line.x_ohm, 0, ka, **columns)
     for unit in (unit for unit in day.units if not unit.is_load):
         if unit.is_slack:
             pp.create_ext_grid(net, unit.bus, name=unit.name)
@@ -176,6 +183,10 @@ def _net(day: Day, table: pd.DataFrame) -> pp.pandapowerNet:
     for link in day.dc_lines:
         index = pp.create_dcline(net, link.start, link.end, 0, link.loss_percent, 0, 1, 1, max_p_mw=link.max_p_mw)
         pp.create_poly_cost(net, index, "dcline", 0)
+    if day.slack_weights:
+        for table in (net.ext_grid, net.gen):
+            table["slack_weight"] = [day.slack_weights.get(name, 0.0) for name in table["name"]]
+        pp.set_user_pf_options(net, distributed_slack=True)
     if day.enforce_q_lims:
         pp.set_user_pf_options(net, enforce_q_lims=True)
     return net

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from random import Random
 
 import gridceed as gc
@@ -53,6 +54,8 @@ class _Dice(Random):
             day.gap_pct = 0.2  # a total over so many steps is a knapsack, whose last digits take minutes
         elif self.maybe(0.1):
             day.solver = "pso"
+        if day.lines and self.kind != QUARTER_HOURS and self.maybe(0.7 if day.model == "dc" else 0.25):
+            self.add_outages(day, size)
         return day
 
     def demand(self, size: float) -> list[float]:
@@ -193,3 +196,19 @@ class _Dice(Random):
             side, share = self.choice([("max", self.uniform(0.25, 0.45)), ("min", self.uniform(0.08, 0.2))])
             limit = round(share * sum(members.values()) * (energy if is_total else mean_mw))
             day.limits.append(gc.Limit(f"limit {k}", units=members, total=is_total, **{side: limit}))
+
+    def add_outages(self, day: Day, size: float) -> None:
+        """Further circuits, so that not every outage splits the net, and ratings that some outages pass."""
+        if self.maybe(0.5):
+            day.lines.append(Line(*self.sample(range(self.buses), 2), self.randint(2, 8), 999))
+        for line in day.lines:
+            line.parallel = self.choice([1, 1, 2])
+            line.rating_mw = self.choice([line.rating_mw, round(size * self.uniform(0.2, 0.35) / line.parallel)])
+            line.emergency_percent = self.choice([None, 110, 150])
+        day.emergency_pct = self.choice([None, None, 90, 120])
+        others = [("unit", unit.name) for unit in day.units]
+        others += [("storage", k) for k in range(len(day.stores))] + [("dcline", k) for k in range(len(day.dc_lines))]
+        day.outages = [("line", k) for k in range(len(day.lines))] + [each for each in others if self.maybe(0.25)]
+        if day.model == "dc" and self.maybe(0.2):
+            day.slack_weights = {"g0": 1, "g1": self.choice([0.5, 2])}
+            day.units[1] = replace(self.generator("g1", is_slack=True), is_slack=False, bus=day.units[1].bus)

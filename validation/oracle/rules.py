@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain, pairwise, product
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from validation.oracle.program import Program, Sum
 
 BIG = 400.0  # MW, above any unit's range
 TANGENTS = 12  # below each parabola
-BALANCE, RATINGS, FLOW_LIMITS = "balance", "ratings", "limits on flows"
+BALANCE, RATINGS, FLOW_LIMITS, OUTAGES = "balance", "ratings", "limits on flows", "after outages"
 COMMITMENT_COLUMNS = {"min_up_h", "min_down_h", "initial_h", "must_run", "stop_cost", "start_mw", "stop_mw"}
 
 
@@ -33,6 +33,8 @@ class Model(Program):
         self.flow_mw: dict[tuple[int, int], Sum] = {}  # by step and line
         self.charging_mw: dict[tuple[int, int], Sum] = {}  # by step and store
         self.sent_mw: dict[tuple[int, int], Sum] = {}  # by step and DC line, at its from end
+        self.received_mw: dict[tuple[int, int], Sum] = {}  # the same, at its to end
+        self.overload_mw: dict[tuple[int, int], Sum] = {}  # by step and outage, unless that splits the net
         for rule in UNIT_RULES:
             for unit in self.units:
                 rule(self, unit)
@@ -42,6 +44,10 @@ class Model(Program):
     @property
     def objective(self) -> Sum:
         return self.cost + self.switching_cost + (self.day.penalty or 0) * self.emission
+
+    @property
+    def overload(self) -> Sum:
+        return sum(self.overload_mw.values(), Sum())
 
     def true_cost(self, values: np.ndarray) -> float:
         """Of a solution, on the true curves."""
@@ -62,7 +68,8 @@ class UnitModel:
     def __init__(self, model: Model, unit: Unit) -> None:
         day, self.unit, self.columns = model.day, unit, unit.columns
         has_rules = bool(COMMITMENT_COLUMNS & unit.columns.keys() or unit.start_costs)
-        self.is_switched = day.commit and not unit.is_slack and (has_rules or not unit.is_load)
+        always_runs = unit.is_slack or unit.name in day.slack_weights
+        self.is_switched = day.commit and not always_runs and (has_rules or not unit.is_load)
         self.ranges = [(unit.at(t, "min_p_mw", unit.lower), unit.at(t, "max_p_mw", unit.upper)) for t in day.steps]
         has_power = [unit.at(t, "p_mw", BIG) > 0 or unit.lower <= 0 for t in day.steps]
         if "p_mw" in unit.by_step:  # the power available, to which the minimum gives way
@@ -199,7 +206,8 @@ def dc_lines(model: Model) -> None:
             forward, backward = _one_way(model, link.max_p_mw, link.max_p_mw)
             model.sent_mw[t, k] = forward - efficiency * backward
             model.injected[t, link.start] -= model.sent_mw[t, k]
-            model.injected[t, link.end] += efficiency * forward - backward
+            model.received_mw[t, k] = efficiency * forward - backward
+            model.injected[t, link.end] += model.received_mw[t, k]
 
 
 def _one_way(model: Model, most_forward: float, most_backward: float) -> tuple[Sum, Sum]:
@@ -210,20 +218,82 @@ def _one_way(model: Model, most_forward: float, most_backward: float) -> tuple[S
 
 
 def network(model: Model) -> None:
-    """The DC power flow, by its angles. Only the model dc keeps the ratings."""
+    """Only the model dc keeps the ratings."""
     day = model.day
-    shares = np.array(day.load_shares or [1]) / sum(day.load_shares or [1])
     for t in day.steps:
-        angle = [Sum(), *(model.variable(-math.inf) for _ in shares[1:])]
-        surplus = [model.injected[t, bus] - day.demand_mw[t] * share for bus, share in enumerate(shares)]
-        for k, line in enumerate(day.lines):
-            flow = model.flow_mw[t, k] = (angle[line.start] - angle[line.end]) * (1 / line.x_ohm)
-            surplus[line.start] -= flow
-            surplus[line.end] += flow
+        flows = _dc_flow(model, BALANCE, _surplus(model, t), [line.parallel for line in day.lines])
+        for k, (line, flow) in enumerate(zip(day.lines, flows, strict=True)):
+            model.flow_mw[t, k] = flow
             for sign in (1, -1) if day.model == "dc" else ():
-                model.at_most(RATINGS, sign * flow, line.rating_mw)
-        for each in surplus:
-            model.equal(BALANCE, each, 0)
+                model.at_most(RATINGS, sign * flow, line.parallel * line.rating_mw)
+
+
+def security(model: Model) -> None:
+    """In dc, a whole network for each step and outage. What it passes of the emergency limits adds to the overload."""
+    day = model.day
+    weights = day.slack_weights or {day.units[0].name: 1.0}
+    for t, (k, lost) in product(day.steps if day.model == "dc" else (), enumerate(day.outages)):
+        circuits = [line.parallel - (lost == ("line", j)) for j, line in enumerate(day.lines)]
+        if splits(day, lost):
+            continue
+        surplus, lost_mw, ranges = _surplus(model, t), Sum(), []
+        for bus, injected in _injections_of(model, t, lost):
+            surplus[bus] -= injected
+            lost_mw += injected
+        sharing = [unit for unit in model.units if unit.unit.name in weights and lost != ("unit", unit.unit.name)]
+        for unit in sharing:
+            taken = lost_mw * (weights[unit.unit.name] / sum(weights[each.unit.name] for each in sharing))
+            surplus[unit.unit.bus] += taken
+            ranges.append((unit.p[t] + taken, *unit.ranges[t]))
+        for line, count, flow in zip(day.lines, circuits, _dc_flow(model, OUTAGES, surplus, circuits), strict=True):
+            most = count * line.rating_mw * (day.emergency_pct or line.emergency_percent or 100) / 100
+            ranges.append((flow, -most, most))
+        model.overload_mw[t, k] = Sum()
+        for value, least, most in ranges:
+            model.overload_mw[t, k] += (excess := model.variable())
+            model.at_most(OUTAGES, value, most + excess)
+            model.at_most(OUTAGES, least - excess, value)
+
+
+def splits(day: Day, lost: tuple[str, int | str]) -> bool:
+    """Whether some bus then has no way to the slack, which is at bus 0."""
+    lines = [line for k, line in enumerate(day.lines) if line.parallel > (lost == ("line", k))]
+    supplied = set() if lost == ("unit", day.units[0].name) else {0}
+    for line in lines * len(lines):
+        supplied |= {line.start, line.end} if supplied & {line.start, line.end} else set()
+    return len(supplied) < len(day.load_shares)
+
+
+def _injections_of(model: Model, t: int, element: tuple[str, int | str]) -> list[tuple[int, Sum]]:
+    """Each with its bus."""
+    day, (et, label) = model.day, element
+    if et == "unit":
+        unit = next(unit for unit in model.units if unit.unit.name == label)
+        return [(unit.unit.bus, unit.p[t] * (-1 if unit.unit.is_load else 1))]
+    if et == "storage":
+        return [(day.stores[label].bus, model.charging_mw[t, label] * -1)]
+    if et == "dcline":
+        link = day.dc_lines[label]
+        return [(link.start, model.sent_mw[t, label] * -1), (link.end, model.received_mw[t, label])]
+    return []
+
+
+def _surplus(model: Model, t: int) -> list[Sum]:
+    """By bus."""
+    shares = np.array(model.day.load_shares or [1]) / sum(model.day.load_shares or [1])
+    return [model.injected[t, bus] - model.day.demand_mw[t] * share for bus, share in enumerate(shares)]
+
+
+def _dc_flow(model: Model, rule: str, surplus: list[Sum], circuits: list[int]) -> list[Sum]:
+    """The lines' flows, by the angles at which they carry away each bus's surplus."""
+    angle, flows = [Sum(), *(model.variable(-math.inf) for _ in surplus[1:])], []
+    for line, count in zip(model.day.lines, circuits, strict=True):
+        flows.append((angle[line.start] - angle[line.end]) * (count / line.x_ohm))
+        surplus[line.start] -= flows[-1]
+        surplus[line.end] += flows[-1]
+    for each in surplus:
+        model.equal(rule, each, 0)
+    return flows
 
 
 def reserve(model: Model) -> None:
@@ -250,4 +320,4 @@ def limits(model: Model) -> None:
 
 
 UNIT_RULES = (outputs, outages, ramps, starts_and_stops, least_times)
-DAY_RULES = (storage, dc_lines, network, reserve, limits)
+DAY_RULES = (storage, dc_lines, network, security, reserve, limits)

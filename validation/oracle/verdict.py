@@ -13,12 +13,13 @@ from gridceed.base.errors import collected_warnings, ignored_warnings
 from gridceed.judge.bound import FALSE_BOUND
 from validation.oracle.day import LINEAR_MODELS, Day, arguments
 from validation.oracle.program import Sum
-from validation.oracle.rules import BALANCE, FLOW_LIMITS, RATINGS, Model
+from validation.oracle.rules import BALANCE, FLOW_LIMITS, OUTAGES, RATINGS, Model, splits
 
 SOLVED, ROLLED, REFUSED, FAILED = "solved", "solved in windows", "refused", "failed"
 LEEWAY = 1e-5  # MW or MWh by which a plan may pass a rule
 ROUNDING = 0.02  # $ or kg
 REPLAYED_MW = 1e-3
+OVERLOAD_MW, TOLERATED_MW = 1e-3, 0.02  # between the two, a loading may or may not pass its limit by 0.01 %
 # What runpp may find in a plan of each model, which does not enforce it.
 NOT_ENFORCED = ("vm_pu", "loading_percent", "q_mvar")
 WITH_THE_SLACKS_ERROR = ("p_mw", "limit", "reserve_mw")
@@ -46,6 +47,7 @@ def verdict(day: Day, with_replay: bool = False) -> Verdict:
         faults = [
             *_broken_rules(day, plan),
             *_false_claims(day, plan),
+            *_false_states(day, plan),
             *_false_alarms(day, plan),
             *_idle_prices(day, plan),
         ]
@@ -99,7 +101,13 @@ def _held_to(day: Day, plan: gc.Schedule) -> Model:
 
 def _false_claims(day: Day, plan: gc.Schedule) -> Iterator[str]:
     """The optimum lies between the oracle's bound and the true value of its solution."""
-    model = Model(day)
+    model, is_as_secure = Model(day), True
+    if model.overload_mw and (securest := model.minimise(model.overload, 0)):
+        least_mw, its_mw = model.overload.at(securest[0]), sum(_overloads(day, plan).values())
+        model.at_most(OUTAGES, model.overload, least_mw + LEEWAY)
+        is_as_secure = its_mw <= least_mw + OVERLOAD_MW
+        if not (is_as_secure or plan.rolled):
+            yield f"its overload is {its_mw:.9g} MW, but {least_mw:.9g} is possible"
     found = model.minimise(model.objective, day.gap_pct / 100) if day.model in LINEAR_MODELS else None
     if found is None:
         return
@@ -107,12 +115,35 @@ def _false_claims(day: Day, plan: gc.Schedule) -> Iterator[str]:
     attained = model.true_cost(values) + (day.penalty or 0) * model.emission.at(values)
     margin = ROUNDING + 1.1 * day.gap_pct / 100 * abs(attained)
     is_promised = day.solver == "auto" and not (plan.rolled or day.has_valve_points)
-    if plan.objective_value < least - ROUNDING:
+    if plan.objective_value < least - ROUNDING and is_as_secure:
         yield f"its value of {plan.objective_value:.9g} is below the optimum, at least {least:.9g}"
     if plan.objective_value > attained + margin and (is_promised or plan.status == "optimal"):
         yield f"its value of {plan.objective_value:.9g} is {plan.status}, but {attained:.9g} is possible"
     if plan.lower_bound is not None and plan.lower_bound > attained + ROUNDING:
         yield f"its bound of {plan.lower_bound:.9g} is above a plan of {attained:.9g}"
+
+
+def _overloads(day: Day, plan: gc.Schedule) -> dict[tuple[int, int], float]:
+    """By step and outage. Empty if the plan breaks a rule."""
+    model = _held_to(day, plan)
+    found = model.minimise(model.overload, 0, leeway=LEEWAY)
+    return {} if found is None else {place: mw.at(found[0]) for place, mw in model.overload_mw.items()}
+
+
+def _false_states(day: Day, plan: gc.Schedule) -> Iterator[str]:
+    """Each outage's state, against the oracle's networks in dc, and in every model against what pandapower found."""
+    if not day.outages:
+        return
+    states = plan.outages["state"].to_numpy().reshape(len(day.steps), -1)
+    for k, lost in enumerate(day.outages):
+        if ((states[:, k] == "splits") != splits(day, lost)).any():
+            yield f"the loss of {lost} is {set(states[:, k])}, and splitting is {splits(day, lost)}"
+    for (t, k), mw in _overloads(day, plan).items() if day.model == "dc" else ():
+        if (states[t, k] == "violated") != (mw > OVERLOAD_MW) and not OVERLOAD_MW < mw < TOLERATED_MW:
+            yield f"the loss of {day.outages[k]} in step {t} is {states[t, k]}, with an overload of {mw:.6g} MW"
+    failed = np.isin(states, ["violated", "diverges"]).sum(axis=1)
+    if (failed != plan.steps["failed_outages"]).any():
+        yield f"{failed} outages fail, but in pandapower {plan.steps['failed_outages'].to_numpy()}"
 
 
 def _false_alarms(day: Day, plan: gc.Schedule) -> Iterator[str]:
