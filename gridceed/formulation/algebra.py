@@ -232,6 +232,14 @@ class Algebra:
         weight = np.append(matrix.weight, variables.weights[position, term])
         self._matrix = [replace(matrix, row=row, column=column, weight=weight)]
 
+    def restore_row(self, row: int, original: Matrix) -> None:
+        """One that `without_rows` has dropped."""
+        matrix, entries = self.matrix, original.row == row
+        lower, upper = matrix.lower.copy(), matrix.upper.copy()
+        lower[row], upper[row] = original.lower[row], original.upper[row]
+        self._matrix = [replace(matrix, lower=lower, upper=upper)]
+        self.add_to_rows(original.row[entries], Linear.of_columns(original.column[entries]) * original.weight[entries])
+
     def exclusive(self, first: Linear, second: Linear, ratio: Numbers = 1.0, where: Mask = True) -> None:
         """At most one of each pair of variables is positive."""
         pair = [each.plain_index("exclusive") for each in (first, second)]

@@ -173,17 +173,24 @@ class Formulation(Algebra):
         """Flat rows with upper limits, in MW. Those of one step and element count once, by the most passed."""
         assert self.overload is not None
         (step, element), own = np.unique(at, axis=1, return_inverse=True)
-        most = self.bounds(self.overload.total)[1][step]
-        excess = self.variable_at(f"{name}, over", step, element, 0.0, most, start=0.0)
+        least, most = self.bounds(self.overload.total[step])
+        excess = self.variable_at(f"{name}, over", step, element, 0.0, most - least, start=0.0)
         self.add_to_rows(self.overload.rows[step], excess)
         within = constraint.expression - excess[own.ravel()] <= constraint.upper
         return self.require(name, within, at=at, subject=name, scale=self.base_mw)
+
+    @property
+    def excesses(self) -> Linear:
+        """Flat: the variables that add up to the overload."""
+        assert self.overload is not None
+        matrix = self.matrix
+        return Linear.of_columns(matrix.column[np.isin(matrix.row, self.overload.rows) & (matrix.weight > 0)])
 
     def with_overload_made_up(self, known: Floats) -> Floats:
         """A start that keeps those rows: these values of the first columns, and as much excess as they need."""
         assert self.overload is not None
         matrix, values = self.matrix, np.append(known, self.columns.start[len(known) :])
-        summed = matrix.column[np.isin(matrix.row, self.overload.rows)]
+        summed = np.append(self.excesses.index, self.overload.total.index)
         values[summed] = 0
         takes_excess = self.columns.among(summed)[matrix.column] & (matrix.weight < 0)
         for _ in ("each row's excess", "their total"):
@@ -210,9 +217,8 @@ class Formulation(Algebra):
     def with_overload_within(self, most_mw: float) -> Self:
         """Summed over the steps. At 0 its variables are fixed, so the rows are on the outputs alone."""
         assert self.overload is not None
-        total, matrix = self.overload.total, self.matrix
-        summed = matrix.column[np.isin(matrix.row, self.overload.rows)]
-        other = self.with_bounds(Linear.of_columns(summed), 0.0, most_mw)
+        total = self.overload.total
+        other = self.with_bounds(total, 0.0, most_mw).with_bounds(self.excesses, 0.0, most_mw)
         if self.steps > 1 and most_mw:
             other.require(OVERLOAD, total[None].sum() <= most_mw, at=(NO_STEP, 0))
         return other
@@ -346,6 +352,21 @@ class Formulation(Algebra):
         """True if these values pass any lazy row. Solvers call it through `solvers/lazy_rows.py`."""
         added = [rule.add_violated(self, values) for rule in self.lazy_rules]
         return any(added)
+
+    def with_rows_lazy_again(self, rows: Bools) -> Self:
+        """A copy in which these rows come back one by one, as solutions pass them, before any other rule is asked."""
+        other, matrix, rules = self.without_rows(rows), self.matrix, self.lazy_rules
+
+        def add_violated(f: Formulation, values: Floats) -> bool:
+            is_absent = rows & (np.isinf(f.matrix.lower) & np.isinf(f.matrix.upper))[: len(rows)]
+            badness = np.where(is_absent, matrix.excess(values) / matrix.scale, 0)
+            if badness.max(initial=0) <= PASSED:
+                return any([rule.add_violated(f, values) for rule in rules])  # noqa: C419  # each must run
+            f.restore_row(int(badness.argmax()), matrix)
+            return True
+
+        other.lazy_rules = (LazyRule(add_violated),)
+        return other
 
     def with_only(self, kept: Bools) -> Self:
         """A copy with these rows, and no other rule of any kind."""

@@ -23,6 +23,7 @@ from gridceed.solvers.one_step.scoring import CAP_TOLERANCE
 PRUNE_GAP = 0.2 * OPTIMAL_GAP
 LOCAL_SOLVE_NODES = 50  # what a local solve costs, in nodes
 FIRST_POLISH_NODES = 1000
+FEW_ROWS = 12  # with more, a node counts for more work, as its dense master problem grows
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ class _BranchAndBound:
     def explore(self, node: _Node) -> list[_Node]:
         """Bound the box, and split it unless that settles it."""
         self.nodes += 1
-        self.work += 1
+        self.work += 1 + (len(node.multipliers) // FEW_ROWS) ** 3
         bound, multipliers, centre, solved = node.bound, node.multipliers, node.centre, False
         for attempt in range(4):
             model = self.model if centre is None else recentre(self.problem, self.model, centre)

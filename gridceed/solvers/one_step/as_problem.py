@@ -1,9 +1,10 @@
 """A formulation that is nothing but one step's outputs, by the global solver or the one that the user named."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
-from gridceed.base.errors import InfeasibleError
+from gridceed.base.errors import ConvergenceError, InfeasibleError
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.lazy_rows import with_lazy_rows
@@ -26,8 +27,9 @@ def solve_as_problem(f: Formulation, settings: SolverSettings, method: OneStepMe
     try:
         if not f.lazy_rules:
             return method(f, settings)
-        if not settings.is_auto:  # so that the named solver need not run again for each row that is found
-            with_lazy_rows(f, lambda _: solve(SolverSettings.quick()))
+        if not settings.is_auto or f.overload:  # so that a long search need not run again for each row that is found
+            with suppress(ConvergenceError):
+                with_lazy_rows(f, lambda _: solve(SolverSettings.quick()))
         return with_lazy_rows(f, lambda _: solve(settings))
     except InfeasibleError as error:
         if error.blamed or not _has_unnamed_limits(f):

@@ -50,6 +50,11 @@ class Sweep(NamedTuple):
     prices: list[float]  # of the totals
     rolled: bool = False  # some steps were settled before later ones that are tied to them were seen
 
+    @property
+    def overload_mw(self) -> float:
+        """After outages, summed over the steps."""
+        return 0.0 if self.records.overload_mw is None else float(self.records.overload_mw.sum())
+
 
 class _Attempt(NamedTuple):
     span: range

@@ -19,10 +19,23 @@ CONVEX, WITH_CHOICES = (1e-6, 20), (1e-3, 2)
 # What a unit of a total may be priced at while it is missed, as multiples of the objective per unit of that total.
 HIGHEST_PRICES = np.array([0.1, 0.5, 2.5, 25, 1e3, 1e5])
 MET, BINDS, BEYOND_DOUBT = 1e-9, 1e-5, 1e-2  # of a total
+SAME_MW = 1e-4  # of overload
 
 
 def solve_by_decomposition(sweeper: Sweeper) -> Sweep:
     return _Decomposition(sweeper).solve()
+
+
+def allotted(sweeper: Sweeper, planned: Floats) -> Sweep:
+    """Each window may use all that earlier steps have left, and later ones do not need. `planned` is step × total."""
+    scheduling = sweeper.scheduling
+
+    def allotment(span: range, ledger: Ledger) -> TotalRanges:
+        earlier = ledger.totals_before(span.start) * scheduling.hours if span.start else 0
+        elsewhere = zip(scheduling.totals, earlier + planned[span.stop :].sum(axis=0), strict=True)
+        return {total.key: (total.lower - used, total.upper - used) for total, used in elsewhere}
+
+    return sweeper.in_windows(allotment=allotment)
 
 
 class _Decomposition:
@@ -33,7 +46,7 @@ class _Decomposition:
         self.values: list[float] = []
         self.uses: list[Floats] = []  # of each sweep: step × total
         self.best: Sweep | None = None
-        self.bounds: list[float] = []
+        self.bounds: list[tuple[float, float]] = []  # each with its sweep's overload
 
     def solve(self) -> Sweep:
         prices: Floats = np.zeros(len(self.totals))
@@ -61,7 +74,9 @@ class _Decomposition:
         assert self.best is not None
         used = self._used(self.best)
         binds = np.minimum(used - self.lower, self.upper - used) <= BINDS * scales
-        return Sweep(self.best.records, max(self.bounds, default=None), np.abs(prices * binds).tolist(), rolled=True)
+        # A bound on plans with less overload is none on this one.
+        bounds = [bound for bound, overload_mw in self.bounds if overload_mw >= self.best.overload_mw - SAME_MW]
+        return Sweep(self.best.records, max(bounds, default=None), np.abs(prices * binds).tolist(), rolled=True)
 
     def _add_sweep(self, prices: Floats) -> float:
         """Returns the Lagrangian's value, which is a bound only as far as the sweep is optimal."""
@@ -69,7 +84,7 @@ class _Decomposition:
         allowed = float(prices @ np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0)))
         self.values.append(self._value(sweep))
         self.uses.append(sweep.records.totals * self.hours)
-        self.bounds += [] if sweep.bound is None else [sweep.bound - allowed / self.hours]
+        self.bounds += [] if sweep.bound is None else [(sweep.bound - allowed / self.hours, sweep.overload_mw)]
         if ((self.lower <= self._used(sweep)) & (self._used(sweep) <= self.upper)).all():
             self._take_if_better(sweep)
         return self.values[-1] + float(prices @ self.uses[-1].sum(axis=0)) - allowed
@@ -105,16 +120,8 @@ class _Decomposition:
         return mixture.values[:sweeps], prices, mixture.values[sweeps:].reshape(2, count).sum(axis=0) > MET
 
     def _allot(self, planned: Floats) -> None:
-        """A last sweep, in which each window may use all that earlier steps have left and later ones do not need."""
-
-        def allotment(span: range, ledger: Ledger) -> TotalRanges:
-            earlier = ledger.totals_before(span.start) * self.hours if span.start else 0
-            elsewhere = earlier + planned[span.stop :].sum(axis=0)
-            ranges = zip(self.totals, self.lower - elsewhere, self.upper - elsewhere, strict=True)
-            return {total.key: (lower, upper) for total, lower, upper in ranges}
-
         try:
-            sweep = self.sweeper.in_windows(allotment=allotment)
+            sweep = allotted(self.sweeper, planned)
         except (InfeasibleError, ConvergenceError):
             if self.best is None:
                 raise
@@ -122,7 +129,12 @@ class _Decomposition:
             self._take_if_better(sweep)
 
     def _take_if_better(self, sweep: Sweep) -> None:
-        if self.best is None or self._value(sweep) < self._value(self.best):
+        relief_mw = np.inf if self.best is None else self.best.overload_mw - sweep.overload_mw
+        if (
+            self.best is None
+            or relief_mw > SAME_MW
+            or (relief_mw >= -SAME_MW and self._value(sweep) < self._value(self.best))
+        ):
             self.best = sweep
 
     def _value(self, sweep: Sweep) -> float:
