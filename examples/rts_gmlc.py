@@ -49,14 +49,16 @@ def network(folder):
             pp.create_shunt(net, bus, -b["MVAR Shunt B"])
     for _, b in read(folder, "branch").iterrows():
         ends, mva = b[["From Bus", "To Bus"]].tolist(), b["Cont Rating"]
-        kv = net.bus.vn_kv[ends].to_numpy()
+        kv, after_outage = net.bus.vn_kv[ends].to_numpy(), {"max_loading_percent_nminus1": 100 * b["STE Rating"] / mva}
         if b["Tr Ratio"]:  # listed from the low side, where the tap is
             vkr, vk = b["R"] * mva, np.hypot(b["R"], b["X"]) * mva
-            pp.create_transformer_from_parameters(net, *ends[::-1], mva, kv[1], kv[0] * b["Tr Ratio"], vkr, vk, 0, 0)
+            pp.create_transformer_from_parameters(
+                net, *ends[::-1], mva, kv[1], kv[0] * b["Tr Ratio"], vkr, vk, 0, 0, **after_outage
+            )
         else:
             ohm, ka = kv[0] ** 2 / 100, mva / kv[0] / 3**0.5
             nf = 1e9 * b["B"] / ohm / (2 * np.pi * 60)
-            pp.create_line_from_parameters(net, *ends, 1, b["R"] * ohm, b["X"] * ohm, nf, ka)
+            pp.create_line_from_parameters(net, *ends, 1, b["R"] * ohm, b["X"] * ohm, nf, ka, **after_outage)
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 100.0
     vm = buses["V Mag"].clip(upper=1.05)
     for _, g in read(folder, "gen").query("`Unit Type` != 'CSP'").iterrows():

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from validation.common import DOCS, log, machine, quiet
 
-PAGES = (DOCS / "benchmarks.md", DOCS / "benchmarks-days.md")
+PAGES = (DOCS / "benchmarks.md", DOCS / "benchmarks-days.md", DOCS / "benchmarks-outages.md")
 MACHINE = "machine"
-NEED_RTS_GMLC = ("commitment.beside_pypsa", "commitment.ac_days", "commitment.co2")
+NEED_RTS_GMLC = ("commitment.beside_pypsa", "commitment.ac_days", "commitment.co2", "security.rts_day")
 
 
 def sections() -> dict[str, Path]:

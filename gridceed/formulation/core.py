@@ -7,13 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints, Mask, Numbers
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints, Mask, Numbers
 from gridceed.formulation.algebra import Algebra, Softened
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.linear import Constraint, Linear
 from gridceed.formulation.network_rows import NetworkRows
 from gridceed.formulation.places import (
     ChangeLimit,
+    DemandSlopes,
     DerivedState,
     Injection,
     LinearisedRule,
@@ -61,6 +62,7 @@ class Formulation(Algebra):
         self.reads_flows = False
         self.reserve: Linear | None = None  # step × unit, where some is required
         self.overload: Overload | None = None
+        self.demand_slopes: tuple[DemandSlopes, ...] = ()
         self._reach_limits: tuple[ReachLimit, ...] = ()
         self._further_cost = Linear.of_constant(np.zeros(self.steps))
         self._curves_of_amounts: dict[str | None, Linear] = {}
@@ -161,6 +163,9 @@ class Formulation(Algebra):
             level = initial + self.horizon.elapsed * (final - initial)
             is_last = np.arange(self.steps)[:, None] == self.steps - 1
             self.require(name, state >= level, where=is_last, refusal=refusal)
+
+    def follow_demand(self, rows: Rows, by_node: Complexes) -> None:
+        self.demand_slopes += (DemandSlopes(rows, by_node),)
 
     # Rows that hold only if they can.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints, Mask
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints, Mask
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Refusal, Rows
 
@@ -117,8 +117,8 @@ class LinearisedRule(Protocol):
     def screen(self, step: int, values: Floats, eases: bool) -> Screening:
         """Of all cases, at these values of the columns. With `eases`, a milder case stands for one with no solution."""
 
-    def linearised(self, step: int, values: Floats, screening: Screening, chosen: Bools) -> Floats:
-        """The slopes of the chosen limits' excess, by each setpoint."""
+    def linearised(self, step: int, values: Floats, screening: Screening, chosen: Bools) -> tuple[Floats, Complexes]:
+        """The slopes of the chosen limits' excess: by each setpoint, and as in `DemandSlopes`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +128,13 @@ class Overload:
     total: Linear  # by step, in MW
     rows: Ints  # by step: the row that adds it up
     linearised: LinearisedRule | None
+
+
+class DemandSlopes(NamedTuple):
+    """Rows that a load would move directly, and not only through the balance. Its price has their share too."""
+
+    rows: Rows
+    by_node: Complexes  # row × node: per MW, and as the imaginary part per Mvar
 
 
 class Injection(NamedTuple):

@@ -51,11 +51,11 @@ class Batch(NamedTuple):
             va=np.tile(va, (count, 1)),
         )
 
-    def solve(self, network: Network, as_runpp: bool = False) -> tuple[Bools, Complexes]:
+    def solve(self, network: Network, tolerance_pu: float, as_runpp: bool = False) -> tuple[Bools, Complexes]:
         """In place. Gives which converged, and the MVA that each node's regulating sources must add."""
         circuit, residue = network.circuit, np.empty(self.vm.shape, complex)
         # Rounding in V·conj(Y·V) grows with the largest admittance.
-        tolerance = TOLERANCE_MW / max(circuit.base, 10.0) + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
+        tolerance = tolerance_pu + 2e-15 * float(np.abs(circuit.y.data).max(initial=0))
         converged = solve_batch(
             layout_of(circuit),
             shape=network.voltage_shape,
@@ -92,7 +92,7 @@ def solve_flows(
     """
     q = network.held_q(p) if q is None else np.tile(q, (len(p), 1))
     batch = Batch.of(network, p, q, va, vm, demand_mw)
-    converged, residue = batch.solve(network)
+    converged, residue = batch.solve(network, TOLERANCE_MW / max(network.circuit.base, 10.0))
     slack_mw, p = residue.real[:, network.slack_node], p.copy()
     priced = network.slack_unit >= 0
     p[:, network.slack_unit[priced]] = slack_mw[:, priced]

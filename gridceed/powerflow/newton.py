@@ -17,7 +17,6 @@ from gridceed.model.network.machines import PQ, PV, SLACK, NodeKinds
 
 MAX_ITERATIONS, ITERATIONS_OF_RUNPP = 25, 10
 MAX_SHARINGS = 200  # each leaves an imbalance of about the losses that it adds
-SHARED = 100.0  # times the tolerance
 
 
 class Layout(NamedTuple):
@@ -137,7 +136,7 @@ def _shared_out(kind: NodeKinds, residue: Complexes, sharing: Floats, generation
     imbalance = 0.0
     for i in range(len(kind)):
         imbalance += residue[i].real * (kind[i] == SLACK)
-    if abs(imbalance) <= SHARED * tolerance:
+    if abs(imbalance) <= 10 * tolerance:
         return False
     for i in range(len(kind)):
         generation[i] += sharing[i] * imbalance

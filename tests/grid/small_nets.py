@@ -4,6 +4,9 @@ import copy
 from functools import cache
 
 import pandapower as pp
+import pandas as pd
+
+import gridceed as gc
 
 MODELS = ("lossless", "b", "dc", "ac", "opf")
 _empty = cache(pp.create_empty_network)
@@ -73,4 +76,20 @@ def add_dc_line(net, start, end, **columns):
     q_limits = {f"{side}_q_{at}_mvar": sign * 30 for side, sign in (("min", -1), ("max", 1)) for at in ("from", "to")}
     index = pp.create_dcline(net, start, end, 5, 2, 0.2, 1.02, 1.02, **({"max_p_mw": 25} | q_limits | columns))
     pp.create_poly_cost(net, index, "dcline", 0.0)
+    return net
+
+
+def corridor(load_mw=100, local_mw=100, **line):
+    """The grid at 10 $/MWh feeds a town over two lines of 60 MW. The town's own unit costs 50, and is clean."""
+    net = empty()
+    pp.create_buses(net, 2, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    for _ in range(1 if "parallel" in line else 2):
+        pp.create_line_from_parameters(
+            net, 0, 1, 1, **{"r_ohm_per_km": 0.1, "x_ohm_per_km": 4} | line, c_nf_per_km=0, max_i_ka=60 / 110 / 3**0.5
+        )
+    pp.create_load(net, 1, load_mw)
+    pp.create_ext_grid(net, 0, name="grid")
+    pp.create_gen(net, 1, 0, name="town", min_q_mvar=-50, max_q_mvar=50)
+    units = {"unit": ["grid", "town"], "p_min_mw": 0, "p_max_mw": [300, local_mw], "cost_c1": [10, 50], "em_c1": [1, 0]}
+    gc.attach_curves(net, pd.DataFrame(units))
     return net

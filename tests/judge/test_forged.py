@@ -13,10 +13,13 @@ from gridceed import judge
 from gridceed.base.errors import warn
 from gridceed.formulation import build, parts
 from gridceed.formulation.networks.q_limits import ReactiveLimits
+from gridceed.formulation.parts.security.ac import AcSecurity
+from gridceed.formulation.parts.security.dc import DcSecurity
+from gridceed.formulation.places import Screening
 from gridceed.judge import bound
 from gridceed.model.network.setpoints import Tolerances
 from tests.days import SPARE, case, day, prices, site, unit, with_battery, with_works
-from tests.grid.small_nets import add_dc_line, ring
+from tests.grid.small_nets import add_dc_line, corridor, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
@@ -320,3 +323,17 @@ def test_the_verification_of_a_case_prints():
     result = replace(gc.dispatch(system, demand_mw=DEMAND, emission_cap=30), p_mw=pd.Series({"a": 50, "spare": 60}))
     text = repr(gc.verify(system, result))
     assert all(words in text for words in ("3 violated limits", "balance", "prohibited zone", "emission cap"))
+
+
+@pytest.mark.parametrize("model", ["dc", "opf"])
+def test_an_overload_after_an_outage(model, monkeypatch):
+    """One line carries 60 MW. The forged plan imports 80, and a solver that is blind to outages 100."""
+    net = corridor()
+    result = gc.dispatch(net, model=model, outages="n-1")
+    forged = gc.verify(net, replace(result, p_mw=result.p_mw + np.array([20, -20])))
+    assert not forged.ok and forged.outages["state"].tolist() == ["violated"] * 2
+    nothing_near = Screening(*np.zeros((6, 0), np.int64))
+    monkeypatch.setattr(DcSecurity, "add_violated", lambda *arguments: False)
+    monkeypatch.setattr(AcSecurity, "screen", lambda *arguments: nothing_near)
+    with pytest.raises(gc.ConvergenceError, match=r"system 0: overload_mw is 0, and the plan has (80|79\.9|80\.\d)"):
+        gc.dispatch(net, model=model, outages="n-1")

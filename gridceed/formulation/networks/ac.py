@@ -232,10 +232,18 @@ class AcRows(NetworkRows):
         network = self.steps[step]
         factor = np.einsum("ikp,pi->ki", network.voltage_shape, self.vm[step].at(values) ** np.arange(3)[:, None])
         more = np.array([network.next_demand.real, network.next_demand.imag]) * factor
-        return float((np.append(multipliers, 0)[self.rows[:, step]] * more).sum())
+        return float((self._prices(f, step, multipliers) * more).sum())
 
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:
-        return np.append(multipliers, 0)[self.rows[0, step]] if self.has_limits else None
+        return self._prices(f, step, multipliers)[0] if self.has_limits else None
+
+    def _prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats:
+        """(P, Q) × node"""
+        prices = np.append(multipliers, 0)[self.rows[:, step]]
+        for rows, by_node in f.demand_slopes:
+            directly = multipliers[rows.index[rows.step == step]] @ by_node[rows.step == step]
+            prices += [directly.real, directly.imag]
+        return prices
 
     def check_demand(self, step: int) -> None:
         check_far_demand(self.steps[step], self.most_injected_mw)

@@ -20,6 +20,7 @@ from gridceed.powerflow.outages.watched import Watched
 from gridceed.powerflow.sensitivity import Flow, Sensitivity
 
 BLOCK = 64  # outages
+TOLERANCE_PU = 1e-8  # as in runpp
 BARELY_JOINED = 1e-12  # what stays of a lost branch in a start, so that a node inside it keeps an angle
 
 
@@ -35,6 +36,7 @@ class Slopes(NamedTuple):
     by_p: Floats  # value × unit
     by_q: Floats
     by_vm: Floats  # value × node, where a setpoint is held
+    by_demand: Complexes  # value × node: by the MW drawn there, and as the imaginary part by the Mvar
 
 
 class AcOutages:
@@ -100,7 +102,7 @@ class AcOutages:
         unit = np.arange(len(self.p))
         stays = ~np.isin(unit, self.outages.machines[outage])
         by_p = (by_mw[:, network.unit_node] + (taker[:, None] == unit)) * stays
-        return Slopes(by_p, by_mvar[:, network.unit_node] * (stays & self.follows_q), by_vm)
+        return Slopes(by_p, by_mvar[:, network.unit_node] * (stays & self.follows_q), by_vm, -by_mw - 1j * by_mvar)
 
     @cached_property
     def _loses_source(self) -> Bools:
@@ -125,7 +127,7 @@ class AcOutages:
         at_nodes = np.bincount(network.machines.node, shares, network.circuit.size)
         batch = batch._replace(admittance=self._admittances(outages, severity), sharing=at_nodes.astype(float))
         supplied = batch.generation.real.sum(axis=1)
-        converged, residue = batch.solve(network, as_runpp)
+        converged, residue = batch.solve(network, TOLERANCE_PU, as_runpp)
 
         imbalance_mw = (batch.generation.real.sum(axis=1) - supplied) * network.circuit.base
         outputs = planned + imbalance_mw[:, None] * shares

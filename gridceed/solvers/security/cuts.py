@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints, ranks_within
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints, ranks_within
 from gridceed.formulation.core import NO_INDICES, Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.places import LinearisedRule, Screening
@@ -20,9 +20,10 @@ class _Cuts(NamedTuple):
     element: Ints
     slopes: Floats
     constant: Floats
+    by_demand: Complexes
 
     def only(self, kept: Bools) -> "_Cuts":
-        return _Cuts(self.element[kept], self.slopes[kept], self.constant[kept])
+        return _Cuts._make(column[kept] for column in self)
 
 
 class Bundle:
@@ -31,37 +32,35 @@ class Bundle:
     screening: Screening  # at the centre
     weight: Floats  # of each cut: for how many cases it stands
 
-    def __init__(self, rule: LinearisedRule, step: int) -> None:
+    def __init__(self, rule: LinearisedRule, step: int, nodes: int) -> None:
         self.rule, self.step, self.columns = rule, step, rule.setpoints(step)
-        self.cuts = _Cuts(NO_INDICES, np.zeros((0, len(self.columns))), np.zeros(0))
+        self.cuts = _Cuts(NO_INDICES, np.zeros((0, len(self.columns))), np.zeros(0), np.zeros((0, nodes), complex))
         self.fresh = 0  # how many are at the centre
-        self.priced = NO_INDICES  # the elements that had a price
+        self.is_priced = np.zeros(0, bool)  # of each cut, in the last solution
 
     def move_to(self, values: Floats, screening: Screening) -> None:
         """An earlier cut may claim no more excess here than there is. One that held back a far limit goes."""
+        priced = self.cuts.element[self.is_priced]
+        self._drop_idle_cuts()
         self.screening, setpoints, count = screening, values[self.columns], _standing_for(screening)
-        chosen = (count > 0) | np.isin(screening.element, self.priced)
-        slopes = self.rule.linearised(self.step, values, screening, chosen)
-        fresh = _Cuts(screening.element[chosen], slopes, screening.excess[chosen] - slopes @ setpoints)
+        chosen = (count > 0) | np.isin(screening.element, priced)
+        slopes, by_demand = self.rule.linearised(self.step, values, screening, chosen)
+        fresh = _Cuts(screening.element[chosen], slopes, screening.excess[chosen] - slopes @ setpoints, by_demand)
 
         claimed, true = self._excess(values), self._of_cuts(screening.excess, np.nan)
         earlier = self.cuts._replace(constant=self.cuts.constant - np.fmax(claimed - true, 0))
-        earlier = earlier.only(~np.isnan(true) | ((claimed < 0) & ~np.isin(earlier.element, self.priced)))
+        earlier = earlier.only(~np.isnan(true) | ((claimed < 0) & ~np.isin(earlier.element, priced)))
         self.cuts, self.fresh = _Cuts._make(map(np.concatenate, zip(fresh, earlier, strict=True))), len(slopes)
         self.weight = np.maximum(self._of_cuts(count, 1.0), 1)
+        self.is_priced = np.zeros(len(self.weight), bool)
 
     def require(self, f: Formulation) -> Rows:
         cuts = self.cuts
         excess = (Linear.of_columns(self.columns) * cuts.slopes).sum() + cuts.constant
         at = np.full(len(cuts.element), self.step), cuts.element
-        return f.require_if_possible(self.rule.name, excess * self.weight <= 0, at=at)
-
-    def keep(self, is_priced: Bools) -> None:
-        """Those at the centre stay for the next round, and older ones only while they have a price."""
-        is_older = np.arange(len(is_priced)) >= self.fresh
-        is_recent = ranks_within(np.where(is_older & is_priced, self.cuts.element, -1)) < MOST_OLDER_CUTS
-        self.priced = self.cuts.element[is_priced]
-        self.cuts = self.cuts.only(~is_older | (is_priced & is_recent))
+        rows = f.require_if_possible(self.rule.name, excess * self.weight <= 0, at=at)
+        f.follow_demand(rows, cuts.by_demand * self.weight[:, None])
+        return rows
 
     def overload_mw(self, values: Floats) -> float:
         """Beyond the tolerances, as the cuts have it."""
@@ -76,7 +75,13 @@ class Bundle:
 
     def prices_far_limits(self, screening: Screening) -> bool:
         """Whether some cut had a price although its limit is not even near in this screening."""
-        return not np.isin(self.priced, screening.element).all()
+        return not np.isin(self.cuts.element[self.is_priced], screening.element).all()
+
+    def _drop_idle_cuts(self) -> None:
+        """Those of the last centre stay, and older ones only while they have a price."""
+        is_older = np.arange(len(self.is_priced)) >= self.fresh
+        is_recent = ranks_within(np.where(is_older & self.is_priced, self.cuts.element, -1)) < MOST_OLDER_CUTS
+        self.cuts = self.cuts.only(~is_older | (self.is_priced & is_recent))
 
     def _excess(self, values: Floats) -> Floats:
         return self.cuts.constant + self.cuts.slopes @ values[self.columns]

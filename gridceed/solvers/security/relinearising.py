@@ -28,10 +28,12 @@ LOW_PRICE, HIGH_PRICE = 30.0, 1000.0  # times a typical unit's
 MOST_ROUNDS = 12  # at each price
 LAST_ROUNDS = 2  # which start from the best plan
 MOST_WORSE = 3  # moves in a row
+MOST_SLIGHT = 3  # rounds that promise next to nothing
 FIRST_DAMPING, LEAST_DAMPING = 0.03, 1e-3  # a move by one size adds so much of a typical price to the next MW's
 MORE_DAMPING, LESS_DAMPING, AT_HIGH_PRICE = 2.5, 0.5, 10.0
 MISLED, WELL_LED = 0.5, 0.25  # the share of the predicted gain that is missed
-SMALL_GAIN, SMALL_RELIEF = 1e-5, 3e-3  # shares of the objective, and of the overload
+SMALL_GAIN = 1e-5  # of the objective
+ROUGH_RELIEF, SMALL_RELIEF = 2e-2, 3e-3  # of the overload: what is not worth a round, at the low and at the high price
 PRICED = 1e-3  # of a typical price
 
 Solve = Callable[[Plan], Plan | None]  # its formulation, from its values
@@ -73,22 +75,22 @@ class Relinearisation:
         self.typical_price = typical_price(f)
         self.price, self.eases = LOW_PRICE * self.typical_price, True
         self.damping = np.full(f.steps, FIRST_DAMPING)
-        self.bundles = [Bundle(self.rule, step) for step in range(f.steps)]
+        self.bundles = [Bundle(self.rule, step, len(f.horizon.steps[step].node_island)) for step in range(f.steps)]
         self.best = self._screened(first)
 
     def best_plan(self, is_optimal_if_secure: bool = True) -> Plan:
         """Eased cases lead towards a plan at which they can be solved. Where that fails, they have no further say."""
         with deadline.improving():
             if self.best.overload_mw or not is_optimal_if_secure:
-                self._settle()
+                self._settle(ROUGH_RELIEF)
             had_eased_cases, self.eases = self.best.has_eased_cases, False
             self.best = replace(self.best, screenings=[each.without_eased() for each in self.best.screenings])
             if self.best.overload_mw:
                 self.price, self.damping = HIGH_PRICE * self.typical_price, AT_HIGH_PRICE * self.damping
-                self._settle()
+                self._settle(SMALL_RELIEF)
             elif had_eased_cases:
                 self.damping[:] = FIRST_DAMPING
-                self._settle()
+                self._settle(SMALL_RELIEF)
         values = self.best.plan.values.copy()
         values[self.total.index] = [np.maximum(each.excess, 0).sum() for each in self.best.screenings]
         return replace(self.best.plan, values=values)
@@ -97,8 +99,8 @@ class Relinearisation:
         """For a method that picks the outputs anew. Only the other setpoints are kept near the best plan's."""
         return self._around(self.best, damps_outputs=False)[0].formulation
 
-    def _settle(self) -> None:
-        centre, worse = self.best, 0
+    def _settle(self, small_relief: float) -> None:
+        centre, worse, slight = self.best, 0, 0
         for remaining in reversed(range(MOST_ROUNDS)):
             if deadline.is_over():
                 return
@@ -110,12 +112,13 @@ class Relinearisation:
                 continue
             trial = self._screened(plan)
             small = SMALL_GAIN * max(abs(centre.value), self.typical_price * self.f.base_mw)
-            small += SMALL_RELIEF * self.price * centre.overload_mw
-            is_settled = self._learn(centre, trial, rows, small)
+            small += small_relief * self.price * centre.overload_mw
+            is_slight = self._learn(centre, trial, rows, small) <= small
+            slight += is_slight
             gain = self.best.value - trial.value + self.price * trial.relief_mw(self.best).sum()
             is_best = gain > (0 if trial.overload_mw else -small)  # the later of two alike has the truer prices
             self.best, centre, worse = (trial, trial, 0) if is_best else (self.best, trial, worse + 1)
-            if is_settled:
+            if slight == MOST_SLIGHT or (is_slight and not self._has_loose_ends(trial)):
                 return
 
     def _screened(self, plan: Plan) -> _Point:
@@ -135,16 +138,19 @@ class Relinearisation:
         f = f.paying(Linear.stacked(moves))
         return Plan(f, f.with_overload_made_up(values[: self.f.column_count])), rows
 
-    def _learn(self, centre: _Point, trial: _Point, rows: list[Rows], small: float) -> bool:
-        """Damp each step by how well its cuts led. True if they promised next to nothing."""
+    def _learn(self, centre: _Point, trial: _Point, rows: list[Rows], small: float) -> float:
+        """Damp each step by how well its cuts led, and note their prices. Gives the gain that they promised."""
         before, after = centre.plan.values, trial.plan.values
         expected = np.array([bundle.overload_mw(before) - bundle.overload_mw(after) for bundle in self.bundles])
         predicted = centre.value - trial.value + self.price * expected.sum()
         missed = self.price * (expected - trial.relief_mw(centre)) * self.f.steps / max(predicted, small)
         factor = np.select([missed > MISLED, missed < WELL_LED], [MORE_DAMPING, LESS_DAMPING], 1.0)
         self.damping = np.maximum(factor * self.damping, LEAST_DAMPING)
-        is_settled = predicted <= small and not any(bundle.promises_to_mend(after) for bundle in self.bundles)
-        for bundle, its_rows, screening in zip(self.bundles, rows, trial.screenings, strict=True):
-            bundle.keep(trial.plan.shadow_prices(its_rows) > PRICED * self.typical_price)
-            is_settled &= not bundle.prices_far_limits(screening)
-        return bool(is_settled)
+        for bundle, its_rows in zip(self.bundles, rows, strict=True):
+            bundle.is_priced = trial.plan.shadow_prices(its_rows) > PRICED * self.typical_price
+        return float(predicted)
+
+    def _has_loose_ends(self, trial: _Point) -> bool:
+        each = zip(self.bundles, trial.screenings, strict=True)
+        values = trial.plan.values
+        return any(bundle.promises_to_mend(values) or bundle.prices_far_limits(screening) for bundle, screening in each)

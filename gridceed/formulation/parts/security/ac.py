@@ -1,10 +1,10 @@
 """Outages in the model `opf`. The state after one follows from the setpoints by a power flow, and is linearised."""
 
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.formulation.core import NO_INDICES, Formulation
 from gridceed.formulation.networks.ac import AcRows
 from gridceed.formulation.parts.security.rows import OUTAGE, element_of, parts_of
@@ -18,7 +18,9 @@ from gridceed.powerflow.outages.ac import AcOutages
 NEAR = 0.03  # of a limit's size
 TOLERATED = 0.5  # of what `verify` tolerates
 NEGLIGIBLE = 1e-3  # of a cut's greatest slope. Without those below it, Ipopt is ten times as fast on a large net
-SEVERITIES = (1.0, 0.9, 0.6)  # where a flow diverges, only so much of its branches is taken away
+SEVERITIES = (1.0, 0.96, 0.88, 0.75, 0.55, 0.3)  # where a flow diverges, only so much of its branches is taken away
+
+Entries = TypeVar("Entries", Ints, Floats)
 
 
 class AcSecurity:
@@ -32,7 +34,8 @@ class AcSecurity:
         self.outputs, self.base_mw = f.p, f.base_mw
 
     def setpoints(self, step: int) -> Ints:
-        return self._joined(step, self.outputs.index[step], self.rows.q.index[step], self.rows.vm.index[step])
+        variables = self.outputs, self.rows.q, self.rows.vm, *(power for _, power in self.rows.injections)
+        return self._joined(step, *(each.index[step] for each in variables))
 
     def sizes(self, step: int) -> Floats:
         return np.where(np.isin(self.setpoints(step), self.rows.vm.index[step]), 1 / VOLTAGE_WEIGHT, self.base_mw)
@@ -59,22 +62,25 @@ class AcSecurity:
             element, outage, 2 * limit + (sign > 0), np.concatenate(excesses) * to_mw, tolerance * to_mw, easing
         )
 
-    def linearised(self, step: int, values: Floats, screening: Screening, chosen: Bools) -> Floats:
+    def linearised(self, step: int, values: Floats, screening: Screening, chosen: Bools) -> tuple[Floats, Complexes]:
         flows, sizes = self._flows(step, values), self.sizes(step)
         outage, limit, sign = parts_of(flows.watched, screening.element[chosen])
-        slopes = np.zeros((len(outage), len(sizes)))
+        slopes, by_demand = np.zeros((len(outage), len(sizes))), np.zeros((len(outage), len(flows.vm)), complex)
         for each in np.unique(outage).tolist():
-            severity = SEVERITIES[screening.easing[each]]
-            slopes[outage == each] = self._joined(step, *flows.slopes(each, limit[outage == each], severity))
-        slopes *= (sign * flows.watched.mw_of(outage, limit))[:, None]
+            own = outage == each
+            by_p, by_q, by_vm, by_demand[own] = flows.slopes(each, limit[own], SEVERITIES[screening.easing[each]])
+            by_injection = [-by_demand[own].real[:, nodes] for nodes, _ in self.rows.injections]
+            slopes[own] = self._joined(step, by_p, by_q, by_vm, *by_injection)
+        to_mw = (sign * flows.watched.mw_of(outage, limit))[:, None]
+        by_demand *= to_mw
         effect = np.abs(slopes) * sizes
-        return np.where(effect > NEGLIGIBLE * effect.max(axis=1, keepdims=True), slopes, 0.0)
+        return np.where(effect > NEGLIGIBLE * effect.max(axis=1, keepdims=True), slopes, 0.0) * to_mw, by_demand
 
-    def _joined(self, step: int, of_p: np.ndarray, of_q: np.ndarray, of_vm: np.ndarray) -> np.ndarray:
-        """The setpoints are the outputs, the Q of the units that regulate nothing, and the regulated voltages."""
+    def _joined(self, step: int, of_p: Entries, of_q: Entries, of_vm: Entries, *of_injections: Entries) -> Entries:
+        """The setpoints are the outputs, the Q of units that regulate nothing, the held voltages and the injections."""
         network = self.steps[step]
-        sets_q = np.flatnonzero(~network.regulating[: len(network.units)])
-        return np.concatenate([of_p, of_q[..., sets_q], of_vm[..., network.node_kind != PQ]], axis=-1)
+        sets_q, is_held = np.flatnonzero(~network.regulating[: len(network.units)]), network.node_kind != PQ
+        return np.concatenate([of_p, of_q[..., sets_q], of_vm[..., is_held], *of_injections], axis=-1)
 
     def _flows(self, step: int, values: Floats) -> AcOutages:
         rows, p = self.rows, self.outputs[step].at(values)
