@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.contingency import run_contingency
 
 import gridceed as gc
@@ -93,8 +94,6 @@ def beside_pypsa(name: str = "case118_ieee", pct: float = 150) -> str:
 
 
 def _pypsa_secured(peer: Any, outages: list[tuple[str, str]]) -> None:
-    import pandas as pd
-
     def normal_ratings(network: Any, snapshots: Any) -> None:
         flow, rating = network.model["Transformer-s"], network.transformers["s_nom"].to_xarray()
         network.model.add_constraints(flow <= rating, name="normal rating")
@@ -102,7 +101,10 @@ def _pypsa_secured(peer: Any, outages: list[tuple[str, str]]) -> None:
 
     lost = pd.MultiIndex.from_tuples(outages)
     peer.optimize.optimize_security_constrained(
-        branch_outages=lost, extra_functionality=normal_ratings, log_to_console=False
+        branch_outages=lost,
+        extra_functionality=normal_ratings,
+        model_kwargs={"include_objective_constant": False},
+        log_to_console=False,
     )
 
 

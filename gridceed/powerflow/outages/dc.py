@@ -23,7 +23,7 @@ from gridceed.model.network.outages import NONE
 from gridceed.powerflow.dc import dc_flow
 from gridceed.powerflow.outages.watched import Watched
 
-BLOCK = 32  # outages, whose factors then stay in the processor's cache
+BLOCK_FACTORS, LEAST_BLOCK = 60_000, 16  # so many stay in the processor's cache; and the fewest outages at once
 SINGULAR = 1e-10  # an action that does nothing, as on a line that is open at one end
 
 
@@ -65,9 +65,9 @@ class DcOutages:
         return powers[..., self.watched_power] * self.per_mw
 
     def blocks(self) -> Iterator[Block]:
-        assessed = self.outages.assessed
-        for first in range(0, len(assessed), BLOCK):
-            yield self._block(assessed[first : first + BLOCK])
+        assessed, count = self.outages.assessed, max(BLOCK_FACTORS // self.first_fixed, LEAST_BLOCK)
+        for first in range(0, len(assessed), count):
+            yield self._block(assessed[first : first + count])
 
     def _ended_powers(self) -> Ints:
         """outage × action, padded with NONE."""

@@ -1,14 +1,15 @@
 """A network's emergency limits, with where each is read from a power flow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Floats, Ints
 from gridceed.model.network.emergency import LOADING, OUTPUT, VOLTAGE, VOLTAGE_WEIGHT, EmergencyLimits
 from gridceed.model.network.network import Network
-from gridceed.model.network.outages import Outages
+from gridceed.model.network.outages import NONE, Outages
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,24 +51,29 @@ class Watched(EmergencyLimits):
         A value is first worked out for the whole branch. The circuits that remain are loaded just so, but a switch
         carries only their share. Of an element that is gone, the scale is NaN.
         """
-        lost = np.isin(
-            self.place, np.append(self.outages.branches[outages], self.outages.machines[outages]), kind="table"
-        )
-        position, among_lost = np.nonzero(self._is_on_lost_element(outages[:, None], np.flatnonzero(lost)))
-        limit = np.flatnonzero(lost)[among_lost]
-        remaining = np.where(self.quantity[limit] == LOADING, 1 - self.outages.lost_share[outages[position]], 0)
+        position_of = np.full(len(self.outages), NONE)
+        position_of[outages] = np.arange(len(outages))
+        outage, limit = self._on_lost[:, position_of[self._on_lost[0]] != NONE]
+        position = position_of[outage]
+        remaining = np.where(self.quantity[limit] == LOADING, 1 - self.outages.lost_share[outage], 0)
         return position, limit, np.where(remaining == 0, np.nan, np.where(self.et[limit] == "switch", remaining, 1))
 
     def mw_of(self, outage: Ints, limit: Ints) -> Floats:
         """`mw_per_unit` of pairs of an outage and a limit. A branch that has lost a circuit has lost its rating too."""
-        is_reduced = (
-            self._is_on_lost_element(outage, limit) & (self.quantity[limit] == LOADING) & (self.et[limit] != "switch")
-        )
+        is_on_lost = (self.outages.branches[outage] == self.place[limit, None]).any(axis=1)
+        is_reduced = is_on_lost & (self.quantity[limit] == LOADING) & (self.et[limit] != "switch")
         return self.mw_per_unit[limit] * np.where(is_reduced, 1 - self.outages.lost_share[outage], 1)
 
-    def _is_on_lost_element(self, outage: Ints, limit: Ints) -> Bools:
-        place, quantity = self.place[limit][..., None], self.quantity[limit]
-        of_branch, of_machine = (
-            (lost[outage] == place).any(axis=-1) for lost in (self.outages.branches, self.outages.machines)
-        )
-        return (of_branch & (quantity == LOADING)) | (of_machine & (quantity == OUTPUT))
+    @cached_property
+    def _on_lost(self) -> Ints:
+        """2 × pairs of an outage and a limit on one of its own branches or machines."""
+        limits_at: dict[tuple[int, int], list[int]] = {}
+        for limit, key in enumerate(zip(self.quantity.tolist(), self.place.tolist(), strict=True)):
+            limits_at.setdefault(key, []).append(limit)
+        pairs = [
+            (outage, limit)
+            for quantity, lost in ((LOADING, self.outages.branches), (OUTPUT, self.outages.machines))
+            for outage, place in zip(np.nonzero(lost != NONE)[0].tolist(), lost[lost != NONE].tolist(), strict=True)
+            for limit in limits_at.get((quantity, place), ())
+        ]
+        return np.array(pairs, np.int64).reshape(-1, 2).T

@@ -65,8 +65,8 @@ def outages_table(
     ]
     places = {"et": np.tile(et, len(steps)), "element": np.tile(element, len(steps))}
     columns = places | {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
-    table = pd.DataFrame(columns if index is None else {"step": index.repeat(len(et))} | columns)
-    return table.astype({"on_element": "Int64"})
+    columns["on_element"] = pd.array(columns["on_element"], "Int64")
+    return pd.DataFrame(columns if index is None else {"step": index.repeat(len(et))} | columns)
 
 
 def worst_loading(by_step: Sequence[Findings]) -> pd.DataFrame:
@@ -76,7 +76,8 @@ def worst_loading(by_step: Sequence[Findings]) -> pd.DataFrame:
     table = pd.DataFrame(
         {"et": limits.et[rated], "element": limits.element[rated], "percent": 100 * highest / limits.upper[rated]}
     )
-    return table.groupby(["et", "element"], sort=False, as_index=False).max()
+    has_windings = "trafo3w" in limits.et  # each with a limit of its own
+    return table.groupby(["et", "element"], sort=False, as_index=False).max() if has_windings else table
 
 
 def _columns(findings: Findings, tolerances: Tolerances, prices: Floats | float) -> dict[str, np.ndarray]:
@@ -106,10 +107,13 @@ def warn_of_outages(table: pd.DataFrame | None, is_enforced: bool) -> None:
     """Of a schedule, each outage is named once, at its worst step."""
     if table is None:
         return
-    worst, when = at_worst_steps(table), " in step {step}" * ("step" in table)
+    worst, when = (
+        at_worst_steps(table[~table["state"].isin([SECURE, BINDING])]).to_dict("records"),
+        " in step {step}" * ("step" in table),
+    )
 
     def named(state: str, words: str) -> str:
-        rows = worst[worst["state"] == state].to_dict("records")
+        rows = [row for row in worst if row["state"] == state]
         each = [f"{{et}} {{element}}{words}{when}".format(**row) for row in rows[:MOST_NAMED]]
         rest = [f"and {len(rows) - MOST_NAMED} more, which the table `outages` has"] * (len(rows) > MOST_NAMED)
         return "; ".join(each + rest)

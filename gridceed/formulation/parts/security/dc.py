@@ -13,6 +13,8 @@ from gridceed.model.network.network import Network
 from gridceed.powerflow.outages.dc import DcOutages
 from gridceed.powerflow.outages.watched import Watched
 
+SAME = 1e-11  # of a typical power
+
 
 class _Pairs(NamedTuple):
     """Of an outage and one side of a limit."""
@@ -29,6 +31,7 @@ class DcSecurity:
         self.steps = cast(tuple[Network, ...], f.horizon.steps)
         self.flows = DcOutages(self.steps[0])
         self.watched = self.flows.watched
+        self._last: tuple[Floats, _Pairs] | None = None  # the same plan is often reached again under another objective
 
     @property
     def unit_class(self) -> Ints:
@@ -43,7 +46,9 @@ class DcSecurity:
             return False
         networks = [f.network.with_injections(network, step, values) for step, network in enumerate(self.steps)]
         powers = self.flows.powers(networks, f.p.at(values))
-        pairs = self._passed_pairs(powers)
+        if self._last is None or np.abs(powers - self._last[0]).max() > SAME * f.base_mw:
+            self._last = powers, self._passed_pairs(powers)
+        pairs = self._last[1]
         element = element_of(self.watched, pairs.outage, pairs.limit, pairs.sign)
         has_row = self._has_row(f, element)
         is_passed = self._is_passed(pairs, f.base_mw)
