@@ -32,6 +32,7 @@ nav:
       - models.md
       - bound.md
       - limits.md
+      - outages.md
       - curves.md
       - trade-off.md
       - losses.md
@@ -41,5 +42,5 @@ nav:
       - algorithms.md
       - examples.md
   - Reference: [reference.md, api.md, elements.md, files.md, matpower.md, formulation.md, terms.md, sources.md]
-  - Evidence: [benchmarks.md, benchmarks-days.md, papers.md]
+  - Evidence: [benchmarks.md, benchmarks-days.md, benchmarks-outages.md, papers.md]
   - Development: [architecture.md, contributing.md]

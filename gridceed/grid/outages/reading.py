@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from gridceed.base.arrays import Ints
-from gridceed.base.errors import InputError
+from gridceed.base.errors import InputError, warn
 from gridceed.grid.circuit import read_ratings, tightest_by_node
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.outages.stated import Element, emergency_loading, emergency_voltages, lost_elements
@@ -20,6 +20,8 @@ MOST_BRANCHES, MOST_MACHINES = 3, 2  # of one element
 def read_outages(net: Net, conversion: Conversion, network: Network, listed: OutageList) -> Outages:
     elements, circuit = lost_elements(net, network, listed), network.circuit
     et, element = np.array([et for et, _ in elements], object), np.array([index for _, index in elements], np.int64)
+    if "pf_options_nminus1" in net.user_pf_options:
+        warn("pf_options_nminus1 is not used: the net's other user_pf_options hold after an outage too, with Q limits.")
     _refuse_voltage_dependent(net, network, element[et == "load"])
     branches, machines = _branches(conversion, et, element), _machines(network, elements)
     lost_share = 1 / np.maximum(column_reader(net, et, element)("parallel", 1.0), 1)
