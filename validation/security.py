@@ -43,10 +43,6 @@ def counts(result: gc.Dispatch | gc.Schedule) -> dict[str, int]:
     return {state: int((result.outages["state"] == state).sum()) for state in STATES}
 
 
-def overload_mw(result: gc.Dispatch | gc.Schedule) -> float:
-    return float(result._operation.overload_mw.sum())
-
-
 def freshen(net: Any) -> None:
     """So that nothing read or built earlier is reused."""
     net.line.loc[net.line.index[0], "length_km"] += 1e-9
@@ -58,14 +54,14 @@ def references() -> str:
     for name, pct, cost, mw, splitting, violated in DC_REFERENCES:
         result = secured(load(name), "dc", pct)
         states = counts(result)
-        pairs = (f"{overload_mw(result):.3f}", mw), (states["splits"], splitting), (states["violated"], violated)
+        pairs = (f"{result.overload_mw:.3f}", mw), (states["splits"], splitting), (states["violated"], violated)
         rows.append(
             [name, "`dc`", pct, f"{result.cost:,.2f}", f"{cost:,.2f}", *(f"{own} ({other})" for own, other in pairs)]
         )
     for name, pct, cost in OPF_REFERENCES:
         result = secured(load(name), "opf", pct)
         states = counts(result)
-        figures = f"{overload_mw(result):.3f}", states["splits"], states["violated"]
+        figures = f"{result.overload_mw:.3f}", states["splits"], states["violated"]
         rows.append([name, "`opf`", pct, f"{result.cost:,.2f}", f"{cost:,.2f}", *figures])
     return table(
         ["case", "model", "`emergency_pct`", "cost, $/h", "reference", "overload, MW", "split", "violated"], rows

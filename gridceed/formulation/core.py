@@ -165,6 +165,7 @@ class Formulation(Algebra):
             self.require(name, state >= level, where=is_last, refusal=refusal)
 
     def follow_demand(self, rows: Rows, by_node: Complexes) -> None:
+        """For the buses' prices: how a load would move these rows, beside its part in the balance."""
         self.demand_slopes += (DemandSlopes(rows, by_node),)
 
     # Rows that hold only if they can.
@@ -183,50 +184,6 @@ class Formulation(Algebra):
         self.add_to_rows(self.overload.rows[step], excess)
         within = constraint.expression - excess[own.ravel()] <= constraint.upper
         return self.require(name, within, at=at, subject=name, scale=self.base_mw)
-
-    @property
-    def excesses(self) -> Linear:
-        """Flat: the variables that add up to the overload."""
-        assert self.overload is not None
-        matrix = self.matrix
-        return Linear.of_columns(matrix.column[np.isin(matrix.row, self.overload.rows) & (matrix.weight > 0)])
-
-    def with_overload_made_up(self, known: Floats) -> Floats:
-        """A start that keeps those rows: these values of the first columns, and as much excess as they need."""
-        assert self.overload is not None
-        matrix, values = self.matrix, np.append(known, self.columns.start[len(known) :])
-        summed = np.append(self.excesses.index, self.overload.total.index)
-        values[summed] = 0
-        takes_excess = self.columns.among(summed)[matrix.column] & (matrix.weight < 0)
-        for _ in ("each row's excess", "their total"):
-            passed = matrix.excess(values)[matrix.row[takes_excess]]
-            np.maximum.at(values, matrix.column[takes_excess], passed)
-        return values
-
-    @property
-    def limits_overload(self) -> bool:
-        return self.overload is not None and bool(np.isfinite(self.bounds(self.overload.total)[1]).all())
-
-    @property
-    def minds_overload(self) -> bool:
-        """Whether it is limited or priced. Until then such rows could change nothing."""
-        return self.limits_overload or (self.overload is not None and bool(self.costs[self.overload.total.index].any()))
-
-    @property
-    def is_exact_in_overload(self) -> bool:
-        """Whether a bound on it is one on the study. With a price on the overload, or a window's share, it is not."""
-        if self.overload is None:
-            return True
-        return self.limits_overload and (self.horizon.is_whole or not self.bounds(self.overload.total)[1].any())
-
-    def with_overload_within(self, most_mw: float) -> Self:
-        """Summed over the steps. At 0 its variables are fixed, so the rows are on the outputs alone."""
-        assert self.overload is not None
-        total = self.overload.total
-        other = self.with_bounds(total, 0.0, most_mw).with_bounds(self.excesses, 0.0, most_mw)
-        if self.steps > 1 and most_mw:
-            other.require(OVERLOAD, total[None].sum() <= most_mw, at=(NO_STEP, 0))
-        return other
 
     # States, which rolling windows carry on.
 

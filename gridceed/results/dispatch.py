@@ -78,6 +78,8 @@ class Dispatch(Result):
         A row for each listed outage: `et`, `element`, `state` (secure, binding, violated, splits or diverges), the
         limit that is nearest or most passed (`kind`, `on_et`, `on_element`, `value`, `limit`), its `shadow_price`, and
         `cut_off_mw`.
+    overload_mw : float
+        The total by which the violated outages pass their limits.
     security_cost : float
         In dc and opf: the objective above that without the outages, per hour.
     worst_loading : DataFrame
@@ -142,6 +144,7 @@ class Dispatch(Result):
     buses: pd.DataFrame | None
     binding: pd.DataFrame | None
     outages: pd.DataFrame | None = None
+    overload_mw: float | None = None
     security_cost: float | None = None
     moved_mw: float | None
     other_setpoints: pd.DataFrame | None

@@ -59,6 +59,8 @@ class Schedule(Result):
         step × bus, per MWh, in dc and opf. It is left out of the JSON.
     outages : DataFrame
         As in a Dispatch, with a row for each `step` and outage.
+    overload_mw : float
+        As in a Dispatch, summed over the steps.
     security_cost : float
         In dc and opf: the objective above that without the outages, in total.
     worst_loading : DataFrame
@@ -110,6 +112,7 @@ class Schedule(Result):
     limits: pd.DataFrame | None = None
     bus_prices: pd.DataFrame | None = hidden()
     outages: pd.DataFrame | None = None
+    overload_mw: float | None = None
     security_cost: float | None = None
     lower_bound: float | None
     gap: float | None

@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from gridceed.base import deadline
 from gridceed.base.errors import ConvergenceError, InfeasibleError, warn
+from gridceed.formulation import overload
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
@@ -107,7 +108,7 @@ def _solved(work: Request | Task) -> Plan:
 def _with_bound(plan: Plan, settings: SolverSettings) -> Plan:
     """The one-step solver brings its own. After a program, the steps are priced apart, or the AC network is relaxed."""
     f = plan.formulation
-    if not f.is_exact_in_overload:
+    if not overload.keeps_bounds_valid(f):
         return replace(plan, lower_bound=None)
     if f.network.has_voltages:
         if not settings.bound or deadline.is_over():

@@ -4,6 +4,7 @@ import copy
 from functools import cached_property
 from typing import Self
 
+from gridceed.formulation import overload
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.nonconvex.stretches import Stretches
@@ -50,7 +51,7 @@ class Task:
     @property
     def must_find_overload(self) -> bool:
         """Whether it has rows that hold only if they can, and no limit or price on their overload yet."""
-        return self.f.overload is not None and not self.f.minds_overload
+        return self.f.overload is not None and not overload.is_minded(self.f)
 
     @property
     def must_relinearise(self) -> bool:

@@ -37,6 +37,7 @@ from gridceed.studies.systems import BSource, Studied, as_system, is_net
 Labelled = TypeVar("Labelled")
 
 CURVE_POINTS = 60
+SAME_OVERLOAD_MW = 1e-3
 TIE_DECIMALS = 6  # of the gap in percent: closer results are ties, as they differ only by rounding
 
 
@@ -195,12 +196,13 @@ def _run(shared: tuple[dict[str, Horizon], dict[str, SolverSettings]], item: tup
     curve = np.full(len(marks), np.nan)
     with suppress(ConvergenceError):
         plan = solve(horizon, settings)
-        records, units = judged(plan).records, horizon.steps[0].units
+        (records, _, findings), units = judged(plan), horizon.steps[0].units
         emissions = dict(zip(units.pollutants, records.emissions[0].tolist(), strict=True))
         figures["value"] = float(records.objective_value[0])
         figures["cost"] = float(records.cost[0])
         figures["emission"] = emissions.get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
         figures["evaluations"] = plan.evaluations or np.nan
+        figures |= {"overload_mw": findings[0].overload_mw} if findings else {}
         if plan.history is not None and len(plan.history):
             curve = np.append(np.nan, plan.history[:, 1])[np.searchsorted(plan.history[:, 0], marks, "right")]
     return {"seed": settings.seed, **figures, "seconds": time.perf_counter() - started, "curve": curve}
@@ -211,6 +213,8 @@ def _warn_of_unfair_runs(table: pd.DataFrame, evaluations: int) -> None:
     failed = table["solver"][table["value"].isna()]
     if len(over):
         warn(f"{listed(over.unique())} made more than the {evaluations} evaluations that the others had.")
+    if "overload_mw" in table and (table.groupby("system")["overload_mw"].std() > SAME_OVERLOAD_MW).any():
+        warn("The runs differ in their overload_mw after outages, which their values and ranks leave out.")
     if len(failed):
         warn(f"{len(failed)} runs of {listed(failed.unique())} found no feasible dispatch. They rank last.")
 

@@ -8,6 +8,7 @@ import pytest
 
 import gridceed as gc
 from gridceed.powerflow.outages.ac import AcOutages
+from gridceed.powerflow.outages.slopes import slopes
 from tests.grid.matpower_cases import three_buses
 from tests.grid.nets import VARIANTS, add_bus, add_line, add_unit
 from tests.grid.small_nets import ring
@@ -109,8 +110,8 @@ def test_the_slopes_are_those_of_finite_differences(network, name):
     for outage in range(3):
         above, below = (next(flows(sign).blocks(np.array([outage]))).values[0] for sign in (1, -1))
         limits = np.flatnonzero(~np.isnan(above))
-        slopes = flows(0).slopes(outage, limits)
-        predicted = sum(by @ direction[key] for by, key in zip(slopes[:3], point, strict=True))
+        by_setpoints = slopes(flows(0), outage, limits)[:3]
+        predicted = sum(by @ direction[key] for by, key in zip(by_setpoints, point, strict=True))
         assert predicted == pytest.approx((above - below)[limits] / 2, rel=1e-3, abs=2e-8)
 
 

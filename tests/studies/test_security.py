@@ -76,6 +76,7 @@ def test_what_cannot_be_secured_is_passed_by_the_least_and_named(model):
     checked = gc.verify(net, result)
     assert states(result) == states(checked) == ["violated"] * 2
     assert not checked.ok and checked.violations.empty
+    assert result.overload_mw == pytest.approx(2 * 15, abs=1e-4 if model == "dc" else 1)
     assert gc.verify(net, result, outages=[]).ok
 
 

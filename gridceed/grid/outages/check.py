@@ -25,7 +25,7 @@ from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 
 _OF_RUNDCPP = ("trafo_model", "trafo_loading", "switch_rx_ratio", "trafo3w_losses")  # it reads no user_pf_options
-WITH_Q_LIMITS: Options = {"enforce_q_lims": True}
+_WITH_Q_LIMITS: Options = {"enforce_q_lims": True}
 _GENERATING = ("ext_grid", "gen", "sgen")
 _DRAWING = ("load", "storage", "motor", "ward", "xward", "shunt")
 _WATCHED_TABLES = dict.fromkeys((*BRANCH_ENDS, "switch"), LOADING) | {"bus": VOLTAGE, "ext_grid": OUTPUT, "gen": OUTPUT}
@@ -97,8 +97,8 @@ class _Flows:
             return True
         usual, from_before = self.starts
         # With Q limits, runpp goes on from wherever a failed attempt has left it. After many iterations that is chance.
-        return _finds_point(net, usual | WITH_Q_LIMITS) or (
-            converges(net, from_before | {"enforce_q_lims": False}) and _finds_point(net, from_before | WITH_Q_LIMITS)
+        return _finds_point(net, usual | _WITH_Q_LIMITS) or (
+            converges(net, from_before | {"enforce_q_lims": False}) and _finds_point(net, from_before | _WITH_Q_LIMITS)
         )
 
     def values(self, net: Net) -> Floats:
@@ -123,17 +123,16 @@ class _Flows:
         quantity, et = np.repeat(list(_WATCHED_TABLES.values()), counts), np.repeat(list(_WATCHED_TABLES), counts)
         element = np.concatenate([net[table].index.to_numpy(np.int64) for table in _WATCHED_TABLES])
         is_watched = np.isfinite(lower) | np.isfinite(upper)
-        return EmergencyLimits(
-            *(each[is_watched] for each in (quantity, et.astype(object), element, lower, upper))
-        ), is_watched
+        columns = (each[is_watched] for each in (quantity, et.astype(object), element, lower, upper))
+        return EmergencyLimits(*columns), is_watched
 
     def _output_range(self, et: str) -> Floats:
-        """Of those that take up an imbalance: within the net's limits, and within what is available in this step."""
+        """Of those that take up an imbalance: within the net's limits, and within their unit's in this step."""
         table, setpoints, units = self.net[et], self.planned.setpoints, self.planned.units
         stated = np.array([limits(table, "min_p_mw"), limits(table, "max_p_mw")])
         own = np.flatnonzero((setpoints.et[: len(units)] == et) & units.moves)
         rows = table.index.get_indexer(setpoints.element[own])
-        stated[1, rows] = np.minimum(stated[1, rows], units.stated_range[1, own])
+        stated[:, rows] = np.clip(units.stated_range[:, own], *stated[:, rows])
         return np.where(_slacks(self.net, et) | (self._weights(self.net, et) != 0), stated, UNLIMITED)
 
     def _weights(self, net: Net, et: str) -> Floats:

@@ -1,4 +1,4 @@
-"""The AC flow after each outage, as `runpp(enforce_q_lims=True)` finds it, and how it follows the setpoints."""
+"""The AC flow after each outage, as `runpp(enforce_q_lims=True)` finds it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,17 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from gridceed.base.arrays import Bools, Complexes, Floats, Ints
-from gridceed.model.network.emergency import LOADING, LOWEST_BELIEVABLE_PU, OUTPUT, VOLTAGE
+from gridceed.model.network.emergency import LOWEST_BELIEVABLE_PU, OUTPUT, VOLTAGE
 from gridceed.model.network.machines import PQ, SLACK
 from gridceed.model.network.network import Network
 from gridceed.model.network.outages import NONE
 from gridceed.powerflow.dc import LinearFlow
 from gridceed.powerflow.flow import Batch, layout_of
 from gridceed.powerflow.outages.watched import Watched
-from gridceed.powerflow.sensitivity import Flow, Sensitivity
 
 BLOCK = 64  # outages
 TOLERANCE_PU = 1e-8  # as in runpp
@@ -30,13 +28,10 @@ class Block(NamedTuple):
     diverges: Bools
 
 
-class Slopes(NamedTuple):
-    """Of some watched values."""
-
-    by_p: Floats  # value × unit
-    by_q: Floats
-    by_vm: Floats  # value × node, where a setpoint is held
-    by_demand: Complexes  # value × node: by the MW drawn there, and as the imaginary part by the Mvar
+class Solved(NamedTuple):
+    block: Block
+    network: Network  # without the source that is lost, if one is
+    batch: Batch
 
 
 class AcOutages:
@@ -64,55 +59,26 @@ class AcOutages:
         of_branches = outages[~loses_source]
         together = [of_branches[first : first + BLOCK] for first in range(0, len(of_branches), BLOCK)]
         for which in (*together, *outages[loses_source, None]):
-            block = self._solved(which, severity)[0]
+            block = self._solved(which, severity).block
             for position in np.flatnonzero(block.diverges & (severity == 1)):
-                again = self._solved(which[[position]], severity, as_runpp=True)[0]
+                again = self._solved(which[[position]], severity, as_runpp=True).block
                 block.values[position], block.diverges[position] = again.values[0], again.diverges[0]
             yield block
 
-    def slopes(self, outage: int, limits: Ints, severity: float = 1.0) -> Slopes:
-        """With each unit that has reached its Q limit staying there. One adjoint solve gives each."""
-        block, network, batch = self._solved(np.array([outage]), severity)
-        if block.diverges[0]:
-            block, network, batch = self._solved(np.array([outage]), severity, as_runpp=True)
-        circuit, size, watched = network.circuit, network.circuit.size, self.watched
-        y = sparse.csr_matrix((batch.admittance[0], circuit.y.indices, circuit.y.indptr), circuit.y.shape)
-        flow = Flow(self.p, self.q, np.zeros(0), np.zeros(0), batch.vm[0], batch.va[0], batch.kinds[0])
-        sensitivity = Sensitivity(replace(network, circuit=replace(circuit, y=y)), flow)
-        seeds = np.vstack(
-            [self._by_state(flow, limits, block.values[0, limits]), circuit.base * sensitivity.slack_rows]
-        )
-        by_angle_row, by_voltage_row = np.split(sensitivity.adjoint(seeds), 2, axis=1)
-        by_mw = by_angle_row * (flow.kind != SLACK) / circuit.base
-        by_mw[len(limits) + np.arange(len(network.slacks)), network.slack_node] = -1
-        by_mvar = by_voltage_row * (flow.kind == PQ) / circuit.base
-        by_vm = by_voltage_row * (flow.kind != PQ) / flow.vm
+    def one(self, outage: int, severity: float = 1.0) -> Solved:
+        solved = self._solved(np.array([outage]), severity)
+        return self._solved(np.array([outage]), severity, as_runpp=True) if solved.block.diverges[0] else solved
 
-        # Each row so far is by the nodes' injections. Those of the slacks give what they add to their planned outputs.
-        of_limits, of_slacks = np.split(np.hstack([by_mw, by_mvar, by_vm]), [len(limits)])
-        shares = network.shares_without(self.outages.machines[outage])
-        taker = np.where(watched.quantity[limits] == OUTPUT, watched.place[limits], NONE)
-        if shares.any():
-            at_nodes = np.bincount(network.machines.node, shares, size)
-            of_imbalance = -of_slacks[0] / (of_slacks[0, :size] @ at_nodes)
-            of_limits += np.outer(of_limits[:, :size] @ at_nodes + shares[taker] * (taker != NONE), of_imbalance)
-        else:
-            of_limits += (taker[:, None] == network.slacks) @ of_slacks
-        by_mw, by_mvar, by_vm = np.split(of_limits, 3, axis=1)
-        unit = np.arange(len(self.p))
-        stays = ~np.isin(unit, self.outages.machines[outage])
-        by_p = (by_mw[:, network.unit_node] + (taker[:, None] == unit)) * stays
-        return Slopes(by_p, by_mvar[:, network.unit_node] * (stays & self.follows_q), by_vm, -by_mw - 1j * by_mvar)
+    def loadings(self, v: Complexes) -> Floats:
+        """At each rated end, in percent."""
+        return 100 * self.network.circuit.rated_flows(v, self.outages.ratings) / self.outages.ratings.full
 
     @cached_property
     def _loses_source(self) -> Bools:
         return np.asarray((self.outages.machines != NONE).any(axis=1) | (self.network.lost_consumption.node != NONE))
 
-    def _solved(self, outages: Ints, severity: float, as_runpp: bool = False) -> tuple[Block, Network, Batch]:
-        """With the network without the source that is lost, if one is.
-
-        The start is the operating point. Near a collapse, one outage may be tried `as_runpp`, from that one's start.
-        """
+    def _solved(self, outages: Ints, severity: float, as_runpp: bool = False) -> Solved:
+        """From the operating point. Near a collapse, a single outage may be tried `as_runpp`, from runpp's start."""
         lost = self.outages.machines[outages[0]]
         network = self.network.without_source(outages[0]) if self._loses_source[outages[0]] else self.network
         stays, count = ~np.isin(np.arange(len(self.p)), lost), len(outages)
@@ -138,7 +104,7 @@ class AcOutages:
         position, limit, scale = self.watched.on_lost_elements(outages)
         values[position, limit] *= scale
         values[diverges] = np.nan
-        return Block(outages, values, diverges), network, batch
+        return Solved(Block(outages, values, diverges), network, batch)
 
     def _start_of_runpp(self, network: Network, outage: int, p: Floats) -> tuple[Floats, Floats]:
         """The angles of the DC flow, and the setpoints' mean."""
@@ -172,30 +138,9 @@ class AcOutages:
 
     def _values(self, vm: Floats, va: Floats, outputs: Floats) -> Floats:
         watched = self.watched
-        loading = self._loadings(vm * np.exp(1j * va))[:, watched.rated_ends].max(axis=1)
+        loading = self.loadings(vm * np.exp(1j * va))[:, watched.rated_ends].max(axis=1)
         nodes, machines = (watched.place[watched.of_quantity(quantity)] for quantity in (VOLTAGE, OUTPUT))
         return np.hstack([loading, vm[:, nodes], outputs[:, machines]])
-
-    def _loadings(self, v: Complexes) -> Floats:
-        return 100 * self.network.circuit.rated_flows(v, self.outages.ratings) / self.outages.ratings.full
-
-    def _by_state(self, flow: Flow, limits: Ints, values: Floats) -> Floats:
-        """limit × (θ, ln v) at each node. With I = Σ y·V over an end's two nodes, d ln|I| = Re Σ (y·V/I)·d ln V."""
-        circuit, watched, ratings, v = self.network.circuit, self.watched, self.outages.ratings, flow.v
-        by_log_v = np.zeros((len(limits), circuit.size), complex)
-        of_voltage = np.flatnonzero(watched.quantity[limits] == VOLTAGE)
-        by_log_v[of_voltage, watched.place[limits[of_voltage]]] = 1
-
-        of_loading = np.flatnonzero(watched.quantity[limits] == LOADING)
-        first, second = watched.rated_ends[:, limits[of_loading]]
-        loadings = self._loadings(v)
-        rated = np.where(loadings[first] >= loadings[second], first, second)
-        end = ratings.end[rated]
-        here, there = circuit.end_node[end], circuit.other_node[end]
-        own, other = circuit.y_own[end] * v[here], circuit.y_other[end] * v[there]
-        by_log_v[of_loading, here] += own / (own + other) + ratings.by_power[rated]
-        by_log_v[of_loading, there] += other / (own + other)
-        return values[:, None] * np.hstack([-by_log_v.imag, by_log_v.real])
 
 
 def _with_q_limits(network: Network) -> Network:

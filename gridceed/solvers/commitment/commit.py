@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from gridceed.base import deadline
 from gridceed.base.errors import ConvergenceError, InfeasibleError
+from gridceed.formulation import overload
 from gridceed.formulation.build import formulate, formulate_switching
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
@@ -41,9 +42,8 @@ def solve_committed(horizon: Horizon, settings: SolverSettings, dispatch: Dispat
     except deadline.OutOfTime:  # the commitment's own outputs will do
         f = formulate(decided(free, on))
         plan = Plan(f, f.values_at(choice.p, choice.values_for(f)))
-    return replace(
-        plan, lower_bound=choice.lower_bound if horizon.is_whole and choice.formulation.is_exact_in_overload else None
-    )
+    has_bound = horizon.is_whole and overload.keeps_bounds_valid(choice.formulation)
+    return replace(plan, lower_bound=choice.lower_bound if has_bound else None)
 
 
 def _first_solution(horizon: Horizon, settings: SolverSettings) -> ByGroup:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridceed.base import deadline
 from gridceed.base.errors import ConvergenceError, InfeasibleError
+from gridceed.formulation import overload
 from gridceed.formulation.core import PASSED, Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
@@ -34,7 +35,7 @@ def within_least_overload(f: Formulation, solve: Callable[[Formulation], Solved 
         except deadline.OutOfTime:
             raise
         except (InfeasibleError, ConvergenceError):
-            if not limited.limits_overload:
+            if not overload.is_limited(limited):
                 raise
     return None
 
@@ -58,7 +59,7 @@ def _ever_looser(f: Formulation, total: Linear) -> Iterator[Formulation]:
         return
     is_for_global_solver = f.steps == 1 and bool(envelopes.nonconvex.any())
     if plan[total].sum() <= PASSED * f.base_mw:
-        tried_mw, secure = 0.0, priced.minimising_as(f).with_overload_within(0.0)
+        tried_mw, secure = 0.0, overload.limited_to(priced.minimising_as(f), 0.0)
         yield _with_few_rows(secure) if is_for_global_solver else secure
 
     least = priced.minimising(total, slope=1.0)
@@ -68,7 +69,7 @@ def _ever_looser(f: Formulation, total: Linear) -> Iterator[Formulation]:
         tried_mw = plan.value
         if is_for_global_solver and (fixed := _with_only_excesses(plan, total)):
             yield _with_few_rows(fixed.minimising_as(f))
-        limited = least.minimising_as(f).with_overload_within(tried_mw + room_mw)
+        limited = overload.limited_to(least.minimising_as(f), tried_mw + room_mw)
         yield _with_few_rows(limited) if is_for_global_solver else limited
 
     if f.has_integers or f.exclusives or envelopes.nonconvex.any():
@@ -77,7 +78,7 @@ def _ever_looser(f: Formulation, total: Linear) -> Iterator[Formulation]:
         if plan is None:
             return
         if plan.value > tried_mw + room_mw:
-            yield least.minimising_as(f).with_overload_within(plan.value + room_mw)
+            yield overload.limited_to(least.minimising_as(f), plan.value + room_mw)
     yield least.minimising_as(priced)
 
 
@@ -89,7 +90,7 @@ def _with_only_excesses(least: Plan, total: Linear) -> Formulation | None:
     """
     assert least.bound_multipliers is not None
     f, outputs = least.formulation, least.formulation.p.index.ravel()
-    limited, excesses, room_mw = f.with_overload_within(least.value), f.excesses, ROOM * f.base_mw
+    limited, excesses, room_mw = overload.limited_to(f, least.value), overload.excesses_of(f), ROOM * f.base_mw
     mix = (excesses * np.random.default_rng(0).uniform(1, 2, excesses.shape))[None].sum()
     low, high = (_solved(limited.minimising(sign * mix, slope=1.0)) for sign in (1, -1))
     if low is None or high is None or np.abs(high[excesses] - low[excesses]).max(initial=0) > room_mw:
@@ -106,7 +107,7 @@ def _with_only_excesses(least: Plan, total: Linear) -> Formulation | None:
 def _with_few_rows(f: Formulation) -> Formulation:
     """The global solver slows down with every row, and most that were found on the way no longer bind."""
     assert f.overload is not None
-    may_be_passed = f.matrix.touching(f.columns.among(f.excesses.index))
+    may_be_passed = f.matrix.touching(f.columns.among(overload.excesses_of(f).index))
     may_be_passed[f.overload.rows] = False
     return f.with_rows_lazy_again(may_be_passed)
 

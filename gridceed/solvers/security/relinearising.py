@@ -16,6 +16,7 @@ import numpy as np
 from gridceed.base import deadline
 from gridceed.base.arrays import Floats
 from gridceed.base.symbolic import Symbolic
+from gridceed.formulation import overload
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.places import Screening
@@ -136,7 +137,7 @@ class Relinearisation:
             (cost,) = f.smooth(weighted_square, [Linear.of_columns(bundle.columns)], [values[bundle.columns], weight])
             moves.append(cost[None].sum())
         f = f.paying(Linear.stacked(moves))
-        return Plan(f, f.with_overload_made_up(values[: self.f.column_count])), rows
+        return Plan(f, overload.start_within(f, values[: self.f.column_count])), rows
 
     def _learn(self, centre: _Point, trial: _Point, rows: list[Rows], small: float) -> float:
         """Damp each step by how well its cuts led, and note their prices. Gives the gain that they promised."""

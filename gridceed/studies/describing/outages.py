@@ -23,6 +23,7 @@ MOST_NAMED = 20  # in one warning
 
 class Security(TypedDict, total=False):
     outages: pd.DataFrame
+    overload_mw: float
     security_cost: float
     worst_loading: pd.DataFrame
     _outage_prices: Floats | None
@@ -41,6 +42,7 @@ def security_fields(
         return Security()
     table = outages_table(network.outages.et, network.outages.element, findings, Tolerances(), prices, index)
     fields = Security(outages=table, worst_loading=worst_loading(findings), _outage_prices=prices)
+    fields["overload_mw"] = sum(of_step.overload_mw for of_step in findings)
     if unsecured is not None:
         its_records, exposed = unsecured[0], replace(unsecured[1], steps=operation.steps)
         its_findings = [security.read(exposed, step, Tolerances()) for step in range(len(exposed))]
@@ -107,10 +109,8 @@ def warn_of_outages(table: pd.DataFrame | None, is_enforced: bool) -> None:
     """Of a schedule, each outage is named once, at its worst step."""
     if table is None:
         return
-    worst, when = (
-        at_worst_steps(table[~table["state"].isin([SECURE, BINDING])]).to_dict("records"),
-        " in step {step}" * ("step" in table),
-    )
+    worst = at_worst_steps(table[~table["state"].isin([SECURE, BINDING])]).to_dict("records")
+    when = " in step {step}" * ("step" in table)
 
     def named(state: str, words: str) -> str:
         rows = [row for row in worst if row["state"] == state]

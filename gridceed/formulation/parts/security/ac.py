@@ -14,6 +14,7 @@ from gridceed.model.network.machines import PQ
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.powerflow.outages.ac import AcOutages
+from gridceed.powerflow.outages.slopes import slopes
 
 NEAR = 0.03  # of a limit's size
 TOLERATED = 0.5  # of what `verify` tolerates
@@ -65,16 +66,16 @@ class AcSecurity:
     def linearised(self, step: int, values: Floats, screening: Screening, chosen: Bools) -> tuple[Floats, Complexes]:
         flows, sizes = self._flows(step, values), self.sizes(step)
         outage, limit, sign = parts_of(flows.watched, screening.element[chosen])
-        slopes, by_demand = np.zeros((len(outage), len(sizes))), np.zeros((len(outage), len(flows.vm)), complex)
+        by_setpoint, by_demand = np.zeros((len(outage), len(sizes))), np.zeros((len(outage), len(flows.vm)), complex)
         for each in np.unique(outage).tolist():
             own = outage == each
-            by_p, by_q, by_vm, by_demand[own] = flows.slopes(each, limit[own], SEVERITIES[screening.easing[each]])
+            by_p, by_q, by_vm, by_demand[own] = slopes(flows, each, limit[own], SEVERITIES[screening.easing[each]])
             by_injection = [-by_demand[own].real[:, nodes] for nodes, _ in self.rows.injections]
-            slopes[own] = self._joined(step, by_p, by_q, by_vm, *by_injection)
+            by_setpoint[own] = self._joined(step, by_p, by_q, by_vm, *by_injection)
         to_mw = (sign * flows.watched.mw_of(outage, limit))[:, None]
         by_demand *= to_mw
-        effect = np.abs(slopes) * sizes
-        return np.where(effect > NEGLIGIBLE * effect.max(axis=1, keepdims=True), slopes, 0.0) * to_mw, by_demand
+        effect = np.abs(by_setpoint) * sizes
+        return np.where(effect > NEGLIGIBLE * effect.max(axis=1, keepdims=True), by_setpoint, 0.0) * to_mw, by_demand
 
     def _joined(self, step: int, of_p: Entries, of_q: Entries, of_vm: Entries, *of_injections: Entries) -> Entries:
         """The setpoints are the outputs, the Q of units that regulate nothing, the held voltages and the injections."""

@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from gridceed.base.arrays import Bools, Floats, Ints, ranks_within
+from gridceed.formulation import overload
 from gridceed.formulation.core import NO_INDICES, PASSED, Formulation
 from gridceed.formulation.networks.dc import NEARLY_PASSED, DcRows
 from gridceed.formulation.parts.security.rows import OUTAGE, element_of
@@ -42,7 +43,7 @@ class DcSecurity:
 
     def add_violated(self, f: Formulation, values: Floats) -> bool:
         """For each limit, the outage that passes it most. Once it is known to stay passed, all that do."""
-        if not f.minds_overload:
+        if not overload.is_minded(f):
             return False
         networks = [f.network.with_injections(network, step, values) for step, network in enumerate(self.steps)]
         powers = self.flows.powers(networks, f.p.at(values))
