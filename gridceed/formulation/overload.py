@@ -5,13 +5,23 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.formulation.core import OVERLOAD, Formulation
 from gridceed.formulation.linear import Linear
+from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP
+
+SLIGHT = 1e-3  # of the typical power
 
 
 def total_of(f: Formulation) -> Linear:
     """By step."""
     assert f.overload is not None
     return f.overload.total
+
+
+def left_in(plan: Plan) -> Floats:
+    """By step. One too slight to act on counts as none."""
+    f = plan.formulation
+    by_step = np.zeros(f.steps) if f.overload is None else plan[total_of(f)]
+    return np.where(by_step > SLIGHT * f.base_mw, by_step, 0.0)
 
 
 def excesses_of(f: Formulation) -> Linear:
@@ -31,7 +41,7 @@ def is_minded(f: Formulation) -> bool:
 
 
 def keeps_bounds_valid(f: Formulation) -> bool:
-    """Whether a bound on `f` is one on the study. With a price on the overload, or a window's share of it, it is not."""
+    """Whether a bound on `f` is one on the study. With a price on the overload, or a window's share, it is not."""
     return f.overload is None or (is_limited(f) and (f.horizon.is_whole or not f.bounds(total_of(f))[1].any()))
 
 

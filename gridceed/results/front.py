@@ -16,7 +16,8 @@ class Front(Result):
     ----------
     points : DataFrame
         One row for each: the `weight` or `emission_cap` that gave it, `cost` and `emission` per hour, `loss_mw`,
-        `gap_pct`, `status`, its fuzzy `membership`, and whether it is the `best`.
+        `gap_pct`, `status`, its fuzzy `membership`, and whether it is the `best`. With outages, also its
+        `overload_mw`.
     p_mw : DataFrame
         point × unit: the outputs in MW.
     best : Dispatch

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from gridceed.base import checks
-from gridceed.base.errors import InputError
+from gridceed.base.errors import InputError, warn
 from gridceed.files.outages import parse_outage, read_outages
 from gridceed.files.tables.sheet import Source
 from gridceed.model.network.outages import EVERY_BRANCH, LOST_TABLES, ListedElement, OutageList
@@ -19,7 +19,7 @@ Outages: TypeAlias = Source | Iterable[str | ListedElement] | Mapping[str, Any] 
 _FORMS = "outages takes 'n-1', a list like [('line', 3), ('gen', 0)], pandapower's nminus1_cases, or a file"
 
 
-def outage_list(outages: Outages | None, emergency_pct: float | None) -> OutageList | None:
+def outage_list(outages: Outages | None, emergency_pct: float | None, may_be_empty: bool = False) -> OutageList | None:
     """None for no outages, or an empty list of them."""
     if emergency_pct is not None:
         if outages is None:
@@ -29,6 +29,8 @@ def outage_list(outages: Outages | None, emergency_pct: float | None) -> OutageL
         if (emergency_pct := checks.number("emergency_pct", emergency_pct)) <= 0:
             raise InputError(f"emergency_pct must be above 0, not {emergency_pct:g}.")
     entries = [] if outages is None else [_checked(entry) for entry in _entries(outages)]
+    if outages is not None and not entries and not may_be_empty:
+        warn("outages is empty, so no outage is studied.")
     elements = tuple(entry for entry in entries if not isinstance(entry, str))
     return OutageList(EVERY_BRANCH in entries, elements, emergency_pct) if entries else None
 
@@ -39,13 +41,15 @@ def _entries(given: Outages) -> Iterable[object]:
             if all(map(parse_outage, written := given.split(","))):
                 return written
             if not Path(given).suffix:
-                raise InputError(f"{_FORMS}, and {given!r} is none of these.")
+                raise InputError(f"{_FORMS}, and {given!r} is none of these. As text, a list is 'line 3,gen 0'.")
         return read_outages(given)
-    if isinstance(given, pd.DataFrame) and {"et", "element"} <= set(given.columns):
+    if isinstance(given, pd.DataFrame):
+        if not {"et", "element"} <= set(given.columns):
+            raise InputError("A DataFrame of outages needs the columns et and element.")
         return zip(given["et"], given["element"], strict=True)
     if isinstance(given, Mapping):
         return [(et, index) for et, cases in given.items() for index in _indices(et, cases)]
-    if isinstance(given, pd.DataFrame) or not isinstance(given, Iterable):
+    if not isinstance(given, Iterable):
         raise InputError(f"{_FORMS}, not a {type(given).__name__}.")
     is_one_pair = (
         isinstance(given, tuple) and len(given) == 2 and isinstance(given[0], str) and not parse_outage(given[0])

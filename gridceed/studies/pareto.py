@@ -154,6 +154,8 @@ def _front(dispatches: list[Dispatch], traded: str, recorded: dict[str, object],
         rows, columns=["weight", "emission_cap", "cost", "emission", "loss_mw", "gap_pct"], dtype=float
     )
     table["status"] = [point.status for point in kept]
+    if kept[0].outages is not None:
+        table["overload_mw"] = [point.overload_mw for point in kept]
     table["membership"] = membership(table[["cost", "emission"]].to_numpy())
     best = int(table["membership"].to_numpy().argmax())
     return Front(

@@ -111,7 +111,7 @@ def _outages_to_check(
     if own is not None:
         outages = own.entries if outages is None else outages
         emergency_pct = own.emergency_pct if emergency_pct is None else emergency_pct
-    asked = outage_list(outages, emergency_pct)
+    asked = outage_list(outages, emergency_pct, may_be_empty=True)
     if asked is not None and not isinstance(network, Network):
         raise InputError("outages need a network, and this result is of a case with none.")
     return None if asked is None else OutagesToCheck(asked, workers, result._outage_prices if asked == own else None)

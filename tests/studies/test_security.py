@@ -15,6 +15,7 @@ from scipy.optimize import minimize
 from typer.testing import CliRunner
 
 import gridceed as gc
+from gridceed.base import deadline
 from gridceed.cli.commands import app
 from gridceed.report.figures import panels
 from tests.grid.small_nets import add_sgen, corridor, ring
@@ -261,9 +262,26 @@ def test_a_commitment_starts_the_unit_that_security_needs(model, tmp_path):
     pd.testing.assert_frame_equal(gc.schedule(net, [50, 70, 100], **options).outages, plan.outages)
 
 
+def test_a_unit_is_started_for_what_only_the_ac_network_shows():
+    """55 MW fit on one line of 60 MVA, but not with 30 Mvar."""
+    net = corridor(load_mw=55)
+    net.load["q_mvar"], net.gen["min_p_mw"] = 30.0, 20.0
+    net.bus.loc[0, "max_vm_pu"] = 1.0
+    plans = {model: gc.schedule(net, [55], model=model, outages="n-1", commit=True) for model in ("dc", "opf")}
+    assert [plan.on["town"].item() for plan in plans.values()] == [False, True]
+    assert plans["opf"].ok and states(plans["opf"]) == ["secure"] * 2
+
+
+def test_an_overload_that_is_left_at_the_time_limit_is_named(monkeypatch):
+    monkeypatch.setattr(deadline, "is_over", lambda: True)
+    with pytest.warns(gc.GridceedWarning, match="Time ran out while the plan was being secured"):
+        assert states(secure(corridor(), model="opf")) == ["violated"] * 2
+
+
 def test_a_front_and_a_comparison_are_of_secure_dispatches():
     front = gc.pareto(corridor(), points=3, method="caps", model="dc", outages="n-1")
     assert front.p_mw["grid"].tolist() == pytest.approx([0, 30, 60], abs=1e-4)
+    assert front.points["overload_mw"].tolist() == pytest.approx([0] * 3, abs=1e-6)
     assert front.dispatches[-1].security_cost == pytest.approx(1600)
     compared = gc.compare(corridor(), ["pso"], runs=2, max_evaluations=500, model="dc", outages="n-1")
     assert compared.optima["optimum"].tolist() == pytest.approx([2600]) and (compared.runs["value"] > 2600 - 1e-3).all()
@@ -318,6 +336,7 @@ def test_every_form_gives_the_same_list(tmp_path, text):
     ("options", "message"),
     [
         ({"outages": "n-2"}, "outages takes 'n-1', .* and 'n-2' is none of these"),
+        ({"outages": pd.DataFrame({"line": [0]})}, "needs the columns et and element"),
         ({"outages": True}, "not a bool"),
         ({"outages": [("line", 7)]}, "names line 7, which the net does not have"),
         ({"outages": [("lines", 0)]}, "Did you mean 'line'"),
@@ -332,6 +351,33 @@ def test_every_form_gives_the_same_list(tmp_path, text):
 def test_bad_input_is_named(options, message):
     with pytest.raises(gc.InputError, match=message):
         secure(corridor(), **options)
+
+
+@pytest.mark.parametrize(
+    ("et", "column", "value", "message"),
+    [
+        ("line", "max_loading_percent_nminus1", "high", "net.line.max_loading_percent_nminus1 must hold numbers"),
+        ("bus", "min_vm_nminus1_pu", 1.2, "At bus 0, 1, the least voltage after an outage is above the greatest"),
+    ],
+)
+def test_a_bad_emergency_limit_is_named(et, column, value, message):
+    net = corridor()
+    net[et][column] = value
+    with pytest.raises(gc.InputError, match=message):
+        secure(net)
+
+
+def test_an_empty_list_is_named():
+    with pytest.warns(gc.GridceedWarning, match="outages is empty"):
+        assert secure(corridor(), outages=[]).outages is None
+
+
+def test_a_flow_that_the_study_cannot_reproduce_is_named():
+    net = corridor()
+    net.gen["slack_weight"], net.load["const_z_p_percent"] = 1.0, 100.0
+    pp.set_user_pf_options(net, distributed_slack=True)
+    with pytest.warns(gc.GridceedWarning, match="gen 0 shares the slack at a bus with a voltage-dependent load"):
+        secure(net, model="opf")
 
 
 def test_a_case_has_no_outages_and_an_idle_element_is_named():

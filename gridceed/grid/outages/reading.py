@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from gridceed.base.arrays import Ints
-from gridceed.base.errors import InputError, warn
+from gridceed.base.errors import InputError, listed, warn
 from gridceed.grid.circuit import read_ratings, tightest_by_node
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.outages.stated import Element, emergency_loading, emergency_voltages, lost_elements
@@ -17,12 +17,13 @@ from gridceed.powerflow.outages.topology import cut_off_by
 MOST_BRANCHES, MOST_MACHINES = 3, 2  # of one element
 
 
-def read_outages(net: Net, conversion: Conversion, network: Network, listed: OutageList) -> Outages:
-    elements, circuit = lost_elements(net, network, listed), network.circuit
+def read_outages(net: Net, conversion: Conversion, network: Network, asked: OutageList) -> Outages:
+    elements, circuit = lost_elements(net, network, asked), network.circuit
     et, element = np.array([et for et, _ in elements], object), np.array([index for _, index in elements], np.int64)
     if "pf_options_nminus1" in net.user_pf_options:
         warn("pf_options_nminus1 is not used: the net's other user_pf_options hold after an outage too, with Q limits.")
     _refuse_voltage_dependent(net, network, element[et == "load"])
+    _warn_of_shared_slack_at_dependent_loads(network)
     branches, machines = _branches(conversion, et, element), _machines(network, elements)
     lost_share = 1 / np.maximum(column_reader(net, et, element)("parallel", 1.0), 1)
     slack_node = dict(zip(network.slacks.tolist(), network.slack_node.tolist(), strict=True))
@@ -30,9 +31,9 @@ def read_outages(net: Net, conversion: Conversion, network: Network, listed: Out
     of_machines = column_reader(net, network.machines.et, network.machines.element)
     p_range = np.array([of_machines("min_p_mw"), of_machines("max_p_mw")])
     sgen_q_range = np.array([limits(net.sgen, "min_q_mvar"), limits(net.sgen, "max_q_mvar")])
-    allowed = partial(emergency_loading, net, emergency_pct=listed.emergency_pct)
+    allowed = partial(emergency_loading, net, emergency_pct=asked.emergency_pct)
     return Outages(
-        listed=listed,
+        listed=asked,
         et=et,
         element=element,
         branches=branches,
@@ -63,6 +64,16 @@ def _machines(network: Network, elements: list[Element]) -> Ints:
         if place in outage_of:
             lost[outage_of[place], int(machines.is_to_end[machine])] = machine
     return lost
+
+
+def _warn_of_shared_slack_at_dependent_loads(network: Network) -> None:
+    sharing = np.flatnonzero((network.machines.slack_weight != 0) & (network.machines.et == "gen"))
+    sharing = sharing[network.shape[network.unit_node[sharing], :, 0].min(axis=1) < 1]
+    if len(sharing):
+        warn(
+            f"gen {listed(network.machines.element[sharing])} shares the slack at a bus with a voltage-dependent load. "
+            "If it reaches a Q limit after an outage, runpp finds another flow than the study does. Go by verify."
+        )
 
 
 def _refuse_voltage_dependent(net: Net, network: Network, loads: Ints) -> None:

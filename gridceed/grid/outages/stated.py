@@ -48,7 +48,7 @@ def emergency_loading(net: Net, et: str, emergency_pct: float | None) -> Floats:
     normal = allowed_loading(net, et)
     if emergency_pct is not None:
         return normal * emergency_pct / 100
-    stated = np.array([numbers(net[et], column) for column in EMERGENCY_LOADING])
+    stated = np.array([_stated(net, et, column) for column in EMERGENCY_LOADING])
     tighter = np.fmin(*np.where(stated <= 0, np.inf, stated))  # 0 is no limit, as in max_loading_percent
     has_rating = numbers(net[et], "max_i_ka", 0.0) > 0 if et == "line" else True
     return np.where(np.isnan(tighter), normal, np.where(has_rating, tighter, np.inf))
@@ -56,5 +56,18 @@ def emergency_loading(net: Net, et: str, emergency_pct: float | None) -> Floats:
 
 def emergency_voltages(net: Net) -> Floats:
     """2 × bus"""
-    stated = np.array([numbers(net.bus, f"{side}_vm_nminus1_pu") for side in ("min", "max")])
-    return np.where(np.isnan(stated), bus_voltage_limits(net), stated)
+    stated = np.array([_stated(net, "bus", f"{side}_vm_nminus1_pu") for side in ("min", "max")])
+    lower, upper = band = np.where(np.isnan(stated), bus_voltage_limits(net), stated)
+    if (is_reversed := (lower > upper) & ~np.isnan(stated).all(axis=0)).any():
+        raise InputError(
+            f"At bus {listed(net.bus.index[is_reversed])}, the least voltage after an outage is above the greatest. "
+            "Check min_vm_nminus1_pu and max_vm_nminus1_pu."
+        )
+    return np.asarray(band)
+
+
+def _stated(net: Net, et: str, column: str) -> Floats:
+    try:
+        return numbers(net[et], column)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"net.{et}.{column} must hold numbers: {error}.") from None

@@ -2,6 +2,7 @@
 
 Where the formulation is not linear, each step of the commitment is tried alone on the true one. A step that cannot run
 gives a cut, which is a row of the next commitment. What the steps do not show alone is mended last, for all steps.
+An overload that is left after outages gives cuts too, for as long as further starts lower it.
 """
 
 from collections.abc import Callable
@@ -9,12 +10,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gridceed.base import deadline
+from gridceed.base.arrays import Bools
 from gridceed.base.errors import ConvergenceError, InfeasibleError
 from gridceed.formulation import overload
 from gridceed.formulation.build import formulate, formulate_switching
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.switching import decided
+from gridceed.solvers.commitment.further_starts import start_cuts
 from gridceed.solvers.commitment.network_cuts import StepTrials, nearest_that_runs
 from gridceed.solvers.commitment.program import ByGroup, Commitment, CommitmentProgram, with_losses
 from gridceed.solvers.infeasibility import explained
@@ -23,6 +26,8 @@ from gridceed.solvers.settings import SolverSettings
 from gridceed.solvers.working_range import in_wide_enough_range
 
 MOST_COMMITMENTS = 10
+MOST_FURTHER_STARTS = 3
+WORTH_A_START = 0.05  # of the overload
 ONLY_SHARE = 0.9  # of the time limit, for the commitment where only its dispatch follows
 FIRST_SHARE = 0.4  # for the first one where more may follow, or a named solver
 LATER_SHARE = 0.3  # of what is left, for each further one
@@ -35,7 +40,7 @@ def solve_committed(horizon: Horizon, settings: SolverSettings, dispatch: Dispat
     first = _first_solution(horizon, settings)
     free = replace(first.program.horizon, steps=horizon.steps)  # the dispatch widens the ranges for itself
     if not first.program.is_linear:
-        return replace(_on_true_network(free, first, settings, dispatch), lower_bound=None)
+        return replace(_with_further_starts(free, first, settings, dispatch), lower_bound=None)
     on, choice = first.by_unit()
     try:
         plan = _dispatched(decided(free, on), settings, choice, dispatch)
@@ -63,12 +68,32 @@ def _first_solution(horizon: Horizon, settings: SolverSettings) -> ByGroup:
         raise explained(with_losses(as_given), settings, error) from None
 
 
-def _on_true_network(free: Horizon, first: ByGroup, settings: SolverSettings, dispatch: Dispatcher) -> Plan:
+def _with_further_starts(free: Horizon, first: ByGroup, settings: SolverSettings, dispatch: Dispatcher) -> Plan:
+    on, plan = _on_true_network(free, first, settings, dispatch)
+    with deadline.improving(), suppress(InfeasibleError, ConvergenceError):
+        for _ in range(MOST_FURTHER_STARTS):
+            if not (cuts := start_cuts(free, on, plan)):
+                break
+            with deadline.share(LATER_SHARE):
+                further = first.program.solve_again(on, cuts)
+            if further is None:
+                break
+            more_on, relieved = _on_true_network(free, further, replace(settings, explains=False), dispatch)
+            if overload.left_in(relieved).sum() > (1 - WORTH_A_START) * overload.left_in(plan).sum():
+                break
+            on, plan = more_on, relieved
+    return plan
+
+
+def _on_true_network(
+    free: Horizon, first: ByGroup, settings: SolverSettings, dispatch: Dispatcher
+) -> tuple[Bools, Plan]:
     (on, choice), runs_step_by_step = _with_cuts(free, first)
     if runs_step_by_step:
         with suppress(InfeasibleError, ConvergenceError):
-            return _dispatched(decided(free, on), replace(settings, explains=False), choice, dispatch)
-    return _dispatched(decided(free, nearest_that_runs(free, on, settings)), settings, choice, dispatch)
+            return on, _dispatched(decided(free, on), replace(settings, explains=False), choice, dispatch)
+    on = nearest_that_runs(free, on, settings)
+    return on, _dispatched(decided(free, on), settings, choice, dispatch)
 
 
 def _with_cuts(free: Horizon, first: ByGroup) -> tuple[Commitment, bool]:

@@ -10,6 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridceed.base import deadline
+from gridceed.base.errors import warn
+from gridceed.formulation import overload
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.along_a_plan import nearest_to
 from gridceed.solvers.nonconvex.binaries import keep
@@ -23,6 +25,13 @@ RELAXATION_SHARE, PICK_SHARE = 0.3, 0.7  # of the time that is left
 
 
 def solve_relinearised(task: Task, solve: Callable[[Task], Plan]) -> Plan:
+    plan = _secured(task, solve)
+    if deadline.is_over() and overload.left_in(plan).any():
+        warn("Time ran out while the plan was being secured, so a smaller overload may exist. Raise time_limit.")
+    return plan
+
+
+def _secured(task: Task, solve: Callable[[Task], Plan]) -> Plan:
     f, settings = task.f, task.settings
     relaxation = Relinearisation(f, task.relaxed, _relaxed)
     if settings.is_auto and task.is_solved_by_relaxation:

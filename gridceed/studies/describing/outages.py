@@ -109,7 +109,7 @@ def warn_of_outages(table: pd.DataFrame | None, is_enforced: bool) -> None:
     """Of a schedule, each outage is named once, at its worst step."""
     if table is None:
         return
-    worst = at_worst_steps(table[~table["state"].isin([SECURE, BINDING])]).to_dict("records")
+    worst = at_worst_steps(table[~table["state"].isin([SECURE, BINDING])]).round({"cut_off_mw": 6}).to_dict("records")
     when = " in step {step}" * ("step" in table)
 
     def named(state: str, words: str) -> str:
