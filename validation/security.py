@@ -71,7 +71,7 @@ def references() -> str:
 def beside_pypsa(name: str = "case118_ieee", pct: float = 150) -> str:
     """PyPSA has one rating for before and after an outage, so the normal ones are added as rows of its model."""
     logging.disable(logging.WARNING)
-    net, ours, theirs = load(name), [], []
+    net, fresh, once_read, theirs = load(name), [], [], []
     result = secured(net, "dc", pct)
     pp.rundcpp(net)
     branches = [(et, index) for et in net["_pd2ppc_lookups"]["branch"] for index in net[et].index]
@@ -82,11 +82,16 @@ def beside_pypsa(name: str = "case118_ieee", pct: float = 150) -> str:
         freshen(net)
         peer = as_pypsa(net, result.units)
         peer.transformers["s_max_pu"] = pct / 100
-        ours.append(seconds(lambda: secured(net, "dc", pct)))
+        fresh.append(seconds(lambda: secured(net, "dc", pct)))
+        forget_solvers()
+        once_read.append(seconds(lambda: secured(net, "dc", pct)))
         theirs.append(seconds(lambda peer=peer: _pypsa_secured(peer, outages)))
-    own, other = float(np.median(ours)), float(np.median(theirs))
-    row = [f"{result.cost:,.2f}", duration(own), f"{peer.objective:,.2f}", duration(other), f"{other / own:.0f}×"]
-    return table([f"{name} at {pct} %: cost, $/h", "time", "PyPSA's cost", "time", "speed"], [row])
+    other, cost = float(np.median(theirs)), f"{result.cost:,.2f}"
+    rows = [["PyPSA", f"{peer.objective:,.2f}", duration(other), ""]]
+    for label, times in (("gridceed, on a fresh net", fresh), ("gridceed, on a net that it has read", once_read)):
+        own = float(np.median(times))
+        rows.append([label, cost, duration(own), f"{other / own:.1f}×"])
+    return table([f"{name} at {pct} %", "cost, $/h", "time", "speed"], rows)
 
 
 def _pypsa_secured(peer: Any, outages: list[tuple[str, str]]) -> None:

@@ -24,8 +24,8 @@ def cut_off_by(circuit: Circuit, slack_node: dict[int, int], branches: Ints, mac
     beyond = dict(nx.bfs_successors(graph, SUPPLY))  # every spanning tree has every bridge
 
     def nodes_without(keys: list[int]) -> list[int]:
-        lost = Counter((edges[key][0], edges[key][1]) for key in keys)
-        gone = [edge for edge, count in lost.items() if count == in_parallel[edge]]
+        lost = [(edges[key][0], edges[key][1]) for key in keys]
+        gone = [edge for edge in set(lost) if lost.count(edge) == in_parallel[edge]]
         if len(gone) > 1:
             return sorted(set(graph) - nx.node_connected_component(nx.restricted_view(graph, [], gone), SUPPLY))
         nodes = [

@@ -18,6 +18,7 @@ from gridceed.model.operation import Operation
 from gridceed.results.outages import BINDING, DIVERGES, SECURE, SPLITS, VIOLATED, at_worst_steps
 
 AT_LIMIT = 10  # tolerances
+WATT_DECIMALS = 6  # of a MW: an idle unit's output is not quite 0
 MOST_NAMED = 20  # in one warning
 
 
@@ -101,7 +102,7 @@ def _columns(findings: Findings, tolerances: Tolerances, prices: Floats | float)
         "value": nearest.value[shown],
         "limit": np.where(has_limit, nearest.limit[shown], np.nan),
         "shadow_price": (prices * (is_passed | binds))[shown],
-        "cut_off_mw": np.nan_to_num(findings.cut_off_mw),
+        "cut_off_mw": np.nan_to_num(findings.cut_off_mw).round(WATT_DECIMALS),
     }
 
 
@@ -109,7 +110,8 @@ def warn_of_outages(table: pd.DataFrame | None, is_enforced: bool) -> None:
     """Of a schedule, each outage is named once, at its worst step."""
     if table is None:
         return
-    worst = at_worst_steps(table[~table["state"].isin([SECURE, BINDING])]).round({"cut_off_mw": 6}).to_dict("records")
+    bad = at_worst_steps(table[~np.isin(table["state"].to_numpy(), [SECURE, BINDING])])
+    worst = [dict(zip(bad.columns, row, strict=True)) for row in bad.to_numpy()]
     when = " in step {step}" * ("step" in table)
 
     def named(state: str, words: str) -> str:
