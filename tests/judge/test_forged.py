@@ -325,6 +325,12 @@ def test_the_verification_of_a_case_prints():
     assert all(words in text for words in ("3 violated limits", "balance", "prohibited zone", "emission cap"))
 
 
+def blind_to_outages(monkeypatch):
+    nothing_near = Screening(*np.zeros((6, 0), np.int64))
+    monkeypatch.setattr(DcSecurity, "add_violated", lambda *arguments: False)
+    monkeypatch.setattr(AcSecurity, "screen", lambda *arguments: nothing_near)
+
+
 @pytest.mark.parametrize("model", ["dc", "opf"])
 def test_an_overload_after_an_outage(model, monkeypatch):
     """One line carries 60 MW. The forged plan imports 80, and a solver that is blind to outages 100."""
@@ -332,8 +338,24 @@ def test_an_overload_after_an_outage(model, monkeypatch):
     result = gc.dispatch(net, model=model, outages="n-1")
     forged = gc.verify(net, replace(result, p_mw=result.p_mw + np.array([20, -20])))
     assert not forged.ok and forged.outages["state"].tolist() == ["violated"] * 2
-    nothing_near = Screening(*np.zeros((6, 0), np.int64))
-    monkeypatch.setattr(DcSecurity, "add_violated", lambda *arguments: False)
-    monkeypatch.setattr(AcSecurity, "screen", lambda *arguments: nothing_near)
+    blind_to_outages(monkeypatch)
     with pytest.raises(gc.ConvergenceError, match=r"system 0: overload_mw is 0, and the plan has (80|79\.9|80\.\d)"):
         gc.dispatch(net, model=model, outages="n-1")
+
+
+@pytest.mark.parametrize(
+    ("model", "lost", "kind"),
+    [("dc", "gen 0", "max_p_mw"), ("opf", "gen 0", "max_p_mw"), ("opf", "line 0", "min_vm_pu")],
+)
+def test_the_slacks_output_and_a_voltage_after_an_outage(model, lost, kind, monkeypatch):
+    """The grid has 90 MW for a load of 100. Its 20 Mvar drop the town's voltage below 0.995 pu over one line."""
+    net = corridor()
+    net.ext_grid["max_p_mw"], net.load["q_mvar"], net.gen[["min_q_mvar", "max_q_mvar"]] = 90.0, 20.0, 0.0
+    net.bus["min_vm_nminus1_pu"] = 0.995 if kind == "min_vm_pu" else 0.9
+    net.poly_cost.loc[1, "cp1_eur_per_mw"] = 5.0
+    outages = {"outages": lost, "emergency_pct": 500}
+    found = gc.verify(net, gc.dispatch(net, model=model), **outages)
+    assert not found.ok and found.outages[["state", "kind"]].to_numpy().tolist() == [["violated", kind]]
+    blind_to_outages(monkeypatch)
+    with pytest.raises(gc.ConvergenceError, match="system 0: overload_mw is 0, and the plan has"):
+        gc.dispatch(net, model=model, **outages)
