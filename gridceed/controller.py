@@ -13,7 +13,9 @@ from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, 
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.parts.ramps import OUTPUT
-from gridceed.grid.timeseries import Controller, as_diverged_step, profiled
+from gridceed.grid.check import settle_controllers
+from gridceed.grid.taps.controllers import Dispatching
+from gridceed.grid.timeseries import as_diverged_step, profiled
 from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.model.limits import Limit
 from gridceed.model.network.losses import BCoefficients
@@ -41,7 +43,7 @@ TABLE = "dispatch"
 LOGGED = ("cost", "emission", "objective_value", "demand_mw", "loss_mw", "price")
 
 
-class DispatchController(Controller):
+class DispatchController(Dispatching):
     """Dispatch in every step of `run_timeseries` or `run_control`, after the controllers of lower levels.
 
     Each step's cost, emission, objective_value, demand_mw, loss_mw and price go to `net.dispatch`, so
@@ -88,6 +90,7 @@ class DispatchController(Controller):
         step_hours: float = 1.0,
         outages: Outages | None = None,
         emergency_pct: float | None = None,
+        taps: bool = False,
     ) -> None:
         """Add the controller to a net.
 
@@ -109,7 +112,7 @@ class DispatchController(Controller):
         # Everything is checked before the net changes, and kept as plain data, which is what to_json can save.
         goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
         lost = outage_list(outages, emergency_pct)
-        options = SystemOptions(model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw, outages=lost)
+        options = SystemOptions(model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw, outages=lost, taps=taps)
         horizon = instant_of(net, goal, options)
         settings = SolverSettings.of(
             solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
@@ -133,6 +136,7 @@ class DispatchController(Controller):
         saved_limits = [vars(limit) | {"branches": list(limit.branches.items())} for limit in goal.limits]
         self.further = plain({"pollutant": pollutant, "limits": saved_limits, "reserve_mw": reserve_mw, "bound": bound})
         self.further |= {} if lost is None else plain({"outages": lost.entries, "emergency_pct": lost.emergency_pct})
+        self.further |= {"taps": True} if taps else {}
         self.step_hours = checks.number("step_hours", step_hours, least=1e-9)
         self.time: Json = None
         self.previous: dict[str, float] = {}
@@ -173,6 +177,7 @@ class DispatchController(Controller):
         assert isinstance(network, Network)
         _warn_of_overruled(net, network)
         apply(net, result)
+        settle_controllers(net)
         self._store_energy(net, network, plan.p[0])
         net[TABLE] = pd.DataFrame([self._logged(horizon, result)], dtype=float)
         self.current = dict(zip(network.units.names, plan.p[0].tolist(), strict=True))
@@ -189,7 +194,12 @@ class DispatchController(Controller):
         b = self.b and BCoefficients(**{**self.b, "units": self.b["units"] and tuple(self.b["units"])})
         lost = outage_list(further.get("outages"), further.get("emergency_pct"))
         options = SystemOptions(
-            model=self.model, b=b, flow_limit=self.flow_limit, reserve_mw=further.get("reserve_mw"), outages=lost
+            model=self.model,
+            b=b,
+            flow_limit=self.flow_limit,
+            reserve_mw=further.get("reserve_mw"),
+            outages=lost,
+            taps=further.get("taps", False),
         )
         solver, seed, polish, *budget = self.search
         bound = further.get("bound", False)

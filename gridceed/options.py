@@ -33,7 +33,9 @@ OPTIONS = {
         "pandapowerNet, Case, str or path",
         "What is dispatched, which is not changed; or a built-in name, a name from pandapower.networks, or a file.",
     ),
-    "objective": Option("str", "cost (the default), emission, or combined, which is F + h·E.", GOAL, str),
+    "objective": Option(
+        "str", "cost (the default); emission; combined, which is F + h·E; or loss, the active losses.", GOAL, str
+    ),
     "weight": Option("float", "w, from 0 to 1, which makes the combined objective w·F + (1 − w)·h·E.", GOAL, float),
     "penalty": Option(
         "float, str or dict",
@@ -105,6 +107,14 @@ OPTIONS = {
     ),
     "flow_limit": Option(
         "str", "Limit branches by current or by power. Default: current, but power for MATPOWER's files.", MODEL, str
+    ),
+    "taps": Option(
+        "bool",
+        "Every tap changer with a range, and every shunt with several steps, is a decision, unless its controllable is "
+        "false. opf moves all, and dc the phase shifters. Default: only those that are marked controllable.",
+        MODEL,
+        bool,
+        flag="--taps",
     ),
     "solver": Option(
         "str or callable",

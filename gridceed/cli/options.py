@@ -25,10 +25,10 @@ GOAL = (
     "outages",
     "emergency_pct",
 )
-NETWORK = ("model", "b", "flow_limit")
+NETWORK = ("model", "b", "flow_limit", "taps")
 BUDGET = ("seed", "population", "iterations", "max_evaluations", "time_limit", "polish")
 WORKERS = ("jobs", "scheduler", "progress")
-_DEFAULTS = {"objective": "cost", "solver": "auto", "polish": False, "jobs": 1}
+_DEFAULTS = {"objective": "cost", "solver": "auto", "polish": False, "taps": False, "jobs": 1}
 
 Command = Callable[..., None]
 FlagValue = Any  # of the type that the flag's annotation gives it

@@ -67,7 +67,7 @@ class Algebra:
         lower: Numbers = 0.0,
         upper: Numbers = np.inf,
         *,
-        integer: bool = False,
+        integer: Mask = False,
         owner: Ints | int = NO_UNIT,
         start: Numbers | None = None,
         scale: Numbers | None = None,
@@ -104,7 +104,7 @@ class Algebra:
         lower: Numbers,
         upper: Numbers,
         *,
-        integer: bool = False,
+        integer: Mask = False,
         owner: Ints | int = NO_UNIT,
         start: Numbers | None = None,
         scale: Numbers | None = None,
@@ -115,9 +115,10 @@ class Algebra:
         if start is None:
             is_bounded = np.isfinite(lower) & np.isfinite(upper)
             start = (np.where(is_bounded, lower, 0.0) + np.where(is_bounded, upper, 0.0)) / 2
-        if integer:
-            lower, upper = np.ceil(lower), np.floor(upper)
-        scale = 1.0 if integer else self.base_mw if scale is None else scale
+        scale = self.base_mw if scale is None else scale
+        if np.any(integer):
+            lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+            scale = np.where(integer, 1.0, scale)
         index = self._new_columns(
             step, scale, bounds=(lower, upper), start=start, owner=owner, integer=integer, electrical=electrical
         )
@@ -196,7 +197,8 @@ class Algebra:
         if price is not None:  # an explanation asks only what is possible
             prices = of_wanted(0.0 if self.softened else price, np.float64)
             refusal = None
-        is_softened = price is None and (NETWORK_LIMITS if label else (name, subject)) in self.softened
+        keys = [(name, subject)] * (label is None or refusal is not None) + [NETWORK_LIMITS] * (label is not None)
+        is_softened = price is None and any(key in self.softened for key in keys)
         if is_softened:
             prices = (label.weight if label else 1.0) / scales
         excess = None
@@ -414,7 +416,7 @@ class Algebra:
         start: Numbers = 0.0,
         owner: Ints | int = NO_UNIT,
         of_output: bool = False,
-        integer: bool = False,
+        integer: Mask = False,
         electrical: Mask = False,
     ) -> Ints:
         """Without `bounds` they are no variables."""

@@ -19,6 +19,7 @@ from gridceed.formulation.places import (
     Injection,
     LinearisedRule,
     Overload,
+    Positions,
     ReachLimit,
     State,
     Switches,
@@ -62,6 +63,7 @@ class Formulation(Algebra):
         self.reads_flows = False
         self.reserve: Linear | None = None  # step × unit, where some is required
         self.overload: Overload | None = None
+        self.positions: Positions | None = None
         self.demand_slopes: tuple[DemandSlopes, ...] = ()
         self._reach_limits: tuple[ReachLimit, ...] = ()
         self._further_cost = Linear.of_constant(np.zeros(self.steps))
@@ -217,6 +219,11 @@ class Formulation(Algebra):
         self.reads_flows = True
         return self.network.flow_mw(self, branches)
 
+    def losses_mw(self) -> Linear:
+        """By step, in a model that has them."""
+        self._summed.add("injection")
+        return self.network.losses_mw(self)
+
     def add_cost(self, hourly: Linear) -> None:
         """By step, beside the units' own costs."""
         self._offer("further cost")
@@ -278,6 +285,11 @@ class Formulation(Algebra):
         # A commitment's derived states appear only once it is decided, and it is known to tie the steps.
         derived = self.derived_states if self.horizon.hours_in_state is None else ()
         return frozenset([*(f"the state {name!r}" for name in (*self.states, *derived)), *totals])
+
+    @property
+    def has_free_positions(self) -> bool:
+        """Whether some are still to be chosen."""
+        return self.positions is not None and bool(self.columns.is_integer[self.positions.chosen].any())
 
     @property
     def spans_steps(self) -> Bools:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,6 +29,15 @@ class Switching:
     is_priced: bool = True  # whether starts and stops need their costs
 
 
+class LossEstimate(NamedTuple):
+    """By step: losses = loss_mw + slopes·move + |directions·move|², where the move is that of the outputs."""
+
+    around: Floats
+    loss_mw: Floats
+    slopes: Floats
+    directions: Floats  # step × direction × unit
+
+
 @dataclass(frozen=True, eq=False)
 class Horizon:
     steps: tuple[System, ...]
@@ -37,6 +46,7 @@ class Horizon:
     model: Model
     step_hours: float | None = None  # None for an instant
     labels: tuple[str, ...] = ()  # only the steps of a schedule have them
+    loss_estimate: LossEstimate | None = None  # for the objective, where the model stands for one with losses
 
     # Its place in a schedule.
     ties: frozenset[str] | None = None  # those of the schedule's first step, by which its method was chosen
@@ -133,6 +143,7 @@ class Horizon:
             weights=self.weights[start:stop],
             labels=self.labels[start:stop],
             hours_in_state=None if self.hours_in_state is None else self.hours_in_state[start : stop + 1],
+            loss_estimate=self.loss_estimate and LossEstimate._make(each[start:stop] for each in self.loss_estimate),
             lookahead=0,
             elapsed=None,
             total_prices={},

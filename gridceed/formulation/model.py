@@ -49,18 +49,23 @@ class Model:
         return self.name not in ("lossless", "dc")
 
     def formula(self, system: System) -> LossFormula | None:
-        """A fit covers the working range, so a widened system gets its own."""
+        """A fit covers the working range and one circuit, so a system that differs in either gets its own."""
         if self.fitted_on is None:
             return self.given
-        if system.widening not in self._fits:
+        assert isinstance(system, Network)
+        key = system.widening, system.circuit.y.data.tobytes()
+        if key not in self._fits:
             from gridceed.powerflow.derive import fit
 
-            network = self.fitted_on.widened(system.widening / self.fitted_on.widening)
-            self._fits[system.widening] = _on_islands(network, fit(network, self.band, None, 0))
-        return self._fits[system.widening]
+            whole = self.fitted_on.widened(system.widening / self.fitted_on.widening)
+            network = whole.on_circuit(system.circuit)
+            served = network.demand_mw / whole.demand_mw if whole.demand_mw else 1.0
+            band = self.band and (served * self.band[0], served * self.band[1])
+            self._fits[key] = _on_islands(network, fit(network, band, None, 0))
+        return self._fits[key]
 
     @cached_property
-    def _fits(self) -> dict[float, LossFormula]:
+    def _fits(self) -> dict[tuple[float, bytes], LossFormula]:
         return {}
 
 

@@ -75,7 +75,7 @@ def _described_rows(plan: Plan, rows: Rows, chosen: Bools, is_upper: Bools, weig
     if label.reported is not None:
         quantity = plan[label.reported][rows.step[chosen], element]
         value, limit = quantity, quantity + limit - value
-    shown = label.shown(value, element) if label.shown else value
+    shown = label.shown(value, limit) if label.shown else value
     return _described(label, element, is_upper[chosen], shown, limit, weight[chosen])
 
 

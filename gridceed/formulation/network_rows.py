@@ -9,7 +9,9 @@ from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.places import Injection
 from gridceed.model.network.balance import Balance
+from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
+from gridceed.model.network.taps import Taps
 from gridceed.model.system import AnySystem
 
 if TYPE_CHECKING:
@@ -23,8 +25,27 @@ class NetworkRows:
     has_limits = False  # whether it enforces limits of the network's own
     q: Linear | None = None  # of each machine
     vm: Linear | None = None  # at each node
+    taps = Taps()  # those whose positions it follows
+    notch: Linear | None = None  # of each of their gangs
     injections: tuple[Injection, ...] = ()
     most_injected_mw = 0.0  # in any step, either way
+
+    def add_notches(self, f: "Formulation", taps: Taps) -> Linear:
+        self.taps = taps
+        self.notch = f.variable(
+            "notch", len(taps.gangs), *taps.notch_range, integer=taps.is_whole, start=taps.first_notch, scale=1.0
+        )
+        return self.notch
+
+    def positions(self, step: int, values: Floats) -> Floats:
+        """By tap, at these values of the columns."""
+        assert self.notch is not None
+        return self.taps.positions(self.notch[step].at(values))
+
+    def as_planned(self, network: Network, step: int, values: Floats) -> Network:
+        """That step's, with what these values inject, and with its taps at their positions."""
+        network = self.with_injections(network, step, values)
+        return network if self.notch is None else network.at_positions(self.positions(step, values))
 
     def inject(self, f: "Formulation", injection: Injection) -> None:
         """A model extends this, to put the power into its balance."""
@@ -49,6 +70,14 @@ class NetworkRows:
 
     def demand_price(self, f: "Formulation", step: int, values: Floats, multipliers: Floats) -> float:
         """Of one more MW of demand, with every load scaled alike."""
+        raise NotImplementedError
+
+    def drawn_per_demand(self, step: int, values: Floats) -> float:
+        """The MW that one more of demand draws from the islands that have units."""
+        return 1.0
+
+    def losses_mw(self, f: "Formulation") -> Linear:
+        """By step. It is written as what is supplied less what is drawn, so that it lies on the outputs."""
         raise NotImplementedError
 
     def node_prices(self, f: "Formulation", step: int, multipliers: Floats) -> Floats | None:

@@ -9,6 +9,7 @@ import numpy as np
 from gridceed.base.arrays import Bools, Complexes, Floats, Ints, Mask
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.sets import Refusal, Rows
+from gridceed.model.network.taps import Taps
 
 
 class Switches(NamedTuple):
@@ -135,6 +136,24 @@ class DemandSlopes(NamedTuple):
 
     rows: Rows
     by_node: Complexes  # row × node: per MW, and as the imaginary part per Mvar
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """Of the taps and shunts that are planned."""
+
+    taps: Taps
+    notch: Linear  # step × gang
+    at_end: Linear | None  # under controllers, binaries: step × gang for the least notch, and then for the greatest
+    change: Linear  # step × tap, since the step before
+    moved: Linear  # at least the size of that change
+    move_rows: Ints  # which say so
+    hourly_cost: Floats  # by tap, of a notch moved
+
+    @property
+    def chosen(self) -> Ints:
+        """step × (notch, and then at_end): the columns."""
+        return self.notch.index if self.at_end is None else np.hstack([self.notch.index, self.at_end.index])
 
 
 class Injection(NamedTuple):

@@ -70,9 +70,12 @@ class Plan:
         return self.points[step] if self.points else self.formulation.network.operating_point(step, self.values)
 
     def demand_price(self, step: int) -> float | None:
-        if self.prices or self.multipliers is None:
-            return self.prices[step] if self.prices else None
-        return self.formulation.network.demand_price(self.formulation, step, self.values, self.multipliers)
+        """The losses are what is supplied less the demand, so as an objective they count the demand against it."""
+        f, price = self.formulation, self.prices[step] if self.prices else None
+        if not self.prices and self.multipliers is not None:
+            price = f.network.demand_price(f, step, self.values, self.multipliers)
+        weight = f.horizon.weights[step].loss
+        return price - weight * f.network.drawn_per_demand(step, self.values) if weight and price is not None else price
 
     def row_values(self, rows: Rows) -> Floats:
         values = self.formulation.matrix.values(self.values)[rows.index]

@@ -11,6 +11,8 @@ from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP
 from gridceed.model.network.network import Network
 
+SAME_NOTCH = 1e-6
+
 
 class ReportedRow(NamedTuple):
     """A row that has a subject. NaN stands for no limit, and for a price that is not known."""
@@ -48,6 +50,8 @@ class StepRecords:
     reported: list[ReportedRow]
     bus_prices: Floats | None = None
     injected_mw: Floats | None = None  # at each node
+    positions: Floats | None = None  # of each tap
+    move_cost: Floats | None = None  # the part of the cost that their moves cause
     overload_mw: Floats | None = None
     outage_prices: Floats | None = None  # step × outage × quantity
     q: Floats | None = None
@@ -63,6 +67,7 @@ class StepRecords:
         points = [plan.operating_point(step) for step in steps]
         by_curves = [system.units.cost(outputs).sum() for system, outputs in zip(systems, p, strict=True)]
         start_cost = plan[f.beside_curves(COST)][:count].sum(axis=1)
+        move_cost = None if f.positions is None else np.abs(plan[f.positions.change])[:count] @ f.positions.hourly_cost
         pollutant = f.units.pollutant_named(horizon.goal.pollutant) or ""
         factors = [weights.penalty_factors.get(pollutant) for weights in horizon.weights[:count]]
         injected = [f.network.with_injections(systems[step], step, plan.values).injected_mw for step in steps]
@@ -71,7 +76,7 @@ class StepRecords:
             p=p,
             running=horizon.available[:count],
             demand_mw=np.array([system.demand_mw for system in systems], float),
-            cost=by_curves + plan[f.further_cost][:count] + start_cost,
+            cost=by_curves + plan[f.further_cost][:count] + start_cost + (0 if move_cost is None else move_cost),
             start_cost=start_cost,
             emissions=_emissions(plan, count),
             objective_value=plan[f.objective][:count],
@@ -88,6 +93,8 @@ class StepRecords:
             reported=[row for row in _reported_rows(plan) if row.step < count],
             bus_prices=_bus_prices(plan, count),
             injected_mw=np.array(injected) if f.network.injections else None,
+            positions=_positions(plan, count),
+            move_cost=move_cost,
             overload_mw=None if f.overload is None else plan[f.overload.total][:count],
             outage_prices=_outage_prices(plan, count),
             q=np.array([point.q for point in points]) if has_voltages else None,
@@ -148,6 +155,16 @@ def total_prices(plan: Plan, records: StepRecords) -> list[float]:
     return [prices.get(total.key, 0.0) for total in plan.formulation.totals]
 
 
+def _positions(plan: Plan, count: int) -> Floats | None:
+    """A controller asks whether its tap is exactly at an end, so a solver's last digits must go."""
+    if (positions := plan.formulation.positions) is None:
+        return None
+    notch = plan[positions.notch][:count]
+    for exact in (notch.round(), *positions.taps.notch_range):
+        notch = np.where(np.abs(notch - exact) < SAME_NOTCH, exact, notch)
+    return positions.taps.positions(notch)
+
+
 def _emissions(plan: Plan, count: int) -> Floats:
     f = plan.formulation
     emissions = np.zeros((count, len(f.units.pollutants)))
@@ -163,6 +180,10 @@ def _bus_prices(plan: Plan, count: int) -> Floats | None:
     if plan.multipliers is None or not f.network.has_limits or not isinstance(network, Network):
         return None
     by_node = np.array([f.network.node_prices(f, step, plan.multipliers) for step in range(count)])
+    for step, system in enumerate(f.horizon.steps[:count]):
+        assert isinstance(system, Network)
+        by_node[step] -= f.horizon.weights[step].loss * np.isin(system.node_island, system.unit_island)
+        by_node[step, ~system.circuit.is_supplied] = np.nan
     return by_node[:, network.circuit.bus_node]
 
 

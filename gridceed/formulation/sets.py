@@ -37,7 +37,7 @@ class Label:
     quantity: str
     et: Texts  # of each element
     element: Ints
-    shown: Callable[[Floats, Ints], Floats] | None = None  # from values and elements, where the row is not linear in it
+    shown: Callable[[Floats, Floats], Floats] | None = None  # from values and limits, where the row is not linear in it
     reported: Linear | None = None  # step × element: the quantity itself, where the row is its distance from a limit
     weight: float = 1.0  # how bad it is to pass it by its scale, when the nearest point is sought
 

@@ -3,7 +3,8 @@
 This is the independent evidence, so it reads pandapower's result tables and uses none of our network mathematics.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, ignored_warnings, quiet_logger
 from gridceed.grid import findings
 from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, Options, flags, numbers
-from gridceed.grid.violations import net_violations
+from gridceed.grid.taps.controllers import bring_to_rest, voltage_controllers
+from gridceed.grid.violations import net_violations, tap_violations
 from gridceed.judge.limits import measure
 from gridceed.judge.trial import LimitValue
 from gridceed.model.network.emergency import LOWEST_BELIEVABLE_PU
@@ -29,6 +31,7 @@ OWN_START = "pp.runpp(net)"
 class Start(NamedTuple):
     call: str  # as a user would type it
     options: Options
+    restless: Sequence[int] = ()  # the controllers that do not come to rest
 
 
 def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_buses: bool = True) -> Verification:
@@ -41,7 +44,8 @@ def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_
     p, q = (injected[: len(units)] for injected in findings.injections(net, planned_step.setpoints))
     branches = findings.branch_table(net, planned_step.flow_limit)
     limits, further_cost = _own_limits(net, planned_step, p, q)
-    rows = net_violations(net, planned_step.setpoints, len(units), branches, tolerances)
+    rows = [*net_violations(net, planned_step.setpoints, len(units), branches, tolerances)]
+    rows += tap_violations(net, planned_step.setpoints, start.restless)
     violations = pd.DataFrame(list(dict.fromkeys(rows)), columns=LIMIT_COLUMNS)
     findings.warn_of_placeholders(net)
     findings.warn_of_unlimited_voltages(net, tolerances.vm_pu)
@@ -62,6 +66,7 @@ def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_
         limits=pd.DataFrame(limits) if limits else None,
         start=start.call,
         runpp_options=start.options,
+        taps=findings.tap_table(net, planned_step.setpoints) if with_buses else None,
         outputs=p,
         buses=findings.bus_table(net, violations) if with_buses else None,
         branches=branches,
@@ -69,7 +74,24 @@ def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_
 
 
 def find_operating_point(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Start | None:
-    """The first start from which runpp finds the planned point or, failing that, any point that is not collapsed."""
+    """That of runpp, once the net's voltage controllers have acted."""
+    start = _best_start(net, planned_step, tolerances)
+    if start is None:
+        return None
+    restless = bring_to_rest(net, partial(converges, options=start.options))
+    return None if restless is None else start._replace(restless=restless)
+
+
+def settle_controllers(net: Net) -> None:
+    """On a net whose setpoints have changed. run_control does not return to a lower level, nor run a flow between two
+    controllers of one level, so those would act on the voltages of other setpoints.
+    """
+    if len(voltage_controllers(net)) and converges(net, {}):
+        bring_to_rest(net, partial(converges, options={}))
+
+
+def _best_start(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Start | None:
+    """The first from which runpp finds the planned point or, failing that, any point that is not collapsed."""
     fallback, allowed_mw = None, _allowed_mw(planned_step, tolerances)
     for start in _starts(net, planned_step):
         if converges(net, start.options) and not _has_collapsed(net, planned_step):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.tables import BRANCH_ENDS, Net, allowed_loading, bus_voltage_limits, flags, limits, numbers
 from gridceed.model.network.circuit import AngleLimits, Circuit, Ratings
@@ -33,19 +33,10 @@ class _Rated(NamedTuple):
 def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circuit:
     net = conversion.net
     scale = net.sn_mva / base
-    y = conversion.y * scale
-    y.sum_duplicates()
     ends = conversion.ends
-    size, count = y.shape[0], ends.shape[1]
-    here, there = ends.ravel(), ends[::-1].ravel()
-    end_y = sparse.vstack([conversion.y_from, conversion.y_to], format="csr") * scale
-    y_own, y_other = (
-        np.asarray(end_y[np.arange(2 * count), at]).ravel() if count else np.zeros(0, complex) for at in (here, there)
-    )
-    counted = np.ones(count)
-    xward = conversion.branch_of.get("xward", np.zeros(0, int))
-    counted[xward[xward >= 0]] = 0  # its inner impedance belongs to the element, not to the network
-    gather = sparse.csr_matrix((np.tile(counted, 2), (here, np.arange(2 * count))), shape=(size, 2 * count))
+    size, count = conversion.y.shape[0], ends.shape[1]
+    y_own, y_other = end_admittances(conversion) * scale
+    counts_in_losses = ~np.isin(np.arange(count), conversion.branch_of.get("xward", ()))
     links = sparse.csr_matrix((np.ones(count), tuple(ends)), shape=(size, size))
 
     node = conversion.node_of_bus[net.bus.index]
@@ -54,13 +45,16 @@ def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circui
     present = [et for et in BRANCH_ENDS if et in conversion.branch_of]
     return Circuit(
         base=base,
-        y=y,
-        y_loss=sparse.csr_matrix(gather @ end_y),
-        end_node=here,
+        y=_with_every_entry(conversion.y * scale, ends),
+        shunt_mva=conversion.shunt_mva,
+        end_node=ends.ravel(),
         y_own=y_own,
-        y_other=np.where(here == there, 0, y_other),
+        y_other=y_other,
         shift=conversion.shift,
         susceptance=conversion.susceptance * scale,
+        counts_in_losses=counts_in_losses,
+        is_live=np.ones(count, bool),
+        is_supplied=np.ones(size, bool),
         branch_of={
             (et, i): k
             for et in present
@@ -74,6 +68,23 @@ def read_circuit(conversion: Conversion, base: float, flow_limit: str) -> Circui
         ratings=read_ratings(conversion, base, flow_limit, partial(allowed_loading, net)),
         angles=_angle_limits(conversion, present),
     )
+
+
+def end_admittances(conversion: Conversion) -> Complexes:
+    """(own, other) × end, per unit on the net's sn_mva."""
+    here, there = conversion.ends.ravel(), conversion.ends[::-1].ravel()
+    if not len(here):
+        return np.zeros((2, 0), complex)
+    end_y = sparse.vstack([conversion.y_from, conversion.y_to], format="csr")
+    y_own, y_other = (np.asarray(end_y[np.arange(len(here)), at]).ravel() for at in (here, there))
+    return np.array([y_own, np.where(here == there, 0, y_other)])
+
+
+def _with_every_entry(y: sparse.csr_matrix, ends: Ints) -> sparse.csr_matrix:
+    """A sum that cancels has no entry, but would need one at another position of a tap."""
+    stated, nodes = y.tocoo(), np.arange(y.shape[0])
+    rows, columns = np.hstack([stated.coords, ends, ends[::-1], [nodes, nodes]])
+    return sparse.csr_matrix((np.pad(stated.data, (0, len(rows) - stated.nnz)), (rows, columns)), y.shape)
 
 
 def tightest_by_node(conversion: Conversion, by_bus: Floats) -> Floats:

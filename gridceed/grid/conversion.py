@@ -47,7 +47,7 @@ class Conversion:
     kv: Floats
     angle: Floats
     consumption: Complexes  # complex MVA at nominal voltage, of everything that is not a generator or a shunt
-    shunt_mw: Floats
+    shunt_mva: Complexes  # drawn at nominal voltage
     shape: Floats  # node × (P, Q) × (constant power, current, impedance)
     sources: pd.DataFrame  # what holds a voltage: et, element, is_to_end, node, p_mw and vm_pu
 
@@ -64,16 +64,16 @@ def convert(net: Net, silenced: pd.DataFrame) -> Conversion:
     try:
         content = pickle.dumps((tables, net.sn_mva, net.f_hz, net.user_pf_options, len(silenced)))
     except (pickle.PicklingError, AttributeError, TypeError):  # the user keeps objects of their own in a table
-        return _convert(net, silenced)
+        return convert_anew(net, silenced)
     key = hashlib.sha256(content).digest()
     last_key, conversion = _last[0]
     if key != last_key or conversion is None:
-        conversion = _convert(net, silenced)
+        conversion = convert_anew(net, silenced)
         _last[0] = key, conversion
     return conversion
 
 
-def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
+def convert_anew(net: Net, silenced: pd.DataFrame) -> Conversion:
     _refuse_unsupported(net)
     copy = working_copy(net, {*input_tables(net), "gen", "sgen", "load"})
     for et in set(silenced["et"]) - {"ext_grid"}:
@@ -111,7 +111,7 @@ def _convert(net: Net, silenced: pd.DataFrame) -> Conversion:
         kv=bus[:, idx_bus.BASE_KV],
         angle=np.radians(bus[:, idx_bus.VA]),
         consumption=bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD],
-        shunt_mw=bus[:, idx_bus.GS],
+        shunt_mva=bus[:, idx_bus.GS] - 1j * bus[:, idx_bus.BS],
         shape=np.concatenate([1 - share.sum(axis=2, keepdims=True), share], axis=2),
         sources=_sources(copy, ppci, own_gens),
     )

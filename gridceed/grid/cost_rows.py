@@ -12,7 +12,17 @@ from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Bools, Ints, Texts
 from gridceed.base.errors import InputError, warn
-from gridceed.grid.tables import DECISION_TABLES, MACHINE_TABLES, Cell, Net, element_names, flags, limits, numbers
+from gridceed.grid.tables import (
+    DECISION_TABLES,
+    MACHINE_TABLES,
+    Cell,
+    Net,
+    element_names,
+    flags,
+    limits,
+    numbers,
+    working_copy,
+)
 from gridceed.model.units.columns import columns_for
 
 REACTIVE = {"c0": "cq0_eur", "c1": "cq1_eur_per_mvar", "c2": "cq2_eur_per_mvar2"}
@@ -20,6 +30,7 @@ OFFSET = "cost_offset"  # pandapower's piecewise-linear costs hold only slopes. 
 ORDER = "unit_order"
 FUEL_ROWS = "fuel_rows"  # JSON: for a unit with several fuels, what differs between them
 COST_ROW = "pp.create_poly_cost(net, index, table, cost per MWh)"
+COST_TABLES = ("poly_cost", "pwl_cost")
 POLYNOMIAL = ("cost_c0", "cost_c1", "cost_c2")
 
 Rows = dict[str, np.ndarray]  # a table as arrays by column
@@ -31,7 +42,7 @@ def priced_elements(net: Net) -> pd.DataFrame:
     It has the standard columns that the net has, and `q_c0` to `q_c2` and `q_points` where reactive power has a cost.
     Limits are in the element's own sign convention, and NaN where there are none.
     """
-    rows = _joined([_columns_of(net, name) for name in ("poly_cost", "pwl_cost")])
+    rows = _joined([_columns_of(net, name) for name in COST_TABLES])
     rows = _chosen(rows, _exists(net, rows["et"], rows["element"]))
     rows = _one_row_each(rows)
     et, count = rows["et"], len(rows["et"])
@@ -52,6 +63,21 @@ def priced_elements(net: Net) -> pd.DataFrame:
     is_unique = len(np.unique(ranked)) == len(ranked)  # merged nets repeat the numbers, and keep their rows' order
     machines_first = np.lexsort((order if is_unique else np.zeros(count), ~np.isin(et, MACHINE_TABLES)))
     return pd.DataFrame(_chosen(rows, machines_first))
+
+
+def with_free_slacks(net: Net) -> Net:
+    """A copy in which each slack with no cost row has one of zeros, so that its output is a decision."""
+    priced = {place for name in COST_TABLES for place in zip(net[name]["et"], net[name]["element"], strict=True)}
+    is_shared = (numbers(net.gen, "slack_weight", 0.0) != 0) & bool(net.user_pf_options.get("distributed_slack"))
+    slacks = [("ext_grid", index) for index in net.ext_grid.index]
+    slacks += [("gen", index) for index in net.gen.index[flags(net.gen, "slack", False) | is_shared]]
+    unpriced = pd.DataFrame([place for place in slacks if place not in priced], columns=["et", "element"])
+    if unpriced.empty:
+        return net
+    copy = working_copy(net, ())
+    rows = unpriced.assign(cp0_eur=0.0, cp1_eur_per_mw=0.0, cp2_eur_per_mw2=0.0)
+    copy["poly_cost"] = pd.concat([net.poly_cost, rows], ignore_index=True) if len(net.poly_cost) else rows
+    return copy
 
 
 def with_fuel_rows(table: pd.DataFrame) -> pd.DataFrame:

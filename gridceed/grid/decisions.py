@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridceed.base.arrays import Bools, Floats
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.grid.cost_rows import COST_ROW, priced_elements, with_fuel_rows
 from gridceed.grid.tables import (
@@ -19,7 +19,7 @@ from gridceed.grid.tables import (
     limits,
     numbers,
 )
-from gridceed.model.network.machines import CONSUMERS, Links, Storage
+from gridceed.model.network.machines import CONSUMERS, Links, Machines, Storage
 from gridceed.model.units.cells import Cells
 from gridceed.model.units.curves import Curve
 from gridceed.model.units.unit_table import units_of
@@ -144,7 +144,19 @@ def read_links(net: Net, table: pd.DataFrame) -> Links:
     is_line = table["et"].to_numpy() == "dcline"
     is_to_end = table["is_to_end"].to_numpy(dtype=bool)
     rows = net.dcline.loc[table["element"].to_numpy()[is_to_end]] if is_line.any() else _NO_ROWS
-    return Links(np.flatnonzero(is_line & ~is_to_end), np.flatnonzero(is_to_end), *dc_line_terms(rows))
+    return _links(rows, np.flatnonzero(is_line & ~is_to_end), np.flatnonzero(is_to_end))
+
+
+def read_held_links(net: Net, machines: Machines, units: int) -> Links:
+    """Of those whose ends are both supplied."""
+    ends = units + np.flatnonzero(machines.et[units:] == "dcline")
+    from_ends, to_ends = ends[~machines.is_to_end[ends]], ends[machines.is_to_end[ends]]
+    lines, of_from, of_to = np.intersect1d(machines.element[from_ends], machines.element[to_ends], return_indices=True)
+    return _links(net.dcline.loc[lines] if len(lines) else _NO_ROWS, from_ends[of_from], to_ends[of_to])
+
+
+def _links(rows: pd.DataFrame, from_unit: Ints, to_unit: Ints) -> Links:
+    return Links(from_unit, to_unit, *dc_line_terms(rows), is_symmetric=np.isnan(numbers(rows, "min_p_mw")))
 
 
 def dc_line_terms(rows: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
@@ -158,13 +170,11 @@ def _with_dc_line_ends(net: Net, table: pd.DataFrame) -> pd.DataFrame:
     """The limits become those on what each end draws."""
     is_line = (table["et"] == "dcline").to_numpy()
     lines = net.dcline.loc[table["element"][is_line]]
-    efficiency, loss, sent = dc_line_terms(lines)
+    links = _links(lines, np.flatnonzero(is_line), len(table) + np.arange(len(lines)))
+    efficiency, loss, sent = links.efficiency, links.loss_mw, links.sent_range
     for index in lines.index[(efficiency <= 0) | (efficiency > 1) | (loss < 0) | (sent[0] > sent[1])]:
         raise InputError(f"dcline {index}: its losses must be from 0 to under 100 %, and min_p_mw at most max_p_mw.")
-    forward = (sent > 0) | ((sent == 0) & (sent[1] > 0))
-    at_from = np.where(forward, sent, efficiency * sent + loss)
-    at_to = np.where(forward, loss - efficiency * sent, -sent)[::-1]
-    at_to += [[-0.01], [0.01]] * np.abs(at_to).max(axis=0)  # the other end's limits are enough
+    at_from, at_to = links.drawn_range
     table.loc[is_line, ["p_min_mw", "p_max_mw"]] = np.where(np.isinf(at_from), np.nan, at_from).T
     ends = table.loc[is_line, ["et", "element", "in_service", "held_mw", "muted"]].assign(
         unit=table["unit"][is_line] + " (to end)", bus=lines["to_bus"].to_numpy(dtype=int), is_to_end=True, cost_c1=0.0

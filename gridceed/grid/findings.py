@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Floats, Ints
-from gridceed.base.errors import listed, warn
+from gridceed.base.errors import collected_warnings, listed, warn
 from gridceed.grid.tables import (
     BRANCH_ENDS,
     DECISION_TABLES,
@@ -19,9 +19,11 @@ from gridceed.grid.tables import (
     numbers,
     voltage_limits,
 )
+from gridceed.grid.taps.controllers import rest_rules
 from gridceed.model.network.circuit import USUAL_VOLTAGES
 from gridceed.model.network.machines import CONSUMERS
 from gridceed.model.network.setpoints import Setpoints
+from gridceed.results.taps import positions_table
 
 
 def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
@@ -100,6 +102,14 @@ def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
             ]
     columns = ["et", "element", "from_bus", "to_bus", "loading_percent", "max_loading_percent"]
     return pd.DataFrame({column: np.concatenate([part[column] for part in parts] or [[]]) for column in columns})
+
+
+def tap_table(net: Net, setpoints: Setpoints) -> pd.DataFrame | None:
+    """Where the planned taps stand, and those that a voltage controller moves."""
+    with collected_warnings():  # the study has given them
+        places = list(dict.fromkeys([*setpoints.positions, *(rule.place for rule in rest_rules(net))]))
+    positions = [float(net[et].at[element, column]) for et, element, column in places]
+    return positions_table(places, np.array([positions])) if places else None
 
 
 def warn_of_placeholders(net: Net) -> None:

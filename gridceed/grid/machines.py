@@ -9,7 +9,7 @@ from gridceed.grid.capability import capability_curves
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.decisions import reactive_costs
 from gridceed.grid.tables import NO_LIMIT, ColumnReader, Net, by_element, column_reader, element_names, flags, numbers
-from gridceed.model.network.machines import CONSUMERS, Machines
+from gridceed.model.network.machines import CONSUMERS, Machines, dc_line_outputs
 
 
 def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Machines:
@@ -53,6 +53,7 @@ def read_machines(net: Net, conversion: Conversion, table: pd.DataFrame) -> Mach
         element=element.astype(np.int64),
         is_to_end=is_to_end.astype(bool),
         node=node,
+        in_service=np.ones(len(et), bool),
         regulates=regulates,
         free=np.where(et == "dcline", is_unit, np.where(np.isnan(stated), et == "gen", stated != 0)) & regulates,
         vm_pu=np.where(regulates, sources["vm_pu"].to_numpy()[source], np.nan),
@@ -87,9 +88,9 @@ def read_slacks(net: Net, conversion: Conversion, machines: Machines, units: int
 def _dc_line_outputs(column: ColumnReader, is_to_end: Bools, is_line: Bools, otherwise: Floats) -> Floats:
     if not is_line.any():
         return otherwise
-    sent = column("p_mw", 0.0)
-    received = np.abs(sent) * (1 - column("loss_percent", 0.0) / 100) - column("loss_mw", 0.0)
-    return np.where(is_line, np.where((sent > 0) == is_to_end, received, -np.abs(sent)), otherwise)
+    efficiency = 1 - column("loss_percent", 0.0) / 100
+    at_from, at_to = dc_line_outputs(column("p_mw", 0.0), efficiency, column("loss_mw", 0.0))
+    return np.where(is_line, np.where(is_to_end, at_to, at_from), otherwise)
 
 
 def _q_range(column: ColumnReader, et: Texts, is_to_end: Bools) -> Floats:

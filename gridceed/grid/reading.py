@@ -10,7 +10,7 @@ from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InputError, listed, warn
 from gridceed.grid.circuit import read_circuit, unenforceable_switches
 from gridceed.grid.conversion import Conversion, convert
-from gridceed.grid.decisions import decision_table, read_links, read_storage, read_units
+from gridceed.grid.decisions import decision_table, read_held_links, read_links, read_storage, read_units
 from gridceed.grid.machines import read_machines, read_slacks
 from gridceed.grid.replayed import warn_of_replayed_state
 from gridceed.grid.tables import (
@@ -24,12 +24,14 @@ from gridceed.grid.tables import (
     load_total,
     numbers,
 )
+from gridceed.grid.taps.reading import TapOptions, with_taps
 from gridceed.model.network.machines import SLACK
 from gridceed.model.network.network import Injections, Network
 from gridceed.model.network.outages import OutageList
 from gridceed.powerflow.flow import solve_flow
 
 FLOW_LIMITS = ("current", "power")
+NAMED_TABLES = ("bus", "shunt", *BRANCH_ENDS, *DECISION_TABLES)
 
 
 def read_network(
@@ -38,8 +40,9 @@ def read_network(
     peak_mw: float = 0.0,
     with_flexible: bool = True,
     outages: OutageList | None = None,
+    taps: TapOptions | None = None,
 ) -> Network:
-    """`peak_mw` is the greatest demand to come."""
+    """`peak_mw` is the greatest demand to come. Without `taps`, all positions are held."""
     flow_limit = checks.choice("flow_limit", flow_limit or net.get(FLOW_LIMIT_KEY, "current"), FLOW_LIMITS)
     warn_of_replayed_state(net)
     table = decision_table(net)
@@ -47,7 +50,7 @@ def read_network(
     conversion = convert(net, table)
     table = _supplied(table, conversion)
     size = conversion.y.shape[0]
-    tables = {et: _injections(conversion, et) for et in ("load", "sgen", "storage")}
+    tables = {et: _injections(conversion, et, table) for et in ("load", "sgen", "storage")}
     load, sgen, storage = (each.by_node(size) for each in tables.values())
 
     et, element = table["et"].to_numpy(), table["element"].to_numpy()
@@ -65,18 +68,18 @@ def read_network(
         machines=machines,
         storage=read_storage(net, table),
         links=read_links(net, table),
+        held_links=read_held_links(net, machines, len(table)),
         flow_limit=flow_limit,
         tables=tables,
         other=conversion.consumption - load + sgen - storage,
         shape=conversion.shape,
-        shunt_mw=conversion.shunt_mw,
         slacks=slacks,
         slack_angle=conversion.angle[machines.node[slacks]],
         slack_held=np.zeros(len(slacks)),
         enforces_q_limits=bool(conversion.options["enforce_q_lims"]),
         setpoint_range=_setpoint_range(net, conversion, table),
         unsupplied=tuple(map(int, unsupplied)),
-        names={et: net[et]["name"].copy() for et in ("bus", *BRANCH_ENDS, *DECISION_TABLES) if "name" in net[et]},
+        names={et: net[et]["name"].copy() for et in NAMED_TABLES if "name" in net[et]},
         table_share=fixed_total / supplied if (supplied := load.real.sum()) else 1.0,
     )
     if len(unsupplied):
@@ -85,6 +88,8 @@ def read_network(
     if fused := unenforceable_switches(net):
         warn(f"The in_ka of switch {listed(fused)} is not checked: with no z_ohm, pandapower finds no current in it.")
     _warn_of_loads_at_slacks(net, conversion, network)
+    if taps is not None:
+        network = with_taps(net, conversion, network, taps)
     if outages is not None:
         from gridceed.grid.outages.reading import read_outages
 
@@ -120,12 +125,13 @@ def _supplied(table: pd.DataFrame, conversion: Conversion) -> pd.DataFrame:
     return table
 
 
-def _injections(conversion: Conversion, et: str) -> Injections:
+def _injections(conversion: Conversion, et: str, decisions: pd.DataFrame) -> Injections:
     table = conversion.net[et]
     node = conversion.node_of_bus[table["bus"].to_numpy(dtype=int)]
-    factor = numbers(table, "scaling", 1.0) * flags(table, "in_service", True) * (node >= 0)
+    is_decision = table.index.isin(decisions["element"].to_numpy()[decisions["et"].to_numpy() == et])
+    counts = flags(table, "in_service", True) & (node >= 0) & ~is_decision
     power = numbers(table, "p_mw", 0.0) + 1j * numbers(table, "q_mvar", 0.0)
-    return Injections(table.index.to_numpy(), np.maximum(node, 0), factor, power)
+    return Injections(table.index.to_numpy(), np.maximum(node, 0), counts, numbers(table, "scaling", 1.0), power)
 
 
 def _setpoint_range(net: Net, conversion: Conversion, table: pd.DataFrame) -> Floats | None:

@@ -48,9 +48,7 @@ def with_step(net: Net, operation: Operation, step: int, planned_step: PlannedSt
 def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.DataFrame]:
     """Every column of the net that the schedule sets, as step × element."""
     rows = [_changes(net, operation, step, operation.planned_step(step)) for step in range(len(operation.p))]
-    profiles = {
-        key: pd.DataFrame([row[key].to_numpy() for row in rows], columns=first.index) for key, first in rows[0].items()
-    }
+    profiles = {key: _by_step(net, key, rows) for key in dict.fromkeys(key for row in rows for key in row)}
     network = operation.steps.base
     if isinstance(network, Network) and len(network.storage.unit):
         charged = 100 * operation.stored_mwh / np.maximum(network.storage.max_mwh, 1e-300)
@@ -60,8 +58,16 @@ def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.Data
     return profiles
 
 
+def _by_step(net: Net, key: tuple[str, str], rows: list[Changes]) -> pd.DataFrame:
+    """What a step does not set, such as the output of a slack that is alone on its island, is as in the net."""
+    (et, column), by_step = key, [row.get(key, pd.Series()) for row in rows]
+    if all(each.index.equals(by_step[0].index) for each in by_step):
+        return pd.DataFrame([each.to_numpy() for each in by_step], columns=by_step[0].index)
+    return pd.DataFrame(by_step).fillna(net[et][column])
+
+
 def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedStep) -> Changes:
-    """The same columns and elements at every step: the profile's own, then the loads' scaling, then the setpoints."""
+    """The profile's own, then the loads' scaling, then the setpoints."""
     steps, network = operation.steps, operation.steps.base
     assert isinstance(network, Network)
     machines = network.machines
@@ -72,17 +78,22 @@ def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedSte
             changes[key] = values if key not in changes else values.combine_first(changes[key])
 
     def of_machines(column: str, which: Ints, values: Floats | Bools) -> Changes:
-        et = machines.et[which]
-        return {(kind, column): pd.Series(values[et == kind], machines.element[which][et == kind]) for kind in set(et)}
+        """A DC line's other columns are written as the profile has them."""
+        et, element = machines.et[which], machines.element[which]
+        by_table = {(kind, column): et == kind for kind in set(et) - {"dcline"}}
+        for end, is_to_end in (("from", False), ("to", True)) if column == "vm_pu" else ():
+            by_table["dcline", f"vm_{end}_pu"] = (et == "dcline") & (machines.is_to_end[which] == is_to_end)
+        return {key: pd.Series(values[chosen], element[chosen]) for key, chosen in by_table.items() if chosen.any()}
 
-    for (et, column), frame in steps.of_tables.items():
+    for (et, column), frame in (steps.of_tables | steps.of_dc_lines | steps.profile.of_circuit).items():
         if not frame.columns.isin(net[et].index).all():
             raise InputError(
                 f"The schedule sets {et} {listed(frame.columns.difference(net[et].index))}, which this net lacks."
             )
-        add({(et, column): pd.Series(frame.to_numpy()[step], frame.columns)})
+        values = pd.Series(frame.to_numpy()[step], frame.columns)
+        add({(et, column): values != 0 if column == "in_service" else values} if len(values) else {})
     for kind, where, values in steps.of_machines:
-        scaling = machines.scaling[where] * machines.sign[where]
+        scaling = 1 if kind == "vm_pu" else machines.scaling[where] * machines.sign[where]
         add(of_machines(kind, where, values[step] / np.where(scaling == 0, 1, scaling)))
     for kind, where, values in (series for series in steps.of_units if series.kind in ("min_p_mw", "max_p_mw")):
         draws = machines.sign[where] < 0
@@ -94,6 +105,16 @@ def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedSte
     add(of_machines("min_p_mw", steps.below_minimum, planned_step.units.p_min[steps.below_minimum]))
     add(scaled_loads(net, planned_step.setpoints, planned_step.load_total_mw, always=True))
     switched = np.flatnonzero(operation.is_switched)
-    add(table_values(net, planned_step.setpoints, switched))
+    add(table_values(_with_capacities(net, changes), planned_step.setpoints, switched))
     add(of_machines("in_service", switched, operation.running[step, switched]))
     return changes
+
+
+def _with_capacities(net: Net, changes: Changes) -> Net:
+    """Which end of a DC line sends depends on its limits in that step."""
+    capacities = {key: changes[key] for key in (("dcline", "min_p_mw"), ("dcline", "max_p_mw")) if key in changes}
+    if not capacities:
+        return net
+    copy = working_copy(net, {"dcline"})
+    write_changes(copy, capacities)
+    return copy

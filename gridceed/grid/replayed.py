@@ -13,7 +13,7 @@ from gridceed.base.errors import listed, warn
 from gridceed.grid.tables import Net, numbers
 
 NAME = "gridceed schedule"  # of its controllers
-LASTING = ("in_service", "min_p_mw", "max_p_mw")
+LASTING = ("in_service", "min_p_mw", "max_p_mw", "max_loading_percent", "max_i_ka")
 
 Originals = dict[tuple[str, str], pd.Series]  # by table and column, then by element
 
@@ -65,7 +65,7 @@ def _by_step(control: ConstControl) -> Floats:
 def _before(control: ConstControl) -> pd.Series:
     """A schedule that was stored with no such note is taken to have started from the widest of its steps."""
     by_step = _by_step(control)
-    widest = {"in_service": 1.0, "min_p_mw": by_step.min(axis=0), "max_p_mw": by_step.max(axis=0)}[control.variable]
+    widest = {"in_service": 1.0, "min_p_mw": by_step.min(axis=0)}.get(control.variable, by_step.max(axis=0))
     return pd.Series(getattr(control, "before_replay", widest), control.element_index, dtype=float)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats, Ints, Texts
+from gridceed.base.errors import InputError
 
 Net = Any  # a pandapowerNet, which has no types
 Cell = Any  # of a table: its type goes with its column
@@ -34,6 +35,14 @@ def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats
     cells = table[column].to_numpy()
     values = (np.where(pd.isna(cells), np.nan, cells) if cells.dtype == object else cells).astype(float)
     return np.where(np.isnan(values), default, values)
+
+
+def stated_numbers(net: Net, et: str, column: str) -> Floats:
+    """Of a column that pandapower does not check."""
+    try:
+        return numbers(net[et], column)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"net.{et}.{column} must hold numbers: {error}.") from None
 
 
 def flags(table: pd.DataFrame, column: str, default: bool) -> Bools:
@@ -115,14 +124,6 @@ def working_copy(net: Net, only: Collection[str] | None = None) -> Net:
         is_copied = isinstance(value, dict) or (isinstance(value, pd.DataFrame) and (only is None or key in only))
         dict.__setitem__(copy, key, value.copy() if is_copied else value)
     return copy
-
-
-def for_workers(net: Net) -> Net:
-    """The same tables, without what a power flow has no use for."""
-    bare = working_copy(net, ())
-    bare["controller"] = net.controller.iloc[:0]  # runpp ignores them, and workers may be unable to load them
-    bare.pop("profiles", None)  # SimBench's year would be copied for every step
-    return bare
 
 
 def element_names(et: Iterable[str], element: Iterable[int]) -> list[str]:

@@ -6,18 +6,16 @@ import numpy as np
 import pandas as pd
 from pandapower import LoadflowNotConverged
 from pandapower.control import ConstControl
-from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData
 
 from gridceed.base.errors import ConvergenceError, GridceedError, InfeasibleError, listed, quiet_logger, warn
 from gridceed.grid.replayed import NAME, Originals, note_originals, overwritten
 from gridceed.grid.tables import Net
+from gridceed.grid.taps.controllers import in_service, voltage_controllers
 
 LEVEL = 100  # of its controllers, so that they also follow those that a user adds later
 
 Profiles = dict[tuple[str, str], pd.DataFrame]  # by table and column
-
-__all__ = ["Controller", "add_profiles", "as_diverged_step", "profiled"]
 
 
 class InfeasibleStep(InfeasibleError, LoadflowNotConverged):
@@ -44,19 +42,19 @@ def as_diverged_step(error: GridceedError) -> GridceedError:
 
 def profiled(net: Net) -> set[tuple[str, int]]:
     """The elements whose active power a ConstControl sets."""
-    active = net.controller["object"][net.controller["in_service"].astype(bool)]
-    controls = (each for each in active if isinstance(each, ConstControl) and each.variable == "p_mw")
+    controls = (each for each in in_service(net) if isinstance(each, ConstControl) and each.variable == "p_mw")
     return {(each.element, index) for each in controls for index in np.ravel(each.element_index).tolist()}
 
 
-def add_profiles(net: Net, profiles: Profiles) -> None:
+def add_profiles(net: Net, profiles: Profiles, follows_voltage_control: bool) -> None:
     """One ConstControl for each table and column, in place of an earlier schedule's. Frames are step × element.
 
     They act on a level after all others, since pandapower's order within a level is not stable.
     """
     others = net.controller[net.controller["name"] != NAME].copy() if "name" in net.controller else net.controller
     earlier = overwritten(net)
-    profiles = _overruling(net, others, _succeeding(net, earlier, profiles))
+    unplanned = others.drop(index=voltage_controllers(net).index) if follows_voltage_control else others
+    profiles = _overruling(net, unplanned, _succeeding(net, earlier, profiles))
     level = max([LEVEL, *(np.max(each) + 1 for each in others["level"])])
     net.controller = others
     for (et, column), frame in profiles.items():

@@ -1,6 +1,6 @@
 """The limits that a power flow passes, among the net's own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from gridceed.grid.capability import capability_curves
 from gridceed.grid.decisions import dc_line_terms
 from gridceed.grid.findings import nodes_of
 from gridceed.grid.tables import BRANCH_ENDS, Net, flags, limits, numbers, voltage_limits
+from gridceed.grid.taps.controllers import MOST_ROUNDS
+from gridceed.grid.taps.stated import ranges
 from gridceed.judge.trial import outside
 from gridceed.model.network.setpoints import Setpoints, Tolerances
 
@@ -84,6 +86,18 @@ def net_violations(
             "loading_percent", "switch", net.switch.index, switch_loading(net), -np.inf, 100.0, tolerances.loading_pct
         )
     yield from _angles(net, tolerances.angle_degree)
+
+
+def tap_violations(net: Net, setpoints: Setpoints, restless: Sequence[int]) -> Iterator[Violation]:
+    """A planned position lies within its range, and no controller has moved it, or is still moving any."""
+    for (et, element, column), planned in setpoints.positions.items():
+        row = net[et].index.get_loc(element)
+        least, most = ranges(net[et], column)[:, row]
+        yield from passed(column, et, element, np.array(planned), least, most, tolerance=0.0)
+        if (found := float(numbers(net[et], column)[row])) != planned:
+            yield "moved_by_controller", et, element, found, planned
+    for controller in restless:
+        yield "controller_rounds", "controller", controller, MOST_ROUNDS + 1, MOST_ROUNDS
 
 
 def _q_limits(net: Net, et: str, p_mw: Floats) -> Floats:

@@ -60,7 +60,7 @@ def table_values(net: Net, setpoints: Setpoints, switched: Ints | Sequence[int] 
     The machines in `switched` get their in_service from the caller, so they may be out of service now.
     """
     is_set = ~(np.isnan(setpoints.p_mw) & np.isnan(setpoints.vm_pu))
-    changes: Changes = {}
+    changes = _positions(net, setpoints)
     for kind in DECISION_TABLES:
         chosen = is_set & (setpoints.et == kind)
         if not chosen.any():
@@ -82,6 +82,15 @@ def table_values(net: Net, setpoints: Setpoints, switched: Ints | Sequence[int] 
             if given.any():
                 changes[kind, column] = pd.Series(wanted[given], elements[given])
     return changes
+
+
+def _positions(net: Net, setpoints: Setpoints) -> Changes:
+    by_column: dict[tuple[str, str], dict[int, float]] = {}
+    for (et, element, column), position in setpoints.positions.items():
+        if element not in net[et].index:
+            raise InputError(f"The dispatch sets {et} {element}, which this net lacks. Dispatch it again.")
+        by_column.setdefault((et, column), {})[element] = position
+    return {key: pd.Series(positions) for key, positions in by_column.items()}
 
 
 def _element_values(net: Net, setpoints: Setpoints, kind: str, chosen: Bools, at: Ints) -> _Columns:

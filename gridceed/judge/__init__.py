@@ -6,7 +6,7 @@ violations of its rule. The network's own rules are judged by whichever power fl
 
 from collections.abc import Sequence
 
-from gridceed.judge import limits, network, outputs, reserve, security, storage, switching
+from gridceed.judge import limits, network, outputs, reserve, security, storage, switching, taps
 from gridceed.judge.trial import Reading, Trial, Violation
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
@@ -26,10 +26,11 @@ CHECKS = (
     limits.own_limits,
     limits.caps,
     security.overload,
+    taps.positions,
 )
 
 # Each gives what a whole operation pays beside the units' curves, in total: for a dispatch, per hour.
-COSTS = (switching.switching_cost,)
+COSTS = (switching.switching_cost, taps.move_cost)
 
 
 def further_cost(operation: Operation) -> float:
@@ -50,4 +51,4 @@ def violations(operation: Operation, tolerances: Tolerances, readings: Sequence[
     trial = Trial(operation, tolerances.power_mw, readings)
     broken = [violation for reading in readings for violation in reading.violations]
     broken += [violation for check in CHECKS for violation in check(trial)]
-    return sorted(broken, key=lambda violation: violation.step)
+    return sorted(dict.fromkeys(broken), key=lambda violation: violation.step)

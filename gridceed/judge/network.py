@@ -9,6 +9,7 @@ import numpy as np
 
 from gridceed.base.arrays import Complexes, Floats
 from gridceed.judge.limits import measure
+from gridceed.judge.taps import controllers_at_rest
 from gridceed.judge.trial import Reading, Violation, outside
 from gridceed.model.network.losses import LossFormula
 from gridceed.model.network.network import Network
@@ -30,6 +31,7 @@ def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
         assert operation.q is not None and operation.vm is not None and operation.va is not None
         q, vm, va = operation.q[step], operation.vm[step], operation.va[step]
         flows_mw, violations = _ac_flow(step, system, p, q, vm * np.exp(1j * va), tolerances)
+        violations += controllers_at_rest(operation, step, system.circuit, vm)
         if operation.model == "opf":
             violations += _ac_limits(step, system, vm, va, tolerances)
             violations += _reactive_limits(step, system, p, q, tolerances)
@@ -135,7 +137,7 @@ def _dc_lines(step: int, network: Network, p: Floats, tolerances: Tolerances) ->
     at_from, at_to, (least, most) = p[links.from_unit], p[links.to_unit], links.sent_range
     is_forward = (most > 0) & ((least >= 0) | (at_from <= at_to))
     taken, given = np.where(is_forward, [-at_from, at_to], [-at_to, at_from])
-    due = links.efficiency * taken - links.loss_mw
+    due = (links.efficiency * taken - links.loss_mw) * network.running[links.from_unit]
     element = network.machines.element[links.from_unit]
     yield from outside(step, "received_mw", "dcline", element, given, (due, due), tolerances.power_mw)
 

@@ -13,7 +13,7 @@ from gridceed.model.limits import Limit
 from gridceed.model.penalty import penalty_factor
 from gridceed.model.units.units import Units
 
-OBJECTIVES = ("cost", "emission", "combined")
+OBJECTIVES = ("cost", "emission", "combined", "loss")
 
 Penalty = float | str | Mapping[str, float | str]
 EmissionCap = float | Mapping[str, float]
@@ -22,13 +22,15 @@ Extend = Callable[[Extension], None]
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """One step's objective: cost·ΣF + Σ emissions[pollutant]·E, where a weight is one number or one for each unit."""
+    """One step's objective: cost·ΣF + Σ emissions[pollutant]·E + loss·losses. An emission's weight may be by unit."""
 
     cost: float = 1.0
     emissions: dict[str, float | Floats] = field(default_factory=dict)
     penalty_factors: dict[str, float | Floats] = field(default_factory=dict)
+    loss: float = 0.0
 
     def value(self, units: Units, p: Floats) -> float:
+        """Without the losses, which the outputs alone do not tell."""
         emitted = (weight * units.pollutants[name].curve(p) for name, weight in self.emissions.items())
         return float(np.sum(self.cost * units.cost(p) + sum(emitted)))
 
@@ -52,7 +54,7 @@ class Goal:
             cleanest = {units.require_pollutant(self.pollutant, purpose): 1.0} if self.objective == "emission" else {}
             if self.weight is not None or self.penalty not in (None, "max-max"):
                 raise InputError(f"weight and penalty belong to the objective 'combined', not {self.objective!r}.")
-            return Weights(0.0 if cleanest else 1.0, dict(cleanest))
+            return Weights(float(self.objective == "cost"), dict(cleanest), loss=float(self.objective == "loss"))
         rules = {units.require_pollutant(name, purpose): rule for name, rule in self._rules(units).items()}
         factors = {name: penalty_factor(units, demand_mw, rule, name) for name, rule in rules.items()}
         if self.weight is None:

@@ -15,6 +15,7 @@ from gridceed.model.goal import Goal
 from gridceed.model.network.losses import LossFormula
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import PlannedStep
+from gridceed.model.network.taps import Taps
 from gridceed.model.system import System
 from gridceed.model.time.steps import Steps
 from gridceed.model.units.units import Units, outputs_by_name
@@ -31,6 +32,8 @@ class ShownSchedule(Protocol):
     def flexible(self) -> pd.DataFrame | None: ...
     @property
     def storage(self) -> pd.DataFrame | None: ...
+    @property
+    def taps(self) -> pd.DataFrame | None: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +51,7 @@ class Operation:
     loss_formulas: Sequence[LossFormula | None]  # a fitted one follows each step's working range
     fuel: NDArray[np.object_] | None = None  # the name of what each unit burns, or None
     injected_mw: Floats | None = None  # at each node, beside the units
+    positions: Floats | None = None  # of each tap that is planned
     overload_mw: Floats | None = None  # by which its solver says that the limits after outages are passed, in total
     q: Floats | None = None  # of each machine
     vm: Floats | None = None  # at each node
@@ -73,6 +77,10 @@ class Operation:
     @property
     def is_on_network(self) -> bool:
         return isinstance(self.steps.base, Network)
+
+    @property
+    def taps(self) -> Taps:
+        return self.steps.base.taps if isinstance(self.steps.base, Network) else Taps()
 
     @cached_property
     def is_switched(self) -> Bools:
@@ -101,11 +109,22 @@ class Operation:
             stores = network.storage.unit
             shown = -_by_step("storage", schedule.storage["p_mw"], steps, len(stores))
             p[:, stores] = np.where(shown == self.p[:, stores], p[:, stores], shown)
-        return self.with_outputs(p, running)
+        return self.with_outputs(p, running).with_positions(schedule.taps)
+
+    def with_positions(self, shown: pd.DataFrame | None) -> Self:
+        """Those of a result's `taps`, which a user may have replaced."""
+        if shown is None or self.positions is None:
+            return self
+        positions = _by_step("taps", shown["position"], *self.positions.shape)
+        if not np.isfinite(positions).all():
+            raise InputError("Every position in the result's taps must be a number.")
+        return replace(self, positions=positions)
 
     def system(self, step: int) -> System:
-        """With the units that are off taken out, and with what the plan injects beside them."""
+        """With the units that are off taken out, the taps at their positions, and what the plan injects."""
         system = self.steps.system(step)
+        if self.positions is not None and isinstance(system, Network):
+            system = system.at_positions(self.positions[step])
         if self.injected_mw is not None:
             system = replace(system, injected_mw=self.injected_mw[step])
         units = system.units.switched(self.running[step])
@@ -116,7 +135,8 @@ class Operation:
         assert isinstance(network, Network)
         q, vm, va = (None if each is None else each[step] for each in (self.q, self.vm, self.va))
         scaled = self.steps.profile.demand_mw is not None
-        return PlannedStep.of(network, self.goal, self.model, self.p[step], scaled, q=q, vm=vm, va=va)
+        planned = PlannedStep.of(network, self.goal, self.model, self.p[step], scaled, q=q, vm=vm, va=va)
+        return planned if self.positions is None else planned.with_positions(self.taps.places, self.positions[step])
 
     @property
     def stored_mwh(self) -> Floats:

@@ -1,5 +1,6 @@
 """The linear power flow: angles and flows that follow from the injections, with every slack's angle held."""
 
+import copy
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridceed.base.arrays import Floats, Ints
+from gridceed.base.caching import Keyed
 from gridceed.base.errors import InputError, listed
 from gridceed.model.network.circuit import Circuit
 from gridceed.model.network.network import Network
@@ -27,7 +29,19 @@ class LinearFlow:
         self.factors = splu(self.laplacian[self.free][:, self.free].tocsc()) if len(self.free) else None
         self.held = np.zeros(circuit.size)
         self.held[slacks] = slack_angle
-        self.by_shift = self.incidence.T @ (self.mw_per_radian * self.shift)
+
+    @cached_property
+    def by_shift(self) -> Floats:
+        return np.asarray(self.incidence.T @ (self.mw_per_radian * self.shift))
+
+    def with_shift(self, shift: Floats) -> "LinearFlow":
+        if shift is self.shift or np.array_equal(shift, self.shift):
+            return self
+        other = copy.copy(self)
+        other.shift = shift
+        for cached in ("by_shift", "idle_slack_mw"):
+            vars(other).pop(cached, None)
+        return other
 
     def angles(self, injection_mw: Floats) -> Floats:
         """For each row of injections by node."""
@@ -69,14 +83,22 @@ class LinearFlow:
 
 def dc_flow(network: Network) -> LinearFlow:
     """As `rundcpp` has it."""
-    return _dc_flow(network.circuit, tuple(network.slack_node), tuple(network.slack_angle))
-
-
-@lru_cache(maxsize=4)
-def _dc_flow(circuit: Circuit, slacks: tuple[int, ...], angles: tuple[float, ...]) -> LinearFlow:
-    shorted = [
-        f"{et} {index}" for (et, index), k in circuit.branch_of.items() if k >= 0 and np.isinf(circuit.susceptance[k])
-    ]
-    if np.isinf(circuit.susceptance).any():
+    circuit = network.circuit
+    if not (has_reactance := np.isfinite(circuit.susceptance)).all():
+        shorted = [f"{et} {index}" for (et, index), k in circuit.branch_of.items() if k >= 0 and not has_reactance[k]]
         raise InputError(f"The DC model cannot take {listed(shorted) or 'a branch'}, which has no reactance.")
-    return LinearFlow(circuit, circuit.susceptance, np.array(slacks), np.array(angles))
+    return linear_flow(network, circuit.susceptance)
+
+
+def linear_flow(network: Network, susceptance: Floats) -> LinearFlow:
+    """Networks that differ only in their loading, their ratings or their phase shifts share one factorisation."""
+    circuit = network.circuit
+    content = (circuit.end_node, susceptance, network.slack_node, network.slack_angle)
+    key = (circuit.base, circuit.size, *(each.tobytes() for each in content))
+    return _linear_flow(Keyed(key, (network, susceptance))).with_shift(circuit.shift)
+
+
+@lru_cache(maxsize=16)
+def _linear_flow(keyed: Keyed[tuple[Network, Floats]]) -> LinearFlow:
+    network, susceptance = keyed.value
+    return LinearFlow(network.circuit, susceptance, network.slack_node, network.slack_angle)

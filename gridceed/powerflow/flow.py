@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gridceed.base.arrays import Bools, Complexes, Floats
+from gridceed.base.caching import Keyed
 from gridceed.base.errors import ConvergenceError
 from gridceed.model.network.circuit import Circuit
 from gridceed.model.network.machines import PQ, NodeKinds
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
-from gridceed.powerflow.dc import LinearFlow
+from gridceed.powerflow.dc import linear_flow
 from gridceed.powerflow.newton import Layout, lay_out, solve_batch
 from gridceed.powerflow.sensitivity import Flow, Sensitivity
 
@@ -107,7 +108,7 @@ def cold_start(network: Network, p: Floats) -> tuple[Floats, Floats]:
     """Angles from a linear estimate, since transformers can shift them by 150°, and level voltages."""
     circuit = network.circuit
     injection = np.bincount(network.unit_node, p, circuit.size) - network.node_demand
-    va = _angle_estimate(circuit, tuple(network.slack_node), tuple(network.slack_angle)).angles(injection)
+    va = linear_flow(network, np.abs(circuit.y_other[: len(circuit.shift)])).angles(injection)
     return va, np.where(network.node_kind == PQ, network.machines.vm_pu[network.regulating].mean(), network.vm_set)
 
 
@@ -178,11 +179,12 @@ def _is_operable(network: Network, flow: Flow) -> bool:
     return flow.vm[node] > COLLAPSED_PU and Sensitivity(network, flow).voltage_per_q(node) > 0
 
 
-@lru_cache(maxsize=4)
 def layout_of(circuit: Circuit) -> Layout:
-    return lay_out(circuit.y)
+    """Circuits that differ only in their admittances share the ordering and the fill."""
+    layout = _layout(Keyed((circuit.y.indptr.tobytes(), circuit.y.indices.tobytes()), circuit))
+    return layout._replace(admittance=circuit.y.data.astype(complex, copy=False))
 
 
 @lru_cache(maxsize=4)
-def _angle_estimate(circuit: Circuit, slacks: tuple[int, ...], angles: tuple[float, ...]) -> LinearFlow:
-    return LinearFlow(circuit, np.abs(circuit.y_other[: len(circuit.shift)]), np.array(slacks), np.array(angles))
+def _layout(of_pattern: Keyed[Circuit]) -> Layout:
+    return lay_out(of_pattern.value.y)

@@ -26,6 +26,9 @@ class Dispatch(Result):
     flexible : DataFrame
         The loads, storage and DC lines that are decisions: `et`, `element`, `p_mw`, `q_mvar` and `cost`, in each
         element's own sign convention.
+    taps : DataFrame
+        The tap changers and shunts that are decisions or follow a controller: `et`, `element` and `position`, and
+        `column` where a second tap changer is among them.
     cost : float
         Per hour, with that of flexible elements, reactive power and `extend`.
     emission : float
@@ -37,9 +40,9 @@ class Dispatch(Result):
     emission_units : Series
         Each pollutant's mass.
     objective : str
-        cost, emission or combined.
+        cost, emission, combined or loss.
     objective_value : float
-        Its value per hour.
+        Its value per hour; for loss, in MW.
     weight : float
         w of the combined objective.
     penalty_factor : float or Series
@@ -118,6 +121,7 @@ class Dispatch(Result):
     p_mw: pd.Series
     units: pd.DataFrame
     flexible: pd.DataFrame | None = None
+    taps: pd.DataFrame | None = None
     cost: float
     emission: float | None
     emission_unit: str | None

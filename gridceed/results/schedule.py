@@ -29,10 +29,14 @@ class Schedule(Result):
     flexible : DataFrame
         `step`, `et`, `element`, `p_mw`, `q_mvar` and `cost` per hour of the loads, storage and DC lines that are
         decisions, and `on` where one of them is switched.
+    taps : DataFrame
+        As in a Dispatch, with a row for each `step` and tap changer or shunt.
     cost : float
-        In total, with `start_cost`.
+        In total, with `start_cost` and `move_cost`.
     start_cost : float
         Of all starts and stops.
+    move_cost : float
+        Of all notches that taps and shunts move, from the net's own positions on.
     emission : float
         Of the chosen pollutant, in total.
     emission_unit : str
@@ -42,9 +46,9 @@ class Schedule(Result):
     curtailed_mwh : float
         The energy that was available from wind, sun and the like, and was not used.
     objective : str
-        cost, emission or combined.
+        cost, emission, combined or loss.
     objective_value : float
-        Its total.
+        Its total; for loss, in MWh.
     emission_cap : float or dict
         As it was given.
     emission_price : float
@@ -96,8 +100,10 @@ class Schedule(Result):
     steps: pd.DataFrame
     storage: pd.DataFrame | None = None
     flexible: pd.DataFrame | None = None
+    taps: pd.DataFrame | None = None
     cost: float
     start_cost: float | None = None
+    move_cost: float | None = None
     emission: float | None
     emission_unit: str | None
     emissions: pd.Series | None = None

@@ -35,6 +35,8 @@ class Verification(Result):
         too.
     limits : DataFrame
         Your own limits at that flow: `name`, `value`, `min` and `max`.
+    taps : DataFrame
+        Of a dispatch: the positions at that flow, of what was planned or what the net's controllers move.
     reserve_mw : float
         The reserve that the units hold at that flow.
     outages : DataFrame
@@ -63,6 +65,7 @@ class Verification(Result):
     emissions: pd.Series | None = None
     violations: pd.DataFrame
     limits: pd.DataFrame | None = None
+    taps: pd.DataFrame | None = None
     reserve_mw: float | None = None
     outages: pd.DataFrame | None = None
     start: str | None = None

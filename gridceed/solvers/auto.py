@@ -60,6 +60,7 @@ def methods() -> tuple[Method[Any, Any], ...]:
 
         Method("relinearised outages",  Task,    lambda t: t.must_relinearise,               _relinearised),
         Method("least overload",        Task,    lambda t: t.must_find_overload,             _within_least_overload),
+        Method("position search",       Task,    lambda t: t.must_search_positions,          _with_positions),
         Method("one-step solver",       Task,    lambda t: t.suits_one_step_solver,          _on_loss_formula),
         Method("expanded losses",       Task,    lambda t: t.suits_expanded_losses,          _on_expanded_losses),
         Method("along a plan",          Task,    lambda t: not t.settings.is_auto,           _along_a_plan),
@@ -113,6 +114,9 @@ def _with_bound(plan: Plan, settings: SolverSettings) -> Plan:
     if f.network.has_voltages:
         if not settings.bound or deadline.is_over():
             return plan
+        if f.positions is not None:
+            warn("No bound is given, as the relaxation does not cover the positions of taps and shunts.")
+            return plan
         from gridceed.solvers.bound.ac_bound import with_ac_bound
 
         return with_ac_bound(plan, settings)
@@ -160,6 +164,12 @@ def _relinearised(task: Task) -> Plan:
     from gridceed.solvers.security.on_ac_network import solve_relinearised
 
     return solve_relinearised(task, _solved)
+
+
+def _with_positions(task: Task) -> Plan:
+    from gridceed.solvers.positions.on_ac_network import solve_with_positions
+
+    return solve_with_positions(task, _solved)
 
 
 def _on_loss_formula(task: Task) -> Plan:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base import deadline
-from gridceed.base.errors import BlamedRow, ConvergenceError, GridceedError, InfeasibleError
+from gridceed.base.errors import BlamedRow, ConvergenceError, GridceedError, InfeasibleError, listed
 from gridceed.formulation.algebra import NETWORK_LIMITS, Softened
 from gridceed.formulation.build import formulate
 from gridceed.formulation.core import Formulation
@@ -13,11 +13,13 @@ from gridceed.formulation.network_limits import passed_limits
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP, Rows, RuleKey, UnmetLimit
 from gridceed.formulation.switching import at_full_capacity
+from gridceed.model.network.network import Network
+from gridceed.model.system import System
 from gridceed.solvers.nonconvex.stretches import Stretches
 from gridceed.solvers.one_step.interface import Unexplained
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import MOST_NODES, Gap
-from gridceed.solvers.programs.relaxed import solve_rounded
+from gridceed.solvers.programs.relaxed import rounded_on_envelopes, solve_rounded
 from gridceed.solvers.settings import SolverSettings
 
 PASSED = 1e-7  # of a row's scale
@@ -74,6 +76,11 @@ def _solved(horizon: Horizon, softened: Softened = ()) -> Plan | None:
     deadline.check()
     f = formulate(horizon, softened)
     envelopes = Envelopes(f)
+    if f.terms and f.has_free_positions and not f.is_switching:
+        from gridceed.solvers.positions.on_ac_network import positions_on_envelopes
+
+        found = positions_on_envelopes(f, envelopes)
+        return found and rounded_on_envelopes(found.plan, envelopes)
     if f.terms:  # rounding a commitment fails too often to prove anything
         return solve_rounded(f.with_integers_relaxed() if f.is_switching else f, envelopes)
     from gridceed.solvers.nonconvex.binaries import choose, keep
@@ -102,10 +109,13 @@ def _cause(horizon: Horizon, settings: SolverSettings, error: Unexplained) -> Gr
     if f.network.has_limits:
         nearest = _solved(horizon, [*refusable, NETWORK_LIMITS])
         if nearest and len(passed := passed_limits(nearest)):
-            return _blame_network(passed, _is_proven(f, settings))
+            return _blame_network(passed, _is_proven(f, settings), horizon.steps[0])
     is_proven = _is_proven(f, settings)
     if is_proven and f.network.has_voltages:
-        return InfeasibleError("No dispatch exists: even the convex relaxation of the AC network has no solution.")
+        return InfeasibleError(
+            "No dispatch exists: even the convex relaxation of the AC network has no solution."
+            + _of_held_taps(horizon.steps[0])
+        )
     if error.finding:
         return InfeasibleError(error.finding)
     if not f.network.has_voltages:
@@ -113,6 +123,7 @@ def _cause(horizon: Horizon, settings: SolverSettings, error: Unexplained) -> Gr
         zones = " and outside their prohibited zones" * any(step.units.zones for step in horizon.steps)
         return InfeasibleError(f"No dispatch within the units' limits{zones} {verb} the demand.")
     advice = 'Try model="ac".' if f.network.has_limits else "The demand with its losses may be just beyond the units."
+    advice += _of_held_taps(horizon.steps[0])
     return diverges or ConvergenceError(f"Ipopt did not converge, and no limit was found to be the cause. {advice}")
 
 
@@ -162,14 +173,14 @@ def _is_proven(f: Formulation, settings: SolverSettings) -> bool:
     """That Ipopt has found nothing is no proof."""
     if not f.network.has_voltages:
         return not f.terms and _solved(f.horizon) is None
-    if not settings.bound:
+    if not settings.bound or f.positions is not None:
         return False
     from gridceed.solvers.bound.ac_bound import is_proven_infeasible
 
     return is_proven_infeasible(f)
 
 
-def _blame_network(passed: pd.DataFrame, proven: bool) -> InfeasibleError:
+def _blame_network(passed: pd.DataFrame, proven: bool, network: System) -> InfeasibleError:
     blamed = [BlamedRow(row.kind, f"{row.et} {row.element}", None, row.value, row.limit) for row in passed.itertuples()]
     lines = [
         f"\n  {row.subject}: {row.rule} is {row.limit:.6g}, and {row.value:.6g} is needed" for row in blamed[:SHOWN]
@@ -179,4 +190,11 @@ def _blame_network(passed: pd.DataFrame, proven: bool) -> InfeasibleError:
         f"No dispatch {'exists' if proven else 'was found'} within the network's limits. The nearest passes these:"
         f"{''.join(lines)}{more}\n"
         'Relax them, or use model="ac" (--model ac), which reports network limits without enforcing them.'
+        + _of_held_taps(network)
     ).blaming(blamed)
+
+
+def _of_held_taps(system: System) -> str:
+    if not isinstance(system, Network) or not system.held_taps:
+        return ""
+    return f" The position of {listed(system.held_taps)} was held: taps=True (--taps) makes it a decision."

@@ -29,6 +29,12 @@ class Task:
         other.settings = settings
         return other
 
+    def from_relaxed(self, relaxed: Plan) -> Self:
+        """The task of a copy of its formulation, whose relaxation has been solved."""
+        other = type(self)(relaxed.formulation, self.settings.for_time_left(), self.choice)
+        other._relaxed = relaxed
+        return other
+
     @cached_property
     def envelopes(self) -> Envelopes:
         return Envelopes(self.f)
@@ -56,6 +62,10 @@ class Task:
     @property
     def must_relinearise(self) -> bool:
         return self.must_find_overload and self.f.overload is not None and self.f.overload.linearised is not None
+
+    @property
+    def must_search_positions(self) -> bool:
+        return self.f.has_free_positions and self.f.network.has_voltages
 
     @property
     def is_one_problem(self) -> bool:

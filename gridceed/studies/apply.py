@@ -23,9 +23,9 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
     net : pandapowerNet
         It is changed. Its `res_` tables are not: run `runpp` or `run_timeseries` for those.
     result : Dispatch or Schedule
-        A Dispatch's setpoints are written, and if it was given a demand, the loads are scaled to it. A Schedule is
-        added as ordinary ConstControls for `run_timeseries`, with time steps 0, 1, 2, …. They replace those of an
-        earlier schedule, overrule the net's own ConstControls, and replay without gridceed.
+        A Dispatch's setpoints and positions are written, and if it was given a demand, the loads are scaled to it.
+        A Schedule is added as ordinary ConstControls for `run_timeseries`, with time steps 0, 1, 2, …. They replace
+        those of an earlier schedule, overrule the net's own ConstControls, and replay without gridceed.
     """
     require_net(net, "apply")
     from gridceed.grid.replay import profiles_of
@@ -35,7 +35,8 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
     if isinstance(result, Schedule):
         if not result._operation.is_on_network:
             raise InputError(ON_NO_NETWORK)
-        add_profiles(net, profiles_of(net, result._operation.as_shown(result)))
+        operation = result._operation.as_shown(result)
+        add_profiles(net, profiles_of(net, operation), follows_voltage_control=operation.vm is not None)
     else:
         planned_step = planned_as_shown(result)
         write_setpoints(net, planned_step.setpoints, planned_step.load_total_mw)
@@ -57,4 +58,8 @@ def planned_as_shown(result: object) -> PlannedStep:
         shown = np.flatnonzero(~planned.is_to_end[: len(result._planned.units)])[count:]
         p[shown] = -result.flexible["p_mw"].to_numpy()
     setpoints = replace(planned, p_mw=p, q_mvar=q, vm_pu=vm)
-    return replace(result._planned, setpoints=setpoints, load_total_mw=result.load_total_mw)
+    planned_step = replace(result._planned, setpoints=setpoints, load_total_mw=result.load_total_mw)
+    operation = result._operation.with_positions(result.taps)
+    if operation.positions is None:
+        return planned_step
+    return planned_step.with_positions(operation.taps.places, operation.positions[0])

@@ -33,6 +33,7 @@ class SystemOptions:
     reserve_mw: float | None = None
     commit: bool = False
     outages: OutageList | None = None
+    taps: bool = False
 
 
 def goal_of(
@@ -62,6 +63,7 @@ def recorded_settings(horizon: Horizon, settings: SolverSettings | None = None) 
     recorded["limits"] = listed((limit.name for limit in goal.limits), 99) or None
     recorded["reserve_mw"] = system.reserve_mw
     recorded["extend"] = goal.extend and getattr(goal.extend, "__name__", "a function")
+    recorded["taps"] = True if isinstance(system, Network) and system.frees_all_taps else None
     if isinstance(system, Network) and system.outages is not None:
         entries = system.outages.listed.entries
         recorded["outages"] = listed((each if isinstance(each, str) else "{} {}".format(*each) for each in entries), 99)

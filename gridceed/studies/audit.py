@@ -82,6 +82,7 @@ def audit(
     jobs: int = 1,
     scheduler: Scheduler | None = None,
     progress: bool | None = None,
+    taps: bool = False,
 ) -> Audit:
     """Evaluate given outputs, and set them against the optimum. An infeasible dispatch is a finding, not an error.
 
@@ -113,7 +114,13 @@ def audit(
     listed_outages = outage_list(outages, emergency_pct)
     to_check = OutagesToCheck(listed_outages, Workers(jobs, scheduler, progress)) if listed_outages else None
     options = SystemOptions(
-        demand_mw=demand_mw, model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw, outages=listed_outages
+        demand_mw=demand_mw,
+        model=model,
+        b=b,
+        flow_limit=flow_limit,
+        reserve_mw=reserve_mw,
+        outages=listed_outages,
+        taps=taps,
     )
     horizon = instant_of(system, goal, options)
     prepared = horizon.steps[0]

@@ -73,6 +73,7 @@ def compare(
     bound: bool = False,
     outages: Outages | None = None,
     emergency_pct: float | None = None,
+    taps: bool = False,
 ) -> Comparison:
     """Run each solver several times at an equal number of evaluations, and measure the runs against the optimum.
 
@@ -108,6 +109,7 @@ def compare(
         flow_limit=flow_limit,
         reserve_mw=reserve_mw,
         outages=outage_list(outages, emergency_pct),
+        taps=taps,
     )
     given = _labelled(list(METAHEURISTICS) if solvers is None else solvers, "solver", _solver_label)
     by_solver = {

@@ -42,6 +42,7 @@ def dispatch(
     bound: bool = False,
     outages: Outages | None = None,
     emergency_pct: float | None = None,
+    taps: bool = False,
 ) -> Dispatch:
     """Dispatch a pandapower net or a case.
 
@@ -68,6 +69,7 @@ def dispatch(
         flow_limit=flow_limit,
         reserve_mw=reserve_mw,
         outages=outage_list(outages, emergency_pct),
+        taps=taps,
     )
     plan, unsecured = solve_secured(instant_of(system, goal, options), settings)
     result = as_dispatch(plan, settings, scaled=demand_mw is not None, started=started, unsecured=unsecured)

@@ -60,6 +60,7 @@ def pareto(
     bound: bool = False,
     outages: Outages | None = None,
     emergency_pct: float | None = None,
+    taps: bool = False,
 ) -> Front:
     """Trace cost against one pollutant, and pick the fuzzy best compromise of Abdullah 2019.
 
@@ -101,6 +102,7 @@ def pareto(
         flow_limit=flow_limit,
         reserve_mw=reserve_mw,
         outages=outage_list(outages, emergency_pct),
+        taps=taps,
     )
     base = instant_of(system, goal, options)
     units = base.steps[0].units

@@ -1,11 +1,13 @@
 """From the user's net or case to what is solved: the system and its model."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from gridceed.base import checks
-from gridceed.base.errors import InputError, listed, warn
+from gridceed.base.errors import InfeasibleError, InputError, listed, warn
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import MODELS, Model
 from gridceed.model.case import Case
@@ -13,7 +15,11 @@ from gridceed.model.goal import Goal
 from gridceed.model.network.network import Network
 from gridceed.model.system import WIDENING, System
 from gridceed.model.time.first_state import with_first_state
+from gridceed.model.time.profile import RATING_COLUMNS, Columns, Profile
+from gridceed.model.time.steps import Steps
+from gridceed.model.time.under_profile import steps_of
 from gridceed.model.units.unit_table import units_of
+from gridceed.solvers.infeasibility import at_step
 from gridceed.studies.arguments import SystemOptions
 from gridceed.studies.systems import BSource, Net, is_net, load_b
 
@@ -22,14 +28,16 @@ Band = tuple[float, float]  # the least and the greatest demand of a profile
 
 def instant_of(system: Net | Case, goal: Goal, options: SystemOptions) -> Horizon:
     """The one step of a dispatch."""
-    prepared, model = prepare(system, options)
+    prepared, model = prepare(system, goal, options)
     if options.reserve_mw is not None:
         reserve_mw = checks.number("reserve_mw", options.reserve_mw, least=0)
         prepared = replace(prepared, reserve_mw=reserve_mw).after(prepared.units.p_prev)
     return Horizon.instant(prepared, goal, model)
 
 
-def prepare(system: Net | Case, options: SystemOptions, band: Band | None = None) -> tuple[System, Model]:
+def prepare(
+    system: Net | Case, goal: Goal, options: SystemOptions, profile: Profile | None = None
+) -> tuple[System, Model]:
     demand_mw, name, b = options.demand_mw, options.model, options.b
     if not (isinstance(system, Case) or is_net(system)):
         raise InputError(
@@ -39,22 +47,28 @@ def prepare(system: Net | Case, options: SystemOptions, band: Band | None = None
         demand_mw = checks.number("demand_mw", demand_mw, least=0)
     if name is not None and checks.choice("model", name, MODELS) != "b" and b is not None:
         raise InputError(f"b belongs to the model 'b', and is not used by {name!r}. Leave one of them out.")
+    band = None if profile is None else _band(system, profile)
     peak_mw = max(band[1] if band else 0, demand_mw or 0)
     if isinstance(system, Case):
         if options.outages is not None:
             raise InputError(
                 f"outages need a network, and {system.name} is a case with none. For a lost unit, see reserve_mw."
             )
+        if options.taps:
+            raise InputError(f"taps need a network, and {system.name} is a case with none.")
         prepared, model = _of_case(system, demand_mw, peak_mw, name, b, options.flow_limit)
     else:
         name = name or ("opf" if b is None else "b")
-        prepared = _read(system, demand_mw, peak_mw, name, options)
+        of_circuit = {} if profile is None else profile.of_circuit
+        prepared = _read(as_studied(system, goal, of_circuit), demand_mw, peak_mw, name, options, of_circuit)
         model = _model_of(prepared, name, b, band, options.commit)
         if options.outages is not None and not model.has_limits:
             warn(
                 f"The model {name} enforces no limit of the network, so the outages are only reported, by AC power "
                 "flow. dc and opf secure the dispatch against them."
             )
+    if goal.objective == "loss" and not model.has_losses:
+        raise InputError(f"The model {model.name} has no losses, so they cannot be the objective. Use b, ac or opf.")
     prepared = with_first_state(prepared, options.commit)
     for pollutant_name, pollutant in prepared.units.pollutants.items():
         if not pollutant.is_known:
@@ -62,6 +76,43 @@ def prepare(system: Net | Case, options: SystemOptions, band: Band | None = None
             warn(f"Unit {lacking} has no curve of {pollutant_name}, so its total is unknown. Write 0 for a clean unit.")
     # Only a fit suffers from a wide range. Any other model is spared solving again.
     return (prepared if model.fitted_on else prepared.widened(WIDENING)), model
+
+
+def as_studied(net: Net, goal: Goal, of_circuit: Columns) -> Net:
+    """The net, or a copy with what the study adds: every branch of its profile, and for the losses free slacks."""
+    from gridceed.grid.cost_rows import with_free_slacks
+    from gridceed.grid.profiled import with_every_branch
+
+    return with_every_branch(with_free_slacks(net) if goal.objective == "loss" else net, of_circuit)
+
+
+def steps_under(profile: Profile, base: System, model: Model) -> Steps:
+    """With the checks that depend on the model."""
+    from gridceed.formulation.networks.setpoints import check_voltages
+
+    steps = steps_of(base, profile)
+    if model.given is not None and any(column not in RATING_COLUMNS for _, column in profile.of_circuit):
+        warn("The profile changes the network, but the given B holds in every step. Leave b out to have it derived.")
+    if model.name == "opf" and any(series.kind == "vm_pu" for series in steps.of_machines):
+        for step in range(len(steps)):
+            try:
+                check_voltages(cast(Network, steps.system(step)))
+            except InfeasibleError as error:
+                raise at_step(steps.label(step), error) from None
+    return steps
+
+
+def _band(system: Net | Case, profile: Profile) -> Band | None:
+    """The least and the greatest demand, if it changes."""
+    totals = profile.demand_mw
+    by_step = {column: profile.elements.get(("load", column)) for column in ("p_mw", "scaling")}
+    if totals is None and not isinstance(system, Case) and any(frame is not None for frame in by_step.values()):
+        drawn = np.tile(system.load["in_service"].to_numpy(dtype=float), (len(profile.index), 1))
+        for column, frame in by_step.items():
+            stated = pd.DataFrame(index=range(len(drawn))) if frame is None else frame
+            drawn *= stated.reindex(columns=system.load.index).fillna(system.load[column]).to_numpy(dtype=float)
+        totals = drawn.sum(axis=1)
+    return None if totals is None else (float(totals.min()), float(totals.max()))
 
 
 def _of_case(
@@ -83,11 +134,15 @@ def _of_case(
     return system, Model("lossless") if given is None else Model.with_b(system, given)
 
 
-def _read(net: Net, demand_mw: float | None, peak_mw: float, model: str, options: SystemOptions) -> Network:
+def _read(
+    net: Net, demand_mw: float | None, peak_mw: float, model: str, options: SystemOptions, of_circuit: Columns
+) -> Network:
     from gridceed.formulation.networks.setpoints import check_voltages
     from gridceed.grid.reading import read_network
+    from gridceed.grid.taps.reading import TapOptions
 
-    network = read_network(net, options.flow_limit, peak_mw, outages=options.outages)
+    taps = TapOptions(model, bool(options.taps), of_circuit)
+    network = read_network(net, options.flow_limit, peak_mw, outages=options.outages, taps=taps)
     if network.machines.q_cost is not None and model != "opf":
         warn(f"The net has costs on reactive power, which the model {model} does not count. Only opf does.")
     network = network if demand_mw is None else network.at_demand(demand_mw)

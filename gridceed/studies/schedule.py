@@ -18,7 +18,6 @@ from gridceed.files.tables.sheet import Source
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.time.profile import Profile
-from gridceed.model.time.steps import steps_of
 from gridceed.options import with_shared_options
 from gridceed.results.schedule import Schedule
 from gridceed.solvers.one_step.interface import Budget, Solver
@@ -30,7 +29,7 @@ from gridceed.studies.checking.power_flows import verify_schedule
 from gridceed.studies.describing.outages import warn_of_outages
 from gridceed.studies.describing.schedule import as_schedule
 from gridceed.studies.outage_lists import Outages, outage_list
-from gridceed.studies.prepare import Band, prepare
+from gridceed.studies.prepare import prepare, steps_under
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Scheduler, Workers
 from gridceed.studies.security import sweep_secured
@@ -80,6 +79,7 @@ def schedule(
     series: Mapping[str, SeriesSource] | None = None,
     outages: Outages | None = None,
     emergency_pct: float | None = None,
+    taps: bool = False,
 ) -> Schedule:
     """Dispatch every step of a profile, with ramps, storage and totals kept across the steps.
 
@@ -123,9 +123,10 @@ def schedule(
     typical_mw = None if profile.demand_mw is None else float(profile.demand_mw.mean())
     listed = outage_list(outages, emergency_pct)
     options = SystemOptions(
-        demand_mw=typical_mw, model=model, b=b, flow_limit=flow_limit, commit=bool(commit), outages=listed
+        demand_mw=typical_mw, model=model, b=b, flow_limit=flow_limit, commit=bool(commit), outages=listed, taps=taps
     )
-    base, network_model = prepare(system, options, _band(system, profile))
+    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
+    base, network_model = prepare(system, goal, options, profile)
     if seed is None and solver != "auto":  # it would draw one, and a resumed study would not recognise its own steps
         seed = 0
     settings = SolverSettings.of(
@@ -133,9 +134,10 @@ def schedule(
     )
     if gap_pct is not None:
         settings = replace(settings, gap_pct=checks.number("gap_pct", gap_pct, 0, 100))
-    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
     window = None if window is None else checks.count("window", window, 2)
-    scheduling = Scheduling(steps_of(base, profile), goal, network_model, settings, window, options.commit)
+    scheduling = Scheduling(
+        steps_under(profile, base, network_model), goal, network_model, settings, window, options.commit
+    )
     _warn_of_short_windows(scheduling)
     workers, journal = Workers(jobs, scheduler, progress), Journal(out, scheduling)
 
@@ -186,13 +188,3 @@ def _profile(
     if len(by_step) != len(profile.index):
         raise InputError(f"reserve_mw has {len(by_step)} values for {len(profile.index)} steps.")
     return replace(profile, reserve_mw=np.array([checks.number("reserve_mw", value, least=0) for value in by_step]))
-
-
-def _band(system: Net, profile: Profile) -> Band | None:
-    """The least and the greatest demand, if it changes."""
-    totals, loads = profile.demand_mw, profile.elements.get(("load", "p_mw"))
-    if totals is None and loads is not None and is_net(system):
-        weight = system.load["scaling"] * system.load["in_service"]
-        steady = (weight * system.load["p_mw"]).drop(loads.columns, errors="ignore").sum()
-        totals = steady + loads @ weight.reindex(loads.columns, fill_value=0)
-    return None if totals is None else (float(totals.min()), float(totals.max()))

@@ -11,7 +11,7 @@ from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
 from gridceed.model.system import System
 from gridceed.model.time.first_state import with_first_state
-from gridceed.model.time.steps import steps_of
+from gridceed.model.time.under_profile import steps_of
 from gridceed.model.units.unit_table import units_of
 from gridceed.model.units.units import outputs_by_name
 from gridceed.options import with_shared_options
@@ -22,6 +22,7 @@ from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, planned_as_shown
 from gridceed.studies.checking.outages import OutagesToCheck, with_outages
 from gridceed.studies.checking.power_flows import verify_on_case, verify_on_net, verify_schedule
 from gridceed.studies.outage_lists import Outages, outage_list
+from gridceed.studies.prepare import as_studied
 from gridceed.studies.running.workers import Scheduler, Workers
 from gridceed.studies.systems import Net, Studied, as_system, require_net
 
@@ -130,14 +131,16 @@ def _on_case(case: Case, operation: Operation) -> Operation:
 def _on_net(net: Net, operation: Operation) -> Operation:
     """Under the rules of this net. A controller's dispatch keeps its own, as it started from the controller's state."""
     from gridceed.grid.rules import with_present_rules
+    from gridceed.grid.taps.controllers import warn_of_other_controllers
 
+    warn_of_other_controllers(net)
     network = operation.steps.base
     assert isinstance(network, Network)
     if not (operation.is_schedule or operation.is_instant):
         return operation
     try:
         with collected_warnings():
-            return _with_base(operation, with_present_rules(net, network))
+            return _with_base(operation, with_present_rules(as_studied(net, operation.goal, {}), network))
     except InputError as error:
         warn(f"The units' rules are taken from the study, since they cannot be read from this net. {error}")
         return operation
@@ -157,4 +160,4 @@ def _with_shown(operation: Operation, result: Dispatch, planned: Floats) -> Oper
         fuel = operation.fuel.copy()
         fuel[0, :generating] = result.units["fuel"]
         operation = replace(operation, fuel=fuel)
-    return operation.with_outputs(p[None], operation.running)
+    return operation.with_outputs(p[None], operation.running).with_positions(result.taps)

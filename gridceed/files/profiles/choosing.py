@@ -12,7 +12,6 @@ from gridceed.files.profiles import profile_headers as names
 from gridceed.files.profiles.profile_headers import Element
 from gridceed.files.profiles.times import Times
 from gridceed.files.tables.table import Table
-from gridceed.model.time.profile import ELEMENT_COLUMNS, ELEMENT_TABLES
 
 ALL_ZONES = "all"
 _ZONE = re.compile(r"zone|area|region|country|node|bus")
@@ -42,9 +41,9 @@ def element_columns(table: Table) -> dict[Element, int]:
             elements[element] = k
         elif names.looks_like_element(header):
             raise table.error(
-                f"a profile cannot set this. It sets {', '.join(ELEMENT_COLUMNS)} of a {', '.join(ELEMENT_TABLES)} or "
-                "unit, by its index as in sgen.0.max_p_mw, or by a unit's name as in unit.coal.cost_c1. Another "
-                "unit of measure follows in brackets, as in load.3.p_mw (kW).",
+                f"a profile cannot set this. {names.settable_columns(header)}, by its index as in sgen.0.max_p_mw, or "
+                "by a unit's name as in unit.coal.cost_c1. Another unit of measure follows in brackets, as in "
+                "load.3.p_mw (kW).",
                 None,
                 k,
             )

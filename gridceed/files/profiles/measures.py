@@ -10,8 +10,16 @@ from gridceed.files.profiles.profile_headers import split_measure
 from gridceed.files.tables import money, scales
 from gridceed.files.tables.headers import Header, read_header, with_measure_in_name
 from gridceed.files.tables.table import Table
+from gridceed.model.time.profile import POSITION_COLUMNS
 
-FLAG, PRICE, REACTIVE = "in_service", "cost_c1", "q_mvar"  # every other quantity is a power
+FLAG, PRICE, REACTIVE = "in_service", "cost_c1", "q_mvar"
+# The quantities that are no power and no price, with the factor of each unit that they may be stated in.
+_PLAIN: dict[str, dict[str, float]] = {
+    **{name: {"pu": 1.0, "%": 0.01, "percent": 0.01} for name in ("vm_pu", "vm_from_pu", "vm_to_pu", "scaling")},
+    **{name: {} for name in POSITION_COLUMNS},
+    "max_loading_percent": {"%": 1.0, "percent": 1.0},
+    "max_i_ka": {"ka": 1.0, "a": 1e-3},
+}
 # A unit that no other can be put in place of, under a power and under a price.
 _OF_ANOTHER_QUANTITY = (r"%|percent|^pu$|/|[$€£]|var?$", r"%|percent|^pu$|^[kmg]wh?$|/(?![kmg]w)")
 _MVAR_PER = {"var": 1e-6, "kvar": 1e-3, "mvar": 1.0}
@@ -29,7 +37,7 @@ def element_factor(table: Table, k: int, quantity: str, hours: float | Floats) -
     """From the brackets that end the header. A title could be meant for any of the columns."""
     brackets = split_measure(table.headers[k].text)[1]
     try:
-        for note in () if brackets or quantity == FLAG else table.notes:
+        for note in () if brackets or quantity in (FLAG, *_PLAIN) else table.notes:
             if scales.stated_scale([note]) not in ((1, None), (1, "mw")) or scales.SCALED_RATE.search(note):
                 raise ValueError(
                     f"{note[:60]!r} states a unit or a factor, but an element's column is in plain MW unless its own "
@@ -65,6 +73,11 @@ def series_factor(table: Table, k: int, quantity: str, target: str, hours: float
 def _factor(header: Header, notes: Sequence[str], quantity: str, hours: float | Floats) -> float | Floats:
     if quantity == FLAG:
         return 1.0
+    if quantity in _PLAIN:
+        factors = {"": 1.0} | _PLAIN[quantity]
+        if header.unit not in factors:
+            raise ValueError(f"{quantity} cannot be in {header.unit!r}.")
+        return factors[header.unit]
     if quantity == PRICE:
         return _price_factor(header, notes)
     if quantity != REACTIVE:

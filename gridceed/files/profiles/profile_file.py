@@ -22,6 +22,7 @@ from gridceed.files.tables.table import Table
 from gridceed.model.time.profile import Profile
 
 NAMES_OF_ELEMENTS = " Wind or sun is named like sgen.0.p_mw, and a price like ext_grid.0.cost_c1."
+_OF_LOADS = ("p_mw", "q_mvar", "scaling")
 
 
 def read_profile(
@@ -56,7 +57,7 @@ def read_profile(
     else:
         raise InputError("A schedule needs a profile. Give one with --profile (demand= in Python).")
     profile = with_series(profile, steps, further)
-    if profile.demand_mw is not None and profile.elements.keys() & {("load", "p_mw"), ("load", "q_mvar")}:
+    if profile.demand_mw is not None and profile.elements.keys() & {("load", column) for column in _OF_LOADS}:
         name = str(source) if isinstance(source, str | os.PathLike) else "The profile"
         raise InputError(f"{name}: give either the total demand or the single loads, not both.")
     return profile

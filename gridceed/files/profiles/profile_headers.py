@@ -14,7 +14,7 @@ from gridceed.files.tables.cells import Cell
 from gridceed.files.tables.headers import Header, label, read_header
 from gridceed.files.tables.sheet import Row, Sheet
 from gridceed.files.tables.table import Table
-from gridceed.model.time.profile import ELEMENT_COLUMNS, ELEMENT_TABLES
+from gridceed.model.time.profile import ELEMENT_COLUMNS, POWER_COLUMNS
 
 Element = tuple[str, str, int | str]  # table, column, and index or name
 NO_DEMAND = "found no column of demand. Name it demand_mw, or name columns like load.3.p_mw and sgen.0.p_mw."
@@ -24,11 +24,11 @@ _DEMAND_WORDS = re.compile(r"(?<!down)(?<!up)load|demand|consumption|consommatio
 _NOT_DEMAND = re.compile(r"factor|shed|response|price|cost|type|area|zone|mvar|reactive|^load[\W_]*\d+(?!\d*[/.-]\d)")
 _WORDS_OF_THE_WHOLE = {"actual", "total", "system", "grid", "net", "national", "forecast", "mw", "mwh", "kw", "gw"}
 _WORDS_OF_THE_WHOLE |= {"electricity", "electric", "power", "hourly", "metered", "netz", "gesamt", "strom"}
-_TABLES = "|".join((*ELEMENT_TABLES, "line", "trafo3w", "trafo", "bus", "switch", "shunt", "impedance", "ward"))
-_COLUMNS = {name.replace("_", ""): name for name in ELEMENT_COLUMNS}
+_TABLES = "|".join(sorted({*ELEMENT_COLUMNS, "bus", "switch", "ward"} - {"unit"}, reverse=True))  # trafo3w, then trafo
+_COLUMNS = {name.replace("_", ""): name for names in ELEMENT_COLUMNS.values() for name in names}
 _ELEMENT = re.compile(rf"({_TABLES.replace('_', '[ _]?')})[\W_]*(\d+)(?!\d)[\W_]*(.*)", re.DOTALL)
 _UNIT = re.compile(r"unit\.(.+)\.([^.]+)", re.IGNORECASE | re.DOTALL)
-_DOTTED = re.compile(rf"[a-z_]\w*\.\d+\.[a-z]|(?:{_TABLES}|unit)\.(?:\d|\w+\.)|.*\.(?:{'|'.join(ELEMENT_COLUMNS)})$")
+_DOTTED = re.compile(rf"[a-z_]\w*\.\d+\.[a-z]|(?:{_TABLES}|unit)\.(?:\d|\w+\.)|.*\.(?:{'|'.join(POWER_COLUMNS)})$")
 _PLAIN_BRACKETS = str.maketrans("（）［］", "()[]")
 _SEARCHED_ROWS = 50
 
@@ -54,7 +54,7 @@ def element_of(header: Header) -> Element | None:
     key = re.sub(r"(mw|mvar)\1$", r"\1", re.sub(r"[\W_]", "", rest))
     if measure and key not in _COLUMNS:  # as in load 3 P (kW)
         key += "mvar" if key == "q" else "mw"
-    if key not in _COLUMNS or et not in (*ELEMENT_TABLES, "unit"):
+    if _COLUMNS.get(key) not in ELEMENT_COLUMNS.get(et, ()):
         return None
     return et, _COLUMNS[key], element if et == "unit" else int(element)
 
@@ -63,6 +63,16 @@ def looks_like_element(header: Header) -> bool:
     match = _ELEMENT.fullmatch(header.text.lower())
     names_a_column = match and re.match(r"(?:(?:m(?:in|ax)[\W_]*)?[pq]|in.?service|scaling)(?![a-z])", match[3])
     return bool(names_a_column or _DOTTED.match(header.text.lower()) or element_of(header))
+
+
+def settable_columns(header: Header) -> str:
+    """For an error: what a profile can set of the element that this header names, or else of which elements."""
+    text = header.text.lower()
+    match = _ELEMENT.fullmatch(text)
+    et = "unit" if text.startswith("unit.") else match[1] if match else ""
+    if et in ELEMENT_COLUMNS:
+        return f"Of a {et} it sets {', '.join(ELEMENT_COLUMNS[et])}"
+    return f"It sets columns of a {', '.join(ELEMENT_COLUMNS)}"
 
 
 def is_demand(header: Header) -> bool:

@@ -7,11 +7,12 @@ balance is linear in the squares and products of the voltages, which are the smo
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.algebra import BALANCE
 from gridceed.formulation.arrays import NO_UNIT
@@ -21,10 +22,12 @@ from gridceed.formulation.network_rows import NetworkRows
 from gridceed.formulation.networks.formula import island_balance
 from gridceed.formulation.networks.q_limits import ReactiveLimits
 from gridceed.formulation.networks.setpoints import SANE_BAND, reactive_range, voltage_range
+from gridceed.formulation.networks.tapped import TappedEnds, shunt_power
 from gridceed.formulation.places import Injection
 from gridceed.formulation.sets import Label
 from gridceed.model.capacity import check_capacity
 from gridceed.model.network.balance import BALANCED_MW, Balance
+from gridceed.model.network.changers import ShuntBank, TapChanger
 from gridceed.model.network.emergency import VOLTAGE_WEIGHT
 from gridceed.model.network.machines import PQ
 from gridceed.model.network.network import Network
@@ -64,15 +67,22 @@ def squared_flow(
     return ((real**2 + imaginary**2) * (by_power * vm**2 + 1 - by_power),)
 
 
+def _loading_percent(row: Floats, allowed: Floats) -> Floats:
+    """From the value of a rating's row."""
+    return np.sqrt(np.maximum(allowed * (2 * row - allowed), 0))
+
+
 class AcRows(NetworkRows):
     has_voltages = True
     q: Linear
     vm: Linear
+    tapped: TappedEnds | None = None
 
     def __init__(self, f: Formulation) -> None:
         self.steps = cast(tuple[Network, ...], f.horizon.steps)
         self.has_limits = f.horizon.model.name == "opf"
         self.circuit, self.outputs = self.steps[0].circuit, f.p
+        self.circuits = [step.circuit for step in self.steps]  # they have the same nodes, branches and rated ends
         machines = self.steps[0].machines
         # runpp shares a node's Q by its own rule, which is reported unless something depends on each machine's share.
         depends_on_shares = machines.q_cost or machines.capability or f.horizon.goal.extend
@@ -88,9 +98,10 @@ class AcRows(NetworkRows):
         (self.squares,) = f.smooth(square, [self.vm])
         voltages = [self.va[:, low], self.va[:, high], self.vm[:, low], self.vm[:, high]]
         self.real_products, self.imaginary_products = f.smooth(voltage_products, voltages, outputs=2)
+        self._add_admittances(f)
         self._add_balance(f)
         if self.has_limits:
-            within_reach = circuit.ratings.limit * circuit.base < REACHABLE_FLOW * self.steps[0].size_mw
+            within_reach = self.flow_limits.min(axis=0) * circuit.base < REACHABLE_FLOW * self.steps[0].size_mw
             self._add_ratings(f, np.flatnonzero(within_reach))
             self._add_angle_limits(f)
             f.add_lazy_rule(LazyRule(self._add_violated_ratings, unit_class=self.steps[0].unit_node))
@@ -123,59 +134,109 @@ class AcRows(NetworkRows):
         f.add_to_rows(rows[rows >= 0], -injection.power[rows >= 0])
 
     def _network(self, step: int, values: Floats) -> Network:
-        return self.with_injections(self.steps[step], step, values)
+        return self.as_planned(self.steps[step], step, values)
+
+    def _add_admittances(self, f: Formulation) -> None:
+        """step × end, and 0 at an end whose tap is planned: that has terms of its own."""
+        self.y_own, self.y_other = np.array([(each.y_own, each.y_other) for each in self.circuits]).swapaxes(0, 1)
+        shunt_mva, taps = np.array([each.shunt_mva for each in self.circuits]), self.steps[0].taps
+        self.shunt_power = [part(shunt_mva) * self.squares for part in (np.real, np.imag)]
+        if not taps:
+            return
+        notch, kinds = self.add_notches(f, taps), set(map(type, taps.changers))
+        if TapChanger in kinds:
+            self.tapped = TappedEnds(f, self.circuits, taps, notch, self.va, self.vm)
+            self.y_own[:, self.tapped.ends] = self.y_other[:, self.tapped.ends] = 0
+        if ShuntBank in kinds:
+            added = shunt_power(f, self.circuits, taps, notch, self.vm)
+            self.shunt_power = [fixed + by_steps for fixed, by_steps in zip(self.shunt_power, added, strict=True)]
 
     def end_power(self, ends: Ints) -> tuple[Linear, Linear]:
         """step × end: the P and Q that enter, in MW and Mvar."""
-        circuit = self.circuit
-        y_own, y_other = circuit.base * circuit.y_own[ends], circuit.base * circuit.y_other[ends]
+        circuit, tapped = self.circuit, self.tapped
+        y_own, y_other = circuit.base * self.y_own[:, ends], circuit.base * self.y_other[:, ends]
         squared = self.squares[:, circuit.end_node[ends]]
         real = self.real_products[:, self.end_pair[ends]]
         imaginary = self.imaginary_products[:, self.end_pair[ends]] * self.end_sign[ends]
-        return (
-            y_own.real * squared + y_other.real * real + y_other.imag * imaginary,
-            -y_own.imag * squared - y_other.imag * real + y_other.real * imaginary,
-        )
+        p = y_own.real * squared + y_other.real * real + y_other.imag * imaginary
+        q = -y_own.imag * squared - y_other.imag * real + y_other.real * imaginary
+        if tapped is None:
+            return p, q
+        return p + circuit.base * tapped.at(tapped.p, ends), q + circuit.base * tapped.at(tapped.q, ends)
 
-    def _add_balance(self, f: Formulation) -> None:
-        circuit, first, size = self.circuit, self.steps[0], self.circuit.size
-        of_branches = np.zeros(size, complex)
-        np.add.at(of_branches, circuit.end_node, circuit.y_own)
-        shunt = np.conj(circuit.y.diagonal() - of_branches) * circuit.base
+    def _surplus(self, f: Formulation) -> list[Linear]:
+        """For P and for Q, step × node: what is supplied there, less what is drawn."""
+        first, size = self.steps[0], self.circuit.size
         consumption = np.array([step.consumption for step in self.steps])
         constant, current, impedance = np.array([step.voltage_shape for step in self.steps]).transpose(3, 2, 0, 1)
         held = np.array([step.fixed_mw + np.bincount(step.slack_node, step.slack_held, size) for step in self.steps])
         supplied = (f.p.grouped(first.unit_node, size) + held, self.q.grouped(first.machines.node, size))
-        # In an island with no unit, the slack gives whatever is needed.
-        balanced = (~np.isin(np.arange(size), first.slack_node[~first.slack_is_served]), np.ones(size, bool))
+        return [
+            supplied[k]
+            - self.shunt_power[k]
+            - part(consumption) * (constant[k] + current[k] * self.vm + impedance[k] * self.squares)
+            for k, part in enumerate((np.real, np.imag))
+        ]
+
+    @cached_property
+    def _has_units(self) -> Bools:
+        """step × node: whether its island has. Where not, the slack gives whatever is needed."""
+        return np.array([np.isin(step.node_island, step.unit_island) for step in self.steps])
+
+    def _add_balance(self, f: Formulation) -> None:
+        circuit, size = self.circuit, self.circuit.size
+        balanced = (self._has_units | ~np.isin(np.arange(size), self.steps[0].slack_node), True)
         self.rows = np.full((2, f.steps, size), -1)
         into_branches = self.end_power(np.arange(len(circuit.end_node)))
-        for k, part in enumerate((np.real, np.imag)):  # P, then Q
-            drawn = part(consumption) * (constant[k] + current[k] * self.vm + impedance[k] * self.squares)
-            leaving = into_branches[k].grouped(circuit.end_node, size)
-            shortfall = leaving + part(shunt) * self.squares + drawn - supplied[k]
+        for k, surplus in enumerate(self._surplus(f)):  # P, then Q
+            shortfall = into_branches[k].grouped(circuit.end_node, size) - surplus
             rows = f.require(BALANCE, shortfall == 0, where=balanced[k], scale=circuit.base)
             self.rows[k, rows.step, rows.element] = rows.index
 
+    def losses_mw(self, f: Formulation) -> Linear:
+        """Where the balance holds, the surplus enters the branches. What then remains to add or take off, they tell."""
+        circuit, has_units = self.circuit, self._has_units
+        losses = (self._surplus(f)[0] * has_units).sum()
+        for nodes, power in self.injections:
+            losses += (power * has_units[:, nodes]).sum()
+        remaining = 1.0 * np.tile(circuit.counts_in_losses, 2) - has_units[:, circuit.end_node]
+        ends = np.flatnonzero(remaining.any(axis=0))
+        return losses + (self.end_power(ends)[0] * remaining[:, ends]).sum()
+
+    @cached_property
+    def flow_limits(self) -> Floats:
+        """step × rated end, per unit. It is infinite in a step that has none."""
+        return np.array([circuit.ratings.limit for circuit in self.circuits])
+
     def _add_ratings(self, f: Formulation, rated: Ints) -> None:
-        circuit, ratings = self.circuit, self.circuit.ratings
-        end, allowed = ratings.end[rated], ratings.allowed[rated]
-        here = circuit.end_node[end]
-        there = circuit.other_node[end]
-        y_own = circuit.y_own[end]
-        y_other = circuit.y_other[end]
-        voltages = [self.va[:, here], self.va[:, there], self.vm[:, here], self.vm[:, there]]
-        admittances = [y_own.real, y_own.imag, y_other.real, y_other.imag]
-        (squared,) = f.smooth(squared_flow, voltages, [*admittances, ratings.by_power[rated]])
+        ratings, allowed = self.circuit.ratings, np.array([each.ratings.allowed[rated] for each in self.circuits])
+        is_limited = np.isfinite(allowed)
+        allowed, limit = (np.where(is_limited, each, 1.0) for each in (allowed, self.flow_limits[:, rated]))
         # At the limit this has the value and the slope of the loading in percent.
-        slope = allowed / (2 * ratings.limit[rated] ** 2)
+        slope = allowed / (2 * limit**2)
+        within = slope * self._squared_flows(f, rated) + allowed / 2 <= allowed
+        label = Label("loading_percent", ratings.et, ratings.element, _loading_percent)
+        f.require(RATING, within, where=is_limited, scale=slope, label=label, at=(np.arange(f.steps)[:, None], rated))
 
-        def loading(values: Floats, which: Ints) -> Floats:
-            return np.sqrt(np.maximum(ratings.allowed[which] * (2 * values - ratings.allowed[which]), 0))
+    def _squared_flows(self, f: Formulation, rated: Ints) -> Linear:
+        circuit, tapped = self.circuit, self.tapped
+        end, by_power = circuit.ratings.end[rated], circuit.ratings.by_power[rated]
+        here, there = circuit.end_node[end], circuit.other_node[end]
+        y_own, y_other = self.y_own[:, end], self.y_other[:, end]
+        voltages = [self.va[:, here], self.va[:, there], self.vm[:, here], self.vm[:, there]]
+        (squared,) = f.smooth(squared_flow, voltages, [y_own.real, y_own.imag, y_other.real, y_other.imag, by_power])
+        if tapped is None:
+            return squared
+        return (
+            squared
+            + tapped.at(tapped.squared_power, end) * by_power
+            + tapped.at(tapped.squared_current, end) * ~by_power
+        )
 
-        label = Label("loading_percent", ratings.et, ratings.element, loading)
-        at = (np.arange(f.steps)[:, None], rated)
-        f.require(RATING, slope * squared + allowed / 2 <= allowed, scale=slope, label=label, at=at)
+    @cached_property
+    def angle_range(self) -> Floats:
+        """2 × step × limited branch, in degrees."""
+        return np.array([(each.angles.lower, each.angles.upper) for each in self.circuits]).swapaxes(0, 1)
 
     def _add_angle_limits(self, f: Formulation) -> None:
         limits = self.circuit.angles
@@ -183,11 +244,13 @@ class AcRows(NetworkRows):
             start, end = self.circuit.ends[:, limits.branch]
             degrees = (self.va[:, start] - self.va[:, end]) * (180 / np.pi)
             label = Label("angle_degree", limits.et, limits.element, weight=VOLTAGE_WEIGHT)
-            f.require(ANGLE, degrees.between(limits.lower, limits.upper), label=label)
+            f.require(ANGLE, degrees.between(*self.angle_range), label=label)
 
     def _add_violated_ratings(self, f: Formulation, values: Floats) -> bool:
         voltages = self.vm.at(values) * np.exp(1j * self.va.at(values))
-        passed = self.circuit.rated_flows(voltages, self.circuit.ratings).max(axis=0) > self.circuit.ratings.limit
+        circuits = (self._network(step, values).circuit for step in range(f.steps))
+        flows = [circuit.rated_flows(v, circuit.ratings) for circuit, v in zip(circuits, voltages, strict=True)]
+        passed = np.asarray((np.array(flows) > self.flow_limits).any(axis=0))
         for rows in f.rows_named(RATING):
             passed[rows.element] = False
         if passed.any():
@@ -228,11 +291,17 @@ class AcRows(NetworkRows):
         point = operating_point(self._network(step, values), self.outputs[step].at(values), self.flow(step, values))
         return replace(point, q=self.q[step].at(values)) if self.tells_q_apart else point
 
-    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
+    def _next_demand(self, step: int, values: Floats) -> Floats:
+        """(P, Q) × node: what one more MW of demand draws at these voltages."""
         network = self.steps[step]
         factor = np.einsum("ikp,pi->ki", network.voltage_shape, self.vm[step].at(values) ** np.arange(3)[:, None])
-        more = np.array([network.next_demand.real, network.next_demand.imag]) * factor
-        return float((self._prices(f, step, multipliers) * more).sum())
+        return np.array([network.next_demand.real, network.next_demand.imag]) * factor
+
+    def drawn_per_demand(self, step: int, values: Floats) -> float:
+        return float(self._next_demand(step, values)[0] @ self._has_units[step])
+
+    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
+        return float((self._prices(f, step, multipliers) * self._next_demand(step, values)).sum())
 
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:
         return self._prices(f, step, multipliers)[0] if self.has_limits else None
@@ -261,6 +330,7 @@ def check_far_demand(network: Network, leeway_mw: float = 0.0) -> None:
 
 def _start(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
     """Outputs, angles, voltages and reactive powers to start from: a power flow, if one is found."""
+    network = network.at_positions(network.taps.positions(network.taps.first_notch))
     p = network.proportional(*network.working_range)
     flow = starting_flow(network, *network.working_range)
     if flow is None:

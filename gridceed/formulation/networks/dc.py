@@ -12,43 +12,66 @@ from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.core import Formulation, LazyRule
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.formula import BalanceRows
+from gridceed.formulation.networks.shifters import Shifters
 from gridceed.formulation.places import Injection
 from gridceed.formulation.sets import Label
 from gridceed.model.network.balance import Balance
 from gridceed.model.network.network import Network
-from gridceed.powerflow.dc import dc_flow
+from gridceed.powerflow.dc import LinearFlow, dc_flow
 
 IDLE_ANGLE = "angle difference with no output"
 NEARLY_PASSED = 0.9  # a limit that one step passes also gets rows in the steps that come this near to it
 
 
 class DcRows(BalanceRows):
+    """Arrays are step × branch, or step × node."""
+
     has_limits = True
+    shifters: Shifters | None = None
     _priced: tuple[Floats, Floats] | None = None  # the last multipliers, and their prices by step and node
 
     def __init__(self, f: Formulation) -> None:
         networks = cast(tuple[Network, ...], f.horizon.steps)
         first = self.first = networks[0]
-        self.flow = dc_flow(first)
+        self.circuits = [network.circuit for network in networks]
+        by_circuit = {
+            circuit: dc_flow(network) for circuit, network in dict(zip(self.circuits, networks, strict=True)).items()
+        }
+        flows = [by_circuit[circuit] for circuit in self.circuits]
+        self.steps_by_flow = {flow: np.flatnonzero([other is flow for other in flows]) for flow in dict.fromkeys(flows)}
+        self.mw_per_radian = np.array([flow.mw_per_radian for flow in flows])
+        self.shift = np.array([flow.shift for flow in flows])
         self.node_demand = np.array([network.node_demand for network in networks])
         self.per_demand = np.array([network.next_demand.real for network in networks])
-        self.idle = self.flow.differences(-self.node_demand)
-        shares = self.flow.slack_shares[first.slack_is_served]
-        linear = -np.ascontiguousarray(shares[:, first.unit_node])
-        group = linear.argmin(axis=0).astype(np.int64)
-        constants = self.node_demand @ shares.T + self.flow.idle_slack_mw[first.slack_is_served]
-        per_demand = self.per_demand @ shares.T
-        balances = [Balance(constants[t], linear, np.zeros((0, 0)), group, per_demand[t]) for t in range(f.steps)]
-        super().__init__(f, balances, shares)
+        self.idle = self._differences_at(-self.node_demand)
+        shares = [flow.slack_shares[network.slack_is_served] for flow, network in zip(flows, networks, strict=True)]
+        super().__init__(f, list(map(_balance, networks, flows, shares)), shares)
+        if first.taps:
+            self._add_shifters(f)
         f.add_lazy_rule(LazyRule(self._add_violated_ratings, unit_class=first.unit_node))
         f.add_lazy_rule(LazyRule(self._add_violated_angles, unit_class=first.unit_node))
 
+    def _add_shifters(self, f: Formulation) -> None:
+        """A shift drives the angles as a transfer does, from the branch's to end to its from end."""
+        self.shifters = shifters = Shifters(f, self.circuits, self.first.taps, self.add_notches(f, self.first.taps))
+        start, end = self.first.circuit.ends[:, shifters.branches]
+        mw_per_radian = self.mw_per_radian[:, shifters.branches]
+        self.supply(f, Injection(start, shifters.added * mw_per_radian))
+        self.supply(f, Injection(end, -shifters.added * mw_per_radian))
+        if any((shares[:, start] != shares[:, end]).any() for shares in self.shares):  # from one slack to another
+            self.most_injected_mw += float((shifters.reach * np.abs(mw_per_radian)).sum(axis=1).max())
+
+        def across(step: Ints, branch: int) -> Linear:
+            return self._difference(f, step, np.full(len(step), branch)) - self.shift[step, branch]
+
+        shifters.define(f, across)
+
     def _sources(self) -> list[Injection]:
-        return [Injection(self.first.unit_node, self.outputs), *self.injections]
+        return [Injection(self.first.unit_node, self.outputs), *self.supplies]
 
     def flow_mw(self, f: Formulation, branches: Ints) -> Linear:
         step, branch = np.broadcast_arrays(np.arange(f.steps)[:, None], branches)
-        return (self._difference(f, step, branch) - self.flow.shift[branch]) * self.flow.mw_per_radian[branch]
+        return self.summed_flows_mw(f, step, branch[..., None], np.ones((*branch.shape, 1)))
 
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats:
         if self._priced is None or self._priced[0] is not multipliers:  # a plan's steps are asked for one by one
@@ -60,71 +83,105 @@ class DcRows(BalanceRows):
         by_branch = np.zeros(self.idle.shape)
         for idle in (variables for variables in f.variables if variables.name == IDLE_ANGLE):
             np.add.at(by_branch, (idle.step, idle.element), on_columns[idle.index])
-        priced = np.flatnonzero(by_branch.any(axis=0))
-        return multipliers[self.rows] @ self.shares - by_branch[:, priced] @ self.flow.differences_per_mw(priced)
+        prices = np.array([multipliers[rows] @ shares for rows, shares in zip(self.rows, self.shares, strict=True)])
+        for flow, steps in self.steps_by_flow.items():
+            priced = np.flatnonzero(by_branch[steps].any(axis=0))
+            prices[steps] -= by_branch[np.ix_(steps, priced)] @ flow.differences_per_mw(priced)
+        return prices
 
     def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
         return float(self.node_prices(f, step, multipliers) @ self.per_demand[step])
 
     def summed_flows_mw(self, f: Formulation, step: Ints, branches: Ints, weights: Floats) -> Linear:
         """For each of these steps, a weighted sum of flows. `branches` and `weights` have a row for each."""
-        per_radian = weights * self.flow.mw_per_radian[branches]
-        shifted = (per_radian * self.flow.shift[branches]).sum(axis=-1)
-        return self._summed_differences(f, step, branches, per_radian) - shifted
+        steps = np.broadcast_to(step[..., None], branches.shape)
+        per_radian = weights * self.mw_per_radian[steps, branches]
+        shifted = (per_radian * self.shift[steps, branches]).sum(axis=-1)
+        flows = self._summed_differences(f, step, branches, per_radian) - shifted
+        return flows if self.shifters is None else flows - (self.shifters.added_to(steps, branches) * per_radian).sum()
 
     def _difference(self, f: Formulation, step: Ints, branch: Ints) -> Linear:
         return self._summed_differences(f, step, branch[..., None], np.ones((*branch.shape, 1)))
 
     def _summed_differences(self, f: Formulation, step: Ints, branches: Ints, weights: Floats) -> Linear:
         """The part that the loads cause is a fixed variable, whose price tells the buses' prices apart."""
-        distinct, position = np.unique(branches, return_inverse=True)
-        by_node = self.flow.differences_per_mw(distinct)
         steps = np.broadcast_to(step[..., None], branches.shape)
-        idle = self.idle[steps, branches]
-        scale = f.base_mw / np.abs(self.flow.mw_per_radian[branches])
+        idle, mw_per_radian = self.idle[steps, branches], np.abs(self.mw_per_radian[steps, branches])
+        scale = f.base_mw / np.where(mw_per_radian > 0, mw_per_radian, f.base_mw)
         total = (f.variable_at(IDLE_ANGLE, steps, branches, idle, idle, scale=scale) * weights).sum()
-        for nodes, power in self._sources():
-            per_mw = np.einsum("...b,...bn->...n", weights, by_node[:, nodes][position.reshape(branches.shape)])
-            per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=-1, initial=0, keepdims=True)] = 0
+        sources = self._sources()
+        by_source = self._summed_per_mw(step, branches, weights, np.concatenate([nodes for nodes, _ in sources]))
+        ends = np.cumsum([len(nodes) for nodes, _ in sources])
+        for (_, power), per_mw in zip(sources, np.split(by_source, ends[:-1], axis=-1), strict=True):
             total += (power[step] * per_mw).sum()
         return total
+
+    def _summed_per_mw(self, step: Ints, branches: Ints, weights: Floats, nodes: Ints) -> Floats:
+        """How each of those sums follows a MW at each of these nodes."""
+        per_mw = np.zeros((*step.shape, len(nodes)))
+        for flow, its_steps in self.steps_by_flow.items():
+            if (chosen := np.isin(step, its_steps)).any():
+                distinct, position = np.unique(branches[chosen], return_inverse=True)
+                by_node = flow.differences_per_mw(distinct)[:, nodes]
+                per_mw[chosen] = np.einsum("sb,sbn->sn", weights[chosen], by_node[position.reshape(chosen.sum(), -1)])
+        per_mw[np.abs(per_mw) < 1e-11 * np.abs(per_mw).max(axis=-1, initial=0, keepdims=True)] = 0
+        return per_mw
 
     def _differences(self, values: Floats) -> Floats:
         injection = -self.node_demand
         for nodes, power in self._sources():
             np.add.at(injection.T, nodes, power.at(values).T)
-        return self.flow.differences(injection)
+        return self._differences_at(injection)
+
+    def _differences_at(self, injection_mw: Floats) -> Floats:
+        differences = np.empty(self.shift.shape)
+        for flow, steps in self.steps_by_flow.items():
+            differences[steps] = flow.differences(injection_mw[steps])
+        return differences
+
+    def _flows_mw(self, values: Floats) -> Floats:
+        across = self._differences(values) - self.shift
+        if self.shifters is not None:
+            across[:, self.shifters.branches] -= self.shifters.added.at(values)
+        return across * self.mw_per_radian
 
     def _add_violated_ratings(self, f: Formulation, values: Floats) -> bool:
-        ratings, flow = self.first.circuit.ratings, self.flow
-        branch = ratings.end % max(len(flow.shift), 1)
-        # Both ends of a branch carry the same, so its tightest rating is enough.
-        order = np.argsort(ratings.full_mw * ratings.allowed, kind="stable")
-        tightest = np.isin(np.arange(len(branch)), order[np.unique(branch[order], return_index=True)[1]])
-        percent_per_radian = 100 * flow.mw_per_radian[branch] / ratings.full_mw
-        loading = (self._differences(values)[:, branch] - flow.shift[branch]) * percent_per_radian
+        ratings = self.first.circuit.ratings
+        branch = ratings.end % max(self.shift.shape[1], 1)
+        by_step = [(each.ratings.full_mw, each.ratings.allowed, each.is_tightest_rating) for each in self.circuits]
+        full_mw, allowed, is_tightest = map(np.array, zip(*by_step, strict=True))
+        loading = 100 * self._flows_mw(values)[:, branch] / full_mw * is_tightest
         added = False
         for name, sign in (("forward flow", 1), ("backward flow", -1)):
-            step, rated = _newly_passed(f, name, sign * loading * tightest, ratings.allowed)
+            step, rated = _newly_passed(f, name, sign * loading, allowed)
             if len(step):
-                across = self._difference(f, step, branch[rated]) - flow.shift[branch[rated]]
-                within = across * (sign * percent_per_radian[rated]) <= ratings.allowed[rated]
-                f.require(name, within, at=(step, rated), label=Label("loading_percent", ratings.et, ratings.element))
+                percent = self.summed_flows_mw(f, step, branch[rated, None], sign * 100 / full_mw[step, rated, None])
+                label = Label("loading_percent", ratings.et, ratings.element)
+                f.require(name, percent <= allowed[step, rated], at=(step, rated), label=label)
                 added = True
         return added
 
     def _add_violated_angles(self, f: Formulation, values: Floats) -> bool:
         limits = self.first.circuit.angles
+        lower, upper = np.array([(each.angles.lower, each.angles.upper) for each in self.circuits]).swapaxes(0, 1)
         degrees = np.degrees(self._differences(values)[:, limits.branch])
-        middle = np.clip(0, limits.lower, limits.upper)
-        room = np.where(degrees > middle, limits.upper - middle, middle - limits.lower)
+        middle = np.clip(0, lower, upper)
+        room = np.where(degrees > middle, upper - middle, middle - lower)
         step, limited = _newly_passed(f, "angle", np.abs(degrees - middle), room)
         if len(step):
             across = self._difference(f, step, limits.branch[limited]) * (180 / np.pi)
             label = Label("angle_degree", limits.et, limits.element)
-            within = across.between(limits.lower[limited], limits.upper[limited])
+            within = across.between(lower[step, limited], upper[step, limited])
             f.require("angle", within, at=(step, limited), label=label)
         return len(step) > 0
+
+
+def _balance(network: Network, flow: LinearFlow, shares: Floats) -> Balance:
+    """One equation for each slack that has units."""
+    linear = -np.ascontiguousarray(shares[:, network.unit_node])
+    constant = shares @ network.node_demand + flow.idle_slack_mw[network.slack_is_served]
+    group = linear.argmin(axis=0).astype(np.int64)
+    return Balance(constant, linear, np.zeros((0, 0)), group, shares @ network.next_demand.real)
 
 
 def _newly_passed(f: Formulation, name: str, values: Floats, limit: Floats) -> tuple[Ints, ...]:

@@ -6,6 +6,7 @@ from gridceed.base.arrays import Floats
 from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.algebra import BALANCE
 from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
 from gridceed.formulation.network_rows import NetworkRows
 from gridceed.formulation.places import Injection
 from gridceed.model.capacity import check_capacity
@@ -32,34 +33,55 @@ def island_balance(system: System, formula: LossFormula | None = None) -> Balanc
 
 
 class BalanceRows(NetworkRows):
-    """A model that is nothing but a Balance at each step. Only the constants differ from step to step."""
+    """A model that is nothing but a Balance at each step. Steps with other circuits may have other equations."""
 
-    def __init__(self, f: Formulation, balances: list[Balance], shares: Floats) -> None:
-        """`shares` is equation × node: what one MW there counts for."""
+    def __init__(self, f: Formulation, balances: list[Balance], shares: list[Floats]) -> None:
+        """`shares` is equation × node in each step: what one MW there counts for."""
         self.steps, self.balances, self.shares = f.horizon.steps, balances, shares
-        first = balances[0]
-        shortfall = (f.p[:, None] * first.linear).sum() + np.array([balance.constant for balance in balances])
-        if first.quadratic.any():
-            left, right = np.nonzero(np.triu(first.quadratic))
-            (products,) = f.smooth(product, [f.p[:, left], f.p[:, right]])
-            weights = first.quadratic[left, right] * np.where(left == right, 1, 2)
-            shortfall += (products * weights).grouped(first.group[left], len(first.constant))
-        self.rows = f.require(BALANCE, shortfall == 0, scale=f.base_mw).index.reshape(f.steps, -1)
-        self.outputs = f.p
+        self.outputs, self.supplies = f.p, list[Injection]()
+        counts = np.array([len(balance.constant) for balance in balances])
+        self.has_row = np.arange(counts.max()) < counts[:, None]
+        shortfall = (f.p[:, None] * self._by_equation([each.linear for each in balances])).sum()
+        shortfall += self._by_equation([each.constant for each in balances])
+        if any(balance.quadratic.any() for balance in balances):
+            shortfall += self._quadratic_losses(f)
+        rows = f.require(BALANCE, shortfall == 0, where=self.has_row, scale=f.base_mw)
+        self.rows = np.split(rows.index, counts.cumsum()[:-1])
+
+    def _by_equation(self, by_step: list[Floats]) -> Floats:
+        """step × equation × …, with zeros for the equations that a step lacks."""
+        stacked = np.zeros((*self.has_row.shape, *by_step[0].shape[1:]))
+        stacked[self.has_row] = np.concatenate(by_step)
+        return stacked
+
+    def _quadratic_losses(self, f: Formulation) -> Linear:
+        left, right = np.nonzero(np.triu(np.any([each.quadratic != 0 for each in self.balances], axis=0)))
+        (products,) = f.smooth(product, [f.p[:, left], f.p[:, right]])
+        weights = np.array([each.quadratic[left, right] for each in self.balances]) * np.where(left == right, 1, 2)
+        groups = np.array([each.group[left] for each in self.balances])
+        by_step = zip(weights, groups, strict=True)
+        count = self.has_row.shape[1]
+        return Linear.stacked([(products[[t]] * each).grouped(group, count) for t, (each, group) in enumerate(by_step)])
 
     def inject(self, f: Formulation, injection: Injection) -> None:
         super().inject(f, injection)
-        supplied = (injection.power[:, None] * self.shares[:, injection.nodes]).sum()
-        f.add_to_rows(self.rows.ravel(), -supplied.flattened())
+        self.supply(f, injection)
+
+    def supply(self, f: Formulation, injection: Injection) -> None:
+        """Put this power into the balance."""
+        self.supplies.append(injection)
+        shares = self._by_equation([of_step[:, injection.nodes] for of_step in self.shares])
+        f.add_to_rows(np.concatenate(self.rows), -(injection.power[:, None] * shares).sum()[self.has_row])
 
     def balance(self, step: int, values: Floats | None = None) -> Balance:
         balance = self.balances[step]
-        if values is None or not self.injections:
-            return balance
-        injected_mw = self.with_injections(self.steps[step], step, values).injected_mw
-        return balance._replace(constant=balance.constant - (self.shares * injected_mw).sum(axis=1))
+        for nodes, power in self.supplies if values is not None else ():
+            assert values is not None
+            supplied = self.shares[step][:, nodes] @ np.nan_to_num(power[step].at(values))
+            balance = balance._replace(constant=balance.constant - supplied)
+        return balance
 
-    def loss_mw(self, p: Floats) -> float:
+    def loss_mw(self, step: int, p: Floats) -> float:
         return 0.0
 
     def operating_point(self, step: int, values: Floats) -> OperatingPoint:
@@ -67,10 +89,13 @@ class BalanceRows(NetworkRows):
         short = self.balance(step, values).shortfall(p)
         others = system.demand_mw - system.net_demand[np.unique(system.unit_island)].sum()
         fixed = float(others + p[system.units.generating :].sum())
-        return OperatingPoint(self.loss_mw(p), fixed, -float(short[np.abs(short).argmax()]))
+        return OperatingPoint(self.loss_mw(step, p), fixed, -float(short[np.abs(short).argmax()]))
 
     def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
         return float(multipliers[self.rows[step]] @ self.balances[step].per_demand)
+
+    def drawn_per_demand(self, step: int, values: Floats) -> float:
+        return float(self.balances[step].per_demand.sum())
 
     def check_demand(self, step: int) -> None:
         system = self.steps[step]
@@ -80,17 +105,24 @@ class BalanceRows(NetworkRows):
 
 class FormulaRows(BalanceRows):
     def __init__(self, f: Formulation) -> None:
-        first = f.horizon.steps[0]
-        self.formula = f.horizon.model.formula(first)
-        is_on_island = np.unique(first.unit_island)[:, None] == first.node_island
-        super().__init__(f, [island_balance(step, self.formula) for step in f.horizon.steps], 1.0 * is_on_island)
+        steps = f.horizon.steps
+        self.formulas = [f.horizon.model.formula(step) for step in steps]
+        shares = [1.0 * (np.unique(step.unit_island)[:, None] == step.node_island) for step in steps]
+        super().__init__(f, list(map(island_balance, steps, self.formulas)), shares)
 
-    def loss_mw(self, p: Floats) -> float:
-        return 0.0 if self.formula is None else float(self.formula.b.loss_mw(p))
+    def loss_mw(self, step: int, p: Floats) -> float:
+        formula = self.formulas[step]
+        return 0.0 if formula is None else float(formula.b.loss_mw(p))
+
+    def losses_mw(self, f: Formulation) -> Linear:
+        losses = f.p.sum() - np.array([step.net_demand[np.unique(step.unit_island)].sum() for step in self.steps])
+        for nodes, power in self.injections:
+            losses += (power * np.array([shares[:, nodes].sum(axis=0) for shares in self.shares])).sum()
+        return losses
 
     def loss_error(self, values: Floats) -> str | None:
         """A derived B is tested against the AC power flow at the very dispatch that it led to."""
-        if self.formula is None or self.formula.b.method is None:
+        if self.formulas[0] is None or self.formulas[0].b.method is None:
             return None
         advice = "so its optimum is not claimed for the network. Use the model ac or opf."
         for step, p in enumerate(self.outputs.at(values)):
@@ -103,6 +135,6 @@ class FormulaRows(BalanceRows):
             if flow is None:
                 return f"The AC power flow diverges at the dispatch that the derived B leads to, {advice}"
             error = abs(slack_errors(network, p, flow).sum())
-            if error > max(TRUSTED_SHARE * network.size_mw, TRUSTED_LOSS_SHARE * abs(self.loss_mw(p))):
+            if error > max(TRUSTED_SHARE * network.size_mw, TRUSTED_LOSS_SHARE * abs(self.loss_mw(step, p))):
                 return f"At this dispatch the derived B misses the AC losses by {error:.3g} MW, {advice}"
         return None

@@ -6,6 +6,7 @@ from gridceed.formulation.parts.dc_lines import add_dc_lines
 from gridceed.formulation.parts.extension import add_extension
 from gridceed.formulation.parts.limits import add_limits
 from gridceed.formulation.parts.objective import add_objective
+from gridceed.formulation.parts.positions import add_positions
 from gridceed.formulation.parts.ramps import add_ramps
 from gridceed.formulation.parts.reactive import add_capability_curves, add_power_factors, add_reactive_costs
 from gridceed.formulation.parts.reserve import add_reserve
@@ -25,6 +26,7 @@ PARTS = (
     add_storage,
     add_ramps,
     add_security,
+    add_positions,
 )
 
 # These follow, since they sum up what the others offer: limits on reach, injections, emission and cost.

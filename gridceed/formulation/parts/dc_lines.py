@@ -4,6 +4,8 @@ Each direction is a straight line between the two ends' outputs. The lines meet 
 and a DC line that works both ways moves along one or the other from there.
 """
 
+from typing import cast
+
 import numpy as np
 
 from gridceed.formulation.core import Formulation
@@ -16,11 +18,12 @@ def add_dc_lines(f: Formulation) -> None:
         return
     links = network.links
     at_from, at_to = f.p[:, links.from_unit], f.p[:, links.to_unit]
-    efficiency, (least, most) = links.efficiency, links.sent_range
-    both_ways = (least < 0) & (most > 0) & (efficiency < 1)
-    forward_only = ~both_ways & (most > 0)
+    efficiency, runs = links.efficiency, f.horizon.available[:, links.from_unit]
+    least, most = np.stack([step.links.sent_range for step in cast(tuple[Network, ...], f.horizon.steps)], axis=1)
+    both_ways = runs & (least < 0) & (most > 0) & (efficiency < 1)
+    forward_only = runs & ~both_ways & (most > 0)
     f.require("dc line", at_to + efficiency * at_from == -links.loss_mw, where=forward_only)
-    f.require("dc line", at_from + efficiency * at_to == -links.loss_mw, where=~both_ways & ~forward_only)
+    f.require("dc line", at_from + efficiency * at_to == -links.loss_mw, where=runs & ~both_ways & ~forward_only)
     if both_ways.any():
         idle = links.loss_mw / (1 + efficiency)
         forward, backward = (

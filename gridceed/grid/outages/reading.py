@@ -4,15 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from gridceed.base.arrays import Ints
+from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import InputError, listed, warn
 from gridceed.grid.circuit import read_ratings, tightest_by_node
 from gridceed.grid.conversion import Conversion
 from gridceed.grid.outages.stated import Element, emergency_loading, emergency_voltages, lost_elements
-from gridceed.grid.tables import BRANCH_ENDS, NO_LIMIT, UNLIMITED, Net, column_reader, flags, limits
+from gridceed.grid.tables import BRANCH_ENDS, EMERGENCY_LOADING, NO_LIMIT, UNLIMITED, Net, column_reader, flags, limits
+from gridceed.model.network.circuit import Ratings
 from gridceed.model.network.network import Network
-from gridceed.model.network.outages import NONE, OutageList, Outages
-from gridceed.powerflow.outages.topology import cut_off_by
+from gridceed.model.network.outages import NONE, CutOff, OutageList, Outages
+from gridceed.model.network.topology import outages_on
 
 MOST_BRANCHES, MOST_MACHINES = 3, 2  # of one element
 
@@ -26,26 +27,34 @@ def read_outages(net: Net, conversion: Conversion, network: Network, asked: Outa
     _warn_of_shared_slack_at_dependent_loads(network)
     branches, machines = _branches(conversion, et, element), _machines(network, elements)
     lost_share = 1 / np.maximum(column_reader(net, et, element)("parallel", 1.0), 1)
-    slack_node = dict(zip(network.slacks.tolist(), network.slack_node.tolist(), strict=True))
-    cut_off = cut_off_by(circuit, slack_node, np.where(lost_share[:, None] == 1, branches, NONE), machines)
     of_machines = column_reader(net, network.machines.et, network.machines.element)
     p_range = np.array([of_machines("min_p_mw"), of_machines("max_p_mw")])
     sgen_q_range = np.array([limits(net.sgen, "min_q_mvar"), limits(net.sgen, "max_q_mvar")])
     allowed = partial(emergency_loading, net, emergency_pct=asked.emergency_pct)
-    return Outages(
+    ratings = read_ratings(conversion, circuit.base, network.flow_limit, allowed)
+    outages = Outages(
         listed=asked,
         et=et,
         element=element,
         branches=branches,
         lost_share=lost_share,
         machines=machines,
-        cut_off=cut_off,
-        splits=np.isin(np.arange(len(et)), cut_off.outage[np.isin(cut_off.node, circuit.bus_node)]),
-        ratings=read_ratings(conversion, circuit.base, network.flow_limit, allowed),
+        cut_off=CutOff(*np.zeros((2, 0), np.int64)),
+        splits=np.zeros(len(et), bool),
+        per_normal_limit=_per_normal_limit(net, ratings, asked.emergency_pct),
+        ratings=ratings,
         vm_range=tightest_by_node(conversion, emergency_voltages(net)),
         p_range=np.where(np.abs(p_range) < NO_LIMIT, p_range, UNLIMITED),
         sgen_q_range=np.where(flags(net.sgen, "reactive_capability_curve", False), UNLIMITED, sgen_q_range),
     )
+    return outages_on(circuit, outages, network.node_of_slack)
+
+
+def _per_normal_limit(net: Net, ratings: Ratings, emergency_pct: float | None) -> Floats:
+    if emergency_pct is not None:
+        return np.full(len(ratings.et), emergency_pct / 100)
+    stated = column_reader(net, ratings.et, ratings.element)
+    return np.where(np.isnan([stated(column) for column in EMERGENCY_LOADING]).all(axis=0), 1.0, np.nan)
 
 
 def _branches(conversion: Conversion, et: np.ndarray, element: Ints) -> Ints:

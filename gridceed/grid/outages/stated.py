@@ -12,6 +12,7 @@ from gridceed.grid.tables import (
     bus_voltage_limits,
     flags,
     numbers,
+    stated_numbers,
 )
 from gridceed.model.network.network import Network
 from gridceed.model.network.outages import OutageList
@@ -48,7 +49,7 @@ def emergency_loading(net: Net, et: str, emergency_pct: float | None) -> Floats:
     normal = allowed_loading(net, et)
     if emergency_pct is not None:
         return normal * emergency_pct / 100
-    stated = np.array([_stated(net, et, column) for column in EMERGENCY_LOADING])
+    stated = np.array([stated_numbers(net, et, column) for column in EMERGENCY_LOADING])
     tighter = np.fmin(*np.where(stated <= 0, np.inf, stated))  # 0 is no limit, as in max_loading_percent
     has_rating = numbers(net[et], "max_i_ka", 0.0) > 0 if et == "line" else True
     return np.where(np.isnan(tighter), normal, np.where(has_rating, tighter, np.inf))
@@ -56,7 +57,7 @@ def emergency_loading(net: Net, et: str, emergency_pct: float | None) -> Floats:
 
 def emergency_voltages(net: Net) -> Floats:
     """2 × bus"""
-    stated = np.array([_stated(net, "bus", f"{side}_vm_nminus1_pu") for side in ("min", "max")])
+    stated = np.array([stated_numbers(net, "bus", f"{side}_vm_nminus1_pu") for side in ("min", "max")])
     lower, upper = band = np.where(np.isnan(stated), bus_voltage_limits(net), stated)
     if (is_reversed := (lower > upper) & ~np.isnan(stated).all(axis=0)).any():
         raise InputError(
@@ -64,10 +65,3 @@ def emergency_voltages(net: Net) -> Floats:
             "Check min_vm_nminus1_pu and max_vm_nminus1_pu."
         )
     return np.asarray(band)
-
-
-def _stated(net: Net, et: str, column: str) -> Floats:
-    try:
-        return numbers(net[et], column)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"net.{et}.{column} must hold numbers: {error}.") from None

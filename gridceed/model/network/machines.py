@@ -22,6 +22,7 @@ class Machines:
     element: Ints
     is_to_end: Bools  # a DC line has a machine at each end
     node: Ints
+    in_service: Bools  # all are, but where a profile takes one out that is no unit
     regulates: Bools  # whether it holds its node's voltage
     free: Bools  # whether `opf` may move that voltage
     vm_pu: Floats
@@ -83,3 +84,24 @@ class Links:
     efficiency: Floats
     loss_mw: Floats
     sent_range: Floats  # 2 × lines: pandapower's p_mw, which is negative when the to end sends
+    is_symmetric: Bools  # whether it has no min_p_mw, and so runs both ways alike
+
+    @property
+    def ends(self) -> Ints:
+        return np.append(self.from_unit, self.to_unit)
+
+    @property
+    def drawn_range(self) -> Floats:
+        """(from end, to end) × (least, greatest) × line"""
+        sent, efficiency, loss = self.sent_range, self.efficiency, self.loss_mw
+        forward = (sent > 0) | ((sent == 0) & (sent[1] > 0))
+        at_from = np.where(forward, sent, efficiency * sent + loss)
+        at_to = np.where(forward, loss - efficiency * sent, -sent)[::-1]
+        at_to += [[-0.01], [0.01]] * np.abs(at_to).max(axis=0)  # the other end's limits are enough
+        return np.array([at_from, at_to])
+
+
+def dc_line_outputs(sent_mw: Floats, efficiency: Floats, loss_mw: Floats) -> Floats:
+    """What the from end and the to end inject, with this p_mw in the net."""
+    taken, received = -np.abs(sent_mw), np.abs(sent_mw) * efficiency - loss_mw
+    return np.where(sent_mw > 0, [taken, received], [received, taken])

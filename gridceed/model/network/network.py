@@ -1,7 +1,7 @@
 """A system on an electrical network, with its loading."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -10,9 +10,11 @@ import pandas as pd
 
 from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.base.errors import InputError
+from gridceed.model.network.changers import Changer, Place, at_positions
 from gridceed.model.network.circuit import Circuit
 from gridceed.model.network.machines import PQ, PV, SLACK, Links, Machines, NodeKinds, Storage
 from gridceed.model.network.outages import NONE, Outages
+from gridceed.model.network.taps import Taps
 from gridceed.model.system import LOSS_MARGIN, System
 
 
@@ -22,14 +24,19 @@ class Injections:
 
     index: Ints
     node: Ints
-    factor: Floats  # scaling, or 0 if it is out of service, unsupplied or a decision
+    counts: Bools  # not if it is out of service, unsupplied or a decision
+    scaling: Floats
     power: Complexes  # p_mw + j·q_mvar
 
+    @property
+    def factor(self) -> Floats:
+        return self.scaling * self.counts
+
     def changed(self, column: str, elements: pd.Index, values: Floats) -> "Injections":
-        power = self.power.copy()
-        part = power.real if column == "p_mw" else power.imag
-        part[pd.Index(self.index).get_indexer(elements)] = values
-        return replace(self, power=power)
+        power, scaling = self.power.copy(), self.scaling.copy()
+        cells = {"p_mw": power.real, "q_mvar": power.imag, "scaling": scaling}[column]
+        cells[pd.Index(self.index).get_indexer(elements)] = values
+        return replace(self, power=power, scaling=scaling)
 
     def by_node(self, size: int) -> Complexes:
         s = self.power * self.factor
@@ -49,11 +56,11 @@ class Network(System):
     machines: Machines
     storage: Storage
     links: Links
+    held_links: Links  # the DC lines that are no decisions, by their machines
     flow_limit: str
     tables: dict[str, Injections]  # load, sgen and storage
     other: Complexes  # complex MVA drawn at each node by motors and wards
     shape: Floats  # node × (P, Q) × (constant power, current, impedance): how consumption varies with voltage
-    shunt_mw: Floats
     slacks: Ints  # among the machines; each island's first one ahead of its others
     slack_angle: Floats
     slack_held: Floats  # the output that a slack with no cost row keeps; 0 for a unit
@@ -63,6 +70,14 @@ class Network(System):
     table_share: float  # the load table's total over the supplied demand, which differ where a bus is not supplied
     names: dict[str, pd.Series]  # the net's name columns, by table, for reports
     outages: Outages | None = None
+    taps: Taps = field(default_factory=Taps)  # the circuit has them as the net does
+    profiled_changers: tuple[Changer, ...] = ()  # those whose positions a profile sets
+    held_taps: tuple[Place, ...] = ()  # those that taps=True would free
+    frees_all_taps: bool = False  # whether that was given
+
+    @property
+    def shunt_mw(self) -> Floats:
+        return self.circuit.shunt_mva.real
 
     @cached_property
     def load(self) -> Complexes:
@@ -150,6 +165,11 @@ class Network(System):
         return self.machines.node[self.slacks]
 
     @property
+    def node_of_slack(self) -> dict[int, int]:
+        """By machine."""
+        return dict(zip(self.slacks.tolist(), self.slack_node.tolist(), strict=True))
+
+    @property
     def slack_unit(self) -> Ints:
         """Each slack's place among the units, or −1."""
         return np.where(self.slacks < len(self.units), self.slacks, -1)
@@ -212,7 +232,7 @@ class Network(System):
 
     @cached_property
     def running(self) -> Bools:
-        return np.append(self.units.running, np.ones(len(self.machines) - len(self.units), bool))
+        return np.append(self.units.running, self.machines.in_service[len(self.units) :])
 
     @cached_property
     def regulating(self) -> Bools:
@@ -271,6 +291,29 @@ class Network(System):
         loads = self.tables["load"]
         return replace(
             self, tables=self.tables | {"load": replace(loads, power=loads.power * demand_mw / self.demand_mw)}
+        )
+
+    def at_positions(self, positions: Floats) -> Self:
+        """With its taps there, and so no longer to be planned."""
+        if not self.taps:
+            return self
+        return replace(self, circuit=at_positions(self.circuit, self.taps.changers, positions), taps=Taps())
+
+    def on_circuit(self, circuit: Circuit) -> Self:
+        """On that of one step. What stands on a node that is cut off there is off, or is not served."""
+        if circuit.is_supplied.all():
+            return replace(self, circuit=circuit)
+        tables = {et: replace(t, counts=t.counts & circuit.is_supplied[t.node]) for et, t in self.tables.items()}
+        served_mw = tables["load"].by_node(circuit.size).real.sum()
+        stays = self.machines.in_service & circuit.is_supplied[self.machines.node]
+        return replace(
+            self,
+            circuit=circuit,
+            units=self.units.switched(stays[: len(self.units)]),
+            machines=replace(self.machines, in_service=stays, p_mw=self.machines.p_mw * stays),
+            tables=tables,
+            other=self.other * circuit.is_supplied,
+            table_share=self.table_share * self.demand_mw / served_mw if served_mw else self.table_share,
         )
 
     @property

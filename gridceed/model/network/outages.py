@@ -49,6 +49,7 @@ class Outages:
     machines: Ints  # a DC line has two
     cut_off: CutOff
     splits: Bools  # whether it cuts off a bus, and not just a node inside the lost element
+    per_normal_limit: Floats  # by rating: where its limit follows the normal one, by this factor; else NaN
     ratings: Ratings  # these three hold after an outage
     vm_range: Floats  # 2 × node
     p_range: Floats  # 2 × machine, as the net states it

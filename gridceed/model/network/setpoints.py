@@ -1,12 +1,14 @@
 """What a dispatch sets in a net, and what a check of it needs to know."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from gridceed.base.arrays import Bools, Floats, Ints, Texts
 from gridceed.model.goal import Goal
+from gridceed.model.network.changers import Place
 from gridceed.model.network.network import Network
 from gridceed.model.units.curves import Curve
 from gridceed.model.units.units import Units
@@ -32,6 +34,7 @@ class Setpoints:
     p_mw: Floats
     q_mvar: Floats
     vm_pu: Floats
+    positions: dict[Place, float] = field(default_factory=dict)  # of the taps that were planned
 
     @classmethod
     def of(cls, network: Network, p: Floats, q: Floats | None = None, vm: Floats | None = None) -> Self:
@@ -61,6 +64,10 @@ class PlannedStep:
     flow_limit: str
     is_from_ac_model: bool  # whether the plan comes from the AC equations, so that runpp should find just it
     voltages: tuple[Ints, Floats, Floats] | None = None  # buses, pu and degrees: a start for runpp
+
+    def with_positions(self, places: Sequence[Place], positions: Floats) -> Self:
+        by_place = dict(zip(places, positions.tolist(), strict=True))
+        return replace(self, setpoints=replace(self.setpoints, positions=by_place))
 
     @classmethod
     def of(

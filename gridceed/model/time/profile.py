@@ -1,30 +1,69 @@
 """What changes from step to step of a schedule."""
 
 import datetime
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base.arrays import Floats
+from gridceed.base.errors import InputError, listed, warn
 
-ELEMENT_TABLES = ("load", "sgen", "gen", "ext_grid", "storage", "dcline")
-ELEMENT_COLUMNS = ("p_mw", "q_mvar", "max_p_mw", "min_p_mw", "in_service", "cost_c1")
+RATING_COLUMNS = ("max_loading_percent", "max_i_ka")
+POSITION_COLUMNS = ("tap_pos", "tap2_pos", "step")
+POWER_COLUMNS = ("p_mw", "q_mvar", "max_p_mw", "min_p_mw", "in_service", "cost_c1")
+_OF_BRANCHES = ("in_service", "max_loading_percent")
+
+# What a profile may set, by table.
+CIRCUIT_COLUMNS = {
+    "line": (*_OF_BRANCHES, "max_i_ka"),
+    "trafo": (*_OF_BRANCHES, "tap_pos", "tap2_pos"),
+    "trafo3w": (*_OF_BRANCHES, "tap_pos"),
+    "impedance": _OF_BRANCHES,
+    "shunt": ("step",),
+}
+ELEMENT_COLUMNS = {
+    **dict.fromkeys(("load", "sgen", "storage"), (*POWER_COLUMNS, "scaling")),
+    **dict.fromkeys(("gen", "unit"), (*POWER_COLUMNS, "scaling", "vm_pu")),
+    "ext_grid": (*POWER_COLUMNS, "vm_pu"),
+    "dcline": (*POWER_COLUMNS, "vm_from_pu", "vm_to_pu"),
+    **CIRCUIT_COLUMNS,
+}
+
+Columns = dict[tuple[str, str], pd.DataFrame]  # by table and column: step × element
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     """Values by step, in order of time.
 
-    `elements` maps (table, column) to a frame of step × element, whose rows count from 0. The table is one of
-    ELEMENT_TABLES, with pandapower's indices as columns, or "unit", with the units' names.
+    `elements` maps (table, column) to a frame of step × element, whose rows count from 0. Its columns are
+    pandapower's indices or, for the table "unit", the units' names.
     """
 
     index: pd.Index
     step_hours: float
     demand_mw: Floats | None = None
-    elements: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
+    elements: Columns = field(default_factory=dict)
     reserve_mw: Floats | None = None
+
+    @property
+    def of_circuit(self) -> Columns:
+        return {key: frame for key, frame in self.elements.items() if key[0] in CIRCUIT_COLUMNS and frame.shape[1]}
+
+
+def refuse(et: str, column: str, labels: Collection[object], why: str) -> None:
+    if len(labels):
+        raise InputError(f"The profile names {et} {listed(labels)}, which {why}, for its {column}.")
+
+
+def warn_of_unused(et: str, column: str, labels: pd.Index) -> None:
+    if len(labels):
+        warn(
+            f"The profile's {column} of {et} {listed(labels)} is not used, as that is a decision. "
+            "To keep the profile, unset its controllable; to limit it by step, give max_p_mw."
+        )
 
 
 def step_label(value: object) -> str:

@@ -107,7 +107,7 @@ class _GapCloser:
                 solution = Exact(NODES_PER_ROUND)(problem, Budget(time_limit=left / 2 if np.isfinite(left) else None))
             except GridceedError:
                 return
-            self.bound = max(self.bound, (solution.lower_bound or -np.inf) + float(f.minimised.constant.sum()))
+            self.bound = max(self.bound, solution.lower_bound or -np.inf)
             chosen = locate(self.envelopes.pieces, solution.p_mw)
             if chosen.tobytes() in tried or not self.is_open(VERY_CLOSE):
                 return

@@ -96,11 +96,13 @@ class _Dual:
                 self.costs[state.before] -= carried.price
         self.envelopes = Envelopes(f)
         # With convex curves on a linear network even the balance is priced, and nothing is lost.
-        # A step's Problem has no place for an injection, so there it must be priced in any case.
-        self.is_separable = not f.terms and (self.envelopes.is_convex or bool(f.network.injections))
+        # A step's Problem has no place for an injection or a shift, so there it must be priced in any case.
         self.is_other = columns.is_variable & ~columns.is_of_output & (columns.step < kept)
+        has_others = matrix.touching(self.is_other & (self.lower < self.upper))
+        is_supplied = bool(f.network.injections) or bool((has_others & matrix.is_balance).any())
+        self.is_separable = not f.terms and (self.envelopes.is_convex or is_supplied)
         within = ~matrix.touching(columns.step >= kept)
-        self.is_local = within & ~matrix.touching(self.is_other & (self.lower < self.upper)) & ~f.spans_steps
+        self.is_local = within & ~has_others & ~f.spans_steps
         self.is_priced = within & (self.is_separable | ~self.is_local & ~matrix.touching(columns.is_electrical))
 
     def __call__(self, prices: Floats) -> tuple[float, Floats]:

@@ -112,33 +112,34 @@ class Lifted:
         """|S| ≤ limit is a cone. |I| ≤ limit is |S|² ≤ limit²·W_ii, and is linear in W too."""
         f, ac, circuit, ratings = self.f, self.ac, self.circuit, self.circuit.ratings
         watched = np.unique(np.concatenate([rows.element for rows in f.rows_named(RATING)]))
+        limits, powers = ac.flow_limits[:, watched], ac.end_power(ratings.end[watched])
         for by_power in (True, False):
-            rated = watched[ratings.by_power[watched] == by_power]
-            end, limit = ratings.end[rated], ratings.limit[rated]
-            p, q = (power / (limit * circuit.base) for power in ac.end_power(end))
-            squared = ac.squares[:, circuit.end_node[end]]
+            step, rated = np.nonzero(np.isfinite(limits) & (ratings.by_power[watched] == by_power))
+            end, limit = ratings.end[watched[rated]], limits[step, rated]
+            p, q = (power[step, rated] / (limit * circuit.base) for power in powers)
+            squared = ac.squares[step, circuit.end_node[end]]
             if by_power:
                 self._add_second_order([0 * squared + 1, p, q])
                 continue
             self._add_second_order([(squared + 1) / 2, (squared - 1) / 2, p, q])
-            y_own, y_other = circuit.y_own[end], circuit.y_other[end]
+            y_own, y_other = ac.y_own[step, end], ac.y_other[step, end]
             mixed, pair = 2 * y_own * np.conj(y_other), ac.end_pair[end]
-            current = np.abs(y_own) ** 2 * squared + np.abs(y_other) ** 2 * ac.squares[:, circuit.other_node[end]]
-            current += mixed.real * ac.real_products[:, pair]
-            current -= mixed.imag * ac.end_sign[end] * ac.imaginary_products[:, pair]
-            f.require("current", current <= limit**2)
+            current = np.abs(y_own) ** 2 * squared + np.abs(y_other) ** 2 * ac.squares[step, circuit.other_node[end]]
+            current += mixed.real * ac.real_products[step, pair]
+            current -= mixed.imag * ac.end_sign[end] * ac.imaginary_products[step, pair]
+            f.require("current", current <= limit**2, at=(step, rated))
 
     def _add_angle_limits(self) -> None:
         """Two half-planes, tied to the magnitudes by the two lifted cuts of Coffrin, Hijazi and Van Hentenryck."""
         f, ac, limits = self.f, self.ac, self.circuit.angles
-        usable = limits.upper - limits.lower <= 180
-        end = limits.branch[usable]
-        lower = np.radians(limits.lower[usable])
-        upper = np.radians(limits.upper[usable])
+        is_narrow = ac.angle_range[1] - ac.angle_range[0] <= 180
+        usable = is_narrow.any(axis=0)
+        end, holds = limits.branch[usable], is_narrow[:, usable]
+        lower, upper = np.radians(np.where(holds, ac.angle_range[..., usable], 0))
         real = ac.real_products[:, ac.end_pair[end]]
         imaginary = ac.imaginary_products[:, ac.end_pair[end]] * ac.end_sign[end]
-        f.require("angle below", np.sin(upper) * real - np.cos(upper) * imaginary >= 0)
-        f.require("angle above", np.cos(lower) * imaginary - np.sin(lower) * real >= 0)
+        f.require("angle below", np.sin(upper) * real - np.cos(upper) * imaginary >= 0, where=holds)
+        f.require("angle above", np.cos(lower) * imaginary - np.sin(lower) * real >= 0, where=holds)
         here, there = self.circuit.ends[:, end]
         middle, narrowing = (upper + lower) / 2, np.cos((upper - lower) / 2)
         sum_here, sum_there = (self.vm_lower[:, node] + self.vm_upper[:, node] for node in (here, there))
@@ -147,7 +148,7 @@ class Lifted:
         for vm, sign in ((self.vm_upper, 1), (self.vm_lower, -1)):
             squares = vm[:, there] * sum_there * ac.squares[:, here] + vm[:, here] * sum_here * ac.squares[:, there]
             least = sign * vm[:, here] * vm[:, there] * narrowing * spread
-            f.require("lifted cut", along - narrowing * squares >= least)
+            f.require("lifted cut", along - narrowing * squares >= least, where=holds)
 
     def _tie_magnitudes(self) -> None:
         """Where a row has v itself, as a constant-current load does: v² ≤ W_ii, and W_ii is below its secant."""

@@ -10,6 +10,7 @@ from gridceed.formulation.stand_in import linear_stand_in
 from gridceed.solvers.nonconvex.binaries import choose, keep
 from gridceed.solvers.nonconvex.valve_points import blocked_by_zones, pick_globally
 from gridceed.solvers.one_step.interface import Unexplained
+from gridceed.solvers.positions.fewest_moves import with_fewest_moves
 from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.programs.relaxed import rounded_on_envelopes
 from gridceed.solvers.security.least_overload import within_least_overload
@@ -61,6 +62,8 @@ class _Candidates:
         return self.rounded is None or self.rounded.value - self.relaxed.value > AS_GOOD * abs(self.relaxed.value)
 
     def round_relaxation(self) -> None:
+        if self.f.has_free_positions:  # HiGHS is quicker to choose them than rounding is to find any that are possible
+            return
         self.rounded = rounded_on_envelopes(self.relaxed, self.task.envelopes)
         if not self.is_nonconvex:
             self._offer(self.rounded)
@@ -87,6 +90,10 @@ class _Candidates:
     def best_plan(self) -> Plan:
         if self.best is None:
             raise blocked_by_zones(self.f) if self.rounded else Unexplained
+        if self.f.has_free_positions:
+            with deadline.improving():
+                calmer = with_fewest_moves(self.f, self.task.envelopes, self.best)
+                self.best = (calmer and self._keep(calmer)) or self.best
         return replace(self.best, lower_bound=self.bound)
 
     def _offer(self, plan: Plan | None, wins_ties: bool = False) -> None:

@@ -106,6 +106,8 @@ def restrict(
     caps, limits = rows.caps_and_limits()
     layers, linear = _on_outputs(f, step, f.costs if costs is None else costs)
     first, *others = layers or [Curve.of(len(f.units))]
+    if costs is None and (constant := float(f.minimised.constant[step])):  # the losses are a small difference
+        first += Curve.of(len(f.units), c0=np.full(len(f.units), constant / len(f.units)))
     objective = (first.tilted(linear) if linear.any() else first, *others)
     blocks = [(limit.slopes[None], [limit.most]) for limit in limits.values()] + ([further] if further else [])
     stacked = (np.vstack([a for a, _ in blocks]), np.concatenate([b for _, b in blocks])) if blocks else None

@@ -35,8 +35,12 @@ class Envelope:
     running: Linear  # by column
 
     @property
+    def is_bent(self) -> Bools:
+        return np.asarray(np.any([self.terms[name] for name in ("c2", "c3", "valve_e", "eta")], axis=0))
+
+    @property
     def is_straight(self) -> bool:
-        return not any(self.terms[name].any() for name in ("c2", "c3", "valve_e", "eta"))
+        return not self.is_bent.any()
 
 
 class Envelopes:

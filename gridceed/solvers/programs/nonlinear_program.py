@@ -83,7 +83,7 @@ class NonlinearProgram:
 
     def solve(self, start: Floats | None = None, cautious: bool = False) -> Plan | None:
         """From these values of the columns, or from the formulation's own start."""
-        optimum = None if self.is_hopeless else self.program.solve(self._x(start), cautious)
+        optimum = None if self.is_hopeless else self.program.solve(self.start_at(start), cautious)
         if optimum is None:
             return None
         z, of_rows, of_limits = optimum
@@ -106,7 +106,7 @@ class NonlinearProgram:
     def jacobian(self, values: Floats) -> sparse.csr_matrix:
         """row × column, of the formulation's rows by its variables."""
         program, f = self.program, self.f
-        dz = program.derivatives(self._x(values), np.zeros(program.matrix.shape[0]))[0]
+        dz = program.derivatives(self.start_at(values), np.zeros(program.matrix.shape[0]))[0]
         by_variable = sparse.coo_matrix((program.matrix @ dz)[: len(self.rows), : len(self.variables)])
         entries = by_variable.data * self.row_scale[by_variable.row] / program.scale[by_variable.col]
         return sparse.csr_matrix(
@@ -120,7 +120,7 @@ class NonlinearProgram:
         It holds only where no output's curve has lines.
         """
         assert plan.multipliers is not None
-        program, x = self.program, self._x(plan.values)
+        program, x = self.program, self.start_at(plan.values)
         multipliers = np.zeros(program.matrix.shape[0])
         multipliers[: len(self.rows)] = plan.multipliers[self.rows] * self.row_scale / self.objective_scale
         dz, hessian = program.derivatives(x, multipliers)
@@ -144,7 +144,8 @@ class NonlinearProgram:
         changes[:, self.rows] = -splu(kkt).solve(right)[len(x) : len(x) + len(self.rows)].T / self.row_scale
         return changes
 
-    def _x(self, values: Floats | None) -> Floats:
+    def start_at(self, values: Floats | None) -> Floats:
+        """x, from those values of the columns that are known."""
         start = self.f.columns.start.copy()
         if values is not None:
             known = np.flatnonzero(~np.isnan(values[: len(start)]))

@@ -85,10 +85,10 @@ def _solve_smooth(f: Formulation, envelopes: Envelopes, start: Floats | None) ->
         from gridceed.solvers.programs.linear_program import LinearApproximation
 
         return LinearApproximation(f, envelopes).solve_refined()
-    return plan or program.solve(_flat_start(f), cautious=True)
+    return plan or program.solve(flat_start(f), cautious=True)
 
 
-def _flat_start(f: Formulation) -> Floats:
+def flat_start(f: Formulation) -> Floats:
     """Every bounded variable in the middle of its range, for when the start from a power flow leads nowhere."""
     columns = f.columns
     narrow = columns.upper - columns.lower < np.where(columns.is_electrical, 1.0, np.inf) * np.maximum(columns.scale, 1)

@@ -40,11 +40,12 @@ def with_outages(
     """A dispatch has its `planned_step`, and a schedule the `index` of its steps."""
     from gridceed.grid.outages.check import OutageCheck, check_outages
     from gridceed.grid.outages.stated import lost_elements
-    from gridceed.grid.tables import for_workers
+    from gridceed.grid.profiled import with_every_branch
+    from gridceed.grid.taps.controllers import for_workers
 
     network = operation.steps.base
     assert isinstance(network, Network)
-    elements = lost_elements(net, network, asked.listed)
+    elements = lost_elements(with_every_branch(net, operation.steps.profile.of_circuit), network, asked.listed)
     check = OutageCheck(
         for_workers(net), planned_step or operation, elements, asked.listed.emergency_pct, operation.model == "dc"
     )

@@ -44,8 +44,10 @@ def operation_of(steps: Steps, horizon: Horizon, records: StepRecords) -> Operat
     units, fuel = steps.base.units, None
     if units.fuels:
         fuel = np.where(records.running, np.array([units.fuels_at(p) for p in records.p], dtype=object), np.array(None))
-    widenings = records.widening.tolist()
-    formulas = {each: horizon.model.formula(replace(steps.base, widening=each)) for each in set(widenings)}
+    formulas = [horizon.model.given] * len(records)
+    if horizon.model.fitted_on is not None:
+        widenings = enumerate(records.widening.tolist())
+        formulas = [horizon.model.formula(replace(steps.system(step), widening=each)) for step, each in widenings]
     return Operation(
         steps=steps,
         goal=horizon.goal,
@@ -54,9 +56,10 @@ def operation_of(steps: Steps, horizon: Horizon, records: StepRecords) -> Operat
         running=records.running,
         is_schedule=bool(horizon.labels),
         is_committed=horizon.commit,
-        loss_formulas=[formulas[each] for each in widenings],
+        loss_formulas=formulas,
         fuel=fuel,
         injected_mw=records.injected_mw,
+        positions=records.positions,
         overload_mw=records.overload_mw,
         q=records.q,
         vm=records.vm,

@@ -160,7 +160,7 @@ def _run_flows(
 ) -> tuple[pd.DataFrame, list[Reading], set[str]]:
     """Each step's figures and reading, and the calls of runpp that found the operating points."""
     from gridceed.grid.replay import check_step
-    from gridceed.grid.tables import for_workers
+    from gridceed.grid.taps.controllers import for_workers
 
     bare, figures, readings, starts = for_workers(net), {}, {}, set()
     items = [("verify", step) for step in range(len(operation))]

@@ -30,6 +30,7 @@ from gridceed.studies.describing.fields import (
     limits_table,
     optimality,
     pollutant_columns,
+    taps_table,
     users_limits,
 )
 from gridceed.studies.describing.outages import security_fields
@@ -138,6 +139,7 @@ def _with_network_fields(result: Dispatch, network: Network, records: StepRecord
     return replace(
         result,
         flexible=pd.DataFrame(flexible_columns(network, records.p[0], q)) if has_flexible else None,
+        taps=taps_table(result._operation),
         other_setpoints=pd.DataFrame(others),
         load_total_mw=planned.load_total_mw,
         unsupplied_buses=network.unsupplied,

@@ -15,8 +15,10 @@ from gridceed.formulation.records import ReportedRow, StepRecords
 from gridceed.judge.bound import believed_bound
 from gridceed.model.goal import Goal
 from gridceed.model.network.network import Network
+from gridceed.model.operation import Operation
 from gridceed.model.units.columns import PLAIN_POLLUTANT
 from gridceed.model.units.units import Units
+from gridceed.results.taps import positions_table
 from gridceed.solvers.one_step.interface import is_proven
 
 Columns = dict[str, ArrayLike]  # of a table
@@ -107,6 +109,10 @@ def users_limits(reported: Iterable[ReportedRow]) -> list[ReportedRow]:
 def limits_table(rows: list[ReportedRow]) -> pd.DataFrame | None:
     cells = [(row.subject, row.value, row.lower, row.upper, row.shadow_price) for row in rows]
     return pd.DataFrame(cells, columns=["name", "value", "min", "max", "shadow_price"]) if rows else None
+
+
+def taps_table(operation: Operation, index: pd.Index | None = None) -> pd.DataFrame | None:
+    return None if operation.positions is None else positions_table(operation.taps.places, operation.positions, index)
 
 
 def flexible_columns(network: Network, p: Floats, q: Floats | None) -> Columns:

@@ -25,6 +25,7 @@ from gridceed.studies.describing.fields import (
     limits_table,
     optimality,
     pollutant_columns,
+    taps_table,
     users_limits,
 )
 from gridceed.studies.describing.outages import security_fields
@@ -53,6 +54,8 @@ def as_schedule(scheduling: Scheduling, sweep: Sweep, unsecured: Sweep | None = 
         steps=table,
         cost=float(records.cost.sum() * hours),
         start_cost=float(records.start_cost.sum() * hours) if scheduling.commit else None,
+        move_cost=None if records.move_cost is None else float(records.move_cost.sum() * hours),
+        taps=taps_table(operation, index),
         **emission_fields(units, goal, records.emissions.sum(axis=0) * hours),
         curtailed_mwh=float(table["curtailed_mw"].sum() * hours) if "curtailed_mw" in table else None,
         objective=goal.objective,

@@ -1,0 +1,51 @@
+"""Taps and shunts: whole positions within their ranges, gangs together, controllers at rest, and the cost of moves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridceed.base.arrays import Floats
+from gridceed.judge.trial import Trial, Violation, outside
+from gridceed.model.network.circuit import Circuit
+from gridceed.model.operation import Operation
+
+
+def positions(trial: Trial) -> Iterator[Violation]:
+    """Only a continuous controller stands between the notches."""
+    taps, planned = trial.operation.taps, trial.operation.positions
+    for step, of_step in enumerate(() if planned is None else planned):
+        first_of_gang: dict[int, float] = {}
+        for tap, gang, position in zip(taps.members, taps.gang.tolist(), of_step.tolist(), strict=True):
+            et, element, column = tap.changer.place
+            yield from outside(step, column, et, element, position, (tap.least, tap.most), tolerance=0.0)
+            if tap.is_whole and position != round(position):
+                yield Violation(step, "whole_position", et, element, position, round(position))
+            alongside = tap.offset + tap.direction * first_of_gang.setdefault(gang, position)
+            if position != alongside:
+                yield Violation(step, "parallel_position", et, element, position, alongside)
+
+
+def controllers_at_rest(operation: Operation, step: int, circuit: Circuit, vm: Floats) -> Iterator[Violation]:
+    """In the study's own model. On a net, pandapower's controllers are run instead."""
+    for k, tap in enumerate(operation.taps.members):
+        assert operation.positions is not None
+        position, (et, element, _) = operation.positions[step, k], tap.changer.place
+        for band in (band for band in tap.bands if band.is_watched(tap.changer, circuit)):
+            lower = -np.inf if position == band.raising_end else band.lower
+            upper = np.inf if position == band.lowering_end else band.upper
+            yield from outside(step, "controlled_vm_pu", et, element, vm[band.node], (lower, upper), tolerance=0.0)
+
+
+def notches_moved(operation: Operation) -> Floats:
+    """step × tap. The first step moves from the net's own positions."""
+    if operation.positions is None:
+        return np.zeros((len(operation), 0))
+    return np.abs(np.diff(operation.positions, axis=0, prepend=operation.taps.before[None]))
+
+
+def move_cost(trial: Trial) -> float:
+    operation = trial.operation
+    if operation.is_instant:
+        return 0.0
+    paid = float((notches_moved(operation) @ operation.taps.move_cost).sum())
+    return paid * operation.total_hours / operation.hours

@@ -1,0 +1,87 @@
+"""The neighbouring notches of one gang, in all steps at once.
+
+The cheapest way through the steps' values and the moves between them is a shortest path. A value that is not known yet
+is taken from the tangents of those that are, and is tried only once a shortest path leads through it.
+"""
+
+import numpy as np
+
+from gridceed.base import deadline
+from gridceed.base.arrays import Floats, Ints
+from gridceed.solvers.positions.aims import BETWEEN_ENDS
+from gridceed.solvers.positions.moves import Moves
+from gridceed.solvers.positions.trials import StepTrials
+
+MOST_PASSES = 30
+
+
+def search_neighbours(trials: StepTrials, moves: Moves, rung: Ints) -> None:
+    """`rung` is step × gang, and is improved in place until no gang finds a better way."""
+    gangs, unchanged = rung.shape[1], 0
+    for turn in range(MOST_PASSES * gangs):
+        if unchanged == gangs:
+            return
+        way = _best_way(trials, moves, rung, turn % gangs)
+        unchanged = unchanged + 1 if np.array_equal(way, rung[:, turn % gangs]) else 0
+        rung[:, turn % gangs] = way
+
+
+def _best_way(trials: StepTrials, moves: Moves, rung: Ints, gang: int) -> Ints:
+    steps, present = range(len(rung)), rung[:, gang]
+    values = np.array([_estimates(trials, moves, rung, step, gang) for step in steps])
+    values[steps, present] -= moves.least_gain / 10  # it wins a tie
+    is_tried = np.arange(values.shape[1]) == present[:, None]
+    while not deadline.is_over():
+        way = _shortest_way(values, moves.to_first[: values.shape[1], gang], moves.price[gang])
+        if is_tried[steps, way].all():
+            return way
+        for step in np.flatnonzero(~is_tried[steps, way]).tolist():
+            other = np.where(np.arange(rung.shape[1]) == gang, way[step], rung[step])
+            trial = trials.at(step, other, near=trials.at(step, rung[step]))
+            is_tried[step, way[step]], values[step, way[step]] = True, np.inf if trial is None else trial.value
+            if trial is not None:
+                on_tangent = _tangent(trials, gang, way[step], trial.value, trial.slopes[gang])
+                values[step] = np.where(is_tried[step], values[step], np.maximum(values[step], on_tangent))
+    return present
+
+
+def _estimates(trials: StepTrials, moves: Moves, rung: Ints, step: int, gang: int) -> Floats:
+    """By rung: the step's value if it is known, and else a low guess. It is infinite where the search does not go."""
+    rungs, here = trials.rungs, rung[step]
+    each = np.arange(rungs.last[gang] + 1)
+    if (present := trials.at(step, here)) is None:
+        return np.where(each == here[gang], 0.0, np.inf)
+    values, known = np.full(len(each), present.value - trials.aimed.miss_price), {}
+    for at, trial in trials.known(step).items():
+        if not np.delete(at - here, gang).any():
+            known[at[gang]] = trial.value
+            values = np.maximum(values, _tangent(trials, gang, at[gang], trial.value, trial.slopes[gang]))
+    values[list(known)] = list(known.values())
+    if rungs.is_whole[gang]:
+        stays = [*rung[max(step - 1, 0) : step + 2, gang], moves.stated[gang]]
+        is_near = (np.abs(each - here[gang]) == 1) | np.isin(each, stays)
+    else:
+        to_ends = np.abs(present.aims[gang] - [rungs.least[gang], rungs.most[gang]])
+        is_near = np.insert(to_ends < 1, BETWEEN_ENDS, True)
+    return np.where(is_near | (each == here[gang]), values, np.inf)
+
+
+def _tangent(trials: StepTrials, gang: int, at: int, value: float, slope: float) -> Floats:
+    """By rung. It says nothing of an end at which a controller lets go of its voltage."""
+    rungs = trials.rungs
+    line = value + slope * (np.arange(rungs.last[gang] + 1) - at)
+    line[[0, -1]] = np.where(rungs.stops[:, gang], -np.inf, line[[0, -1]])
+    return np.where(rungs.is_whole[gang], line, -np.inf)
+
+
+def _shortest_way(values: Floats, to_first: Floats, price: float) -> Ints:
+    """`values` is step × rung."""
+    each = np.arange(values.shape[1])
+    moving, length, came_from = price * np.abs(each[:, None] - each), to_first + values[0], []
+    for of_step in values[1:]:
+        came_from.append((length + moving).argmin(axis=1))
+        length = (length + moving).min(axis=1) + of_step
+    way = [length.argmin()]
+    for earlier in reversed(came_from):
+        way.append(earlier[way[-1]])
+    return np.array(way[::-1], np.int64)
