@@ -30,11 +30,12 @@ class Switching:
 
 
 class LossEstimate(NamedTuple):
-    """By step: losses = loss_mw + slopes·move + |directions·move|², where the move is that of the outputs."""
+    """By step: losses = loss_mw + slopes·move + Σ curvature·(direction·move)², with the outputs' move."""
 
     around: Floats
     loss_mw: Floats
     slopes: Floats
+    curvature: Floats  # step × direction
     directions: Floats  # step × direction × unit
 
 

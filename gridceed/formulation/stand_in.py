@@ -14,6 +14,7 @@ from gridceed.model.system import System
 
 USUAL_LOSS = 0.02  # of the demand, where a power flow diverges
 MOST_DIRECTIONS = 12
+SLIGHT_SLOPE = 1e-6  # MW lost for each MW: less would only spoil the scaling for HiGHS
 
 
 def linear_stand_in(true: Formulation, p: Floats | None = None) -> Formulation:
@@ -57,7 +58,7 @@ def _loss_mw(horizon: Horizon, step: int, p: Floats) -> float:
     return branch_loss_mw(system, flow) if flow else USUAL_LOSS * system.demand_mw
 
 
-def _expanded_losses(horizon: Horizon, step: int, p: Floats) -> tuple[float, Floats, Floats]:
+def _expanded_losses(horizon: Horizon, step: int, p: Floats) -> tuple[float, Floats, Floats, Floats]:
     """To second order, in the few directions in which they bend most."""
     system = horizon.steps[step]
     slopes: Floats = np.zeros(len(p))
@@ -72,5 +73,6 @@ def _expanded_losses(horizon: Horizon, step: int, p: Floats) -> tuple[float, Flo
             sensitivity = Sensitivity(system, flow)
             slopes, quadratic = sensitivity.loss_gradient, sensitivity.hessian / 2
     curvature, directions = np.linalg.eigh((quadratic + quadratic.T) / 2)
-    scaled = (directions * np.sqrt(np.maximum(curvature, 0))).T[-MOST_DIRECTIONS:]
-    return _loss_mw(horizon, step, p), slopes, scaled
+    curvature *= curvature * system.base_mw > SLIGHT_SLOPE
+    slopes, directions = (each * (np.abs(each) > SLIGHT_SLOPE) for each in (slopes, directions.T))
+    return _loss_mw(horizon, step, p), slopes, curvature[-MOST_DIRECTIONS:], directions[-MOST_DIRECTIONS:]

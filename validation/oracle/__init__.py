@@ -20,10 +20,22 @@ def run(days: int = 1000) -> str:
     for seed in range(days):
         kind, day = kind_of(seed), draw(seed)
         outcome, faults, seconds = verdict(day, seed % REPLAY_EVERY == 0)
-        counts[kind].update(["days", *["with outages"] * bool(day.outages), outcome, *["wrong"] * bool(faults)])
+        has = {"with outages": day.outages, "with positions": day.planned, "wrong": faults}
+        has["with a changing network"] = any(each.by_step for each in (*day.lines, *day.dc_lines))
+        counts[kind].update(["days", outcome, *(column for column, it in has.items() if it)])
         longest[kind] = max(longest[kind], seconds)
         for fault in faults:
             log(f"day {seed}: {fault}")
-    columns = ["days", "with outages", SOLVED, ROLLED, REFUSED, FAILED, "wrong"]
+    columns = [
+        "days",
+        "with outages",
+        "with positions",
+        "with a changing network",
+        SOLVED,
+        ROLLED,
+        REFUSED,
+        FAILED,
+        "wrong",
+    ]
     rows = [[kind, *(counts[kind][column] for column in columns), duration(longest[kind])] for kind in counts]
     return table(["kind of day", *columns, "longest time"], rows)

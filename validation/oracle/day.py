@@ -9,6 +9,8 @@ from typing import Any
 
 import pandapower as pp
 import pandas as pd
+from pandapower.control import DiscreteTapControl
+from pandapower.control.controller.shunt_control import DiscreteShuntController
 
 import gridceed as gc
 
@@ -17,6 +19,13 @@ R_PER_X = 0.15  # in the models with losses
 LINEAR_MODELS = ("lossless", "dc")
 
 _empty_net = cache(pp.create_empty_network)
+
+
+class Profiled:
+    by_step: dict[str, list[float]]  # its columns of the profile
+
+    def at(self, step: int, column: str, default: float) -> float:
+        return self.by_step[column][step] if column in self.by_step else default
 
 
 @dataclass
@@ -36,7 +45,7 @@ class Segment:
 
 
 @dataclass
-class Unit:
+class Unit(Profiled):
     """A generator, a pump or, with `is_load`, a load that is a decision. Its MW are in its own sign convention."""
 
     name: str
@@ -48,7 +57,7 @@ class Unit:
     zones: list[tuple[float, float]] = field(default_factory=list)
     start_costs: list[tuple[float, float]] = field(default_factory=list)  # hours off, and the cost
     columns: dict[str, float] = field(default_factory=dict)  # its further cells of the unit table
-    by_step: dict[str, list[float]] = field(default_factory=dict)  # its columns of the profile
+    by_step: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def lower(self) -> float:
@@ -57,9 +66,6 @@ class Unit:
     @property
     def upper(self) -> float:
         return self.segments[-1].upper
-
-    def at(self, step: int, column: str, default: float) -> float:
-        return self.by_step[column][step] if column in self.by_step else default
 
 
 @dataclass
@@ -78,21 +84,51 @@ class Store:
 
 
 @dataclass
-class Line:
+class Changer:
+    """A tap changer on its transformer's hv side, or a shunt's steps."""
+
+    least: int
+    most: int
+    position: int
+    move_cost: float = 0.0
+    is_marked: bool = False  # controllable
+    band: tuple[float, float] | None = None  # of its controller, in pu
+    step_percent: float = 0.0  # an ideal shifter has none
+    step_degree: float = 0.0
+
+
+@dataclass
+class Line(Profiled):
+    """With a tap it is a transformer. Its index in either table is its place among the day's lines."""
+
     start: int
     end: int
     x_ohm: float
     rating_mw: float  # like x_ohm, of one circuit
     parallel: int = 1
     emergency_percent: float | None = None
+    tap: Changer | None = None
+    by_step: dict[str, list[float]] = field(default_factory=dict)
+
+    @property
+    def et(self) -> str:
+        return "line" if self.tap is None else "trafo"
 
 
 @dataclass
-class DcLine:
+class Shunt:
+    bus: int
+    q_mvar: float
+    steps: Changer
+
+
+@dataclass
+class DcLine(Profiled):
     start: int
     end: int
     max_p_mw: float
     loss_percent: float
+    by_step: dict[str, list[float]] = field(default_factory=dict)
 
 
 @dataclass
@@ -117,10 +153,41 @@ class Day:
     outages: list[tuple[str, int | str]] = field(default_factory=list)
     emergency_pct: float | None = None
     slack_weights: dict[str, float] = field(default_factory=dict)  # by unit, for a distributed slack
+    shunts: list[Shunt] = field(default_factory=list)
+    taps: bool = False
+    minimises_losses: bool = False
 
     @property
     def steps(self) -> range:
         return range(len(self.demand_mw))
+
+    @property
+    def planned(self) -> dict[tuple[str, int], Changer]:
+        """By table and index: the changers whose positions are decisions, or follow a controller."""
+        each = {
+            ("trafo", k): line.tap for k, line in enumerate(self.lines) if line.tap and "tap_pos" not in line.by_step
+        }
+        each |= {("shunt", k): shunt.steps for k, shunt in enumerate(self.shunts)}
+        return {place: changer for place, changer in each.items() if self._plans(changer)}
+
+    def _plans(self, changer: Changer) -> bool:
+        if changer.band:
+            return self.model in ("ac", "opf")
+        can_move = self.model == "opf" or (self.model == "dc" and changer.step_degree != 0)
+        return can_move and (changer.is_marked or self.taps)
+
+    def supplied(self, step: int, lost: tuple[str, int | str] | None = None) -> set[int]:
+        """The buses that have a way to the slack, which is at bus 0."""
+        lines = [line for line, count in zip(self.lines, self.circuits(step, lost), strict=True) if count]
+        supplied = set() if lost == ("unit", self.units[0].name) else {0}
+        for line in lines * len(lines):
+            supplied |= {line.start, line.end} if supplied & {line.start, line.end} else set()
+        return supplied
+
+    def circuits(self, step: int, lost: tuple[str, int | str] | None = None) -> list[int]:
+        """Of each line, in service."""
+        each = enumerate(self.lines)
+        return [(line.parallel - (lost == (line.et, k))) * int(line.at(step, "in_service", 1)) for k, line in each]
 
     @property
     def has_valve_points(self) -> bool:
@@ -131,9 +198,15 @@ def arguments(day: Day) -> tuple[Any, pd.DataFrame, dict[str, Any]]:
     """The system, the profile and the keywords of `schedule`."""
     profile = {"demand_mw": day.demand_mw} | ({"reserve_mw": day.reserve_mw} if day.reserve_mw else {})
     profile |= {f"unit.{unit.name}.{key}": values for unit in day.units for key, values in unit.by_step.items()}
+    elements = [(line.et, k, line) for k, line in enumerate(day.lines)] + [
+        ("dcline", *each) for each in enumerate(day.dc_lines)
+    ]
+    profile |= {f"{et}.{k}.{key}": values for et, k, each in elements for key, values in each.by_step.items()}
     options = {"step_hours": day.step_hours, "commit": day.commit, "model": day.model, "window": day.window}
     options |= {"limits": day.limits, "emission_cap": day.emission_cap, "gap_pct": day.gap_pct}
     options |= {"objective": "combined", "penalty": day.penalty} if day.penalty else {}
+    options |= {"objective": "loss"} if day.minimises_losses else {}
+    options |= {"taps": True} if day.taps else {}
     options |= {"outages": day.outages, "emergency_pct": day.emergency_pct} if day.outages else {}
     options |= {} if day.solver == "auto" else {"solver": day.solver, "max_evaluations": 600}
     table = pd.DataFrame([row for unit in day.units if not unit.is_load for row in _rows(unit)])
@@ -164,10 +237,13 @@ def _net(day: Day, table: pd.DataFrame) -> pp.pandapowerNet:
     net, r_per_x = copy.deepcopy(_empty_net()), 0 if day.model in LINEAR_MODELS else R_PER_X
     pp.create_buses(net, len(day.load_shares), KV, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_loads(net, net.bus.index, day.load_shares, [0.2 * share for share in day.load_shares], controllable=False)
-    for line in day.lines:
-        ka = line.rating_mw / KV / math.sqrt(3)
-        columns = {"parallel": line.parallel, "max_loading_percent_nminus1": line.emergency_percent or math.nan}
-        pp.create_line_from_parameters(net, line.start, line.end, 1, r_per_x * line.x_ohm, line.x_ohm, 0, ka, **columns)
+    for k, line in enumerate(day.lines):
+        _add_branch(net, k, line, r_per_x)
+    for shunt in day.shunts:
+        steps = shunt.steps
+        index = pp.create_shunt(net, shunt.bus, shunt.q_mvar, step=steps.position, max_step=steps.most, **_marks(steps))
+        if steps.band:
+            DiscreteShuntController(net, index, sum(steps.band) / 2, tol=(steps.band[1] - steps.band[0]) / 2)
     for unit in (unit for unit in day.units if not unit.is_load):
         if unit.is_slack:
             pp.create_ext_grid(net, unit.bus, name=unit.name)
@@ -190,3 +266,29 @@ def _net(day: Day, table: pd.DataFrame) -> pp.pandapowerNet:
     if day.enforce_q_lims:
         pp.set_user_pf_options(net, enforce_q_lims=True)
     return net
+
+
+def _add_branch(net: pp.pandapowerNet, index: int, line: Line, r_per_x: float) -> None:
+    columns = {
+        "index": index,
+        "parallel": line.parallel,
+        "max_loading_percent_nminus1": line.emergency_percent or math.nan,
+    }
+    if (tap := line.tap) is None:
+        ka = line.rating_mw / KV / math.sqrt(3)
+        pp.create_line_from_parameters(net, line.start, line.end, 1, r_per_x * line.x_ohm, line.x_ohm, 0, ka, **columns)
+        return
+    x_percent = 100 * line.x_ohm * line.rating_mw / KV**2
+    columns |= {"tap_side": "hv", "tap_neutral": 0, "tap_min": tap.least, "tap_max": tap.most, "tap_pos": tap.position}
+    columns |= {"tap_changer_type": "Ratio" if tap.step_percent else "Ideal", "tap_step_degree": tap.step_degree}
+    columns |= {"tap_step_percent": tap.step_percent or math.nan, **_marks(tap)}
+    impedance = r_per_x * x_percent, math.hypot(1, r_per_x) * x_percent
+    pp.create_transformer_from_parameters(
+        net, line.start, line.end, line.rating_mw, KV, KV, *impedance, 0, 0, **columns
+    )
+    if tap.band:
+        DiscreteTapControl(net, index, *tap.band)
+
+
+def _marks(changer: Changer) -> dict[str, float]:
+    return {"move_cost": changer.move_cost} | ({"controllable": True} if changer.is_marked else {})

@@ -6,7 +6,7 @@ from dataclasses import replace
 from random import Random
 
 import gridceed as gc
-from validation.oracle.day import Day, DcLine, Line, Segment, Store, Unit
+from validation.oracle.day import Changer, Day, DcLine, Line, Segment, Shunt, Store, Unit
 
 SHORT, QUARTER_HOURS, VALVE_POINTS, LOSSES = "short", "96 quarter hours", "valve points", "b, ac and opf"
 KINDS = (SHORT, SHORT, LOSSES, SHORT, VALVE_POINTS, SHORT, LOSSES, SHORT, SHORT, QUARTER_HOURS)  # by the seed
@@ -56,6 +56,12 @@ class _Dice(Random):
             day.solver = "pso"
         if day.lines and self.kind != QUARTER_HOURS and self.maybe(0.7 if day.model == "dc" else 0.25):
             self.add_outages(day, size)
+        if day.lines and self.maybe(0.6):
+            self.add_changers(day, size)
+        if day.lines and self.maybe(0.4):
+            self.add_network_by_step(day)
+        if self.kind == LOSSES and self.maybe(0.2):
+            day.minimises_losses, day.penalty = True, None
         return day
 
     def demand(self, size: float) -> list[float]:
@@ -212,3 +218,42 @@ class _Dice(Random):
         if day.model == "dc" and self.maybe(0.2):
             day.slack_weights = {"g0": 1, "g1": self.choice([0.5, 2])}
             day.units[1] = replace(self.generator("g1", is_slack=True), is_slack=False, bus=day.units[1].bus)
+
+    def changer(self, least: int, most: int, **steps: float) -> Changer:
+        return Changer(least, most, self.randint(least, most), self.choice([0, 0, 2, 30]), self.maybe(0.6), **steps)
+
+    def add_changers(self, day: Day, size: float) -> None:
+        """A phase shifter in a loop; and with losses, a further bus behind a tap changer, with a shunt."""
+        day.taps, first = self.maybe(0.5), len(day.lines)
+        if self.kind != LOSSES or self.maybe(0.4):
+            steps = self.choice([{"step_degree": 0.25}, {"step_percent": 0.5, "step_degree": self.choice([60, 90])}])
+            rating = self.choice([999, round(size * self.uniform(0.1, 0.25))])
+            ends = self.sample(range(self.buses), 2)
+            day.lines.append(
+                Line(*ends, self.randint(4, 8), rating, self.choice([1, 1, 2]), tap=self.changer(-2, 2, **steps))
+            )
+        if self.kind == LOSSES:
+            tap = self.changer(-3, 3, step_percent=1.5)
+            tap.band = self.choice([None, (0.97, 0.99), (1.01, 1.04)])
+            day.lines.append(Line(self.randrange(self.buses), self.buses, 20, 200, self.choice([1, 2]), tap=tap))
+            day.load_shares.append(1)
+            if self.maybe(0.5):
+                day.shunts = [Shunt(self.buses, -4, self.changer(0, 3))]
+                day.shunts[0].steps.band = None if tap.band else self.choice([None, (0.98, 1.0)])
+        day.outages += [("trafo", k) for k in range(first, len(day.lines)) if day.outages]
+
+    def add_network_by_step(self, day: Day) -> None:
+        """No end of a DC line is cut off, and no unit that shares the slack, since either is refused."""
+        for line in day.lines:
+            if self.maybe(0.3):
+                line.by_step["max_loading_percent"] = self.series([100, 100, 70, 130])
+            if self.maybe(0.3):
+                line.by_step["in_service"] = self.series([1, 1, 1, 0])
+                is_split = any(len(day.supplied(step)) < len(day.load_shares) for step in day.steps)
+                if is_split and (day.dc_lines or day.slack_weights):
+                    del line.by_step["in_service"]
+            if line.tap and not line.tap.band and self.maybe(0.25):
+                line.by_step["tap_pos"] = self.series([-1, 0, 1])
+        for link in day.dc_lines:
+            column, choices = self.choice([("in_service", [1, 1, 0]), ("max_p_mw", [5, link.max_p_mw])])
+            link.by_step[column] = self.series(choices)

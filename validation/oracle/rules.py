@@ -4,6 +4,7 @@ It is written to be plain and not tight: a rule that holds only in some state ge
 A new feature adds its data to `day.py`, its dice to `draw.py`, and its rule to the lists below.
 """
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from itertools import chain, pairwise, product
 
 import numpy as np
 
-from validation.oracle.day import Day, Segment, Unit
+from validation.oracle.day import KV, Changer, Day, Line, Segment, Unit
 from validation.oracle.program import Program, Sum
 
 BIG = 400.0  # MW, above any unit's range
@@ -28,7 +29,8 @@ class Model(Program):
         super().__init__()
         self.day = day
         self.units = [UnitModel(self, unit) for unit in day.units]
-        self.cost = self.switching_cost = self.emission = Sum()  # in total
+        self.cost = self.switching_cost = self.move_cost = self.emission = self.notches_moved = Sum()  # in total
+        self.is_at: dict[tuple[int, str, int], dict[int, Sum]] = {}  # by step, table and index; then by position
         self.injected: dict[tuple[int, int], Sum] = defaultdict(Sum)  # by step and bus
         self.flow_mw: dict[tuple[int, int], Sum] = {}  # by step and line
         self.charging_mw: dict[tuple[int, int], Sum] = {}  # by step and store
@@ -43,7 +45,7 @@ class Model(Program):
 
     @property
     def objective(self) -> Sum:
-        return self.cost + self.switching_cost + (self.day.penalty or 0) * self.emission
+        return self.cost + self.switching_cost + self.move_cost + (self.day.penalty or 0) * self.emission
 
     @property
     def overload(self) -> Sum:
@@ -56,7 +58,7 @@ class Model(Program):
             p = output.at(values)
             ripple = abs(segment.valve_e * math.sin(segment.valve_f * (segment.lower - p)))
             hourly += chosen.at(values) * (segment.cost_c0 + segment.cost_c1 * p + segment.cost_c2 * p**2 + ripple)
-        return hourly * self.day.step_hours + self.switching_cost.at(values)
+        return hourly * self.day.step_hours + (self.switching_cost + self.move_cost).at(values)
 
     def steps_in(self, hours: float) -> int:
         return max(math.ceil(hours / self.day.step_hours - 1e-9), 0)
@@ -75,7 +77,8 @@ class UnitModel:
         if "p_mw" in unit.by_step:  # the power available, to which the minimum gives way
             self.ranges = [(min(unit.lower, mw), min(unit.upper, mw)) for mw in unit.by_step["p_mw"]]
         self.available = [
-            bool(has_power[t] and unit.at(t, "in_service", 1) and [*self.stretches(t)]) for t in day.steps
+            bool(has_power[t] and unit.at(t, "in_service", 1) and unit.bus in day.supplied(t) and [*self.stretches(t)])
+            for t in day.steps
         ]
 
         self.p_prev, self.initial_h = unit.columns.get("p_prev_mw"), unit.columns.get("initial_h")
@@ -188,7 +191,8 @@ def storage(model: Model) -> None:
     for k, store in enumerate(model.day.stores):
         energy = Sum(constant=store.max_e_mwh * store.soc_percent / 100)
         for t in model.day.steps:
-            charge, discharge = _one_way(model, store.max_p_mw, -store.min_p_mw)
+            is_supplied = store.bus in model.day.supplied(t)
+            charge, discharge = _one_way(model, store.max_p_mw * is_supplied, -store.min_p_mw * is_supplied)
             gain = store.charge_efficiency * charge - discharge * (1 / store.discharge_efficiency)
             before, energy = energy, model.variable(-math.inf)
             model.equal("stored energy", energy, before + model.day.step_hours * gain)
@@ -203,7 +207,8 @@ def dc_lines(model: Model) -> None:
     for k, link in enumerate(model.day.dc_lines):
         efficiency = 1 - link.loss_percent / 100
         for t in model.day.steps:
-            forward, backward = _one_way(model, link.max_p_mw, link.max_p_mw)
+            most = link.at(t, "max_p_mw", link.max_p_mw) * link.at(t, "in_service", 1)
+            forward, backward = _one_way(model, most, most)
             model.sent_mw[t, k] = forward - efficiency * backward
             model.injected[t, link.start] -= model.sent_mw[t, k]
             model.received_mw[t, k] = efficiency * forward - backward
@@ -217,15 +222,34 @@ def _one_way(model: Model, most_forward: float, most_backward: float) -> tuple[S
     return forward, backward
 
 
+def positions(model: Model) -> None:
+    """The first step moves from the net's own."""
+    for place, changer in model.day.planned.items():
+        before = Sum(constant=changer.position)
+        for t in model.day.steps:
+            is_at = model.is_at[t, *place] = {k: model.binary() for k in range(changer.least, changer.most + 1)}
+            model.equal("one position", sum(is_at.values()), 1)
+            now, moved = sum(k * chosen for k, chosen in is_at.items()), model.variable()
+            model.at_most("moves", now - before, moved)
+            model.at_most("moves", before - now, moved)
+            model.notches_moved, model.move_cost = (
+                model.notches_moved + moved,
+                model.move_cost + changer.move_cost * moved,
+            )
+            before = now
+
+
 def network(model: Model) -> None:
     """Only the model dc keeps the ratings."""
     day = model.day
     for t in day.steps:
-        flows = _dc_flow(model, BALANCE, _surplus(model, t), [line.parallel for line in day.lines])
+        flows = _dc_flow(model, BALANCE, t, _surplus(model, t), day.circuits(t))
         for k, (line, flow) in enumerate(zip(day.lines, flows, strict=True)):
             model.flow_mw[t, k] = flow
             for sign in (1, -1) if day.model == "dc" else ():
-                model.at_most(RATINGS, sign * flow, line.parallel * line.rating_mw)
+                model.at_most(
+                    RATINGS, sign * flow, line.parallel * line.rating_mw * line.at(t, "max_loading_percent", 100) / 100
+                )
 
 
 def security(model: Model) -> None:
@@ -233,8 +257,8 @@ def security(model: Model) -> None:
     day = model.day
     weights = day.slack_weights or {day.units[0].name: 1.0}
     for t, (k, lost) in product(day.steps if day.model == "dc" else (), enumerate(day.outages)):
-        circuits = [line.parallel - (lost == ("line", j)) for j, line in enumerate(day.lines)]
-        if splits(day, lost):
+        circuits = day.circuits(t, lost)
+        if splits(day, t, lost):
             continue
         surplus, lost_mw, ranges = _surplus(model, t), Sum(), []
         for bus, injected in _injections_of(model, t, lost):
@@ -245,8 +269,10 @@ def security(model: Model) -> None:
             taken = lost_mw * (weights[unit.unit.name] / sum(weights[each.unit.name] for each in sharing))
             surplus[unit.unit.bus] += taken
             ranges.append((unit.p[t] + taken, *unit.ranges[t]))
-        for line, count, flow in zip(day.lines, circuits, _dc_flow(model, OUTAGES, surplus, circuits), strict=True):
-            most = count * line.rating_mw * (day.emergency_pct or line.emergency_percent or 100) / 100
+        for line, count, flow in zip(day.lines, circuits, _dc_flow(model, OUTAGES, t, surplus, circuits), strict=True):
+            normal = line.at(t, "max_loading_percent", 100)
+            percent = normal * day.emergency_pct / 100 if day.emergency_pct else line.emergency_percent or normal
+            most = count * line.rating_mw * percent / 100
             ranges.append((flow, -most, most))
         model.overload_mw[t, k] = Sum()
         for value, least, most in ranges:
@@ -255,13 +281,8 @@ def security(model: Model) -> None:
             model.at_most(OUTAGES, least - excess, value)
 
 
-def splits(day: Day, lost: tuple[str, int | str]) -> bool:
-    """Whether some bus then has no way to the slack, which is at bus 0."""
-    lines = [line for k, line in enumerate(day.lines) if line.parallel > (lost == ("line", k))]
-    supplied = set() if lost == ("unit", day.units[0].name) else {0}
-    for line in lines * len(lines):
-        supplied |= {line.start, line.end} if supplied & {line.start, line.end} else set()
-    return len(supplied) < len(day.load_shares)
+def splits(day: Day, step: int, lost: tuple[str, int | str]) -> bool:
+    return day.supplied(step, lost) != day.supplied(step)
 
 
 def _injections_of(model: Model, t: int, element: tuple[str, int | str]) -> list[tuple[int, Sum]]:
@@ -281,19 +302,41 @@ def _injections_of(model: Model, t: int, element: tuple[str, int | str]) -> list
 def _surplus(model: Model, t: int) -> list[Sum]:
     """By bus."""
     shares = np.array(model.day.load_shares or [1]) / sum(model.day.load_shares or [1])
-    return [model.injected[t, bus] - model.day.demand_mw[t] * share for bus, share in enumerate(shares)]
+    served = [share * (bus in model.day.supplied(t)) for bus, share in enumerate(shares)]
+    return [model.injected[t, bus] - model.day.demand_mw[t] * share for bus, share in enumerate(served)]
 
 
-def _dc_flow(model: Model, rule: str, surplus: list[Sum], circuits: list[int]) -> list[Sum]:
-    """The lines' flows, by the angles at which they carry away each bus's surplus."""
+def _dc_flow(model: Model, rule: str, t: int, surplus: list[Sum], circuits: list[int]) -> list[Sum]:
+    """The lines' flows, by the angles at which they carry away each bus's surplus. An angle is in radians × kV²."""
     angle, flows = [Sum(), *(model.variable(-math.inf) for _ in surplus[1:])], []
-    for line, count in zip(model.day.lines, circuits, strict=True):
-        flows.append((angle[line.start] - angle[line.end]) * (count / line.x_ohm))
+    for k, (line, count) in enumerate(zip(model.day.lines, circuits, strict=True)):
+        across, count = angle[line.start] - angle[line.end], count * (line.start in model.day.supplied(t))
+        if (t, "trafo", k) in model.is_at:
+            flows.append(model.variable(-math.inf))
+            for (position, chosen), sign in product(model.is_at[t, "trafo", k].items(), (1, -1)):
+                model.at_most(rule, sign * (flows[-1] - count * _flow(line, across, position)), 2 * BIG * (1 - chosen))
+        else:
+            flows.append(count * _flow(line, across, line.at(t, "tap_pos", line.tap.position if line.tap else 0)))
         surplus[line.start] -= flows[-1]
         surplus[line.end] += flows[-1]
     for each in surplus:
         model.equal(rule, each, 0)
     return flows
+
+
+def _flow(line: Line, across: Sum, position: float) -> Sum:
+    """Of one circuit."""
+    ratio = 1 if line.tap is None else _ratio(line.tap, position)
+    return (across - KV**2 * cmath.phase(ratio)) * (1 / line.x_ohm / abs(ratio))
+
+
+def _ratio(tap: Changer, position: float) -> complex:
+    angle = math.radians(tap.step_degree)
+    return (
+        1 + cmath.rect(position * tap.step_percent / 100, angle)
+        if tap.step_percent
+        else cmath.rect(1, position * angle)
+    )
 
 
 def reserve(model: Model) -> None:
@@ -320,4 +363,4 @@ def limits(model: Model) -> None:
 
 
 UNIT_RULES = (outputs, outages, ramps, starts_and_stops, least_times)
-DAY_RULES = (storage, dc_lines, network, security, reserve, limits)
+DAY_RULES = (storage, dc_lines, positions, network, security, reserve, limits)

@@ -16,6 +16,7 @@ from validation.oracle.program import Sum
 from validation.oracle.rules import BALANCE, FLOW_LIMITS, OUTAGES, RATINGS, Model, splits
 
 SOLVED, ROLLED, REFUSED, FAILED = "solved", "solved in windows", "refused", "failed"
+POSITIONS = "planned positions"
 LEEWAY = 1e-5  # MW or MWh by which a plan may pass a rule
 ROUNDING = 0.02  # $ or kg
 REPLAYED_MW = 1e-3
@@ -48,6 +49,7 @@ def verdict(day: Day, with_replay: bool = False) -> Verdict:
             *_broken_rules(day, plan),
             *_false_claims(day, plan),
             *_false_states(day, plan),
+            *_idle_moves(day, plan),
             *_false_alarms(day, plan),
             *_idle_prices(day, plan),
         ]
@@ -64,14 +66,20 @@ def _broken_rules(day: Day, plan: gc.Schedule) -> Iterator[str]:
     by_power_flow = () if day.model in LINEAR_MODELS else (BALANCE, RATINGS, FLOW_LIMITS)
 
     def solved(*without: str) -> Any:
-        return model.minimise(model.switching_cost, 0, (*by_power_flow, *without), LEEWAY)
+        return model.minimise(model.switching_cost + model.move_cost, 0, (*by_power_flow, *without), LEEWAY)
 
     if (found := solved()) is None:
         yield f"the plan breaks a rule: {[rule for rule in model.rows if rule != 'plan' and solved(rule)]}"
         return
     cost, emission = model.true_cost(found[0]), model.emission.at(found[0])
     totals = {"cost": cost, "emission": emission, "objective_value": cost + (day.penalty or 0) * emission}
-    for name, value in (totals | {"start_cost": model.switching_cost.at(found[0])}).items():
+    totals |= {"start_cost": model.switching_cost.at(found[0]), "move_cost": model.move_cost.at(found[0])}
+    if day.minimises_losses:
+        of_links = sum((model.sent_mw[place] - model.received_mw[place]).at(found[0]) for place in model.sent_mw)
+        totals["objective_value"] = (
+            plan.steps["loss_mw" if day.model == "b" else "ac_loss_mw"].sum() + of_links
+        ) * day.step_hours
+    for name, value in totals.items():
         if abs((getattr(plan, name) or 0) - value) > ROUNDING + 1e-5 * abs(value):
             yield f"its {name} is {value:.9g}, and not {getattr(plan, name):.9g}"
 
@@ -96,6 +104,10 @@ def _held_to(day: Day, plan: gc.Schedule) -> Model:
     for et, variables in (("storage", model.charging_mw), ("dcline", model.sent_mw)):
         for place, variable in variables.items():
             model.equal("plan", variable, of_flexible(et)[place])
+    positions = {} if plan.taps is None else plan.taps.set_index(["step", "et", "element"])["position"].to_dict()
+    assert positions.keys() == model.is_at.keys(), f"the plan has positions for {set(positions)}"
+    for place, is_at in model.is_at.items():
+        model.equal(POSITIONS, sum(k * chosen for k, chosen in is_at.items()), positions[place])
     return model
 
 
@@ -136,14 +148,25 @@ def _false_states(day: Day, plan: gc.Schedule) -> Iterator[str]:
         return
     states = plan.outages["state"].to_numpy().reshape(len(day.steps), -1)
     for k, lost in enumerate(day.outages):
-        if ((states[:, k] == "splits") != splits(day, lost)).any():
-            yield f"the loss of {lost} is {set(states[:, k])}, and splitting is {splits(day, lost)}"
+        if ((states[:, k] == "splits") != (splitting := [splits(day, t, lost) for t in day.steps])).any():
+            yield f"the loss of {lost} is {states[:, k]}, and splitting is {splitting}"
     for (t, k), mw in _overloads(day, plan).items() if day.model == "dc" else ():
         if (states[t, k] == "violated") != (mw > OVERLOAD_MW) and not OVERLOAD_MW < mw < TOLERATED_MW:
             yield f"the loss of {day.outages[k]} in step {t} is {states[t, k]}, with an overload of {mw:.6g} MW"
     failed = np.isin(states, ["violated", "diverges"]).sum(axis=1)
     if (failed != plan.steps["failed_outages"]).any():
         yield f"{failed} outages fail, but in pandapower {plan.steps['failed_outages'].to_numpy()}"
+
+
+def _idle_moves(day: Day, plan: gc.Schedule) -> Iterator[str]:
+    """In dc, no fewer notches would do for the same outputs."""
+    if day.model != "dc" or plan.taps is None or plan.rolled or day.solver != "auto":
+        return
+    model = _held_to(day, plan)
+    model.at_most(OUTAGES, model.overload, sum(_overloads(day, plan).values()))
+    own, fewest = (model.minimise(model.notches_moved, 0, without, LEEWAY) for without in ((), (POSITIONS,)))
+    if own and fewest and own[1] > fewest[1] + 0.5:
+        yield f"it moves {own[1]:.0f} notches, and {fewest[1]:.0f} would do"
 
 
 def _false_alarms(day: Day, plan: gc.Schedule) -> Iterator[str]:

@@ -33,10 +33,11 @@ def _losses(f: Formulation) -> Linear:
 
 
 def _estimated(f: Formulation, estimate: LossEstimate) -> Linear:
-    move, count = f.p - estimate.around, estimate.directions.shape[1]
+    bends = np.append(estimate.curvature.any(axis=0)[:-1], True)
+    move, directions, count = f.p - estimate.around, estimate.directions[:, bends], np.count_nonzero(bends)
     furthest = np.abs(f.range_with_zero - estimate.around).max(axis=0)
-    reach = 2 * np.einsum("tdu,tu->td", np.abs(estimate.directions), furthest)
-    along = f.variable("move that adds losses", count, -reach, reach, scale=np.sqrt(f.base_mw))
-    f.require("move that adds losses", along == (move[:, None] * estimate.directions).sum())
-    squares = f.curve("added losses", along, [Curve.of(count, c2=np.ones(count))] * f.steps)
+    reach = 2 * np.einsum("tdu,tu->td", np.abs(directions), furthest)
+    along = f.variable("move that adds losses", count, -reach, reach)
+    f.require("move that adds losses", along == (move[:, None] * directions).sum())
+    squares = f.curve("added losses", along, [Curve.of(count, c2=each) for each in estimate.curvature[:, bends]])
     return (move * estimate.slopes).sum() + squares.sum() + estimate.loss_mw

@@ -50,15 +50,28 @@ class DcOutages:
         self.ended = self._ended_powers()
 
     def powers(self, networks: Sequence[Network], p: Floats) -> Floats:
-        """step × power"""
+        """step × power, of networks that differ from its own in no more than their loading, limits and shifts."""
         first, flow = self.network, self.flow
+        shift = np.array([network.circuit.shift for network in networks])
         injection = -np.array([network.node_demand for network in networks])
+        injection += ((shift - flow.shift) * flow.mw_per_radian) @ flow.incidence
         np.add.at(injection.T, first.unit_node, p.T)
         outputs = np.array([network.machine_mw(of_step) for network, of_step in zip(networks, p, strict=True)])
         unserved = ~first.slack_is_served
         outputs[:, first.slacks[unserved]] += flow.idle_slack_mw[unserved] - injection @ flow.slack_shares[unserved].T
-        flows = flow.mw_per_radian * (flow.differences(injection) - flow.shift)
+        flows = flow.mw_per_radian * (flow.differences(injection) - shift)
         return np.hstack([flows, outputs, [-network.lost_consumption.power.real for network in networks]])
+
+    def powers_per_shift(self, branches: Ints) -> Floats:
+        """branch × power: what one radian more of its shift adds."""
+        response = self._response(np.zeros(len(branches), np.int64), branches)[:, :-1]
+        response[np.arange(len(branches)), branches] -= 1
+        return np.pad(response * self.flow.mw_per_radian[branches, None], ((0, 0), (0, len(self.outages))))
+
+    def flow_factors(self, outages: Ints, branch: int) -> Floats:
+        """outage × ended power: as in a `Block`, for the MW on any branch, as if it kept all of its circuits."""
+        response, actions = self._actions(outages)
+        return np.asarray(np.einsum("oa,oae->oe", response[..., branch], actions))
 
     def before(self, powers: Floats) -> Floats:
         """The watched values with no outage."""
@@ -67,7 +80,7 @@ class DcOutages:
     def blocks(self) -> Iterator[Block]:
         assessed, count = self.outages.assessed, max(BLOCK_FACTORS // self.first_fixed, LEAST_BLOCK)
         for first in range(0, len(assessed), count):
-            yield self._block(assessed[first : first + count])
+            yield self.block(assessed[first : first + count])
 
     def _ended_powers(self) -> Ints:
         """outage × action, padded with NONE."""
@@ -78,7 +91,8 @@ class DcOutages:
         ended = -np.sort(-np.column_stack([outages.branches, machines, fixed]), axis=1)
         return ended[:, : max(np.count_nonzero(ended != NONE, axis=1).max(initial=0), 1)]
 
-    def _block(self, outages: Ints) -> Block:
+    def _actions(self, outages: Ints) -> tuple[Floats, Floats]:
+        """Their response, and outage × action × ended power: how large each is."""
         ended = self.ended[outages]
         response = self._response(np.repeat(outages, ended.shape[1]), ended.ravel()).reshape(*ended.shape, -1)
         is_branch = (ended != NONE) & (ended < self.first_machine)
@@ -86,7 +100,10 @@ class DcOutages:
         # For each ended power:  (a if it is a branch's, else 0) = share·(power + response·a)
         on_ended = np.take_along_axis(response, np.minimum(ended, self.first_fixed)[:, None, :], axis=2)
         equations = np.eye(ended.shape[1]) * is_branch[:, None] - share[..., None] * on_ended.transpose(0, 2, 1)
-        actions = _inverted(equations) * share[:, None, :]  # outage × action × ended power
+        return response, _inverted(equations) * share[:, None, :]
+
+    def block(self, outages: Ints) -> Block:
+        ended, (response, actions) = self.ended[outages], self._actions(outages)
         factors = np.einsum("oal,oae->oel", response[..., self.watched_power], actions)
 
         position, limit, scale = self.watched.on_lost_elements(outages)

@@ -14,7 +14,7 @@ from gridceed.model.network.outages import NONE, Outages
 
 @dataclass(frozen=True, eq=False)
 class Watched(EmergencyLimits):
-    """Those of one step. Only the limits on outputs differ between steps."""
+    """Those of one step."""
 
     outages: Outages
     place: Ints  # its branch, node or machine

@@ -26,7 +26,7 @@ def solve_by_binaries(task: Task) -> Plan:
     """On a linear network, with curves that are convex between zones and knots, HiGHS chooses and proves its choice."""
     candidates = _Candidates(task)
     if candidates.chosen:
-        return candidates.chosen
+        return candidates.best_plan()
     candidates.round_relaxation()
     if candidates.rounding_costs or len(task.stretches):
         candidates.let_highs_choose(CHOICE_SHARE)

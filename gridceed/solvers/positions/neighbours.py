@@ -48,14 +48,14 @@ def _best_way(trials: StepTrials, moves: Moves, rung: Ints, gang: int) -> Ints:
 def _estimates(trials: StepTrials, moves: Moves, rung: Ints, step: int, gang: int) -> Floats:
     """By rung: the step's value if it is known, and else a low guess. It is infinite where the search does not go."""
     rungs, here = trials.rungs, rung[step]
-    each = np.arange(rungs.last[gang] + 1)
+    each, others = np.arange(rungs.last[gang] + 1), here.tolist()
     if (present := trials.at(step, here)) is None:
         return np.where(each == here[gang], 0.0, np.inf)
     values, known = np.full(len(each), present.value - trials.aimed.miss_price), {}
-    for at, trial in trials.known(step).items():
-        if not np.delete(at - here, gang).any():
-            known[at[gang]] = trial.value
-            values = np.maximum(values, _tangent(trials, gang, at[gang], trial.value, trial.slopes[gang]))
+    for at in each.tolist():
+        if trial := trials.known(step).get((*others[:gang], at, *others[gang + 1 :])):
+            known[at] = trial.value
+            values = np.maximum(values, _tangent(trials, gang, at, trial.value, trial.slopes[gang]))
     values[list(known)] = list(known.values())
     if rungs.is_whole[gang]:
         stays = [*rung[max(step - 1, 0) : step + 2, gang], moves.stated[gang]]

@@ -13,7 +13,7 @@ from scipy import sparse
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.positions.aims import MISSED, Aimed, Rungs
-from gridceed.solvers.programs.ipopt import Program
+from gridceed.solvers.programs.ipopt import Optimum, Program
 from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
 
 
@@ -22,7 +22,7 @@ class Trial(NamedTuple):
     slopes: Floats  # by each gang's notch
     aims: Floats  # where they ended within their ranges
     misses: bool
-    x: Floats
+    optimum: Optimum
 
 
 class StepTrials:
@@ -81,7 +81,8 @@ class StepTrials:
         x = self.x.copy()
         for step, of_step in enumerate(rung.tolist()):
             if trial := self._at[step].get(tuple(of_step)):
-                x[self.step[: len(x)] == step] = trial.x
+                own = np.flatnonzero(self.step[: len(x)] == step)
+                x[own] = trial.optimum.z[: len(own)]
         values = values.copy()
         values[self.whole.variables] = x[: len(self.whole.variables)]
         return values
@@ -93,12 +94,13 @@ class StepTrials:
         aim, miss = (
             own.searchsorted(self.whole.position[each.columns[step]]) for each in (self.aimed.aim, self.aimed.miss)
         )
-        lower, upper, start = program.lower.copy(), program.upper.copy(), self.x[own] if near is None else near.x
+        lower, upper = program.lower.copy(), program.upper.copy()
         lower[aim.ravel()], upper[aim.ravel()] = aims
         program = replace(program, lower=lower, upper=upper)
-        if (solution := program.solve(start) or program.solve(start, cautious=True)) is None:
+        optimum = program.solve_near(near.optimum) if near else None
+        if (optimum := optimum or program.solve(self.x[own]) or program.solve(self.x[own], cautious=True)) is None:
             return None
-        z, multipliers, of_limits = solution
+        z, multipliers, of_limits = optimum
         x, scale = z[: len(own)], self.whole.objective_scale
         # Ipopt stops a little inside its limits, and what that costs would blur the price of a move.
         inside = _worth_of_room(multipliers, program.matrix @ z, program.row_lower, program.row_upper)
@@ -106,7 +108,7 @@ class StepTrials:
         of_notches = self.whole.rows.searchsorted(self.aimed.rows[step, : len(self.rungs.last)])
         slopes = -scale * multipliers[np.flatnonzero(self.row_step == step).searchsorted(of_notches)]
         return Trial(
-            scale * (float(program.costs @ z) - inside), slopes, x[aim.ravel()], bool(x[miss].max() > MISSED), x
+            scale * (float(program.costs @ z) - inside), slopes, x[aim.ravel()], bool(x[miss].max() > MISSED), optimum
         )
 
     def _program_of(self, step: int) -> Program:

@@ -53,6 +53,17 @@ QUICK = _COMMON | {
 }
 # From a start that overloads branches, a small barrier allows only tiny steps: this halves the iterations.
 OVERLOADED = QUICK | {"mu_init": 0.1, "slack_bound_push": 1.0}
+# From the solution of a program that differs only a little, with its multipliers.
+WARM = QUICK | {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-9,
+    "warm_start_bound_push": 1e-3,
+    "warm_start_bound_frac": 1e-3,
+    "warm_start_slack_bound_push": 1e-3,
+    "warm_start_slack_bound_frac": 1e-3,
+    "warm_start_mult_bound_push": 1e-6,
+    "max_iter": 40,
+}
 # For a start that is far from the solution, or a badly scaled network. Testing the curvature along each step, and not
 # the whole Hessian's, keeps Ipopt from creeping along a flat valley.
 CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7, "neg_curv_test_tol": 1e-11}
@@ -67,6 +78,12 @@ class Term(NamedTuple):
     inputs: Ints  # element × input, as positions in x
     parameters: Floats  # element × parameter
     is_priced: bool  # whether its outputs may have costs. The objective need not evaluate the others
+
+
+class Optimum(NamedTuple):
+    z: Floats
+    of_rows: Floats  # the multipliers
+    of_limits: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +103,16 @@ class Program:
     def data(self) -> Floats:
         return np.concatenate([self.matrix.data, self.costs, *(term.parameters.ravel() for term in self.terms)])
 
-    def solve(self, start: Floats, cautious: bool = False) -> tuple[Floats, Floats, Floats] | None:
-        """z, and the multipliers of the rows and of x's limits. None if Ipopt finds no local optimum."""
+    def solve(self, start: Floats, cautious: bool = False) -> Optimum | None:
+        """None if Ipopt finds no local optimum."""
+        return self._solve(start, CAUTIOUS if cautious else None, {})
+
+    def solve_near(self, near: Optimum) -> Optimum | None:
+        """From that of the same program with other limits."""
+        multipliers = {"lam_g0": near.of_rows, "lam_x0": near.of_limits * self.scale}
+        return self._solve(near.z[: len(self.scale)], WARM, multipliers)
+
+    def _solve(self, start: Floats, options: Options | None, multipliers: dict[str, Floats]) -> Optimum | None:
         limits = {
             "lbx": self.lower / self.scale,
             "ubx": self.upper / self.scale,
@@ -97,9 +122,10 @@ class Program:
         with symbolic():
             functions, data = self._functions(), casadi.DM(self.data)
             x = np.clip(start, self.lower, self.upper) / self.scale
-            is_overloaded = self._passes_a_limit(np.array(functions.z(x, data).nonzeros()))
-            solver = functions.solver(CAUTIOUS if cautious else OVERLOADED if is_overloaded else QUICK)
-            solution = solver(x0=x, p=data, **limits)
+            if options is None:
+                options = OVERLOADED if self._passes_a_limit(np.array(functions.z(x, data).nonzeros())) else QUICK
+            solver = functions.solver(options)
+            solution = solver(x0=x, p=data, **limits, **multipliers)
             status = solver.stats()["return_status"]
             if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes out of Ipopt
                 raise KeyboardInterrupt
@@ -107,12 +133,12 @@ class Program:
                 raise deadline.OutOfTime
             if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
                 return None
-            z, multipliers, of_limits = (
+            z, of_rows, of_limits = (
                 np.array(value.nonzeros())
                 for value in (functions.z(solution["x"], data), solution["lam_g"], solution["lam_x"])
             )
         z[: len(start)] = np.clip(z[: len(start)], self.lower, self.upper)
-        return z, multipliers, of_limits / self.scale
+        return Optimum(z, of_rows, of_limits / self.scale)
 
     def derivatives(self, x: Floats, multipliers: Floats) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
         """dz/dx and the Hessian of the Lagrangian, by x over its scale."""

@@ -19,6 +19,7 @@ from gridceed.powerflow.outages.slopes import slopes
 NEAR = 0.03  # of a limit's size
 TOLERATED = 0.5  # of what `verify` tolerates
 NEGLIGIBLE = 1e-3  # of a cut's greatest slope. Without those below it, Ipopt is ten times as fast on a large net
+NUDGE = 1e-3  # of a notch
 SEVERITIES = (1.0, 0.96, 0.88, 0.75, 0.55, 0.3)  # where a flow diverges, only so much of its branches is taken away
 
 Entries = TypeVar("Entries", Ints, Floats)
@@ -36,10 +37,13 @@ class AcSecurity:
 
     def setpoints(self, step: int) -> Ints:
         variables = self.outputs, self.rows.q, self.rows.vm, *(power for _, power in self.rows.injections)
-        return self._joined(step, *(each.index[step] for each in variables))
+        return np.append(self._joined(step, *(each.index[step] for each in variables)), self._notches(step))
 
     def sizes(self, step: int) -> Floats:
-        return np.where(np.isin(self.setpoints(step), self.rows.vm.index[step]), 1 / VOLTAGE_WEIGHT, self.base_mw)
+        sizes = np.where(np.isin(self.setpoints(step), self.rows.vm.index[step]), 1 / VOLTAGE_WEIGHT, self.base_mw)
+        least, most = self.rows.taps.notch_range
+        sizes[len(sizes) - len(least) :] = (most - least) / 2
+        return sizes
 
     def screen(self, step: int, values: Floats, eases: bool) -> Screening:
         flows = self._flows(step, values)
@@ -67,18 +71,39 @@ class AcSecurity:
         flows, sizes = self._flows(step, values), self.sizes(step)
         outage, limit, sign = parts_of(flows.watched, screening.element[chosen])
         by_setpoint, by_demand = np.zeros((len(outage), len(sizes))), np.zeros((len(outage), len(flows.vm)), complex)
+        first_notch = len(sizes) - len(self._notches(step))
         for each in np.unique(outage).tolist():
             own = outage == each
             by_p, by_q, by_vm, by_demand[own] = slopes(flows, each, limit[own], SEVERITIES[screening.easing[each]])
             by_injection = [-by_demand[own].real[:, nodes] for nodes, _ in self.rows.injections]
-            by_setpoint[own] = self._joined(step, by_p, by_q, by_vm, *by_injection)
+            by_setpoint[own, :first_notch] = self._joined(step, by_p, by_q, by_vm, *by_injection)
+        by_setpoint[:, first_notch:] = self._by_notches(step, values, outage, limit, screening.easing)
         to_mw = (sign * flows.watched.mw_of(outage, limit))[:, None]
         by_demand *= to_mw
         effect = np.abs(by_setpoint) * sizes
         return np.where(effect > NEGLIGIBLE * effect.max(axis=1, keepdims=True), by_setpoint, 0.0) * to_mw, by_demand
 
+    def _notches(self, step: int) -> Ints:
+        return NO_INDICES if self.rows.notch is None else self.rows.notch.index[step]
+
+    def _by_notches(self, step: int, values: Floats, outage: Ints, limit: Ints, easing: Ints) -> Floats:
+        """limit × gang, by differences. A flow that diverges on being nudged gives no slope."""
+
+        def watched_at(nudged: Floats) -> Floats:
+            flows, found = self._flows(step, nudged), np.full(len(outage), np.nan)
+            for degree in np.unique(easing[outage]).tolist():
+                for block in flows.blocks(np.unique(outage[easing[outage] == degree]), SEVERITIES[degree]):
+                    row, position = np.nonzero(outage[:, None] == block.outages)
+                    found[row] = block.values[position, limit[row]]
+            return found
+
+        if not len(notches := self._notches(step)) or not len(outage):
+            return np.zeros((len(outage), len(notches)))
+        nudged = [watched_at(values + NUDGE * (np.arange(len(values)) == column)) for column in notches]
+        return np.asarray(np.nan_to_num((nudged - watched_at(values)).T / NUDGE))
+
     def _joined(self, step: int, of_p: Entries, of_q: Entries, of_vm: Entries, *of_injections: Entries) -> Entries:
-        """The setpoints are the outputs, the Q of units that regulate nothing, the held voltages and the injections."""
+        """The outputs, the Q of units that regulate nothing, the held voltages and the injections. Notches follow."""
         network = self.steps[step]
         sets_q, is_held = np.flatnonzero(~network.regulating[: len(network.units)]), network.node_kind != PQ
         return np.concatenate([of_p, of_q[..., sets_q], of_vm[..., is_held], *of_injections], axis=-1)
@@ -86,4 +111,4 @@ class AcSecurity:
     def _flows(self, step: int, values: Floats) -> AcOutages:
         rows, p = self.rows, self.outputs[step].at(values)
         q, vm, va = (variables[step].at(values) for variables in (rows.q, rows.vm, rows.va))
-        return AcOutages(rows.with_injections(self.steps[step], step, values), p, q[: len(p)], vm, va)
+        return AcOutages(rows.as_planned(self.steps[step], step, values), p, q[: len(p)], vm, va)

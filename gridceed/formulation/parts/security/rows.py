@@ -1,5 +1,7 @@
 """How the rows of outages are numbered, and what their prices mean."""
 
+from typing import cast
+
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints
@@ -30,10 +32,12 @@ def outage_prices(plan: Plan) -> Floats:
     prices = np.zeros((f.steps, len(network.outages), len(QUANTITIES)))
     if plan.multipliers is None:
         return prices * np.nan
-    watched = Watched.of(network, f.network.has_voltages)
     least = MATERIAL * np.abs(plan.multipliers[f.matrix.is_balance]).max()
-    for rows in f.rows_named(OUTAGE):
-        (outage, limit, _), per_mw = parts_of(watched, rows.element), plan.shadow_prices(rows)
-        per_unit = np.where(per_mw > least, per_mw * watched.mw_of(outage, limit), 0)
-        np.add.at(prices, (rows.step, outage, watched.quantity[limit]), per_unit)
+    of_rows = [np.array([rows.step, rows.element, plan.shadow_prices(rows)]) for rows in f.rows_named(OUTAGE)]
+    priced = np.hstack([np.zeros((3, 0)), *of_rows])
+    steps, elements, per_mw = priced[:, priced[2] > least]
+    for step in np.unique(steps).astype(int).tolist():
+        watched = Watched.of(cast(Network, f.horizon.steps[step]), f.network.has_voltages)
+        outage, limit, _ = parts_of(watched, elements[steps == step].astype(np.int64))
+        np.add.at(prices[step], (outage, watched.quantity[limit]), per_mw[steps == step] * watched.mw_of(outage, limit))
     return prices
