@@ -11,7 +11,7 @@ from pathlib import Path
 
 from validation.common import DOCS, log, machine, quiet
 
-PAGES = (DOCS / "benchmarks.md", DOCS / "benchmarks-days.md", DOCS / "benchmarks-outages.md")
+PAGES = sorted(DOCS.glob("benchmarks*.md"))
 MACHINE = "machine"
 NEED_RTS_GMLC = ("commitment.beside_pypsa", "commitment.ac_days", "commitment.co2", "security.rts_day")
 

@@ -68,13 +68,13 @@ def week() -> str:
     return table(headers, [[*row, duration(peer), f"{peer / own:.1f}×"]])
 
 
-def simbench_day(steps: int = 96) -> tuple[Any, dict[tuple[str, str], pd.DataFrame]]:
+def simbench_day(steps: int = 96, day_of_year: int = SIMBENCH_DAY) -> tuple[Any, dict[tuple[str, str], pd.DataFrame]]:
     """Generation is free and may be curtailed, and the grid's price follows the time of day."""
     import simbench
 
     net = simbench.get_simbench_net(SIMBENCH)
     year = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
-    day = {key: frame.iloc[96 * SIMBENCH_DAY :][:steps] for key, frame in year.items() if key[0] != "storage"}
+    day = {key: frame.iloc[96 * day_of_year :][:steps] for key, frame in year.items() if key[0] != "storage"}
     del net["profiles"]
     net.ext_grid["controllable"] = False
     net.sgen = net.sgen.assign(controllable=True, min_p_mw=0.0, max_p_mw=net.sgen.p_mw, min_q_mvar=0.0, max_q_mvar=0.0)

@@ -358,9 +358,10 @@ class Algebra:
         other.columns.is_integer[index] = False
         return other
 
-    def with_integers_relaxed(self) -> Self:
+    def with_integers_relaxed(self, index: Ints | None = None) -> Self:
+        """All, or these columns."""
         other = self.copy()
-        other.columns.is_integer[:] = False
+        other.columns.is_integer[slice(None) if index is None else index] = False
         return other
 
     def with_exclusives(self, exclusives: Sequence[Exclusive]) -> Self:

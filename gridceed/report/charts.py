@@ -86,7 +86,7 @@ def bus_prices(ax: Axes, result: Dispatch, names: Names) -> None:
     prices = result.buses["price"]
     ax.plot(prices.to_numpy().round(6), "o", color=BLUE, ms=4 if len(prices) < 200 else 2)
     name_ticks(ax, list(map(names.bus, prices.index)), "bus")
-    ax.set_ylabel(label(f"{objective_unit(result)}/MWh"))
+    ax.set_ylabel(label(objective_unit(result, "/MWh")))
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
@@ -110,7 +110,7 @@ def history(ax: Axes, result: Dispatch) -> None:
     ax.step(result.history.index, result.history, where="post", color=BLUE, label="best so far")
     if result.lower_bound is not None:
         ax.axhline(result.lower_bound, color=ORANGE, ls="--", label="lower bound")
-    ax.set(xlabel="evaluations", ylabel=label(f"objective, {objective_unit(result)}/h"), xscale="log")
+    ax.set(xlabel="evaluations", ylabel=label(f"objective, {objective_unit(result, '/h')}"), xscale="log")
     ax.ticklabel_format(axis="y", useOffset=False)
     legend(ax)
 

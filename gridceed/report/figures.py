@@ -88,7 +88,7 @@ def _comparison_panels(result: Comparison) -> list[Panel]:
 def _network_panels(plan: Result, drawn: NetworkMap, names: Names) -> list[Panel]:
     chosen: list[Panel] = [("Loading and voltage", drawn.state)]
     if isinstance(plan, Dispatch) and (buses := plan.buses) is not None:
-        chosen += [("Bus prices", partial(drawn.values, values=buses["price"], unit=f"{objective_unit(plan)}/MWh"))]
+        chosen += [("Bus prices", partial(drawn.values, values=buses["price"], unit=objective_unit(plan, "/MWh")))]
         for column, (name, mass) in pollutant_columns(plan, buses, "marginal_emission").items():
             chosen += [(f"Marginal {name} by bus", partial(drawn.values, values=buses[column], unit=f"{mass}/MWh"))]
     return [*chosen, ("Bus voltages", partial(charts.voltages, buses=drawn.buses, names=names))]

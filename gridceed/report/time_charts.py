@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Floats
@@ -17,6 +17,7 @@ from gridceed.model.network.network import Network
 from gridceed.model.time.profile import step_label
 from gridceed.report import periods
 from gridceed.report.charts import BLUE, GREY, LIGHT, NAMED_UNITS, ORANGE, SERIES, Panel, Style, label, legend
+from gridceed.report.content.taps import tap_names
 from gridceed.report.names import Names
 from gridceed.report.words import counted, objective_unit, pollutant_columns
 from gridceed.results.schedule import Schedule
@@ -100,6 +101,8 @@ def schedule_panels(result: Schedule, names: Names) -> list[Panel]:
         charts += [(title, partial(emission, column=column, mass=mass), whole)]
     if result.storage is not None:
         charts += [(f"Stored energy{ranged}", partial(stored_energy, names=names), whole)]
+    if result.taps is not None:
+        charts += [(f"Positions of taps and shunts{ranged}", partial(positions, names=names), whole)]
     if result.on is not None:
         charts += [("Which unit runs when", commitment, whole)]
     if "reserve_mw" in result.steps:
@@ -174,7 +177,7 @@ def price(ax: Axes, time: Timeline) -> None:
         if (most - least > 1e-4 * np.abs(most)).any():
             time.band(ax, least, most, color=BLUE, alpha=0.18, label="range over the buses")
             legend(ax)
-    ax.set_ylabel(label(f"{objective_unit(result)}/MWh"))
+    ax.set_ylabel(label(objective_unit(result, "/MWh")))
 
 
 def emission(ax: Axes, time: Timeline, column: str, mass: str) -> None:
@@ -202,6 +205,24 @@ def stored_energy(ax: Axes, time: Timeline, names: Names) -> None:
         ax.axhline(capacity, color=GREY, ls="--", lw=1, label="capacity")
     ax.set_ylim(bottom=0)
     ax.set_ylabel("MWh")
+    legend(ax)
+
+
+def positions(ax: Axes, time: Timeline, names: Names) -> None:
+    """Those that move most. Taps that always stand alike share a line."""
+    table = time.result.taps
+    assert table is not None
+    by_step = table["position"].to_numpy(dtype=float).reshape(len(time.result.steps), -1)
+    alike: dict[bytes, list[int]] = {}
+    for tap, of_tap in enumerate(by_step.T):
+        alike.setdefault(of_tap.tobytes(), []).append(tap)
+    each = tap_names(table.iloc[: by_step.shape[1]], names)
+    by_moves = sorted(alike.values(), key=lambda taps: -np.abs(np.diff(by_step[:, taps[0]])).sum())
+    for (first, *others), colour in zip(by_moves, UNIT_COLOURS, strict=False):
+        time.line(ax, by_step[:, first], colour, label(each[first], 18) + f" and {len(others)} more" * bool(others))
+    ax.set_ylim(np.floor(by_step.min()) - 0.5, np.ceil(by_step.max()) + 0.5)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_ylabel("position" + f", of the {len(UNIT_COLOURS)} that move most" * (len(alike) > len(UNIT_COLOURS)))
     legend(ax)
 
 
@@ -241,6 +262,6 @@ def reserve(ax: Axes, time: Timeline) -> None:
         twin = ax.twinx()
         time.line(twin, result.reserve_price, ORANGE, "its price")
         twin.set_ylim(bottom=0)
-        twin.set_ylabel(label(f"{objective_unit(result)}/h per MW"), color=ORANGE)
+        twin.set_ylabel(label(f"{objective_unit(result, '/h')} per MW"), color=ORANGE)
         twin.spines["top"].set_visible(False)
     legend(ax)

@@ -14,6 +14,10 @@ _QUANTITIES = {
     "e_mwh": "stored, MWh",
     "reserve_mw": "reserve, MW",
     "limit": "of your limit",
+    "controlled_vm_pu": "voltage of its controller, pu",
+    "tap_pos": "tap position",
+    "tap2_pos": "position of tap2",
+    "step": "step",
 }
 _KINDS = {f"{side}_{key}": f"{side} {words}" for key, words in _QUANTITIES.items() for side in ("min", "max")} | {
     "ramp_up_mw": "ramp up, MW",
@@ -30,6 +34,10 @@ _KINDS = {f"{side}_{key}": f"{side} {words}" for key, words in _QUANTITIES.items
     "in_service": "outage",
     "zone": "prohibited zone, MW",
     "limit": "your limit",
+    "whole_position": "a whole position",
+    "parallel_position": "position of the one in parallel",
+    "moved_by_controller": "planned position, left by its controller",
+    "controller_rounds": "rounds to come to rest",
 }
 _FORMULAS = {"co2": "CO2", "nox": "NOx", "so2": "SO2", "sox": "SOx", "ch4": "CH4", "n2o": "N2O"}
 
@@ -46,9 +54,11 @@ def joined(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def objective_unit(result: Evaluated) -> str:
-    """Of the objective's total. Costs are in the curves' own currency, which is written $."""
-    return str(result.emission_unit) if result.objective == "emission" else "$"
+def objective_unit(result: Evaluated, per: str = "") -> str:
+    """Of the objective's total, or `per` "/h" or "/MWh". Costs are in the curves' own currency, which is written $."""
+    if result.objective == "loss":
+        return {"/h": "MW", "/MWh": "MW/MW"}.get(per, "MWh")
+    return f"{result.emission_unit if result.objective == 'emission' else '$'}{per}"
 
 
 def pollutant_name(key: str) -> str:

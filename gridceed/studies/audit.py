@@ -21,6 +21,7 @@ from gridceed.formulation.plan import Plan
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.model.limits import Limit
 from gridceed.model.network.network import Network
+from gridceed.model.network.operating_point import OperatingPoint
 from gridceed.model.system import System
 from gridceed.model.units.units import outputs_by_name
 from gridceed.options import with_shared_options
@@ -94,7 +95,7 @@ def audit(
     model : str
         lossless, b, dc, ac or opf. Outputs say nothing of voltages, so on a net the default is ac, and the network's
         limits are reported in `verification`. In opf they count, and where the net's own voltage setpoints fail, others
-        are sought.
+        are sought, and so are the positions that are decisions.
     decimals : int
         How many were printed. By default it is read from the numbers, and whole numbers count as rounded to two.
     column : str
@@ -134,7 +135,9 @@ def audit(
     examination = examine(
         system, horizon, p, half_digit=0.5 * 10.0**-decimals, scaled=demand_mw is not None, outages=to_check
     )
-    if horizon.model.name == "opf" and not (examination.is_feasible and examination.is_verified):
+    has_shifters = horizon.model.name == "dc" and isinstance(prepared, Network) and bool(prepared.taps)
+    is_opf = horizon.model.name == "opf"
+    if (is_opf and not examination.is_verified) or ((is_opf or has_shifters) and not examination.is_feasible):
         examination = _with_fitting_voltages(system, horizon, options, examination, to_check)
     settings = SolverSettings(budget=Budget(time_limit=time_limit), bound=bool(bound))
     return _as_audit(horizon, examination, decimals, _optimum(horizon, settings))
@@ -147,6 +150,7 @@ def _as_audit(horizon: Horizon, examination: Examination, decimals: int, optimum
         table = unit_columns(examination.operation)
         emitted = [by_unit.sum() for by_unit in units.emissions(p).values()]
         value = weights.value(units, p) + weights.cost * examination.further_cost
+        value += weights.loss * _losses_mw(system, p, point) if weights.loss else 0
         cost = float(units.cost(p).sum()) + examination.further_cost
     return Audit(
         feasible=examination.is_feasible,
@@ -173,6 +177,12 @@ def _as_audit(horizon: Horizon, examination: Examination, decimals: int, optimum
         outages=examination.verification and examination.verification.outages,
         settings=recorded_settings(horizon),
     )
+
+
+def _losses_mw(system: System, p: Floats, point: OperatingPoint | None) -> float:
+    """With those of the DC lines that are decisions."""
+    of_links = -float(p[system.links.ends].sum()) if isinstance(system, Network) else 0.0
+    return np.nan if point is None else point.loss_mw + of_links
 
 
 def _verdict(examination: Examination, enforces_network: bool) -> str:
@@ -225,7 +235,7 @@ def _printed_decimals(p: Floats) -> int:
 def _with_fitting_voltages(
     net: Net, horizon: Horizon, options: SystemOptions, examination: Examination, outages: OutagesToCheck | None
 ) -> Examination:
-    """On a copy of the net whose setpoints keep every limit for some outputs within the rounding, if any do."""
+    """On a copy of the net with setpoints and positions that suit some outputs within the rounding, if any do."""
     from gridceed.grid.tables import working_copy
 
     p, half_digit = examination.operation.p[0], examination.half_digit

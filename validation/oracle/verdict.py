@@ -154,7 +154,9 @@ def _false_states(day: Day, plan: gc.Schedule) -> Iterator[str]:
         if (states[t, k] == "violated") != (mw > OVERLOAD_MW) and not OVERLOAD_MW < mw < TOLERATED_MW:
             yield f"the loss of {day.outages[k]} in step {t} is {states[t, k]}, with an overload of {mw:.6g} MW"
     failed = np.isin(states, ["violated", "diverges"]).sum(axis=1)
-    if (failed != plan.steps["failed_outages"]).any():
+    changers = [line.tap for line in day.lines if line.tap] + [shunt.steps for shunt in day.shunts]
+    holds_a_controller = day.model == "b" and any(changer.band for changer in changers)  # which pandapower runs
+    if (failed != plan.steps["failed_outages"]).any() and not holds_a_controller:
         yield f"{failed} outages fail, but in pandapower {plan.steps['failed_outages'].to_numpy()}"
 
 

@@ -33,11 +33,11 @@ def _losses(f: Formulation) -> Linear:
 
 
 def _estimated(f: Formulation, estimate: LossEstimate) -> Linear:
-    bends = np.append(estimate.curvature.any(axis=0)[:-1], True)
-    move, directions, count = f.p - estimate.around, estimate.directions[:, bends], np.count_nonzero(bends)
+    count = max(int(np.count_nonzero(estimate.curvature.any(axis=0))), 1)  # the last directions bend most
+    move, directions = f.p - estimate.around, estimate.directions[:, -count:]
     furthest = np.abs(f.range_with_zero - estimate.around).max(axis=0)
     reach = 2 * np.einsum("tdu,tu->td", np.abs(directions), furthest)
     along = f.variable("move that adds losses", count, -reach, reach)
     f.require("move that adds losses", along == (move[:, None] * directions).sum())
-    squares = f.curve("added losses", along, [Curve.of(count, c2=each) for each in estimate.curvature[:, bends]])
+    squares = f.curve("added losses", along, [Curve.of(count, c2=each) for each in estimate.curvature[:, -count:]])
     return (move * estimate.slopes).sum() + squares.sum() + estimate.loss_mw

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -297,7 +298,9 @@ class Network(System):
         """With its taps there, and so no longer to be planned."""
         if not self.taps:
             return self
-        return replace(self, circuit=at_positions(self.circuit, self.taps.changers, positions), taps=Taps())
+        moves = positions != self.taps.before
+        circuit = at_positions(self.circuit, list(compress(self.taps.changers, moves)), positions[moves])
+        return replace(self, circuit=circuit, taps=Taps())
 
     def on_circuit(self, circuit: Circuit) -> Self:
         """On that of one step. What stands on a node that is cut off there is off, or is not served."""

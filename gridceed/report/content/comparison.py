@@ -8,7 +8,7 @@ SIGNIFICANT = 0.05
 
 
 def of_comparison(result: Comparison) -> Document:
-    unit = "mass/h" if result.settings.get("objective") == "emission" else "$/h"
+    unit = {"emission": "mass/h", "loss": "MW"}.get(str(result.settings.get("objective")), "$/h")
     values = {"solver": "solver"} | {key: f"{key}\n{unit}" for key in ("best", "median", "mean", "worst")}
     values |= {"std": f"deviation\n{unit}"}
     gaps = {"solver": "solver", "best_gap_pct": "best gap\n%", "median_gap_pct": "median gap\n%"}

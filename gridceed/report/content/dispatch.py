@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridceed.report.content import shared
+from gridceed.report.content import shared, taps
 from gridceed.report.content.verification import of_verification
 from gridceed.report.document import BAD, GOOD, WARN, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names, places
@@ -23,9 +23,10 @@ def of_dispatch(result: Dispatch, names: Names) -> Document:
     sections = [
         *_units(result, "Setpoints", _POWER | {"vm_pu": "voltage\npu", "reserve_mw": "reserve\nMW"}),
         *_flexible(result, names),
+        *taps.of_plan(result, names),
         Section("Totals", facts=_totals(result, names)),
         *shared.pollutants(result, "/h"),
-        *shared.own_limits(result.limits, f"{objective_unit(result)}/h"),
+        *shared.own_limits(result.limits, objective_unit(result, "/h")),
         *shared.binding_limits(result, names),
         *_buses(result, names),
     ]
@@ -35,16 +36,15 @@ def of_dispatch(result: Dispatch, names: Names) -> Document:
 
 def _headline(result: Dispatch | Audit) -> Facts:
     return headline(
-        ("cost", result.cost, "$/h"),
+        ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
         ("demand", result.demand_mw, "MW"),
         ("losses", None if result.model in ("lossless", "dc") else result.loss_mw, "MW"),
-        ("marginal price", getattr(result, "price", None), f"{objective_unit(result)}/MWh"),
+        ("marginal price", getattr(result, "price", None), objective_unit(result, "/MWh")),
     )
 
 
 def _totals(result: Dispatch, names: Names) -> Facts:
-    measure = objective_unit(result)
     h, flexible = result.penalty_factor, result.flexible
     h = None if shared.has_named_pollutants(result) else "one per unit" if isinstance(h, pd.Series) else h
     drawn = None if flexible is None else flexible["p_mw"][flexible["et"] != "dcline"].sum()
@@ -53,13 +53,17 @@ def _totals(result: Dispatch, names: Names) -> Facts:
     solver = result.solver + " + polish" * result.polished + f", seed {result.seed}" * (result.seed is not None)
     held = result.units["reserve_mw"].sum() if "reserve_mw" in result.units else None
     return facts(
-        ("cost", result.cost, "$/h"),
+        ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
-        ("objective", result.objective_value if result.objective == "combined" else None, f"{measure}/h"),
+        (
+            "objective",
+            result.objective_value if result.objective in ("combined", "loss") else None,
+            objective_unit(result, "/h"),
+        ),
         ("weight", result.weight, ""),
         ("penalty factor", h, "" if isinstance(h, str) else f"$/{result.emission_unit}"),
         *shared.cap_facts(result, "/h"),
-        ("lower bound", result.lower_bound, f"{measure}/h"),
+        ("lower bound", result.lower_bound, objective_unit(result, "/h")),
         ("demand", result.demand_mw, "MW"),
         ("flexible demand", drawn or None, "MW"),
         (
@@ -69,9 +73,9 @@ def _totals(result: Dispatch, names: Names) -> Facts:
         ),
         ("losses", result.loss_mw, "MW"),
         ("mismatch", result.mismatch_mw, "MW"),
-        ("marginal price", result.price, f"{measure}/MWh"),
+        ("marginal price", result.price, objective_unit(result, "/MWh")),
         ("reserve", held, f"MW, for {number(result.settings.get('reserve_mw'))} MW required"),
-        ("price of reserve", result.reserve_price, f"{measure}/h per MW"),
+        ("price of reserve", result.reserve_price, f"{objective_unit(result, '/h')} per MW"),
         ("setpoints moved", result.moved_mw, "MW at most, to fit the network"),
         ("unsupplied buses", ", ".join(map(names.bus, result.unsupplied_buses)) or None, ""),
         ("solver", solver + f", {result.evaluations} evaluations" * (result.history is not None), ""),
@@ -112,7 +116,7 @@ def _buses(result: Dispatch, names: Names) -> list[Section]:
     table = buses.assign(
         name=named, place=places([f"bus {name}" for name in named], [("bus", k) for k in buses["bus"]])
     )
-    headings = {"name": "bus", "place": ELEMENT_HEADINGS["place"], "price": f"price\n{objective_unit(result)}/MWh"}
+    headings = {"name": "bus", "place": ELEMENT_HEADINGS["place"], "price": f"price\n{objective_unit(result, '/MWh')}"}
     for column, (name, mass) in pollutant_columns(result, table, "marginal_emission").items():
         headings[column] = f"marginal {name}\n{mass}/MWh"
     ranking = Ranking("buses whose price is furthest from the median", (table["price"] - table["price"].median()).abs())
@@ -122,7 +126,7 @@ def _buses(result: Dispatch, names: Names) -> list[Section]:
 
 
 def of_audit(result: Audit, names: Names) -> Document:
-    per_hour = f"{objective_unit(result)}/h"
+    per_hour = objective_unit(result, "/h")
     verdict = f"{result.verdict.capitalize()}."
     if result.gap is not None and result.gap_pct is not None:
         optimum = "the proven optimum" if result.optimum_status == "optimal" else "the best dispatch found"
@@ -131,9 +135,9 @@ def of_audit(result: Audit, names: Names) -> Document:
     if result.verification is not None and result.model not in ("opf", "dc"):
         verdict += f" The model {result.model} holds the net's voltages and ignores its limits; opf does neither."
     totals = facts(
-        ("cost", result.cost, "$/h"),
+        ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
-        ("objective", result.objective_value if result.objective == "combined" else None, per_hour),
+        ("objective", result.objective_value if result.objective in ("combined", "loss") else None, per_hour),
         ("optimum", result.optimum, per_hour),
         ("lower bound", None if result.optimum_status == "optimal" else result.lower_bound, per_hour),
         ("demand", result.demand_mw, "MW"),

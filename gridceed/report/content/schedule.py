@@ -7,7 +7,7 @@ from gridceed.base.arrays import Ints
 from gridceed.judge.switching import start_counts
 from gridceed.judge.trial import Trial
 from gridceed.report import periods
-from gridceed.report.content import shared
+from gridceed.report.content import shared, taps
 from gridceed.report.content.verification import dc_missed, start_advice
 from gridceed.report.document import BAD, GOOD, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names
@@ -24,15 +24,17 @@ def of_schedule(result: Schedule, names: Names) -> Document:
         *(_steps(result) if len(result.steps) <= LISTED_STEPS else _periods(result)),
         _units(result),
         *_flexible(result, names),
+        *taps.of_plan(result, names),
         Section("Totals", facts=_totals(result)),
         *shared.pollutants(result, ""),
         *_limits(result),
         *shared.violated_limits(result.violations, names),
     ]
     figures = headline(
-        ("cost", result.cost, "$"),
+        ("cost", shared.cost(result), "$"),
         (emission_label(result), result.emission, str(result.emission_unit)),
         ("demand", result.steps["demand_mw"].sum() * result.step_hours, "MWh"),
+        ("losses", result.objective_value if result.objective == "loss" else None, "MWh"),
         ("curtailed", result.curtailed_mwh, "MWh"),
         ("starts and stops", result.start_cost, "$"),
     )
@@ -71,21 +73,25 @@ def _checks(result: Schedule) -> str:
 
 def _totals(result: Schedule) -> Facts:
     steps, hours = result.steps, result.step_hours
-    measure = objective_unit(result)
     starts = _starts(result)
     has_flows = "slack_error_mw" in steps and steps["slack_error_mw"].notna().any()
     return facts(
         ("steps", f"{len(steps):,} of {hours:g}", "h"),
-        ("cost", result.cost, "$"),
+        ("cost", shared.cost(result), "$"),
         (
             "of that, starts and stops",
             result.start_cost,
             "$" if starts is None else f"$ ({counted(starts.sum(), 'start')})",
         ),
+        ("of that, moves of taps", result.move_cost or None, "$"),
         (emission_label(result), result.emission, str(result.emission_unit)),
-        ("objective", result.objective_value if result.objective == "combined" else None, measure),
+        (
+            "objective",
+            result.objective_value if result.objective in ("combined", "loss") else None,
+            objective_unit(result),
+        ),
         *shared.cap_facts(result, ""),
-        ("lower bound", result.lower_bound, measure),
+        ("lower bound", result.lower_bound, objective_unit(result)),
         ("demand", steps["demand_mw"].sum() * hours, "MWh"),
         ("losses", steps["loss_mw"].sum() * hours or None, "MWh"),
         ("curtailed", result.curtailed_mwh, "MWh"),
@@ -93,7 +99,7 @@ def _totals(result: Schedule) -> Facts:
         (
             "highest price of reserve",
             None if result.reserve_price is None else round(result.reserve_price.max(), 4),
-            f"{measure}/h per MW",
+            f"{objective_unit(result, '/h')} per MW",
         ),
         ("largest mismatch", steps["mismatch_mw"].abs().max(), "MW"),
         ("largest slack error", steps["slack_error_mw"].max() if has_flows else None, "MW"),
@@ -105,7 +111,6 @@ def _totals(result: Schedule) -> Facts:
 
 def _steps(result: Schedule) -> list[Section]:
     steps = result.steps.rename_axis("step").copy()
-    measure = objective_unit(result)
     steps["loss_mw"] = steps["loss_mw"].where(np.full(len(steps), result.model not in ("lossless", "dc")))
     if result.storage is not None:
         by_step = result.storage[["p_mw", "e_mwh"]].to_numpy().reshape(len(steps), -1, 2).sum(axis=1)
@@ -114,10 +119,10 @@ def _steps(result: Schedule) -> list[Section]:
         steps["running"] = result.on.sum(axis=1).to_numpy()
     emitted = {column: f"{name}\n{mass}/h" for column, (name, mass) in pollutant_columns(result, steps).items()}
     main = {"demand_mw": "demand\nMW", "cost": "cost\n$/h"} | emitted
-    main |= {"loss_mw": "losses\nMW", "price": f"price\n{measure}/MWh", "ok": "passes"}
+    main |= {"loss_mw": "losses\nMW", "price": f"price\n{objective_unit(result, '/MWh')}", "ok": "passes"}
     further = {"running": "units\non", "start_cost": "starts\n$", "curtailed_mw": "curtailed\nMW"}
     further |= {"charging_mw": "charging\nMW", "stored_mwh": "stored\nMWh"}
-    further |= {"reserve_mw": "reserve\nMW", "reserve_price": f"its price\n{measure}/h per MW"}
+    further |= {"reserve_mw": "reserve\nMW", "reserve_price": f"its price\n{objective_unit(result, '/h')} per MW"}
     sections = [Section("Steps", headed(steps, main))]
     topics = {"running": "units", "curtailed_mw": "curtailment", "stored_mwh": "storage", "reserve_mw": "reserve"}
     if present := [topic for column, topic in topics.items() if column in steps]:
@@ -139,7 +144,7 @@ def _periods(result: Schedule) -> list[Section]:
     table["price"] = groups["price"].mean()
     if "ok" in steps:
         table["failed"] = groups.size() - groups["ok"].sum()
-    headings = summed | {"price": f"mean price\n{objective_unit(result)}/MWh", "failed": "failed\nsteps"}
+    headings = summed | {"price": f"mean price\n{objective_unit(result, '/MWh')}", "failed": "failed\nsteps"}
     note = "The CSV files and the JSON have every step."
     return [Section(f"By {period}", headed(table, headings).rename_axis(period), note=note)]
 
@@ -196,8 +201,7 @@ def _limits(result: Schedule) -> list[Section]:
     if result.limits is None:
         return []
     is_total = result.limits["step"].isna()
-    measure = objective_unit(result)
-    sections = shared.own_limits(result.limits[is_total], measure, "Your limits on totals, in MWh")
+    sections = shared.own_limits(result.limits[is_total], objective_unit(result), "Your limits on totals, in MWh")
     if not is_total.all():
         each = result.limits[~is_total].assign(binds=result.limits["shadow_price"].abs() > BINDS)
         table = each.groupby("name", sort=False).agg(
@@ -210,6 +214,6 @@ def _limits(result: Schedule) -> list[Section]:
         )
         headings = {"least": "least\nvalue", "most": "greatest\nvalue", "lower": "min", "upper": "max"}
         headings |= {"binds": "binds in\nsteps", "price": "highest\nshadow price"}
-        note = f"The shadow price is the {measure}/h that one more unit of room saves."
+        note = f"The shadow price is the {objective_unit(result, '/h')} that one more unit of room saves."
         sections.append(Section("Your limits at each step", headed(table, headings).rename_axis("limit"), note=note))
     return sections

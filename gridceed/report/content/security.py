@@ -30,7 +30,10 @@ def added_to(content: Document, result: Optimised, names: Names) -> Document:
     if result.security_cost is not None and (result.outages["state"] == VIOLATED).any():
         said.append("Prices include that of the overload, which is high.")
     fails = result.outages["state"].isin(FAILING).any()
-    sections = [*outages(result.outages, names, "Outages", objective_unit(result)), *_worst_loading(result, names)]
+    sections = [
+        *outages(result.outages, names, "Outages", objective_unit(result, "/h")),
+        *_worst_loading(result, names),
+    ]
     tone = WARN if fails and content.tone == GOOD else content.tone
     return Document(content.title, " ".join(said), tone, content.sections + sections, content.headline)
 
@@ -71,7 +74,7 @@ def outages(table: pd.DataFrame, names: Names, title: str, measure: str = "") ->
     )
     headings = {"name": "loss of", "state": "state", "step": "worst\nstep", "on": "on", "kind": "limit", "limit": "at"}
     headings |= {"value": "found", "shadow_price": "shadow\nprice"}
-    note = f"The shadow price is the {measure}/h that one more %, pu or MW of room after that outage saves."
+    note = f"The shadow price is the {measure} that one more %, pu or MW of room after that outage saves."
     ranking = Ranking("that matter most", shown["state"].isin(FAILING) + 0.5 * (shown["state"] == BINDING))
     has_prices = shown["shadow_price"].notna().any()
     return [
@@ -82,7 +85,7 @@ def outages(table: pd.DataFrame, names: Names, title: str, measure: str = "") ->
 def _cost(result: Optimised, security_cost: float) -> str:
     unsecured, per = result.objective_value - security_cost, "" if isinstance(result, Schedule) else "/h"
     share = f" ({100 * security_cost / unsecured:.2g} %)" if unsecured > 0 and security_cost > 0 else ""
-    return f"Security costs {number(round(security_cost, 2) + 0.0)} {objective_unit(result)}{per}{share}."
+    return f"Security costs {number(round(security_cost, 2) + 0.0)} {objective_unit(result, per)}{share}."
 
 
 def _worst_loading(result: Optimised, names: Names) -> list[Section]:

@@ -28,12 +28,19 @@ def optimality(result: Optimised, per: str) -> str:
         where = "without bound=True (--bound)" if can_bound else f"in the model {result.model}"
         if isinstance(result, Schedule) and result.rolled and result.model in ("lossless", "dc"):
             where = "across windows"
+        if result.taps is not None and result.model in ("ac", "opf"):
+            where = "over the positions of taps and shunts"
         near = " The units were switched on a linear network, until its gap was within gap_pct or the time was up."
         is_approximated = "commit" in result.settings and result.model in ("b", "ac", "opf")
         return f"{kind}; no global bound is claimed {where}." + near * is_approximated
     if result.gap_pct > 100:  # of an objective near zero
-        return f"Within {number(result.gap)} {objective_unit(result)}{per} of the best possible."
+        return f"Within {number(result.gap)} {objective_unit(result, per)} of the best possible."
     return f"Within {number(_rounded_up(result.gap_pct))} % of the best possible."
+
+
+def cost(result: Evaluated) -> float | None:
+    """A study of losses needs no curves, and then has none."""
+    return None if result.objective == "loss" and not result.cost else result.cost
 
 
 def _rounded_up(pct: float) -> float:
@@ -95,7 +102,7 @@ def binding_limits(result: Dispatch, names: Names) -> list[Section]:
         return []
     table = names.added_to(result.binding).assign(kind=result.binding["kind"].map(limit_kind))
     headings = ELEMENT_HEADINGS | {"kind": "limit", "limit": "at", "shadow_price": "shadow price"}
-    note = f"The shadow price is the {objective_unit(result)}/h that one more pu, Mvar, % or ° of room saves."
+    note = f"The shadow price is the {objective_unit(result, '/h')} that one more pu, Mvar, % or ° of room saves."
     ranking = Ranking("with the highest shadow prices of their kind", _first_of_each_kind(table, "shadow_price"))
     return [Section("Binding limits", headed(table, headings), note=note, brief_rows=BRIEF_ROWS, ranking=ranking)]
 

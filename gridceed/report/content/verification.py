@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridceed.report.content import security
+from gridceed.report.content import security, taps
 from gridceed.report.content.shared import own_limits, violated_limits
 from gridceed.report.document import BAD, GOOD, Document, Fact, Section, facts
 from gridceed.report.kinds import Evaluated
@@ -22,7 +22,11 @@ _PASSED |= {"p_mw": "output limit", "angle_degree": "angle limit", "limit": "use
 
 
 def of_verification(
-    checked: Verification, names: Names, with_limits: bool = True, own_outages: pd.DataFrame | None = None
+    checked: Verification,
+    names: Names,
+    with_limits: bool = True,
+    own_outages: pd.DataFrame | None = None,
+    own_taps: pd.DataFrame | None = None,
 ) -> Document:
     if not checked.converged:
         return Document("Verification", "The power flow diverges with these setpoints.", BAD, [])
@@ -54,6 +58,7 @@ def of_verification(
     )
     sections = [Section(title, facts=rows), *violated_limits(checked.violations, names)]
     sections += own_limits(checked.limits, title="Your limits in AC") if with_limits else []
+    sections += [] if own_taps is not None and own_taps.equals(checked.taps) else taps.of_check(checked, names)
     of_outages, outages = security.of_check(checked, names, own_outages)
     verdict += of_outages + start_advice(checked.start)
     return Document("Verification", verdict, GOOD if checked.ok else BAD, sections + outages)
@@ -74,7 +79,9 @@ def _extremes(checked: Verification) -> list[Fact]:
 def added_to(content: Document, plan: Result, checked: Verification, names: Names) -> Document:
     model = getattr(plan, "model", None)
     own_outages = getattr(plan, "outages", None)
-    of_check = of_verification(checked, names, with_limits=model != "opf", own_outages=own_outages)
+    of_check = of_verification(
+        checked, names, with_limits=model != "opf", own_outages=own_outages, own_taps=getattr(plan, "taps", None)
+    )
     verdict = of_check.verdict
     if model == "dc" and checked.converged:
         assert isinstance(plan, Evaluated) and checked.cost is not None

@@ -58,8 +58,8 @@ class Aimed:
 
     def __init__(self, original: Formulation, objective_scale: float) -> None:
         assert original.positions is not None
-        f, chosen, notch = original.copy(), original.positions.chosen, original.positions.notch
-        f.columns.is_integer[chosen] = False
+        chosen, notch = original.positions.chosen, original.positions.notch
+        f = original.with_integers_relaxed(chosen)
         count, of_a_step = chosen.shape[1], objective_scale * f.horizon.steps[0].size_mw / f.base_mw
         self.miss_price = MISS_PRICE * max(of_a_step, objective_scale, np.abs(f.costs * f.columns.scale).max())
         price = self.miss_price * np.where(np.arange(count) < notch.shape[1], 1, END_WEIGHT)

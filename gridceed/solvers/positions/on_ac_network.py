@@ -37,8 +37,7 @@ def solve_with_positions(task: Task, solve: Callable[[Task], Plan]) -> Plan:
         with deadline.share(PICK_SHARE):
             picked = solve(task.from_relaxed(found.plan))
     except InfeasibleError:  # other positions may leave room outside the zones
-        loose = task.f.copy()
-        loose.columns.is_integer[Rungs(loose).positions.chosen] = False
+        loose = task.f.with_integers_relaxed(Rungs(task.f).positions.chosen)
         if plan := _on_pieces_of(solve(Task(loose, task.settings, task.choice)), task):
             return plan
         raise

@@ -1,6 +1,6 @@
 """Given outputs before the judge, allowing for the rounding of their last digit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from gridceed.model.time.steps import Steps
 from gridceed.results.outages import FAILING
 from gridceed.results.verification import Verification
 from gridceed.studies.checking.outages import OutagesToCheck, with_outages
-from gridceed.studies.checking.power_flows import verify_on_net
+from gridceed.studies.checking.power_flows import run_flow, verify_on_net
 from gridceed.studies.systems import Net
 
 EXACT = Tolerances(power_mw=1e-6, loading_pct=1e-6, angle_degree=1e-6)
@@ -38,7 +38,7 @@ class Examination:
     further_cost: float
     verification: Verification | None
     is_secure: bool  # as far as the model enforces outages
-    has_voltages: bool = True  # False if none keep the network's limits
+    has_voltages: bool = True  # False if none, and no positions, keep the network's limits
 
     @property
     def is_feasible(self) -> bool:
@@ -58,6 +58,7 @@ def examine(
     outages: OutagesToCheck | None = None,
 ) -> Examination:
     """`given` is the user's net or case. The limits of the AC network are left to `verification`."""
+    horizon = _at_settled_positions(given, horizon, p, scaled)
     system, verification = horizon.steps[0], None
     with np.errstate(over="ignore", invalid="ignore"):
         point, delivery = _operating_point(horizon, p)
@@ -88,6 +89,19 @@ def examine(
     return Examination(
         operation, point, half_digit, half_digit * per_mw, violations, further_cost, verification, is_secure
     )
+
+
+def _at_settled_positions(given: Net | Case, horizon: Horizon, p: Floats, scaled: bool) -> Horizon:
+    """Outputs say nothing of positions. They are the net's own, once its controllers have acted."""
+    system = horizon.steps[0]
+    if not isinstance(system, Network) or not system.taps:
+        return horizon
+    taps, settled = system.taps, dict[tuple[str, int], float]()
+    if any(tap.bands for tap in taps.members):
+        found = run_flow(given, PlannedStep.of(system, horizon.goal, "ac", p, scaled), Tolerances()).taps
+        settled = {} if found is None else found.set_index(["et", "element"])["position"].to_dict()
+    positions = [settled.get(tap.changer.place[:2], tap.before) if tap.bands else tap.before for tap in taps.members]
+    return replace(horizon, steps=(system.at_positions(np.array(positions, float)),))
 
 
 def _operation(horizon: Horizon, p: Floats, point: OperatingPoint | None, scaled: bool) -> Operation:
