@@ -28,6 +28,7 @@ _KINDS = {f"{side}_{key}": f"{side} {words}" for key, words in _QUANTITIES.items
     "stop_mw": "P before a stop, MW",
     "reserve_mw": "reserve, MW",
     "start_cost": "start cost, $",
+    "move_cost": "cost of moves, $",
     "balance": "balance, MW",
     "emission_cap": "emission cap",
     "fuel": "range of its fuel, MW",

@@ -95,7 +95,7 @@ def audit(
     model : str
         lossless, b, dc, ac or opf. Outputs say nothing of voltages, so on a net the default is ac, and the network's
         limits are reported in `verification`. In opf they count, and where the net's own voltage setpoints fail, others
-        are sought, and so are the positions that are decisions.
+        are sought. So are the positions of taps that are decisions or follow a controller.
     decimals : int
         How many were printed. By default it is read from the numbers, and whole numbers count as rounded to two.
     column : str
@@ -135,9 +135,8 @@ def audit(
     examination = examine(
         system, horizon, p, half_digit=0.5 * 10.0**-decimals, scaled=demand_mw is not None, outages=to_check
     )
-    has_shifters = horizon.model.name == "dc" and isinstance(prepared, Network) and bool(prepared.taps)
-    is_opf = horizon.model.name == "opf"
-    if (is_opf and not examination.is_verified) or ((is_opf or has_shifters) and not examination.is_feasible):
+    is_opf, has_positions = horizon.model.name == "opf", isinstance(prepared, Network) and bool(prepared.taps)
+    if (is_opf and not examination.is_verified) or ((is_opf or has_positions) and not examination.is_feasible):
         examination = _with_fitting_voltages(system, horizon, options, examination, to_check)
     settings = SolverSettings(budget=Budget(time_limit=time_limit), bound=bool(bound))
     return _as_audit(horizon, examination, decimals, _optimum(horizon, settings))

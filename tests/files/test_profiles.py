@@ -189,9 +189,9 @@ def test_published_styles(tmp_path, text, minutes):
         (rows("Load in per unit\nhour,load", 1, 2, 3), "must be in MW"),
         (rows("# in kW\nhour,demand_mw", 1, 2, 3), "different units"),
         (rows("# in kW\nhour,load.0.p_mw", 1, 2, 3), "plain MW"),
-        (rows("hour,line.3.in_service", 1, 2, 3), "column line.3.in_service: a profile cannot set this"),
+        (rows("hour,line.3.length_km", 1, 2, 3), "column line.3.length_km: a profile cannot set this"),
         (rows("hour,load.3.p_kw", 1, 2, 3), "column load.3.p_kw: a profile cannot set this"),
-        (rows("gen.0.vm_pu\n1", values=()), "column gen.0.vm_pu: a profile cannot set this"),
+        (rows("load.0.vm_pu\n1", values=()), "column load.0.vm_pu: a profile cannot set this"),
         (rows("hour,gen.0.in_service", 1, 2, 3), "neither yes nor no"),
     ],
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import DiscreteTapControl
 from pandapower.timeseries import run_timeseries
 
 import gridceed as gc
@@ -20,6 +21,7 @@ from gridceed.judge import bound
 from gridceed.model.network.setpoints import Tolerances
 from tests.days import SPARE, case, day, prices, site, unit, with_battery, with_works
 from tests.grid.small_nets import add_dc_line, corridor, ring
+from tests.grid.tapped_nets import add_transformer, substation, with_shifter
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
@@ -359,3 +361,35 @@ def test_the_slacks_output_and_a_voltage_after_an_outage(model, lost, kind, monk
     blind_to_outages(monkeypatch)
     with pytest.raises(gc.ConvergenceError, match="system 0: overload_mw is 0, and the plan has"):
         gc.dispatch(net, model=model, **outages)
+
+
+@pytest.mark.parametrize(
+    ("forged", "expected"),
+    [([0.5, 0.5], {"whole_position"}), ([5, 5], {"max_tap_pos"}), ([1, 0], {"parallel_position"})],
+)
+def test_positions(forged, expected):
+    net = substation()
+    add_transformer(net)
+    net.bus[["min_vm_pu", "max_vm_pu"]] = 0.8, 1.2
+    for result in (gc.dispatch(net, taps=True), gc.schedule(net, [2], taps=True, verify=False)):
+        assert set(kinds(gc.verify(net, replace(result, taps=result.taps.assign(position=forged))))) == expected
+
+
+def test_a_position_is_judged_on_the_network_that_it_makes():
+    opf, dc = (gc.dispatch(with_shifter(), taps=True, model=model)._operation for model in ("opf", "dc"))
+    assert "balance" in in_the_model(opf, positions=0 * opf.positions)
+    assert in_the_model(dc, positions=0 * dc.positions) == {"max_loading_percent"}
+
+
+def test_a_controller_that_would_not_rest(monkeypatch):
+    net = substation()
+    DiscreteTapControl(net, 0, 1.03, 1.05)
+    monkeypatch.setattr(parts.positions, "WITHIN_BAND_PU", -0.02)
+    with pytest.raises(gc.ConvergenceError, match=r"trafo 0: min_controlled_vm_pu is 1\.03"):
+        gc.dispatch(net)
+
+
+def test_a_move_that_is_not_paid_for():
+    net = substation(move_cost=7.0)
+    result = gc.schedule(net, [2], taps=True, verify=False)
+    assert kinds(gc.verify(net, replace(result, move_cost=0.0))) == ["move_cost"]

@@ -8,6 +8,7 @@ import gridceed as gc
 from docs.run_examples import ROOT
 from gridceed.solvers import auto
 from tests.days import SPARE, case, day, site, unit
+from tests.grid.tapped_nets import substation, with_shifter
 
 RAMPED, VALVE = unit("a", 10, 100, 10, ramp_up_mw=30), {"valve_e": 5, "valve_f": 0.1}
 PSO = {"solver": "pso", "seed": 1, "iterations": 2}
@@ -19,6 +20,8 @@ STUDIES = [
     (lambda: gc.dispatch(site(), model="ac"), "working range, continuous program"),
     (lambda: gc.dispatch("ieee9", model="ac", **PSO), "working range, expanded losses"),
     (lambda: gc.dispatch(site(), model="opf"), "working range, continuous program"),
+    (lambda: gc.dispatch(substation(), taps=True), "working range, position search, continuous program"),
+    (lambda: gc.dispatch(with_shifter(), model="dc", taps=True), "working range, mixed-integer program"),
     (lambda: day([SPARE], [50, 60]), "step by step, working range, one-step solver"),
     (lambda: day([RAMPED, SPARE], [50, 60]), "windows, working range, continuous program"),
     (lambda: day([RAMPED | {"zones": "40-55"}, SPARE], [50, 60]), "windows, working range, mixed-integer program"),

@@ -73,13 +73,13 @@ class Program:
         costs[list(objective.weights)] = list(objective.weights.values())
         lower, upper, whole = np.array(self.limits, dtype=float).T
         constraints = LinearConstraint(matrix, ub=[leeway - row.constant for row in rows])
-        found = milp(
-            costs,
-            constraints=constraints,
-            integrality=whole,
-            bounds=Bounds(lower, upper),
-            options={"mip_rel_gap": gap, "node_limit": MOST_NODES},
-        )
+        for presolve in (True, False):  # HiGHS may fail to carry a solution back from its presolved program
+            options = {"mip_rel_gap": gap, "node_limit": MOST_NODES, "presolve": presolve}
+            found = milp(
+                costs, constraints=constraints, integrality=whole, bounds=Bounds(lower, upper), options=options
+            )
+            if found.x is not None or found.status == INFEASIBLE:
+                break
         if found.status == INFEASIBLE:
             return None
         assert found.x is not None, found.message

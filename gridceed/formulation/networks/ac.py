@@ -324,7 +324,8 @@ def check_far_demand(network: Network, leeway_mw: float = 0.0) -> None:
     sags = (network.shape[:, 0, 0] < 1).any() or network.shunt_mw.any()
     margin = 0.2 * np.abs(balance.constant)
     is_too_high = np.any(balance.shortfall(upper) > margin * sags + leeway_mw)
-    if is_too_high or np.any(balance.shortfall(lower) < -margin - leeway_mw):
+    lost_at_most = np.maximum(margin, 0.2 * np.abs(balance.linear) @ np.maximum(lower, 0))  # of an export too
+    if is_too_high or np.any(balance.shortfall(lower) < -lost_at_most - leeway_mw):
         check_capacity(network.units, balance, lower, upper, 10 * BALANCED_MW + leeway_mw)
 
 

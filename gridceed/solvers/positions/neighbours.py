@@ -32,7 +32,7 @@ def _best_way(trials: StepTrials, moves: Moves, rung: Ints, gang: int) -> Ints:
     values[steps, present] -= moves.least_gain / 10  # it wins a tie
     is_tried = np.arange(values.shape[1]) == present[:, None]
     while not deadline.is_over():
-        way = _shortest_way(values, moves.to_first[: values.shape[1], gang], moves.price[gang])
+        way = shortest_way(values, moves.to_first[: values.shape[1], gang], moves.price[gang])
         if is_tried[steps, way].all():
             return way
         for step in np.flatnonzero(~is_tried[steps, way]).tolist():
@@ -74,7 +74,7 @@ def _tangent(trials: StepTrials, gang: int, at: int, value: float, slope: float)
     return np.where(rungs.is_whole[gang], line, -np.inf)
 
 
-def _shortest_way(values: Floats, to_first: Floats, price: float) -> Ints:
+def shortest_way(values: Floats, to_first: Floats, price: float) -> Ints:
     """`values` is step × rung."""
     each = np.arange(values.shape[1])
     moving, length, came_from = price * np.abs(each[:, None] - each), to_first + values[0], []

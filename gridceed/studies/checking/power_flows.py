@@ -10,6 +10,7 @@ from gridceed import judge
 from gridceed.judge.limits import emitted
 from gridceed.judge.reserve import reserve_held
 from gridceed.judge.switching import switching_cost
+from gridceed.judge.taps import move_cost
 from gridceed.judge.trial import LimitValue, Reading, Trial, Violation
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
@@ -81,9 +82,9 @@ def verify_schedule(
         flows = pd.DataFrame([_without_flow(operation, step, reading) for step, reading in enumerate(readings)])
     flows = flows.astype(float).set_axis(schedule.steps.index)
     trial, broken = Trial(operation, readings=readings), _violations(operation, tolerances, readings)
-    start_cost, claimed = switching_cost(trial), schedule.start_cost or 0.0
-    if abs(start_cost - claimed) > SAME_COST * max(start_cost, 1):
-        broken.append(Violation(len(operation) - 1, "start_cost", "schedule", 0, claimed, start_cost))
+    for name, cost in (("start_cost", switching_cost(trial)), ("move_cost", move_cost(trial))):
+        if abs(cost - (claimed := getattr(schedule, name) or 0.0)) > SAME_COST * max(cost, 1):
+            broken.append(Violation(len(operation) - 1, name, "schedule", 0, claimed, cost))
 
     failed = np.isin(np.arange(len(operation)), [violation.step for violation in broken])
     by_step = pd.DataFrame({"ok": (flows["ok"] == 1) & ~failed})
