@@ -33,6 +33,7 @@ nav:
       - bound.md
       - limits.md
       - outages.md
+      - taps.md
       - curves.md
       - trade-off.md
       - losses.md
@@ -42,5 +43,5 @@ nav:
       - algorithms.md
       - examples.md
   - Reference: [reference.md, api.md, elements.md, files.md, matpower.md, formulation.md, terms.md, sources.md]
-  - Evidence: [benchmarks.md, benchmarks-days.md, benchmarks-outages.md, papers.md]
+  - Evidence: [benchmarks.md, benchmarks-days.md, benchmarks-outages.md, benchmarks-taps.md, papers.md]
   - Development: [architecture.md, contributing.md]

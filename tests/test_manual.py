@@ -101,7 +101,9 @@ def test_the_table_of_elements_has_each_of_pandapowers_once():
 
 def test_the_table_of_limits_has_each_that_pandapower_can_create():
     listed = {(et, column) for row in table_under("Limits") for et in named(row[0]) for column in named(row[1])}
-    modelled = [et for row in table_under("Elements") if row[1] in ("optimised", "held") for et in named(row[0])]
+    modelled = [
+        et for row in table_under("Elements") if row[1] in ("optimised", "held", "positioned") for et in named(row[0])
+    ]
     is_limit, missing = re.compile("min_|max_|tap_min|tap_max|in_ka").match, []
     for et in modelled:
         maker = f"create_{et.replace('trafo', 'transformer')}"

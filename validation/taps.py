@@ -15,7 +15,8 @@ from pandapower.timeseries import OutputWriter, run_timeseries
 
 import gridceed as gc
 from gridceed.base.errors import ignored_warnings
-from validation.common import cpu, duration, log, seconds, table
+from validation import bonmin
+from validation.common import alone, cpu, duration, log, seconds, table
 from validation.days import simbench_day
 from validation.random_nets import Net
 from validation.tapped_nets import REACTIVE_CASES, random_study, reactive_net, values_by_enumeration
@@ -54,6 +55,23 @@ def published() -> str:
         "ratio",
     ]
     return table(headers, rows)
+
+
+def beside_bonmin() -> str:
+    sunny, day = _summer_grid(has_batteries=False)
+    studies = {
+        f"{buses} buses, MW lost": (reactive_net(buses), None, {"objective": "loss"}) for buses in REACTIVE_CASES
+    }
+    studies["the summer day without batteries, $"] = sunny, day, {"taps": True, "step_hours": 0.25}
+    rows = []
+    for name, (net, profile, options) in studies.items():
+        profile = [net.load["p_mw"].sum()] if profile is None else profile
+        gc.schedule(net, profile, verify=False, **options)
+        found, own = cpu(partial(gc.schedule, net, profile, verify=False, **options))
+        value, theirs = alone(bonmin.solve, net, profile, options)
+        peer = "none found" if value is None else f"{value:,.4f}"
+        rows.append([name, f"{found.objective_value:,.4f}", duration(own), peer, duration(theirs)])
+    return table(["", "gridceed", "time", "Bonmin", "time"], rows)
 
 
 def against_enumeration(seed: int) -> dict[str, bool] | None:
@@ -97,10 +115,7 @@ def enumeration(nets: int = 200) -> str:
 def summer_day() -> str:
     rows = []
     for has_batteries in (True, False):
-        held, day = simbench_day(day_of_year=SUNNIEST_DAY)
-        held.trafo["tap_changer_type"] = "Ratio"
-        if not has_batteries:
-            held.storage, held.poly_cost = held.storage.iloc[:0], held.poly_cost[held.poly_cost["et"] != "storage"]
+        held, day = _summer_grid(has_batteries)
         controlled = copy.deepcopy(held)
         for index, setpoint in held.trafo["autoTapSetp"].items():
             DiscreteTapControl(controlled, index, setpoint - BAND_PU, setpoint + BAND_PU)
@@ -124,6 +139,14 @@ def summer_day() -> str:
             rows.append(log([len(net.storage), name, *figures, f"{within} of 96", *timing]))
     headers = ["batteries", "taps", "cost, $", "curtailed, MWh", "saved, MWh", "notches moved", "replay error, kW"]
     return table([*headers, "steps within voltage limits", "time", "against held"], rows)
+
+
+def _summer_grid(has_batteries: bool) -> tuple[Net, dict[tuple[str, str], Any]]:
+    net, day = simbench_day(day_of_year=SUNNIEST_DAY)
+    net.trafo["tap_changer_type"] = "Ratio"
+    if not has_batteries:
+        net.storage, net.poly_cost = net.storage.iloc[:0], net.poly_cost[net.poly_cost["et"] != "storage"]
+    return net, day
 
 
 def _replayed(net: Net, found: gc.Schedule) -> tuple[float, Any]:

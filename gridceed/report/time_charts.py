@@ -218,8 +218,10 @@ def positions(ax: Axes, time: Timeline, names: Names) -> None:
         alike.setdefault(of_tap.tobytes(), []).append(tap)
     each = tap_names(table.iloc[: by_step.shape[1]], names)
     by_moves = sorted(alike.values(), key=lambda taps: -np.abs(np.diff(by_step[:, taps[0]])).sum())
-    for (first, *others), colour in zip(by_moves, UNIT_COLOURS, strict=False):
+    for rank, ((first, *others), colour) in enumerate(zip(by_moves, UNIT_COLOURS, strict=False)):
         time.line(ax, by_step[:, first], colour, label(each[first], 18) + f" and {len(others)} more" * bool(others))
+        if time.size == 1:  # so that one shows beside another at the same position
+            ax.patches[-1].set_linewidth(1.2 + 2.4 * (1 - rank / max(min(len(alike), len(UNIT_COLOURS)) - 1, 1)))
     ax.set_ylim(np.floor(by_step.min()) - 0.5, np.ceil(by_step.max()) + 0.5)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_ylabel("position" + f", of the {len(UNIT_COLOURS)} that move most" * (len(alike) > len(UNIT_COLOURS)))

@@ -112,10 +112,7 @@ def _with_bound(plan: Plan, settings: SolverSettings) -> Plan:
     if not overload.keeps_bounds_valid(f):
         return replace(plan, lower_bound=None)
     if f.network.has_voltages:
-        if not settings.bound or deadline.is_over():
-            return plan
-        if f.positions is not None:
-            warn("No bound is given, as the relaxation does not cover the positions of taps and shunts.")
+        if not settings.bound or deadline.is_over() or f.positions is not None:  # no relaxation covers positions
             return plan
         from gridceed.solvers.bound.ac_bound import with_ac_bound
 

@@ -144,8 +144,7 @@ def test_limits_that_lie_between_two_notches_are_blamed():
 
 
 def test_no_bound_is_given_over_positions_on_the_ac_network():
-    with pytest.warns(gc.GridceedWarning, match="No bound is given"):
-        result = gc.dispatch(substation(), taps=True, bound=True)
+    result = gc.dispatch(substation(), taps=True, bound=True)
     assert (result.lower_bound, result.status) == (None, "local")
     assert "claimed over the positions" in repr(result)
 

@@ -38,7 +38,7 @@ def continuous(setpoint=1.01, **trafo):
 
 def in_parallel():
     net = substation()
-    DiscreteTapControl(net, [0, add_transformer(net)], 0.98, 1.0)
+    DiscreteTapControl(net, [0, add_transformer(net)], 0.99, 1.01)
     return net
 
 
