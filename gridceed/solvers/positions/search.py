@@ -53,17 +53,14 @@ class _Search:
         moves = Moves(relaxed, rungs, self.objective_scale)
         around, best = Positioned(rungs.nearest(relaxed[rungs.positions.notch]), relaxed), None
         for _ in range(MOST_ROUNDS):
-            is_settled = True
+            found, is_settled = None, True
             with deadline.improving(best is not None):
                 found, is_settled = self._round(around, moves, is_first=best is None)
-                if found is None or (best is not None and self._value(found, moves) >= self._value(best, moves)):
-                    break
-                around = best = found
-                is_near = not self._misses(relaxed) and found.plan.value - relaxed.value <= WORTH_A_ROUND * abs(
-                    relaxed.value
-                )
-                is_settled |= is_near
-            if is_settled:
+            if found is None or (best is not None and self._value(found, moves) >= self._value(best, moves)):
+                break
+            around = best = found
+            rounding_costs = found.plan.value - relaxed.value > WORTH_A_ROUND * abs(relaxed.value)
+            if is_settled or not (rounding_costs or self._misses(relaxed)):
                 break
         return best and self._held(best)
 
