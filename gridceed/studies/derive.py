@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridceed.base import checks
-from gridceed.base.errors import GridceedError, InputError
+from gridceed.base.errors import GridceedError, InputError, listed, warn
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import Model
 from gridceed.model.goal import Goal
@@ -89,7 +89,10 @@ def network_for(net: Net, purpose: str, demand_mw: float | None, band: tuple[flo
     net = as_system(net)
     require_net(net, purpose)
     from gridceed.grid.reading import read_network
+    from gridceed.grid.taps.controllers import acting_controllers
 
+    if acting := list(acting_controllers(net)):
+        warn(f"Controller {listed(acting)} is not run for a B, which is that of the net as it stands.")
     demand_mw = None if demand_mw is None else checks.number("demand_mw", demand_mw, least=0)
     network = read_network(net, peak_mw=max(demand_mw or 0, band[1] if band else 0), with_flexible=False)
     return as_wide_as_used(network if demand_mw is None else network.at_demand(demand_mw))

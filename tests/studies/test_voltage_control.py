@@ -140,6 +140,11 @@ def test_any_other_controller_is_named():
         gc.verify(net, result)
 
 
+def test_a_derived_b_names_them():
+    with pytest.warns(gc.GridceedWarning, match="Controller 0 is not run for a B"):
+        gc.derive_b(controlled(), method="taylor")
+
+
 def test_an_audit_lets_the_controllers_act():
     outputs = gc.dispatch(controlled(), model="ac").p_mw
     assert gc.audit(controlled(), outputs).feasible and not gc.audit(substation(), outputs).feasible

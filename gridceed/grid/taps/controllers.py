@@ -97,13 +97,16 @@ def _of_shunt(net: Net, index: int, control: Controller) -> Iterator[RestRule]:
     yield RestRule(index, place, bus, lower, upper, rises, control.check_step_bounds)
 
 
+def acting_controllers(net: Net) -> dict[int, Controller]:
+    """By index. A ConstControl only writes a profile, so the net as it stands has all that it does."""
+    each = in_service(net).items() if len(net.controller) else ()
+    return {
+        k: control for k, control in each if not (type(control) is ConstControl or isinstance(control, Dispatching))
+    }
+
+
 def warn_of_other_controllers(net: Net) -> None:
-    """A ConstControl only writes a profile, so the net as it stands has all that it does."""
-    others = [
-        f"{index} ({type(control).__name__})"
-        for index, control in (in_service(net).items() if len(net.controller) else ())
-        if not (is_followed(control) or type(control) is ConstControl or isinstance(control, Dispatching))
-    ]
+    others = [f"{k} ({type(each).__name__})" for k, each in acting_controllers(net).items() if not is_followed(each)]
     if others:
         warn(
             f"Controller {listed(others)} is not modelled, and verify does not run it. Where it acts, the flow will "

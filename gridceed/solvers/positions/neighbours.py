@@ -4,6 +4,8 @@ The cheapest way through the steps' values and the moves between them is a short
 is taken from the tangents of those that are, and is tried only once a shortest path leads through it.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gridceed.base import deadline
@@ -15,34 +17,38 @@ from gridceed.solvers.positions.trials import StepTrials
 MOST_PASSES = 30
 
 
-def search_neighbours(trials: StepTrials, moves: Moves, rung: Ints) -> None:
-    """`rung` is step × gang, and is improved in place until no gang finds a better way."""
-    gangs, unchanged = rung.shape[1], 0
-    for turn in range(MOST_PASSES * gangs):
-        if unchanged == gangs:
+def search_neighbours(trials: StepTrials, moves: Moves, rung: Ints, worth: float) -> None:
+    """`rung` is step × gang, and is improved in place until a pass through the gangs gains no more than `worth`."""
+
+    def value() -> float:
+        tried = (trials.at(step, of_step) for step, of_step in enumerate(rung))
+        return moves.total(rung) + sum(trial.value for trial in tried if trial is not None)
+
+    for _ in range(MOST_PASSES):
+        before = value()
+        for gang in range(rung.shape[1]):
+            rung[:, gang] = _best_way(trials, moves, rung, gang)
+        if before - value() <= worth:
             return
-        way = _best_way(trials, moves, rung, turn % gangs)
-        unchanged = unchanged + 1 if np.array_equal(way, rung[:, turn % gangs]) else 0
-        rung[:, turn % gangs] = way
 
 
 def _best_way(trials: StepTrials, moves: Moves, rung: Ints, gang: int) -> Ints:
+    """If time runs out, among the values that have been tried."""
     steps, present = range(len(rung)), rung[:, gang]
     values = np.array([_estimates(trials, moves, rung, step, gang) for step in steps])
     values[steps, present] -= moves.least_gain / 10  # it wins a tie
     is_tried = np.arange(values.shape[1]) == present[:, None]
-    while not deadline.is_over():
-        way = shortest_way(values, moves.to_first[: values.shape[1], gang], moves.price[gang])
-        if is_tried[steps, way].all():
-            return way
-        for step in np.flatnonzero(~is_tried[steps, way]).tolist():
-            other = np.where(np.arange(rung.shape[1]) == gang, way[step], rung[step])
-            trial = trials.at(step, other, near=trials.at(step, rung[step]))
-            is_tried[step, way[step]], values[step, way[step]] = True, np.inf if trial is None else trial.value
-            if trial is not None:
-                on_tangent = _tangent(trials, gang, way[step], trial.value, trial.slopes[gang])
-                values[step] = np.where(is_tried[step], values[step], np.maximum(values[step], on_tangent))
-    return present
+    shortest = partial(shortest_way, to_first=moves.to_first[: values.shape[1], gang], price=moves.price[gang])
+    with deadline.improving():
+        while not is_tried[steps, (way := shortest(values))].all():
+            for step in np.flatnonzero(~is_tried[steps, way]).tolist():
+                other = np.where(np.arange(rung.shape[1]) == gang, way[step], rung[step])
+                trial = trials.at(step, other, near=trials.at(step, rung[step]))
+                is_tried[step, way[step]], values[step, way[step]] = True, np.inf if trial is None else trial.value
+                if trial is not None:
+                    on_tangent = _tangent(trials, gang, way[step], trial.value, trial.slopes[gang])
+                    values[step] = np.where(is_tried[step], values[step], np.maximum(values[step], on_tangent))
+    return shortest(np.where(is_tried, values, np.inf))
 
 
 def _estimates(trials: StepTrials, moves: Moves, rung: Ints, step: int, gang: int) -> Floats:

@@ -22,7 +22,7 @@ from gridceed.solvers.programs.relaxed import flat_start
 MOST_ROUNDS = 3  # each with the prices and the lazy rows of the last
 MOST_NODES, BRANCHING_WORK = 150, 12_000  # in a step; and nodes × the horizon's variables
 NODES_FOR_A_MISS = 4  # for each gang, in a step whose positions are still impossible
-WORTH_A_BRANCH = 1e-5  # of a step's objective
+SLIGHT_GAIN = 1e-5  # of the objective: worth no further branch or pass
 WORTH_A_ROUND = 1e-4  # of the objective, by which a round has missed the relaxation
 SEARCH_SHARE = 0.5  # of the time that is left
 
@@ -68,14 +68,14 @@ class _Search:
         """Better positions, if any; and whether the steps were tried just as the horizon has them."""
         f, rung = self.aimed.f, around.rung.copy()
         trials = StepTrials(self.program_of(f), around.plan, self.aimed, self.rungs)
+        worth = SLIGHT_GAIN * np.abs(around.plan[self.original.minimised])  # by step
         with deadline.share(SEARCH_SHARE), deadline.improving():
-            search_neighbours(trials, moves, rung)
+            search_neighbours(trials, moves, rung, worth.sum())
             searched = rung.copy()
             for step in range(f.steps):
-                worth = WORTH_A_BRANCH * abs(around.plan[self.original.minimised][step]) + moves.least_gain
-                branch(trials, moves, rung, step, self._nodes(trials, step, rung[step]), worth)
+                branch(trials, moves, rung, step, self._nodes(trials, step, rung[step]), worth[step] + moves.least_gain)
             if (rung != searched).any():
-                search_neighbours(trials, moves, rung)
+                search_neighbours(trials, moves, rung, worth.sum())
         if not is_first and np.array_equal(rung, around.rung):
             return None, True
         rows = f.row_count
