@@ -1,7 +1,7 @@
 """What every model of the network offers to parts, solvers and results."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -31,10 +31,9 @@ class NetworkRows:
     most_injected_mw = 0.0  # in any step, either way
 
     def add_notches(self, f: "Formulation", taps: Taps) -> Linear:
-        self.taps = taps
-        self.notch = f.variable(
-            "notch", len(taps.gangs), *taps.notch_range, integer=taps.is_whole, start=taps.first_notch, scale=1.0
-        )
+        reach = np.stack([taps.reach_on(cast(Network, step).circuit) for step in f.horizon.steps], axis=1)
+        self.taps, start = taps, taps.first_notch
+        self.notch = f.variable("notch", len(taps.gangs), *reach, integer=taps.is_whole, start=start, scale=1.0)
         return self.notch
 
     def positions(self, step: int, values: Floats) -> Floats:

@@ -145,9 +145,11 @@ class Positions:
     taps: Taps
     notch: Linear  # step × gang
     at_end: Linear | None  # under controllers, binaries: step × gang for the least notch, and then for the greatest
+    is_live: Bools  # step × tap: whether it is in service, and so stands at its gang's notch
+    before: Linear  # by tap
     change: Linear  # step × tap, since the step before
     moved: Linear  # at least the size of that change
-    move_rows: Ints  # which say so
+    move_rows: Ints  # which say so, or hand the positions on
     hourly_cost: Floats  # by tap, of a notch moved
 
     @property

@@ -1,5 +1,6 @@
 """Solved steps as plain arrays, which can be saved and sent. A dispatch has one, and a schedule gathers many."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -156,13 +157,25 @@ def total_prices(plan: Plan, records: StepRecords) -> list[float]:
 
 
 def _positions(plan: Plan, count: int) -> Floats | None:
-    """A controller asks whether its tap is exactly at an end, so a solver's last digits must go."""
+    """A controller asks whether its tap is exactly at an end, so a solver's last digits go. One that is out stays."""
     if (positions := plan.formulation.positions) is None:
         return None
-    notch = plan[positions.notch][:count]
-    for exact in (notch.round(), *positions.taps.notch_range):
-        notch = np.where(np.abs(notch - exact) < SAME_NOTCH, exact, notch)
-    return positions.taps.positions(notch)
+    taps = positions.taps
+    notch, before = (
+        _exact(plan[positions.notch][:count], taps.notch_range),
+        _exact(plan[positions.before], [taps.before]),
+    )
+    by_step = [before]
+    for is_live, of_gangs in zip(positions.is_live, taps.positions(notch), strict=False):
+        by_step.append(np.where(is_live, of_gangs, by_step[-1]))
+    return np.array(by_step[1:])
+
+
+def _exact(values: Floats, others: Iterable[Floats]) -> Floats:
+    """Those that are all but whole, or all but one of the others, become just that."""
+    for exact in (values.round(), *others):
+        values = np.where(np.abs(values - exact) < SAME_NOTCH, exact, values)
+    return values
 
 
 def _emissions(plan: Plan, count: int) -> Floats:

@@ -83,7 +83,7 @@ def end_admittances(conversion: Conversion) -> Complexes:
 def _with_every_entry(y: sparse.csr_matrix, ends: Ints) -> sparse.csr_matrix:
     """A sum that cancels has no entry, but would need one at another position of a tap."""
     stated, nodes = y.tocoo(), np.arange(y.shape[0])
-    rows, columns = np.hstack([stated.coords, ends, ends[::-1], [nodes, nodes]])
+    rows, columns = np.hstack([[stated.row, stated.col], ends, ends[::-1], [nodes, nodes]])
     return sparse.csr_matrix((np.pad(stated.data, (0, len(rows) - stated.nnz)), (rows, columns)), y.shape)
 
 

@@ -164,7 +164,7 @@ def _refuse_missing_impedance(net: Net) -> None:
 def _refuse_missing_numbers(conversion: Conversion) -> None:
     broken = ~np.isfinite(np.asarray(abs(conversion.y_from).sum(axis=1)).ravel())
     for et, branches in conversion.branch_of.items():
-        for row in np.flatnonzero((branches >= 0) & broken[branches]):
+        for row in np.flatnonzero(np.isin(branches, np.flatnonzero(broken))):
             index = conversion.net[et].index[row % len(conversion.net[et])]
             raise InputError(f"{et} {index} has no impedance, or a parameter that is not a number.")
     nodes = np.flatnonzero(~np.isfinite(conversion.consumption + conversion.y.diagonal()))

@@ -1,27 +1,34 @@
 """Taps and shunts: whole positions within their ranges, gangs together, controllers at rest, and the cost of moves."""
 
 from collections.abc import Iterator
+from itertools import compress
+from typing import cast
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.judge.trial import Trial, Violation, outside
 from gridceed.model.network.circuit import Circuit
+from gridceed.model.network.network import Network
 from gridceed.model.operation import Operation
+
+ROUNDING = 1e-9  # of a notch
 
 
 def positions(trial: Trial) -> Iterator[Violation]:
-    """Only a continuous controller stands between the notches."""
-    taps, planned = trial.operation.taps, trial.operation.positions
-    for step, of_step in enumerate(() if planned is None else planned):
-        first_of_gang: dict[int, float] = {}
-        for tap, gang, position in zip(taps.members, taps.gang.tolist(), of_step.tolist(), strict=True):
+    """Of those in service. Only a continuous controller stands between the notches."""
+    operation, taps = trial.operation, trial.operation.taps
+    for step, planned in enumerate(() if operation.positions is None else operation.positions):
+        is_live, notch_of_gang = taps.is_live(cast(Network, operation.steps.system(step)).circuit), dict[int, float]()
+        for tap, gang, position in compress(
+            zip(taps.members, taps.gang.tolist(), planned.tolist(), strict=True), is_live
+        ):
             et, element, column = tap.changer.place
             yield from outside(step, column, et, element, position, (tap.least, tap.most), tolerance=0.0)
             if tap.is_whole and position != round(position):
                 yield Violation(step, "whole_position", et, element, position, round(position))
-            alongside = tap.offset + tap.direction * first_of_gang.setdefault(gang, position)
-            if position != alongside:
+            alongside = tap.offset + tap.direction * notch_of_gang.setdefault(gang, tap.notch_at(position))
+            if abs(position - alongside) > ROUNDING:
                 yield Violation(step, "parallel_position", et, element, position, alongside)
 
 

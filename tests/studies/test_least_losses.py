@@ -49,6 +49,13 @@ def test_a_shunts_own_draw_is_no_loss_and_a_dc_lines_is():
     assert result.objective_value == pytest.approx(branch_loss_mw(net) + net.res_dcline.at[0, "pl_mw"], abs=1e-6)
 
 
+def test_a_b_that_counts_sagging_loads_as_losses_claims_no_optimum():
+    net = ring()
+    net.load["const_z_p_percent"] = 100.0
+    with pytest.warns(gc.GridceedWarning, match="the derived B misses the AC losses"):
+        assert gc.dispatch(net, objective="loss", model="b").status != "optimal"
+
+
 def test_the_price_is_the_loss_of_one_more_mw():
     less, result, more = (gc.dispatch(ring(), objective="loss", demand_mw=mw) for mw in (89.9, 90, 90.1))
     assert result.price == pytest.approx((more.loss_mw - less.loss_mw) / 0.2, rel=1e-3)

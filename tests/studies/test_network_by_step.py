@@ -157,6 +157,11 @@ def test_what_cannot_hold_is_refused(net, name, values, words):
         gc.schedule(net(), pd.DataFrame({name: values}))
 
 
+def test_a_position_between_two_notches_is_named():
+    with pytest.warns(gc.GridceedWarning, match="tap_pos of trafo 0 to 0.5, which is between two notches"):
+        assert gc.schedule(substation(), pd.DataFrame({"trafo.0.tap_pos": [0.5]})).ok
+
+
 def test_a_setpoint_beyond_its_limits_names_the_step():
     with pytest.raises(gc.InfeasibleError, match=r"Step 1: Bus 2 is held at 1\.08 pu"):
         gc.schedule(ring(), pd.DataFrame({"gen.0.vm_pu": [1.0, 1.08]}))

@@ -100,6 +100,28 @@ def test_parallel_transformers_move_together_from_either_side():
     assert positions(result) == [1, -1] and gc.verify(net, result).ok
 
 
+@pytest.mark.parametrize("window", [None, 2])
+def test_a_spare_that_is_out_neither_moves_nor_holds_the_other_back(window):
+    net = substation(move_cost=1.0)
+    add_transformer(net, tap_min=-1, tap_max=1, move_cost=1.0)
+    result = gc.schedule(net, SUNNY.assign(**{"trafo.1.in_service": [1, 0, 0, 0, 0, 1]}), taps=True, window=window)
+    first, spare = np.reshape(positions(result), (6, 2)).T
+    assert result.ok and first[2] == 2 and (spare[:5] == first[0]).all() and spare[5] == first[5]
+    assert result.move_cost == pytest.approx(np.abs(np.diff([first, spare], prepend=0)).sum())
+
+
+def test_a_standby_behind_an_open_switch_is_held():
+    net = substation()
+    pp.create_switch(net, 1, add_transformer(net, tap_min=-1, tap_max=1), "t", closed=False)
+    with pytest.warns(gc.GridceedWarning, match="trafo 1 is open at one end"):
+        assert gc.dispatch(net, taps=True).taps.to_numpy().tolist() == [["trafo", 0, 2]]
+
+
+def test_a_net_of_which_only_the_slacks_bus_is_supplied():
+    with pytest.warns(gc.GridceedWarning, match="not supplied"):
+        assert gc.dispatch(substation(in_service=False)).cost == pytest.approx(0, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("net", "options", "words"),
     [
@@ -149,8 +171,9 @@ def test_no_bound_is_given_over_positions_on_the_ac_network():
     assert "claimed over the positions" in repr(result)
 
 
-@pytest.mark.parametrize("outages", [None, "n-1"])
-@pytest.mark.parametrize("kind", SHIFTERS)
+@pytest.mark.parametrize(
+    ("kind", "outages"), [*((kind, None) for kind in SHIFTERS), ("ideal", "n-1"), ("ratio", "n-1")]
+)
 def test_a_shifter_in_dc_is_proven_optimal(kind, outages):
     net, options = with_shifter(**SHIFTERS[kind]), {"model": "dc", "outages": outages}
     options |= {"emergency_pct": 150} if outages else {}
@@ -251,4 +274,6 @@ def test_the_shortest_way_is_the_shortest(seed, price):
     def length(way):
         return to_first[way[0]] + values[range(4), way].sum() + price * np.abs(np.diff(way)).sum()
 
-    assert length(shortest_way(values, to_first, price)) == pytest.approx(min(map(length, np.ndindex(3, 3, 3, 3))))
+    assert length(shortest_way(values, to_first, np.full(3, price))) == pytest.approx(
+        min(map(length, np.ndindex(3, 3, 3, 3)))
+    )

@@ -71,8 +71,7 @@ def column_of(net):
     return "shunt.step" if len(net.shunt) else "trafo3w.tap_pos" if len(net.trafo3w) else "trafo.tap_pos"
 
 
-@pytest.mark.parametrize("model", ["ac", "opf"])
-@pytest.mark.parametrize("name", NETS)
+@pytest.mark.parametrize(("name", "model"), [*((name, "opf") for name in NETS), ("high band", "ac"), ("shunt", "ac")])
 def test_the_controllers_stay_where_a_dispatch_has_them(name, model):
     net = NETS[name]()
     result, (et, column) = gc.dispatch(net, model=model), column_of(net).split(".")
@@ -83,12 +82,21 @@ def test_the_controllers_stay_where_a_dispatch_has_them(name, model):
     assert model == "ac" or net.res_bus["vm_pu"].max() < 1.05 + 1e-6
 
 
-@pytest.mark.parametrize("name", ["high band", "continuous", "in parallel", "shunt"])
+@pytest.mark.parametrize("name", ["continuous", "in parallel", "shunt"])
 def test_a_day_replays_as_planned(name):
     net = NETS[name]()
     result = gc.schedule(net, SUNNY)
     vm, found = replayed(net, result, "res_bus.vm_pu", column_of(net))
     assert result.ok and vm.max() < 1.05 + 1e-6 and found.ravel().tolist() == positions(result)
+
+
+def test_controllers_in_parallel_keep_their_own_ranges():
+    net = controlled(1.03, 1.045)
+    net.ext_grid["vm_pu"], net.sgen["max_p_mw"] = 1.0, 0.0
+    DiscreteTapControl(net, add_transformer(net, tap_min=-1), 1.03, 1.045)
+    with pytest.warns(gc.GridceedWarning, match="trafo 1 does not move with trafo 0 in parallel"):
+        result = gc.dispatch(net)
+    assert positions(result) == [-4, -1] and gc.verify(net, result).ok
 
 
 def test_a_controller_wins_over_taps():

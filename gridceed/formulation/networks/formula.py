@@ -106,6 +106,7 @@ class BalanceRows(NetworkRows):
 class FormulaRows(BalanceRows):
     def __init__(self, f: Formulation) -> None:
         steps = f.horizon.steps
+        self.minimises_losses = bool(f.horizon.weights[0].loss)
         self.formulas = [f.horizon.model.formula(step) for step in steps]
         shares = [1.0 * (np.unique(step.unit_island)[:, None] == step.node_island) for step in steps]
         super().__init__(f, list(map(island_balance, steps, self.formulas)), shares)
@@ -129,12 +130,14 @@ class FormulaRows(BalanceRows):
             network = self.with_injections(self.steps[step], step, values)
             if not isinstance(network, Network):
                 return None
-            from gridceed.powerflow.flow import slack_errors, solve_flow
+            from gridceed.powerflow.flow import branch_loss_mw, slack_errors, solve_flow
 
             flow = solve_flow(network, p)
             if flow is None:
                 return f"The AC power flow diverges at the dispatch that the derived B leads to, {advice}"
-            error = abs(slack_errors(network, p, flow).sum())
-            if error > max(TRUSTED_SHARE * network.size_mw, TRUSTED_LOSS_SHARE * abs(self.loss_mw(step, p))):
+            error, trusted_mw = abs(slack_errors(network, p, flow).sum()), TRUSTED_SHARE * network.size_mw
+            if self.minimises_losses:  # a B also counts what the voltage adds to loads and shunts, which is no loss
+                error, trusted_mw = abs(self.loss_mw(step, p) - branch_loss_mw(network, flow)), BALANCED_MW
+            if error > max(trusted_mw, TRUSTED_LOSS_SHARE * abs(self.loss_mw(step, p))):
                 return f"At this dispatch the derived B misses the AC losses by {error:.3g} MW, {advice}"
         return None

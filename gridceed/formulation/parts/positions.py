@@ -6,10 +6,11 @@ The model of the network has the notches, and says what each does. A controller 
 """
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 
-from gridceed.base.arrays import Bools
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.setpoints import SANE_BAND
@@ -28,27 +29,35 @@ def add_positions(f: Formulation) -> None:
     taps, notch = f.network.taps, f.network.notch
     if notch is None:
         return
-    position = notch[:, taps.gang] * taps.direction + taps.offset
-    change = position - _positions_before(f, taps, notch)
     least, most = np.array([(min(tap.least, tap.before), max(tap.most, tap.before)) for tap in taps.members]).T
+    position, before, rows = _positions(f, taps, notch, (least - 1, most + 1))
+    change = position - Linear.stacked([before, position[:-1]])
     moved = f.variable(MOVES, len(taps), upper=most - least + 1, start=0.0, scale=1.0)
-    rows = [f.require(MOVES, sign * change <= moved).index for sign in (1, -1)]
+    rows += [f.require(MOVES, sign * change <= moved).index for sign in (1, -1)]
     hourly_cost = taps.move_cost / f.hours * (f.horizon.step_hours is not None)  # an instant has no step before it
+    at_end = _add_controllers(f, taps, notch)
     f.positions = Positions(
-        taps, notch, _add_controllers(f, taps, notch), change, moved, np.concatenate(rows), hourly_cost
+        taps, notch, at_end, _is_live(f, taps), before[0], change, moved, np.concatenate(rows), hourly_cost
     )
 
 
-def _positions_before(f: Formulation, taps: Taps, notch: Linear) -> Linear:
-    """A step earlier. The net may have a tap between two notches, or apart from its gang."""
-    horizon = f.horizon
-    if not horizon.labels:
-        return Linear.of_constant(taps.before[None])
-    state = f"notch in {horizon.model.name}"  # the linear network that stands for the AC one has fewer
-    before = f.previous(state, notch, taps.first_notch)[:, taps.gang] * taps.direction + taps.offset
-    starts_from_net = horizon.carried is not None and state not in horizon.carried
-    is_first = (np.arange(f.steps) == 0)[:, None] & starts_from_net
-    return before + is_first * (taps.before - taps.positions(taps.first_notch))
+def _positions(
+    f: Formulation, taps: Taps, notch: Linear, limits: tuple[Floats, Floats]
+) -> tuple[Linear, Linear, list[Ints]]:
+    """step × tap; those before the first step; and the rows that hand them on. One that is out stays where it was."""
+    of_gang = notch[:, taps.gang] * taps.direction + taps.offset
+    if not f.horizon.labels:
+        return of_gang, Linear.of_constant(taps.before[None]), []
+    name = f"position in {f.horizon.model.name}"  # the linear network that stands for the AC one has fewer
+    state = f.variable(name, len(taps), *limits, scale=1.0)
+    before = f.previous(name, state, taps.before)[:1]
+    last_live = np.maximum.accumulate(np.arange(1, f.steps + 1)[:, None] * _is_live(f, taps))
+    position = Linear.stacked([before, of_gang])[last_live, np.arange(len(taps))]
+    return position, before, [f.require(name, state == position).index]
+
+
+def _is_live(f: Formulation, taps: Taps) -> Bools:
+    return np.array([taps.is_live(cast(Network, step).circuit) for step in f.horizon.steps])
 
 
 def _add_controllers(f: Formulation, taps: Taps, notch: Linear) -> Linear | None:
@@ -66,12 +75,9 @@ def _add_controllers(f: Formulation, taps: Taps, notch: Linear) -> Linear | None
 
     at_end = f.variable("at end", 2 * gangs, upper=1.0 * np.isin(np.arange(2 * gangs), binary[can_stop]), integer=True)
     f.set_start(at_end, 0.0)
-    f.require(
-        "at end", notch + (most - least) * at_end[:, :gangs] <= most + AT_END, where=f.bounds(at_end[:, :gangs])[1] > 0
-    )
-    f.require(
-        "at end", notch - (most - least) * at_end[:, gangs:] >= least - AT_END, where=f.bounds(at_end[:, gangs:])[1] > 0
-    )
+    at_least, at_most = at_end[:, :gangs], at_end[:, gangs:]
+    f.require("at end", notch + (most - least) * at_least <= most + AT_END, where=f.bounds(at_least)[1] > 0)
+    f.require("at end", notch - (most - least) * at_most >= least - AT_END, where=f.bounds(at_most)[1] > 0)
 
     vm = f.network.vm[:, nodes]
     lowest, highest = f.bounds(vm) if f.network.has_limits else SANE_BAND
@@ -80,7 +86,7 @@ def _add_controllers(f: Formulation, taps: Taps, notch: Linear) -> Linear | None
     require = partial(
         f.require,
         AT_REST,
-        where=np.array([_acts(step, followed) for step in f.horizon.steps]),
+        where=np.array([_acts(cast(Network, step), followed) for step in f.horizon.steps]),
         label=Label("controlled_vm_pu", et, element.astype(np.int64), reported=vm, weight=VOLTAGE_WEIGHT),
         refusal=partial(_refusal, followed),
         scale=1.0,
@@ -90,8 +96,7 @@ def _add_controllers(f: Formulation, taps: Taps, notch: Linear) -> Linear | None
     return at_end
 
 
-def _acts(network: object, followed: list[tuple[np.int64, Tap, Band]]) -> Bools:
-    assert isinstance(network, Network)
+def _acts(network: Network, followed: list[tuple[np.int64, Tap, Band]]) -> Bools:
     return np.array([band.is_watched(tap.changer, network.circuit) for _, tap, band in followed])
 
 
@@ -99,6 +104,7 @@ def _refusal(followed: list[tuple[np.int64, Tap, Band]], unmet: UnmetLimit) -> s
     _, tap, band = followed[unmet.element]
     return (
         f"The controller of {tap.changer.place} keeps bus {band.bus} within {band.lower:.6g} to {band.upper:.6g} pu, "
-        f"and no position was found at which it rests and every limit is kept. The nearest has {unmet.value:.6g} pu. "
-        "Widen or move its band, or take it out of service and use taps=True (--taps)."
+        f"and no position from {tap.least:g} to {tap.most:g} was found at which it rests and every limit is kept. The "
+        f"nearest has {unmet.value:.6g} pu. Widen or move its band, or take it out of service and use taps=True "
+        "(--taps)."
     )

@@ -7,10 +7,10 @@ import numpy as np
 
 from gridceed.base.errors import listed, warn
 from gridceed.grid.conversion import Conversion
-from gridceed.grid.tables import BRANCH_ENDS, Net
+from gridceed.grid.tables import Net
 from gridceed.grid.taps.stated import OWN_CHARACTERISTIC, sharing_characteristic
 from gridceed.model.network.changers import TapChanger
-from gridceed.model.network.taps import Tap, reach_of
+from gridceed.model.network.taps import Tap, ends_of, reach_of
 
 
 def gangs_of(net: Net, conversion: Conversion, taps: list[Tap]) -> tuple[tuple[Tap, ...], ...]:
@@ -18,19 +18,31 @@ def gangs_of(net: Net, conversion: Conversion, taps: list[Tap]) -> tuple[tuple[T
     for tap in taps:
         key = _alike(conversion, tap)
         joined = (*gangs[key], _following(gangs[key][0], tap)) if key in gangs else (tap,)
-        least, most = reach_of(joined)
-        gangs |= {key: joined} if least < most else {tap: (tap,)}
+        if why := _why_apart(joined):
+            warn(f"{tap.changer.place} does not move with {joined[0].changer.place} in parallel, as {why}.")
+        gangs |= {tap: (tap,)} if why else {key: joined}
     return tuple(gang for gang in gangs.values() if _can_move(net, gang))
 
 
+def _why_apart(gang: tuple[Tap, ...]) -> str | None:
+    (least, most), ends = reach_of(gang), ends_of(gang)
+    if least >= most:
+        return "their ranges have no two positions in common"
+    if any(tap.bands for tap in gang) and (ends != ends[0]).any():
+        return "their ranges differ, and a controller uses all of its own"
+    return None
+
+
 def _alike(conversion: Conversion, tap: Tap) -> Hashable:
-    """The same for taps of one kind between the same nodes."""
-    et, element, column = tap.changer.place
-    if et == "shunt":
+    """The same for taps of one kind between the same nodes. An end behind an open switch has a node of its own."""
+    changer, (et, element, column) = tap.changer, tap.changer.place
+    if not isinstance(changer, TapChanger):
         return tap
-    nodes = [conversion.node_of_bus[conversion.net[et].at[element, f"{end}_bus"]] for end in BRANCH_ENDS[et]]
-    side = conversion.net[et].at[element, "tap_side"] if et == "trafo3w" else None
-    return et, column, side, tap.changer.shifts_phase, tap.is_whole, *nodes
+    start, end = conversion.ends[:, changer.branches].tolist()
+    nodes, side = (
+        ([start[0], *end[1:]], conversion.net[et].at[element, "tap_side"]) if et == "trafo3w" else (start + end, None)
+    )
+    return et, column, side, changer.shifts_phase, tap.is_whole, *nodes
 
 
 def _following(first: Tap, tap: Tap) -> Tap:

@@ -13,7 +13,7 @@ from gridceed.grid.taps import stated as tables
 from gridceed.grid.taps.controllers import RestRule, rest_rules, warn_of_other_controllers
 from gridceed.grid.taps.gangs import gangs_of
 from gridceed.grid.taps.stated import Stated, stated
-from gridceed.grid.taps.tabulating import is_connected, tabulate
+from gridceed.grid.taps.tabulating import is_connected, is_open_ended, tabulate
 from gridceed.model.network.changers import Changer, Place
 from gridceed.model.network.network import Network
 from gridceed.model.network.taps import Band, Tap, Taps
@@ -47,7 +47,7 @@ def with_taps(net: Net, conversion: Conversion, network: Network, options: TapOp
     notches = {place: at for place, at in (notches | profiled).items() if len(at) and is_connected(conversion, place)}
     changers = _with_effect(tabulate(net, conversion, notches))
 
-    movable = [each for each in wanted if each.place in changers]
+    movable = _feeding(conversion, [each for each in wanted if each.place in changers])
     planned = [_tap(conversion, each, changers[each.place], notches[each.place], rules) for each in movable]
     taps = Taps(gangs_of(net, conversion, planned))
     if options.model == "dc":
@@ -115,6 +115,13 @@ def _with_effect(changers: dict[Place, Changer]) -> dict[Place, Changer]:
     return {place: changer for place, changer in changers.items() if place not in idle}
 
 
+def _feeding(conversion: Conversion, wanted: list[Stated]) -> list[Stated]:
+    """A tap that feeds nothing would be run to its end, to save iron losses."""
+    if idle := [each.place for each in wanted if is_open_ended(conversion, each.place)]:
+        warn(f"{listed(idle)} is open at one end, so its tap is held.")
+    return [each for each in wanted if each.place not in idle]
+
+
 def _bands(conversion: Conversion, changer: Stated, rules: Sequence[RestRule]) -> tuple[Band, ...]:
     bands = []
     for rule in rules:
@@ -163,6 +170,8 @@ def _profiled(net: Net, profile: Columns, rules: Mapping[Place, list[RestRule]])
         changer = stated(net, place)
         if why := _why_not_settable(net, changer, by_step, rules):
             raise InputError(f"The profile sets the {place.column} of {place.et} {place.element}, {why}.")
+        if len(between := positions[positions % 1 != 0]):
+            warn(f"The profile sets the {place.column} of {place} to {between[0]:g}, which is between two notches.")
         others = [changer.neutral, changer.neutral + 1] if changer.tabulated is None else changer.tabulated
         notches[place] = np.union1d(positions, others)  # with two at least, it shows whether it has an effect
     return notches

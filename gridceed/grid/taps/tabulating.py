@@ -24,6 +24,15 @@ def is_connected(conversion: Conversion, place: Place) -> bool:
     return bool((branches >= 0).all() and np.not_equal(*conversion.ends[:, branches]).all())
 
 
+def is_open_ended(conversion: Conversion, place: Place) -> bool:
+    """Of a connected transformer with two windings: whether a switch is open at one end, so that it feeds nothing."""
+    if place.et != "trafo":
+        return False
+    buses = conversion.net.trafo.loc[place.element, ["hv_bus", "lv_bus"]].to_numpy(dtype=int)
+    branch = _branches(conversion, place.et, [place.element])[0, 0]
+    return bool((conversion.ends[:, branch] != conversion.node_of_bus[buses]).any())
+
+
 def tabulate(net: Net, conversion: Conversion, notches: Mapping[Place, Floats]) -> dict[Place, Changer]:
     """Of connected changers, at these positions."""
     changers: dict[Place, Changer] = {

@@ -1,8 +1,10 @@
 """The tap changers and shunts whose positions a study plans: as decisions, or to suit the net's voltage controllers.
 
 Those that move together are a *gang*, and most gangs have one member. A gang's *notch* is its first member's position.
+A member that a profile has out of service stays where it was.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -97,14 +99,24 @@ class Taps:
 
     @cached_property
     def notch_range(self) -> Floats:
-        """2 × gang: what all of its members can reach."""
-        return np.array([reach_of(gang) for gang in self.gangs]).reshape(-1, 2).T
+        """2 × gang: what any of its members can reach."""
+        return np.array([(ends.min(), ends.max()) for ends in map(ends_of, self.gangs)]).reshape(-1, 2).T
+
+    def reach_on(self, circuit: Circuit) -> Floats:
+        """2 × gang: what all of its members that are in service can reach."""
+        live = ([tap for tap in gang if tap.changer.is_live(circuit)] or gang for gang in self.gangs)
+        return np.array(list(map(reach_of, live))).T
+
+    def is_live(self, circuit: Circuit) -> Bools:
+        return np.array([changer.is_live(circuit) for changer in self.changers], bool)
 
     @cached_property
     def first_notch(self) -> Floats:
         """By gang: the one that is nearest to the net as it stands."""
         stated = np.array([gang[0].before for gang in self.gangs])
-        return np.clip(np.where(self.is_whole, stated.round(), stated), *self.notch_range)
+        return np.clip(
+            np.where(self.is_whole, stated.round(), stated), *np.reshape([*map(reach_of, self.gangs)], (-1, 2)).T
+        )
 
     def positions(self, notch: Floats) -> Floats:
         return self.offset + self.direction * notch[..., self.gang]
@@ -118,6 +130,12 @@ class Taps:
         return Taps(tuple(gangs))
 
 
-def reach_of(gang: tuple[Tap, ...]) -> tuple[float, float]:
-    ends = np.sort([[tap.notch_at(tap.least), tap.notch_at(tap.most)] for tap in gang])
+def ends_of(gang: Sequence[Tap]) -> Floats:
+    """member × (least, greatest), in notches."""
+    return np.sort([[tap.notch_at(tap.least), tap.notch_at(tap.most)] for tap in gang])
+
+
+def reach_of(gang: Sequence[Tap]) -> tuple[float, float]:
+    """What all of them can reach."""
+    ends = ends_of(gang)
     return float(ends[:, 0].max()), float(ends[:, 1].min())

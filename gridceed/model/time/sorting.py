@@ -71,7 +71,12 @@ class _Sorter:
         is_unit = (machine >= 0) & (machine < self.count)
         self.given |= {(column, each) for each in machine.tolist()}
         if column in _OF_UNITS:
-            refuse(et, column, labels[~is_unit], "is no decision: it needs a cost row, and must be in service")
+            if not is_unit.all():
+                instead = " To take one out by step, give it a scaling of 0." * (column == "in_service")
+                raise InputError(
+                    f"The profile gives the {column} of {et} {listed(labels[~is_unit])}, which is no decision: that "
+                    f"needs a cost row, and must be in service.{instead}"
+                )
             return self._add_of_units(et, column, labels, machine, values)
         if column == "scaling":
             return self._note_scaling(et, frame, machine)

@@ -16,21 +16,21 @@ class Moves:
         positions = rungs.positions
         taps, self.least_gain = positions.taps, FOR_NOTHING * objective_scale
         by_tap = (plan.formulation.costs[positions.moved.index[0]] + self.least_gain) * taps.is_whole[taps.gang]
-        self.price = np.bincount(taps.gang, by_tap)
-        before = taps.positions(plan[positions.notch][0]) - plan[positions.change][0]
+        of_live, in_gang = by_tap * positions.is_live, taps.gang[:, None] == np.arange(len(taps.gangs))
+        self.price = of_live[1:] @ in_gang  # step × gang, of a notch into each step but the first
         at_rungs = taps.positions(rungs.least + np.arange(rungs.last.max() + 1)[:, None])
-        self.to_first = np.abs(at_rungs - before) * by_tap @ (taps.gang[:, None] == np.arange(len(self.price)))
+        self.to_first = np.abs(at_rungs - plan[positions.before]) * of_live[0] @ in_gang
         self.stated = np.minimum(self.to_first.argmin(axis=0), rungs.last)  # the nearest to the positions before
 
     def total(self, rung: Ints) -> float:
         """`rung` is step × gang."""
-        return float(self._to_first(rung[0]).sum() + (np.abs(np.diff(rung, axis=0)) @ self.price).sum())
+        return float(self._to_first(rung[0]).sum() + (np.abs(np.diff(rung, axis=0)) * self.price).sum())
 
     def least_around(self, rung: Ints, step: int, low: Ints, high: Ints) -> float:
         """Into one step and out of it, at the cheapest rungs from `low` to `high`."""
         nearest = np.clip(rung[step - 1] if step else self.stated, low, high)
-        into = np.abs(nearest - rung[step - 1]) * self.price if step else self._to_first(nearest)
-        return float(into.sum() + (np.abs(rung[step + 1 : step + 2] - nearest) * self.price).sum())
+        into = np.abs(nearest - rung[step - 1]) * self.price[step - 1] if step else self._to_first(nearest)
+        return float(into.sum() + (np.abs(rung[step + 1 : step + 2] - nearest) * self.price[step : step + 1]).sum())
 
     def _to_first(self, rung: Ints) -> Floats:
         return self.to_first[rung, np.arange(len(rung))]

@@ -38,7 +38,7 @@ def _best_way(trials: StepTrials, moves: Moves, rung: Ints, gang: int) -> Ints:
     values = np.array([_estimates(trials, moves, rung, step, gang) for step in steps])
     values[steps, present] -= moves.least_gain / 10  # it wins a tie
     is_tried = np.arange(values.shape[1]) == present[:, None]
-    shortest = partial(shortest_way, to_first=moves.to_first[: values.shape[1], gang], price=moves.price[gang])
+    shortest = partial(shortest_way, to_first=moves.to_first[: values.shape[1], gang], prices=moves.price[:, gang])
     with deadline.improving():
         while not is_tried[steps, (way := shortest(values))].all():
             for step in np.flatnonzero(~is_tried[steps, way]).tolist():
@@ -80,13 +80,13 @@ def _tangent(trials: StepTrials, gang: int, at: int, value: float, slope: float)
     return np.where(rungs.is_whole[gang], line, -np.inf)
 
 
-def shortest_way(values: Floats, to_first: Floats, price: float) -> Ints:
-    """`values` is step × rung."""
+def shortest_way(values: Floats, to_first: Floats, prices: Floats) -> Ints:
+    """`values` is step × rung, and `prices` are those of a rung moved from each step to the next."""
     each = np.arange(values.shape[1])
-    moving, length, came_from = price * np.abs(each[:, None] - each), to_first + values[0], []
-    for of_step in values[1:]:
-        came_from.append((length + moving).argmin(axis=1))
-        length = (length + moving).min(axis=1) + of_step
+    apart, length, came_from = np.abs(each[:, None] - each), to_first + values[0], []
+    for of_step, price in zip(values[1:], prices, strict=True):
+        came_from.append((length + price * apart).argmin(axis=1))
+        length = (length + price * apart).min(axis=1) + of_step
     way = [length.argmin()]
     for earlier in reversed(came_from):
         way.append(earlier[way[-1]])
