@@ -223,7 +223,7 @@ class _Dice(Random):
         return Changer(least, most, self.randint(least, most), self.choice([0, 0, 2, 30]), self.maybe(0.6), **steps)
 
     def add_changers(self, day: Day, size: float) -> None:
-        """A phase shifter in a loop; and with losses, a further bus behind a tap changer, with a shunt."""
+        """A phase shifter in a loop, or two in parallel; and with losses, a further bus behind a tap changer, with a shunt."""
         day.taps, first = self.maybe(0.5), len(day.lines)
         if self.kind != LOSSES or self.maybe(0.4):
             steps = self.choice([{"step_degree": 0.25}, {"step_percent": 0.5, "step_degree": self.choice([60, 90])}])
@@ -232,6 +232,9 @@ class _Dice(Random):
             day.lines.append(
                 Line(*ends, self.randint(4, 8), rating, self.choice([1, 1, 2]), tap=self.changer(-2, 2, **steps))
             )
+            if self.maybe(0.3):
+                day.lines.append(twin := copy.deepcopy(day.lines[-1]))
+                twin.tap.least, twin.tap.position = -1, self.randint(-1, 2)
         if self.kind == LOSSES:
             tap = self.changer(-3, 3, step_percent=1.5)
             tap.band = self.choice([None, (0.97, 0.99), (1.01, 1.04)])

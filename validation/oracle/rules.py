@@ -223,19 +223,21 @@ def _one_way(model: Model, most_forward: float, most_backward: float) -> tuple[S
 
 
 def positions(model: Model) -> None:
-    """The first step moves from the net's own."""
-    for place, changer in model.day.planned.items():
+    """The first step moves from the net's own. What is out stays where it was, and what runs in parallel stands alike."""
+    day, in_parallel = model.day, {}
+    for (et, k), changer in day.planned.items():
         before = Sum(constant=changer.position)
-        for t in model.day.steps:
-            is_at = model.is_at[t, *place] = {k: model.binary() for k in range(changer.least, changer.most + 1)}
+        buses = (day.lines[k].start, day.lines[k].end) if et == "trafo" else (day.shunts[k].bus,)
+        for t in day.steps:
+            is_at = model.is_at[t, et, k] = {at: model.binary() for at in range(changer.least, changer.most + 1)}
             model.equal("one position", sum(is_at.values()), 1)
-            now, moved = sum(k * chosen for k, chosen in is_at.items()), model.variable()
+            now, moved = sum(at * chosen for at, chosen in is_at.items()), model.variable()
+            is_out = buses[0] not in day.supplied(t) or (et == "trafo" and not day.circuits(t)[k])
+            model.equal("together", now, before if is_out else in_parallel.setdefault((t, buses), now))
             model.at_most("moves", now - before, moved)
             model.at_most("moves", before - now, moved)
-            model.notches_moved, model.move_cost = (
-                model.notches_moved + moved,
-                model.move_cost + changer.move_cost * moved,
-            )
+            model.notches_moved += moved
+            model.move_cost += changer.move_cost * moved
             before = now
 
 

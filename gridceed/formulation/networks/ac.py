@@ -38,6 +38,7 @@ from gridceed.powerflow.sensitivity import Flow, Sensitivity
 RATING, ANGLE = "rating", "angle"
 REACHABLE_FLOW = 2.0  # times the whole load. A higher rating gets a row only once a flow passes it
 NARROWEST_BAND_PU = 1e-9
+SMALL_RATING_PU = 0.01  # the row of a smaller one is scaled up, or its excess would be lost in the tolerances
 
 
 def square(vm: Symbolic) -> tuple[Symbolic]:
@@ -216,7 +217,8 @@ class AcRows(NetworkRows):
         slope = allowed / (2 * limit**2)
         within = slope * self._squared_flows(f, rated) + allowed / 2 <= allowed
         label = Label("loading_percent", ratings.et, ratings.element, _loading_percent)
-        f.require(RATING, within, where=is_limited, scale=slope, label=label, at=(np.arange(f.steps)[:, None], rated))
+        scale = slope * np.minimum(limit / SMALL_RATING_PU, 1) ** 2
+        f.require(RATING, within, where=is_limited, scale=scale, label=label, at=(np.arange(f.steps)[:, None], rated))
 
     def _squared_flows(self, f: Formulation, rated: Ints) -> Linear:
         circuit, tapped = self.circuit, self.tapped
