@@ -8,7 +8,7 @@ import pytest
 
 import gridceed as gc
 from tests.days import case, day, unit
-from tests.grid.small_nets import MODELS, add_dc_line, three_unit_ring
+from tests.grid.small_nets import MODELS, add_dc_line, corridor, three_unit_ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
@@ -151,3 +151,12 @@ def test_a_dispatch_in_ac_that_only_its_losses_put_beyond_the_ramps(network):
     net.poly_cost[["p_prev_mw", "ramp_up_mw"]] = 95.0, 10.0
     with pytest.raises(gc.InfeasibleError, match=r"above the capacity of the units \(315 MW.*losses counted"):
         gc.dispatch(net, model="ac")
+
+
+def test_a_rating_that_is_a_ten_thousandth_of_the_net_is_blamed_too():
+    net = corridor(250, 250)
+    pp.create_load(net, pp.create_bus(net, 110), 0.0106)
+    pp.create_line_from_parameters(net, 0, 2, 1, 100, 100, 0, 0.01 / 110 / 3**0.5)
+    net.ext_grid["controllable"] = False
+    with pytest.raises(gc.InfeasibleError, match="line 2: max_loading_percent is 100, and 106"):
+        gc.dispatch(net)

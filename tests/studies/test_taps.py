@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -156,15 +155,6 @@ def test_an_impossible_net_points_to_its_taps():
     with pytest.raises(gc.InfeasibleError, match=r"trafo 0 was held: taps=True \(--taps\)"):
         gc.dispatch(net)
     assert positions(gc.dispatch(net, taps=True)) == [2]
-
-
-def test_a_rating_that_is_a_thousandth_of_the_net_is_blamed_too():
-    net = pn.example_multivoltage()
-    pp.create_poly_cost(net, 0, "ext_grid", 50)
-    net.ext_grid["controllable"] = net.gen["controllable"] = False
-    net.bus[["min_vm_pu", "max_vm_pu"]] = 0.9, 1.1
-    with pytest.raises(gc.InfeasibleError, match="line 19: max_loading_percent is 100, and 10[56]"):
-        gc.dispatch(net, taps=True)
 
 
 def test_limits_that_lie_between_two_notches_are_blamed():

@@ -223,7 +223,7 @@ class _Dice(Random):
         return Changer(least, most, self.randint(least, most), self.choice([0, 0, 2, 30]), self.maybe(0.6), **steps)
 
     def add_changers(self, day: Day, size: float) -> None:
-        """A phase shifter in a loop, or two in parallel; and with losses, a further bus behind a tap changer, with a shunt."""
+        """A phase shifter, or two in parallel; and with losses, a further bus behind a tap changer, with a shunt."""
         day.taps, first = self.maybe(0.5), len(day.lines)
         if self.kind != LOSSES or self.maybe(0.4):
             steps = self.choice([{"step_degree": 0.25}, {"step_percent": 0.5, "step_degree": self.choice([60, 90])}])

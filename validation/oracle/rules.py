@@ -223,7 +223,7 @@ def _one_way(model: Model, most_forward: float, most_backward: float) -> tuple[S
 
 
 def positions(model: Model) -> None:
-    """The first step moves from the net's own. What is out stays where it was, and what runs in parallel stands alike."""
+    """The first step moves from the net's own. What is out stays, and what runs in parallel stands alike."""
     day, in_parallel = model.day, {}
     for (et, k), changer in day.planned.items():
         before = Sum(constant=changer.position)
