@@ -24,7 +24,7 @@ def solve(net: Net, profile: object, options: dict[str, object]) -> tuple[float 
     operation = gc.schedule(net, profile, verify=False, **options)._operation
     steps = tuple(map(operation.steps.system, range(len(operation))))
     weights = tuple(operation.goal.weights(step.units, step.demand_mw) for step in steps)
-    labels = tuple(map(operation.steps.label, range(len(steps))))
+    labels = tuple(map(operation.steps.label, range(len(steps)))) if len(steps) > 1 else ()  # as in a dispatch
     f = formulate(Horizon(steps, weights, operation.goal, Model("opf"), operation.hours, labels))
     whole = NonlinearProgram(f, Envelopes(f).smoothed, f.columns.lower, f.columns.upper)
     program, functions = whole.program, whole.program._functions()
