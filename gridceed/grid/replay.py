@@ -1,6 +1,6 @@
 """A solved profile put back on its net: to check each step, and to drive a time series."""
 
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 import pandas as pd
@@ -103,11 +103,22 @@ def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedSte
             | of_machines(opposite, where[draws], -values[step, draws])
         )
     add(of_machines("min_p_mw", steps.below_minimum, planned_step.units.p_min[steps.below_minimum]))
+    add(_of_controlled_shunts(operation, step))
     add(scaled_loads(net, planned_step.setpoints, planned_step.load_total_mw, always=True))
     switched = np.flatnonzero(operation.is_switched)
     add(table_values(_with_capacities(net, changes), planned_step.setpoints, switched))
     add(of_machines("in_service", switched, operation.running[step, switched]))
     return changes
+
+
+def _of_controlled_shunts(operation: Operation, step: int) -> Changes:
+    """pandapower's controller never rests at a bus that is cut off, unless its shunt is out of service."""
+    steps = operation.steps
+    shunts = [tap.changer for tap in operation.taps.members if tap.bands and tap.changer.place.et == "shunt"]
+    if not shunts or steps.wiring is None:
+        return {}
+    circuit = cast(Network, steps.system(step)).circuit
+    return {("shunt", "in_service"): pd.Series({shunt.place.element: shunt.is_live(circuit) for shunt in shunts})}
 
 
 def _with_capacities(net: Net, changes: Changes) -> Net:

@@ -90,6 +90,13 @@ def test_a_day_replays_as_planned(name):
     assert result.ok and vm.max() < 1.05 + 1e-6 and found.ravel().tolist() == positions(result)
 
 
+def test_a_shunts_controller_rests_while_it_is_cut_off():
+    with pytest.warns(gc.GridceedWarning, match="cuts off bus 2"):
+        result = gc.schedule(switched_shunt(), SUNNY[1:4].assign(**{"line.0.in_service": [1, 0, 1]}))
+    (in_service,) = replayed(switched_shunt(), result, "shunt.in_service")
+    assert result.ok and in_service.ravel().tolist() == [1, 0, 1]
+
+
 def test_controllers_in_parallel_keep_their_own_ranges():
     net = controlled(1.03, 1.045)
     net.ext_grid["vm_pu"], net.sgen["max_p_mw"] = 1.0, 0.0
