@@ -36,15 +36,10 @@ class NetworkRows:
         self.notch = f.variable("notch", len(taps.gangs), *reach, integer=taps.is_whole, start=start, scale=1.0)
         return self.notch
 
-    def positions(self, step: int, values: Floats) -> Floats:
-        """By tap, at these values of the columns."""
-        assert self.notch is not None
-        return self.taps.positions(self.notch[step].at(values))
-
     def as_planned(self, network: Network, step: int, values: Floats) -> Network:
         """That step's, with what these values inject, and with its taps at their positions."""
         network = self.with_injections(network, step, values)
-        return network if self.notch is None else network.at_positions(self.positions(step, values))
+        return network if self.notch is None else network.at_positions(self.taps.positions(self.notch[step].at(values)))
 
     def inject(self, f: "Formulation", injection: Injection) -> None:
         """A model extends this, to put the power into its balance."""
@@ -73,7 +68,7 @@ class NetworkRows:
 
     def drawn_per_demand(self, step: int, values: Floats) -> float:
         """The MW that one more of demand draws from the islands that have units."""
-        return 1.0
+        raise NotImplementedError
 
     def losses_mw(self, f: "Formulation") -> Linear:
         """By step. It is written as what is supplied less what is drawn, so that it lies on the outputs."""

@@ -195,7 +195,7 @@ def _bus_prices(plan: Plan, count: int) -> Floats | None:
     by_node = np.array([f.network.node_prices(f, step, plan.multipliers) for step in range(count)])
     for step, system in enumerate(f.horizon.steps[:count]):
         assert isinstance(system, Network)
-        by_node[step] -= f.horizon.weights[step].loss * np.isin(system.node_island, system.unit_island)
+        by_node[step] -= f.horizon.weights[step].loss * system.node_is_served
         by_node[step, ~system.circuit.is_supplied] = np.nan
     return by_node[:, network.circuit.bus_node]
 

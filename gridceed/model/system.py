@@ -6,7 +6,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.model.units.curves import Curve
 from gridceed.model.units.units import Units
 
@@ -47,6 +47,11 @@ class System:
     @property
     def unit_island(self) -> Ints:
         return np.zeros(len(self.units), np.int64)
+
+    @property
+    def node_is_served(self) -> Bools:
+        """Whether each node's island has a unit. Where it has none, the slack gives whatever is needed."""
+        return np.isin(self.node_island, self.unit_island)
 
     @property
     def island_per_demand(self) -> Floats:

@@ -28,6 +28,7 @@ from gridceed.formulation.sets import Label
 from gridceed.model.capacity import check_capacity
 from gridceed.model.network.balance import BALANCED_MW, Balance
 from gridceed.model.network.changers import ShuntBank, TapChanger
+from gridceed.model.network.circuit import angle_ranges
 from gridceed.model.network.emergency import VOLTAGE_WEIGHT
 from gridceed.model.network.machines import PQ
 from gridceed.model.network.network import Network
@@ -181,8 +182,8 @@ class AcRows(NetworkRows):
 
     @cached_property
     def _has_units(self) -> Bools:
-        """step × node: whether its island has. Where not, the slack gives whatever is needed."""
-        return np.array([np.isin(step.node_island, step.unit_island) for step in self.steps])
+        """step × node: whether its island has."""
+        return np.array([step.node_is_served for step in self.steps])
 
     def _add_balance(self, f: Formulation) -> None:
         circuit, size = self.circuit, self.circuit.size
@@ -237,8 +238,7 @@ class AcRows(NetworkRows):
 
     @cached_property
     def angle_range(self) -> Floats:
-        """2 × step × limited branch, in degrees."""
-        return np.array([(each.angles.lower, each.angles.upper) for each in self.circuits]).swapaxes(0, 1)
+        return angle_ranges(self.circuits)
 
     def _add_angle_limits(self, f: Formulation) -> None:
         limits = self.circuit.angles

@@ -16,6 +16,7 @@ from gridceed.formulation.networks.shifters import Shifters
 from gridceed.formulation.places import Injection
 from gridceed.formulation.sets import Label
 from gridceed.model.network.balance import Balance
+from gridceed.model.network.circuit import angle_ranges
 from gridceed.model.network.network import Network
 from gridceed.powerflow.dc import LinearFlow, dc_flow
 
@@ -163,7 +164,7 @@ class DcRows(BalanceRows):
 
     def _add_violated_angles(self, f: Formulation, values: Floats) -> bool:
         limits = self.first.circuit.angles
-        lower, upper = np.array([(each.angles.lower, each.angles.upper) for each in self.circuits]).swapaxes(0, 1)
+        lower, upper = angle_ranges(self.circuits)
         degrees = np.degrees(self._differences(values)[:, limits.branch])
         middle = np.clip(0, lower, upper)
         room = np.where(degrees > middle, upper - middle, middle - lower)

@@ -75,8 +75,9 @@ class BalanceRows(NetworkRows):
 
     def balance(self, step: int, values: Floats | None = None) -> Balance:
         balance = self.balances[step]
-        for nodes, power in self.supplies if values is not None else ():
-            assert values is not None
+        if values is None:
+            return balance
+        for nodes, power in self.supplies:
             supplied = self.shares[step][:, nodes] @ np.nan_to_num(power[step].at(values))
             balance = balance._replace(constant=balance.constant - supplied)
         return balance

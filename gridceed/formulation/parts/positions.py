@@ -30,19 +30,18 @@ def add_positions(f: Formulation) -> None:
     if notch is None:
         return
     least, most = np.array([(min(tap.least, tap.before), max(tap.most, tap.before)) for tap in taps.members]).T
-    position, before, rows = _positions(f, taps, notch, (least - 1, most + 1))
+    is_live = np.array([taps.is_live(cast(Network, step).circuit) for step in f.horizon.steps])
+    position, before, rows = _positions(f, taps, notch, is_live, (least - 1, most + 1))
     change = position - Linear.stacked([before, position[:-1]])
     moved = f.variable(MOVES, len(taps), upper=most - least + 1, start=0.0, scale=1.0)
     rows += [f.require(MOVES, sign * change <= moved).index for sign in (1, -1)]
     hourly_cost = taps.move_cost / f.hours * (f.horizon.step_hours is not None)  # an instant has no step before it
     at_end = _add_controllers(f, taps, notch)
-    f.positions = Positions(
-        taps, notch, at_end, _is_live(f, taps), before[0], change, moved, np.concatenate(rows), hourly_cost
-    )
+    f.positions = Positions(taps, notch, at_end, is_live, before[0], change, moved, np.concatenate(rows), hourly_cost)
 
 
 def _positions(
-    f: Formulation, taps: Taps, notch: Linear, limits: tuple[Floats, Floats]
+    f: Formulation, taps: Taps, notch: Linear, is_live: Bools, limits: tuple[Floats, Floats]
 ) -> tuple[Linear, Linear, list[Ints]]:
     """step × tap; those before the first step; and the rows that hand them on. One that is out stays where it was."""
     of_gang = notch[:, taps.gang] * taps.direction + taps.offset
@@ -51,13 +50,9 @@ def _positions(
     name = f"position in {f.horizon.model.name}"  # the linear network that stands for the AC one has fewer
     state = f.variable(name, len(taps), *limits, scale=1.0)
     before = f.previous(name, state, taps.before)[:1]
-    last_live = np.maximum.accumulate(np.arange(1, f.steps + 1)[:, None] * _is_live(f, taps))
+    last_live = np.maximum.accumulate(np.arange(1, f.steps + 1)[:, None] * is_live)
     position = Linear.stacked([before, of_gang])[last_live, np.arange(len(taps))]
     return position, before, [f.require(name, state == position).index]
-
-
-def _is_live(f: Formulation, taps: Taps) -> Bools:
-    return np.array([taps.is_live(cast(Network, step).circuit) for step in f.horizon.steps])
 
 
 def _add_controllers(f: Formulation, taps: Taps, notch: Linear) -> Linear | None:

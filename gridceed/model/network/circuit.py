@@ -4,6 +4,7 @@ Buses that switches join are one *node*; some elements add nodes of their own. B
 or hv side, and k + the number of branches.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -141,3 +142,8 @@ class Circuit:
         np.minimum.at(end_rating, self.ratings.end, self.ratings.limit * self.base)
         branch_rating = np.tile(end_rating.reshape(2, -1).min(axis=0), 2)
         return np.bincount(self.end_node, np.where(np.tile(self.is_live, 2), branch_rating, 0), self.size).astype(float)
+
+
+def angle_ranges(circuits: Sequence[Circuit]) -> Floats:
+    """2 × circuit × limited branch, in degrees."""
+    return np.array([(each.angles.lower, each.angles.upper) for each in circuits]).swapaxes(0, 1)

@@ -228,8 +228,7 @@ class Network(System):
 
     @cached_property
     def slack_is_served(self) -> Bools:
-        """Whether each slack's island has a unit. Where it has none, the slack gives whatever is needed."""
-        return np.isin(self.circuit.island[self.slack_node], self.unit_island)
+        return self.node_is_served[self.slack_node]
 
     @cached_property
     def running(self) -> Bools:

@@ -45,7 +45,6 @@ class _AlikeSteps:
     def __init__(self, horizon: tuple[Network, ...], steps: Ints) -> None:
         self.steps, self.networks = steps, [horizon[step] for step in steps]
         self.flows = DcOutages(self.networks[0])
-        self.watched = self.flows.watched
         self._last: tuple[Floats, _Passed] | None = None  # the same plan is often reached again under another objective
 
     def add_violated(self, f: Formulation, values: Floats) -> bool:
