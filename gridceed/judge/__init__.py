@@ -27,6 +27,7 @@ CHECKS = (
     limits.caps,
     security.overload,
     taps.positions,
+    taps.stay_while_out,
 )
 
 # Each gives what a whole operation pays beside the units' curves, in total: for a dispatch, per hour.

@@ -31,6 +31,7 @@ def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
         assert operation.q is not None and operation.vm is not None and operation.va is not None
         q, vm, va = operation.q[step], operation.vm[step], operation.va[step]
         flows_mw, violations = _ac_flow(step, system, p, q, vm * np.exp(1j * va), tolerances)
+        violations += _held_voltages(step, system, vm, operation.model, tolerances)
         violations += controllers_at_rest(operation, step, system.circuit, vm)
         if operation.model == "opf":
             violations += _ac_limits(step, system, vm, va, tolerances)
@@ -107,6 +108,16 @@ def _ac_flow(
     violations = [*_balance(step, "balance", active, tolerances)]
     violations += _balance(step, "reactive_balance", reactive, tolerances)
     return entering.real, violations
+
+
+def _held_voltages(step: int, network: Network, vm: Floats, model: str, tolerances: Tolerances) -> Iterator[Violation]:
+    """At the net's setpoints, or the profile's. `opf` moves the free ones, and enforce_q_lims lets a gen's go."""
+    machines = network.machines
+    nodes = np.unique(machines.node[network.regulating & ~(machines.free & (model == "opf"))])
+    if network.enforces_q_limits:
+        nodes = np.intersect1d(nodes, network.slack_node)
+    buses, setpoint = network.circuit.node_bus[nodes], network.vm_set[nodes]
+    yield from outside(step, "held_vm_pu", "bus", buses, vm[nodes], (setpoint, setpoint), tolerances.vm_pu)
 
 
 def _ac_limits(step: int, network: Network, vm: Floats, va: Floats, tolerances: Tolerances) -> Iterator[Violation]:

@@ -13,6 +13,7 @@ from gridceed.model.network.network import Network
 from gridceed.model.operation import Operation
 
 ROUNDING = 1e-9  # of a notch
+HANDED_ON = 1e-5  # of a notch: what a continuous tap may lose on its way into the next window
 
 
 def positions(trial: Trial) -> Iterator[Violation]:
@@ -30,6 +31,17 @@ def positions(trial: Trial) -> Iterator[Violation]:
             alongside = tap.offset + tap.direction * notch_of_gang.setdefault(gang, tap.notch_at(position))
             if abs(position - alongside) > ROUNDING:
                 yield Violation(step, "parallel_position", et, element, position, alongside)
+
+
+def stay_while_out(trial: Trial) -> Iterator[Violation]:
+    """One that is out of service or cut off stays where it was."""
+    operation, taps = trial.operation, trial.operation.taps
+    for step, k in np.argwhere(notches_moved(operation) > HANDED_ON).tolist():
+        assert operation.positions is not None
+        changer, position = taps.changers[k], operation.positions[step, k]
+        if not changer.is_live(cast(Network, operation.steps.system(step)).circuit):
+            before = operation.positions[step - 1, k] if step else taps.before[k]
+            yield Violation(step, "moved_while_out", changer.place.et, changer.place.element, position, before)
 
 
 def controllers_at_rest(operation: Operation, step: int, circuit: Circuit, vm: Floats) -> Iterator[Violation]:

@@ -14,6 +14,7 @@ _QUANTITIES = {
     "e_mwh": "stored, MWh",
     "reserve_mw": "reserve, MW",
     "limit": "of your limit",
+    "held_vm_pu": "held voltage, pu",
     "controlled_vm_pu": "voltage of its controller, pu",
     "tap_pos": "tap position",
     "tap2_pos": "position of tap2",
@@ -37,6 +38,7 @@ _KINDS = {f"{side}_{key}": f"{side} {words}" for key, words in _QUANTITIES.items
     "limit": "your limit",
     "whole_position": "a whole position",
     "parallel_position": "position of the one in parallel",
+    "moved_while_out": "position before its outage",
     "moved_by_controller": "planned position, left by its controller",
     "controller_rounds": "rounds to come to rest",
 }

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from pandapower.control import DiscreteTapControl
+from pandapower.control import ContinuousTapControl, DiscreteTapControl
 from pandapower.timeseries import run_timeseries
 
 import gridceed as gc
@@ -373,6 +373,42 @@ def test_positions(forged, expected):
     net.bus[["min_vm_pu", "max_vm_pu"]] = 0.8, 1.2
     for result in (gc.dispatch(net, taps=True), gc.schedule(net, [2], taps=True, verify=False)):
         assert set(kinds(gc.verify(net, replace(result, taps=result.taps.assign(position=forged))))) == expected
+
+
+@pytest.mark.parametrize("window", [None, 2])
+@pytest.mark.parametrize("is_continuous", [False, True])
+def test_a_tap_that_moves_while_it_is_out(is_continuous, window):
+    net = substation()
+    add_transformer(net)
+    for index in net.trafo.index if is_continuous else ():
+        ContinuousTapControl(net, index, 1.0)
+    profile = pd.DataFrame({"trafo.1.in_service": [0, 1, 0]})
+    result = gc.schedule(net, profile, taps=True, window=window)
+    assert result.ok
+    forged = result.taps.assign(position=result.taps["position"] + [0, 0, 0, 0, 0, 1])
+    found = gc.verify(net, replace(result, taps=forged)).violations
+    assert found[["step", "kind", "element"]].to_numpy().tolist() == [[2, "moved_while_out", 1]]
+
+
+@pytest.mark.parametrize(
+    ("system", "model", "column", "planned", "stated", "kind"),
+    [
+        (corridor, "dc", "line.0.max_loading_percent", 100, 50, "max_loading_percent"),
+        (corridor, "opf", "line.0.max_i_ka", 0.3, 0.2, "max_loading_percent"),
+        (corridor, "dc", "line.0.in_service", 1, 0, "max_loading_percent"),
+        (with_shifter, "dc", "trafo.0.tap_pos", -2, 2, "max_loading_percent"),
+        (substation, "opf", "ext_grid.0.vm_pu", 1.0, 1.02, "min_held_vm_pu"),
+        (ring, "ac", "gen.0.vm_pu", 1.02, 1.01, "max_held_vm_pu"),
+        (ring, "dc", "load.0.scaling", 1.0, 1.2, "balance"),
+    ],
+)
+def test_a_plan_that_overlooks_a_change_of_the_network(system, model, column, planned, stated, kind):
+    blind, seeing = (
+        gc.schedule(system(), pd.DataFrame({column: [planned, second]}), model=model, verify=False)._operation
+        for second in (planned, stated)
+    )
+    found = judge.violations(replace(blind, steps=seeing.steps), Tolerances())
+    assert {(each.step, each.kind) for each in found} == {(1, kind)}
 
 
 def test_a_position_is_judged_on_the_network_that_it_makes():
