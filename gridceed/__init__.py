@@ -21,7 +21,7 @@ _HOMES = {
     "results.losses": "BValidation",
     "results.schedule": "Schedule",
     "results.verification": "Verification",
-    "studies.systems": "load_network load_case attach_curves",
+    "studies.systems": "load_network load_case attach_curves use_simbench_losses",
     "studies.dispatch": "dispatch",
     "studies.verify": "verify",
     "studies.apply": "apply",
@@ -68,6 +68,7 @@ if TYPE_CHECKING:
     from gridceed.studies.systems import attach_curves as attach_curves
     from gridceed.studies.systems import load_case as load_case
     from gridceed.studies.systems import load_network as load_network
+    from gridceed.studies.systems import use_simbench_losses as use_simbench_losses
     from gridceed.studies.verify import verify as verify
 else:
     __all__ = [*_MODULE_OF, "solvers"]

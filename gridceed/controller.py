@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
-from gridceed.base.arrays import Floats, Json
+from gridceed.base.arrays import Json
 from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, listed, warn
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.parts.ramps import OUTPUT
 from gridceed.grid.check import settle_controllers
+from gridceed.grid.tables import element_names
 from gridceed.grid.taps.controllers import Dispatching
 from gridceed.grid.timeseries import as_diverged_step, profiled
+from gridceed.grid.writeback import write_changes
 from gridceed.model.goal import EmissionCap, Extend, Goal, Penalty
 from gridceed.model.limits import Limit
 from gridceed.model.network.losses import BCoefficients
 from gridceed.model.network.network import Network
+from gridceed.model.operation import Operation
 from gridceed.options import with_shared_options
 from gridceed.results.base import plain
 from gridceed.results.dispatch import Dispatch
@@ -34,6 +37,7 @@ from gridceed.studies.derive import as_wide_as_used
 from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.describing.fields import pollutant_columns
 from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.describing.shortage import warn_of_shortage
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.security import solve_secured
@@ -41,6 +45,7 @@ from gridceed.studies.systems import BSource, Net, load_b
 
 TABLE = "dispatch"
 LOGGED = ("cost", "emission", "objective_value", "demand_mw", "loss_mw", "price")
+PRICES = {"lost_load_price": "lost_load_mw", "reserve_shortfall_price": "reserve_shortfall_mw"}  # and what each logs
 
 
 class DispatchController(Dispatching):
@@ -48,16 +53,18 @@ class DispatchController(Dispatching):
 
     Each step's cost, emission, objective_value, demand_mw, loss_mw and price go to `net.dispatch`, so
     `OutputWriter.log_variable("dispatch", "cost")` logs them. With outages, so do security_cost and failed_outages,
-    the number that are violated or diverge. Ramps hold from one step to the next, and a storage's
-    soc_percent follows its setpoints. It cannot look ahead: for that, `apply` a `schedule`. An impossible step counts
-    as a diverged one under `continue_on_divergence`.
+    the number that are violated or diverge; and with their prices, lost_load_mw and reserve_shortfall_mw. Ramps hold
+    from one step to the next, a store's soc_percent follows its setpoints, and a load that was shed comes back. It
+    cannot look ahead: for that, `apply` a `schedule`. An impossible step counts as a diverged one under
+    `continue_on_divergence`.
     """
 
     # A controller that an earlier release saved has none of these.
     further: Json = None
     extend: Extend | None = None
     step_hours = 1.0
-    soc_before: dict[str, float] | None = None
+    soc_before: dict[str, float] | None = None  # by a storage's index, or else by a place like "gen 0"
+    shed: Json = ()  # each cell of a load that it has reduced: the index, the column, and its value before and after
 
     @with_shared_options
     def __init__(
@@ -91,6 +98,8 @@ class DispatchController(Dispatching):
         outages: Outages | None = None,
         emergency_pct: float | None = None,
         taps: bool = False,
+        lost_load_price: float | None = None,
+        reserve_shortfall_price: float | None = None,
     ) -> None:
         """Add the controller to a net.
 
@@ -110,7 +119,17 @@ class DispatchController(Dispatching):
             In `net.controller`.
         """
         # Everything is checked before the net changes, and kept as plain data, which is what to_json can save.
-        goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
+        goal = goal_of(
+            objective,
+            weight,
+            penalty,
+            emission_cap,
+            pollutant,
+            limits,
+            extend,
+            lost_load_price,
+            reserve_shortfall_price,
+        )
         lost = outage_list(outages, emergency_pct)
         options = SystemOptions(model=model, b=b, flow_limit=flow_limit, reserve_mw=reserve_mw, outages=lost, taps=taps)
         horizon = instant_of(net, goal, options)
@@ -137,6 +156,7 @@ class DispatchController(Dispatching):
         self.further = plain({"pollutant": pollutant, "limits": saved_limits, "reserve_mw": reserve_mw, "bound": bound})
         self.further |= {} if lost is None else plain({"outages": lost.entries, "emergency_pct": lost.emergency_pct})
         self.further |= {"taps": True} if taps else {}
+        self.further |= {name: getattr(goal, name) for name in PRICES if getattr(goal, name) is not None}
         self.step_hours = checks.number("step_hours", step_hours, least=1e-9)
         self.time: Json = None
         self.previous: dict[str, float] = {}
@@ -159,8 +179,8 @@ class DispatchController(Dispatching):
 
     def control_step(self, net: Net) -> None:
         started = time.perf_counter()
-        if self.soc_before:  # this step has been dispatched before
-            net.storage.loc[list(map(int, self.soc_before)), "soc_percent"] = list(self.soc_before.values())
+        _write_charge(net, self.soc_before or {})  # if this step has been dispatched before
+        self._restore_loads(net)
         goal, options, settings = self._study()
         try:
             horizon = self._after_previous(instant_of(net, goal, options))
@@ -176,9 +196,10 @@ class DispatchController(Dispatching):
         network = horizon.steps[0]
         assert isinstance(network, Network)
         _warn_of_overruled(net, network)
-        apply(net, result)
+        warn_of_shortage(result._operation)
+        self._apply(net, result)
         settle_controllers(net)
-        self._store_energy(net, network, plan.p[0])
+        self._store_energy(net, result._operation)
         net[TABLE] = pd.DataFrame([self._logged(horizon, result)], dtype=float)
         self.current = dict(zip(network.units.names, plan.p[0].tolist(), strict=True))
         self.applied = True
@@ -190,7 +211,8 @@ class DispatchController(Dispatching):
             Limit(**saved | {"branches": {tuple(place): weight for place, weight in saved["branches"]}})
             for saved in further.get("limits", ())
         ]
-        goal = goal_of(**self.goal, pollutant=further.get("pollutant"), limits=limits, extend=self.extend)
+        saved: Json = self.goal | {name: further.get(name) for name in ("pollutant", *PRICES)}
+        goal = goal_of(**saved, limits=limits, extend=self.extend)
         b = self.b and BCoefficients(**{**self.b, "units": self.b["units"] and tuple(self.b["units"])})
         lost = outage_list(further.get("outages"), further.get("emergency_pct"))
         options = SystemOptions(
@@ -212,19 +234,28 @@ class DispatchController(Dispatching):
             p_prev = np.array([self.previous.get(name, np.nan) for name in system.units.names])
         return replace(horizon, steps=(system.after(p_prev, self.step_hours or 1.0),), step_hours=self.step_hours)
 
-    def _store_energy(self, net: Net, network: Network, p: Floats) -> None:
-        storage = network.storage
-        known = ~np.isnan(network.storage.initial_mwh) & (network.storage.max_mwh > 0)
-        if known.any():
-            index = network.machines.element[storage.unit[known]]
-            after = np.clip(
-                storage.initial_mwh + storage.gain_mwh(p[storage.unit], self.step_hours),
-                storage.min_mwh,
-                storage.max_mwh,
-            )
-            self.soc_before = plain(net.storage["soc_percent"].loc[index])
-            net.storage["soc_percent"] = net.storage["soc_percent"].astype(float)
-            net.storage.loc[index, "soc_percent"] = 100 * after[known] / storage.max_mwh[known]
+    def _apply(self, net: Net, result: Dispatch) -> None:
+        shed = [] if result.lost_load is None else result.lost_load["element"].tolist()
+        before = {(index, column): float(net.load.at[index, column]) for index in shed for column in ("p_mw", "q_mvar")}
+        apply(net, result)
+        self.shed = [[*cell, value, float(net.load.at[cell])] for cell, value in before.items()]
+
+    def _restore_loads(self, net: Net) -> None:
+        """Unless a profile has set them anew."""
+        for index, column, before, after in self.shed:
+            if index in net.load.index and np.isclose(net.load.at[index, column], after, rtol=1e-12, atol=0):
+                net.load.at[index, column] = before
+        self.shed = ()
+
+    def _store_energy(self, net: Net, operation: Operation) -> None:
+        stores = operation.units.stores
+        known = ~np.isnan(stores.initial_mwh) & (stores.max_mwh > 0)
+        et, element = (each[stores.unit[known]] for each in operation.steps.base.places)
+        places = [name.removeprefix("storage ") for name in element_names(et, element)]
+        after = np.clip(operation.stored.energy_mwh[0], stores.min_mwh, stores.max_mwh)
+        before_pct, after_pct = (100 * mwh[known] / stores.max_mwh[known] for mwh in (stores.initial_mwh, after))
+        self.soc_before = dict(zip(places, before_pct.tolist(), strict=True)) or None
+        _write_charge(net, dict(zip(places, after_pct.tolist(), strict=True)))
 
     @staticmethod
     def _logged(horizon: Horizon, result: Dispatch | None) -> dict[str, object]:
@@ -234,7 +265,14 @@ class DispatchController(Dispatching):
         if horizon.steps[0].has_outages:
             failed = None if result is None or result.outages is None else result.outages["state"].isin(FAILING).sum()
             logged |= {"security_cost": getattr(result, "security_cost", None), "failed_outages": failed}
+        logged |= {name: getattr(result, name, None) for price, name in PRICES.items() if getattr(horizon.goal, price)}
         return logged | {"lower_bound": getattr(result, "lower_bound", None)}
+
+
+def _write_charge(net: Net, soc_percent: dict[str, float]) -> None:
+    for place, percent in soc_percent.items():
+        et, _, index = place.rpartition(" ")
+        write_changes(net, {(et or "storage", "soc_percent"): pd.Series([percent], [int(index)])})
 
 
 def _warn_of_overruled(net: Net, network: Network) -> None:

@@ -75,6 +75,17 @@ OPTIONS = {
         str,
         "MW",
     ),
+    "lost_load_price": Option(
+        "float",
+        "Fixed loads may be shed, at this price per MWh. It counts in the objective, and not in the cost. Where the "
+        "objective has no cost, load is shed only if nothing else will do.",
+        GOAL,
+        float,
+        "PRICE",
+    ),
+    "reserve_shortfall_price": Option(
+        "float", "The same for the reserve, which may then fall short, per MW and hour.", GOAL, float, "PRICE"
+    ),
     "outages": Option(
         "str, list, dict or path",
         "What the dispatch must survive, one at a time: n-1 for every branch in service; elements like line 3, gen 0 "

@@ -22,6 +22,8 @@ GOAL = (
     "limits",
     "extend",
     "reserve_mw",
+    "lost_load_price",
+    "reserve_shortfall_price",
     "outages",
     "emergency_pct",
 )
@@ -87,6 +89,10 @@ BaseMva = Annotated[
     float | None, flag(_INPUT, "The unit table's coefficients are in per unit on this base.", metavar="MVA")
 ]
 
+SimbenchLosses = Annotated[
+    bool, flag(_INPUT, "Use the efficiency and self-discharge that SimBench gives its storage.", "--simbench-losses")
+]
+
 Map = Annotated[
     list[str] | None,
     flag(
@@ -120,6 +126,7 @@ _OF_EVERY_STUDY = {
     "emission_order": _Flag(EmissionOrder, None),
     "base_mva": _Flag(BaseMva, None),
     "columns": _Flag(Map, None),
+    "simbench_losses": _Flag(SimbenchLosses, False),
     "as_json": _Flag(Json, False),
     "out": _Flag(Out, None),
 }

@@ -37,13 +37,15 @@ class Session:
     notes: list[str] = field(default_factory=list)
 
     def system(self, name: str | None = None) -> "Case | Net":
-        from gridceed.studies.systems import check_saving, is_net, load_system, network_suffix
+        from gridceed.studies.systems import check_saving, is_net, load_system, network_suffix, use_simbench_losses
 
         flags = self.flags
         self._check_outputs()
         reading = {key: flags.get(key) for key in ("order", "emission_order", "base_mva")}
         reading["columns"] = column_map(flags.get("columns") or [])
         system = load_system(name or flags["system"], flags.get("units"), **reading)
+        if flags.get("simbench_losses"):
+            use_simbench_losses(system)
         if flags.get("write_net") and network_suffix(flags["write_net"]) and not is_net(system):
             raise InputError(f"--write-net needs a network, and {flags['system']} is a case with none.")
         if flags.get("write_net"):

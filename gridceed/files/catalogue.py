@@ -41,6 +41,8 @@ def read_case(name: str) -> Case:
         profile = pd.Series(hours.demand_mw, hours.index, name="demand_mw")
         if hours.reserve_mw is not None:
             profile = profile.to_frame().assign(reserve_mw=hours.reserve_mw)
+    elif (home / "profile.csv").exists():
+        profile = _columns_by_hour(home / "profile.csv")
     b = read_b(home / "b.csv") if (home / "b.csv").exists() else None
     demand = about["demand_mw"][0] if "demand_mw" in about else None
     return Case(name, read_units(home / "units.csv"), b, demand, profile, about["source"], about.get("caveats", ""))
@@ -49,7 +51,11 @@ def read_case(name: str) -> Case:
 def read_day(name: str) -> pd.DataFrame | None:
     """The profile of a built-in network, if it has one."""
     file = networks()[name].get("profile")
-    return None if file is None else pd.read_csv(folder("networks") / file, index_col=0, dtype=float).rename(index=int)
+    return None if file is None else _columns_by_hour(folder("networks") / file)
+
+
+def _columns_by_hour(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, index_col=0, dtype=float).rename(index=int)
 
 
 def _about(path: Path) -> About:

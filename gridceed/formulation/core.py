@@ -62,6 +62,8 @@ class Formulation(Algebra):
         self.has_end_targets = False
         self.reads_flows = False
         self.reserve: Linear | None = None  # step × unit, where some is required
+        self.reserve_shortfall: Linear | None = None  # by step, where it has a price
+        self.lost_load: Linear | None = None  # step × fixed load, where it has a price
         self.overload: Overload | None = None
         self.positions: Positions | None = None
         self.demand_slopes: tuple[DemandSlopes, ...] = ()
@@ -190,14 +192,25 @@ class Formulation(Algebra):
     # States, which rolling windows carry on.
 
     def previous(
-        self, name: str, variables: Linear, at_first: Floats, *, lapses: Mask = False, drawn_by: Ints = NO_INDICES
+        self,
+        name: str,
+        variables: Linear,
+        at_first: Floats,
+        *,
+        lapses: Mask = False,
+        drawn_by: Ints = NO_INDICES,
+        free_range: tuple[Floats, Floats] | None = None,
+        handed_on: DerivedState | None = None,
     ) -> Linear:
-        """Each step's value one step earlier, which makes these variables a state. NaN in `at_first` leaves it free."""
+        """Each step's value one step earlier, which makes these variables a state.
+
+        NaN in `at_first` leaves it free, within `free_range` or else the first step's bounds.
+        """
         now, before = variables.plain_index(name), self.horizon.state_before(name, at_first)
-        lower, upper = (np.where(np.isnan(before), limit, before) for limit in self.bounds(variables[0]))
+        lower, upper = (np.where(np.isnan(before), limit, before) for limit in free_range or self.bounds(variables[0]))
         count, scale = len(before), self.columns.scale[now[0]]
         first = self.variable_at(f"{name} before", np.full(count, NO_STEP), np.arange(count), lower, upper, scale=scale)
-        self.states[name] = State(now, first.index, np.broadcast_to(lapses, variables.shape), drawn_by)
+        self.states[name] = State(now, first.index, np.broadcast_to(lapses, variables.shape), drawn_by, handed_on)
         return Linear.stacked([first[None], variables[:-1]])
 
     def hand_on(self, name: str, state: DerivedState) -> None:
@@ -206,11 +219,13 @@ class Formulation(Algebra):
 
     # What some parts offer, and a later one sums up.
 
-    def inject(self, name: str, nodes: Ints, lower: Numbers, upper: Numbers) -> Linear:
+    def inject(
+        self, name: str, nodes: Ints, lower: Numbers, upper: Numbers, q_per_p_of_load: Floats | None = None
+    ) -> Linear:
         """step × node: new variables, for the MW that enter the network there. Without a network, the one node is 0."""
         self._offer("injection")
         power = self.variable(name, len(nodes), lower, upper)
-        self.network.inject(self, Injection(nodes, power))
+        self.network.inject(self, Injection(nodes, power, q_per_p_of_load))
         return power
 
     def flow_mw(self, branches: Ints) -> Linear | None:
@@ -269,8 +284,22 @@ class Formulation(Algebra):
         self._summed.add("limit on reach")
         return self._reach_limits
 
-    def hold_reserve(self, held: Linear) -> None:
-        self.reserve = held
+    def hold_reserve(self, held: Linear, shortfall: Linear | None) -> None:
+        self.reserve, self.reserve_shortfall = held, shortfall
+
+    @property
+    def shortage_mw(self) -> Linear:
+        """By step: the lost load and the reserve shortfall."""
+        return self._shortage(1.0, 1.0)
+
+    @property
+    def shortage_cost(self) -> Linear:
+        """The same, at the user's prices."""
+        return self._shortage(self.horizon.goal.lost_load_price or 0, self.horizon.goal.reserve_shortfall_price or 0)
+
+    def _shortage(self, per_lost_mw: float, per_missing_mw: float) -> Linear:
+        shortage = per_missing_mw * (self.reserve_shortfall or Linear.of_constant(np.zeros(self.steps)))
+        return shortage if self.lost_load is None else shortage + per_lost_mw * self.lost_load.sum()
 
     def _offer(self, what: str) -> None:
         if what in self._summed:

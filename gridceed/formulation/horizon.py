@@ -24,7 +24,7 @@ class Switching:
 
     switchable: Bools
     initial_h: Floats
-    must_run: Bools
+    must_run: Bools  # throughout
     may_stop: Bools  # in the first step: whether its output and reserve before it were within stop_mw
     is_priced: bool = True  # whether starts and stops need their costs
 
@@ -88,6 +88,11 @@ class Horizon:
     def total_hours(self) -> float:
         """What a step counts for in a total. Outside a schedule, totals are per hour."""
         return self.hours if self.labels else 1.0
+
+    @property
+    def shortage_weights(self) -> Floats:
+        """By step."""
+        return np.array([weights.shortage for weights in self.weights])
 
     @cached_property
     def available(self) -> Bools:

@@ -28,7 +28,7 @@ class NetworkRows:
     taps = Taps()  # those whose positions it follows
     notch: Linear | None = None  # of each of their gangs
     injections: tuple[Injection, ...] = ()
-    most_injected_mw = 0.0  # in any step, either way
+    leeway_mw = np.zeros(2)  # the most that they give in any step, and the most that they take
 
     def add_notches(self, f: "Formulation", taps: Taps) -> Linear:
         reach = np.stack([taps.reach_on(cast(Network, step).circuit) for step in f.horizon.steps], axis=1)
@@ -44,16 +44,19 @@ class NetworkRows:
     def inject(self, f: "Formulation", injection: Injection) -> None:
         """A model extends this, to put the power into its balance."""
         self.injections += (injection,)
-        self.most_injected_mw += float(np.abs(f.bounds(injection.power)).max(axis=0).sum(axis=1).max())
+        lower, upper = f.bounds(injection.power)
+        self.leeway_mw = self.leeway_mw + np.maximum([upper, -lower], 0).sum(axis=2).max(axis=1)
 
     def with_injections(self, system: AnySystem, step: int, values: Floats) -> AnySystem:
         """That step's system, with what these values of the columns inject. One that is not known is 0."""
-        if not self.injections:
-            return system
-        injected_mw = np.zeros(len(system.node_island))
-        for nodes, power in self.injections:
-            np.add.at(injected_mw, nodes, np.nan_to_num(power[step].at(values)))
-        return replace(system, injected_mw=injected_mw)
+        for nodes, power, q_per_p_of_load in self.injections:
+            given_mw = np.nan_to_num(power[step].at(values))
+            if q_per_p_of_load is None:
+                by_node = np.bincount(nodes, given_mw, len(system.node_island))
+                system = replace(system, injected_mw=system.injected_mw + by_node)
+            elif given_mw.any():
+                system = system.shedding(given_mw)
+        return system
 
     def balance(self, step: int, values: Floats | None = None) -> Balance:
         """The equations on one step's outputs alone, with all else at these values of the columns."""

@@ -20,6 +20,9 @@ class Switches(NamedTuple):
     stop: Linear
 
 
+DerivedState = Callable[[Floats, int], Floats]  # from the columns' values and the last step that a window keeps
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """Variables whose values pass from each step to the next, and so from one window to the next."""
@@ -28,9 +31,7 @@ class State:
     before: Ints
     lapses: Bools  # step × element: where the next window is handed no value, and so starts free
     drawn_by: Ints  # the units whose outputs use it up
-
-
-DerivedState = Callable[[Floats, int], Floats]  # from the columns' values and the last step that a window keeps
+    handed_on: DerivedState | None  # where the outputs allow a value that serves later windows better than the solver's
 
 
 class Carried(NamedTuple):
@@ -163,3 +164,5 @@ class Injection(NamedTuple):
 
     nodes: Ints
     power: Linear  # step × those nodes, in MW
+    # If it is what is shed of each fixed load. Q then goes with it, and both vary with the voltage as that load does.
+    q_per_p_of_load: Floats | None = None

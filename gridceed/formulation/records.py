@@ -8,11 +8,13 @@ import numpy as np
 
 from gridceed.base.arrays import Bools, Floats, Json
 from gridceed.formulation.core import COST
+from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP
 from gridceed.model.network.network import Network
 
 SAME_NOTCH = 1e-6
+NOISE = 1e-7  # of a typical power
 
 
 class ReportedRow(NamedTuple):
@@ -38,6 +40,7 @@ class StepRecords:
     start_cost: Floats  # the part of it that starts and stops cause
     emissions: Floats  # step × pollutant
     objective_value: Floats
+    surcharge: Floats  # what the solvers have counted on top of that, to make a shortage the last resort
     objective_scale: Floats
     widening: Floats
     penalty_factor: Floats  # of the chosen pollutant, if all units share one
@@ -51,6 +54,8 @@ class StepRecords:
     reported: list[ReportedRow]
     bus_prices: Floats | None = None
     injected_mw: Floats | None = None  # at each node
+    shed_mw: Floats | None = None  # of each fixed load
+    reserve_shortfall_mw: Floats | None = None
     positions: Floats | None = None  # of each tap
     move_cost: Floats | None = None  # the part of the cost that their moves cause
     overload_mw: Floats | None = None
@@ -71,7 +76,8 @@ class StepRecords:
         move_cost = None if f.positions is None else np.abs(plan[f.positions.change])[:count] @ f.positions.hourly_cost
         pollutant = f.units.pollutant_named(horizon.goal.pollutant) or ""
         factors = [weights.penalty_factors.get(pollutant) for weights in horizon.weights[:count]]
-        injected = [f.network.with_injections(systems[step], step, plan.values).injected_mw for step in steps]
+        shed_mw, shortfall_mw = (_beyond_noise(plan, each) for each in (f.lost_load, f.reserve_shortfall))
+        objective_value, surcharge = _objective(plan, shed_mw, shortfall_mw)
         has_voltages = points[0].vm is not None
         return cls(
             p=p,
@@ -80,7 +86,8 @@ class StepRecords:
             cost=by_curves + plan[f.further_cost][:count] + start_cost + (0 if move_cost is None else move_cost),
             start_cost=start_cost,
             emissions=_emissions(plan, count),
-            objective_value=plan[f.objective][:count],
+            objective_value=objective_value,
+            surcharge=surcharge,
             objective_scale=plan.objective_scale[:count],
             widening=np.array([system.widening for system in systems]),
             penalty_factor=np.array([h if isinstance(h, float) else np.nan for h in factors]),
@@ -93,7 +100,9 @@ class StepRecords:
             totals=np.array([plan[total.hourly] for total in f.totals]).reshape(-1, f.steps).T[:count],
             reported=[row for row in _reported_rows(plan) if row.step < count],
             bus_prices=_bus_prices(plan, count),
-            injected_mw=np.array(injected) if f.network.injections else None,
+            injected_mw=_injected(plan, count),
+            shed_mw=shed_mw,
+            reserve_shortfall_mw=shortfall_mw,
             positions=_positions(plan, count),
             move_cost=move_cost,
             overload_mw=None if f.overload is None else plan[f.overload.total][:count],
@@ -154,6 +163,36 @@ def total_prices(plan: Plan, records: StepRecords) -> list[float]:
     """For each of the formulation's totals: what relaxing it by one unit saves. One that is priced has no row."""
     prices = {(row.rule, row.subject): row.shadow_price for row in records.reported if row.step == NO_STEP}
     return [prices.get(total.key, 0.0) for total in plan.formulation.totals]
+
+
+def _beyond_noise(plan: Plan, shortage: Linear | None) -> Floats | None:
+    """An interior point sheds a trace of every load, which is no lost load."""
+    if shortage is None:
+        return None
+    f = plan.formulation
+    mw = plan[shortage][: f.horizon.kept]
+    return np.where(mw > NOISE * f.base_mw, mw, 0.0)
+
+
+def _objective(plan: Plan, shed_mw: Floats | None, shortfall_mw: Floats | None) -> tuple[Floats, Floats]:
+    """With the shortages as they are reported and at their own prices; and the surcharge."""
+    f, horizon = plan.formulation, plan.formulation.horizon
+    minimised = plan[f.objective][: horizon.kept]
+    as_solved = (horizon.shortage_weights * plan[f.shortage_cost])[: horizon.kept]
+    none = np.zeros(horizon.kept)
+    as_reported = horizon.goal.shortage_cost(
+        none if shed_mw is None else shed_mw.sum(axis=1), none if shortfall_mw is None else shortfall_mw
+    )
+    return minimised - as_solved + as_reported, as_solved - as_reported
+
+
+def _injected(plan: Plan, count: int) -> Floats | None:
+    f = plan.formulation
+    if all(injection.q_per_p_of_load is not None for injection in f.network.injections):
+        return None
+    return np.array(
+        [f.network.with_injections(f.horizon.steps[step], step, plan.values).injected_mw for step in range(count)]
+    )
 
 
 def _positions(plan: Plan, count: int) -> Floats | None:

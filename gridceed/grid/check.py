@@ -167,4 +167,4 @@ def _own_limits(net: Net, planned_step: PlannedStep, p: Floats, q: Floats) -> tu
 
     vm = net.res_bus["vm_pu"][flags(net.bus, "in_service", True)].dropna()
     quantities = {"p_mw": planned_step.sign * p, "q_mvar": planned_step.sign * q, "vm_pu": vm.to_numpy()}
-    return measure(planned_step.goal, planned_step.units.names, quantities, vm.index.tolist(), branch_mw)
+    return measure(planned_step.goal, planned_step.units, quantities, vm.index.tolist(), branch_mw)

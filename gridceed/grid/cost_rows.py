@@ -28,6 +28,7 @@ from gridceed.model.units.columns import columns_for
 REACTIVE = {"c0": "cq0_eur", "c1": "cq1_eur_per_mvar", "c2": "cq2_eur_per_mvar2"}
 OFFSET = "cost_offset"  # pandapower's piecewise-linear costs hold only slopes. This column adds the constant
 ORDER = "unit_order"
+NAME_IN_NET = "name_in_net"  # as text, which is empty where there is none
 FUEL_ROWS = "fuel_rows"  # JSON: for a unit with several fuels, what differs between them
 COST_ROW = "pp.create_poly_cost(net, index, table, cost per MWh)"
 COST_TABLES = ("poly_cost", "pwl_cost")
@@ -54,9 +55,11 @@ def priced_elements(net: Net) -> pd.DataFrame:
         at = table.index.get_indexer(rows["element"][in_table])
         rows["bus"][in_table] = table["from_bus" if kind == "dcline" else "bus"].to_numpy()[at]
         rows["in_service"][in_table] = flags(table, "in_service", True)[at]
-        name_in_net[in_table] = table["name"].to_numpy()[at] if kind in MACHINE_TABLES else None
+        name_in_net[in_table] = table["name"].to_numpy()[at]
         for column, on_net in (("p_min_mw", "min_p_mw"), ("p_max_mw", "max_p_mw")):
             rows[column][in_table] = np.where(np.isinf(limit := limits(table, on_net)[at]), np.nan, limit)
+    rows[NAME_IN_NET] = np.array(list(map(name_as_text, name_in_net)), dtype=object)
+    name_in_net[~np.isin(et, MACHINE_TABLES)] = None
     rows["unit"] = _names(rows.get("unit", np.full(count, None)), name_in_net, element_names(et, rows["element"]))
     order = rows.pop(ORDER)
     ranked = order[~np.isnan(order) & np.isin(et, MACHINE_TABLES)]
@@ -187,12 +190,16 @@ def _points_text(points: ArrayLike, offset: float, who: str) -> str:
     return ";".join(f"{float(p)!r}:{float(c)!r}" for p, c in zip([start[0], *end], cost, strict=True))
 
 
+def name_as_text(name: Cell) -> str:
+    """Empty where there is none. A spreadsheet stores the name 1 as 1.0."""
+    return "" if pd.isna(name) else str(int(name) if isinstance(name, float) and name.is_integer() else name).strip()
+
+
 def _names(attached: Texts, in_net: Texts, places: list[str]) -> Texts:
     """The attached name, else the element's, else its place. A repeated name gets its place added."""
     names = []
     for *given, place in zip(attached, in_net, places, strict=True):
-        name = next((item for item in given if not pd.isna(item) and str(item).strip()), place)
-        names.append(str(int(name) if isinstance(name, float) and name.is_integer() else name).strip())
+        names.append(next(filter(None, map(name_as_text, given)), place))
     repeated = pd.Index(names).duplicated(keep=False)
     unique = [
         f"{name} ({place})" if twice else name for name, place, twice in zip(names, places, repeated, strict=True)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed, warn
-from gridceed.grid.cost_rows import COST_ROW, priced_elements, with_fuel_rows
+from gridceed.grid.cost_rows import COST_ROW, NAME_IN_NET, priced_elements, with_fuel_rows
+from gridceed.grid.stores import with_store_columns
 from gridceed.grid.tables import (
     DECISION_TABLES,
     MACHINE_TABLES,
@@ -19,10 +20,10 @@ from gridceed.grid.tables import (
     limits,
     numbers,
 )
-from gridceed.model.network.machines import CONSUMERS, Links, Machines, Storage
+from gridceed.model.network.machines import CONSUMERS, Links, Machines
 from gridceed.model.units.cells import Cells
 from gridceed.model.units.curves import Curve
-from gridceed.model.units.unit_table import units_of
+from gridceed.model.units.unit_table import units_in_order
 from gridceed.model.units.units import Ramps, Units
 
 _CONTROLLABLE_BY_DEFAULT = ("gen", "dcline")
@@ -58,6 +59,7 @@ def decision_table(net: Net) -> pd.DataFrame:
         warn(f"{name} keeps its setpoint, and its cost row is not counted.")
     if (ignored | ~in_service).any():
         table = table[in_service & ~ignored].reset_index(drop=True)
+    table = with_store_columns(net, table)
     return _with_dc_line_ends(net, table) if "dcline" in table["et"].to_numpy() else table
 
 
@@ -67,12 +69,14 @@ def read_units(table: pd.DataFrame, size_mw: float) -> Units:
     lower, upper = table["p_min_mw"].to_numpy(), table["p_max_mw"].to_numpy()
     both_ways = np.isin(et, ("ext_grid", "storage", "dcline"))
     generates = np.isin(et, MACHINE_TABLES)
+    for name in table["unit"][~generates & ~np.isnan(numbers(table, "export_price"))]:
+        raise InputError(f"{name} has an export_price, which only a gen, sgen or ext_grid can have.")
     far = 3 * size_mw + float(np.nansum(np.abs(lower)) + np.nansum(np.abs(held)))
     least = np.where(both_ways, -far - np.nansum(np.abs(upper)), np.fmin(0, np.fmin(upper, held)))
     unlimited = np.array([np.isnan(lower) & both_ways, np.isnan(upper) & np.isnan(held)])
     lower = np.where(np.isnan(lower), least, lower)
     upper = np.where(np.isnan(upper), np.where(np.isnan(held), far, np.fmax(held, lower)), upper)
-    units = units_of(with_fuel_rows(table.assign(p_min_mw=lower, p_max_mw=upper)))
+    units = units_in_order(with_fuel_rows(table.assign(p_min_mw=lower, p_max_mw=upper)))
     if units.fuels:  # no curve holds beyond the range of a unit's fuels
         unlimited = unlimited & (units.p_max == upper)
         lower, upper = np.maximum(lower, units.p_min), np.minimum(upper, units.p_max)
@@ -84,6 +88,7 @@ def read_units(table: pd.DataFrame, size_mw: float) -> Units:
         p_max=upper,
         unlimited=unlimited,
         held=held,
+        aliases=_aliases(table),
         zones={unit: zones for unit, zones in units.zones.items() if moves[unit]},
         pollutants={
             name: replace(pollutant, unknown=pollutant.unknown & generates)
@@ -91,7 +96,19 @@ def read_units(table: pd.DataFrame, size_mw: float) -> Units:
         },
     )
     consumes = np.isin(et, CONSUMERS)
-    return _as_injections(units, consumes) if consumes.any() else units
+    return (_as_injections(units, consumes) if consumes.any() else units).with_wear()
+
+
+def _aliases(table: pd.DataFrame) -> dict[str, tuple[int, ...]]:
+    """A load or a storage goes by its place, and by its name in the net, before which a number gets its kind."""
+    aliases: dict[str, tuple[int, ...]] = {}
+    for unit in np.flatnonzero(
+        np.isin(table["et"].to_numpy(), CONSUMERS) & ~table["is_to_end"].to_numpy(bool)
+    ).tolist():
+        et, element, name = (table[column].iloc[unit] for column in ("et", "element", NAME_IN_NET))
+        for alias in {f"{et} {element}", name, f"{et} {name}" if name.isdigit() else name} - {""}:
+            aliases[alias] = (*aliases.get(alias, ()), unit)
+    return aliases
 
 
 def reactive_costs(table: pd.DataFrame) -> Curve | None:
@@ -103,41 +120,6 @@ def reactive_costs(table: pd.DataFrame) -> Curve | None:
     falls = np.isfinite(curve.begins) & (curve.terms["c1"] < np.roll(curve.terms["c1"], 1))
     cells.refuse(np.bincount(curve.owner, falls) > 0, "the slopes of its piecewise-linear cost on Q must rise")
     return curve.mirrored(table["et"].isin(CONSUMERS).to_numpy())
-
-
-def read_storage(net: Net, table: pd.DataFrame) -> Storage:
-    unit = np.flatnonzero(table["et"].to_numpy() == "storage")
-    rows = net.storage.loc[table["element"].to_numpy()[unit]] if len(unit) else _NO_ROWS
-
-    def refuse(faulty: Bools, why: str) -> None:
-        for index in rows.index[faulty]:
-            raise InputError(f"storage {index}: {why}.")
-
-    most, least = limits(rows, "max_e_mwh"), numbers(rows, "min_e_mwh", 0.0)
-    initial = numbers(rows, "soc_percent") / 100 * np.where(np.isinf(most), np.nan, most)
-    final = numbers(rows, "final_soc_percent") / 100 * np.where(np.isinf(most), np.nan, most)
-    efficiencies = [numbers(rows, column, 1.0) for column in ("charge_efficiency", "discharge_efficiency")]
-    refuse(
-        np.any([(each <= 0) | (each > 1) for each in efficiencies], axis=0),
-        "an efficiency must be above 0 and at most 1",
-    )
-    refuse(least > most, "min_e_mwh is above max_e_mwh")
-    for level, column in ((initial, "soc_percent"), (final, "final_soc_percent")):
-        outside = (level < least - 1e-9 * most) | (level > most * (1 + 1e-9))
-        refuse(outside, f"{column} puts its energy outside min_e_mwh to max_e_mwh")
-    unused = [
-        column
-        for column in ("efficiency_percent", "self-discharge_percent_per_day")
-        if numbers(rows, column, 0.0).any()
-    ]
-    if unused:
-        warn(
-            f"The storage's {listed(unused)} is not used. "
-            "Give charge_efficiency and discharge_efficiency, as fractions."
-        )
-    initial = np.clip(initial, least, most)
-    final = np.where(np.isnan(final), initial, np.clip(final, least, most))
-    return Storage(unit, least, most, initial, final, *efficiencies)
 
 
 def read_links(net: Net, table: pd.DataFrame) -> Links:

@@ -10,9 +10,10 @@ from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InputError, listed, warn
 from gridceed.grid.circuit import read_circuit, unenforceable_switches
 from gridceed.grid.conversion import Conversion, convert
-from gridceed.grid.decisions import decision_table, read_held_links, read_links, read_storage, read_units
+from gridceed.grid.decisions import decision_table, read_held_links, read_links, read_units
 from gridceed.grid.machines import read_machines, read_slacks
 from gridceed.grid.replayed import warn_of_replayed_state
+from gridceed.grid.stores import warn_of_simbench_losses
 from gridceed.grid.tables import (
     BRANCH_ENDS,
     DECISION_TABLES,
@@ -49,6 +50,7 @@ def read_network(
     table = table if with_flexible else table[table["et"].isin(MACHINE_TABLES)]
     conversion = convert(net, table)
     table = _supplied(table, conversion)
+    warn_of_simbench_losses(net, table)
     size = conversion.y.shape[0]
     tables = {et: _injections(conversion, et, table) for et in ("load", "sgen", "storage")}
     load, sgen, storage = (each.by_node(size) for each in tables.values())
@@ -66,7 +68,6 @@ def read_network(
         peak_mw=max(abs(peak_mw), load.real.sum() + flexible_mw if flexible_mw else 0.0),
         circuit=read_circuit(conversion, _base_mva(size_mw, size), flow_limit),
         machines=machines,
-        storage=read_storage(net, table),
         links=read_links(net, table),
         held_links=read_held_links(net, machines, len(table)),
         flow_limit=flow_limit,
@@ -127,11 +128,12 @@ def _supplied(table: pd.DataFrame, conversion: Conversion) -> pd.DataFrame:
 
 def _injections(conversion: Conversion, et: str, decisions: pd.DataFrame) -> Injections:
     table = conversion.net[et]
-    node = conversion.node_of_bus[table["bus"].to_numpy(dtype=int)]
+    bus = table["bus"].to_numpy(dtype=int)
+    node = conversion.node_of_bus[bus]
     is_decision = table.index.isin(decisions["element"].to_numpy()[decisions["et"].to_numpy() == et])
     counts = flags(table, "in_service", True) & (node >= 0) & ~is_decision
     power = numbers(table, "p_mw", 0.0) + 1j * numbers(table, "q_mvar", 0.0)
-    return Injections(table.index.to_numpy(), np.maximum(node, 0), counts, numbers(table, "scaling", 1.0), power)
+    return Injections(table.index.to_numpy(), bus, np.maximum(node, 0), counts, numbers(table, "scaling", 1.0), power)
 
 
 def _setpoint_range(net: Net, conversion: Conversion, table: pd.DataFrame) -> Floats | None:

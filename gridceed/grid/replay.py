@@ -9,7 +9,7 @@ from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed
 from gridceed.grid.check import check_net
 from gridceed.grid.tables import Cell, Net, working_copy
-from gridceed.grid.writeback import Changes, scaled_loads, table_values, write_changes
+from gridceed.grid.writeback import Changes, fixed_loads, table_values, write_changes
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
@@ -49,12 +49,11 @@ def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.Data
     """Every column of the net that the schedule sets, as step × element."""
     rows = [_changes(net, operation, step, operation.planned_step(step)) for step in range(len(operation.p))]
     profiles = {key: _by_step(net, key, rows) for key in dict.fromkeys(key for row in rows for key in row)}
-    network = operation.steps.base
-    if isinstance(network, Network) and len(network.storage.unit):
-        charged = 100 * operation.stored_mwh / np.maximum(network.storage.max_mwh, 1e-300)
-        profiles["storage", "soc_percent"] = pd.DataFrame(
-            charged, columns=network.machines.element[network.storage.unit]
-        )
+    stores = operation.units.stores
+    et, element = (each[stores.unit] for each in operation.steps.base.places)
+    charged = 100 * operation.stored.energy_mwh / np.maximum(stores.max_mwh, 1e-300)
+    for kind in dict.fromkeys(et):
+        profiles[kind, "soc_percent"] = pd.DataFrame(charged[:, et == kind], columns=element[et == kind])
     return profiles
 
 
@@ -67,7 +66,7 @@ def _by_step(net: Net, key: tuple[str, str], rows: list[Changes]) -> pd.DataFram
 
 
 def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedStep) -> Changes:
-    """The profile's own, then the loads' scaling, then the setpoints."""
+    """The profile's own, then the loads as they are scaled and shed, then the setpoints."""
     steps, network = operation.steps, operation.steps.base
     assert isinstance(network, Network)
     machines = network.machines
@@ -104,7 +103,7 @@ def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedSte
         )
     add(of_machines("min_p_mw", steps.below_minimum, planned_step.units.p_min[steps.below_minimum]))
     add(_of_controlled_shunts(operation, step))
-    add(scaled_loads(net, planned_step.setpoints, planned_step.load_total_mw, always=True))
+    add(fixed_loads(net, planned_step.setpoints, planned_step.load_total_mw, always=True))
     switched = np.flatnonzero(operation.is_switched)
     add(table_values(_with_capacities(net, changes), planned_step.setpoints, switched))
     add(of_machines("in_service", switched, operation.running[step, switched]))

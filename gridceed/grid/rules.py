@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from gridceed.base.errors import InputError
-from gridceed.grid.decisions import decision_table, read_storage, read_units
+from gridceed.grid.decisions import decision_table, read_units
 from gridceed.grid.replayed import replayed_controls
 from gridceed.grid.tables import DECISION_TABLES, Net, working_copy
 from gridceed.model.network.network import Network
@@ -18,9 +20,12 @@ def with_present_rules(net: Net, network: Network) -> Network:
     table = decision_table(copy)
     if list(zip(table["et"], table["element"], strict=True)) != planned:
         raise InputError("Its cost rows are not those of the study's units.")
-    present, storage = read_units(table, network.size_mw), read_storage(copy, table)
+    present, studied = read_units(table, network.size_mw), network.units.stores
+    stores = present.stores
+    if not np.array_equal(stores.unit, studied.unit):
+        raise InputError("Its stores are not those of the study.")
     if any(control.variable == "soc_percent" for control in replayed_controls(net)):
-        storage = replace(storage, initial_mwh=network.storage.initial_mwh, final_mwh=network.storage.final_mwh)
+        stores = replace(stores, initial_mwh=studied.initial_mwh, final_mwh=studied.final_mwh)
     units = replace(
         network.units,
         zones=present.zones,
@@ -29,5 +34,6 @@ def with_present_rules(net: Net, network: Network) -> Network:
         reserve_max=present.reserve_max,
         reserve_in_ramp=present.reserve_in_ramp,
         rules=present.rules,
+        stores=stores,
     )
-    return replace(network, units=units, storage=storage)
+    return replace(network, units=units)

@@ -23,7 +23,7 @@ _BARELY_FORWARD_MW = 1e-12  # at 0, pandapower has the from end bear a DC line's
 def write_setpoints(net: Net, setpoints: Setpoints, load_total_mw: float | None) -> None:
     """All or nothing."""
     changes = table_values(net, setpoints)
-    write_changes(net, scaled_loads(net, setpoints, load_total_mw))
+    write_changes(net, fixed_loads(net, setpoints, load_total_mw))
     write_changes(net, changes)
 
 
@@ -41,8 +41,13 @@ def write_changes(net: Net, changes: Changes) -> None:
         net[et][column] = cells
 
 
-def scaled_loads(net: Net, setpoints: Setpoints, total_mw: float | None, always: bool = False) -> Changes:
-    """The loads that are no decisions, scaled alike to this total."""
+def fixed_loads(net: Net, setpoints: Setpoints, total_mw: float | None, always: bool = False) -> Changes:
+    """The loads that are no decisions: as they are served where some are shed, or else scaled alike to this total."""
+    if (served := setpoints.loads) is not None:
+        if len(absent := np.setdiff1d(served.element, net.load.index)):
+            raise InputError(f"The dispatch sets load {listed(absent)}, which this net lacks. Dispatch it again.")
+        power = {"p_mw": served.power.real, "q_mvar": served.power.imag}
+        return {("load", column): pd.Series(values, served.element) for column, values in power.items()}
     if total_mw is None:
         return {}
     fixed = net.load.drop(index=setpoints.element[setpoints.et == "load"], errors="ignore")

@@ -6,7 +6,7 @@ violations of its rule. The network's own rules are judged by whichever power fl
 
 from collections.abc import Sequence
 
-from gridceed.judge import limits, network, outputs, reserve, security, storage, switching, taps
+from gridceed.judge import limits, lost_load, network, outputs, reserve, security, storage, switching, taps
 from gridceed.judge.trial import Reading, Trial, Violation
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
@@ -20,9 +20,11 @@ CHECKS = (
     storage.stored_energy,
     switching.outages,
     switching.must_run,
+    switching.called,
     switching.least_times,
     switching.output_at_switches,
     reserve.reserve,
+    lost_load.lost_load,
     limits.own_limits,
     limits.caps,
     security.overload,

@@ -9,13 +9,14 @@ from gridceed.judge.switching import start_counts
 from gridceed.judge.trial import LimitValue, Trial, Violation, outside
 from gridceed.model.extension import Extension
 from gridceed.model.goal import Goal
+from gridceed.model.units.units import Units
 
 ROUNDING = 1e-9  # of a cap
 
 
 def measure(
     goal: Goal,
-    names: tuple[str, ...],
+    units: Units,
     quantities: Mapping[str, Floats],
     buses: Sequence[int],
     branch_mw: Callable[[str, int], float],
@@ -27,10 +28,10 @@ def measure(
     rows = []
     for limit in goal.limits:
         of_branches = sum(weight * branch_mw(*branch) for branch, weight in limit.branches.items())
-        rows.append((limit.name, limit.unit_weights(names) @ quantities["p_mw"] + of_branches, limit.min, limit.max))
+        rows.append((limit.name, limit.unit_weights(units) @ quantities["p_mw"] + of_branches, limit.min, limit.max))
     further_cost = 0.0
     if goal.extend is not None:
-        extension = Extension.filled_by(goal.extend, names, buses, lambda quantity, k: quantities[quantity][k])
+        extension = Extension.filled_by(goal.extend, units.names, buses, lambda quantity, k: quantities[quantity][k])
         rows += extension.requirements
         further_cost = sum(map(float, extension.costs))
     values = [LimitValue(name, *(np.nan if each is None else float(each) for each in row)) for name, *row in rows]
@@ -65,7 +66,7 @@ def caps(trial: Trial) -> Iterator[Violation]:
     operation = trial.operation
     for name, cap in operation.goal.caps(trial.units).items():
         total = emitted(trial, operation.p)[name]
-        slopes = np.abs(trial.units.pollutants[name].curve.slope(operation.p)) * operation.total_hours
+        slopes = np.abs(operation.steps.emission_slopes(name, operation.p)) * operation.total_hours
         if not total <= cap + ROUNDING * abs(cap) + trial.tolerance_mw * slopes.max():
             yield Violation(len(operation) - 1, "emission_cap", "pollutant", name, total, cap, float(slopes.sum()))
 
@@ -76,5 +77,5 @@ def emitted(trial: Trial, p: Floats) -> dict[str, float]:
     return {
         name: float((hourly * operation.running).sum() * operation.total_hours)
         + float(trial.units.pollutants[name].per_start @ starts)
-        for name, hourly in trial.units.emissions(p).items()
+        for name, hourly in operation.steps.emissions(p).items()
     }

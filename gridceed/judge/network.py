@@ -46,7 +46,7 @@ def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
         branch = system.circuit.branch_of[et, index]
         return float(flows_mw[branch]) if branch >= 0 else 0.0
 
-    limits, further_cost = measure(operation.goal, system.units.names, quantities, buses, branch_mw)
+    limits, further_cost = measure(operation.goal, system.units, quantities, buses, branch_mw)
     return Reading(p, limits, violations, further_cost)
 
 

@@ -60,6 +60,12 @@ def must_run(trial: Trial) -> Iterator[Violation]:
     yield from trial.of_units("must_run", idles, 0, 1)
 
 
+def called(trial: Trial) -> Iterator[Violation]:
+    """A unit runs in each step in which the profile says that it must, unless it is out."""
+    operation = trial.operation
+    yield from trial.of_units("must_run", operation.steps.is_called & trial.available & ~operation.running, 0, 1)
+
+
 def least_times(trial: Trial) -> Iterator[Violation]:
     """A unit stays on for min_up_h, unless an outage ends its run, and off for min_down_h."""
     rules = trial.units.rules

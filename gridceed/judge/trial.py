@@ -68,17 +68,12 @@ class Trial:
     @property
     def available(self) -> Bools:
         """Whether the profile lets each unit run."""
-        return self._by_step[0] == 1
-
-    @property
-    def stated_range(self) -> Floats:
-        """2 × step × unit: the least and the greatest output of a unit that runs."""
-        return self._by_step[1:]
+        return self.operation.steps.ranges.running
 
     @cached_property
-    def _by_step(self) -> Floats:
-        stated = map(self.operation.steps.units, range(len(self.operation)))
-        return np.stack([np.vstack([units.running, units.stated_range]) for units in stated], axis=1)
+    def stated_range(self) -> Floats:
+        """2 × step × unit: the least and the greatest output of a unit that runs."""
+        return self.operation.steps.ranges.stated
 
     @cached_property
     def was_running(self) -> Bools:

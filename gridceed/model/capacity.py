@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Numbers
 from gridceed.base.errors import InfeasibleError, listed
 from gridceed.model.network.balance import Balance
 from gridceed.model.units.pieces import allowed_stretches
@@ -23,17 +23,21 @@ def check_ranges(units: Units, lower: Floats, upper: Floats) -> None:
             )
 
 
-def check_capacity(units: Units, balance: Balance, lower: Floats, upper: Floats, tolerance: float) -> None:
-    """Refuse a demand beyond what the units deliver at either end of their ranges."""
+def check_capacity(units: Units, balance: Balance, lower: Floats, upper: Floats, tolerance: Numbers) -> None:
+    """Refuse a demand beyond what the units deliver at either end of their ranges, each with its own tolerance."""
     steepest = balance.linear.copy()
     if balance.quadratic.size:
         reach = np.maximum(balance.quadratic * lower, balance.quadratic * upper).sum(axis=1)
         steepest[balance.group, np.arange(len(lower))] += 2 * reach
     # The ends of the ranges are the extremes only where more output always delivers more.
     rising = (steepest <= 0).all(axis=1)
-    for p, sign, words in ((upper, 1, "above the capacity"), (lower, -1, "below the sum of minima")):
+    above, below = np.broadcast_to(tolerance, 2)
+    for p, sign, allowed, words in (
+        (upper, 1, above, "above the capacity"),
+        (lower, -1, below, "below the sum of minima"),
+    ):
         short = balance.shortfall(p)
-        for j in np.flatnonzero(rising & (sign * short > tolerance)):
+        for j in np.flatnonzero(rising & (sign * short > allowed)):
             members = balance.group == j
             who = "the units" if len(short) == 1 else f"unit {listed(np.array(units.names)[members])}"
             counted = ", losses counted" if balance.quadratic.size else ""

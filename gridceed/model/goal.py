@@ -1,7 +1,8 @@
 """What a study asks for: its objective, and the limits that the user adds to the system's own."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from gridceed.base.errors import InputError
 from gridceed.model.extension import Extension
 from gridceed.model.limits import Limit
 from gridceed.model.penalty import penalty_factor
+from gridceed.model.units.unit_table import TOKEN_LIMIT_MW
 from gridceed.model.units.units import Units
 
 OBJECTIVES = ("cost", "emission", "combined", "loss")
+LAST_RESORT = 1e4  # where money is no object, a MW of shortage weighs as much as so many of the worst unit's
 
+Power = TypeVar("Power", float, Floats)
 Penalty = float | str | Mapping[str, float | str]
 EmissionCap = float | Mapping[str, float]
 Extend = Callable[[Extension], None]
@@ -28,11 +32,20 @@ class Weights:
     emissions: dict[str, float | Floats] = field(default_factory=dict)
     penalty_factors: dict[str, float | Floats] = field(default_factory=dict)
     loss: float = 0.0
+    shortage: float = 1.0  # of the prices of lost load and of reserve shortfall, while a plan is sought
 
     def value(self, units: Units, p: Floats) -> float:
         """Without the losses, which the outputs alone do not tell."""
         emitted = (weight * units.pollutants[name].curve(p) for name, weight in self.emissions.items())
         return float(np.sum(self.cost * units.cost(p) + sum(emitted)))
+
+    def most_per_mw(self, units: Units) -> float:
+        """The most that a unit at full output, with an hour's share of a start, adds for each MW. Cost is left out."""
+        full = np.clip(units.p_max, 0, np.maximum(units.p_min, TOKEN_LIMIT_MW))
+        hourly = np.zeros(len(units))
+        for name, weight in self.emissions.items():
+            hourly += weight * np.abs(units.pollutants[name].curve(full) + units.pollutants[name].per_start)
+        return max(float((hourly[full > 0] / full[full > 0]).max(initial=0)), self.loss)
 
 
 @dataclass(frozen=True)
@@ -46,8 +59,22 @@ class Goal:
     pollutant: str | None = None
     limits: tuple[Limit, ...] = ()
     extend: Extend | None = None
+    lost_load_price: float | None = None
+    reserve_shortfall_price: float | None = None
 
     def weights(self, units: Units, demand_mw: float) -> Weights:
+        """An objective with no cost cannot weigh a price, so there a shortage is the last resort."""
+        weights = self._of_objective(units, demand_mw)
+        prices = [price for price in (self.lost_load_price, self.reserve_shortfall_price) if price]
+        if weights.cost or not prices:
+            return weights
+        return replace(weights, shortage=max(LAST_RESORT * weights.most_per_mw(units) / min(prices), 1.0))
+
+    def shortage_cost(self, lost_load_mw: Power, reserve_shortfall_mw: Power) -> Power:
+        """Per hour."""
+        return (self.lost_load_price or 0) * lost_load_mw + (self.reserve_shortfall_price or 0) * reserve_shortfall_mw
+
+    def _of_objective(self, units: Units, demand_mw: float) -> Weights:
         purpose = f"The objective {self.objective!r}"
         units.pollutant_named(self.pollutant)
         if checks.choice("objective", self.objective, OBJECTIVES) != "combined":

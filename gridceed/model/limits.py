@@ -9,6 +9,7 @@ import numpy as np
 from gridceed.base import checks
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, listed
+from gridceed.model.units.units import Units
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 
@@ -60,14 +61,19 @@ class Limit:
         object.__setattr__(self, "units", units)
         object.__setattr__(self, "branches", branches)
 
-    def unit_weights(self, names: tuple[str, ...]) -> Floats:
+    def unit_weights(self, units: Units) -> Floats:
         """In the order of these units."""
-        for unit in (unit for unit in self.units if unit not in names):
-            raise InputError(
-                f"The limit {self.name!r} names {unit!r}, which is no unit in service. "
-                f"The units are {listed(names, 12)}."
-            )
-        return np.array([self.units.get(name, 0.0) for name in names])
+        weights = np.zeros(len(units))
+        for name, weight in self.units.items():
+            if (unit := units.position_of(name)) is None:
+                raise InputError(
+                    f"The limit {self.name!r} names {name!r}, which is no unit in service. "
+                    f"The units are {listed(units.names, 12)}."
+                )
+            if weights[unit]:
+                raise InputError(f"The limit {self.name!r} names {units.names[unit]} twice. Give it a weight instead.")
+            weights[unit] = weight
+        return weights
 
     def _weights(self, what: str, given: object) -> list[tuple[object, float]]:
         if given is None:

@@ -18,6 +18,7 @@ from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.network.taps import Taps
 from gridceed.model.system import System
 from gridceed.model.time.steps import Steps
+from gridceed.model.units.stores import Stored
 from gridceed.model.units.units import Units, outputs_by_name
 
 
@@ -34,6 +35,8 @@ class ShownSchedule(Protocol):
     def storage(self) -> pd.DataFrame | None: ...
     @property
     def taps(self) -> pd.DataFrame | None: ...
+    @property
+    def lost_load(self) -> pd.DataFrame | None: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +54,8 @@ class Operation:
     loss_formulas: Sequence[LossFormula | None]  # a fitted one follows each step's working range
     fuel: NDArray[np.object_] | None = None  # the name of what each unit burns, or None
     injected_mw: Floats | None = None  # at each node, beside the units
+    shed_mw: Floats | None = None  # of each fixed load
+    reserve_shortfall_mw: Floats | None = None
     positions: Floats | None = None  # of each tap that is planned
     overload_mw: Floats | None = None  # by which its solver says that the limits after outages are passed, in total
     q: Floats | None = None  # of each machine
@@ -87,6 +92,29 @@ class Operation:
         """Whether each unit is off in some step."""
         return np.asarray(~self.running.all(axis=0))
 
+    @cached_property
+    def is_shed(self) -> Bools:
+        """Whether each fixed load is, in some step."""
+        return np.zeros(0, bool) if self.shed_mw is None else np.asarray(self.shed_mw.any(axis=0))
+
+    @property
+    def lost_load_mw(self) -> Floats | None:
+        """By step."""
+        return None if self.shed_mw is None else self.shed_mw.sum(axis=1)
+
+    @property
+    def shortage_in_words(self) -> str:
+        """Empty if there is none."""
+        shortages = {"of load is shed": self.lost_load_mw, "of reserve is missing": self.reserve_shortfall_mw}
+        return " ".join(self._in_words(what, mw) for what, mw in shortages.items() if mw is not None and mw.any())
+
+    def _in_words(self, what: str, by_step: Floats) -> str:
+        if not self.is_schedule:
+            return f"{by_step.sum():.6g} MW {what}."
+        steps = np.flatnonzero(by_step)
+        when = f"{len(steps):,} steps, first in step" if len(steps) > 1 else "step"
+        return f"{by_step.sum() * self.hours:.6g} MWh {what}, in {when} {self.steps.label(steps[0])}."
+
     def with_outputs(self, p: Floats, running: Bools) -> Self:
         """A fuel is known only where the output stays."""
         fuel = None if self.fuel is None else np.where(p == self.p, self.fuel, np.array(None))
@@ -95,21 +123,32 @@ class Operation:
     def as_shown(self, schedule: ShownSchedule) -> Self:
         """With the outputs and the commitment in the schedule's public fields, which a user may have replaced."""
         p, running = self.p.copy(), self.running.copy()
-        network = self.steps.base
         names, steps = self.units.generators, len(self)
         p[:, : len(names)] = _by_step("p_mw", outputs_by_name(schedule.p_mw, names), steps, len(names))
         if schedule.on is not None:
             running[:, : len(names)] = _by_step("on", outputs_by_name(schedule.on, names), steps, len(names))
-        if schedule.flexible is not None and isinstance(network, Network):
-            flexible = network.flexible
+        if schedule.flexible is not None:
+            flexible = self.steps.base.flexible
             p[:, flexible] = -_by_step("flexible", schedule.flexible["p_mw"], steps, len(flexible))
             if "on" in schedule.flexible:
                 running[:, flexible] = _by_step("flexible", schedule.flexible["on"], steps, len(flexible))
-        if schedule.storage is not None and isinstance(network, Network):  # a store stands in both tables
-            stores = network.storage.unit
+        if schedule.storage is not None:  # a store stands in two tables
+            stores = self.units.stores.unit
             shown = -_by_step("storage", schedule.storage["p_mw"], steps, len(stores))
             p[:, stores] = np.where(shown == self.p[:, stores], p[:, stores], shown)
-        return self.with_outputs(p, running).with_positions(schedule.taps)
+        return self.with_outputs(p, running).with_positions(schedule.taps).with_lost_load(schedule.lost_load)
+
+    def with_lost_load(self, shown: pd.DataFrame | None) -> Self:
+        """That of a result's `lost_load`, which a user may have replaced."""
+        if shown is None or self.shed_mw is None:
+            return self
+        base, shed_mw, first = self.steps.base, np.zeros(self.shed_mw.shape), np.zeros(len(shown), np.int64)
+        step = self.steps.profile.index.get_indexer_for(shown["step"]) if self.is_schedule else first
+        load = pd.Index(base.tables["load"].index).get_indexer(shown["element"]) if isinstance(base, Network) else first
+        if len(step) != len(shown) or (step < 0).any() or (load < 0).any() or not np.isfinite(shown["p_mw"]).all():
+            raise InputError("Each row of the result's lost_load must have one of its steps and loads, and a p_mw.")
+        np.add.at(shed_mw, (step, load), shown["p_mw"].to_numpy(dtype=float))
+        return replace(self, shed_mw=shed_mw)
 
     def with_positions(self, shown: pd.DataFrame | None) -> Self:
         """Those of a result's `taps`, which a user may have replaced."""
@@ -121,12 +160,14 @@ class Operation:
         return replace(self, positions=positions)
 
     def system(self, step: int) -> System:
-        """With the units that are off taken out, the taps at their positions, and what the plan injects."""
+        """With the units that are off taken out, the taps at their positions, and what the plan injects and sheds."""
         system = self.steps.system(step)
         if self.positions is not None and isinstance(system, Network):
             system = system.at_positions(self.positions[step])
         if self.injected_mw is not None:
             system = replace(system, injected_mw=self.injected_mw[step])
+        if self.shed_mw is not None and self.shed_mw[step].any():
+            system = system.shedding(self.shed_mw[step])
         units = system.units.switched(self.running[step])
         return system if units is system.units else replace(system, units=units)
 
@@ -136,15 +177,14 @@ class Operation:
         q, vm, va = (None if each is None else each[step] for each in (self.q, self.vm, self.va))
         scaled = self.steps.profile.demand_mw is not None
         planned = PlannedStep.of(network, self.goal, self.model, self.p[step], scaled, q=q, vm=vm, va=va)
+        if self.is_shed.any():
+            planned = planned.with_served_loads(network, self.is_shed)
         return planned if self.positions is None else planned.with_positions(self.taps.places, self.positions[step])
 
-    @property
-    def stored_mwh(self) -> Floats:
-        """step × storage, at each step's end."""
-        if not isinstance(self.steps.base, Network):
-            return np.zeros((len(self.p), 0))
-        storage = self.steps.base.storage
-        return storage.initial_mwh + np.cumsum(storage.gain_mwh(self.p[:, storage.unit], self.hours), axis=0)
+    @cached_property
+    def stored(self) -> Stored:
+        """At an instant, it is what an hour of these outputs would leave."""
+        return self.steps.stores.operated(self.p[:, self.units.stores.unit], self.hours)
 
 
 def _by_step(field: str, shown: ArrayLike, steps: int, elements: int) -> Floats:

@@ -2,16 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints, Texts
 from gridceed.model.units.curves import Curve
 from gridceed.model.units.units import Units
 
 LOSS_MARGIN = 1.1
 WIDENING = 3.0
+
+
+class FixedLoads(NamedTuple):
+    """What may be shed, by row of a net's table of loads. A case has one load."""
+
+    node: Ints
+    mw: Floats  # 0 for one that is a decision, draws nothing, or is no burden to any unit
+    q_per_p: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,15 +38,28 @@ class System:
     reserve_mw: float | None = None
     reach_mw: Floats | float = np.inf  # of each unit's output and reserve, where the steps around are known
     injected_mw: Floats | float = 0.0  # by node: what a plan injects beside the units. Without a network, there is one
+    lost_load_mw: float = 0.0  # the part of the demand that a plan sheds
 
     @property
     def demand_mw(self) -> float:
         return self.plain_demand_mw
 
     @property
+    def served_mw(self) -> float:
+        return self.demand_mw - self.lost_load_mw
+
+    @property
+    def fixed_loads(self) -> FixedLoads:
+        return FixedLoads(np.zeros(1, np.int64), np.array([self.served_mw]), np.zeros(1))
+
+    def shedding(self, shed_mw: Floats) -> Self:
+        """With so much of each fixed load lost. Its demand stays what it was."""
+        return replace(self, lost_load_mw=self.lost_load_mw + float(shed_mw.sum()))
+
+    @property
     def net_demand(self) -> Floats:
         """What the units of each island must deliver, at nominal voltage and before losses."""
-        return np.array([self.demand_mw]) - self.injected_mw
+        return np.array([self.served_mw - self.injected_mw]).ravel()
 
     @property
     def node_island(self) -> Ints:
@@ -61,6 +82,16 @@ class System:
     def sign(self) -> Floats:
         """What turns each unit's output into its element's own sign convention, and back."""
         return np.ones(len(self.units))
+
+    @property
+    def places(self) -> tuple[Texts, Ints | Texts]:
+        """Each unit's `et` and `element`, as results give them. Without a net, the element is the unit's name."""
+        return np.where(self.units.is_store, "storage", "unit").astype(object), np.array(self.units.names, object)
+
+    @property
+    def flexible(self) -> Ints:
+        """The loads, storage and DC lines among the units."""
+        return np.arange(self.units.generating, len(self.units))
 
     @cached_property
     def reserve(self) -> Curve:

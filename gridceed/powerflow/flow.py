@@ -148,7 +148,7 @@ def machine_q(network: Network, flow: Flow) -> Floats:
 
 def operating_point(network: Network, p: Floats, flow: Flow) -> OperatingPoint:
     errors, loss = slack_errors(network, p, flow), branch_loss_mw(network, flow)
-    fixed = float(network.demand_mw + loss + errors.sum() - p[: network.units.generating].sum())
+    fixed = float(network.served_mw + loss + errors.sum() - p[: network.units.generating].sum())
     mismatch = float(errors[np.abs(errors).argmax()])
     return OperatingPoint(loss, fixed, mismatch, machine_q(network, flow), flow.vm, flow.va)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from gridceed.model.limits import BRANCH_TABLES
@@ -25,9 +26,15 @@ class Names:
         system = result._operation.steps.base if isinstance(result, Optimised) else None
         self._columns: dict[str, pd.Series] = dict(getattr(result, "_names", None) or getattr(system, "names", {}))
         self._units: dict[Element, str] = {}
+        self._attached: dict[Element, str] = {}  # the names that a unit table gave to loads and storage
         self._ends: dict[Element, tuple[int, int]] = {}
         if isinstance(system, Network):
             self._add_units(system.units.generators, system.machines.et, system.machines.element)
+            flexible = zip(
+                *(each[system.flexible].tolist() for each in (np.array(system.units.names), *system.places)),
+                strict=True,
+            )
+            self._attached = {(et, index): name for name, et, index in flexible if name != f"{et} {index}"}
         elif isinstance(result, Dispatch | Audit) and "et" in result.units:
             self._add_units(*(result.units[column] for column in ("unit", "et", "element")))
         if verification is not None and verification.buses is not None:
@@ -45,6 +52,8 @@ class Names:
             return _with_kind(et, index) if et == "unit" else str(index) if et in ("limit", "pollutant") else et
         if (et, index) in self._units:
             return _with_kind("unit", self._units[et, index])
+        if (et, index) in self._attached:
+            return self._attached[et, index]
         given = self._given(et, index)
         if not given and et in BRANCH_TABLES and (et, index) in self._ends:
             return f"{et} " + "–".join(map(self.bus, self._ends[et, index]))
@@ -68,7 +77,7 @@ class Names:
 
 def places(names: Iterable[str], pairs: Sequence[Element]) -> list[str | None] | None:
     """Like gen[0], so that pandapower's index is never taken for a name that is a number."""
-    in_net = [et not in NOT_IN_A_NET for et, _ in pairs]
+    in_net = [et not in NOT_IN_A_NET and not isinstance(index, str) for et, index in pairs]
     if all(name == f"{et} {index}" for name, (et, index), is_in in zip(names, pairs, in_net, strict=True) if is_in):
         return None
     return [f"{et}[{index}]" if is_in else None for (et, index), is_in in zip(pairs, in_net, strict=True)]

@@ -13,7 +13,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Floats
-from gridceed.model.network.network import Network
 from gridceed.model.time.profile import step_label
 from gridceed.report import periods
 from gridceed.report.charts import BLUE, GREY, LIGHT, NAMED_UNITS, ORANGE, SERIES, Panel, Style, label, legend
@@ -29,6 +28,7 @@ WEEK_HOURS, MONTH_HOURS = 168, 720
 NEGLIGIBLE = 1e-4  # of the greatest demand
 UNIT_COLOURS = ("#2166ac", "#e08214", "#1b9e77", "#b5657f", "#8c510a", "#4db8d6", "#999933", "#f2c94c")
 STORAGE, CHARGING, FLEXIBLE, FIXED, OTHERS = "#6a51a3", "#bcaee0", "#f4a6a6", "#c7b99c", "#9aa5ae"
+LOST = "#c0392b"
 TICK_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 720, 1440, 2880, 8760, 87600)
 
 
@@ -126,6 +126,9 @@ def stacked(ax: Axes, time: Timeline, names: Names) -> None:
             time.band(ax, top, top + above, color=colour, label=label(name, 17))
             time.band(ax, bottom, bottom + below, color=colour)
         top, bottom = top + above, bottom + below
+    if "lost_load_mw" in steps and (lost := time.gathered(steps["lost_load_mw"])).any():
+        time.band(ax, top, top + lost, facecolor="white", edgecolor=LOST, hatch="xxxx", label="lost load")
+        top = top + lost
     if "curtailed_mw" in steps and (curtailed := time.gathered(steps["curtailed_mw"])).max() > smallest:
         time.band(ax, top, top + curtailed, facecolor="white", edgecolor=GREY, hatch="/////", label="curtailed")
     ax.stairs(time.gathered(steps["demand_mw"]), time.edges, baseline=None, color="black", lw=1.2, label="demand")
@@ -188,21 +191,24 @@ def emission(ax: Axes, time: Timeline, column: str, mass: str) -> None:
 
 def stored_energy(ax: Axes, time: Timeline, names: Names) -> None:
     """Energy moves evenly through a step, from what was stored before the first."""
-    result, network = time.result, time.result._operation.steps.base
-    assert result.storage is not None and isinstance(network, Network)
-    storage = network.storage
-    energy = result.storage["e_mwh"].to_numpy().reshape(len(result.steps), -1)
-    energy = np.vstack([storage.initial_mwh, energy])
-    capacity = storage.max_mwh.sum()
+    result, steps = time.result, time.result._operation.steps
+    assert result.storage is not None
+    stores = steps.stores
+    energy = np.vstack([stores.initial_mwh, result.storage["e_mwh"].to_numpy().reshape(len(result.steps), -1)])
     if time.size > 1:
         time.line(ax, energy[1:].sum(axis=1), STORAGE, "stored")
     elif energy.shape[1] > NAMED_STORES:
         ax.fill_between(time.edges, energy.sum(axis=1), color=CHARGING, label=f"all {energy.shape[1]} stores")
     else:
-        each = [label(names.element("storage", k), 16) for k in result.storage["element"].iloc[: energy.shape[1]]]
+        each = [
+            label(names.element(*place), 16)
+            for place in zip(*(each[stores.unit] for each in steps.base.places), strict=True)
+        ]
         ax.stackplot(time.edges, energy.T, labels=each, colors=(CHARGING, *SERIES), lw=0)
-    if np.isfinite(capacity):
-        ax.axhline(capacity, color=GREY, ls="--", lw=1, label="capacity")
+    for limit, name, dashes in ((stores.max_mwh, "capacity", "--"), (stores.min_mwh, "least", ":")):
+        if limit.any():  # each holds at its step's end
+            by_group = time.gathered(limit.sum(axis=1))
+            ax.plot(time.edges, np.append(by_group[0], by_group), color=GREY, ls=dashes, lw=1, label=name)
     ax.set_ylim(bottom=0)
     ax.set_ylabel("MWh")
     legend(ax)

@@ -13,6 +13,7 @@ _QUANTITIES = {
     "angle_degree": "angle, °",
     "e_mwh": "stored, MWh",
     "reserve_mw": "reserve, MW",
+    "lost_load_mw": "lost load, MW",
     "limit": "of your limit",
     "held_vm_pu": "held voltage, pu",
     "controlled_vm_pu": "voltage of its controller, pu",
@@ -30,6 +31,7 @@ _KINDS = {f"{side}_{key}": f"{side} {words}" for key, words in _QUANTITIES.items
     "reserve_mw": "reserve, MW",
     "start_cost": "start cost, $",
     "move_cost": "cost of moves, $",
+    "lost_load_mwh": "lost load, MWh",
     "balance": "balance, MW",
     "emission_cap": "emission cap",
     "fuel": "range of its fuel, MW",
@@ -62,6 +64,12 @@ def objective_unit(result: Evaluated, per: str = "") -> str:
     if result.objective == "loss":
         return {"/h": "MW", "/MWh": "MW/MW"}.get(per, "MWh")
     return f"{result.emission_unit if result.objective == 'emission' else '$'}{per}"
+
+
+def shows_objective(result: Evaluated) -> bool:
+    """Whether it is more than the cost or the emission, which are shown anyway."""
+    shortages = ("lost_load_mw", "lost_load_mwh", "reserve_shortfall_mw", "reserve_shortfall_mwh")
+    return result.objective in ("combined", "loss") or any(getattr(result, name, None) for name in shortages)
 
 
 def pollutant_name(key: str) -> str:

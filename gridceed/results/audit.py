@@ -36,6 +36,8 @@ class Audit(Result):
         Its value per hour.
     demand_mw : float
         The total demand in MW.
+    lost_load_mw, reserve_shortfall_mw : float
+        Where they have a price: the load that these outputs leave unserved, and the reserve that they lack.
     loss_mw : float
         The model's losses in MW; None, like the mismatch, if the power flow diverges.
     mismatch_mw : float
@@ -77,6 +79,8 @@ class Audit(Result):
     objective: str
     objective_value: float
     demand_mw: float
+    lost_load_mw: float | None = None
+    reserve_shortfall_mw: float | None = None
     loss_mw: float | None
     mismatch_mw: float | None
     decimals: int

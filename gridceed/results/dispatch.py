@@ -25,7 +25,8 @@ class Dispatch(Result):
         `vm_pu`.
     flexible : DataFrame
         The loads, storage and DC lines that are decisions: `et`, `element`, `p_mw`, `q_mvar` and `cost`, in each
-        element's own sign convention.
+        element's own sign convention, and `reserve_mw` where a store may hold some. A case's store is a storage whose
+        `element` is its name.
     taps : DataFrame
         The tap changers and shunts that are decisions or follow a controller: `et`, `element` and `position`, and
         `column` where a second tap changer is among them.
@@ -55,6 +56,11 @@ class Dispatch(Result):
         The total of the loads that are no decisions.
     fixed_injection_mw : float
         What all other elements inject, the flexible ones included.
+    lost_load_mw, reserve_shortfall_mw : float
+        What is shed of the demand, and what is missing of the reserve, where they have a price. Those prices count in
+        `objective_value`, and not in `cost`.
+    lost_load : DataFrame
+        A row for each load that is shed: `p_mw`, and on a net `element`, `bus` and `q_mvar`.
     loss_mw : float
         The model's losses.
     mismatch_mw : float
@@ -135,6 +141,9 @@ class Dispatch(Result):
     emission_cap: EmissionCap | None
     demand_mw: float
     fixed_injection_mw: float
+    lost_load_mw: float | None = None
+    reserve_shortfall_mw: float | None = None
+    lost_load: pd.DataFrame | None = None
     loss_mw: float
     mismatch_mw: float
     lower_bound: float | None

@@ -23,9 +23,13 @@ class Schedule(Result):
         step × unit: whether each runs, where units are switched or have outages.
     steps : DataFrame
         Each step's demand, losses and price; its cost and emissions per hour, starts included; `reserve_mw`,
-        `reserve_price` and `curtailed_mw` where they apply; and what its power flows found, with `failed_outages`.
+        `reserve_price`, `curtailed_mw`, `lost_load_mw` and `reserve_shortfall_mw` where they apply; and what its power
+        flows found, with `failed_outages`.
     storage : DataFrame
-        `step`, `element`, `p_mw` (positive while it charges) and `e_mwh` at the step's end.
+        `step`, `element`, `p_mw` (positive while it charges) and `e_mwh` at the step's end. Where they apply, it has
+        `inflow_mw`, `spill_mw`, `reserve_mw`, and `et` if some store is no storage. On a case, `element` is the name.
+    lost_load : DataFrame
+        A row for each step and load that is shed: `step`, `p_mw`, and on a net `element`, `bus` and `q_mvar`.
     flexible : DataFrame
         `step`, `et`, `element`, `p_mw`, `q_mvar` and `cost` per hour of the loads, storage and DC lines that are
         decisions, and `on` where one of them is switched.
@@ -45,6 +49,9 @@ class Schedule(Result):
         Each pollutant's total, and its mass.
     curtailed_mwh : float
         The energy that was available from wind, sun and the like, and was not used.
+    lost_load_mwh, reserve_shortfall_mwh : float
+        What is shed of the demand, and what is missing of the reserve, where they have a price. Those prices count in
+        `objective_value`, and not in `cost`.
     objective : str
         cost, emission, combined or loss.
     objective_value : float
@@ -99,6 +106,7 @@ class Schedule(Result):
     on: pd.DataFrame | None = None
     steps: pd.DataFrame
     storage: pd.DataFrame | None = None
+    lost_load: pd.DataFrame | None = None
     flexible: pd.DataFrame | None = None
     taps: pd.DataFrame | None = None
     cost: float
@@ -109,6 +117,8 @@ class Schedule(Result):
     emissions: pd.Series | None = None
     emission_units: pd.Series | None = None
     curtailed_mwh: float | None = None
+    lost_load_mwh: float | None = None
+    reserve_shortfall_mwh: float | None = None
     objective: str
     objective_value: float
     emission_cap: EmissionCap | None

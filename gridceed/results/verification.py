@@ -39,6 +39,8 @@ class Verification(Result):
         Of a dispatch: the positions at that flow, of what was planned or what the net's controllers move.
     reserve_mw : float
         The reserve that the units hold at that flow.
+    lost_load_mw, reserve_shortfall_mw : float
+        What the plan sheds and admits to be missing, and was checked with. Of a schedule, the most in any step.
     outages : DataFrame
         As in a Dispatch, from pandapower's flow after each outage. The prices are the result's own.
     worst_loading : DataFrame
@@ -67,6 +69,8 @@ class Verification(Result):
     limits: pd.DataFrame | None = None
     taps: pd.DataFrame | None = None
     reserve_mw: float | None = None
+    lost_load_mw: float | None = None
+    reserve_shortfall_mw: float | None = None
     outages: pd.DataFrame | None = None
     start: str | None = None
     runpp_options: Arguments | None = hidden()

@@ -5,6 +5,7 @@ level, the first method that applies is taken. A method's library is loaded only
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -17,6 +18,7 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.one_step.as_problem import on_loss_formula, solve_as_problem
 from gridceed.solvers.one_step.interface import Unexplained
+from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.rolling.sweeps import Sweep, Sweeper
 from gridceed.solvers.rolling.totals import solve_by_decomposition
 from gridceed.solvers.settings import SolverSettings
@@ -24,6 +26,7 @@ from gridceed.solvers.task import Task
 from gridceed.solvers.working_range import in_wide_enough_range, is_cut
 
 PLANNING_SHARE = 0.4  # of the time limit, for the plan that a named solver then follows
+SWOLLEN = 0.5  # an objective is, if less than this share of it is as the user stated it
 
 Work = TypeVar("Work")
 Outcome = TypeVar("Outcome")
@@ -84,7 +87,7 @@ def solve(horizon: Horizon, settings: SolverSettings) -> Plan:
     """The plan of a horizon within the time limit, with its bound; or an error that names the cause."""
     with deadline.limited(settings.budget.time_limit):
         try:
-            plan = solve_unexplained(horizon, settings)
+            plan = _within_gap_of_stated_objective(solve_unexplained(horizon, settings), horizon, settings)
         except (InfeasibleError, ConvergenceError) as error:
             if horizon.commit:  # it has explained which of its stages failed
                 raise
@@ -95,6 +98,22 @@ def solve(horizon: Horizon, settings: SolverSettings) -> Plan:
     if loss_error := plan.formulation.network.loss_error(plan.values):
         warn(loss_error)
     return replace(plan, misjudges_losses=True) if loss_error else plan
+
+
+def _within_gap_of_stated_objective(plan: Plan, horizon: Horizon, settings: SolverSettings) -> Plan:
+    """A shortage that is the last resort swells the objective, and with it the gap at which a search has stopped."""
+    if horizon.weights[0].shortage == 1 or not (horizon.commit or plan.lower_bound is not None):
+        return plan
+    f = plan.formulation
+    surcharge = float(((horizon.shortage_weights - 1) * plan[f.shortage_cost]).sum())
+    share = abs(plan.value - surcharge) / max(abs(plan.value), surcharge, 1e-300)
+    if share > SWOLLEN or not surcharge:
+        return plan
+    wanted_pct = 100 * Gap.of_commitment(settings.gap_pct, horizon.steps[0]).wanted
+    with deadline.improving(), suppress(InfeasibleError, ConvergenceError):
+        closer = solve_unexplained(horizon, replace(settings, gap_pct=wanted_pct * share, explains=False))
+        plan = min(closer, plan, key=lambda each: each.value)
+    return plan
 
 
 def solve_unexplained(horizon: Horizon, settings: SolverSettings, choice: Plan | None = None) -> Plan:

@@ -1,5 +1,8 @@
 """Why a horizon has no solution: its first impossible step, and the limit that the nearest point passes."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -25,13 +28,45 @@ from gridceed.solvers.settings import SolverSettings
 PASSED = 1e-7  # of a row's scale
 SHOWN, QUOTED = 10, 3  # limits of the network, and of the user
 FEW_LIMITS = 12  # that are softened one by one
+SHORTAGES = {"reserve_shortfall_price": "how much reserve is missing", "lost_load_price": "how much load must be shed"}
 ANY, NEAREST = Gap(1e9), Gap(1e-6, 1e-2, MOST_NODES)
 
 
 def explained(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> GridceedError:
-    """The error with its step named and, if it has no cause yet and there is time to find it, the cause."""
+    """The error with its step named and, as far as there is time to find them, its cause and the prices that help."""
     if not settings.explains:
         return error
+    with_cause, prices = _with_cause(horizon, settings, error), list[str]()
+    with suppress(GridceedError):
+        prices = _prices_that_help(horizon, with_cause)
+    return pointing_to(with_cause, prices)
+
+
+def pointing_to(error: GridceedError, prices: list[str]) -> GridceedError:
+    if not prices:
+        return error
+    arguments = " and ".join(f"{name} (--{name.replace('_', '-')})" for name in prices)
+    pointing = type(error)(f"{error} To see {' and '.join(SHORTAGES[name] for name in prices)}, give {arguments}.")
+    if isinstance(pointing, InfeasibleError) and isinstance(error, InfeasibleError):
+        return pointing.blaming(error.blamed)
+    return pointing
+
+
+def _prices_that_help(horizon: Horizon, error: GridceedError) -> list[str]:
+    """The fewest with which there is a plan. A reserve is rather given up than a load."""
+    goal = horizon.goal
+    if not isinstance(error, InfeasibleError) and (not horizon.model.has_voltages or _is_possible(horizon)):
+        return []
+    short = replace(goal, reserve_shortfall_price=1.0) if horizon.steps[0].reserve_mw is not None else goal
+    shedding = replace(goal, lost_load_price=1.0)
+    for priced in [shedding] if short is goal else [short, shedding, replace(short, lost_load_price=1.0)]:
+        added = [name for name in SHORTAGES if getattr(goal, name) is None and getattr(priced, name) is not None]
+        if added and _is_possible(replace(horizon, goal=priced)):
+            return added
+    return []
+
+
+def _with_cause(horizon: Horizon, settings: SolverSettings, error: GridceedError) -> GridceedError:
     if horizon.labels and not horizon.switching:
         network = formulate(horizon).network
         for step, label in enumerate(horizon.labels):

@@ -24,6 +24,7 @@ def apply(net: Net, result: Dispatch | Schedule) -> None:
         It is changed. Its `res_` tables are not: run `runpp` or `run_timeseries` for those.
     result : Dispatch or Schedule
         A Dispatch's setpoints and positions are written, and if it was given a demand, the loads are scaled to it.
+        Loads that it sheds are reduced.
         A Schedule is added as ordinary ConstControls for `run_timeseries`, with time steps 0, 1, 2, …. They replace
         those of an earlier schedule, overrule the net's own ConstControls, and replay without gridceed.
     """
@@ -59,7 +60,10 @@ def planned_as_shown(result: object) -> PlannedStep:
         p[shown] = -result.flexible["p_mw"].to_numpy()
     setpoints = replace(planned, p_mw=p, q_mvar=q, vm_pu=vm)
     planned_step = replace(result._planned, setpoints=setpoints, load_total_mw=result.load_total_mw)
-    operation = result._operation.with_positions(result.taps)
+    operation = result._operation.with_positions(result.taps).with_lost_load(result.lost_load)
+    if operation.shed_mw is not None:
+        loads = operation.planned_step(0).setpoints.loads
+        planned_step = replace(planned_step, setpoints=replace(setpoints, loads=loads))
     if operation.positions is None:
         return planned_step
     return planned_step.with_positions(operation.taps.places, operation.positions[0])

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import pandas as pd
 
+from gridceed.base import checks
 from gridceed.base.errors import InputError, listed
 from gridceed.files.limits import read_limits
 from gridceed.files.tables.sheet import Source
@@ -44,11 +45,22 @@ def goal_of(
     pollutant: str | None,
     limits: Limits | None,
     extend: Extend | None,
+    lost_load_price: float | None,
+    reserve_shortfall_price: float | None,
 ) -> Goal:
     """No argument has a default, so that no study can forget one."""
     if extend is not None and not callable(extend):
         raise InputError(f"extend must be a function of one argument, not a {type(extend).__name__}.")
-    return Goal(objective, weight, _as_dict(penalty), _as_dict(emission_cap), pollutant, _limits(limits), extend)
+    prices = _price("lost_load_price", lost_load_price), _price("reserve_shortfall_price", reserve_shortfall_price)
+    return Goal(
+        objective, weight, _as_dict(penalty), _as_dict(emission_cap), pollutant, _limits(limits), extend, *prices
+    )
+
+
+def _price(name: str, given: float | None) -> float | None:
+    if given is not None and checks.number(name, given) <= 0:
+        raise InputError(f"{name} must be above 0, not {given}. It is what a MWh that is missing costs.")
+    return None if given is None else float(given)
 
 
 def recorded_settings(horizon: Horizon, settings: SolverSettings | None = None) -> dict[str, object]:

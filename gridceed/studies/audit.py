@@ -37,6 +37,7 @@ from gridceed.studies.checking.outages import OutagesToCheck
 from gridceed.studies.checking.own_plans import judged
 from gridceed.studies.describing.dispatch import as_dispatch, unit_columns
 from gridceed.studies.describing.fields import emission_fields, optimality, percent_above
+from gridceed.studies.describing.shortage import instant_shortage
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.workers import Scheduler, Workers
@@ -84,6 +85,8 @@ def audit(
     scheduler: Scheduler | None = None,
     progress: bool | None = None,
     taps: bool = False,
+    lost_load_price: float | None = None,
+    reserve_shortfall_price: float | None = None,
 ) -> Audit:
     """Evaluate given outputs, and set them against the optimum. An infeasible dispatch is a finding, not an error.
 
@@ -109,7 +112,9 @@ def audit(
         The true cost, emission and mismatch, each limit that is passed, and the distance from the optimum.
     """
     system = as_system(system)
-    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
+    goal = goal_of(
+        objective, weight, penalty, emission_cap, pollutant, limits, extend, lost_load_price, reserve_shortfall_price
+    )
     if model is None and b is None and is_net(system):
         model = "ac"
     listed_outages = outage_list(outages, emergency_pct)
@@ -133,7 +138,13 @@ def audit(
     decimals = checks.count("decimals", decimals, 0)
 
     examination = examine(
-        system, horizon, p, half_digit=0.5 * 10.0**-decimals, scaled=demand_mw is not None, outages=to_check
+        system,
+        horizon,
+        p,
+        half_digit=0.5 * 10.0**-decimals,
+        scaled=demand_mw is not None,
+        outages=to_check,
+        shed_mw=_shed_by(p_mw, prepared),
     )
     is_opf, has_positions = horizon.model.name == "opf", isinstance(prepared, Network) and bool(prepared.taps)
     if (is_opf and not examination.is_verified) or ((is_opf or has_positions) and not examination.is_feasible):
@@ -144,12 +155,13 @@ def audit(
 
 def _as_audit(horizon: Horizon, examination: Examination, decimals: int, optimum: _Optimum | None) -> Audit:
     system, weights, p, point = horizon.steps[0], horizon.weights[0], examination.operation.p[0], examination.point
-    units = system.units
+    units, shortage = system.units, instant_shortage(examination.operation)
     with np.errstate(over="ignore"):
         table = unit_columns(examination.operation)
         emitted = [by_unit.sum() for by_unit in units.emissions(p).values()]
         value = weights.value(units, p) + weights.cost * examination.further_cost
         value += weights.loss * _losses_mw(system, p, point) if weights.loss else 0
+        value += horizon.goal.shortage_cost(shortage["lost_load_mw"] or 0.0, shortage["reserve_shortfall_mw"] or 0.0)
         cost = float(units.cost(p).sum()) + examination.further_cost
     return Audit(
         feasible=examination.is_feasible,
@@ -161,6 +173,7 @@ def _as_audit(horizon: Horizon, examination: Examination, decimals: int, optimum
         objective=horizon.goal.objective,
         objective_value=value,
         demand_mw=system.demand_mw,
+        **shortage,
         loss_mw=point.loss_mw if point else None,
         mismatch_mw=point.mismatch_mw if point else None,
         decimals=decimals,
@@ -195,33 +208,48 @@ def _outputs(system: System, given: Audited) -> Floats:
     """Of every decision, as injections."""
     units = system.units
     if isinstance(given, Dispatch):
-        if given.flexible is not None and len(whole := planned_as_shown(given).setpoints.p_mw) >= len(units):
+        if given.flexible is not None and not given._operation.is_on_network:
+            given = pd.concat([given.p_mw, -given.flexible.set_index("element")["p_mw"]])
+        elif given.flexible is not None and len(whole := planned_as_shown(given).setpoints.p_mw) >= len(units):
             return whole[: len(units)]
-        given = given.p_mw
-    drawn_mw: dict[str, float] = {}
+        else:
+            given = given.p_mw
+    flexible_mw: dict[int, float] = {}  # by unit, in its own sign convention
     if isinstance(given, dict | pd.Series):
-        drawn_mw = {name: float(given[name]) for name in units.names[units.generating :] if name in given}
-    generated = outputs_by_name(pd.Series(given).drop(list(drawn_mw)) if drawn_mw else given, units.generators)
+        by_name = pd.Series(given)
+        unit_of = {name: units.position_of(str(name)) or 0 for name in by_name.index}
+        names = [name for name, unit in unit_of.items() if unit >= units.generating]
+        flexible_mw, given = {unit_of[name]: float(by_name[name]) for name in names}, by_name.drop(names)
+    generated = outputs_by_name(given, units.generators)
     if generated.ndim != 1:
         raise InputError(f"audit takes one dispatch, not an array of shape {generated.shape}.")
-    if isinstance(system, Network) and units.generating < len(units):
-        return _with_flexible(system, generated, drawn_mw)
-    return generated
+    return _with_flexible(system, generated, flexible_mw) if len(system.flexible) else generated
 
 
-def _with_flexible(network: Network, generated: Floats, drawn_mw: dict[str, float]) -> Floats:
+def _shed_by(given: Audited, system: System) -> Floats | None:
+    """Only a Dispatch of the same loads tells."""
+    if not isinstance(given, Dispatch):
+        return None
+    shed_mw = given._operation.with_lost_load(given.lost_load).shed_mw
+    return shed_mw[0] if shed_mw is not None and shed_mw[0].shape == system.fixed_loads.mw.shape else None
+
+
+def _with_flexible(system: System, generated: Floats, flexible_mw: dict[int, float]) -> Floats:
     """An element that is not named stays at its setpoint, and a DC line's to end follows from its from end."""
-    names, links = network.units.names, network.links
-    p = np.append(generated, network.stored[len(generated) :])
-    for name, drawn in drawn_mw.items():
-        p[names.index(name)] = -drawn
-    at_from = p[links.from_unit]
-    is_forward = at_from <= -links.loss_mw / (1 + links.efficiency)
-    p[links.to_unit] = np.where(
-        is_forward, -links.efficiency * at_from - links.loss_mw, -(at_from + links.loss_mw) / links.efficiency
-    )
-    if unnamed := [names[unit] for unit in network.flexible if names[unit] not in drawn_mw]:
-        warn(f"The dispatch does not name {listed(unnamed)}, which is taken at its setpoint in the net.")
+    names = system.units.names
+    p = np.append(generated, system.stored[len(generated) :] if isinstance(system, Network) else 0.0 * system.flexible)
+    for unit, mw in flexible_mw.items():
+        p[unit] = system.sign[unit] * mw
+    if unnamed := [names[unit] for unit in system.flexible if unit not in flexible_mw]:
+        taken = "at its setpoint in the net" if isinstance(system, Network) else "to be idle"
+        warn(f"The dispatch does not name {listed(unnamed)}, which is taken {taken}.")
+    if isinstance(system, Network):
+        links = system.links
+        at_from = p[links.from_unit]
+        is_forward = at_from <= -links.loss_mw / (1 + links.efficiency)
+        p[links.to_unit] = np.where(
+            is_forward, -links.efficiency * at_from - links.loss_mw, -(at_from + links.loss_mw) / links.efficiency
+        )
     return p
 
 
@@ -242,7 +270,8 @@ def _with_fitting_voltages(
     if plan is None:
         return replace(examination, has_voltages=False)
     tuned = working_copy(net)
-    apply(tuned, as_dispatch(plan, SolverSettings(), scaled=False, started=time.perf_counter(), with_buses=False))
+    near = as_dispatch(plan, SolverSettings(), scaled=False, started=time.perf_counter(), with_buses=False)
+    apply(tuned, replace(near, lost_load=None if near.lost_load is None else near.lost_load[:0]))
     again = examine(
         tuned,
         instant_of(tuned, horizon.goal, options),
@@ -250,6 +279,7 @@ def _with_fitting_voltages(
         half_digit,
         scaled=options.demand_mw is not None,
         outages=outages,
+        shed_mw=_shed_by(near, horizon.steps[0]),
     )
     # Some outputs within the rounding keep the balance and every limit that the network has a part in.
     again.violations["rounding"] |= again.violations["kind"].isin(["balance", "limit"])

@@ -74,6 +74,8 @@ def compare(
     outages: Outages | None = None,
     emergency_pct: float | None = None,
     taps: bool = False,
+    lost_load_price: float | None = None,
+    reserve_shortfall_price: float | None = None,
 ) -> Comparison:
     """Run each solver several times at an equal number of evaluations, and measure the runs against the optimum.
 
@@ -101,7 +103,9 @@ def compare(
     budget = Budget(population, iterations, max_evaluations, time_limit)
     budget = replace(budget, iterations=None, max_evaluations=budget.evaluations)
     base = SolverSettings.of("auto", budget, seed=seed or 0, polish=polish, bound=bound)
-    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
+    goal = goal_of(
+        objective, weight, penalty, emission_cap, pollutant, limits, extend, lost_load_price, reserve_shortfall_price
+    )
     options = SystemOptions(
         demand_mw=demand_mw,
         model=model,

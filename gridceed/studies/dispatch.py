@@ -10,6 +10,7 @@ from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.describing.shortage import warn_of_shortage
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.security import solve_secured
@@ -43,6 +44,8 @@ def dispatch(
     outages: Outages | None = None,
     emergency_pct: float | None = None,
     taps: bool = False,
+    lost_load_price: float | None = None,
+    reserve_shortfall_price: float | None = None,
 ) -> Dispatch:
     """Dispatch a pandapower net or a case.
 
@@ -61,7 +64,9 @@ def dispatch(
     settings = SolverSettings.of(
         solver, Budget(population, iterations, max_evaluations, time_limit), seed=seed, polish=polish, bound=bound
     )
-    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
+    goal = goal_of(
+        objective, weight, penalty, emission_cap, pollutant, limits, extend, lost_load_price, reserve_shortfall_price
+    )
     options = SystemOptions(
         demand_mw=demand_mw,
         model=model,
@@ -74,4 +79,5 @@ def dispatch(
     plan, unsecured = solve_secured(instant_of(system, goal, options), settings)
     result = as_dispatch(plan, settings, scaled=demand_mw is not None, started=started, unsecured=unsecured)
     warn_of_outages(result.outages, unsecured is not None)
+    warn_of_shortage(result._operation)
     return result

@@ -20,6 +20,7 @@ from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
 from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.describing.shortage import warn_of_shortage
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.workers import Scheduler, Workers
@@ -61,6 +62,8 @@ def pareto(
     outages: Outages | None = None,
     emergency_pct: float | None = None,
     taps: bool = False,
+    lost_load_price: float | None = None,
+    reserve_shortfall_price: float | None = None,
 ) -> Front:
     """Trace cost against one pollutant, and pick the fuzzy best compromise of Abdullah 2019.
 
@@ -94,6 +97,8 @@ def pareto(
         pollutant=pollutant,
         limits=limits,
         extend=extend,
+        lost_load_price=lost_load_price,
+        reserve_shortfall_price=reserve_shortfall_price,
     )
     options = SystemOptions(
         demand_mw=demand_mw,
@@ -127,6 +132,7 @@ def pareto(
     front = _front(dispatches, traded, {"method": method, "points": points, **recorded}, started)
     if front.best.outages is not None:
         warn_of_outages(pd.concat([point.outages for point in front.dispatches]), base.enforces_outages)
+    warn_of_shortage(front.best._operation)
     return front
 
 
@@ -144,7 +150,10 @@ def _solve_point(shared: tuple[Horizon, SolverSettings, bool, list[Goal]], point
 
 
 def _front(dispatches: list[Dispatch], traded: str, recorded: dict[str, object], started: float) -> Front:
-    kept = [dispatches[k] for k in non_dominated(np.array([(point.cost, point.emission) for point in dispatches]))]
+    """A point that sheds more is cheaper and cleaner for it, so a shortage counts as a cost here."""
+    values = np.array([(point.cost + _shortage_cost(point), point.emission) for point in dispatches])
+    best_ones = non_dominated(values)
+    kept = [dispatches[k] for k in best_ones]
     caps = [
         point.emission_cap.get(traded) if isinstance(point.emission_cap, dict) else point.emission_cap for point in kept
     ]
@@ -158,7 +167,10 @@ def _front(dispatches: list[Dispatch], traded: str, recorded: dict[str, object],
     table["status"] = [point.status for point in kept]
     if kept[0].outages is not None:
         table["overload_mw"] = [point.overload_mw for point in kept]
-    table["membership"] = membership(table[["cost", "emission"]].to_numpy())
+    for shortage in ("lost_load_mw", "reserve_shortfall_mw"):
+        if getattr(kept[0], shortage) is not None:
+            table[shortage] = [getattr(point, shortage) for point in kept]
+    table["membership"] = membership(values[best_ones])
     best = int(table["membership"].to_numpy().argmax())
     return Front(
         points=table.assign(best=table.index == best),
@@ -169,6 +181,10 @@ def _front(dispatches: list[Dispatch], traded: str, recorded: dict[str, object],
         settings=recorded,
         dispatches=tuple(kept),
     )
+
+
+def _shortage_cost(point: Dispatch) -> float:
+    return point._operation.goal.shortage_cost(point.lost_load_mw or 0.0, point.reserve_shortfall_mw or 0.0)
 
 
 def non_dominated(values: Floats) -> list[int]:

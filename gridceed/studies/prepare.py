@@ -13,15 +13,15 @@ from gridceed.formulation.model import MODELS, Model
 from gridceed.model.case import Case
 from gridceed.model.goal import Goal
 from gridceed.model.network.network import Network
-from gridceed.model.system import WIDENING, System
+from gridceed.model.system import LOSS_MARGIN, WIDENING, System
 from gridceed.model.time.first_state import with_first_state
 from gridceed.model.time.profile import RATING_COLUMNS, Columns, Profile
 from gridceed.model.time.steps import Steps
 from gridceed.model.time.under_profile import steps_of
 from gridceed.model.units.unit_table import units_of
-from gridceed.solvers.infeasibility import at_step
+from gridceed.solvers.infeasibility import at_step, pointing_to
 from gridceed.studies.arguments import SystemOptions
-from gridceed.studies.systems import BSource, Net, is_net, load_b
+from gridceed.studies.systems import BSource, Net, is_net, labelled_for, load_b
 
 Band = tuple[float, float]  # the least and the greatest demand of a profile
 
@@ -32,7 +32,23 @@ def instant_of(system: Net | Case, goal: Goal, options: SystemOptions) -> Horizo
     if options.reserve_mw is not None:
         reserve_mw = checks.number("reserve_mw", options.reserve_mw, least=0)
         prepared = replace(prepared, reserve_mw=reserve_mw).after(prepared.units.p_prev)
+    warn_of_gaps(Steps.of_one(prepared, 1.0, scaled=False), goal)
     return Horizon.instant(prepared, goal, model)
+
+
+def warn_of_gaps(steps: Steps, goal: Goal) -> None:
+    """Of what is missing, or has no effect, once the profile has had its say."""
+    units, names = steps.base.units, np.array(steps.base.units.names)
+    for name, pollutant in units.pollutants.items():
+        if not pollutant.is_known:
+            lacking = listed(names[pollutant.unknown])
+            warn(f"Unit {lacking} has no curve of {name}, so its total is unknown. Write 0 for a clean unit.")
+    if (has_price := np.nan_to_num(units.export_price) != 0).any():
+        never_exports = has_price & (units.p_min >= 0) & (steps.ranges.stated[0] >= 0).all(axis=0)
+        if never_exports.any():
+            warn(f"Unit {listed(names[never_exports])} has an export_price, but no negative p_min_mw to export with.")
+    if goal.reserve_shortfall_price is not None and steps.profile.reserve_mw is None:
+        warn("reserve_shortfall_price is not used, as no reserve is required. See reserve_mw.")
 
 
 def prepare(
@@ -61,7 +77,7 @@ def prepare(
         name = name or ("opf" if b is None else "b")
         of_circuit = {} if profile is None else profile.of_circuit
         prepared = _read(as_studied(system, goal, of_circuit), demand_mw, peak_mw, name, options, of_circuit)
-        model = _model_of(prepared, name, b, band, options.commit)
+        model = _model_of(prepared, name, b, band, options.commit, goal)
         if options.outages is not None and not model.has_limits:
             warn(
                 f"The model {name} enforces no limit of the network, so the outages are only reported, by AC power "
@@ -70,10 +86,6 @@ def prepare(
     if goal.objective == "loss" and not model.has_losses:
         raise InputError(f"The model {model.name} has no losses, so they cannot be the objective. Use b, ac or opf.")
     prepared = with_first_state(prepared, options.commit)
-    for pollutant_name, pollutant in prepared.units.pollutants.items():
-        if not pollutant.is_known:
-            lacking = listed(np.array(prepared.units.names)[pollutant.unknown])
-            warn(f"Unit {lacking} has no curve of {pollutant_name}, so its total is unknown. Write 0 for a clean unit.")
     # Only a fit suffers from a wide range. Any other model is spared solving again.
     return (prepared if model.fitted_on else prepared.widened(WIDENING)), model
 
@@ -131,7 +143,7 @@ def _of_case(
         raise InputError(
             f"The model 'b' needs B-coefficients, and {case.name} has none. Give them with --b (b= in Python)."
         )
-    return system, Model("lossless") if given is None else Model.with_b(system, given)
+    return system, Model("lossless") if given is None else Model.with_b(system, labelled_for(case, given))
 
 
 def _read(
@@ -151,7 +163,7 @@ def _read(
     return network
 
 
-def _model_of(network: Network, name: str, b: BSource | None, band: Band | None, commit: bool) -> Model:
+def _model_of(network: Network, name: str, b: BSource | None, band: Band | None, commit: bool, goal: Goal) -> Model:
     from gridceed.formulation.networks.ac import check_far_demand
 
     if name != "b":
@@ -160,5 +172,22 @@ def _model_of(network: Network, name: str, b: BSource | None, band: Band | None,
         return Model.with_b(network, load_b(b))
     if commit:  # the fit must cover units that are off
         network = replace(network, units=replace(network.units, p_min=np.minimum(network.units.p_min, 0)))
-    check_far_demand(network.widened(WIDENING))
+    if goal.lost_load_price is not None:  # and it needs flows at demands that they can serve
+        network, band = _within_capacity(network, band)
+    try:
+        check_far_demand(network.widened(WIDENING))
+    except InfeasibleError as error:
+        is_short = network.net_demand.sum() > network.units.stated_range[1].sum()
+        raise pointing_to(error, ["lost_load_price"] if is_short and goal.lost_load_price is None else []) from None
     return Model("b", fitted_on=network, band=band)
+
+
+def _within_capacity(network: Network, band: Band | None) -> tuple[Network, Band | None]:
+    """The demand, and its band, cut to what the units of every island could deliver."""
+    capacity = np.bincount(network.unit_island, network.units.stated_range[1], len(network.net_demand))
+    is_loaded = (network.island_per_demand > 0) & np.isin(np.arange(len(capacity)), network.unit_island)
+    room = (capacity / LOSS_MARGIN - network.net_demand)[is_loaded] / network.island_per_demand[is_loaded]
+    most = network.demand_mw + float(room.min(initial=np.inf))
+    if most <= 0 or network.demand_mw <= 0:
+        return network, band
+    return network.at_demand(min(network.demand_mw, most)), band and (min(band[0], most), min(band[1], most))

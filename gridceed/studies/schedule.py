@@ -28,8 +28,9 @@ from gridceed.studies.checking.outages import OutagesToCheck
 from gridceed.studies.checking.power_flows import verify_schedule
 from gridceed.studies.describing.outages import warn_of_outages
 from gridceed.studies.describing.schedule import as_schedule
+from gridceed.studies.describing.shortage import warn_of_shortage
 from gridceed.studies.outage_lists import Outages, outage_list
-from gridceed.studies.prepare import prepare, steps_under
+from gridceed.studies.prepare import prepare, steps_under, warn_of_gaps
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Scheduler, Workers
 from gridceed.studies.security import sweep_secured
@@ -80,6 +81,8 @@ def schedule(
     outages: Outages | None = None,
     emergency_pct: float | None = None,
     taps: bool = False,
+    lost_load_price: float | None = None,
+    reserve_shortfall_price: float | None = None,
 ) -> Schedule:
     """Dispatch every step of a profile, with ramps, storage and totals kept across the steps.
 
@@ -125,7 +128,9 @@ def schedule(
     options = SystemOptions(
         demand_mw=typical_mw, model=model, b=b, flow_limit=flow_limit, commit=bool(commit), outages=listed, taps=taps
     )
-    goal = goal_of(objective, weight, penalty, emission_cap, pollutant, limits, extend)
+    goal = goal_of(
+        objective, weight, penalty, emission_cap, pollutant, limits, extend, lost_load_price, reserve_shortfall_price
+    )
     base, network_model = prepare(system, goal, options, profile)
     if seed is None and solver != "auto":  # it would draw one, and a resumed study would not recognise its own steps
         seed = 0
@@ -138,12 +143,14 @@ def schedule(
     scheduling = Scheduling(
         steps_under(profile, base, network_model), goal, network_model, settings, window, options.commit
     )
+    warn_of_gaps(scheduling.steps, goal)
     _warn_of_short_windows(scheduling)
     workers, journal = Workers(jobs, scheduler, progress), Journal(out, scheduling)
 
     sweep, unsecured = sweep_secured(scheduling, workers, journal)
     result = as_schedule(scheduling, sweep, unsecured)
     warn_of_outages(result.outages, unsecured is not None)
+    warn_of_shortage(result._operation)
     if verify:
         to_check = None if listed is None else OutagesToCheck(listed, workers, result._outage_prices)
         whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal, to_check)

@@ -18,6 +18,7 @@ from gridceed.files.units.pglib_uc import read_pglib_uc
 from gridceed.files.units.unit_file import read_units
 from gridceed.model.case import Case
 from gridceed.model.network.losses import BCoefficients
+from gridceed.model.units.cells import Cells
 from gridceed.model.units.unit_table import units_of
 
 Net = Any  # a pandapowerNet, which has no types
@@ -84,7 +85,14 @@ def load_case(
         units = units_of(case.units)
     except InputError as error:
         raise InputError(f"{source}: {error}" if isinstance(source, str | os.PathLike) else str(error)) from None
-    return case if b is None else replace(case, b=load_b(b).for_units(units, case.demand_mw))
+    return case if b is None else replace(case, b=labelled_for(case, load_b(b)).for_units(units, case.demand_mw))
+
+
+def labelled_for(case: Case, b: BCoefficients) -> BCoefficients:
+    """A bare matrix that covers the stores too follows the table's rows, among which they may stand anywhere."""
+    cells = Cells(case.units)
+    names = tuple(dict.fromkeys(cells.names))
+    return replace(b, units=names) if not b.units and len(b.b) == len(names) and cells.has("max_e_mwh").any() else b
 
 
 def _warn_of_unused_map(source: object, columns: Mapping[str, str | None] | None) -> None:
@@ -189,7 +197,8 @@ def attach_curves(
     net : pandapowerNet
         It is changed in place.
     units : path or DataFrame
-        The unit table. A row finds its machine by `et` and `element`, `bus`, `bus_name`, or its name.
+        The unit table. A row finds its machine, storage or load by `et` and `element`, `bus`, `bus_name`, or its name.
+        In every row, positive MW are generated.
     order : str
         For columns named by letters: whether a and alpha are "constant-first" or "quadratic-first".
     emission_order : str
@@ -202,6 +211,21 @@ def attach_curves(
     """
     require_net(net, "attach_curves")
     _attach(net, units, order=order, emission_order=emission_order, base_mva=base_mva, columns=columns)
+
+
+def use_simbench_losses(net: Net) -> None:
+    """Give each storage the efficiency and the self-discharge that SimBench states for it, unless it has its own.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        It is changed in place. `efficiency_percent` holds each way, and `self-discharge_percent_per_day` is spread over
+        the hours.
+    """
+    require_net(net, "use_simbench_losses")
+    from gridceed.grid.stores import copy_simbench_losses
+
+    copy_simbench_losses(net)
 
 
 def _attach(net: Net, units: Source | pd.DataFrame, **reading: Unpack[_Reading]) -> list[str]:

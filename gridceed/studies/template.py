@@ -10,19 +10,35 @@ from gridceed.studies.systems import Net
 def template(system: Case | Net) -> pd.DataFrame:
     if isinstance(system, Case):
         return _with_whole_quadratics(system.units.reindex(columns=_columns(system.units)))
-    from gridceed.grid.attach import machine_table
-    from gridceed.grid.cost_rows import with_fuel_rows
+    from gridceed.grid.attach import rows_in_a_table
+    from gridceed.grid.placing import element_table, filled
+
+    table = element_table(system)
+    table = table[table["in_service"] & ((table["et"] != "load") | table["controllable"])]
+    is_priced = table["unit"].notna()
+    if (is_priced & ~table["draws"]).any():  # other machines keep their output, and would need a cost to stay in it
+        table = table[is_priced | table["draws"]]
+    rows = [
+        row
+        for element in table.assign(unit=_names(table)).to_dict("records")
+        for row in rows_in_a_table(filled(element))
+    ]
+    columns = ["unit", "et", "element", "bus", "bus_name", *_columns(table)[1:]]
+    return _with_whole_quadratics(pd.DataFrame(rows).reindex(columns=columns))
+
+
+def _names(table: pd.DataFrame) -> pd.Series:
+    """That of its cost row, else its own in the net if no other has it, else its place."""
+    from gridceed.grid.cost_rows import name_as_text
     from gridceed.grid.tables import element_names
 
-    table = machine_table(system)
-    table = table[table["in_service"]]
-    if table["unit"].notna().any():  # the rest keep their output, and would need a cost to stay in the table
-        table = table[table["unit"].notna()]
-    places = pd.Series(element_names(table["et"], table["element"]), table.index)
-    named = table["name"].notna() & (table["name"] != "") & ~table["name"].duplicated(keep=False)
-    table = table.assign(unit=table["unit"].where(table["unit"].notna(), table["name"].where(named, places)))
-    columns = ["unit", "et", "element", "bus", "bus_name", *_columns(table)[1:]]
-    return _with_whole_quadratics(with_fuel_rows(table).reindex(columns=columns))
+    places, in_net = (
+        pd.Series(element_names(table["et"], table["element"]), table.index),
+        table["name"].map(name_as_text),
+    )
+    attached = table["unit"].where(~table["draws"] | (table["unit"] != places))
+    is_shared = in_net.duplicated(keep=False) | in_net.isin(attached) | (table["draws"] & in_net.str.isdigit())
+    return attached.where(attached.notna(), in_net.where((in_net != "") & ~is_shared, places))
 
 
 def legend(table: pd.DataFrame) -> dict[str, str]:

@@ -156,8 +156,12 @@ def _with_shown(operation: Operation, result: Dispatch, planned: Floats) -> Oper
     """With the outputs and the fuels in the dispatch's public fields, which a user may have replaced."""
     p, generating = planned[: len(operation.units)].copy(), operation.units.generating
     p[:generating] = outputs_by_name(result.p_mw, operation.units.generators)
+    if result.flexible is not None:
+        p[operation.steps.base.flexible] = -result.flexible["p_mw"].to_numpy()
     if operation.fuel is not None:
         fuel = operation.fuel.copy()
         fuel[0, :generating] = result.units["fuel"]
         operation = replace(operation, fuel=fuel)
-    return operation.with_outputs(p[None], operation.running).with_positions(result.taps)
+    return (
+        operation.with_outputs(p[None], operation.running).with_positions(result.taps).with_lost_load(result.lost_load)
+    )

@@ -9,9 +9,9 @@ import pandas as pd
 from gridceed.base.arrays import Bools, Ints
 from gridceed.base.errors import listed, warn
 from gridceed.files.profiles import profile_headers as names
-from gridceed.files.profiles.profile_headers import Element
 from gridceed.files.profiles.times import Times
 from gridceed.files.tables.table import Table
+from gridceed.model.time.profile import Element
 
 ALL_ZONES = "all"
 _ZONE = re.compile(r"zone|area|region|country|node|bus")

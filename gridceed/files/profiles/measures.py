@@ -1,4 +1,4 @@
-"""The unit of measure of a profile's column, and the factor that brings it into MW, Mvar or money per MWh."""
+"""The unit of measure of a profile's column, and its factor into MW, Mvar, MWh, or money or kg per MWh."""
 
 import re
 from collections.abc import Sequence
@@ -10,9 +10,11 @@ from gridceed.files.profiles.profile_headers import split_measure
 from gridceed.files.tables import money, scales
 from gridceed.files.tables.headers import Header, read_header, with_measure_in_name
 from gridceed.files.tables.table import Table
-from gridceed.model.time.profile import POSITION_COLUMNS
+from gridceed.files.units.measures import KG_PER_MASS, mass
+from gridceed.model.time.profile import EMISSION_FACTOR, POSITION_COLUMNS, quantity_of
 
-FLAG, PRICE, REACTIVE = "in_service", "cost_c1", "q_mvar"
+FLAGS, PRICES, ENERGIES = ("in_service", "must_run"), ("cost_c1", "export_price"), ("min_e_mwh", "max_e_mwh")
+REACTIVE = "q_mvar"
 # The quantities that are no power and no price, with the factor of each unit that they may be stated in.
 _PLAIN: dict[str, dict[str, float]] = {
     **{name: {"pu": 1.0, "%": 0.01, "percent": 0.01} for name in ("vm_pu", "vm_from_pu", "vm_to_pu", "scaling")},
@@ -37,7 +39,7 @@ def element_factor(table: Table, k: int, quantity: str, hours: float | Floats) -
     """From the brackets that end the header. A title could be meant for any of the columns."""
     brackets = split_measure(table.headers[k].text)[1]
     try:
-        for note in () if brackets or quantity in (FLAG, *_PLAIN) else table.notes:
+        for note in () if brackets or quantity in (*FLAGS, *_PLAIN) else table.notes:
             if scales.stated_scale([note]) not in ((1, None), (1, "mw")) or scales.SCALED_RATE.search(note):
                 raise ValueError(
                     f"{note[:60]!r} states a unit or a factor, but an element's column is in plain MW unless its own "
@@ -59,7 +61,8 @@ def series_factor(table: Table, k: int, quantity: str, target: str, hours: float
         stated = _factor(header, table.notes, quantity, hours)
     except ValueError as problem:
         is_only_a_name = header.key == header.unit  # CAISO's prices stand under MW
-        if re.search(_OF_ANOTHER_QUANTITY[quantity == PRICE], header.unit) and not is_only_a_name:
+        is_per_energy = quantity in PRICES or quantity_of(quantity) == EMISSION_FACTOR
+        if re.search(_OF_ANOTHER_QUANTITY[is_per_energy], header.unit) and not is_only_a_name:
             raise table.error(str(problem), None, k) from None
         if wanted is None:
             raise table.error(f"{problem} If that is no unit, state one, as in '{target} (…)'.", None, k) from None
@@ -71,15 +74,19 @@ def series_factor(table: Table, k: int, quantity: str, target: str, hours: float
 
 
 def _factor(header: Header, notes: Sequence[str], quantity: str, hours: float | Floats) -> float | Floats:
-    if quantity == FLAG:
+    if quantity in FLAGS:
         return 1.0
     if quantity in _PLAIN:
         factors = {"": 1.0} | _PLAIN[quantity]
         if header.unit not in factors:
             raise ValueError(f"{quantity} cannot be in {header.unit!r}.")
         return factors[header.unit]
-    if quantity == PRICE:
+    if quantity in PRICES:
         return _price_factor(header, notes)
+    if quantity in ENERGIES:
+        return _energy_factor(header, notes)
+    if quantity_of(quantity) == EMISSION_FACTOR:
+        return _emission_factor(header, notes)
     if quantity != REACTIVE:
         return _power_factor(header, notes, "power", hours)
     if any(re.search(r"\bkvar\b", note, re.IGNORECASE) for note in notes) and not header.unit:
@@ -98,6 +105,30 @@ def _power_factor(header: Header, notes: Sequence[str], what: str, hours: float 
     if power not in scales.MW_PER:
         raise ValueError(f"the {what} must be in MW, or in kW, GW or MWh, and not in {unit!r}.")
     return factor * scales.MW_PER[power] / (hours if unit.endswith("wh") else 1)
+
+
+def _energy_factor(header: Header, notes: Sequence[str]) -> float:
+    factor, unit = scales.stated_scale([header.text, *notes])
+    unit = header.unit or unit or "mwh"
+    if not unit.endswith("wh") or unit[:-1] not in scales.MW_PER:
+        raise ValueError(f"the energy must be in MWh or kWh, and not in {unit!r}.")
+    return factor * scales.MW_PER[unit[:-1]]
+
+
+def names_a_mass(*headers: str) -> bool:
+    """Whether any states the unit of an emission factor, which has then been brought into kg per MWh."""
+    return any(mass(with_measure_in_name(read_header(text)).unit) in KG_PER_MASS for text in headers)
+
+
+def _emission_factor(header: Header, notes: Sequence[str]) -> float:
+    if not header.unit:
+        if any(re.search(r"(?:/|\bper) ?[kmg]wh", note, re.IGNORECASE) for note in notes):
+            raise ValueError("the emission factor's unit stands in a title, and must be in the header.")
+        return scales.stated_factor(header.text) or 1.0
+    power = header.unit.partition("/")[2].removesuffix("h")
+    if mass(header.unit) not in KG_PER_MASS or power not in scales.MW_PER:
+        raise ValueError(f"the emission factor must be in a mass per MWh or kWh, and not in {header.unit!r}.")
+    return (scales.stated_factor(header.text) or 1) * KG_PER_MASS[mass(header.unit)] / scales.MW_PER[power]
 
 
 def _price_factor(header: Header, notes: Sequence[str]) -> float:

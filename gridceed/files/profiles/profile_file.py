@@ -12,14 +12,15 @@ from gridceed.base.errors import InputError
 from gridceed.files.profiles import choosing
 from gridceed.files.profiles.choosing import Places
 from gridceed.files.profiles.matching import ProfileSteps
-from gridceed.files.profiles.measures import FLAG, demand_factor, element_factor
+from gridceed.files.profiles.measures import FLAGS, demand_factor, element_factor, names_a_mass
 from gridceed.files.profiles.period import Moment
+from gridceed.files.profiles.profile_headers import split_measure
 from gridceed.files.profiles.series import SeriesSource, read_series, with_series
 from gridceed.files.profiles.sources import ProfileSource, hours_of_untimed, table_of
 from gridceed.files.profiles.timeline import Timeline, arrange
 from gridceed.files.profiles.times import column_times, index_times, time_columns
 from gridceed.files.tables.table import Table
-from gridceed.model.time.profile import Profile
+from gridceed.model.time.profile import EMISSION_FACTOR, Profile, quantity_of
 
 NAMES_OF_ELEMENTS = " Wind or sun is named like sgen.0.p_mw, and a price like ext_grid.0.cost_c1."
 _OF_LOADS = ("p_mw", "q_mvar", "scaling")
@@ -107,12 +108,14 @@ def _profile(table: Table, steps: Timeline, places: Places) -> Profile:
     reserve = None if places.reserve is None else total([places.reserve], "reserve")
     columns: dict[tuple[str, str], dict[int | str, Floats]] = {}
     for (et, name, element), k in places.elements.items():
-        values = table.complete(k, table.flags(k) if name == FLAG else None)
+        values = table.complete(k, table.flags(k) if name in FLAGS else None)
         factor = element_factor(table, k, name, steps.row_hours)
         values = values if np.all(factor == 1) else values * factor  # a large frame is not copied
-        columns.setdefault((et, name), {})[element] = steps.by_step(values, is_flag=name == FLAG)
+        columns.setdefault((et, name), {})[element] = steps.by_step(values, name)
     frames = {key: pd.DataFrame(by_element) for key, by_element in columns.items()}
-    return Profile(steps.labels, steps.hours, demand, frames, reserve)
+    factors = {place: k for place, k in places.elements.items() if quantity_of(place[1]) == EMISSION_FACTOR}
+    in_kg = frozenset(place for place, k in factors.items() if names_a_mass(split_measure(table.headers[k].text)[1]))
+    return Profile(steps.labels, steps.hours, demand, frames, reserve, in_kg)
 
 
 def _added(table: Table, profiles: list[Profile], zones: list[str]) -> Profile:

@@ -14,9 +14,8 @@ from gridceed.files.tables.cells import Cell
 from gridceed.files.tables.headers import Header, label, read_header
 from gridceed.files.tables.sheet import Row, Sheet
 from gridceed.files.tables.table import Table
-from gridceed.model.time.profile import ELEMENT_COLUMNS, POWER_COLUMNS
+from gridceed.model.time.profile import ELEMENT_COLUMNS, POWER_COLUMNS, Element, quantity_of
 
-Element = tuple[str, str, int | str]  # table, column, and index or name
 NO_DEMAND = "found no column of demand. Name it demand_mw, or name columns like load.3.p_mw and sgen.0.p_mw."
 
 _DEMAND = ("demand", "demandmw", "load", "loadmw", "totaldemand", "totalload", "pd", "pdmw", "pmw", "mw", "power")
@@ -54,9 +53,10 @@ def element_of(header: Header) -> Element | None:
     key = re.sub(r"(mw|mvar)\1$", r"\1", re.sub(r"[\W_]", "", rest))
     if measure and key not in _COLUMNS:  # as in load 3 P (kW)
         key += "mvar" if key == "q" else "mw"
-    if _COLUMNS.get(key) not in ELEMENT_COLUMNS.get(et, ()):
+    column = _COLUMNS.get(key) or _COLUMNS.get(re.sub(r"[\W_]", "", rest), rest)
+    if quantity_of(column) not in ELEMENT_COLUMNS.get(et, ()):
         return None
-    return et, _COLUMNS[key], element if et == "unit" else int(element)
+    return et, column, element if et == "unit" else int(element)
 
 
 def looks_like_element(header: Header) -> bool:

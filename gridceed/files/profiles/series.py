@@ -13,8 +13,7 @@ from gridceed.base.errors import InputError, warn
 from gridceed.files.profiles import choosing, profile_headers
 from gridceed.files.profiles.clocks import DAY_H, HOUR, usual_step
 from gridceed.files.profiles.matching import Match, ProfileSteps, match
-from gridceed.files.profiles.measures import FLAG, PRICE, series_factor
-from gridceed.files.profiles.profile_headers import Element
+from gridceed.files.profiles.measures import FLAGS, PRICES, names_a_mass, series_factor
 from gridceed.files.profiles.sources import ProfileSource, table_of
 from gridceed.files.profiles.spans import Overlaps
 from gridceed.files.profiles.timeline import oldest_first, without_padding
@@ -22,7 +21,7 @@ from gridceed.files.profiles.times import Times, column_times, index_times, mark
 from gridceed.files.profiles.zones import zone_of
 from gridceed.files.tables.headers import read_header
 from gridceed.files.tables.table import Table
-from gridceed.model.time.profile import Profile, step_label
+from gridceed.model.time.profile import Element, Profile, step_label
 
 SeriesSource: TypeAlias = ProfileSource | tuple[ProfileSource, str]  # with the column to take, if there are several
 TOTALS = ("demand_mw", "reserve_mw")
@@ -162,7 +161,9 @@ def with_series(profile: Profile, steps: ProfileSteps, series: list[ExternalSeri
             frame = profile.elements.get((et, column), pd.DataFrame()).copy()
             is_replaced = element in frame
             frame[element] = values
-            profile = replace(profile, elements=profile.elements | {(et, column): frame})
+            has_mass = names_a_mass(each.table.headers[each.k].text, profile_headers.split_measure(each.name)[1])
+            in_kg = profile.in_kg | {each.target} if has_mass else profile.in_kg - {each.target}
+            profile = replace(profile, elements=profile.elements | {(et, column): frame}, in_kg=in_kg)
         if is_replaced:
             warn(f"{each.name} is taken from {each.table.sheet.name}, in place of the profile's own.")
     return profile
@@ -185,11 +186,11 @@ def _by_step(series: ExternalSeries, steps: ProfileSteps) -> Floats:
 
     needed = table.take(matched.rows[used])
     by_row = np.zeros(len(matched.rows))
-    by_row[used] = needed.complete(k, needed.flags(k) if series.quantity == FLAG else None)
-    for place in used[np.isin(by_row[used], _NO_READING) & (series.quantity != PRICE)]:
+    by_row[used] = needed.complete(k, needed.flags(k) if series.quantity in FLAGS else None)
+    for place in used[np.isin(by_row[used], _NO_READING) & (series.quantity not in PRICES)]:
         raise table.error(f"{by_row[place]:g} marks a missing reading. Fill the gap.", matched.rows[place], k)
     by_row[used] *= series_factor(table, k, series.quantity, series.name, matched.of_rows.hours[used])
-    return overlaps.by_step(by_row, is_flag=series.quantity == FLAG)
+    return overlaps.by_step(by_row, series.quantity)
 
 
 def _check_rows(series: ExternalSeries, matched: Match, used: Ints) -> None:

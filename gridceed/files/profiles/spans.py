@@ -93,9 +93,11 @@ class Overlaps(NamedTuple):
         """The share of each step that has a row."""
         return np.bincount(self.step, self.share, self.step_count).astype(float)
 
-    def by_step(self, by_row: Floats, is_flag: bool) -> Floats:
-        """A flag holds in a step only if it holds throughout."""
-        return self.least(by_row) if is_flag else self.mean(by_row)
+    def by_step(self, by_row: Floats, column: str) -> Floats:
+        """The mean, but for what must hold throughout a step: there its strictest row counts."""
+        if column in ("min_e_mwh", "must_run"):
+            return 0.0 - self.least(-by_row)
+        return self.least(by_row) if column in ("max_e_mwh", "in_service") else self.mean(by_row)
 
     def mean(self, values: Floats) -> Floats:
         """Of covered steps. It is taken about their least value, so that a held one stays exact."""

@@ -47,8 +47,8 @@ class Timeline(NamedTuple):
     def row_hours(self) -> float | Floats:
         return self.hours if self.resampling is None else self.resampling.row_hours
 
-    def by_step(self, by_row: Floats, is_flag: bool = False) -> Floats:
-        return by_row if self.resampling is None else self.resampling.overlaps.by_step(by_row, is_flag)
+    def by_step(self, by_row: Floats, column: str = "") -> Floats:
+        return by_row if self.resampling is None else self.resampling.overlaps.by_step(by_row, column)
 
 
 def arrange(

@@ -25,7 +25,7 @@ def missing_columns(table: Table, place: Place, unknown: list[int]) -> list[Head
             if (values := numbers_or_none(table, k)) is not None and values.any():
                 text = "it is given without its fuel use. Map a heat rate to fuel_c1, or this to None."
                 problems.append(HeaderProblem(text + among, k))
-    if not has_price and not place.keys() & {*_WHOLE_COSTS, "variable_om"}:
+    if not has_price and not place.keys() & {*_WHOLE_COSTS, "variable_om", "max_e_mwh"}:
         no_price = "it has a fuel use but no fuel_price. Give one, or a cost curve."
         no_cost = "no cost curve. Map a column to cost_c1, or several to cost_c0, cost_c1 and cost_c2."
         problems.append(HeaderProblem((no_price if burns_fuel else no_cost) + among))

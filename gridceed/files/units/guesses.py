@@ -15,7 +15,7 @@ from gridceed.files.units.fuel import EFFICIENCY, PER_KWH_FROM
 from gridceed.files.units.measures import KG_PER_MASS, mass
 from gridceed.files.units.sources import ASKED, Given, HeaderProblem, Meaning, Place, numbers_or_none
 from gridceed.files.units.spellings import POWER_UNIT, common_column
-from gridceed.model.units.columns import columns_for
+from gridceed.model.units.columns import STORE, columns_for
 
 _COEFFICIENT = re.compile(
     rf"cost|coef|price|emis|ramp|valve|heatrate|quadratic|linear|^em.*c\d$|^({GASES})"
@@ -50,6 +50,20 @@ _BY_WORDS = {
     "p_min_mw": r"^(?!.*(?:cost|\$|time|heat|eff))(?:.*min.*(?:load|gen|stable|output|level)|(?:tech.*|partload)min)",
     "capacity": r"^(?!.*(?:min|factor|stor|energy|h$)).*(?:capacity|nameplate|rating|^size|summer|winter)|^mw$",
 }
+_ENERGY_CAPACITY = re.compile(
+    r"(?:storage|store|reservoir|battery|energy).*(?:cap|size|volume|max|hours|duration)|max(?:imum)?(?:energy|stor|hours)"
+    r"|^e(?:nom|cap)|^(?:storage|reservoir|duration|energy)$"
+)
+_NO_CAPACITY = re.compile(r"annual|year|month|daily|generat|produc|output|consum|demand|yield|cost|price|fuel|heat")
+_OF_A_STORE = {
+    "final_soc_percent": r"(?:final|end|target).*(?:soc|stateofcharge)|(?:soc|stateofcharge).*(?:final|end|target)",
+    "soc_percent": r"^(?!.*(?:min|max))(?:.*stateofcharge|soc|.*soc$)",
+    "discharge_efficiency": r"eff.*(?:discharg|dispatch)|discharg.*eff",
+    "charge_efficiency": r"eff.*(?:charg|store)|charg.*eff",
+    "self_discharge_pct_per_h": r"selfdischarge",
+    "wear_cost": r"wear|degradationcost|cyclingcost",
+    "inflow_mw": r"inflow",
+}
 _NAMES = re.compile(r"(?:resource|duid|asset|station|powerplant|bmunit)(?:name|id)?")
 
 
@@ -75,9 +89,9 @@ def guesses(table: Table, place: Place, unknown: list[int], is_incomplete: bool,
         )
         if name and (wanted[name] > 1 or may_count_fuel_twice):
             offers = [*offers, None]
-        is_slip = bool(column.near_names)
-        if offers or column.is_coefficient or is_slip:
-            is_needed = is_incomplete or column.is_coefficient or is_slip or also_needed.get(name or "", False)
+        would_falsify = column.is_coefficient or bool(column.near_names) or column.is_energy_capacity
+        if offers or would_falsify:
+            is_needed = is_incomplete or would_falsify or name in STORE or also_needed.get(name or "", False)
             guessed.append(Guess(column.problem(offers), is_needed))
     return guessed
 
@@ -103,6 +117,16 @@ class _Unknown:
         header = self.table.headers[self.given.k]
         return self.is_numeric and bool(_COEFFICIENT.search(header.stem) or re.search(r"/[kmg]w|[$€£]", header.unit))
 
+    @cached_property
+    def is_energy_capacity(self) -> bool:
+        """Without it, a store would pass for a free generator."""
+        header, values = self.given.header, numbers_or_none(self.table, self.given.k)
+        if "max_e_mwh" in self.place or _NO_CAPACITY.search(header.stem) or self.given.below:
+            return False
+        has_words = bool(_ENERGY_CAPACITY.search(header.stem)) and not re.fullmatch(POWER_UNIT, header.unit)
+        has_figures = values.any() if values is not None else bool(re.match(r"\d", str(self.table.first(self.given.k))))
+        return bool(has_figures) and (has_words or bool(re.search(r"[kmg]wh$", header.unit or header.key)))
+
     @property
     def is_money(self) -> bool:
         return bool(self.given.above) and money.size_of(self.given.above) is not None
@@ -114,6 +138,8 @@ class _Unknown:
             for word in (text for text in self.table.texts(k) if re.fullmatch(r"[^\W\d]\D{3,}", text)):
                 return HeaderProblem(f"it has {word[:30]!r} in place of some numbers.", k, None)
         text = "it is unknown, and seems to hold a coefficient." if self.is_coefficient else "it is unknown."
+        if self.is_energy_capacity:
+            text = "it seems to hold a store's energy capacity, which goes into max_e_mwh."
         if offers:
             return HeaderProblem(text, k, *offers)
         if _NOT_MODELLED.search(self.given.header.key):
@@ -136,6 +162,7 @@ class _Unknown:
             for column in columns_for(self.place)
             if (is_numeric or not column.is_number or column.kind == "flag")
             and (is_mass or not column.name.endswith("_unit"))
+            and (column.name not in STORE[1:] or "max_e_mwh" in self.place)
             and not self.has(column.name)
         }
         best = max(likeness.values(), default=0)
@@ -152,6 +179,10 @@ class _Unknown:
         given, header = self.given, self.given.header
         if not self.is_numeric:
             return ["unit"] if _NAMES.fullmatch(header.key) and "unit" not in self.place else []
+        if self.is_energy_capacity:
+            return self._energy()
+        if "max_e_mwh" in self.place and (of_store := self._of_a_store()):
+            return [given.as_column(of_store)]
         if pollutant := self._pollutant():
             return self._emission(pollutant)
         if fuel := self._fuel():
@@ -163,6 +194,18 @@ class _Unknown:
             return []
         is_hourly_ramp = "hourly" in header.key and name in ("ramp_up_mw", "ramp_down_mw")
         return [given.as_column(name + "_per_h" * is_hourly_ramp)]
+
+    def _energy(self) -> list[Meaning]:
+        """Hours or a volume are no energy yet. A level is told from the capacity by its words."""
+        header = self.given.header
+        is_in_energy = re.fullmatch(r"[kmg]?wh|", header.unit) and not re.search("hours|duration|volume", header.stem)
+        if not is_in_energy or re.search("min|init|start|level|soc|stateof", header.stem):
+            return []
+        return [self.given.as_column("max_e_mwh")]
+
+    def _of_a_store(self) -> str | None:
+        name = next((name for name, words in _OF_A_STORE.items() if re.search(words, self.given.header.stem)), None)
+        return None if name in self.place else name
 
     def _by_words(self) -> str | None:
         header = self.given.header

@@ -23,6 +23,8 @@ _SPELLINGS = {"lbs": "lb", "kgs": "kg", "shorttons": "shortton"} | dict.fromkeys
     ("ton", "tons", "tonne", "tonnes"), "t"
 )
 _SPELLINGS |= {"mwhth": "mwh", "kwhth": "kwh"}
+# The units that a header may name for each of these measures.
+_OF_STORED_ENERGY = {"fraction": ("", "fraction", "pu", "%"), "%": ("", "%"), "%/h": ("", "%", "%/h")}
 _NO_FACTOR = "it must be in MW and plain currency, with no factor but a power of ten."
 _ASK_FOR_BASE = f"{scales.ASK_FOR_BASE} That converts the coefficients too."
 
@@ -82,6 +84,8 @@ class Stated:
     @property
     def power(self) -> str | None:
         """The unit of power in it: below the line of a rate, if there is one there."""
+        if self.column.measure in _OF_STORED_ENERGY:
+            return None
         if re.search(r"(?<![a-z])pu(?:mw)?h?(?![a-z])", self.header.unit):
             return "pu"
         for unit in (self.given.below if self.column.mw_power < 0 else "", self.header.unit):
@@ -139,6 +143,10 @@ def _check_measure(source: Table, one: Stated) -> None:
     is_money, names_fuel = measure.startswith("$"), bool(re.search(r"btu|gj|cal", above))
     if name.endswith("_cost") and one.given.per_capacity and one.values.dtype != float:
         raise one.problem("costs by the hours off cannot be per MW of capacity.")
+    if measure in _OF_STORED_ENERGY:
+        return _check_share_of_energy(source, one)
+    if measure == "MWh" and not re.fullmatch(r"[kmg]?wh|", unit):
+        raise one.problem("it is an energy, so give it in MWh or kWh.")
     if above in SHARES and one.column.mw_power != 1:
         raise one.problem(f"only a limit in MW can be a share of capacity, and {name} is none.")
     if is_money and not names_fuel:
@@ -155,6 +163,19 @@ def _check_measure(source: Table, one: Stated) -> None:
         raise one.problem(f"it is per {as_printed(below)}, but {name} is in {measure}.")
     if is_money and names_fuel:
         warn(f"{source.sheet.name}: {one.header.text!r} is fuel, and is counted as cost at a price of 1.")
+
+
+def _check_share_of_energy(source: Table, one: Stated) -> None:
+    """An efficiency is a fraction, and the others are in percent. A cell that is formatted as 50 % holds 0.5."""
+    measure, unit = one.column.measure, re.sub("^(?:pct|percent)", "%", one.header.unit)
+    if unit not in _OF_STORED_ENERGY[measure]:
+        raise one.problem(
+            f"give it in {measure}, and say so in the header." if "%" in measure else "give it as a fraction, or in %."
+        )
+    if measure == "fraction" and unit == "%" and one.values.max() > 1:
+        one.scale(0.01)
+    elif measure == "%" and 0 < one.values.max() <= 1:
+        warn(f"{source.sheet.name}: {one.header.text!r} is read in percent, but is at most 1. For half full, write 50.")
 
 
 def _check_money(one: Stated) -> None:

@@ -12,7 +12,7 @@ from typing import cast
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints, Numbers
 from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.algebra import BALANCE
 from gridceed.formulation.arrays import NO_UNIT
@@ -44,6 +44,10 @@ SMALL_RATING_PU = 0.01  # the row of a smaller one is scaled up, or its excess w
 
 def square(vm: Symbolic) -> tuple[Symbolic]:
     return (vm * vm,)
+
+
+def by_voltage(power: Symbolic, vm: Symbolic) -> tuple[Symbolic, Symbolic]:
+    return power * vm, power * vm * vm
 
 
 def voltage_products(va: Symbolic, va_other: Symbolic, vm: Symbolic, vm_other: Symbolic) -> tuple[Symbolic, Symbolic]:
@@ -91,6 +95,7 @@ class AcRows(NetworkRows):
         # That rule would give all of an ext_grid's Q to a converter beside it, whatever the converter's limits.
         is_beside_converter = np.isin(machines.node[machines.et == "ext_grid"], machines.node[machines.et == "dcline"])
         self.tells_q_apart = self.has_limits and bool(depends_on_shares or is_beside_converter.any())
+        self.injected_mw = Linear.of_constant(np.zeros(f.steps))  # on the islands that have units
         self._add_variables(f)
         circuit = self.circuit
         pairs, pair = np.unique(circuit.ends.min(axis=0) * circuit.size + circuit.ends.max(axis=0), return_inverse=True)
@@ -132,8 +137,24 @@ class AcRows(NetworkRows):
 
     def inject(self, f: Formulation, injection: Injection) -> None:
         super().inject(f, injection)
-        rows = self.rows[0][:, injection.nodes]
-        f.add_to_rows(rows[rows >= 0], -injection.power[rows >= 0])
+        given = [injection.power] if injection.q_per_p_of_load is None else self._relief(f, injection)
+        for of_quantity, power in zip(self.rows, given, strict=False):  # P, and perhaps Q
+            rows = of_quantity[:, injection.nodes]
+            f.add_to_rows(rows[rows >= 0], -power[rows >= 0])
+        self.injected_mw += (given[0] * self._has_units[:, injection.nodes]).sum()
+
+    def _relief(self, f: Formulation, shed: Injection) -> list[Linear]:
+        """The P and the Q that the shed loads would have drawn, at the voltages that there are."""
+        nodes, power, q_per_p = shed
+        constant, current, impedance = np.array([step.voltage_shape[nodes] for step in self.steps]).transpose(
+            3, 2, 0, 1
+        )
+        relief = [power * constant[0], power * constant[1]]
+        if len(varying := np.flatnonzero((constant < 1).any(axis=(0, 1)))):
+            terms = f.smooth(by_voltage, [power[:, varying], self.vm[:, nodes[varying]]], outputs=2)
+            linear, squared = (term.grouped(varying, len(nodes)) for term in terms)
+            relief = [relief[k] + linear * current[k] + squared * impedance[k] for k in range(2)]
+        return [relief[0], relief[1] * np.asarray(q_per_p)]
 
     def _network(self, step: int, values: Floats) -> Network:
         return self.as_planned(self.steps[step], step, values)
@@ -198,9 +219,7 @@ class AcRows(NetworkRows):
     def losses_mw(self, f: Formulation) -> Linear:
         """Where the balance holds, the surplus enters the branches. What then remains to add or take off, they tell."""
         circuit, has_units = self.circuit, self._has_units
-        losses = (self._surplus(f)[0] * has_units).sum()
-        for nodes, power in self.injections:
-            losses += (power * has_units[:, nodes]).sum()
+        losses = (self._surplus(f)[0] * has_units).sum() + self.injected_mw
         remaining = 1.0 * np.tile(circuit.counts_in_losses, 2) - has_units[:, circuit.end_node]
         ends = np.flatnonzero(remaining.any(axis=0))
         return losses + (self.end_power(ends)[0] * remaining[:, ends]).sum()
@@ -317,17 +336,18 @@ class AcRows(NetworkRows):
         return prices
 
     def check_demand(self, step: int) -> None:
-        check_far_demand(self.steps[step], self.most_injected_mw)
+        check_far_demand(self.steps[step], self.leeway_mw)
 
 
-def check_far_demand(network: Network, leeway_mw: float = 0.0) -> None:
+def check_far_demand(network: Network, leeway_mw: Numbers = 0.0) -> None:
     """Refuse a demand that the units miss by more than losses, or loads that sag with voltage, could explain."""
     balance, (lower, upper) = island_balance(network), network.working_range
     sags = (network.shape[:, 0, 0] < 1).any() or network.shunt_mw.any()
     margin = 0.2 * np.abs(balance.constant)
-    is_too_high = np.any(balance.shortfall(upper) > margin * sags + leeway_mw)
+    given_mw, taken_mw = np.broadcast_to(leeway_mw, 2)
+    is_too_high = np.any(balance.shortfall(upper) > margin * sags + given_mw)
     lost_at_most = np.maximum(margin, 0.2 * np.abs(balance.linear) @ np.maximum(lower, 0))  # of an export too
-    if is_too_high or np.any(balance.shortfall(lower) < -lost_at_most - leeway_mw):
+    if is_too_high or np.any(balance.shortfall(lower) < -lost_at_most - taken_mw):
         check_capacity(network.units, balance, lower, upper, 10 * BALANCED_MW + leeway_mw)
 
 

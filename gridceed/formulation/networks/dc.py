@@ -60,7 +60,7 @@ class DcRows(BalanceRows):
         self.supply(f, Injection(start, shifters.added * mw_per_radian))
         self.supply(f, Injection(end, -shifters.added * mw_per_radian))
         if any((shares[:, start] != shares[:, end]).any() for shares in self.shares):  # from one slack to another
-            self.most_injected_mw += float((shifters.reach * np.abs(mw_per_radian)).sum(axis=1).max())
+            self.leeway_mw = self.leeway_mw + float((shifters.reach * np.abs(mw_per_radian)).sum(axis=1).max())
 
         def across(step: Ints, branch: int) -> Linear:
             return self._difference(f, step, np.full(len(step), branch)) - self.shift[step, branch]
@@ -111,9 +111,9 @@ class DcRows(BalanceRows):
         scale = f.base_mw / np.where(mw_per_radian > 0, mw_per_radian, f.base_mw)
         total = (f.variable_at(IDLE_ANGLE, steps, branches, idle, idle, scale=scale) * weights).sum()
         sources = self._sources()
-        by_source = self._summed_per_mw(step, branches, weights, np.concatenate([nodes for nodes, _ in sources]))
-        ends = np.cumsum([len(nodes) for nodes, _ in sources])
-        for (_, power), per_mw in zip(sources, np.split(by_source, ends[:-1], axis=-1), strict=True):
+        by_source = self._summed_per_mw(step, branches, weights, np.concatenate([nodes for nodes, *_ in sources]))
+        ends = np.cumsum([len(nodes) for nodes, *_ in sources])
+        for (_, power, _), per_mw in zip(sources, np.split(by_source, ends[:-1], axis=-1), strict=True):
             total += (power[step] * per_mw).sum()
         return total
 
@@ -130,7 +130,7 @@ class DcRows(BalanceRows):
 
     def _differences(self, values: Floats) -> Floats:
         injection = -self.node_demand
-        for nodes, power in self._sources():
+        for nodes, power, _ in self._sources():
             np.add.at(injection.T, nodes, power.at(values).T)
         return self._differences_at(injection)
 

@@ -77,7 +77,7 @@ class BalanceRows(NetworkRows):
         balance = self.balances[step]
         if values is None:
             return balance
-        for nodes, power in self.supplies:
+        for nodes, power, _ in self.supplies:
             supplied = self.shares[step][:, nodes] @ np.nan_to_num(power[step].at(values))
             balance = balance._replace(constant=balance.constant - supplied)
         return balance
@@ -88,7 +88,7 @@ class BalanceRows(NetworkRows):
     def operating_point(self, step: int, values: Floats) -> OperatingPoint:
         system, p = self.with_injections(self.steps[step], step, values), self.outputs[step].at(values)
         short = self.balance(step, values).shortfall(p)
-        others = system.demand_mw - system.net_demand[np.unique(system.unit_island)].sum()
+        others = system.served_mw - system.net_demand[np.unique(system.unit_island)].sum()
         fixed = float(others + p[system.units.generating :].sum())
         return OperatingPoint(self.loss_mw(step, p), fixed, -float(short[np.abs(short).argmax()]))
 
@@ -101,7 +101,7 @@ class BalanceRows(NetworkRows):
     def check_demand(self, step: int) -> None:
         system = self.steps[step]
         lower, upper = system.working_range
-        check_capacity(system.units, self.balances[step], lower, upper, 10 * BALANCED_MW + self.most_injected_mw)
+        check_capacity(system.units, self.balances[step], lower, upper, 10 * BALANCED_MW + self.leeway_mw)
 
 
 class FormulaRows(BalanceRows):
@@ -118,7 +118,7 @@ class FormulaRows(BalanceRows):
 
     def losses_mw(self, f: Formulation) -> Linear:
         losses = f.p.sum() - np.array([step.net_demand[np.unique(step.unit_island)].sum() for step in self.steps])
-        for nodes, power in self.injections:
+        for nodes, power, _ in self.injections:
             losses += (power * np.array([shares[:, nodes].sum(axis=0) for shares in self.shares])).sum()
         return losses
 

@@ -5,6 +5,7 @@ from gridceed.formulation.parts.commitment import add_capacity_cut, add_commitme
 from gridceed.formulation.parts.dc_lines import add_dc_lines
 from gridceed.formulation.parts.extension import add_extension
 from gridceed.formulation.parts.limits import add_limits
+from gridceed.formulation.parts.lost_load import add_lost_load
 from gridceed.formulation.parts.objective import add_objective
 from gridceed.formulation.parts.positions import add_positions
 from gridceed.formulation.parts.ramps import add_ramps
@@ -27,6 +28,7 @@ PARTS = (
     add_ramps,
     add_security,
     add_positions,
+    add_lost_load,
 )
 
 # These follow, since they sum up what the others offer: limits on reach, injections, emission and cost.

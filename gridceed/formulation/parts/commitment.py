@@ -51,14 +51,16 @@ def add_commitment(f: Formulation) -> None:
 def add_capacity_cut(f: Formulation) -> None:
     """The units that run must reach the demand and the reserve. It is implied, but HiGHS cuts well from it."""
     switching = f.horizon.switching
-    if switching is None or f.softened or f.horizon.model.has_losses or f.network.injections:
+    if switching is None or f.softened or f.horizon.model.has_losses:
+        return
+    if any(injection.q_per_p_of_load is None for injection in f.network.injections):
         return
     capacity = next(limit.most for limit in f.reach_limits if limit.name == CAPACITY)
     is_switched = switching.switchable & f.units.is_generator
     reach = capacity * is_switched + (f.p + (f.reserve or 0.0)) * ~is_switched
     demand = np.array([f.network.balance(step).constant.sum() for step in range(f.steps)])
     reserve = np.array([step.reserve_mw or 0.0 for step in f.horizon.steps])
-    f.require(CAPACITY, reach.sum() >= demand + reserve)
+    f.require(CAPACITY, reach.sum() + f.shortage_mw >= demand + reserve)
 
 
 def _add_switches(f: Formulation, switching: Switching) -> None:
@@ -95,6 +97,9 @@ def _add_switches(f: Formulation, switching: Switching) -> None:
     require("switching", on - on.shifted(1) - 1.0 * (step == 0) * was_on == start - stop)
     require("least up time", recent(start, rules.min_up_h, unbroken=True) <= on, refusal=refusal)
     require("least down time", recent(stop, rules.min_down_h, unbroken=False) + on <= 1, refusal=refusal)
+    is_called = np.array([each.units.rules.is_called for each in f.horizon.steps]) & available & switchable
+    if is_called.any():
+        require("must run", on >= 1, where=is_called, refusal=partial(_duty_refusal, f.units.names))
 
 
 def _runs_whenever_it_may(available: Bools, initial_h: Floats, min_down_h: Floats, hours: float) -> Bools:
@@ -146,7 +151,8 @@ def _limit_outputs(f: Formulation, switchable: Bools) -> None:
         capacity = capacity * ~has_two + lowest
     is_uncut = (first_cut == 0) & (last_cut == 0)
     f.require("greatest output", output <= capacity, where=switchable, adds_up=is_uncut)
-    f.limit_reach(ReachLimit(CAPACITY, capacity, adds_up=is_uncut, is_implied_for_output=True))
+    generates = f.horizon.steps[0].sign > 0  # of a net's storage, this capacity is what it may draw
+    f.limit_reach(ReachLimit(CAPACITY, capacity, generates, adds_up=is_uncut, is_implied_for_output=True))
 
 
 def _limit_reactive_power(f: Formulation, switchable: Bools, q: Linear) -> None:
@@ -201,6 +207,10 @@ def _may_stop(f: Formulation, values: Floats, step: int) -> Floats:
 
 def _time_refusal(names: tuple[str, ...], unmet: UnmetLimit) -> str:
     return f"Unit {names[unmet.element]} would have to switch sooner than its min_up_h or min_down_h allows."
+
+
+def _duty_refusal(names: tuple[str, ...], unmet: UnmetLimit) -> str:
+    return f"Unit {names[unmet.element]} cannot run as the profile's must_run asks. Check its minimum and min_down_h."
 
 
 def _ramp_refusal(names: tuple[str, ...], unmet: UnmetLimit) -> str:

@@ -17,7 +17,7 @@ LIMIT = "limit"
 def add_limits(f: Formulation) -> None:
     system = f.horizon.steps[0]
     for limit in f.horizon.goal.limits:
-        total = (f.p * (limit.unit_weights(system.units.names) * system.sign)).sum()
+        total = (f.p * (limit.unit_weights(system.units) * system.sign)).sum()
         within = (total + _flows(f, limit) if limit.branches else total).between(limit.min, limit.max)
         if limit.total:
             measure = "MWh" if f.horizon.labels else "MW"

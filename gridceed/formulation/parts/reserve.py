@@ -16,10 +16,12 @@ def add_reserve(f: Formulation) -> None:
     if steps[0].reserve_mw is None:
         return
     required = np.array([step.reserve_mw for step in steps], dtype=float)
-    gives = f.units.is_generator & np.array([step.units.moves for step in steps])
+    gives = f.units.may_hold_reserve & np.array([step.units.moves for step in steps])
     held = (_of_switched_units if f.is_switching else _of_running_units)(f, required[:, None], gives)
-    f.hold_reserve(held)
-    f.require(RESERVE, held.sum() >= required, subject="reserve", refusal=_refusal)
+    price = f.horizon.goal.reserve_shortfall_price
+    weighed = None if price is None else price * f.horizon.shortage_weights
+    rows = f.require(RESERVE, held.sum() >= required, subject="reserve", refusal=_refusal, price=weighed)
+    f.hold_reserve(held, shortfall=None if price is None or rows.excess is None else -rows.excess)
 
 
 def _of_running_units(f: Formulation, required: Floats, gives: Bools) -> Linear:
@@ -43,8 +45,9 @@ def _of_switched_units(f: Formulation, required: Floats, gives: Bools) -> Linear
     _keep_within_reach(f, held, gives)
     f.require("reserve within its limit", held <= most * f.on, where=gives & (most < required), adds_up=True)
     has_zones = np.array([np.isin(f.each_unit, list(step.units.zones)) for step in f.horizon.steps])
-    if (gives & has_zones).any():
-        f.require("reserve below a zone", held <= _headroom(f), where=gives & has_zones)
+    needs_curve = gives & (has_zones | (f.horizon.steps[0].sign < 0))
+    if needs_curve.any():
+        f.require("reserve within headroom", held <= _headroom(f), where=needs_curve)
     return held
 
 

@@ -28,9 +28,10 @@ def lost_elements(net: Net, network: Network, outages: OutageList) -> list[Eleme
     elements = [(et, index) for et in every_branch for index in net[et].index[flags(net[et], "in_service", True)]]
     idle = []
     for et, label in outages.elements:
-        if et == "unit" and label not in unit_at:
+        unit = network.units.position_of(str(label)) if et == "unit" else None
+        if et == "unit" and unit is None:
             raise InputError(f"outages names unit {label}, but the units are {listed(unit_at, 12)}.")
-        et, index = unit_at[str(label)] if et == "unit" else (et, int(label))
+        et, index = (et, int(label)) if unit is None else unit_at[network.units.names[unit]]
         if index not in net[et].index:
             raise InputError(f"outages names {et} {index}, which the net does not have.")
         if net[et].at[index, "in_service"] or (et, index) in unit_at.values():

@@ -62,7 +62,7 @@ class BCoefficients:
 
     def for_units(self, units: Units, demand_mw: float | None = None) -> "BCoefficients":
         """These coefficients in the units' order, checked for size, labels, symmetry and plausibility."""
-        names = units.generators
+        names = units.names if len(self.b) == len(units) else units.generators  # it may cover the flexible ones too
         if len(self.b) != len(names):
             raise InputError(f"B has {len(self.b)} rows, but there are {len(names)} units: {listed(names)}.")
         spelled = {name.casefold(): name for name in names}
@@ -86,7 +86,7 @@ class BCoefficients:
         return replace(self, b=np.pad(self.b, (0, more)), b0=np.pad(self.b0, (0, more)), units=names)
 
     def _check_plausible(self, units: Units, demand_mw: float | None) -> None:
-        lower, upper = np.maximum([units.p_min, units.p_max], 0)[:, : units.generating]
+        lower, upper = np.maximum([units.p_min, units.p_max], 0)[:, : len(self.b)]
         if demand_mw is None and upper.max() >= TOKEN_LIMIT_MW:  # nothing tells yet at which outputs it will be used
             return
         upper = upper if demand_mw is None else np.clip(demand_mw, lower, upper)

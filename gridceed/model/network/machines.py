@@ -57,25 +57,6 @@ class Machines:
 
 
 @dataclass(frozen=True, eq=False)
-class Storage:
-    """The storage that is a decision. Its output is what it discharges, less what it charges."""
-
-    unit: Ints
-    min_mwh: Floats
-    max_mwh: Floats
-    initial_mwh: Floats  # NaN where the net has no soc_percent
-    final_mwh: Floats  # the least at the end of a schedule
-    charge_efficiency: Floats
-    discharge_efficiency: Floats
-
-    def gain_mwh(self, output: Floats, hours: float) -> Floats:
-        return -hours * np.where(output > 0, output / self.discharge_efficiency, output * self.charge_efficiency)
-
-    def output_for(self, gain_mwh: Floats, hours: float) -> Floats:
-        return -np.where(gain_mwh > 0, gain_mwh / self.charge_efficiency, gain_mwh * self.discharge_efficiency) / hours
-
-
-@dataclass(frozen=True, eq=False)
 class Links:
     """The DC lines that are decisions. The receiving end gives efficiency × what the other takes, less `loss_mw`."""
 

@@ -9,14 +9,14 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from gridceed.base.arrays import Bools, Complexes, Floats, Ints
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints, Texts
 from gridceed.base.errors import InputError
 from gridceed.model.network.changers import Changer, Place, at_positions
 from gridceed.model.network.circuit import Circuit
-from gridceed.model.network.machines import PQ, PV, SLACK, Links, Machines, NodeKinds, Storage
+from gridceed.model.network.machines import PQ, PV, SLACK, Links, Machines, NodeKinds
 from gridceed.model.network.outages import NONE, Outages
 from gridceed.model.network.taps import Taps
-from gridceed.model.system import LOSS_MARGIN, System
+from gridceed.model.system import LOSS_MARGIN, FixedLoads, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Injections:
     """A table of PQ elements: where each row sits, and what its p_mw and q_mvar count for."""
 
     index: Ints
+    bus: Ints
     node: Ints
     counts: Bools  # not if it is out of service, unsupplied or a decision
     scaling: Floats
@@ -55,7 +56,6 @@ class LostConsumption(NamedTuple):
 class Network(System):
     circuit: Circuit
     machines: Machines
-    storage: Storage
     links: Links
     held_links: Links  # the DC lines that are no decisions, by their machines
     flow_limit: str
@@ -92,17 +92,32 @@ class Network(System):
 
     @property
     def demand_mw(self) -> float:
-        return float(self.load.real.sum())
+        return float(self.load.real.sum()) + self.lost_load_mw
+
+    @property
+    def fixed_loads(self) -> FixedLoads:
+        loads = self.tables["load"]
+        drawn = loads.power * loads.factor * self.node_is_served[loads.node]
+        q_per_p = np.divide(drawn.imag, drawn.real, out=np.zeros(len(drawn)), where=drawn.real > 0)
+        return FixedLoads(loads.node, np.maximum(drawn.real, 0), q_per_p)
+
+    def shedding(self, shed_mw: Floats) -> Self:
+        """Each load keeps its power factor."""
+        loads = self.tables["load"]
+        drawn_mw = loads.power.real * loads.factor
+        kept = 1 - np.divide(shed_mw, drawn_mw, out=np.zeros(len(shed_mw)), where=drawn_mw != 0)
+        tables = self.tables | {"load": replace(loads, power=loads.power * kept)}
+        return replace(self, tables=tables, lost_load_mw=self.lost_load_mw + float(shed_mw.sum()))
 
     @property
     def per_demand(self) -> Complexes:
         """What one more MW of demand adds at each node."""
-        return self.load / self.demand_mw if self.demand_mw else np.zeros_like(self.load)
+        return self.load / self.served_mw if self.served_mw else np.zeros_like(self.load)
 
     @property
     def next_demand(self) -> Complexes:
         """Where the MW is drawn whose price a result gives: as `per_demand`, or evenly if no fixed load draws any."""
-        if self.demand_mw:
+        if self.served_mw:
             return self.per_demand
         loads = self.tables["load"]
         nodes = np.append(loads.node[loads.factor != 0], self.unit_node[self.machines.et[: len(self.units)] == "load"])
@@ -209,6 +224,13 @@ class Network(System):
             node[lost], power[lost] = table.node[row], (table.power * table.factor)[row] * (-1 if et == "sgen" else 1)
         return LostConsumption(node, power)
 
+    @property
+    def lost_load_row(self) -> Ints:
+        """By outage: the row of the fixed load that it takes away, or else NONE."""
+        assert self.outages is not None
+        row = pd.Index(self.tables["load"].index).get_indexer(self.outages.element)
+        return np.where((self.outages.et == "load") & (self.outages.machines[:, 0] == NONE), row, NONE)
+
     def without_source(self, outage: int) -> Self:
         """Without the machines or the fixed injection of this outage. A lost unit's output is left to the caller."""
         assert self.outages is not None
@@ -222,8 +244,12 @@ class Network(System):
         return replace(self, machines=machines, other=other, **of_slacks)
 
     @property
+    def places(self) -> tuple[Texts, Ints]:
+        return self.machines.et[: len(self.units)], self.machines.element[: len(self.units)]
+
+    @property
     def flexible(self) -> Ints:
-        """The loads, storage and DC lines among the units. A DC line's from end stands for it."""
+        """A DC line's from end stands for it."""
         return np.flatnonzero(~self.units.is_generator & ~self.machines.is_to_end[: len(self.units)])
 
     @cached_property

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridceed.base.arrays import Bools, Floats, Ints, Texts
+from gridceed.base.arrays import Bools, Complexes, Floats, Ints, Texts
 from gridceed.model.goal import Goal
 from gridceed.model.network.changers import Place
 from gridceed.model.network.network import Network
@@ -23,6 +23,13 @@ class Tolerances:
     angle_degree: float = 1e-3
 
 
+class ServedLoads(NamedTuple):
+    """What goes into the p_mw and q_mvar of fixed loads, where some are shed."""
+
+    element: Ints
+    power: Complexes
+
+
 @dataclass(frozen=True, eq=False)
 class Setpoints:
     """Real injections and voltages by machine, the units first. NaN leaves the net's own value."""
@@ -35,6 +42,7 @@ class Setpoints:
     q_mvar: Floats
     vm_pu: Floats
     positions: dict[Place, float] = field(default_factory=dict)  # of the taps that were planned
+    loads: ServedLoads | None = None
 
     @classmethod
     def of(cls, network: Network, p: Floats, q: Floats | None = None, vm: Floats | None = None) -> Self:
@@ -68,6 +76,15 @@ class PlannedStep:
     def with_positions(self, places: Sequence[Place], positions: Floats) -> Self:
         by_place = dict(zip(places, positions.tolist(), strict=True))
         return replace(self, setpoints=replace(self.setpoints, positions=by_place))
+
+    def with_served_loads(self, network: Network, is_shed: Bools) -> Self:
+        """Those of this network, which has shed them. Whole values are written, so that writing twice sheds once."""
+        loads, setpoints = network.tables["load"], self.setpoints
+        is_fixed = ~np.isin(loads.index, setpoints.element[setpoints.et == "load"])
+        written = is_shed if self.load_total_mw is None else is_fixed
+        return replace(
+            self, setpoints=replace(setpoints, loads=ServedLoads(loads.index[written], loads.power[written]))
+        )
 
     @classmethod
     def of(

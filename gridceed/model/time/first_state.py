@@ -27,9 +27,12 @@ def with_first_state(system: AnySystem, commit: bool) -> AnySystem:
 
 
 def _with_fixed_units(system: System) -> Units:
-    """Slacks, held units, stores and DC lines must run. So must a load that has no columns of commitment."""
+    """Slacks, held units, and a net's storage and DC lines must run.
+
+    So must a load, and any other store that can idle, unless it has columns of commitment.
+    """
     units, rules = system.units, system.units.rules
-    must_run = rules.must_run | ~units.moves
+    must_run = rules.must_run | ~units.moves | (units.is_store & (units.p_min <= 0) & ~rules.is_stated)
     if isinstance(system, Network):
         et = system.machines.et[: len(units)]
         is_never_switched = np.isin(et, ("storage", "dcline"))

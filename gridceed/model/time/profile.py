@@ -9,10 +9,14 @@ import pandas as pd
 
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, listed, warn
+from gridceed.model.units import stores
+from gridceed.model.units.columns import pollutant_of
 
 RATING_COLUMNS = ("max_loading_percent", "max_i_ka")
 POSITION_COLUMNS = ("tap_pos", "tap2_pos", "step")
 POWER_COLUMNS = ("p_mw", "q_mvar", "max_p_mw", "min_p_mw", "in_service", "cost_c1")
+EMISSION_FACTOR = "em_c1"  # which stands for em_<name>_c1 too
+_OF_DECISIONS = (*POWER_COLUMNS, "must_run", EMISSION_FACTOR, *stores.BY_STEP)
 _OF_BRANCHES = ("in_service", "max_loading_percent")
 
 # What a profile may set, by table.
@@ -24,13 +28,15 @@ CIRCUIT_COLUMNS = {
     "shunt": ("step",),
 }
 ELEMENT_COLUMNS = {
-    **dict.fromkeys(("load", "sgen", "storage"), (*POWER_COLUMNS, "scaling")),
-    **dict.fromkeys(("gen", "unit"), (*POWER_COLUMNS, "scaling", "vm_pu")),
-    "ext_grid": (*POWER_COLUMNS, "vm_pu"),
+    **dict.fromkeys(("load", "storage"), (*_OF_DECISIONS, "scaling")),
+    "sgen": (*_OF_DECISIONS, "export_price", "scaling"),
+    **dict.fromkeys(("gen", "unit"), (*_OF_DECISIONS, "export_price", "scaling", "vm_pu")),
+    "ext_grid": (*_OF_DECISIONS, "export_price", "vm_pu"),
     "dcline": (*POWER_COLUMNS, "vm_from_pu", "vm_to_pu"),
     **CIRCUIT_COLUMNS,
 }
 
+Element = tuple[str, str, int | str]  # table, column, and index or name
 Columns = dict[tuple[str, str], pd.DataFrame]  # by table and column: step × element
 
 
@@ -47,10 +53,16 @@ class Profile:
     demand_mw: Floats | None = None
     elements: Columns = field(default_factory=dict)
     reserve_mw: Floats | None = None
+    in_kg: frozenset[Element] = frozenset()  # the emission factors whose headers name a mass. Others are in the unit's
 
     @property
     def of_circuit(self) -> Columns:
         return {key: frame for key, frame in self.elements.items() if key[0] in CIRCUIT_COLUMNS and frame.shape[1]}
+
+
+def quantity_of(column: str) -> str:
+    """The column's name, but one for the emission factors of all pollutants."""
+    return EMISSION_FACTOR if column.endswith("_c1") and pollutant_of(column) else column
 
 
 def refuse(et: str, column: str, labels: Collection[object], why: str) -> None:

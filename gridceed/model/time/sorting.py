@@ -6,14 +6,25 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats, Ints
-from gridceed.base.errors import InputError, listed, warn
+from gridceed.base.errors import InputError, listed
 from gridceed.model.network.network import Network
 from gridceed.model.system import System
 from gridceed.model.time import dc_lines
-from gridceed.model.time.profile import CIRCUIT_COLUMNS, Columns, Profile, refuse, warn_of_unused
+from gridceed.model.time.of_units import UnitColumn, prepared
+from gridceed.model.time.profile import (
+    CIRCUIT_COLUMNS,
+    EMISSION_FACTOR,
+    Columns,
+    Profile,
+    quantity_of,
+    refuse,
+    warn_of_unused,
+)
 from gridceed.model.time.steps import Series, Steps
+from gridceed.model.units import stores
 
-_OF_UNITS = ("min_p_mw", "max_p_mw", "in_service", "cost_c1")
+_OF_CURVES_AND_RULES = ("cost_c1", "export_price", EMISSION_FACTOR, "must_run", *stores.BY_STEP)
+_OF_UNITS = ("min_p_mw", "max_p_mw", "in_service", *_OF_CURVES_AND_RULES)
 _VOLTAGES = ("vm_pu", "vm_from_pu", "vm_to_pu")
 _GIVE_Q = ("sgen", "load", "storage")
 BELIEVABLE_PU = (0.5, 1.5)  # of a voltage setpoint
@@ -21,10 +32,11 @@ BELIEVABLE_PU = (0.5, 1.5)  # of a voltage setpoint
 
 def sorted_columns(base: System, profile: Profile) -> Steps:
     """Without the circuit's, which `Wiring` takes."""
-    sorter = _Sorter(base, len(profile.index))
+    sorter = _Sorter(base, profile)
     scalings_first = sorted(profile.elements.items(), key=lambda item: item[0][1] != "scaling")
     for (et, column), frame in scalings_first:
         sorter.add(et, column, frame)
+    base = sorter.base
     if not isinstance(base, Network):
         return Steps(base, profile, tuple(sorter.of_units))
     sorter.add_scaled_setpoints(base)
@@ -42,8 +54,9 @@ def sorted_columns(base: System, profile: Profile) -> Steps:
 
 
 class _Sorter:
-    def __init__(self, base: System, steps: int) -> None:
-        self.base, self.count, self.steps = base, len(base.units), steps
+    def __init__(self, base: System, profile: Profile) -> None:
+        self.base, self.profile = base, profile
+        self.count, self.steps = len(base.units), len(profile.index)
         self.of_units: list[Series] = []
         self.of_machines: list[Series] = []
         self.of_tables: Columns = {}
@@ -59,7 +72,7 @@ class _Sorter:
         machine = self._machines(et, frame.columns, at_to_end=column == "vm_to_pu")
         if column in _VOLTAGES:
             return self._note_voltages(et, column, frame, machine)
-        if isinstance(base, Network) and column != "cost_c1":
+        if isinstance(base, Network) and quantity_of(column) not in _OF_CURVES_AND_RULES:
             is_line = (machine >= 0) & (base.machines.et[machine] == "dcline")
             if is_line.any():
                 lines = frame.loc[:, is_line].set_axis(base.machines.element[machine[is_line]], axis=1)
@@ -70,14 +83,14 @@ class _Sorter:
         labels, values = frame.columns, frame.to_numpy(dtype=float)
         is_unit = (machine >= 0) & (machine < self.count)
         self.given |= {(column, each) for each in machine.tolist()}
-        if column in _OF_UNITS:
+        if quantity_of(column) in _OF_UNITS:
             if not is_unit.all():
                 instead = " To take one out by step, give it a scaling of 0." * (column == "in_service")
                 raise InputError(
                     f"The profile gives the {column} of {et} {listed(labels[~is_unit])}, which is no decision: that "
                     f"needs a cost row, and must be in service.{instead}"
                 )
-            return self._add_of_units(et, column, labels, machine, values)
+            return self._add_of_units(UnitColumn(et, column, labels, machine, values))
         if column == "scaling":
             return self._note_scaling(et, frame, machine)
         if is_unit.any():
@@ -111,7 +124,7 @@ class _Sorter:
         """The position of each among the machines, or −1."""
         base = self.base
         if et == "unit":
-            position = pd.Index(base.units.names).get_indexer(labels)
+            position = np.array([-1 if unit is None else unit for unit in map(base.units.position_of, labels)])
             if (position < 0).any():
                 raise InputError(
                     f"The profile names unit {listed(labels[position < 0])}, "
@@ -162,27 +175,14 @@ class _Sorter:
             scaling[:, position] = self.scaling.get(each, scaling[:, position])
         return values * (scaling * base.machines.sign[machine])
 
-    def _add_of_units(self, et: str, column: str, labels: pd.Index, unit: Ints, values: Floats) -> None:
-        if column == "cost_c1":
-            self._check_prices(et, labels, unit)
-        draws = (self.base.sign[unit] < 0) & column.endswith("_p_mw")
-        opposite = "min_p_mw" if column == "max_p_mw" else "max_p_mw"
-        for kind, chosen, sign in ((column, ~draws, 1), (opposite, draws, -1)):
+    def _add_of_units(self, column: UnitColumn) -> None:
+        units, values = prepared(self.base, column, self.profile)
+        self.base, name, unit = replace(self.base, units=units), column.name, column.unit
+        draws = (self.base.sign[unit] < 0) & name.endswith("_p_mw")
+        opposite = "min_p_mw" if name == "max_p_mw" else "max_p_mw"
+        for kind, chosen, sign in ((name, ~draws, 1), (opposite, draws, -1)):
             if chosen.any():
                 self.of_units.append(Series(kind, unit[chosen], sign * values[:, chosen]))
-
-    def _check_prices(self, et: str, labels: pd.Index, unit: Ints) -> None:
-        units = self.base.units
-        stated = units.cost_c1[unit]
-        if np.isnan(stated).any():
-            raise InputError(
-                f"The profile gives a cost_c1 to {et} {listed(labels[np.isnan(stated)])}, whose cost has several "
-                "slopes, so it could replace any of them or add to all. Give it one segment or one cost_c1, or split "
-                "it into a unit for each slope."
-            )
-        burns_fuel = ~np.isclose(units.cost.terms["c1"][units.cost.start[unit]] * self.base.sign[unit], stated)
-        if burns_fuel.any():
-            warn(f"The profile's cost_c1 of {et} {listed(labels[burns_fuel])} comes on top of the cost of its fuel.")
 
     def _add_setpoints_of_units(self, et: str, column: str, labels: pd.Index, unit: Ints, values: Floats) -> None:
         base = self.base

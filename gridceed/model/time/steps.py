@@ -12,6 +12,8 @@ from gridceed.model.network.network import Network
 from gridceed.model.system import System
 from gridceed.model.time.profile import Columns, Profile, step_label
 from gridceed.model.time.wiring import Wiring
+from gridceed.model.units.columns import emission_column
+from gridceed.model.units.stores import BY_STEP, Stores
 from gridceed.model.units.units import Units
 
 
@@ -23,11 +25,26 @@ class Series(NamedTuple):
     values: Floats  # step × those
 
 
+class Ranges(NamedTuple):
+    """The fields of `Units` that say where an output may lie, with a first axis for the steps."""
+
+    limits: Floats  # p_min and p_max
+    unlimited: Bools
+    held: Floats
+    running: Bools
+
+    @property
+    def stated(self) -> Floats:
+        """2 × step × unit, as `Units.stated_range`."""
+        stated = np.where(self.unlimited, [[-np.inf], [np.inf]], self.limits).swapaxes(0, 1)
+        return np.where(self.running, np.where(np.isnan(self.held), stated, self.held), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Steps:
     base: System
     profile: Profile
-    of_units: tuple[Series, ...] = ()  # a limit, "available", "held", in_service or cost_c1; as injections
+    of_units: tuple[Series, ...] = ()  # "available", "held", or a column's name; powers are injections
     of_machines: tuple[Series, ...] = ()  # vm_pu; q_mvar of a unit; p_mw and in_service of what is none
     of_tables: Columns = field(default_factory=dict)  # of the loads, sgens and storage that are no decisions
     of_dc_lines: Columns = field(default_factory=dict)  # as the profile has them; the series say what follows
@@ -64,28 +81,86 @@ class Steps:
         units = self.base.units
         if not self.of_units:
             return units
-        limits, unlimited = np.array([units.p_min, units.p_max]), units.unlimited.copy()
-        held, running = units.held.copy(), units.running.copy()
-        price_change = np.zeros(len(units))
+        limits, unlimited, held, running = (each[step] for each in self.ranges)
+        changed = {"p_min": limits[0], "p_max": limits[1], "unlimited": unlimited, "held": held}
+        if self._kinds.intersection(BY_STEP):
+            changed["stores"] = units.stores.with_profiled(*(by_step[step] for by_step in self.stores.profiled))
+        if "must_run" in self._kinds:
+            changed["rules"] = replace(units.rules, is_called=self.is_called[step])
+        return replace(self._with_curves_of(step), **changed).switched(running)
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        units = self.base.units
+        stated = (np.array([units.p_min, units.p_max]), units.unlimited, units.held, units.running)
+        limits, unlimited, held, running = (np.repeat(each[None], len(self), axis=0) for each in stated)
         for kind, where, values in self.of_units:
             if kind in ("min_p_mw", "max_p_mw"):
-                limits[int(kind == "max_p_mw"), where] = values[step]
-                unlimited[int(kind == "max_p_mw"), where] = False
+                limits[:, int(kind == "max_p_mw"), where] = values
+                unlimited[:, int(kind == "max_p_mw"), where] = False
             elif kind == "available":
-                most = np.where(unlimited[1, where], values[step], np.minimum(values[step], limits[1, where]))
-                running[where] &= (most > 0) | (limits[0, where] <= 0)
-                limits[:, where] = (np.minimum(limits[0, where], most), most)
-                unlimited[1, where] = False
+                most = np.where(unlimited[:, 1, where], values, np.minimum(values, limits[:, 1, where]))
+                running[:, where] &= (most > 0) | (limits[:, 0, where] <= 0)
+                limits[:, 0, where], limits[:, 1, where] = np.minimum(limits[:, 0, where], most), most
+                unlimited[:, 1, where] = False
             elif kind == "held":
-                held[where] = values[step]
+                held[:, where] = values
             elif kind == "in_service":
-                running[where] &= values[step] != 0
-            else:
-                price_change[where] = (values[step] - units.cost_c1[where]) * self.base.sign[where]
-        cost = units.cost.tilted(price_change) if price_change.any() else units.cost
-        running &= ~has_no_output(self.base.units, *np.where(unlimited, [[-np.inf], [np.inf]], limits))
-        profiled = replace(units, p_min=limits[0], p_max=limits[1], unlimited=unlimited, held=held, cost=cost)
-        return profiled.switched(running)
+                running[:, where] &= values != 0
+        if self.of_units:
+            running &= ~has_no_output(units, *np.where(unlimited, [[-np.inf], [np.inf]], limits).swapaxes(0, 1))
+        return Ranges(limits, unlimited, held, running)
+
+    @cached_property
+    def stores(self) -> Stores:
+        """Over the steps."""
+        stores, by_unit = self.base.units.stores, np.zeros((len(BY_STEP), len(self.base.units)))
+        by_unit[:, stores.unit] = stores.profiled
+        return stores.with_profiled(
+            *(self._by_step(*each)[:, stores.unit] for each in zip(BY_STEP, by_unit, strict=True))
+        )
+
+    @cached_property
+    def is_called(self) -> Bools:
+        """step × unit: whether the profile says that it must run."""
+        return self._by_step("must_run", np.zeros(len(self.base.units))) != 0
+
+    def emissions(self, p: Floats) -> dict[str, Floats]:
+        """step × unit, per hour, of units that run; NaN where one has no curve."""
+        by_mean_factors = self.base.units.emissions(p)
+        return {name: hourly + self._added_factors(name, p) * p for name, hourly in by_mean_factors.items()}
+
+    def emission_slopes(self, name: str, p: Floats) -> Floats:
+        return self.base.units.pollutants[name].curve.slope(p) + self._added_factors(name, p)
+
+    def _added_factors(self, name: str, p: Floats) -> Floats:
+        """step × unit: by how much the profile's factor lies above the unit's own. An export has none."""
+        units, c1 = self.base.units, np.nan_to_num(self.base.units.pollutants[name].c1)
+        is_export = (p < 0) & ~np.isnan(units.export_price)
+        return (self._by_step(emission_column(name, "c1"), c1) - c1) * self.base.sign * ~is_export
+
+    @cached_property
+    def _kinds(self) -> set[str]:
+        return {series.kind for series in self.of_units}
+
+    def _by_step(self, kind: str, stated: Floats, steps: slice = slice(None)) -> Floats:
+        """step × unit: what the units state, or else what the profile puts in its place."""
+        by_step = np.tile(stated, (len(range(len(self))[steps]), 1))
+        for series in (series for series in self.of_units if series.kind == kind):
+            by_step[:, series.where] = series.values[steps]
+        return by_step
+
+    def _with_curves_of(self, step: int) -> Units:
+        units, only = self.base.units, slice(step, step + 1)
+        if self._kinds & {"cost_c1", "export_price"}:
+            cost_c1, export_price = (
+                self._by_step(kind, getattr(units, kind), only)[0] for kind in ("cost_c1", "export_price")
+            )
+            units = units.with_prices(cost_c1, export_price, self.base.sign)
+        for name, pollutant in self.base.units.pollutants.items():
+            if (column := emission_column(name, "c1")) in self._kinds:
+                units = units.with_emission_factors(name, self._by_step(column, pollutant.c1, only)[0], self.base.sign)
+        return units
 
     @cached_property
     def curtailable(self) -> Ints:
@@ -96,7 +171,8 @@ class Steps:
             has_profile[where] |= kind in ("available", "max_p_mw")
         is_sgen = base.machines.et[: len(has_profile)] == "sgen" if isinstance(base, Network) else False
         is_free = base.units.cost(base.units.p_max) <= base.units.cost(base.units.p_min)
-        return np.flatnonzero(has_profile & base.units.is_generator & base.units.moves & (is_sgen | is_free))
+        is_source = base.units.is_generator & ~base.units.is_store & base.units.moves
+        return np.flatnonzero(has_profile & is_source & (is_sgen | is_free))
 
     @cached_property
     def below_minimum(self) -> Ints:

@@ -33,6 +33,7 @@ def steps_of(base: System, profile: Profile) -> Steps:
     if isinstance(base, Network) and profile.of_circuit:
         steps = _with_wiring(steps, Wiring.of(base, profile.of_circuit))
     _check_limits(steps)
+    _check_energy_limits(steps)
     if len(steps.below_minimum):
         warn(
             f"The profile's p_mw of unit {listed(np.array(base.units.names)[steps.below_minimum])} falls below its "
@@ -76,6 +77,15 @@ def _with_binding_ramps(base: System, lower: Floats, upper: Floats, profile: Pro
     span = np.fmax(upper, units.p_prev) - np.fmin(lower, units.p_prev)
     binding = Ramps(np.where((ramps < span) & units.moves, ramps, np.inf), np.full(ramps.shape, np.inf))
     return replace(base, units=replace(units, ramps=binding), peak_mw=max(base.peak_mw, available_mw))
+
+
+def _check_energy_limits(steps: Steps) -> None:
+    stores = steps.stores
+    for step, store in np.argwhere(stores.min_mwh > stores.max_mwh)[:1].tolist():
+        raise InputError(
+            f"Step {steps.label(step)}: the min_e_mwh of {steps.base.units.names[stores.unit[store]]}, "
+            f"{stores.min_mwh[step, store]:g}, is above its max_e_mwh of {stores.max_mwh[step, store]:g}."
+        )
 
 
 def _check_limits(steps: Steps) -> None:

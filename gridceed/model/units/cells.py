@@ -54,7 +54,7 @@ class Cells:
         """Whether each row fills any of these columns."""
         filled = np.zeros(len(self), bool)
         for column in self.columns.intersection(columns):
-            if column.endswith("_points") or column == "start_cost":  # pairs
+            if column.endswith(("_points", "_unit")) or column == "start_cost":  # text
                 filled[list(self.texts(column))] = True
             else:
                 filled |= ~np.isnan(self.numbers(column))

@@ -65,13 +65,16 @@ _LIMITS = (
 _COST = _in_group(
     "cost",
     Column("cost_c0", "$/h", "constant cost", "c0 cp0eur noloadcost", on_net="cp0_eur"),
-    Column("cost_c1", "$/MWh", "linear cost", "c1 cp1eurpermw linearcost marginalcost", on_net="cp1_eur_per_mw"),
+    Column(
+        "cost_c1", "$/MWh", "linear cost", "c1 cp1eurpermw linearcost marginalcost importprice", on_net="cp1_eur_per_mw"
+    ),
     Column("cost_c2", "$/MW²h", "quadratic cost", "c2 cp2eurpermw2 quadraticcost", on_net="cp2_eur_per_mw2"),
     Column("cost_c3", "$/MW³h", "cubic cost", "c3 cubiccost"),
     Column("valve_e", "$/h", "height of the valve-point ripple"),
     Column("valve_f", "rad/MW", "frequency of the valve-point ripple"),
     Column("cost_points", "MW:$/h", "a piecewise-linear cost", kind="pairs", on_net=None),
 )
+_EXPORT = Column("export_price", "$/MWh", "what a MWh earns while the output is negative")
 _EMISSION = _in_group(
     "emission",
     Column("em_c0", "mass/h", "constant emission"),
@@ -134,8 +137,19 @@ _COMMITMENT = (
     Column("start_mw", "MW", "greatest output in the first step of a run", "startuplimit startupramp"),
     Column("stop_mw", "MW", "greatest output in the last step of a run", "shutdownlimit shutdownramp"),
 )
+_STORE = (
+    Column("max_e_mwh", "MWh", "energy capacity, which makes the row a store", "maxe emax"),
+    Column("min_e_mwh", "MWh", "least stored energy", "emin"),
+    Column("soc_percent", "%", "charge before the first step", "soc initialsoc"),
+    Column("final_soc_percent", "%", "least charge at the end, by default that at the start", "finalsoc"),
+    Column("charge_efficiency", "fraction", "what is stored of what it takes"),
+    Column("discharge_efficiency", "fraction", "what it gives of what leaves the store"),
+    Column("inflow_mw", "MW", "inflow, which may be spilled", "inflow"),
+    Column("self_discharge_pct_per_h", "%/h", "share of its energy that is lost in an hour"),
+    Column("wear_cost", "$/MWh", "cost of a MWh discharged"),
+)
 _PLACEMENT = (
-    Column("et", "", "gen, sgen or ext_grid", kind="text", on_net=None),
+    Column("et", "", "gen, sgen, ext_grid, storage or load", kind="text", on_net=None),
     Column("element", "", "the index in that table", on_net=None),
     Column("bus", "", "pandapower's index of the bus", "busindex", on_net=None),
     Column("bus_name", "", "the name of the bus", kind="text", on_net=None),
@@ -143,16 +157,30 @@ _PLACEMENT = (
 
 
 def _with_mw_power(column: Column) -> Column:
-    powers = {"MW": 1, "MW/h": 1, "1/MW": -1, "rad/MW": -1, "/MWh": -1, "/MW²h": -2, "/MW³h": -3}
+    powers = {"MW": 1, "MWh": 1, "MW/h": 1, "1/MW": -1, "rad/MW": -1, "/MWh": -1, "/MW²h": -2, "/MW³h": -3}
     per = column.measure[column.measure.find("/") :]
     return replace(column, mw_power=powers.get(column.measure, powers.get(per, 0)))
 
 
 COLUMNS = {
     column.name: _with_mw_power(column)
-    for column in (_NAME, *_LIMITS, *_COST, *_EMISSION, *_RAMPS, *_OPERATION, *_FUEL, *_COMMITMENT, *_PLACEMENT)
+    for column in (
+        _NAME,
+        *_LIMITS,
+        *_COST,
+        _EXPORT,
+        *_EMISSION,
+        *_RAMPS,
+        *_OPERATION,
+        *_FUEL,
+        *_COMMITMENT,
+        *_STORE,
+        *_PLACEMENT,
+    )
 }
 COMMITMENT = tuple(column.name for column in _COMMITMENT)
+STORE = tuple(column.name for column in _STORE)
+EFFICIENCIES = ("charge_efficiency", "discharge_efficiency")
 PLACEMENT = tuple(column.name for column in _PLACEMENT)
 FUEL_USE = ("fuel_c0", "fuel_c1", "fuel_c2", "fuel_points")
 EMISSION_TERMS = tuple(column.name.removeprefix("em_") for column in _EMISSION)

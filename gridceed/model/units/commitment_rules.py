@@ -15,6 +15,7 @@ class CommitmentRules:
     min_up_h: Floats
     min_down_h: Floats
     must_run: Bools
+    is_called: Bools  # whether a profile says that it must run in this step
     initial_h: Floats  # hours on before the first step, or off if negative; NaN if the first state is free
     start_cost: dict[int, Pairs]  # (hours off, the cost of a start after at least those), rising
     stop_cost: Floats
@@ -28,6 +29,7 @@ class CommitmentRules:
             min_up_h=np.where(units, 0.0, self.min_up_h),
             min_down_h=np.where(units, 0.0, self.min_down_h),
             must_run=np.where(units, False, self.must_run),
+            is_called=np.where(units, False, self.is_called),
             initial_h=np.where(units, np.nan, self.initial_h),
             start_cost={unit: pairs for unit, pairs in self.start_cost.items() if not units[unit]},
             stop_cost=np.where(units, 0.0, self.stop_cost),

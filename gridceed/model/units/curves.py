@@ -152,6 +152,12 @@ class Curve:
         return np.repeat(np.arange(len(self)), np.diff(self.start))
 
     @cached_property
+    def ends(self) -> Floats:
+        """The knot at which each piece ends; ∞ for an owner's last."""
+        following = np.append(self.begins[1:], -np.inf)
+        return np.where(np.isfinite(following), following, np.inf)
+
+    @cached_property
     def jumps(self) -> Bools:
         """Whether each piece begins at another value than the one before it ends."""
         inner = np.isfinite(self.begins)
@@ -180,18 +186,33 @@ class Curve:
         begins = np.where(piece == first[self.owner], -np.inf, self.begins)
         return Curve(self.terms[kept], begins[kept], np.append(0, np.cumsum(last - first + 1)))
 
-    def tilted(self, slope: float | Floats) -> "Curve":
-        """With slope·P added."""
-        terms = self.terms.copy()
-        terms["c1"] += np.broadcast_to(slope, len(self))[self.owner]
+    def tilted(self, slope: float | Floats, below_zero: Floats | None = None) -> "Curve":
+        """With slope·P added. The pieces that end by 0 may get another slope."""
+        terms, added = self.terms.copy(), slope[self.owner] if isinstance(slope, np.ndarray) else slope
+        terms["c1"] += added if below_zero is None else np.where(self.ends <= 0, below_zero[self.owner], added)
         return Curve(terms, self.begins, self.start)
+
+    def straight_below_zero(self, slope: Floats) -> "Curve":
+        """With a line of this slope in place of what each owner has below 0. NaN leaves an owner as it is."""
+        is_chosen = ~np.isnan(slope)
+        if not is_chosen.any():
+            return self
+        lines = Curve.of(len(self), c0=self(np.zeros(len(self))), c1=slope)
+        stays = ~is_chosen[self.owner] | (self.ends > 0)
+        begins = np.where(is_chosen[self.owner], np.maximum(self.begins, 0), self.begins)
+        owner = np.append(lines.owner[is_chosen], self.owner[stays])
+        order = np.argsort(owner, kind="stable")
+        return Curve(
+            np.append(lines.terms[is_chosen], self.terms[stays])[order],
+            np.append(lines.begins[is_chosen], begins[stays])[order],
+            np.searchsorted(owner[order], np.arange(len(self) + 1)),
+        )
 
     def mirrored(self, chosen: Bools) -> "Curve":
         """The chosen owners' curves as functions of −P, which turns consumption into injection."""
         flipped, order = chosen[self.owner], np.arange(len(self.terms))
         order = np.where(flipped, self.start[self.owner] + self.start[self.owner + 1] - 1 - order, order)
-        ends = np.append(self.begins[1:], -np.inf)
-        begins = np.where(flipped, np.where(np.isfinite(ends), -ends, -np.inf)[order], self.begins)
+        begins = np.where(flipped, -self.ends[order], self.begins)
         terms = self.terms[order]
         for name in ("c1", "c3", "valve_from", "delta"):
             terms[name][flipped] *= -1

@@ -1,5 +1,6 @@
 """From a table with the standard columns to checked Units. An empty cell means that the term or limit is absent."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ from gridceed.model.units.columns import COMMITMENT, FUEL_USE, KG_PER, emission_
 from gridceed.model.units.commitment_rules import CommitmentRules
 from gridceed.model.units.curves import POLYNOMIAL, Curve, Pairs, segments
 from gridceed.model.units.pieces import MAX_VALVE_POINTS
+from gridceed.model.units.stores import stores_of
 from gridceed.model.units.units import Pollutant, Ramps, Units
 
 LARGEST_EXPONENT = 100
@@ -34,17 +36,28 @@ _NOT_NEGATIVE = (
 
 
 def units_of(table: pd.DataFrame) -> Units:
-    """A unit has one row, or one for each of its fuels."""
+    """Of a case. Its stores follow the generating units, as a net's do."""
+    cells = Cells(table)
+    if (is_store := cells.has("max_e_mwh")).any():
+        table = table.assign(unit=cells.names).iloc[np.argsort(is_store, kind="stable")]
+    units = units_in_order(table.drop(columns="et", errors="ignore"))
+    return replace(units, generating=len(units) - len(units.stores)).with_wear()
+
+
+def units_in_order(table: pd.DataFrame) -> Units:
+    """A unit has one row, or one for each of its fuels. A net's storage is a store even with no max_e_mwh."""
     if table.empty:
         raise InputError("The unit table has no rows.")
     cells = Cells(table)
     _check_limits(cells)
+    is_store = _is_store(cells)
     rows = _FuelRows(cells)
     count = len(rows.first)
     fuel_use = _fuel_use(cells)
-    pollutants = {name: _pollutant(cells, rows, name, fuel_use) for name in pollutants_in(table.columns)}
+    pollutants = {name: _pollutant(cells, rows, name, fuel_use, is_store) for name in pollutants_in(table.columns)}
+    is_stated = {name: _has_emission(cells, name).any() for name in pollutants}
     ramps = ([rows.shared(f"ramp_{way}_mw{per}", np.inf) for way in ("up", "down")] for per in ("", "_per_h"))
-    return Units(
+    units = Units(
         names=tuple(cells.names[row] for row in rows.first.tolist()),
         generating=count,
         p_min=cells.numbers("p_min_mw")[rows.first],
@@ -52,9 +65,10 @@ def units_of(table: pd.DataFrame) -> Units:
         unlimited=np.zeros((2, count), bool),
         held=np.full(count, np.nan),
         running=np.ones(count, bool),
-        cost=rows.joined(_cost(cells, fuel_use)),
-        cost_c1=_single_price(cells, rows),
-        pollutants={name: pollutant for name, pollutant in pollutants.items() if not pollutant.unknown.all()},
+        cost=rows.joined(_cost(cells, fuel_use, is_store)),
+        cost_c1=_single_slope(cells, rows, "cost_"),
+        export_price=np.full(count, np.nan),
+        pollutants={name: pollutant for name, pollutant in pollutants.items() if is_stated[name]},
         zones=rows.zones(),
         fuels=rows.fuels(),
         ramps=Ramps(*map(np.array, ramps)),
@@ -62,7 +76,23 @@ def units_of(table: pd.DataFrame) -> Units:
         reserve_max=rows.shared("reserve_max_mw", np.inf),
         reserve_in_ramp=rows.shared("reserve_in_ramp", 0.0) != 0,
         rules=_rules(cells, rows),
+        stores=replace(stores_of(cells, is_store), unit=rows.unit[is_store]),
     )
+    return units.exporting(rows.shared("export_price"))
+
+
+def _is_store(cells: Cells) -> Bools:
+    """By row. In a sheet that is filled with zeros, a capacity of 0 must not silence a generator."""
+    is_storage = np.isin(np.arange(len(cells)), [row for row, et in cells.texts("et").items() if et == "storage"])
+    is_store = is_storage | cells.has("max_e_mwh")
+    is_dry = (cells.numbers("max_e_mwh") == 0) & (cells.numbers("p_min_mw") >= 0) & ~(cells.numbers("inflow_mw") > 0)
+    cells.refuse(
+        is_dry & ~is_storage, "with a max_e_mwh of 0 it could give nothing. If it is no store, empty that cell"
+    )
+    cells.refuse(is_store & pd.Index(cells.names).duplicated(keep=False), "a store has one row, and a name of its own")
+    exports = is_store & cells.has("export_price")
+    cells.refuse(exports, "a store has no export_price. Give that to the grid connection, and the store a wear_cost")
+    return is_store
 
 
 class _FuelRows:
@@ -192,11 +222,11 @@ def _from_fuel(cells: Cells, curve: Curve, fuel_use: Curve | None, factor_column
     return curve if fuel_use is None else curve + fuel_use * factor
 
 
-def _cost(cells: Cells, fuel_use: Curve | None) -> Curve:
+def _cost(cells: Cells, fuel_use: Curve | None, is_store: Bools) -> Curve:
     burns = cells.has(*FUEL_USE)
     priced = cells.has(*_COST_TERMS, "cost_points") | (burns & cells.has("fuel_price"))
     cells.refuse(~priced & burns, "it has a fuel use but no fuel_price. Give one, or a cost curve")
-    cells.refuse(~priced, "no cost curve. Give cost_c0, cost_c1 and cost_c2, or cost_points")
+    cells.refuse(~priced & ~is_store, "no cost curve. Give cost_c0, cost_c1 and cost_c2, or cost_points")
     height, frequency = _size_and_rate(cells, "valve_e", "valve_f")
     lower, upper = _real_range(cells)
     cells.refuse(
@@ -208,17 +238,22 @@ def _cost(cells: Cells, fuel_use: Curve | None) -> Curve:
     return _from_fuel(cells, _polynomial_or_points(cells, "cost_", "cost", **ripple), fuel_use, "fuel_price")
 
 
-def _single_price(cells: Cells, rows: _FuelRows) -> Floats:
-    """Each unit's cost_c1, or the slope of its cost_points. NaN if its segments or its fuels differ in that."""
-    by_row = cells.numbers("cost_c1", 0.0)
-    for row, points in cells.points("cost_points").items():
+def _single_slope(cells: Cells, rows: _FuelRows, prefix: str) -> Floats:
+    """Each unit's c1, or the slope of its points. NaN if its segments or its fuels differ in that."""
+    by_row = cells.numbers(f"{prefix}c1", 0.0)
+    for row, points in cells.points(f"{prefix}points").items():
         slopes = segments(points)[2]
         by_row[row] = slopes[0] if np.allclose(slopes, slopes[0], rtol=1e-9, atol=0) else np.nan
     first = by_row[rows.first]
     return np.where(np.bincount(rows.unit, by_row != first[rows.unit]) > 0, np.nan, first)
 
 
-def _pollutant(cells: Cells, rows: _FuelRows, name: str, fuel_use: Curve | None) -> Pollutant:
+def _has_emission(cells: Cells, name: str) -> Bools:
+    return cells.has(*(emission_column(name, term) for term in (*POLYNOMIAL, "eta", "points", "per_fuel")))
+
+
+def _pollutant(cells: Cells, rows: _FuelRows, name: str, fuel_use: Curve | None, is_store: Bools) -> Pollutant:
+    """A store with no curve emits nothing."""
     prefix = emission_column(name, "")
     size, rate = _size_and_rate(cells, f"{prefix}eta", f"{prefix}delta")
     cells.refuse(size < 0, f"{prefix}eta must not be negative")
@@ -227,13 +262,15 @@ def _pollutant(cells: Cells, rows: _FuelRows, name: str, fuel_use: Curve | None)
         f"exp({prefix}delta·P) overflows within the limits. {prefix}delta is in 1/MW; convert per unit with base_mva",
     )
     curve = _polynomial_or_points(cells, prefix, "emission", eta=size, delta=rate)
-    known = cells.has(*(prefix + term for term in (*POLYNOMIAL, "eta", "points", "per_fuel")))
+    known = _has_emission(cells, name)
     mass, factor = _common_mass(cells, f"{prefix}unit", known)
     return Pollutant(
         curve=rows.joined(_from_fuel(cells, curve, fuel_use, f"{prefix}per_fuel") * factor),
         per_start=rows.shared(f"{prefix}start", 0.0) * factor[rows.first],
         mass=mass,
-        unknown=np.bincount(rows.unit, ~known) > 0,
+        c1=_single_slope(cells, rows, prefix) * factor[rows.first],
+        per_own_mass=np.where(known | cells.has(f"{prefix}unit"), factor, 1.0)[rows.first],
+        unknown=np.bincount(rows.unit, ~known & ~is_store) > 0,
     )
 
 
@@ -260,6 +297,7 @@ def _rules(cells: Cells, rows: _FuelRows) -> CommitmentRules:
         min_up_h=rows.shared("min_up_h", 0.0),
         min_down_h=rows.shared("min_down_h", 0.0),
         must_run=rows.shared("must_run", 0.0) != 0,
+        is_called=np.zeros(len(initial), bool),
         initial_h=initial,
         start_cost={int(rows.unit[row]): pairs for row, pairs in cells.start_costs().items()},
         stop_cost=rows.shared("stop_cost", 0.0),

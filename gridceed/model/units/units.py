@@ -1,6 +1,6 @@
 """The decisions of a study as checked arrays. Every output is an injection, in MW."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from gridceed.base.errors import InputError, listed
 from gridceed.model.units.columns import PLAIN_POLLUTANT, emission_column
 from gridceed.model.units.commitment_rules import CommitmentRules
 from gridceed.model.units.curves import JUMP_MW, Curve, Pairs
+from gridceed.model.units.stores import Stores
 
 Outputs: TypeAlias = ArrayLike | pd.Series | pd.DataFrame | dict[str, float]  # by name, or in the units' order
 
@@ -22,6 +23,8 @@ class Pollutant:
     curve: Curve  # per hour
     per_start: Floats
     mass: str  # kg, t or lb
+    c1: Floats  # what a profile's factors replace; NaN where the curve has several slopes
+    per_own_mass: Floats  # how much of `mass` the em_unit of each unit's row is
     unknown: Bools  # whether each unit lacks a curve, which is not the same as emitting nothing
 
     @property
@@ -42,7 +45,10 @@ class Ramps:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The generating units come first. After them come a net's flexible loads, storage and ends of DC lines."""
+    """The generating units come first. After them come flexible loads, storage and the ends of DC lines.
+
+    A net's gen or ext_grid may be a store too, and stays among the generating units.
+    """
 
     names: tuple[str, ...]
     generating: int
@@ -53,6 +59,7 @@ class Units:
     running: Bools
     cost: Curve  # per hour
     cost_c1: Floats  # what a profile's prices replace; NaN where the cost has several slopes
+    export_price: Floats  # NaN where the cost curve holds for negative outputs too
     pollutants: dict[str, Pollutant]  # the default one first
     zones: dict[int, Pairs]
     fuels: dict[int, tuple[tuple[str, float], ...]]  # each fuel, and the greatest output at which it is burnt
@@ -61,6 +68,8 @@ class Units:
     reserve_max: Floats
     reserve_in_ramp: Bools  # whether its reserve uses up its ramp
     rules: CommitmentRules
+    stores: Stores
+    aliases: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the further names of a net's flexible elements
 
     def __len__(self) -> int:
         return len(self.names)
@@ -74,6 +83,15 @@ class Units:
         return np.arange(len(self)) < self.generating
 
     @property
+    def is_store(self) -> Bools:
+        return np.bincount(self.stores.unit, minlength=len(self)) > 0
+
+    @property
+    def may_hold_reserve(self) -> Bools:
+        """A store does only if it has a reserve_max_mw."""
+        return np.where(self.is_store, np.isfinite(self.reserve_max), self.is_generator)
+
+    @property
     def moves(self) -> Bools:
         return np.isnan(self.held)
 
@@ -82,6 +100,47 @@ class Units:
         """The least and the greatest outputs, infinite where there is no limit."""
         stated = np.where(self.unlimited, [[-np.inf], [np.inf]], [self.p_min, self.p_max])
         return np.where(self.moves, stated, self.held)
+
+    def position_of(self, name: str) -> int | None:
+        """By its name, or else by another that reports give it."""
+        if name in self.names:
+            return self.names.index(name)
+        first, *others = self.aliases.get(name) or (None,)
+        if others:
+            alike = listed(self.names[unit] for unit in self.aliases[name])
+            raise InputError(f"{name!r} is the name of {alike}. Call each by one of those instead.")
+        return first
+
+    def exporting(self, price: Floats) -> "Units":
+        """These units earn so much for each MWh of negative output, and emit nothing for it. NaN changes nothing."""
+        return replace(
+            self,
+            export_price=np.where(np.isnan(price), self.export_price, price),
+            cost=self.cost.straight_below_zero(price),
+            pollutants={
+                name: replace(pollutant, curve=pollutant.curve.straight_below_zero(0 * price))
+                for name, pollutant in self.pollutants.items()
+            },
+        )
+
+    def with_wear(self) -> "Units":
+        """With the cost of what the stores discharge in their cost curves, once the outputs are injections."""
+        of_stores = zip(self.stores.unit.tolist(), self.stores.wear_cost.tolist(), strict=True)
+        lines = {unit: ([0.0], [0.0, 0.0], [0.0, wear]) for unit, wear in of_stores if wear}
+        return replace(self, cost=self.cost + Curve.of_lines(len(self), lines)) if lines else self
+
+    def with_prices(self, cost_c1: Floats, export_price: Floats, sign: Floats) -> "Units":
+        """In place of their own. `sign` turns an output into what its cost_c1 is paid for."""
+        change = np.where(np.isnan(cost_c1), 0, (cost_c1 - self.cost_c1) * sign)
+        of_export = np.where(np.isnan(export_price), change, export_price - self.export_price)
+        return replace(self, cost=self.cost.tilted(change, of_export), cost_c1=cost_c1, export_price=export_price)
+
+    def with_emission_factors(self, name: str, c1: Floats, sign: Floats) -> "Units":
+        """The same for a pollutant's em_c1."""
+        pollutant = self.pollutants[name]
+        change = np.where(np.isnan(c1), 0, (c1 - pollutant.c1) * sign)
+        curve = pollutant.curve.tilted(change, np.where(np.isnan(self.export_price), change, 0))
+        return replace(self, pollutants=self.pollutants | {name: replace(pollutant, curve=curve, c1=c1)})
 
     def switched(self, running: Bools) -> "Units":
         """A unit that is off gives nothing, costs nothing and emits nothing."""
@@ -143,7 +202,7 @@ class Units:
         """What each unit can add at once: up to its maximum, `reach` or next zone; at most `most` and its own limit."""
         lines = {}
         upper = np.minimum(self.stated_range[1], reach)
-        for unit in np.flatnonzero(self.is_generator & self.moves).tolist():
+        for unit in np.flatnonzero(self.may_hold_reserve & self.moves).tolist():
             limit = min(self.reserve_max[unit], most)
             zones = [zone for zone in self.zones.get(unit, ()) if zone[0] < upper[unit]]
             # (begin, intercept, slope) of each line. The curve jumps in the middle of a zone, where no unit runs.

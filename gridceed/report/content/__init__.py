@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gridceed.report.content import comparison, dispatch, losses, schedule, security, verification
+from gridceed.report.content import comparison, dispatch, losses, schedule, security, shortage, verification
 from gridceed.report.document import Document
 from gridceed.report.kinds import Optimised, plan_of, verification_of
 from gridceed.report.names import Names
@@ -33,6 +33,8 @@ def document(result: Result, checked: Verification | None = None) -> Document:
     content = _DOCUMENTS[type(result)](result, names)
     if isinstance(plan, Optimised):
         content = security.added_to(content, plan, names)
+    if isinstance(plan, Optimised | Audit | Verification):
+        content = shortage.added_to(content, plan, names)
     if isinstance(result, Schedule) and result.ok is not None:  # it tells of its own checks
         return content
     if checked is not None:

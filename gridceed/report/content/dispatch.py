@@ -10,7 +10,7 @@ from gridceed.report.content.verification import of_verification
 from gridceed.report.document import BAD, GOOD, WARN, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names, places
 from gridceed.report.text import number
-from gridceed.report.words import emission_label, limit_kind, objective_unit, pollutant_columns
+from gridceed.report.words import emission_label, limit_kind, objective_unit, pollutant_columns, shows_objective
 from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
@@ -39,6 +39,7 @@ def _headline(result: Dispatch | Audit) -> Facts:
         ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
         ("demand", result.demand_mw, "MW"),
+        ("lost load", result.lost_load_mw or None, "MW"),
         ("losses", None if result.model in ("lossless", "dc") else result.loss_mw, "MW"),
         ("marginal price", getattr(result, "price", None), objective_unit(result, "/MWh")),
     )
@@ -51,13 +52,14 @@ def _totals(result: Dispatch, names: Names) -> Facts:
     has_links = flexible is not None and bool((flexible["et"] == "dcline").any())
     fixed = result.fixed_injection_mw + (drawn or 0)
     solver = result.solver + " + polish" * result.polished + f", seed {result.seed}" * (result.seed is not None)
-    held = result.units["reserve_mw"].sum() if "reserve_mw" in result.units else None
+    holders = [table["reserve_mw"] for table in (result.units, flexible) if table is not None and "reserve_mw" in table]
+    held = pd.concat(holders).sum() if holders else None
     return facts(
         ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
         (
             "objective",
-            result.objective_value if result.objective in ("combined", "loss") else None,
+            result.objective_value if shows_objective(result) else None,
             objective_unit(result, "/h"),
         ),
         ("weight", result.weight, ""),
@@ -65,6 +67,7 @@ def _totals(result: Dispatch, names: Names) -> Facts:
         *shared.cap_facts(result, "/h"),
         ("lower bound", result.lower_bound, objective_unit(result, "/h")),
         ("demand", result.demand_mw, "MW"),
+        ("lost load", result.lost_load_mw or None, "MW"),
         ("flexible demand", drawn or None, "MW"),
         (
             "other injections",
@@ -102,7 +105,9 @@ def _units(result: Dispatch | Audit, title: str, power: dict[str, str]) -> list[
 def _flexible(result: Dispatch, names: Names) -> list[Section]:
     if result.flexible is None or result.flexible.empty:
         return []
-    table = headed(names.added_to(result.flexible), ELEMENT_HEADINGS | _POWER | {"cost": "cost\n$/h"})
+    table = headed(
+        names.added_to(result.flexible), ELEMENT_HEADINGS | _POWER | {"reserve_mw": "reserve\nMW", "cost": "cost\n$/h"}
+    )
     note = "P is drawn from the network, by a DC line at its from end. A negative cost is a benefit."
     ranking = Ranking("with the most power", result.flexible["p_mw"].abs())
     return [Section("Flexible elements", table, note=note, brief_rows=shared.BRIEF_ROWS, ranking=ranking)]
@@ -137,10 +142,11 @@ def of_audit(result: Audit, names: Names) -> Document:
     totals = facts(
         ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
-        ("objective", result.objective_value if result.objective in ("combined", "loss") else None, per_hour),
+        ("objective", result.objective_value if shows_objective(result) else None, per_hour),
         ("optimum", result.optimum, per_hour),
         ("lower bound", None if result.optimum_status == "optimal" else result.lower_bound, per_hour),
         ("demand", result.demand_mw, "MW"),
+        ("lost load", result.lost_load_mw or None, "MW"),
         ("losses", result.loss_mw, "MW"),
         ("mismatch", result.mismatch_mw, "MW"),
         ("rounding explains", result.rounding_mw, f"MW ({result.decimals} decimals)"),
@@ -170,7 +176,12 @@ def of_front(result: Front, names: Names) -> Document:
         f"The best compromise of {len(points)} points is at {where}: {best.cost:.2f} $/h and {best.emission:.6g} {per}."
     )
     headings = {"weight": "weight", "emission_cap": f"cap\n{per}", "cost": "cost\n$/h"}
-    headings |= {"emission": f"{pollutant}\n{per}", "membership": "membership", "status": "status"}
+    headings |= {
+        "emission": f"{pollutant}\n{per}",
+        "lost_load_mw": "lost load\nMW",
+        "membership": "membership",
+        "status": "status",
+    }
     headings |= {"gap_pct": "gap\n%"} if (points["status"] != "optimal").any() else {}
     table = headed(points.assign(best=np.where(points["best"], "◀", "")), headings | {"best": "best"})
     of_best = [replace(each, title=f"Compromise: {each.title.lower()}") for each in of_dispatch(best, names).sections]

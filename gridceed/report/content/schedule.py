@@ -11,11 +11,20 @@ from gridceed.report.content import shared, taps
 from gridceed.report.content.verification import dc_missed, start_advice
 from gridceed.report.document import BAD, GOOD, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names
-from gridceed.report.words import counted, emission_label, joined, objective_unit, pollutant_columns, pollutant_name
+from gridceed.report.words import (
+    counted,
+    emission_label,
+    joined,
+    objective_unit,
+    pollutant_columns,
+    pollutant_name,
+    shows_objective,
+)
 from gridceed.results.schedule import Schedule
 
 LISTED_STEPS = 48
 LISTED_UNITS = 15  # as the columns of one table
+MACHINES = ("ext_grid", "gen", "sgen")
 BINDS = 1e-6  # a shadow price
 
 
@@ -34,7 +43,8 @@ def of_schedule(result: Schedule, names: Names) -> Document:
         ("cost", shared.cost(result), "$"),
         (emission_label(result), result.emission, str(result.emission_unit)),
         ("demand", result.steps["demand_mw"].sum() * result.step_hours, "MWh"),
-        ("losses", result.objective_value if result.objective == "loss" else None, "MWh"),
+        ("lost load", result.lost_load_mwh or None, "MWh"),
+        ("losses", _losses_mwh(result) if result.objective == "loss" else None, "MWh"),
         ("curtailed", result.curtailed_mwh, "MWh"),
         ("starts and stops", result.start_cost, "$"),
     )
@@ -46,6 +56,12 @@ def of_schedule(result: Schedule, names: Names) -> Document:
         sections,
         figures,
     )
+
+
+def _losses_mwh(result: Schedule) -> float:
+    """The objective, less the price of any shortage."""
+    shortage = result._operation.goal.shortage_cost(result.lost_load_mwh or 0.0, result.reserve_shortfall_mwh or 0.0)
+    return result.objective_value - shortage
 
 
 def _windows(result: Schedule) -> str:
@@ -87,14 +103,17 @@ def _totals(result: Schedule) -> Facts:
         (emission_label(result), result.emission, str(result.emission_unit)),
         (
             "objective",
-            result.objective_value if result.objective in ("combined", "loss") else None,
+            result.objective_value if shows_objective(result) else None,
             objective_unit(result),
         ),
         *shared.cap_facts(result, ""),
         ("lower bound", result.lower_bound, objective_unit(result)),
         ("demand", steps["demand_mw"].sum() * hours, "MWh"),
+        ("of that, lost load", result.lost_load_mwh, "MWh"),
         ("losses", steps["loss_mw"].sum() * hours or None, "MWh"),
         ("curtailed", result.curtailed_mwh, "MWh"),
+        ("spilled", _spilled_mwh(result), "MWh"),
+        ("reserve shortfall", result.reserve_shortfall_mwh, "MWh"),
         ("least reserve", steps["reserve_mw"].min() if "reserve_mw" in steps else None, "MW"),
         (
             "highest price of reserve",
@@ -109,6 +128,11 @@ def _totals(result: Schedule) -> Facts:
     )
 
 
+def _spilled_mwh(result: Schedule) -> float | None:
+    stores = result.storage
+    return None if stores is None or "spill_mw" not in stores else stores["spill_mw"].sum() * result.step_hours
+
+
 def _steps(result: Schedule) -> list[Section]:
     steps = result.steps.rename_axis("step").copy()
     steps["loss_mw"] = steps["loss_mw"].where(np.full(len(steps), result.model not in ("lossless", "dc")))
@@ -118,11 +142,12 @@ def _steps(result: Schedule) -> list[Section]:
     if result.on is not None:
         steps["running"] = result.on.sum(axis=1).to_numpy()
     emitted = {column: f"{name}\n{mass}/h" for column, (name, mass) in pollutant_columns(result, steps).items()}
-    main = {"demand_mw": "demand\nMW", "cost": "cost\n$/h"} | emitted
+    main = {"demand_mw": "demand\nMW", "lost_load_mw": "lost\nMW", "cost": "cost\n$/h"} | emitted
     main |= {"loss_mw": "losses\nMW", "price": f"price\n{objective_unit(result, '/MWh')}", "ok": "passes"}
     further = {"running": "units\non", "start_cost": "starts\n$", "curtailed_mw": "curtailed\nMW"}
     further |= {"charging_mw": "charging\nMW", "stored_mwh": "stored\nMWh"}
     further |= {"reserve_mw": "reserve\nMW", "reserve_price": f"its price\n{objective_unit(result, '/h')} per MW"}
+    further |= {"reserve_shortfall_mw": "shortfall\nMW"}
     sections = [Section("Steps", headed(steps, main))]
     topics = {"running": "units", "curtailed_mw": "curtailment", "stored_mwh": "storage", "reserve_mw": "reserve"}
     if present := [topic for column, topic in topics.items() if column in steps]:
@@ -138,7 +163,11 @@ def _periods(result: Schedule) -> list[Section]:
     steps = result.steps
     period, labels = periods.calendar(result, most=LISTED_STEPS)
     emitted = {column: f"{name}\n{mass}" for column, (name, mass) in pollutant_columns(result, steps).items()}
-    summed = {"demand_mw": "demand\nMWh", "cost": "cost\n$"} | emitted | {"curtailed_mw": "curtailed\nMWh"}
+    summed = (
+        {"demand_mw": "demand\nMWh", "lost_load_mw": "lost\nMWh", "cost": "cost\n$"}
+        | emitted
+        | {"curtailed_mw": "curtailed\nMWh"}
+    )
     groups = steps.groupby(labels, sort=False)
     table = groups[[column for column in summed if column in steps]].sum() * result.step_hours
     table["price"] = groups["price"].mean()
@@ -162,6 +191,8 @@ def _units(result: Schedule) -> Section:
     starts = _starts(result)
     units = operation.steps.base.units
     table = pd.DataFrame({"unit": result.p_mw.columns, "energy": result.p_mw.sum().to_numpy() * hours})
+    is_exporter = ~np.isnan(units.export_price[:count])
+    table["exported"] = np.where(is_exporter, result.p_mw.clip(upper=0).abs().sum().to_numpy() * hours, np.nan)
     table["peak"], table["starts"] = result.p_mw.max().to_numpy(), starts
     for column in by_step.keys() & {"on", "curtailed_mw"}:
         table[column] = by_step[column].sum(axis=0) * float(hours)
@@ -170,28 +201,41 @@ def _units(result: Schedule) -> Section:
         table["fuel"] = [
             ", ".join(f"{fuel} ({time:g} h)" for fuel, time in by_fuel.items()) or None for by_fuel in burnt
         ]
-    headings = {"unit": "unit", "energy": "energy\nMWh", "peak": "peak\nMW", "on": "on\nh", "starts": "starts"}
+    headings = {
+        "unit": "unit",
+        "energy": "energy\nMWh",
+        "exported": "exported\nMWh",
+        "peak": "peak\nMW",
+        "on": "on\nh",
+        "starts": "starts",
+    }
     headings |= {"curtailed_mw": "curtailed\nMWh"}
-    for key, hourly in units.emissions(operation.p).items():
+    for key, hourly in operation.steps.emissions(operation.p).items():
         pollutant, column = units.pollutants[key], f"emission_{key}"
         table[column] = np.where(operation.running, hourly, 0).sum(axis=0)[:count] * hours
         table[column] += 0 if starts is None else starts * pollutant.per_start[:count]
         headings[column] = f"{pollutant_name(key)}\n{pollutant.mass}"
     ranking = Ranking("units with the most energy", table["energy"].abs())
-    return Section("Units", headed(table, headings | {"fuel": "fuel"}), brief_rows=30, ranking=ranking)
+    note = "A unit's energy is what it gives, less what it exports." * bool(is_exporter.any())
+    return Section("Units", headed(table, headings | {"fuel": "fuel"}), note=note, brief_rows=30, ranking=ranking)
 
 
 def _flexible(result: Schedule, names: Names) -> list[Section]:
-    if result.flexible is None or result.flexible.empty:
+    """With the gens that are stores."""
+    stores = None if result.storage is None else result.storage.assign(et=result.storage.get("et", "storage"))
+    of_gens = None if stores is None else stores[stores["et"].isin(MACHINES)]
+    if not (parts := [each for each in (result.flexible, of_gens) if each is not None and len(each)]):
         return []
-    p, hours = result.flexible["p_mw"], result.step_hours
-    each = result.flexible.assign(drawn=p.clip(lower=0), given=-p.clip(upper=0))
-    table = (each.groupby(["et", "element"], sort=False)[["drawn", "given", "cost"]].sum() * hours).reset_index()
-    if result.storage is not None:
-        last = result.storage.groupby("element")["e_mwh"].last()
-        table["stored"] = table["element"].map(last).where(table["et"] == "storage")
-    headings = ELEMENT_HEADINGS | {"drawn": "drawn\nMWh", "given": "given\nMWh", "stored": "left stored\nMWh"}
-    shown = headed(names.added_to(table), headings | {"cost": "cost\n$"})
+    rows, hours = pd.concat(parts).reindex(columns=["et", "element", "p_mw", "cost"]), result.step_hours
+    each = rows.assign(drawn=rows["p_mw"].clip(lower=0), given=-rows["p_mw"].clip(upper=0))
+    table = each.groupby(["et", "element"], sort=False)[["drawn", "given", "cost"]].sum(min_count=1) * hours
+    if stores is not None:
+        by_store = stores.groupby(["et", "element"])
+        table["stored"] = by_store["e_mwh"].last()
+        table["spilled"] = by_store["spill_mw"].sum() * hours if "spill_mw" in stores else np.nan
+    table = table.reset_index()
+    headings = ELEMENT_HEADINGS | {"drawn": "drawn\nMWh", "given": "given\nMWh", "spilled": "spilled\nMWh"}
+    shown = headed(names.added_to(table), headings | {"stored": "left stored\nMWh", "cost": "cost\n$"})
     note = "Of a DC line, at its from end." * bool((table["et"] == "dcline").any())
     ranking = Ranking("with the most energy", table["drawn"] + table["given"])
     return [Section("Flexible elements", shown, note=note, brief_rows=shared.BRIEF_ROWS, ranking=ranking)]

@@ -101,7 +101,7 @@ def _with_cuts(free: Horizon, first: ByGroup) -> tuple[Commitment, bool]:
     commitment, trials, runs_step_by_step = first.by_unit(), StepTrials(free), True
     with deadline.improving():
         for remaining in reversed(range(MOST_COMMITMENTS)):
-            cuts = trials.cuts(commitment.on, commitment.plan.p)
+            cuts = trials.cuts(commitment.on, commitment.plan)
             runs_step_by_step = not cuts
             if not cuts or not remaining:
                 break

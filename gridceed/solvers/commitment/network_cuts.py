@@ -27,6 +27,7 @@ MARGIN = 0.2  # a cut asks for this much more than is missing, since the network
 SLIGHTLY = 1e-3
 STATE_LEEWAY = 0.1  # of its range about its plan, for an output that draws on a state: alone, that would never run out
 STOP_WEIGHT = 3.0  # a unit is rather started than stopped
+SHORTAGE_WEIGHT = 100.0  # so many units are rather started than a typical power is shed
 MAX_DIVES = 25
 
 
@@ -45,14 +46,15 @@ class StepTrials:
         self.free = free
         self._have_run: set[tuple[int, bytes]] = set()
 
-    def cuts(self, on: Bools, p: Floats) -> list[Cut]:
-        """One for each step that cannot run."""
+    def cuts(self, on: Bools, planned: Plan) -> list[Cut]:
+        """One for each step that cannot run, or only with more of a shortage than was planned."""
+        p, shortage_mw = planned.p, planned[planned.formulation.shortage_mw]
         assert self.free.switching is not None
         horizon, switchable, cuts = with_ranges_of(self.free, on), self.free.switching.switchable, []
         for step, running in enumerate(on):
             if (step, running.tobytes()) in self._have_run:
                 continue
-            nearest = _nearest_in_one_step(trial_of_step(horizon, step, running), running, p[step])
+            nearest = _nearest_in_one_step(trial_of_step(horizon, step, running), running, p[step], shortage_mw[step])
             moved = np.zeros(len(running)) if nearest is None else nearest[nearest.formulation.on][0] - running
             if nearest and np.abs(moved).max() > FRACTIONAL:
                 cuts.append(_cut(step, earnings(nearest) * switchable, moved))
@@ -108,8 +110,10 @@ def _distance_from(free: Horizon, on: Bools) -> Formulation:
     return f.minimising((f.on * np.where(on, -STOP_WEIGHT * weight, weight)).sum(), slope=1 / f.base_mw)
 
 
-def _nearest_in_one_step(alone: Horizon, on: Bools, planned: Floats) -> Plan | None:
+def _nearest_in_one_step(alone: Horizon, on: Bools, planned: Floats, shortage_mw: float) -> Plan | None:
     f = _distance_from(alone, on[None])
+    if f.lost_load is not None or f.reserve_shortfall is not None:
+        f.require("shortage", f.shortage_mw <= (1 + MARGIN) * shortage_mw, price=SHORTAGE_WEIGHT / f.base_mw)
     for state in f.states.values():
         outputs, around = f.p[0, state.drawn_by], planned[state.drawn_by]
         lower, upper = f.bounds(outputs)

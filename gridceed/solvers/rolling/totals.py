@@ -138,7 +138,7 @@ class _Decomposition:
             self.best = sweep
 
     def _value(self, sweep: Sweep) -> float:
-        return float(sweep.records.objective_value.sum() * self.hours)
+        return float((sweep.records.objective_value + sweep.records.surcharge).sum() * self.hours)
 
     def _used(self, sweep: Sweep) -> Floats:
         return sweep.records.totals.sum(axis=0) * self.hours

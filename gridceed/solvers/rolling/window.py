@@ -40,7 +40,8 @@ def _states_after_kept_steps(plan: Plan) -> dict[str, Carried]:
     prices = prices_of_later_rows(relaxed) if f.states else np.zeros(0)
     for name, state in f.states.items():
         at = state.now[last]
-        value = np.where(state.lapses[last], np.nan, plan.values[at])
+        value = state.handed_on(plan.values, last) if state.handed_on else plan.values[at]
+        value = np.where(state.lapses[last], np.nan, value)
         states[name] = Carried(value, f.columns.lower[at], f.columns.upper[at], prices[at])
     for name, derive in f.derived_states.items():
         value = derive(plan.values, last)

@@ -1,6 +1,7 @@
 """Given outputs before the judge, allowing for the rounding of their last digit."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ from gridceed import judge
 from gridceed.base.arrays import Floats
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
-from gridceed.judge.trial import Reading, Violation
+from gridceed.judge.reserve import reserve_held
+from gridceed.judge.trial import Reading, Trial, Violation
 from gridceed.model.case import Case
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
@@ -24,6 +26,7 @@ from gridceed.studies.systems import Net
 
 EXACT = Tolerances(power_mw=1e-6, loading_pct=1e-6, angle_degree=1e-6)
 COLUMNS = ["kind", "unit", "value", "limit", "rounding"]
+SHEDDING_ROUNDS = 8  # each leaves only the losses of the last one's change
 
 _KINDS = {"min_reserve_mw": "reserve_mw", "min_limit": "limit", "max_limit": "limit"}  # where an audit has its own word
 
@@ -56,13 +59,21 @@ def examine(
     half_digit: float,
     scaled: bool,
     outages: OutagesToCheck | None = None,
+    shed_mw: Floats | None = None,
 ) -> Examination:
-    """`given` is the user's net or case. The limits of the AC network are left to `verification`."""
+    """`given` is the user's net or case. The limits of the AC network are left to `verification`.
+
+    `shed_mw` is what each fixed load loses, where that has a price and is known.
+    """
     horizon = _at_settled_positions(given, horizon, p, scaled)
     system, verification = horizon.steps[0], None
     with np.errstate(over="ignore", invalid="ignore"):
-        point, delivery = _operating_point(horizon, p)
-        operation = _operation(horizon, p, point, scaled)
+        if horizon.goal.lost_load_price is None:
+            shed_mw = None
+        elif shed_mw is None:
+            shed_mw = _unserved(horizon, p, half_digit)
+        point, delivery = _operating_point(horizon, p, shed_mw)
+        operation = _with_shortage(_operation(horizon, p, point, scaled), shed_mw)
         if point is None:
             reading = Reading(p, violations=[Violation(0, "power_flow_diverges", "system", 0, np.nan, 0.0)])
         else:
@@ -70,6 +81,8 @@ def examine(
         broken = judge.violations(operation, EXACT, [reading])
         if isinstance(system, Network):
             planned_step = PlannedStep.of(system, horizon.goal, "ac", p, scaled)
+            if operation.is_shed.any():
+                planned_step = planned_step.with_served_loads(cast(Network, operation.system(0)), operation.is_shed)
             verification = verify_on_net(given, operation, planned_step, Tolerances())
             if outages is not None:
                 verification = with_outages(
@@ -123,8 +136,28 @@ def _operation(horizon: Horizon, p: Floats, point: OperatingPoint | None, scaled
     )
 
 
-def _operating_point(horizon: Horizon, p: Floats) -> tuple[OperatingPoint | None, Floats]:
+def _unserved(horizon: Horizon, p: Floats, half_digit: float) -> Floats:
+    """Outputs do not say where load is shed. What they lack, beyond their rounding, is taken from all loads alike."""
+    drawn_mw, share = horizon.steps[0].fixed_loads.mw, 0.0
+    for _ in range(SHEDDING_ROUNDS if drawn_mw.any() else 0):
+        point = _operating_point(horizon, p, share * drawn_mw)[0]
+        if point is None or (not share and point.mismatch_mw >= -half_digit * len(p)):
+            break
+        share = float(np.clip(share - point.mismatch_mw / drawn_mw.sum(), 0, 1))
+    return share * drawn_mw
+
+
+def _with_shortage(operation: Operation, shed_mw: Floats | None) -> Operation:
+    required, shortfall_mw = operation.steps.profile.reserve_mw, None
+    if required is not None and operation.goal.reserve_shortfall_price is not None:
+        shortfall_mw = np.maximum(required - reserve_held(Trial(operation)).sum(axis=1), 0)
+    return replace(operation, shed_mw=None if shed_mw is None else shed_mw[None], reserve_shortfall_mw=shortfall_mw)
+
+
+def _operating_point(horizon: Horizon, p: Floats, shed_mw: Floats | None) -> tuple[OperatingPoint | None, Floats]:
     """These outputs as they are, and how much one MW of each changes the mismatch."""
+    if shed_mw is not None:
+        horizon = replace(horizon, steps=(horizon.steps[0].shedding(shed_mw),))
     f, system = formulate(horizon), horizon.steps[0]
     if not f.network.has_voltages or not isinstance(system, Network):
         return f.network.operating_point(0, f.values_at(p)), f.network.balance(0).jacobian(p).sum(axis=0)

@@ -59,6 +59,8 @@ def operation_of(steps: Steps, horizon: Horizon, records: StepRecords) -> Operat
         loss_formulas=formulas,
         fuel=fuel,
         injected_mw=records.injected_mw,
+        shed_mw=records.shed_mw,
+        reserve_shortfall_mw=records.reserve_shortfall_mw,
         positions=records.positions,
         overload_mw=records.overload_mw,
         q=records.q,

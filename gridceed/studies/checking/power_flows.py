@@ -20,12 +20,13 @@ from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
 from gridceed.studies.checking.outages import OutagesToCheck, with_outages
 from gridceed.studies.describing.fields import emission_fields
+from gridceed.studies.describing.shortage import instant_shortage, total_shortage
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import Net
 
 COLUMNS = ["step", "kind", "et", "element", "value", "limit"]
-SAME_COST = 1e-6
+SAME_TOTAL = 1e-6
 
 
 def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
@@ -41,6 +42,7 @@ def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tol
         cost=None if flow.cost is None else flow.cost + judge.further_cost(operation),
         violations=_table(broken).drop(columns="step"),
         reserve_mw=_reserve_mw(operation, reading),
+        **instant_shortage(operation),
     )
 
 
@@ -61,6 +63,7 @@ def verify_on_case(operation: Operation, tolerances: Tolerances) -> Verification
         violations=_table(broken).drop(columns="step"),
         limits=pd.DataFrame(reading.limits) if reading.limits else None,
         reserve_mw=_reserve_mw(operation, reading),
+        **instant_shortage(operation),
     )
 
 
@@ -82,9 +85,11 @@ def verify_schedule(
         flows = pd.DataFrame([_without_flow(operation, step, reading) for step, reading in enumerate(readings)])
     flows = flows.astype(float).set_axis(schedule.steps.index)
     trial, broken = Trial(operation, readings=readings), _violations(operation, tolerances, readings)
-    for name, cost in (("start_cost", switching_cost(trial)), ("move_cost", move_cost(trial))):
-        if abs(cost - (claimed := getattr(schedule, name) or 0.0)) > SAME_COST * max(cost, 1):
-            broken.append(Violation(len(operation) - 1, name, "schedule", 0, claimed, cost))
+    totals_claimed = {"start_cost": switching_cost(trial), "move_cost": move_cost(trial)}
+    totals_claimed["lost_load_mwh"] = total_shortage(operation)["lost_load_mwh"] or 0.0
+    for name, total in totals_claimed.items():
+        if abs(total - (claimed := getattr(schedule, name) or 0.0)) > SAME_TOTAL * max(total, 1):
+            broken.append(Violation(len(operation) - 1, name, "schedule", 0, claimed, total))
 
     failed = np.isin(np.arange(len(operation)), [violation.step for violation in broken])
     by_step = pd.DataFrame({"ok": (flows["ok"] == 1) & ~failed})
@@ -99,6 +104,7 @@ def verify_schedule(
         converged=bool((flows["converged"] == 1).all()),
         violations=violations,
         _names=getattr(operation.steps.base, "names", None),
+        **instant_shortage(operation),
         start=max(starts, key=len, default=None),
     )
     if whole.converged:
@@ -179,5 +185,5 @@ def _run_flows(
 def _without_flow(operation: Operation, step: int, reading: Reading) -> dict[str, float]:
     """For a case: the figures of a power flow, from the outputs as they are."""
     system, p = operation.system(step), operation.p[step]
-    loss_mw, cost = float(p.sum() - system.demand_mw), float(system.units.cost(p).sum()) + reading.further_cost
+    loss_mw, cost = float(p.sum() - system.served_mw), float(system.units.cost(p).sum()) + reading.further_cost
     return {"ok": True, "converged": True, "slack_error_mw": 0.0, "loss_mw": loss_mw, "cost": cost}

@@ -34,6 +34,9 @@ from gridceed.studies.describing.fields import (
     users_limits,
 )
 from gridceed.studies.describing.outages import security_fields
+from gridceed.studies.describing.shortage import instant_shortage, lost_load_table
+
+SLIGHT_MWH = 1e-6
 
 
 def as_dispatch(
@@ -57,6 +60,7 @@ def as_dispatch(
     result = Dispatch(
         p_mw=pd.Series(records.p[0, : len(names)], names, name="p_mw"),
         units=pd.DataFrame(table),
+        flexible=_flexible(operation),
         cost=float(records.cost[0]),
         **emission_fields(units, goal, records.emissions[0]),
         objective=goal.objective,
@@ -67,6 +71,8 @@ def as_dispatch(
         emission_cap=goal.emission_cap,
         demand_mw=system.demand_mw,
         fixed_injection_mw=float(records.fixed_injection_mw[0]),
+        **instant_shortage(operation),
+        lost_load=lost_load_table(operation),
         loss_mw=float(records.loss_mw[0]),
         mismatch_mw=float(records.mismatch_mw[0]),
         **optimality(records, plan.lower_bound),
@@ -92,10 +98,10 @@ def as_dispatch(
         _operation=operation,
         seconds=0.0,
     )
+    if horizon.step_hours is None:
+        _warn_of_short_storage(operation)
     if isinstance(system, Network):
-        result = _with_network_fields(result, system, records)
-        if horizon.step_hours is None:
-            _warn_of_short_storage(system, records.p[0])
+        result = _with_network_fields(result, system)
         if with_buses and records.bus_prices is not None:
             result = replace(result, buses=_buses(plan, system, records.bus_prices[0]), binding=binding_limits(plan))
     return replace(result, seconds=time.perf_counter() - started)
@@ -124,7 +130,7 @@ def _placement_columns(network: Network, records: StepRecords) -> Columns:
     return {"et": machines.et[:count], "element": machines.element[:count], "q_mvar": q, "vm_pu": vm}
 
 
-def _with_network_fields(result: Dispatch, network: Network, records: StepRecords) -> Dispatch:
+def _with_network_fields(result: Dispatch, network: Network) -> Dispatch:
     planned, count = result._operation.planned_step(0), len(network.units)
     setpoints = planned.setpoints
     is_other = (np.arange(len(setpoints.et)) >= count) & ~(np.isnan(setpoints.p_mw) & np.isnan(setpoints.vm_pu))
@@ -135,10 +141,8 @@ def _with_network_fields(result: Dispatch, network: Network, records: StepRecord
         "q_mvar": np.full(is_other.sum(), np.nan),
         "vm_pu": setpoints.vm_pu[is_other],
     }
-    has_flexible, q = network.units.generating < count, None if records.q is None else records.q[0]
     return replace(
         result,
-        flexible=pd.DataFrame(flexible_columns(network, records.p[0], q)) if has_flexible else None,
         taps=taps_table(result._operation),
         other_setpoints=pd.DataFrame(others),
         load_total_mw=planned.load_total_mw,
@@ -149,14 +153,26 @@ def _with_network_fields(result: Dispatch, network: Network, records: StepRecord
     )
 
 
-def _warn_of_short_storage(network: Network, p: Floats) -> None:
-    storage = network.storage
-    after = storage.initial_mwh + storage.gain_mwh(p[storage.unit], 1.0)
-    for unit in storage.unit[(after < storage.min_mwh - 1e-6) | (after > storage.max_mwh + 1e-6)]:
-        warn(
-            f"{network.units.names[unit]} cannot keep this setpoint for an hour. "
-            "A dispatch is of one instant; see schedule."
-        )
+def _flexible(operation: Operation) -> pd.DataFrame | None:
+    system = operation.steps.base
+    if not len(system.flexible):
+        return None
+    columns = flexible_columns(system, operation.p[0], None if operation.q is None else operation.q[0])
+    if system.reserve_mw is not None and system.units.may_hold_reserve[system.flexible].any():
+        columns["reserve_mw"] = reserve_held(Trial(operation))[0, system.flexible]
+    return pd.DataFrame(columns)
+
+
+def _warn_of_short_storage(operation: Operation) -> None:
+    units, stores, called = operation.units, operation.units.stores, operation.p
+    if not len(stores):
+        return
+    if operation.steps.base.reserve_mw is not None:
+        called = called + reserve_held(Trial(operation))
+    runs_dry = stores.operated(called[:, stores.unit], 1.0).energy_mwh[0] < stores.min_mwh - SLIGHT_MWH
+    for unit in stores.unit[runs_dry | (operation.stored.energy_mwh[0] > stores.max_mwh + SLIGHT_MWH)]:
+        what = "this setpoint" + " and its reserve" * bool(called[0, unit] > operation.p[0, unit])
+        warn(f"{units.names[unit]} cannot keep {what} for an hour. A dispatch is of one instant; see schedule.")
 
 
 def _buses(plan: Plan, network: Network, prices: Floats) -> pd.DataFrame:

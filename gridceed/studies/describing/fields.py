@@ -16,6 +16,7 @@ from gridceed.judge.bound import believed_bound
 from gridceed.model.goal import Goal
 from gridceed.model.network.network import Network
 from gridceed.model.operation import Operation
+from gridceed.model.system import System
 from gridceed.model.units.columns import PLAIN_POLLUTANT
 from gridceed.model.units.units import Units
 from gridceed.results.taps import positions_table
@@ -48,7 +49,9 @@ class CapPrices(TypedDict):
 def optimality(records: StepRecords, hourly_bound: float | None, hours: float = 1.0) -> Optimality:
     """How good the objective of these steps is. `hourly_bound` is on the sum of their hourly objectives."""
     value, scale = (float(each.sum() * hours) for each in (records.objective_value, records.objective_scale))
-    bound = believed_bound(None if hourly_bound is None else hourly_bound * hours, value, scale)
+    # Less the surcharge, it bounds the plans that have no greater shortage.
+    unbelieved = None if hourly_bound is None else (hourly_bound - float(records.surcharge.sum())) * hours
+    bound = believed_bound(unbelieved, value, scale)
     is_optimal = is_proven(value, bound) and not records.misjudges_losses.any()
     return Optimality(
         lower_bound=bound,
@@ -115,15 +118,12 @@ def taps_table(operation: Operation, index: pd.Index | None = None) -> pd.DataFr
     return None if operation.positions is None else positions_table(operation.taps.places, operation.positions, index)
 
 
-def flexible_columns(network: Network, p: Floats, q: Floats | None) -> Columns:
-    """In the elements' own sign convention. A DC line has one row, for its from end."""
-    machines, units, shown = network.machines, network.units, network.flexible
-    q = np.where(machines.regulates[: len(p)], np.nan, network.held_q(p)) if q is None else q[: len(p)]
-    cost = units.cost(p) + (0 if machines.q_cost is None else np.nan_to_num(machines.q_cost(q)))
-    return {
-        "et": machines.et[shown],
-        "element": machines.element[shown],
-        "p_mw": 0.0 - p[shown],
-        "q_mvar": 0.0 - q[shown],
-        "cost": cost[shown],
-    }
+def flexible_columns(system: System, p: Floats, q: Floats | None) -> Columns:
+    """What each draws. A DC line has one row, for its from end."""
+    cost, shown, (et, element) = system.units.cost(p), system.flexible, system.places
+    if isinstance(system, Network):
+        machines = system.machines
+        q = np.where(machines.regulates[: len(p)], np.nan, system.held_q(p)) if q is None else q[: len(p)]
+        cost += 0 if machines.q_cost is None else np.nan_to_num(machines.q_cost(q))
+    drawn_q = np.full(len(shown), np.nan) if q is None else 0.0 - q[shown]
+    return {"et": et[shown], "element": element[shown], "p_mw": 0.0 - p[shown], "q_mvar": drawn_q, "cost": cost[shown]}

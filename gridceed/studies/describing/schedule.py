@@ -1,7 +1,5 @@
 """A sweep through a profile as a Schedule."""
 
-from typing import cast
-
 import numpy as np
 import pandas as pd
 
@@ -29,6 +27,7 @@ from gridceed.studies.describing.fields import (
     users_limits,
 )
 from gridceed.studies.describing.outages import security_fields
+from gridceed.studies.describing.shortage import lost_load_table, total_shortage
 
 ByUnit = dict[str, Floats | Bools | Texts]  # step × unit
 
@@ -42,8 +41,9 @@ def as_schedule(scheduling: Scheduling, sweep: Sweep, unsecured: Sweep | None = 
     operation = operation_of(steps, scheduling.sample.horizon, records)
     findings = require_sound(operation)
     plain = unsecured and (unsecured.records, operation_of(steps, scheduling.sample.horizon, unsecured.records))
-    by_unit = {name: values[:, : len(names)] for name, values in _unit_columns(operation).items()}
-    table = _step_table(scheduling, records, by_unit, index)
+    of_all = _unit_columns(operation)
+    by_unit = {name: values[:, : len(names)] for name, values in of_all.items()}
+    table = _step_table(scheduling, operation, records, of_all, index)
     recorded = recorded_settings(scheduling.sample.horizon, scheduling.settings)
     recorded |= {"steps": len(steps), "step_hours": hours, "window": scheduling.steps_at_once}
     recorded |= {"commit": True} if scheduling.commit else {}
@@ -65,8 +65,10 @@ def as_schedule(scheduling: Scheduling, sweep: Sweep, unsecured: Sweep | None = 
         reserve_price=table.get("reserve_price"),
         limits=_limits(scheduling, sweep, index),
         bus_prices=None if network is None else _bus_prices(network, records, index),
-        flexible=None if network is None else _flexible(network, operation, index),
-        storage=None if network is None else _storage(network, operation, index),
+        flexible=_flexible(operation, index),
+        storage=_storage(operation, of_all, index),
+        lost_load=lost_load_table(operation, index),
+        **total_shortage(operation),
         **security_fields(operation, records, findings, plain, index),
         **optimality(records, sweep.bound, hours),
         rolled=sweep.rolled,
@@ -92,15 +94,16 @@ def _unit_columns(operation: Operation) -> ByUnit:
     if steps.profile.reserve_mw is not None:
         columns["reserve_mw"] = reserve_held(Trial(operation))
     if len(steps.curtailable):
-        available = np.array([steps.units(step).stated_range[1] for step in range(len(steps))])
-        unused = np.maximum(available - operation.p, 0)
+        unused = np.maximum(steps.ranges.stated[1] - operation.p, 0)
         columns["curtailed_mw"] = np.where(np.isin(np.arange(unused.shape[1]), steps.curtailable), unused, 0)
     if operation.fuel is not None:
         columns["fuel"] = operation.fuel
     return columns
 
 
-def _step_table(scheduling: Scheduling, records: StepRecords, by_unit: ByUnit, index: pd.Index) -> pd.DataFrame:
+def _step_table(
+    scheduling: Scheduling, operation: Operation, records: StepRecords, by_unit: ByUnit, index: pd.Index
+) -> pd.DataFrame:
     units, unknown = scheduling.steps.base.units, np.full(len(index), np.nan)
     emissions = dict(zip(units.pollutants, records.emissions.T, strict=True))
     columns = {
@@ -117,6 +120,8 @@ def _step_table(scheduling: Scheduling, records: StepRecords, by_unit: ByUnit, i
     columns |= {name: by_unit[name].sum(axis=1) for name in ("reserve_mw", "curtailed_mw") if name in by_unit}
     if "reserve_mw" in by_unit:
         columns["reserve_price"] = records.shadow_prices(RESERVE)
+    shortages = {"lost_load_mw": operation.lost_load_mw, "reserve_shortfall_mw": operation.reserve_shortfall_mw}
+    columns |= {name: by_step for name, by_step in shortages.items() if by_step is not None}
     if scheduling.commit:
         columns["start_cost"] = records.start_cost * scheduling.hours
     return pd.DataFrame(columns, index)
@@ -141,27 +146,34 @@ def _bus_prices(network: Network, records: StepRecords, index: pd.Index) -> pd.D
     return None if records.bus_prices is None else pd.DataFrame(records.bus_prices, index, network.circuit.buses)
 
 
-def _flexible(network: Network, operation: Operation, index: pd.Index) -> pd.DataFrame | None:
-    if network.units.generating == len(network.units):
+def _flexible(operation: Operation, index: pd.Index) -> pd.DataFrame | None:
+    flexible = operation.steps.base.flexible
+    if not len(flexible):
         return None
     by_step = [
-        flexible_columns(cast(Network, operation.system(step)), p, None if operation.q is None else operation.q[step])
+        flexible_columns(operation.system(step), p, None if operation.q is None else operation.q[step])
         for step, p in enumerate(operation.p)
     ]
     columns = {name: np.concatenate([of_step[name] for of_step in by_step]) for name in by_step[0]}
-    if operation.is_switched[network.flexible].any():
-        columns["on"] = operation.running[:, network.flexible].ravel()
-    return pd.DataFrame({"step": index.repeat(len(network.flexible))} | columns)
+    if operation.is_switched[flexible].any():
+        columns["on"] = operation.running[:, flexible].ravel()
+    return pd.DataFrame({"step": index.repeat(len(flexible))} | columns)
 
 
-def _storage(network: Network, operation: Operation, index: pd.Index) -> pd.DataFrame | None:
-    storage = network.storage
-    if not len(storage.unit):
+def _storage(operation: Operation, by_unit: ByUnit, index: pd.Index) -> pd.DataFrame | None:
+    """Beyond the first columns, it has those that apply."""
+    stores, (energy_mwh, spill_mw) = operation.steps.stores, operation.stored
+    if not len(stores):
         return None
-    columns = {
-        "step": index.repeat(len(storage.unit)),
-        "element": np.tile(network.machines.element[storage.unit], len(index)),
-        "p_mw": 0.0 - operation.p[:, storage.unit].ravel(),
-        "e_mwh": np.clip(operation.stored_mwh, storage.min_mwh, storage.max_mwh).ravel(),
+    et, element = (np.tile(each[stores.unit], len(index)) for each in operation.steps.base.places)
+    columns = {"step": index.repeat(len(stores))} | ({"et": et} if (et != "storage").any() else {})
+    columns |= {
+        "element": element,
+        "p_mw": 0.0 - operation.p[:, stores.unit].ravel(),
+        "e_mwh": np.clip(energy_mwh, stores.min_mwh, stores.max_mwh).ravel(),
     }
+    if stores.inflow_mw.any():
+        columns |= {"inflow_mw": stores.inflow_mw.ravel(), "spill_mw": spill_mw.ravel()}
+    if "reserve_mw" in by_unit and operation.units.may_hold_reserve[stores.unit].any():
+        columns["reserve_mw"] = by_unit["reserve_mw"][:, stores.unit].ravel()
     return pd.DataFrame(columns)

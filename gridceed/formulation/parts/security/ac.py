@@ -8,7 +8,7 @@ from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.formulation.core import NO_INDICES, Formulation
 from gridceed.formulation.networks.ac import AcRows
 from gridceed.formulation.parts.security.rows import OUTAGE, element_of, parts_of
-from gridceed.formulation.places import Screening
+from gridceed.formulation.places import Injection, Screening
 from gridceed.model.network.emergency import VOLTAGE_WEIGHT
 from gridceed.model.network.machines import PQ
 from gridceed.model.network.network import Network
@@ -36,7 +36,7 @@ class AcSecurity:
         self.outputs, self.base_mw = f.p, f.base_mw
 
     def setpoints(self, step: int) -> Ints:
-        variables = self.outputs, self.rows.q, self.rows.vm, *(power for _, power in self.rows.injections)
+        variables = self.outputs, self.rows.q, self.rows.vm, *(power for _, power, _ in self.rows.injections)
         return np.append(self._joined(step, *(each.index[step] for each in variables)), self._notches(step))
 
     def sizes(self, step: int) -> Floats:
@@ -75,13 +75,21 @@ class AcSecurity:
         for each in np.unique(outage).tolist():
             own = outage == each
             by_p, by_q, by_vm, by_demand[own] = slopes(flows, each, limit[own], SEVERITIES[screening.easing[each]])
-            by_injection = [-by_demand[own].real[:, nodes] for nodes, _ in self.rows.injections]
+            by_injection = [self._by_injection(step, each, of_one, by_demand[own]) for of_one in self.rows.injections]
             by_setpoint[own, :first_notch] = self._joined(step, by_p, by_q, by_vm, *by_injection)
         by_setpoint[:, first_notch:] = self._by_notches(step, values, outage, limit, screening.easing)
         to_mw = (sign * flows.watched.mw_of(outage, limit))[:, None]
         by_demand *= to_mw
         effect = np.abs(by_setpoint) * sizes
         return np.where(effect > NEGLIGIBLE * effect.max(axis=1, keepdims=True), by_setpoint, 0.0) * to_mw, by_demand
+
+    def _by_injection(self, step: int, outage: int, injection: Injection, by_demand: Complexes) -> Floats:
+        """Shedding takes away Q too, and does nothing for the outage of that very load."""
+        by_load = by_demand[:, injection.nodes]
+        if injection.q_per_p_of_load is None:
+            return -by_load.real
+        stays = np.arange(len(injection.nodes)) != self.steps[step].lost_load_row[outage]
+        return -(by_load.real + injection.q_per_p_of_load[step] * by_load.imag) * stays
 
     def _notches(self, step: int) -> Ints:
         return NO_INDICES if self.rows.notch is None else self.rows.notch.index[step]

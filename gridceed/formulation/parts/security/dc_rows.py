@@ -14,6 +14,7 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.networks.dc import DcRows
 from gridceed.formulation.networks.shifters import SHIFT, Shifters
 from gridceed.formulation.parts.security.rows import OUTAGE, element_of
+from gridceed.model.network.outages import NONE
 from gridceed.powerflow.outages.dc import DcOutages
 
 
@@ -65,7 +66,17 @@ def _summed(f: Formulation, flows: DcOutages, sums: _Sums) -> Linear:
     unit = power - flows.first_machine
     is_flow, is_unit = (power >= 0) & (unit < 0), (unit >= 0) & (unit < len(f.units))
     total = (f.p[step[:, None], unit * is_unit] * (weight * is_unit)).sum()
-    total += (value * weight * ~(is_flow | is_unit)).sum(axis=1)
+    is_constant = ~(is_flow | is_unit)
+    if f.lost_load is not None:  # an outage ends only what is served of a load
+        load = np.where(
+            power >= flows.first_fixed, flows.network.lost_load_row[np.maximum(power - flows.first_fixed, 0)], NONE
+        )
+        drawn_mw = f.bounds(f.lost_load)[1]
+        may_be_shed = (load != NONE) & (value <= 0)
+        served = drawn_mw[step[:, None], load] - f.lost_load[step[:, None], load]
+        total -= (served * (weight * may_be_shed)).sum()
+        is_constant &= ~may_be_shed
+    total += (value * weight * is_constant).sum(axis=1)
     return total + f.network.summed_flows_mw(f, step, power * is_flow, weight * is_flow) if is_flow.any() else total
 
 
