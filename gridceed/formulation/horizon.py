@@ -11,8 +11,9 @@ from gridceed.base.arrays import Bools, Floats
 from gridceed.formulation.model import Model
 from gridceed.formulation.places import Carried
 from gridceed.model.goal import Goal, Weights
-from gridceed.model.system import System
+from gridceed.model.system import System, working_ranges
 from gridceed.model.units.pieces import allowed_stretches
+from gridceed.model.units.units import stated_ranges
 
 TotalPrices = Mapping[tuple[str, str], float]  # by each total's key
 TotalRanges = Mapping[tuple[str, str], tuple[float, float]]
@@ -99,24 +100,27 @@ class Horizon:
         """step × unit: whether it is in service and, once a commitment is decided, on."""
         return np.array([step.units.running for step in self.steps])
 
-    @property
+    @cached_property
     def working_range(self) -> Floats:
         """2 × step × unit"""
-        return np.stack([step.working_range for step in self.steps], axis=1)
+        return working_ranges(self.steps, self.stated_range, np.array([step.widening for step in self.steps]))
 
     @property
     def output_range(self) -> Floats:
         """The working range, with an end that lies in a prohibited zone moved to that zone's edge."""
-        ranges = self.working_range
+        ranges = self.working_range.copy()
         for step, system in enumerate(self.steps):
             for unit, zones in system.units.zones.items():
                 if allowed := allowed_stretches(ranges[0, step, unit], ranges[1, step, unit], zones):
                     ranges[:, step, unit] = allowed[0][0], allowed[-1][1]
         return ranges
 
-    @property
+    @cached_property
     def stated_range(self) -> Floats:
-        return np.stack([step.units.stated_range for step in self.steps], axis=1)
+        by_step = [step.units for step in self.steps]
+        limits = np.array([[units.p_min for units in by_step], [units.p_max for units in by_step]])
+        unlimited = np.array([units.unlimited for units in by_step]).swapaxes(0, 1)
+        return stated_ranges(limits, unlimited, np.array([units.held for units in by_step]))
 
     def state_before(self, name: str, at_first: Floats) -> Floats:
         """A state's value before this horizon: as the window before left it, else `at_first`. NaN is free."""

@@ -62,11 +62,12 @@ class NetworkRows:
         """The equations on one step's outputs alone, with all else at these values of the columns."""
         raise NotImplementedError
 
-    def operating_point(self, step: int, values: Floats) -> OperatingPoint:
+    def operating_points(self, count: int, values: Floats) -> list[OperatingPoint]:
+        """Of the first steps."""
         raise NotImplementedError
 
-    def demand_price(self, f: "Formulation", step: int, values: Floats, multipliers: Floats) -> float:
-        """Of one more MW of demand, with every load scaled alike."""
+    def demand_prices(self, f: "Formulation", count: int, values: Floats, multipliers: Floats) -> Floats:
+        """In the first steps: of one more MW of demand, with every load scaled alike."""
         raise NotImplementedError
 
     def drawn_per_demand(self, step: int, values: Floats) -> float:

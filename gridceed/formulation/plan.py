@@ -1,5 +1,6 @@
 """A solution of a formulation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -66,16 +67,24 @@ class Plan:
                 values[theirs.index] = self.values[same.index]
         return values
 
-    def operating_point(self, step: int) -> OperatingPoint:
-        return self.points[step] if self.points else self.formulation.network.operating_point(step, self.values)
+    @property
+    def operating_points(self) -> Sequence[OperatingPoint]:
+        """Of the steps that are kept."""
+        return self.points or self.formulation.network.operating_points(self.formulation.horizon.kept, self.values)
 
-    def demand_price(self, step: int) -> float | None:
-        """The losses are what is supplied less the demand, so as an objective they count the demand against it."""
-        f, price = self.formulation, self.prices[step] if self.prices else None
+    @property
+    def demand_prices(self) -> Floats:
+        """Of the steps that are kept; NaN if unknown.
+
+        The losses are what is supplied less the demand, so as an objective they count the demand against it.
+        """
+        f, count = self.formulation, self.formulation.horizon.kept
+        prices = np.array(self.prices or [None] * count, float)
         if not self.prices and self.multipliers is not None:
-            price = f.network.demand_price(f, step, self.values, self.multipliers)
-        weight = f.horizon.weights[step].loss
-        return price - weight * f.network.drawn_per_demand(step, self.values) if weight and price is not None else price
+            prices = f.network.demand_prices(f, count, self.values, self.multipliers)
+        if weight := f.horizon.weights[0].loss:
+            prices = prices - [weight * f.network.drawn_per_demand(step, self.values) for step in range(count)]
+        return prices
 
     def row_values(self, rows: Rows) -> Floats:
         values = self.formulation.matrix.values(self.values)[rows.index]

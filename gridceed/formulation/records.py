@@ -12,6 +12,7 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP
 from gridceed.model.network.network import Network
+from gridceed.model.units.curves import over_steps
 
 SAME_NOTCH = 1e-6
 NOISE = 1e-7  # of a typical power
@@ -68,10 +69,10 @@ class StepRecords:
     def of(cls, plan: Plan) -> Self:
         """Of the steps that its horizon keeps."""
         f, horizon = plan.formulation, plan.formulation.horizon
-        count, steps = horizon.kept, range(horizon.kept)
+        count = horizon.kept
         systems, p = horizon.steps[:count], plan.p[:count]
-        points = [plan.operating_point(step) for step in steps]
-        by_curves = [system.units.cost(outputs).sum() for system, outputs in zip(systems, p, strict=True)]
+        points = plan.operating_points
+        by_curves = over_steps([system.units.cost for system in systems], p).sum(axis=1)
         start_cost = plan[f.beside_curves(COST)][:count].sum(axis=1)
         move_cost = None if f.positions is None else np.abs(plan[f.positions.change])[:count] @ f.positions.hourly_cost
         pollutant = f.units.pollutant_named(horizon.goal.pollutant) or ""
@@ -94,7 +95,7 @@ class StepRecords:
             fixed_injection_mw=np.array([point.fixed_injection_mw for point in points]),
             loss_mw=np.array([point.loss_mw for point in points]),
             mismatch_mw=np.array([point.mismatch_mw for point in points]),
-            price=np.array([plan.demand_price(step) for step in steps], float),
+            price=plan.demand_prices,
             is_local_optimum=np.full(count, plan.multipliers is not None and horizon.hours_in_state is None),
             misjudges_losses=np.full(count, plan.misjudges_losses),
             totals=np.array([plan[total.hourly] for total in f.totals]).reshape(-1, f.steps).T[:count],
@@ -220,10 +221,10 @@ def _exact(values: Floats, others: Iterable[Floats]) -> Floats:
 def _emissions(plan: Plan, count: int) -> Floats:
     f = plan.formulation
     emissions = np.zeros((count, len(f.units.pollutants)))
-    for position, name in enumerate(f.units.pollutants):
-        emissions[:, position] = plan[f.beside_curves(name)][:count].sum(axis=1)
-    for step, p in enumerate(plan.p[:count]):
-        emissions[step] += [by_unit.sum() for by_unit in f.horizon.steps[step].units.emissions(p).values()]
+    for position, (name, pollutant) in enumerate(f.units.pollutants.items()):
+        by_curves = over_steps([step.units.pollutants[name].curve for step in f.horizon.steps[:count]], plan.p[:count])
+        by_unit = by_curves + plan[f.beside_curves(name)][:count]
+        emissions[:, position] = by_unit.sum(axis=1) if pollutant.is_known else np.nan
     return emissions
 
 

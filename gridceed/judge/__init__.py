@@ -42,10 +42,10 @@ def further_cost(operation: Operation) -> float:
 
 def own_readings(operation: Operation, tolerances: Tolerances) -> list[Reading]:
     """Of each step, in the study's own model of the network."""
-    return [
-        network.read(operation, step, tolerances)._replace(outages=security.read(operation, step, tolerances))
-        for step in range(len(operation))
-    ]
+    readings = network.read(operation, tolerances)
+    if not operation.steps.base.has_outages:
+        return readings
+    return [each._replace(outages=security.read(operation, step, tolerances)) for step, each in enumerate(readings)]
 
 
 def violations(operation: Operation, tolerances: Tolerances, readings: Sequence[Reading] = ()) -> list[Violation]:

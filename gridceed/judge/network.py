@@ -15,14 +15,36 @@ from gridceed.model.network.losses import LossFormula
 from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.operation import Operation
-from gridceed.model.system import System
 
 
-def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
+def read(operation: Operation, tolerances: Tolerances) -> list[Reading]:
+    """Of each step."""
+    if not operation.is_on_network:
+        return _read_case(operation, tolerances)
+    return [_read_network(operation, step, tolerances) for step in range(len(operation))]
+
+
+def _read_case(operation: Operation, tolerances: Tolerances) -> list[Reading]:
+    """ΣP is the demand that is served, and the losses."""
+    p, goal, formula = operation.p, operation.goal, operation.loss_formulas[0]
+    surplus = p.sum(axis=1) - operation.served_mw
+    surplus -= 0 if formula is None else ((p @ formula.b.b + formula.b.b0) * p).sum(axis=1) + formula.b.b00
+    surplus += 0 if operation.injected_mw is None else operation.injected_mw.sum(axis=1)
+    readings = list(map(Reading, p))
+    for step in np.flatnonzero(~(np.abs(surplus) <= tolerances.power_mw)).tolist():
+        readings[step] = Reading(p[step], violations=[*_balance(step, "balance", surplus[[step]], tolerances)])
+    for step in range(len(p)) if goal.limits or goal.extend else ():
+        limits, further_cost = measure(goal, operation.units, {"p_mw": p[step]}, [], lambda et, index: np.nan)
+        readings[step] = readings[step]._replace(limits=limits, further_cost=further_cost)
+    return readings
+
+
+def _read_network(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
     system, p = operation.system(step), operation.p[step]
+    assert isinstance(system, Network)
     quantities, buses = {"p_mw": system.sign * p}, []
     flows_mw: Floats = np.zeros(0)
-    if operation.model in ("lossless", "b") or not isinstance(system, Network):
+    if operation.model in ("lossless", "b"):
         surplus = _formula_surplus(system, operation.loss_formulas[step], p)
         violations = [*_balance(step, "balance", surplus, tolerances)]
     elif operation.model == "dc":
@@ -38,11 +60,9 @@ def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
             violations += _reactive_limits(step, system, p, q, tolerances)
         quantities |= {"q_mvar": system.sign * q[: len(p)], "vm_pu": vm[system.circuit.bus_node]}
         buses = system.circuit.buses.tolist()
-    if isinstance(system, Network):
-        violations += _dc_lines(step, system, p, tolerances)
+    violations += _dc_lines(step, system, p, tolerances)
 
     def branch_mw(et: str, index: int) -> float:
-        assert isinstance(system, Network)
         branch = system.circuit.branch_of[et, index]
         return float(flows_mw[branch]) if branch >= 0 else 0.0
 
@@ -50,7 +70,7 @@ def read(operation: Operation, step: int, tolerances: Tolerances) -> Reading:
     return Reading(p, limits, violations, further_cost)
 
 
-def _formula_surplus(system: System, formula: LossFormula | None, p: Floats) -> Floats:
+def _formula_surplus(system: Network, formula: LossFormula | None, p: Floats) -> Floats:
     """On each island that has units: ΣP less the demand and the losses PᵀBP + B0·P + B00."""
     island, count = system.unit_island, len(system.net_demand)
     surplus = np.bincount(island, p, count) - system.net_demand

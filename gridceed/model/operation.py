@@ -103,6 +103,16 @@ class Operation:
         return None if self.shed_mw is None else self.shed_mw.sum(axis=1)
 
     @property
+    def served_mw(self) -> Floats:
+        """By step, of a case."""
+        return self.steps.demand_mw - (0 if self.lost_load_mw is None else self.lost_load_mw)
+
+    @cached_property
+    def costs(self) -> Floats:
+        """step × unit, per hour, by the curves."""
+        return self.steps.costs(self.p) * (self.running & self.steps.ranges.running)
+
+    @property
     def shortage_in_words(self) -> str:
         """Empty if there is none."""
         shortages = {"of load is shed": self.lost_load_mw, "of reserve is missing": self.reserve_shortfall_mw}

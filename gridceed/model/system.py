@@ -1,5 +1,6 @@
 """Units and the demand on them, at one moment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
@@ -59,7 +60,24 @@ class System:
     @property
     def net_demand(self) -> Floats:
         """What the units of each island must deliver, at nominal voltage and before losses."""
-        return np.array([self.served_mw - self.injected_mw]).ravel()
+        return np.array([self.net_demand_mw])
+
+    @property
+    def net_demand_mw(self) -> float:
+        """Of all islands."""
+        return self.served_mw - (
+            self.injected_mw if isinstance(self.injected_mw, float) else float(self.injected_mw[0])
+        )
+
+    @property
+    def other_sources_mw(self) -> float:
+        """What is served of the demand, less what the units must deliver."""
+        return self.served_mw - self.net_demand_mw
+
+    @property
+    def layout(self) -> object:
+        """The same object for steps that have the same islands."""
+        return None
 
     @property
     def node_island(self) -> Ints:
@@ -115,16 +133,7 @@ class System:
         return self.range_at(self.widening)
 
     def range_at(self, widening: float) -> Floats:
-        lower, upper = self.units.stated_range
-        forced = max(np.maximum(lower, 0).sum(), self.size_mw + np.maximum(-upper, 0).sum()) or self._smallest_limit()
-        reach = widening * LOSS_MARGIN * forced
-        # What units can give beyond the demand is all that an ext_grid can take. A flexible load may take it all.
-        surplus = np.where(self.units.is_generator, reach - np.clip(self.net_demand.sum(), 0, forced), reach)
-        return np.array([np.clip(-surplus, lower, upper), np.clip(reach, lower, upper)])
-
-    def _smallest_limit(self) -> float:
-        limits = np.abs(self.units.stated_range)
-        return float(limits[limits > 0].min(initial=1.0))
+        return working_ranges([self], self.units.stated_range[:, None], np.array([widening]))[:, 0]
 
     def at_demand(self, demand_mw: float) -> Self:
         return replace(self, plain_demand_mw=demand_mw)
@@ -147,6 +156,20 @@ class System:
 
     def widened(self, factor: float = WIDENING) -> Self:
         return replace(self, widening=self.widening * factor)
+
+
+def working_ranges(steps: Sequence[System], stated: Floats, widening: Floats) -> Floats:
+    """2 × step × unit, from the stated ranges in that form."""
+    lower, upper = stated
+    size_mw, net_demand = np.array([(step.size_mw, step.net_demand_mw) for step in steps]).T
+    forced = np.maximum(np.maximum(lower, 0).sum(axis=1), size_mw + np.maximum(-upper, 0).sum(axis=1))
+    if not forced.all():
+        smallest_limit = np.abs(stated).min(axis=(0, 2), where=stated != 0, initial=1.0)
+        forced = np.where(forced > 0, forced, smallest_limit)
+    reach = (widening * LOSS_MARGIN * forced)[:, None]
+    # What units can give beyond the demand is all that an ext_grid can take. A flexible load may take it all.
+    surplus = reach - np.clip(net_demand, 0, forced)[:, None] * steps[0].units.is_generator
+    return np.array([np.clip(-surplus, lower, upper), np.clip(reach, lower, upper)])
 
 
 AnySystem = TypeVar("AnySystem", bound=System)

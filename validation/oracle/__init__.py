@@ -22,6 +22,9 @@ def run(days: int = 1000) -> str:
         outcome, faults, seconds = verdict(day, seed % REPLAY_EVERY == 0)
         has = {"with outages": day.outages, "with positions": day.planned, "wrong": faults}
         has["with a changing network"] = any(each.by_step for each in (*day.lines, *day.dc_lines))
+        has["with stores"] = day.stores or any(unit.reservoir for unit in day.units)
+        has["with an export"] = any(unit.exports for unit in day.units)
+        has["with a priced shortage"] = day.lost_load_price or day.reserve_shortfall_price
         counts[kind].update(["days", outcome, *(column for column, it in has.items() if it)])
         longest[kind] = max(longest[kind], seconds)
         for fault in faults:
@@ -31,6 +34,9 @@ def run(days: int = 1000) -> str:
         "with outages",
         "with positions",
         "with a changing network",
+        "with stores",
+        "with an export",
+        "with a priced shortage",
         SOLVED,
         ROLLED,
         REFUSED,

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -45,6 +45,21 @@ class Segment:
 
 
 @dataclass
+class Energy:
+    """The columns that make a store."""
+
+    max_e_mwh: float
+    min_e_mwh: float
+    soc_percent: float
+    final_soc_percent: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    inflow_mw: float = 0.0
+    self_discharge_pct_per_h: float = 0.0
+    wear_cost: float = 0.0
+
+
+@dataclass
 class Unit(Profiled):
     """A generator, a pump or, with `is_load`, a load that is a decision. Its MW are in its own sign convention."""
 
@@ -54,6 +69,8 @@ class Unit(Profiled):
     is_slack: bool = False
     is_load: bool = False
     is_broken_line: bool = False
+    exports: bool = False  # its first segment is then that of the export
+    reservoir: Energy | None = None
     zones: list[tuple[float, float]] = field(default_factory=list)
     start_costs: list[tuple[float, float]] = field(default_factory=list)  # hours off, and the cost
     columns: dict[str, float] = field(default_factory=dict)  # its further cells of the unit table
@@ -69,18 +86,15 @@ class Unit(Profiled):
 
 
 @dataclass
-class Store:
-    """With pandapower's columns."""
-
+class Store(Profiled):
+    name: str
     bus: int
-    min_p_mw: float
-    max_p_mw: float
-    max_e_mwh: float
-    min_e_mwh: float
-    soc_percent: float
-    final_soc_percent: float
-    charge_efficiency: float
-    discharge_efficiency: float
+    most_discharge_mw: float
+    most_charge_mw: float
+    energy: Energy
+    reserve_max_mw: float | None = None
+    is_in_table: bool = False  # or else in the net's own columns
+    by_step: dict[str, list[float]] = field(default_factory=dict)
 
 
 @dataclass
@@ -144,6 +158,8 @@ class Day:
     stores: list[Store] = field(default_factory=list)
     reserve_mw: list[float] | None = None
     limits: list[gc.Limit] = field(default_factory=list)
+    lost_load_price: float | None = None
+    reserve_shortfall_price: float | None = None
     emission_cap: float | None = None
     penalty: float | None = None
     window: int | None = None
@@ -156,6 +172,7 @@ class Day:
     shunts: list[Shunt] = field(default_factory=list)
     taps: bool = False
     minimises_losses: bool = False
+    minimises_emission: bool = False
 
     @property
     def steps(self) -> range:
@@ -184,6 +201,11 @@ class Day:
             supplied |= {line.start, line.end} if supplied & {line.start, line.end} else set()
         return supplied
 
+    def drawn_mw(self, step: int) -> list[float]:
+        """By bus: the fixed load that has a way to the slack."""
+        shares, supplied = self.load_shares or [1], self.supplied(step)
+        return [self.demand_mw[step] * share / sum(shares) * (bus in supplied) for bus, share in enumerate(shares)]
+
     def circuits(self, step: int, lost: tuple[str, int | str] | None = None) -> list[int]:
         """Of each line, in service."""
         each = enumerate(self.lines)
@@ -197,7 +219,9 @@ class Day:
 def arguments(day: Day) -> tuple[Any, pd.DataFrame, dict[str, Any]]:
     """The system, the profile and the keywords of `schedule`."""
     profile = {"demand_mw": day.demand_mw} | ({"reserve_mw": day.reserve_mw} if day.reserve_mw else {})
-    profile |= {f"unit.{unit.name}.{key}": values for unit in day.units for key, values in unit.by_step.items()}
+    profile |= {
+        f"unit.{unit.name}.{key}": values for unit in (*day.units, *day.stores) for key, values in unit.by_step.items()
+    }
     elements = [(line.et, k, line) for k, line in enumerate(day.lines)] + [
         ("dcline", *each) for each in enumerate(day.dc_lines)
     ]
@@ -206,15 +230,26 @@ def arguments(day: Day) -> tuple[Any, pd.DataFrame, dict[str, Any]]:
     options |= {"limits": day.limits, "emission_cap": day.emission_cap, "gap_pct": day.gap_pct}
     options |= {"objective": "combined", "penalty": day.penalty} if day.penalty else {}
     options |= {"objective": "loss"} if day.minimises_losses else {}
+    options |= {"objective": "emission"} if day.minimises_emission else {}
+    options |= {"lost_load_price": day.lost_load_price, "reserve_shortfall_price": day.reserve_shortfall_price}
     options |= {"taps": True} if day.taps else {}
     options |= {"outages": day.outages, "emergency_pct": day.emergency_pct} if day.outages else {}
     options |= {} if day.solver == "auto" else {"solver": day.solver, "max_evaluations": 600}
-    table = pd.DataFrame([row for unit in day.units if not unit.is_load for row in _rows(unit)])
+    rows = [_row_of(store) for store in day.stores if store.is_in_table]
+    table = pd.DataFrame(rows + [row for unit in day.units if not unit.is_load for row in _rows(unit)])
     return _net(day, table) if day.load_shares else gc.load_case(table), pd.DataFrame(profile), options
 
 
+def _row_of(store: Store) -> dict[str, Any]:
+    power = {"p_min_mw": -store.most_charge_mw, "p_max_mw": store.most_discharge_mw}
+    return {"unit": store.name, **power, **vars(store.energy), "reserve_max_mw": store.reserve_max_mw}
+
+
 def _rows(unit: Unit) -> list[dict[str, Any]]:
-    shared = {"unit": unit.name, **_cells(unit)}
+    shared = {"unit": unit.name, **_cells(unit), **(vars(unit.reservoir) if unit.reservoir else {})}
+    segments = unit.segments
+    if unit.exports:
+        shared["export_price"], segments = segments[0].cost_c1, [replace(segments[1], lower=unit.lower)]
     if unit.is_broken_line:
         ends = [(unit.lower, unit.segments[0]), *((segment.upper, segment) for segment in unit.segments)]
         points = ";".join(f"{mw}:{segment.cost_c0 + segment.cost_c1 * mw}" for mw, segment in ends)
@@ -222,7 +257,7 @@ def _rows(unit: Unit) -> list[dict[str, Any]]:
         return [shared | emission | {"p_min_mw": unit.lower, "p_max_mw": unit.upper, "cost_points": points}]
     assert all(below.upper <= above.lower for below, above in pairwise(unit.segments))
     renamed = {"lower": "p_min_mw", "upper": "p_max_mw"}
-    return [shared | {renamed.get(key, key): cell for key, cell in vars(each).items()} for each in unit.segments]
+    return [shared | {renamed.get(key, key): cell for key, cell in vars(each).items()} for each in segments]
 
 
 def _cells(unit: Unit) -> dict[str, Any]:
@@ -250,12 +285,12 @@ def _net(day: Day, table: pd.DataFrame) -> pp.pandapowerNet:
         else:
             most_q = 2.0 if day.enforce_q_lims else 200.0
             pp.create_gen(net, unit.bus, 0, name=unit.name, min_q_mvar=-most_q, max_q_mvar=most_q)
+    for store in day.stores:
+        _add_store(net, store)
     gc.attach_curves(net, table)
     for unit in (unit for unit in day.units if unit.is_load):
         index = pp.create_load(net, unit.bus, 0, min_p_mw=unit.lower, max_p_mw=unit.upper, controllable=True)
         pp.create_poly_cost(net, index, "load", unit.segments[0].cost_c1, unit=unit.name, **_cells(unit))
-    for store in day.stores:
-        pp.create_poly_cost(net, pp.create_storage(net, p_mw=0, controllable=True, **vars(store)), "storage", 0)
     for link in day.dc_lines:
         index = pp.create_dcline(net, link.start, link.end, 0, link.loss_percent, 0, 1, 1, max_p_mw=link.max_p_mw)
         pp.create_poly_cost(net, index, "dcline", 0)
@@ -266,6 +301,16 @@ def _net(day: Day, table: pd.DataFrame) -> pp.pandapowerNet:
     if day.enforce_q_lims:
         pp.set_user_pf_options(net, enforce_q_lims=True)
     return net
+
+
+def _add_store(net: pp.pandapowerNet, store: Store) -> None:
+    if store.is_in_table:
+        pp.create_storage(net, store.bus, 0, math.nan, name=store.name)
+        return
+    columns = {"min_p_mw": -store.most_discharge_mw, "max_p_mw": store.most_charge_mw, **vars(store.energy)}
+    columns |= {} if store.reserve_max_mw is None else {"reserve_max_mw": store.reserve_max_mw}
+    index = pp.create_storage(net, store.bus, 0, name=store.name, controllable=True, **columns)
+    pp.create_poly_cost(net, index, "storage", 0)
 
 
 def _add_branch(net: pp.pandapowerNet, index: int, line: Line, r_per_x: float) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from random import Random
 
 import gridceed as gc
-from validation.oracle.day import Changer, Day, DcLine, Line, Segment, Shunt, Store, Unit
+from validation.oracle.day import Changer, Day, DcLine, Energy, Line, Segment, Shunt, Store, Unit
 
 SHORT, QUARTER_HOURS, VALVE_POINTS, LOSSES = "short", "96 quarter hours", "valve points", "b, ac and opf"
 KINDS = (SHORT, SHORT, LOSSES, SHORT, VALVE_POINTS, SHORT, LOSSES, SHORT, SHORT, QUARTER_HOURS)  # by the seed
@@ -62,6 +62,9 @@ class _Dice(Random):
             self.add_network_by_step(day)
         if self.kind == LOSSES and self.maybe(0.2):
             day.minimises_losses, day.penalty = True, None
+        self.add_stores(day)
+        self.add_tariffs(day)
+        self.add_shortage(day)
         return day
 
     def demand(self, size: float) -> list[float]:
@@ -172,7 +175,9 @@ class _Dice(Random):
         ends = [(self.randrange(bus), bus) for bus in range(1, buses)] + [(0, buses - 1)] * (buses > 2)
         ratings = [999, 999, round(size * self.uniform(0.15, 0.3))]
         day.lines = [Line(*each, self.randint(2, 8), self.choice(ratings)) for each in ends]
-        day.stores = [self.store() for _ in range(self.choice([0, 1, 1, 2]) if self.block == 1 else self.maybe(0.5))]
+        day.stores = [
+            self.store(f"store {k}") for k in range(self.choice([0, 1, 1, 2]) if self.block == 1 else self.maybe(0.5))
+        ]
         day.units += [self.load()] * self.maybe(0.3)
         if buses > 1 and self.maybe(0.25):
             day.dc_lines = [DcLine(0, buses - 1, self.randint(10, 40), self.choice([0, 4]))]
@@ -180,11 +185,12 @@ class _Dice(Random):
             most = round(0.12 * sum(day.demand_mw) / self.steps)
             day.limits.append(gc.Limit("corridor", branches={("line", 0): self.choice([1, -1])}, max=most))
 
-    def store(self) -> Store:
+    def store(self, name: str) -> Store:
         mwh, soc = self.randint(20, 60) * self.hours * self.block, self.randint(20, 100)
-        power = -self.randint(5, 30), self.randint(5, 30)
+        power = self.randint(5, 30), self.randint(5, 30)
         levels = mwh, self.choice([0, 0.05 * mwh]), soc, self.choice([soc, self.randint(10, 90)])
-        return Store(self.randrange(self.buses), *power, *levels, self.choice([1, 0.9]), self.choice([1, 0.85]))
+        bus = self.randrange(self.buses or 1)
+        return Store(name, bus, *power, Energy(*levels, self.choice([1, 0.9]), self.choice([1, 0.85])))
 
     def add_goal(self, day: Day, size: float) -> None:
         generators = [unit for unit in day.units if unit.upper > 0 and not unit.is_load]
@@ -260,3 +266,67 @@ class _Dice(Random):
         for link in day.dc_lines:
             column, choices = self.choice([("in_service", [1, 1, 0]), ("max_p_mw", [5, link.max_p_mw])])
             link.by_step[column] = self.series(choices)
+
+    def add_stores(self, day: Day) -> None:
+        """On a case too; a generator with a reservoir; and all that a store may have beside its limits."""
+        if not self.buses and self.maybe(0.5):
+            day.stores = [self.store(f"store {k}") for k in range(self.randint(1, 2) if self.block == 1 else 1)]
+        is_in_table = not self.buses or self.maybe(0.5)
+        for store in day.stores:
+            store.is_in_table, store.reserve_max_mw = is_in_table, self.choice([None, 5, 40])
+            self.add_energy(store.energy, store.by_step)
+        if self.kind != QUARTER_HOURS and self.maybe(0.2):
+            hydro = Unit(
+                "hydro", [Segment(self.choice([0, 0, 5]), 30, 0, self.randint(0, 5))], self.randrange(self.buses or 1)
+            )
+            hydro.reservoir = replace(self.store("hydro").energy, inflow_mw=self.randint(5, 25))
+            hydro.columns |= {"reserve_max_mw": 20} if self.maybe(0.5) else {}
+            self.add_energy(hydro.reservoir, hydro.by_step)
+            if self.maybe(0.5):
+                self.add_commitment(hydro)
+            day.units.append(hydro)
+        if day.stores and self.maybe(0.2):
+            side = self.choice([{"max": self.randint(0, 8)}, {"min": -self.randint(0, 8)}])
+            day.limits.append(gc.Limit("of a store", units=[self.choice(day.stores).name], **side))
+
+    def add_energy(self, energy: Energy, by_step: dict[str, list[float]]) -> None:
+        energy.self_discharge_pct_per_h = self.choice([0, 0, 2 / self.block])
+        energy.wear_cost = self.choice([0, 0, self.randint(1, 12)])
+        chances = {
+            "inflow_mw": (0.3, [0, 0, 5, 10, 40]),
+            "min_e_mwh": (0.2, [energy.min_e_mwh] * 3 + [0, 0.5 * energy.max_e_mwh]),
+            "max_e_mwh": (0.2, [energy.max_e_mwh] * 3 + [0.7 * energy.max_e_mwh, 1.2 * energy.max_e_mwh]),
+        }
+        by_step |= {column: self.series(values) for column, (chance, values) in chances.items() if self.maybe(chance)}
+
+    def add_tariffs(self, day: Day) -> None:
+        """The first unit as a grid connection, emission factors by step, and steps in which a unit must run."""
+        grid, (imported, *others) = day.units[0], day.units[0].segments
+        is_plain = not (
+            others or grid.is_broken_line or imported.valve_e or grid.lower or grid.by_step.keys() - {"cost_c1"}
+        )
+        if is_plain and self.maybe(0.6):
+            price = imported.cost_c1 + self.choice([-10, -5, 0, 10] if self.block == 1 else [-10, -5])
+            exported = Segment(-10 * self.randint(1, 4), 0, imported.cost_c0, price, em_c0=imported.em_c0)
+            grid.exports, grid.segments = True, [exported, imported]
+            if self.maybe(0.5):
+                grid.by_step["export_price"] = self.series(list(range(-10, 50, 10)))
+        for unit in (unit for unit in day.units if not unit.is_load):
+            if unit.segments[0].fuel is None and self.maybe(0.15):
+                unit.by_step["em_c1"] = self.series([0, 0.2, 0.5, 0.9])
+            if day.commit and not unit.is_slack and not unit.reservoir and self.maybe(0.08):
+                unit.by_step["must_run"] = self.series([0, 0, 1])
+
+    def add_shortage(self, day: Day) -> None:
+        """Prices for it, and a demand or a reserve that may need them."""
+        if self.maybe(0.3):
+            day.lost_load_price = self.choice([30, 1000, 1000])
+            day.demand_mw = [
+                mw * surge for mw, surge in zip(day.demand_mw, self.series([1, 1, 1, 1.5, 2]), strict=True)
+            ]
+            day.outages += [("load", self.randrange(self.buses or 1))] * bool(day.outages and self.maybe(0.5))
+        if day.reserve_mw and self.maybe(0.3):
+            day.reserve_shortfall_price = self.choice([5, 200])
+            day.reserve_mw = [mw * surge for mw, surge in zip(day.reserve_mw, self.series([1, 1, 4]), strict=True)]
+        if not (day.penalty or day.minimises_losses) and self.kind != QUARTER_HOURS and self.maybe(0.12):
+            day.minimises_emission = True

@@ -10,16 +10,19 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, pairwise, product
+from typing import TypeVar
 
 import numpy as np
 
-from validation.oracle.day import KV, Changer, Day, Line, Segment, Unit
+from validation.oracle.day import KV, Changer, Day, Energy, Line, Profiled, Segment, Unit
 from validation.oracle.program import Program, Sum
 
 BIG = 400.0  # MW, above any unit's range
 TANGENTS = 12  # below each parabola
 BALANCE, RATINGS, FLOW_LIMITS, OUTAGES = "balance", "ratings", "limits on flows", "after outages"
 COMMITMENT_COLUMNS = {"min_up_h", "min_down_h", "initial_h", "must_run", "stop_cost", "start_mw", "stop_mw"}
+
+Amount = TypeVar("Amount", Sum, float)
 
 
 class Model(Program):
@@ -30,6 +33,10 @@ class Model(Program):
         self.day = day
         self.units = [UnitModel(self, unit) for unit in day.units]
         self.cost = self.switching_cost = self.move_cost = self.emission = self.notches_moved = Sum()  # in total
+        self.wear_cost = self.shortage_cost = Sum()
+        self.shed_mw: dict[tuple[int, int], Sum] = defaultdict(Sum)  # by step and bus
+        self.shortfall_mw: dict[int, Sum] = {}  # by step
+        self.stored_reserve: dict[int, Sum] = defaultdict(Sum)  # by step
         self.is_at: dict[tuple[int, str, int], dict[int, Sum]] = {}  # by step, table and index; then by position
         self.injected: dict[tuple[int, int], Sum] = defaultdict(Sum)  # by step and bus
         self.flow_mw: dict[tuple[int, int], Sum] = {}  # by step and line
@@ -45,7 +52,17 @@ class Model(Program):
 
     @property
     def objective(self) -> Sum:
-        return self.cost + self.switching_cost + self.move_cost + (self.day.penalty or 0) * self.emission
+        return self.weighed(self.cost + self.further_cost, self.emission) + self.shortage_cost
+
+    @property
+    def further_cost(self) -> Sum:
+        return self.switching_cost + self.move_cost + self.wear_cost
+
+    def weighed(self, cost: Amount, emission: Amount) -> Amount:
+        return emission if self.day.minimises_emission else cost + (self.day.penalty or 0) * emission
+
+    def true_objective(self, values: np.ndarray) -> float:
+        return self.weighed(self.true_cost(values), self.emission.at(values)) + self.shortage_cost.at(values)
 
     @property
     def overload(self) -> Sum:
@@ -58,7 +75,7 @@ class Model(Program):
             p = output.at(values)
             ripple = abs(segment.valve_e * math.sin(segment.valve_f * (segment.lower - p)))
             hourly += chosen.at(values) * (segment.cost_c0 + segment.cost_c1 * p + segment.cost_c2 * p**2 + ripple)
-        return hourly * self.day.step_hours + (self.switching_cost + self.move_cost).at(values)
+        return hourly * self.day.step_hours + self.further_cost.at(values)
 
     def steps_in(self, hours: float) -> int:
         return max(math.ceil(hours / self.day.step_hours - 1e-9), 0)
@@ -71,7 +88,8 @@ class UnitModel:
         day, self.unit, self.columns = model.day, unit, unit.columns
         has_rules = bool(COMMITMENT_COLUMNS & unit.columns.keys() or unit.start_costs)
         always_runs = unit.is_slack or unit.name in day.slack_weights
-        self.is_switched = day.commit and not always_runs and (has_rules or not unit.is_load)
+        idles = unit.is_load or (unit.reservoir is not None and unit.lower <= 0)
+        self.is_switched = day.commit and not always_runs and (has_rules or not idles)
         self.ranges = [(unit.at(t, "min_p_mw", unit.lower), unit.at(t, "max_p_mw", unit.upper)) for t in day.steps]
         has_power = [unit.at(t, "p_mw", BIG) > 0 or unit.lower <= 0 for t in day.steps]
         if "p_mw" in unit.by_step:  # the power available, to which the minimum gives way
@@ -90,9 +108,8 @@ class UnitModel:
 
         self.on = [model.binary() for _ in day.steps]
         self.p = [model.variable(-BIG, BIG) for _ in day.steps]
-        self.reserve = [
-            model.variable(0, unit.columns.get("reserve_max_mw", BIG) * (not unit.is_load)) for _ in day.steps
-        ]
+        most_reserve = unit.columns.get("reserve_max_mw", 0 if unit.reservoir else BIG) * (not unit.is_load)
+        self.reserve = [model.variable(0, most_reserve) for _ in day.steps]
         self.start, self.stop = ([model.binary() for _ in day.steps] for _ in range(2))
         self.was_on = [self.on[0] if self.initial_h is None else float(self.initial_h > 0), *self.on[:-1]]
         self.before = [self.p_prev, *self.p[:-1]]
@@ -119,7 +136,12 @@ def outputs(model: Model, unit: UnitModel) -> None:
     for t in model.day.steps:
         segments, reaches = [], Sum()
         for stated, lower, upper, reach in unit.stretches(t):
-            segment = replace(stated, cost_c1=unit.unit.at(t, "cost_c1", stated.cost_c1))
+            if unit.unit.exports and stated is unit.unit.segments[0]:
+                segment = replace(stated, cost_c1=unit.unit.at(t, "export_price", stated.cost_c1))
+            else:
+                segment = replace(
+                    stated, **{key: unit.unit.at(t, key, vars(stated)[key]) for key in ("cost_c1", "em_c1")}
+                )
             chosen, output, squared = model.binary(), model.variable(-BIG, BIG), model.variable()
             model.at_most("ranges", lower * chosen, output)
             model.at_most("ranges", output, upper * chosen)
@@ -182,25 +204,64 @@ def least_times(model: Model, unit: UnitModel) -> None:
         model.at_most("min_up_h", sum(unit.start[s] for s in unbroken) + is_first_run, unit.on[t])
         lately, is_first_wait = range(max(t + 1 - model.steps_in(down_h), 0), t + 1), initial_h < 0 < down_h - elapsed_h
         model.at_most("min_down_h", sum(unit.stop[s] for s in lately) + is_first_wait, 1 - unit.on[t])
-        if unit.columns.get("must_run") and unit.available[t]:
+        if "must_run" in unit.unit.by_step:
+            model.at_most("must_run", unit.unit.by_step["must_run"][t] * unit.available[t], unit.on[t])
+        elif unit.columns.get("must_run") and unit.available[t]:
             waits = sum(unit.stop[s] for s in lately if not unit.available[s]) + is_first_wait
             model.at_most("must_run", 1, unit.on[t] + waits)
 
 
+def reservoir(model: Model, unit: UnitModel) -> None:
+    if unit.unit.reservoir:
+        _stored_energy(
+            model, unit.unit.reservoir, unit.unit, [(Sum(), *each) for each in zip(unit.p, unit.reserve, strict=True)]
+        )
+
+
 def storage(model: Model) -> None:
     for k, store in enumerate(model.day.stores):
-        energy = Sum(constant=store.max_e_mwh * store.soc_percent / 100)
+        by_step = []
         for t in model.day.steps:
             is_supplied = store.bus in model.day.supplied(t)
-            charge, discharge = _one_way(model, store.max_p_mw * is_supplied, -store.min_p_mw * is_supplied)
-            gain = store.charge_efficiency * charge - discharge * (1 / store.discharge_efficiency)
-            before, energy = energy, model.variable(-math.inf)
-            model.equal("stored energy", energy, before + model.day.step_hours * gain)
-            model.at_most("stored energy", energy, store.max_e_mwh)
-            model.at_most("stored energy", store.min_e_mwh, energy)
+            charge, discharge = _one_way(
+                model, store.most_charge_mw * is_supplied, store.most_discharge_mw * is_supplied
+            )
+            held = model.variable(0, store.reserve_max_mw or 0)
+            model.at_most("headroom", discharge - charge + held, store.most_discharge_mw * is_supplied)
             model.charging_mw[t, k] = charge - discharge
             model.injected[t, store.bus] += discharge - charge
-        model.at_most("stored energy", store.max_e_mwh * store.final_soc_percent / 100, energy)
+            model.stored_reserve[t] += held
+            by_step.append((charge, discharge, held))
+        _stored_energy(model, store.energy, store, by_step)
+
+
+def _stored_energy(model: Model, store: Energy, profile: Profiled, by_step: list[tuple[Sum, Sum, Sum]]) -> None:
+    """From each step's charge, discharge and reserve. With that reserve called up, the step must be possible too."""
+    hours, energy = model.day.step_hours, Sum(constant=store.max_e_mwh * store.soc_percent / 100)
+
+    def gain(charge: Sum, discharge: Sum) -> Sum:
+        return hours * (store.charge_efficiency * charge - discharge * (1 / store.discharge_efficiency))
+
+    for t, (charge, discharge, held) in enumerate(by_step):
+        least, most, inflow = (profile.at(t, key, vars(store)[key]) for key in ("min_e_mwh", "max_e_mwh", "inflow_mw"))
+        kept, energy = energy * (1 - store.self_discharge_pct_per_h / 100) ** hours, model.variable(-math.inf)
+        model.equal("stored energy", energy, kept + gain(charge, discharge) + hours * model.variable(0, inflow))
+        model.at_most("stored energy", energy, most)
+        model.at_most("stored energy", least, energy)
+        called_charge, called_discharge = model.variable(), model.variable()
+        model.equal("energy for reserve", called_discharge - called_charge, discharge - charge + held)
+        model.at_most("energy for reserve", least, kept + hours * inflow + gain(called_charge, called_discharge))
+        model.wear_cost += hours * store.wear_cost * discharge
+    model.at_most("stored energy", store.max_e_mwh * store.final_soc_percent / 100, energy)
+
+
+def lost_load(model: Model) -> None:
+    day = model.day
+    for t in day.steps if day.lost_load_price else ():
+        for bus, drawn_mw in enumerate(day.drawn_mw(t)):
+            model.shed_mw[t, bus] = model.variable()
+            model.at_most("lost load", model.shed_mw[t, bus], drawn_mw)
+            model.shortage_cost += day.step_hours * day.lost_load_price * model.shed_mw[t, bus]
 
 
 def dc_lines(model: Model) -> None:
@@ -295,6 +356,8 @@ def _injections_of(model: Model, t: int, element: tuple[str, int | str]) -> list
         return [(unit.unit.bus, unit.p[t] * (-1 if unit.unit.is_load else 1))]
     if et == "storage":
         return [(day.stores[label].bus, model.charging_mw[t, label] * -1)]
+    if et == "load":
+        return [(label, model.shed_mw[t, label] - day.drawn_mw(t)[label])]
     if et == "dcline":
         link = day.dc_lines[label]
         return [(link.start, model.sent_mw[t, label] * -1), (link.end, model.received_mw[t, label])]
@@ -303,9 +366,7 @@ def _injections_of(model: Model, t: int, element: tuple[str, int | str]) -> list
 
 def _surplus(model: Model, t: int) -> list[Sum]:
     """By bus."""
-    shares = np.array(model.day.load_shares or [1]) / sum(model.day.load_shares or [1])
-    served = [share * (bus in model.day.supplied(t)) for bus, share in enumerate(shares)]
-    return [model.injected[t, bus] - model.day.demand_mw[t] * share for bus, share in enumerate(served)]
+    return [model.injected[t, bus] + model.shed_mw[t, bus] - mw for bus, mw in enumerate(model.day.drawn_mw(t))]
 
 
 def _dc_flow(model: Model, rule: str, t: int, surplus: list[Sum], circuits: list[int]) -> list[Sum]:
@@ -342,15 +403,25 @@ def _ratio(tap: Changer, position: float) -> complex:
 
 
 def reserve(model: Model) -> None:
-    for t, required in enumerate(model.day.reserve_mw or ()):
-        model.at_most("reserve", required, sum(unit.reserve[t] for unit in model.units))
+    day, price = model.day, model.day.reserve_shortfall_price or 0
+    for t, required in enumerate(day.reserve_mw or ()):
+        model.shortfall_mw[t] = model.variable(0, required * (price > 0))
+        model.shortage_cost += day.step_hours * price * model.shortfall_mw[t]
+        held = model.stored_reserve[t] + sum(unit.reserve[t] for unit in model.units)
+        model.at_most("reserve", required, held + model.shortfall_mw[t])
 
 
 def limits(model: Model) -> None:
+    """A net's storage counts what it draws, and a case's what it gives."""
     day = model.day
+    of_stores = 1 if day.load_shares else -1
     for limit in day.limits:
         values = [
             sum(limit.units.get(unit.unit.name, 0) * unit.p[t] for unit in model.units)
+            + sum(
+                limit.units.get(store.name, 0) * of_stores * model.charging_mw[t, k]
+                for k, store in enumerate(day.stores)
+            )
             + sum(weight * model.flow_mw[t, line] for (_, line), weight in limit.branches.items())
             for t in day.steps
         ]
@@ -364,5 +435,5 @@ def limits(model: Model) -> None:
         model.at_most("emission cap", model.emission, day.emission_cap)
 
 
-UNIT_RULES = (outputs, outages, ramps, starts_and_stops, least_times)
-DAY_RULES = (storage, dc_lines, positions, network, security, reserve, limits)
+UNIT_RULES = (outputs, outages, ramps, starts_and_stops, least_times, reservoir)
+DAY_RULES = (storage, lost_load, dc_lines, positions, network, security, reserve, limits)

@@ -2,7 +2,9 @@
 
 import copy
 import time
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from validation.oracle.rules import BALANCE, FLOW_LIMITS, OUTAGES, RATINGS, Mode
 
 SOLVED, ROLLED, REFUSED, FAILED = "solved", "solved in windows", "refused", "failed"
 POSITIONS = "planned positions"
+PRICES = ("lost_load_price", "reserve_shortfall_price")
 LEEWAY = 1e-5  # MW or MWh by which a plan may pass a rule
 ROUNDING = 0.02  # $ or kg
 REPLAYED_MW = 1e-3
@@ -40,8 +43,7 @@ def verdict(day: Day, with_replay: bool = False) -> Verdict:
             plan = gc.schedule(system, profile, **options)
         except gc.InfeasibleError as error:
             seconds = time.perf_counter() - started
-            is_false = day.model in LINEAR_MODELS and Model(day).minimise(Sum(), 0) is not None
-            return Verdict(REFUSED, [f"a feasible day is refused: {error}"] * is_false, seconds)
+            return Verdict(REFUSED, [*_false_refusal(day, str(error))], seconds)
         except gc.GridceedError as error:
             return Verdict(FAILED, [f"{type(error).__name__}: {error}"], time.perf_counter() - started)
         seconds = time.perf_counter() - started
@@ -60,41 +62,59 @@ def verdict(day: Day, with_replay: bool = False) -> Verdict:
     )
 
 
+def _false_refusal(day: Day, words: str) -> Iterator[str]:
+    """It names the prices that would help, and no others. A window knows only of its own steps."""
+    if day.model not in LINEAR_MODELS:
+        return
+    if Model(day).minimise(Sum(), 0) is not None:
+        yield f"a feasible day is refused: {words}"
+    elif day.window is None:
+        named = [price for price in PRICES if price in words]
+        would_help = Model(replace(day, **dict.fromkeys(named or PRICES, 1.0))).minimise(Sum(), 0) is not None
+        if would_help != bool(named):
+            yield f"prices for a shortage would {'' if would_help else 'not '}help: {words}"
+
+
 def _broken_rules(day: Day, plan: gc.Schedule) -> Iterator[str]:
     """The oracle is held to the plan. It must find that feasible, and at the totals that the plan claims."""
     model = _held_to(day, plan)
     by_power_flow = () if day.model in LINEAR_MODELS else (BALANCE, RATINGS, FLOW_LIMITS)
 
     def solved(*without: str) -> Any:
-        return model.minimise(model.switching_cost + model.move_cost, 0, (*by_power_flow, *without), LEEWAY)
+        return model.minimise(model.further_cost, 0, (*by_power_flow, *without), LEEWAY)
 
     if (found := solved()) is None:
         yield f"the plan breaks a rule: {[rule for rule in model.rows if rule != 'plan' and solved(rule)]}"
         return
     cost, emission = model.true_cost(found[0]), model.emission.at(found[0])
-    totals = {"cost": cost, "emission": emission, "objective_value": cost + (day.penalty or 0) * emission}
+    totals = {"cost": cost, "emission": emission, "objective_value": model.true_objective(found[0])}
+    totals["lost_load_mwh"] = day.step_hours * sum(model.shed_mw.values(), Sum()).at(found[0])
     totals |= {"start_cost": model.switching_cost.at(found[0]), "move_cost": model.move_cost.at(found[0])}
     if day.minimises_losses:
         of_links = sum((model.sent_mw[place] - model.received_mw[place]).at(found[0]) for place in model.sent_mw)
         totals["objective_value"] = (
             plan.steps["loss_mw" if day.model == "b" else "ac_loss_mw"].sum() + of_links
-        ) * day.step_hours
+        ) * day.step_hours + model.shortage_cost.at(found[0])
+    margin = ROUNDING + 2 * LEEWAY * sum(map(abs, model.shortage_cost.weights.values()))
     for name, value in totals.items():
-        if abs((getattr(plan, name) or 0) - value) > ROUNDING + 1e-5 * abs(value):
+        if abs((getattr(plan, name) or 0) - value) > margin + 1e-5 * abs(value):
             yield f"its {name} is {value:.9g}, and not {getattr(plan, name):.9g}"
 
 
 def _held_to(day: Day, plan: gc.Schedule) -> Model:
     model, shown = Model(day), plan.units.set_index(["step", "unit"])
 
-    def of_flexible(et: str, column: str = "p_mw") -> np.ndarray:
-        rows = plan.flexible[plan.flexible["et"] == et]
+    def of_flexible(et: str, column: str = "p_mw", is_hydro: bool = False) -> np.ndarray:
+        rows = plan.flexible[(plan.flexible["et"] == et) & ((plan.flexible["element"] == "hydro") == is_hydro)]
         return np.asarray(rows[column] if column in rows else np.ones(len(rows)), float).reshape(len(day.steps), -1)
 
     for unit in model.units:
         for t in day.steps:
             if unit.unit.is_load:
                 row = {"p_mw": of_flexible("load")[t, 0], "on": of_flexible("load", "on")[t, 0]}
+            elif unit.unit.reservoir and not day.load_shares:
+                row = {key: of_flexible("storage", key, is_hydro=True)[t, 0] for key in ("p_mw", "on")}
+                row["p_mw"] *= -1
             else:
                 row = shown.loc[t, unit.unit.name]
             model.equal("plan", unit.p[t], row["p_mw"])
@@ -104,6 +124,13 @@ def _held_to(day: Day, plan: gc.Schedule) -> Model:
     for et, variables in (("storage", model.charging_mw), ("dcline", model.sent_mw)):
         for place, variable in variables.items():
             model.equal("plan", variable, of_flexible(et)[place])
+    shed_mw = defaultdict(float)
+    for row in () if plan.lost_load is None else plan.lost_load.itertuples():
+        shed_mw[row.step, getattr(row, "bus", 0)] = row.p_mw
+    for place in model.shed_mw.keys() | shed_mw.keys():
+        model.equal("plan", model.shed_mw[place], shed_mw[place])
+    for t, shortfall in model.shortfall_mw.items():
+        model.equal("plan", shortfall, plan.steps.iloc[t].get("reserve_shortfall_mw", 0.0))
     positions = {} if plan.taps is None else plan.taps.set_index(["step", "et", "element"])["position"].to_dict()
     assert positions.keys() == model.is_at.keys(), f"the plan has positions for {set(positions)}"
     for place, is_at in model.is_at.items():
@@ -120,11 +147,19 @@ def _false_claims(day: Day, plan: gc.Schedule) -> Iterator[str]:
         is_as_secure = its_mw <= least_mw + OVERLOAD_MW
         if not (is_as_secure or plan.rolled):
             yield f"its overload is {its_mw:.9g} MW, but {least_mw:.9g} is possible"
-    found = model.minimise(model.objective, day.gap_pct / 100) if day.model in LINEAR_MODELS else None
-    if found is None:
+    if day.model not in LINEAR_MODELS:
+        return
+    if day.minimises_emission and model.shortage_cost.weights and (fullest := model.minimise(model.shortage_cost, 0)):
+        least_cost, its_cost = model.shortage_cost.at(fullest[0]), plan.objective_value - plan.emission
+        model.at_most("last resort", model.shortage_cost, least_cost + LEEWAY)
+        if its_cost > least_cost + ROUNDING:
+            if not plan.rolled:
+                yield f"its shortage costs {its_cost:.9g}, but {least_cost:.9g} is possible"
+            return
+    if (found := model.minimise(model.objective, day.gap_pct / 100)) is None:
         return
     values, least = found
-    attained = model.true_cost(values) + (day.penalty or 0) * model.emission.at(values)
+    attained = model.true_objective(values)
     margin = ROUNDING + 1.1 * day.gap_pct / 100 * abs(attained)
     is_promised = day.solver == "auto" and not (plan.rolled or day.has_valve_points)
     if plan.objective_value < least - ROUNDING and is_as_secure:

@@ -308,7 +308,10 @@ class AcRows(NetworkRows):
         q_per_p = network.machines.q_per_p[sets_q, None] * (sets_q[:, None] == np.arange(len(network.units)))
         return columns, np.vstack([relative.imag, relative.real * flow.vm[:, None], q_per_p])
 
-    def operating_point(self, step: int, values: Floats) -> OperatingPoint:
+    def operating_points(self, count: int, values: Floats) -> list[OperatingPoint]:
+        return [self._operating_point(step, values) for step in range(count)]
+
+    def _operating_point(self, step: int, values: Floats) -> OperatingPoint:
         point = operating_point(self._network(step, values), self.outputs[step].at(values), self.flow(step, values))
         return replace(point, q=self.q[step].at(values)) if self.tells_q_apart else point
 
@@ -321,8 +324,10 @@ class AcRows(NetworkRows):
     def drawn_per_demand(self, step: int, values: Floats) -> float:
         return float(self._next_demand(step, values)[0] @ self._has_units[step])
 
-    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
-        return float((self._prices(f, step, multipliers) * self._next_demand(step, values)).sum())
+    def demand_prices(self, f: Formulation, count: int, values: Floats, multipliers: Floats) -> Floats:
+        return np.array(
+            [(self._prices(f, step, multipliers) * self._next_demand(step, values)).sum() for step in range(count)]
+        )
 
     def node_prices(self, f: Formulation, step: int, multipliers: Floats) -> Floats | None:
         return self._prices(f, step, multipliers)[0] if self.has_limits else None

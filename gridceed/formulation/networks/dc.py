@@ -84,14 +84,19 @@ class DcRows(BalanceRows):
         by_branch = np.zeros(self.idle.shape)
         for idle in (variables for variables in f.variables if variables.name == IDLE_ANGLE):
             np.add.at(by_branch, (idle.step, idle.element), on_columns[idle.index])
-        prices = np.array([multipliers[rows] @ shares for rows, shares in zip(self.rows, self.shares, strict=True)])
+        prices = np.array(
+            [
+                of_step[: len(shares)] @ shares
+                for of_step, shares in zip(self.by_equation(multipliers), self.shares, strict=True)
+            ]
+        )
         for flow, steps in self.steps_by_flow.items():
             priced = np.flatnonzero(by_branch[steps].any(axis=0))
             prices[steps] -= by_branch[np.ix_(steps, priced)] @ flow.differences_per_mw(priced)
         return prices
 
-    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
-        return float(self.node_prices(f, step, multipliers) @ self.per_demand[step])
+    def demand_prices(self, f: Formulation, count: int, values: Floats, multipliers: Floats) -> Floats:
+        return np.array([self.node_prices(f, step, multipliers) @ self.per_demand[step] for step in range(count)])
 
     def summed_flows_mw(self, f: Formulation, step: Ints, branches: Ints, weights: Floats) -> Linear:
         """For each of these steps, a weighted sum of flows. `branches` and `weights` have a row for each."""

@@ -1,5 +1,7 @@
 """The models `lossless` and `b`: on each island, ΣP = net demand + PᵀBP + B0·P + B00."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridceed.base.arrays import Floats
@@ -32,6 +34,15 @@ def island_balance(system: System, formula: LossFormula | None = None) -> Balanc
     return formula_balance(group.astype(np.int64), demand, per_demand, b, None if b00 is None else b00[islands])
 
 
+def _island_balances(steps: Sequence[System], formulas: Sequence[LossFormula | None]) -> list[Balance]:
+    """The steps of a case differ only in their demand."""
+    if isinstance(steps[0], Network):
+        return list(map(island_balance, steps, formulas))
+    first = island_balance(steps[0].at_demand(0.0), formulas[0])
+    constants = first.constant + np.array([[step.demand_mw] for step in steps])
+    return [Balance(constant, *first[1:]) for constant in constants]
+
+
 class BalanceRows(NetworkRows):
     """A model that is nothing but a Balance at each step. Steps with other circuits may have other equations."""
 
@@ -41,14 +52,17 @@ class BalanceRows(NetworkRows):
         self.outputs, self.supplies = f.p, list[Injection]()
         counts = np.array([len(balance.constant) for balance in balances])
         self.has_row = np.arange(counts.max()) < counts[:, None]
-        shortfall = (f.p[:, None] * self._by_equation([each.linear for each in balances])).sum()
-        shortfall += self._by_equation([each.constant for each in balances])
-        if any(balance.quadratic.any() for balance in balances):
-            shortfall += self._quadratic_losses(f)
-        rows = f.require(BALANCE, shortfall == 0, where=self.has_row, scale=f.base_mw)
-        self.rows = np.split(rows.index, counts.cumsum()[:-1])
+        self.linear_shortfall = (f.p[:, None] * self._stacked([each.linear for each in balances])).sum()
+        self.linear_shortfall += self._stacked([each.constant for each in balances])
+        self.is_quadratic = any(balance.quadratic.size and balance.quadratic.any() for balance in balances)
+        shortfall = self.linear_shortfall + self._quadratic_losses(f) if self.is_quadratic else self.linear_shortfall
+        self.rows = f.require(BALANCE, shortfall == 0, where=self.has_row, scale=f.base_mw).index
 
-    def _by_equation(self, by_step: list[Floats]) -> Floats:
+    def by_equation(self, multipliers: Floats) -> Floats:
+        """step × equation"""
+        return self._stacked([multipliers[self.rows]])
+
+    def _stacked(self, by_step: list[Floats]) -> Floats:
         """step × equation × …, with zeros for the equations that a step lacks."""
         stacked = np.zeros((*self.has_row.shape, *by_step[0].shape[1:]))
         stacked[self.has_row] = np.concatenate(by_step)
@@ -70,8 +84,9 @@ class BalanceRows(NetworkRows):
     def supply(self, f: Formulation, injection: Injection) -> None:
         """Put this power into the balance."""
         self.supplies.append(injection)
-        shares = self._by_equation([of_step[:, injection.nodes] for of_step in self.shares])
-        f.add_to_rows(np.concatenate(self.rows), -(injection.power[:, None] * shares).sum()[self.has_row])
+        shares = self._stacked([of_step[:, injection.nodes] for of_step in self.shares])
+        f.add_to_rows(self.rows, -(injection.power[:, None] * shares).sum()[self.has_row])
+        self.linear_shortfall -= (injection.power[:, None] * shares).sum()
 
     def balance(self, step: int, values: Floats | None = None) -> Balance:
         balance = self.balances[step]
@@ -85,15 +100,21 @@ class BalanceRows(NetworkRows):
     def loss_mw(self, step: int, p: Floats) -> float:
         return 0.0
 
-    def operating_point(self, step: int, values: Floats) -> OperatingPoint:
-        system, p = self.with_injections(self.steps[step], step, values), self.outputs[step].at(values)
-        short = self.balance(step, values).shortfall(p)
-        others = system.served_mw - system.net_demand[np.unique(system.unit_island)].sum()
-        fixed = float(others + p[system.units.generating :].sum())
-        return OperatingPoint(self.loss_mw(step, p), fixed, -float(short[np.abs(short).argmax()]))
+    def operating_points(self, count: int, values: Floats) -> list[OperatingPoint]:
+        values, systems, steps = np.nan_to_num(values), self.steps[:count], np.arange(count)
+        p, short = self.outputs.at(values)[:count], self.linear_shortfall.at(values)[:count]
+        for step in range(count) if self.is_quadratic else ():
+            short[step, self.has_row[step]] = self.balance(step, values).shortfall(p[step])
+        fixed = p[:, systems[0].units.generating :].sum(axis=1) + [system.other_sources_mw for system in systems]
+        for nodes, power, q_per_p_of_load in self.injections:
+            if q_per_p_of_load is None:
+                fixed += (power.at(values)[:count] * [system.node_is_served[nodes] for system in systems]).sum(axis=1)
+        losses = [self.loss_mw(step, p[step]) for step in range(count)]
+        return list(map(OperatingPoint, losses, fixed.tolist(), (-short[steps, np.abs(short).argmax(axis=1)]).tolist()))
 
-    def demand_price(self, f: Formulation, step: int, values: Floats, multipliers: Floats) -> float:
-        return float(multipliers[self.rows[step]] @ self.balances[step].per_demand)
+    def demand_prices(self, f: Formulation, count: int, values: Floats, multipliers: Floats) -> Floats:
+        per_demand = self._stacked([balance.per_demand for balance in self.balances])
+        return np.asarray((self.by_equation(multipliers) * per_demand).sum(axis=1)[:count])
 
     def drawn_per_demand(self, step: int, values: Floats) -> float:
         return float(self.balances[step].per_demand.sum())
@@ -109,8 +130,11 @@ class FormulaRows(BalanceRows):
         steps = f.horizon.steps
         self.minimises_losses = bool(f.horizon.weights[0].loss)
         self.formulas = [f.horizon.model.formula(step) for step in steps]
-        shares = [1.0 * (np.unique(step.unit_island)[:, None] == step.node_island) for step in steps]
-        super().__init__(f, list(map(island_balance, steps, self.formulas)), shares)
+        by_layout = {step.layout: step for step in steps}
+        shares = {
+            key: 1.0 * (np.unique(step.unit_island)[:, None] == step.node_island) for key, step in by_layout.items()
+        }
+        super().__init__(f, _island_balances(steps, self.formulas), [shares[step.layout] for step in steps])
 
     def loss_mw(self, step: int, p: Floats) -> float:
         formula = self.formulas[step]

@@ -146,6 +146,18 @@ class Network(System):
     def net_demand(self) -> Floats:
         return np.bincount(self.circuit.island, self.node_demand).astype(float)
 
+    @property
+    def net_demand_mw(self) -> float:
+        return float(self.net_demand.sum())
+
+    @property
+    def other_sources_mw(self) -> float:
+        return self.served_mw - float(self.net_demand[np.unique(self.unit_island)].sum())
+
+    @property
+    def layout(self) -> Circuit:
+        return self.circuit
+
     @cached_property
     def size_mw(self) -> float:
         drawn = self.node_demand

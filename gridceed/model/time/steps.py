@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from gridceed.model.time.profile import Columns, Profile, step_label
 from gridceed.model.time.wiring import Wiring
 from gridceed.model.units.columns import emission_column
 from gridceed.model.units.stores import BY_STEP, Stores
-from gridceed.model.units.units import Units
+from gridceed.model.units.units import Units, stated_ranges
 
 
 class Series(NamedTuple):
@@ -36,8 +36,8 @@ class Ranges(NamedTuple):
     @property
     def stated(self) -> Floats:
         """2 × step × unit, as `Units.stated_range`."""
-        stated = np.where(self.unlimited, [[-np.inf], [np.inf]], self.limits).swapaxes(0, 1)
-        return np.where(self.running, np.where(np.isnan(self.held), stated, self.held), 0.0)
+        stated = stated_ranges(self.limits.swapaxes(0, 1), self.unlimited.swapaxes(0, 1), self.held)
+        return np.where(self.running, stated, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,30 +64,47 @@ class Steps:
     def label(self, step: int) -> str:
         return step_label(self.profile.index[step])
 
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(map(step_label, self.profile.index))
+
     def system(self, step: int) -> System:
         profile, system = self.profile, self.base
         reserve = None if profile.reserve_mw is None else float(profile.reserve_mw[step])
+        if not isinstance(system, Network):
+            demand_mw = system.demand_mw if profile.demand_mw is None else float(profile.demand_mw[step])
+            return replace(system, units=self.units(step), reserve_mw=reserve, plain_demand_mw=demand_mw)
         if self.of_units or reserve != system.reserve_mw:
             system = replace(system, units=self.units(step), reserve_mw=reserve)
-        if isinstance(system, Network) and (self.of_tables or self.of_machines):
+        if self.of_tables or self.of_machines:
             system = self._loaded(system, step)
         if profile.demand_mw is not None:
             system = system.at_demand(float(profile.demand_mw[step]))
-        if isinstance(system, Network) and self.sent_range is not None:
+        if self.sent_range is not None:
             system = replace(system, links=replace(system.links, sent_range=self.sent_range[step]))
-        return self.wiring.rewired(system, step) if self.wiring and isinstance(system, Network) else system
+        return self.wiring.rewired(system, step) if self.wiring else system
 
     def units(self, step: int) -> Units:
         units = self.base.units
         if not self.of_units:
             return units
-        limits, unlimited, held, running = (each[step] for each in self.ranges)
-        changed = {"p_min": limits[0], "p_max": limits[1], "unlimited": unlimited, "held": held}
+        limits, unlimited, held, running = self.ranges
+        changed: dict[str, Any] = {
+            "p_min": limits[step, 0],
+            "p_max": limits[step, 1],
+            "unlimited": unlimited[step],
+            "held": held[step],
+        }
         if self._kinds.intersection(BY_STEP):
             changed["stores"] = units.stores.with_profiled(*(by_step[step] for by_step in self.stores.profiled))
         if "must_run" in self._kinds:
             changed["rules"] = replace(units.rules, is_called=self.is_called[step])
-        return replace(self._with_curves_of(step), **changed).switched(running)
+        units = replace(self._with_curves_of(step), **changed)
+        return units.switched(running[step]) if self._has_outage[step] else units
+
+    @cached_property
+    def _has_outage(self) -> Bools:
+        return np.asarray(~self.ranges.running.all(axis=1))
 
     @cached_property
     def ranges(self) -> Ranges:
@@ -125,6 +142,19 @@ class Steps:
         """step × unit: whether the profile says that it must run."""
         return self._by_step("must_run", np.zeros(len(self.base.units))) != 0
 
+    @property
+    def demand_mw(self) -> Floats:
+        """By step, of a case."""
+        return np.full(len(self), self.base.demand_mw) if self.profile.demand_mw is None else self.profile.demand_mw
+
+    def costs(self, p: Floats) -> Floats:
+        """step × unit, per hour, of units that run."""
+        units = self.base.units
+        cost_c1, export_price = (np.nan_to_num(each) for each in (units.cost_c1, units.export_price))
+        added = (self._by_step("cost_c1", cost_c1) - cost_c1) * self.base.sign
+        of_export = self._by_step("export_price", export_price) - export_price
+        return units.cost(p) + np.where(self._is_export(p), of_export, added) * p
+
     def emissions(self, p: Floats) -> dict[str, Floats]:
         """step × unit, per hour, of units that run; NaN where one has no curve."""
         by_mean_factors = self.base.units.emissions(p)
@@ -135,13 +165,21 @@ class Steps:
 
     def _added_factors(self, name: str, p: Floats) -> Floats:
         """step × unit: by how much the profile's factor lies above the unit's own. An export has none."""
-        units, c1 = self.base.units, np.nan_to_num(self.base.units.pollutants[name].c1)
-        is_export = (p < 0) & ~np.isnan(units.export_price)
-        return (self._by_step(emission_column(name, "c1"), c1) - c1) * self.base.sign * ~is_export
+        c1 = np.nan_to_num(self.base.units.pollutants[name].c1)
+        return (self._by_step(emission_column(name, "c1"), c1) - c1) * self.base.sign * ~self._is_export(p)
+
+    def _is_export(self, p: Floats) -> Bools:
+        return (p < 0) & ~np.isnan(self.base.units.export_price)
 
     @cached_property
     def _kinds(self) -> set[str]:
         return {series.kind for series in self.of_units}
+
+    @cached_property
+    def _profiled_pollutants(self) -> dict[str, str]:
+        """By column."""
+        columns = {emission_column(name, "c1"): name for name in self.base.units.pollutants}
+        return {column: name for column, name in columns.items() if column in self._kinds}
 
     def _by_step(self, kind: str, stated: Floats, steps: slice = slice(None)) -> Floats:
         """step × unit: what the units state, or else what the profile puts in its place."""
@@ -157,9 +195,9 @@ class Steps:
                 self._by_step(kind, getattr(units, kind), only)[0] for kind in ("cost_c1", "export_price")
             )
             units = units.with_prices(cost_c1, export_price, self.base.sign)
-        for name, pollutant in self.base.units.pollutants.items():
-            if (column := emission_column(name, "c1")) in self._kinds:
-                units = units.with_emission_factors(name, self._by_step(column, pollutant.c1, only)[0], self.base.sign)
+        for column, name in self._profiled_pollutants.items():
+            c1 = self._by_step(column, units.pollutants[name].c1, only)[0]
+            units = units.with_emission_factors(name, c1, self.base.sign)
         return units
 
     @cached_property

@@ -113,6 +113,8 @@ class Curve:
         """The owners of all the parts, one after another."""
         if len(parts) == 1:
             return parts[0]
+        if all(part is parts[0] for part in parts):
+            return parts[0].take(np.tile(np.arange(len(parts[0])), len(parts)))
         sizes = np.concatenate([np.diff(part.start) for part in parts])
         terms = as_terms(np.concatenate([as_matrix(part.terms) for part in parts]))
         return cls(terms, np.concatenate([part.begins for part in parts]), np.append(0, np.cumsum(sizes)))
@@ -165,9 +167,13 @@ class Curve:
         left, right = value(np.roll(self.terms, 1), knot), value(self.terms, knot)
         return inner & (np.abs(left - right) > 1e-11 * (np.abs(left) + np.abs(self.terms["c1"] * knot)) + 1e-300)
 
+    @cached_property
+    def _most_knots(self) -> int:
+        return int(np.diff(self.start).max(initial=1)) - 1
+
     def piece_at(self, owner: Ints, x: Floats) -> Ints:
-        piece, last = np.broadcast_to(self.start[owner], np.shape(x)), self.start[owner + 1] - 1
-        for _ in range(np.diff(self.start).max(initial=1) - 1):
+        piece, last = self.start[owner] + np.zeros(np.shape(x), np.int64), self.start[owner + 1] - 1
+        for _ in range(self._most_knots):
             following = np.minimum(piece + 1, last)
             piece = np.where(x > self.begins[following] + JUMP_MW / 2, following, piece)
         return piece
@@ -217,6 +223,13 @@ class Curve:
         for name in ("c1", "c3", "valve_from", "delta"):
             terms[name][flipped] *= -1
         return Curve(terms, begins, self.start)
+
+
+def over_steps(by_step: Sequence[Curve], x: Floats) -> Floats:
+    """step × owner: each step's curve at its row of x."""
+    if all(curve is by_step[0] for curve in by_step):
+        return by_step[0](x)
+    return Curve.joined(by_step)(x.ravel()).reshape(x.shape)
 
 
 def segments(points: Points) -> tuple[Floats, Floats, Floats]:

@@ -42,15 +42,15 @@ def cut_into_pieces(
 ) -> Pieces:
     """[lower, upper] without the zones, cut at every curve's knots. Each unit must have some allowed output."""
     layers = [*objective, *capped]
-    knots = _knots(layers)
-    rows = np.zeros(len(lower), PIECE)
-    rows["unit"] = range(len(lower))
-    rows["lo"] = lower
-    rows["floor"] = lower
-    rows["hi"] = upper
-    rows["ceiling"] = upper
-    special = sorted(zones.keys() | knots.keys())
+    # Zones and jumps are few. A kink, as of an export or of wear, may be there in every step.
+    special = sorted(
+        zones.keys() | {unit for curve in layers if curve.has_knots for unit in curve.owner[curve.jumps].tolist()}
+    )
+    is_plain = np.ones(len(lower), bool)
+    is_plain[special] = False
+    rows = _between_kinks(layers, lower, upper, is_plain)
     if special:
+        knots = _knots(layers, ~is_plain)
         cut = [
             (unit, lo, hi, floor, ceiling)
             for unit in special
@@ -58,12 +58,14 @@ def cut_into_pieces(
             for ceiling in [_past_jump(end, knots.get(unit, {}))]
             for lo, hi in _between_knots(floor, ceiling, knots.get(unit, {}))
         ]
-        rows = np.concatenate([np.delete(rows, special), np.array(cut, PIECE)])
+        rows = np.concatenate([rows, np.array(cut, PIECE)])
         rows = rows[np.argsort(rows["unit"], kind="stable")]
-    middle = (rows["lo"] + rows["hi"]) / 2
+    middle, is_uncut = (rows["lo"] + rows["hi"]) / 2, len(rows) == len(lower)
     terms = np.empty((len(layers), len(rows)), curves.TERMS)
     for layer, curve in enumerate(layers):
-        terms[layer] = curve.terms[curve.piece_at(rows["unit"], middle)] if special else curve.terms
+        terms[layer] = (
+            curve.terms if is_uncut and not curve.has_knots else curve.terms[curve.piece_at(rows["unit"], middle)]
+        )
     precision = float(np.clip(max(np.abs(lower).max(), np.abs(upper).max()) / 10, 1e-6, 1))
     return Pieces(rows, _starts(rows), terms, len(objective), precision)
 
@@ -142,11 +144,30 @@ def _starts(rows: Records) -> Ints:
     return np.searchsorted(rows["unit"], np.arange(rows["unit"][-1] + 2)).astype(np.int64)
 
 
-def _knots(layers: Sequence[Curve]) -> dict[int, dict[float, bool]]:
-    """Each unit's knots, and whether a curve jumps there."""
+def _between_kinks(layers: Sequence[Curve], lower: Floats, upper: Floats, chosen: Bools) -> Records:
+    """The pieces of the chosen units, which have no zones and no jumps."""
+    unit, lo = np.flatnonzero(chosen), lower[chosen]
+    for curve in (curve for curve in layers if curve.has_knots):
+        owner, knot = curve.owner, curve.begins
+        is_inside = chosen[owner] & (lower[owner] < knot) & (knot + JUMP_MW <= upper[owner])
+        unit, lo = np.append(unit, owner[is_inside]), np.append(lo, knot[is_inside])
+        order = np.lexsort((lo, unit))
+        unit, lo = unit[order], lo[order]
+        is_new = (np.diff(unit, prepend=-1) != 0) | (np.diff(lo, prepend=0.0) != 0)
+        unit, lo = unit[is_new], lo[is_new]
+    rows = np.empty(len(unit), PIECE)
+    rows["unit"], rows["lo"], rows["floor"], rows["ceiling"] = unit, lo, lower[unit], upper[unit]
+    rows["hi"] = upper[unit]
+    is_followed = np.flatnonzero(unit[1:] == unit[:-1])
+    rows["hi"][is_followed] = lo[is_followed + 1]
+    return rows
+
+
+def _knots(layers: Sequence[Curve], chosen: Bools) -> dict[int, dict[float, bool]]:
+    """Each chosen unit's knots, and whether a curve jumps there."""
     by_unit: dict[int, dict[float, bool]] = {}
     for curve in (curve for curve in layers if curve.has_knots):
-        inner = np.isfinite(curve.begins)
+        inner = np.isfinite(curve.begins) & chosen[curve.owner]
         units, knots, jumping = (column[inner].tolist() for column in (curve.owner, curve.begins, curve.jumps))
         for unit, knot, jumps in zip(units, knots, jumping, strict=True):
             jumps_at = by_unit.setdefault(unit, {})

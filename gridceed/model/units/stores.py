@@ -75,14 +75,17 @@ class Stores:
         """
         gain, retention = self.gain_mwh(outputs, hours), self.retention(hours)
         inflow, most = (np.broadcast_to(each, gain.shape).copy() for each in (hours * self.inflow_mw, self.max_mwh))
-        for step in reversed(range(len(gain) - 1)) if inflow.any() else ():
+        has_inflow = inflow.any()
+        for step in reversed(range(len(gain) - 1)) if has_inflow else ():
             most[step] = np.minimum(most[step], (most[step + 1] - gain[step + 1]) / retention)
-        energy, spill = np.empty((2, *gain.shape))
+        energy, spill, added = np.empty(gain.shape), np.zeros(gain.shape), gain + inflow
         level = self.initial_mwh if before is None else before
         for step in range(len(gain)):
-            unspilled = retention * level + gain[step] + inflow[step]
-            spill[step] = np.minimum(np.maximum(unspilled - most[step], 0), inflow[step])
-            level = energy[step] = unspilled - spill[step]
+            level = retention * level + added[step]
+            if has_inflow:
+                spill[step] = np.minimum(np.fmax(level - most[step], 0), inflow[step])
+                level = level - spill[step]
+            energy[step] = level
         return Stored(energy, spill / hours)
 
 

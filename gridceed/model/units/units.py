@@ -98,8 +98,7 @@ class Units:
     @property
     def stated_range(self) -> Floats:
         """The least and the greatest outputs, infinite where there is no limit."""
-        stated = np.where(self.unlimited, [[-np.inf], [np.inf]], [self.p_min, self.p_max])
-        return np.where(self.moves, stated, self.held)
+        return stated_ranges(np.array([self.p_min, self.p_max]), self.unlimited, self.held)
 
     def position_of(self, name: str) -> int | None:
         """By its name, or else by another that reports give it."""
@@ -217,6 +216,12 @@ class Units:
             begins, intercepts, slopes = zip(*segments, strict=True)
             lines[unit] = (begins[1:], intercepts, slopes)
         return Curve.of_lines(len(self), lines)
+
+
+def stated_ranges(limits: Floats, unlimited: Bools, held: Floats) -> Floats:
+    """The first axis is for the least and the greatest. Further ones may stand between that and the units."""
+    no_limits = np.array([-np.inf, np.inf]).reshape(2, *[1] * held.ndim)
+    return np.where(np.isnan(held), np.where(unlimited, no_limits, limits), held)
 
 
 def outputs_by_name(p_mw: Outputs, names: tuple[str, ...]) -> Floats:

@@ -143,7 +143,7 @@ class _GapCloser:
         plan = descend(self.f, self.envelopes, p, near) if self.may_improve else None
         if plan and plan.value < self.plan.value - 1e-7 * abs(self.plan.value):
             with suppress(GridceedError):  # it must be a point that a power flow finds too
-                self.plan = replace(plan, points=(plan.operating_point(0),), evaluations=self.plan.evaluations)
+                self.plan = replace(plan, points=tuple(plan.operating_points), evaluations=self.plan.evaluations)
 
     def _recovered(self, duals: Duals) -> Floats:
         """The relaxation's solution, with the angles that fit its products best."""

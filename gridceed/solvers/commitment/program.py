@@ -73,7 +73,7 @@ class CommitmentProgram:
         if relaxed is None:
             return None
         start = None
-        if np.count_nonzero(f.columns.is_integer) > FEW_INTEGERS:
+        if np.count_nonzero(f.columns.is_integer & ~f.columns.is_fixed) > FEW_INTEGERS:
             running, steps = relaxed[f.on], np.arange(f.steps)
             is_open = (np.abs(steps[:, None] - steps) <= OPEN_STEPS) @ (np.abs(running - running.round()) > FRACTIONAL)
             with deadline.share(START_SHARE):

@@ -8,11 +8,13 @@ import numpy as np
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.plan import Plan
 from gridceed.formulation.sets import NO_STEP
+from gridceed.model.units.curves import JUMP_MW
 from gridceed.solvers.nonconvex.binaries import choose
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import MOST_NODES, Gap
 
 AS_GOOD = 1e-9  # of the objective's scale
+LEEWAY_MW = 10 * JUMP_MW  # an output that was nudged past a jump may pass a ramp by as much
 FEWEST = Gap(1e-6, 0.0, MOST_NODES)
 
 
@@ -26,7 +28,8 @@ def with_fewest_moves(f: Formulation, envelopes: Envelopes, plan: Plan) -> Plan 
     is_bent = envelopes.nonconvex.copy()
     for envelope in envelopes.smoothed:
         is_bent |= np.isin(f.p.index.ravel(), envelope.variables[envelope.is_bent])
-    held = f.holding(f.p.index.ravel()[is_bent], plan.p.ravel()[is_bent])
+    bent, planned = f.p.flattened()[is_bent], plan.p.ravel()[is_bent]
+    held = f.with_bounds(bent, *np.clip([planned - LEEWAY_MW, planned + LEEWAY_MW], *f.bounds(bent)))
     scale = float(plan.objective_scale.sum())
     as_good = f.minimised[None].sum() <= plan[f.minimised].sum() + AS_GOOD * scale
     held.require("as good", as_good, at=(NO_STEP, 0), scale=scale / f.steps or 1.0)

@@ -140,23 +140,22 @@ class Envelopes:
         curve = each.curve
         terms = curve.terms[curve.start[owners]]
         terms["valve_e"] = 0
-        lines: list[tuple[int, float, float]] = []
-        for position in np.flatnonzero(np.diff(curve.start)[owners] > 1).tolist():
-            owner = owners[position]
-            of_owner = slice(*curve.start[owner : owner + 2])
-            pieces = curve.terms[of_owner].tobytes(), curve.begins[of_owner].tobytes()  # as bytes, which can be cached
-            smooth, hull = _lower_hull(*pieces, lower[owner], upper[owner])
-            terms[position] = smooth
-            lines += [(position, *line) for line in hull]
-        owner, intercept, slope = np.array(lines).reshape(-1, 3).T
+        kinked = np.flatnonzero(np.diff(curve.start)[owners] > 1)
+        ends = (each[owners[kinked]].tolist() for each in (curve.start, curve.start[1:], lower, upper))
+        # As bytes, which can be cached: most steps have the same.
+        hulls = [
+            _lower_hull(curve.terms[a:b].tobytes(), curve.begins[a:b].tobytes(), *its_range)
+            for a, b, *its_range in zip(*ends, strict=True)
+        ]
+        terms[kinked] = np.frombuffer(b"".join(smooth for smooth, _ in hulls), curves.TERMS)
+        owner = np.repeat(kinked, np.array([len(lines) for _, lines in hulls], np.int64))
+        intercept, slope = np.array([line for _, lines in hulls for line in lines]).reshape(-1, 2).T
         columns, variables = each.index.ravel()[owners], each.variables.ravel()[owners]
-        return Envelope(
-            columns, variables, terms, owner.astype(np.int64), intercept, slope, self._running(each)[owners]
-        )
+        return Envelope(columns, variables, terms, owner, intercept, slope, self._running(each)[owners])
 
 
 @lru_cache(maxsize=4096)
-def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tuple[np.void, list[tuple[float, float]]]:
+def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tuple[bytes, list[tuple[float, float]]]:
     """The terms that all of one owner's pieces share, and the (intercept, slope) of the hull of the rest."""
     pieces, knots = np.frombuffer(terms, curves.TERMS).copy(), np.frombuffer(begins)
     inner = knots[1:]
@@ -168,7 +167,7 @@ def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tupl
     pieces["valve_e"] = 0
     shared = pieces[0].copy()
     if len(pieces) == 1:
-        return shared, []
+        return shared.tobytes(), []
     curved = ("c2", "c3", "eta", "delta")
     alike = all((pieces[name] == shared[name]).all() for name in curved)
     for name in ("c0", "c1", *(() if alike else curved)):
@@ -177,7 +176,7 @@ def _lower_hull(terms: bytes, begins: bytes, lower: float, upper: float) -> tupl
     y = curves.value(pieces, x) - curves.value(shared, x)
     points = sorted(zip(x.ravel().tolist(), y.ravel().tolist(), strict=True))
     _, intercepts, slopes = curves.segments(_corners_below(points, 1e-12 * (upper - lower)))
-    return shared, list(zip(intercepts.tolist(), slopes.tolist(), strict=True))
+    return shared.tobytes(), list(zip(intercepts.tolist(), slopes.tolist(), strict=True))
 
 
 def _corners_below(points: list[tuple[float, float]], apart: float) -> list[tuple[float, float]]:

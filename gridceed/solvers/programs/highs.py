@@ -110,7 +110,7 @@ class LinearProgram:
         search = _MixedSearch(self._loaded(integer), gap, is_enough, show)
         if start is not None:
             search.start_from(np.where(integer, start, np.nan))
-        if np.count_nonzero(integer) <= FEW_INTEGERS:
+        if np.count_nonzero(integer & (self.lower < self.upper)) <= FEW_INTEGERS:
             search.run(BY_BRANCHING)
             if search.highs.getModelStatus() == Status.kSolutionLimit:
                 search = search.continued(self._loaded(integer))

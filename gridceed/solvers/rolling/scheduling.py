@@ -11,6 +11,7 @@ from gridceed.formulation.model import Model
 from gridceed.formulation.places import Total
 from gridceed.formulation.size import entries_per_step
 from gridceed.model.goal import Goal
+from gridceed.model.system import System
 from gridceed.model.time.steps import Steps
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.settings import SolverSettings
@@ -32,17 +33,29 @@ class Scheduling:
         return replace(self._horizon(span), ties=self.ties)
 
     def _horizon(self, span: range) -> Horizon:
-        systems = tuple(map(self.steps.system, span))
+        known, units = self._last_systems, self.steps.base.units
+        systems = tuple(known.get(step) or self.steps.system(step) for step in span)
+        known.clear()
+        known.update(zip(span, systems, strict=True))
+        if self.goal.objective == "combined":
+            weights = tuple(self.goal.weights(units, system.demand_mw) for system in systems)
+        else:
+            weights = (self.goal.weights(units, systems[0].demand_mw),) * len(span)
         return Horizon(
             steps=systems,
-            weights=tuple(self.goal.weights(self.steps.base.units, system.demand_mw) for system in systems),
+            weights=weights,
             goal=self.goal,
             model=self.model,
             step_hours=self.hours,
-            labels=tuple(map(self.steps.label, span)),
+            labels=self.steps.labels[span.start : span.stop],
             elapsed=span.stop / len(self.steps),
             commit=self.commit,
         )
+
+    @cached_property
+    def _last_systems(self) -> dict[int, System]:
+        """By step: those of the last horizon, half of which the next window has too."""
+        return {}
 
     def without_outages(self) -> "Scheduling":
         return replace(self, steps=replace(self.steps, base=self.steps.base.without_outages()))
@@ -97,4 +110,4 @@ class Scheduling:
         return self.window or min(self.two_days, self.most_steps)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "sample"}
+        return {name: value for name, value in vars(self).items() if name not in ("sample", "_last_systems")}

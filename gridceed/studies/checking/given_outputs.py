@@ -77,7 +77,7 @@ def examine(
         if point is None:
             reading = Reading(p, violations=[Violation(0, "power_flow_diverges", "system", 0, np.nan, 0.0)])
         else:
-            reading = judge.network.read(operation, 0, EXACT)
+            reading = judge.network.read(operation, EXACT)[0]
         broken = judge.violations(operation, EXACT, [reading])
         if isinstance(system, Network):
             planned_step = PlannedStep.of(system, horizon.goal, "ac", p, scaled)
@@ -160,7 +160,7 @@ def _operating_point(horizon: Horizon, p: Floats, shed_mw: Floats | None) -> tup
         horizon = replace(horizon, steps=(horizon.steps[0].shedding(shed_mw),))
     f, system = formulate(horizon), horizon.steps[0]
     if not f.network.has_voltages or not isinstance(system, Network):
-        return f.network.operating_point(0, f.values_at(p)), f.network.balance(0).jacobian(p).sum(axis=0)
+        return f.network.operating_points(1, f.values_at(p))[0], f.network.balance(0).jacobian(p).sum(axis=0)
     from gridceed.powerflow.flow import operating_point, solve_flow
     from gridceed.powerflow.sensitivity import Sensitivity
 

@@ -48,15 +48,15 @@ def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tol
 
 def verify_on_case(operation: Operation, tolerances: Tolerances) -> Verification:
     """Of a dispatch."""
-    reading = judge.network.read(operation, 0, tolerances)
-    broken, flow = _violations(operation, tolerances, [reading]), _without_flow(operation, 0, reading)
+    (reading,) = judge.network.read(operation, tolerances)
+    broken, flow = _violations(operation, tolerances, [reading]), _without_flows(operation, [reading]).iloc[0]
     totals = emission_fields(operation.units, operation.goal, emitted(Trial(operation), operation.p).values())
     return Verification(
         ok=not broken,
         converged=True,
-        slack_error_mw=flow["slack_error_mw"],
-        loss_mw=flow["loss_mw"],
-        cost=flow["cost"] + judge.further_cost(operation),
+        slack_error_mw=float(flow["slack_error_mw"]),
+        loss_mw=float(flow["loss_mw"]),
+        cost=float(flow["cost"]) + judge.further_cost(operation),
         emission=totals["emission"],
         emission_unit=totals["emission_unit"],
         emissions=totals["emissions"],
@@ -81,8 +81,8 @@ def verify_schedule(
         flows, readings, starts = _run_flows(net, operation, tolerances, workers, journal)
     else:
         starts = set()
-        readings = [judge.network.read(operation, step, tolerances) for step in range(len(operation))]
-        flows = pd.DataFrame([_without_flow(operation, step, reading) for step, reading in enumerate(readings)])
+        readings = judge.network.read(operation, tolerances)
+        flows = _without_flows(operation, readings)
     flows = flows.astype(float).set_axis(schedule.steps.index)
     trial, broken = Trial(operation, readings=readings), _violations(operation, tolerances, readings)
     totals_claimed = {"start_cost": switching_cost(trial), "move_cost": move_cost(trial)}
@@ -182,8 +182,8 @@ def _run_flows(
     return pd.DataFrame([figures[step] for step in in_order]), [readings[step] for step in in_order], starts
 
 
-def _without_flow(operation: Operation, step: int, reading: Reading) -> dict[str, float]:
-    """For a case: the figures of a power flow, from the outputs as they are."""
-    system, p = operation.system(step), operation.p[step]
-    loss_mw, cost = float(p.sum() - system.served_mw), float(system.units.cost(p).sum()) + reading.further_cost
-    return {"ok": True, "converged": True, "slack_error_mw": 0.0, "loss_mw": loss_mw, "cost": cost}
+def _without_flows(operation: Operation, readings: Sequence[Reading]) -> pd.DataFrame:
+    """For a case: the figures of each step's power flow, from the outputs as they are."""
+    loss_mw = operation.p.sum(axis=1) - operation.served_mw
+    cost = operation.costs.sum(axis=1) + [reading.further_cost for reading in readings]
+    return pd.DataFrame({"ok": True, "converged": True, "slack_error_mw": 0.0, "loss_mw": loss_mw, "cost": cost})

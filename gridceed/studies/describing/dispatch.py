@@ -26,7 +26,7 @@ from gridceed.studies.describing.fields import (
     by_pollutant,
     cap_price_fields,
     emission_fields,
-    flexible_columns,
+    flexible_table,
     limits_table,
     optimality,
     pollutant_columns,
@@ -60,7 +60,7 @@ def as_dispatch(
     result = Dispatch(
         p_mw=pd.Series(records.p[0, : len(names)], names, name="p_mw"),
         units=pd.DataFrame(table),
-        flexible=_flexible(operation),
+        flexible=flexible_table(operation),
         cost=float(records.cost[0]),
         **emission_fields(units, goal, records.emissions[0]),
         objective=goal.objective,
@@ -151,16 +151,6 @@ def _with_network_fields(result: Dispatch, network: Network) -> Dispatch:
         _names=network.names,
         _planned=planned,
     )
-
-
-def _flexible(operation: Operation) -> pd.DataFrame | None:
-    system = operation.steps.base
-    if not len(system.flexible):
-        return None
-    columns = flexible_columns(system, operation.p[0], None if operation.q is None else operation.q[0])
-    if system.reserve_mw is not None and system.units.may_hold_reserve[system.flexible].any():
-        columns["reserve_mw"] = reserve_held(Trial(operation))[0, system.flexible]
-    return pd.DataFrame(columns)
 
 
 def _warn_of_short_storage(operation: Operation) -> None:

@@ -1,7 +1,7 @@
 """The fields that several kinds of result have. Each record is passed on to a result by its keys."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypedDict, TypeVar
+from typing import TypedDict, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,11 @@ from gridceed.formulation.parts.limits import LIMIT
 from gridceed.formulation.places import Total
 from gridceed.formulation.records import ReportedRow, StepRecords
 from gridceed.judge.bound import believed_bound
+from gridceed.judge.reserve import reserve_held
+from gridceed.judge.trial import Trial
 from gridceed.model.goal import Goal
 from gridceed.model.network.network import Network
 from gridceed.model.operation import Operation
-from gridceed.model.system import System
 from gridceed.model.units.columns import PLAIN_POLLUTANT
 from gridceed.model.units.units import Units
 from gridceed.results.taps import positions_table
@@ -118,12 +119,28 @@ def taps_table(operation: Operation, index: pd.Index | None = None) -> pd.DataFr
     return None if operation.positions is None else positions_table(operation.taps.places, operation.positions, index)
 
 
-def flexible_columns(system: System, p: Floats, q: Floats | None) -> Columns:
-    """What each draws. A DC line has one row, for its from end."""
-    cost, shown, (et, element) = system.units.cost(p), system.flexible, system.places
-    if isinstance(system, Network):
-        machines = system.machines
-        q = np.where(machines.regulates[: len(p)], np.nan, system.held_q(p)) if q is None else q[: len(p)]
-        cost += 0 if machines.q_cost is None else np.nan_to_num(machines.q_cost(q))
-    drawn_q = np.full(len(shown), np.nan) if q is None else 0.0 - q[shown]
-    return {"et": et[shown], "element": element[shown], "p_mw": 0.0 - p[shown], "q_mvar": drawn_q, "cost": cost[shown]}
+def flexible_table(operation: Operation, index: pd.Index | None = None) -> pd.DataFrame | None:
+    """What each draws, in each step. A DC line has one row, for its from end."""
+    base, cost = operation.steps.base, operation.costs
+    if not len(shown := base.flexible):
+        return None
+    q = np.full(cost.shape, np.nan)
+    if isinstance(base, Network):
+        q = _held_q(operation) if operation.q is None else operation.q[:, : len(base.units)]
+        cost = cost + (0 if base.machines.q_cost is None else np.nan_to_num(base.machines.q_cost(q)))
+    columns: Columns = {} if index is None else {"step": index.repeat(len(shown))}
+    columns |= {
+        name: np.tile(each[shown], len(operation)) for name, each in zip(("et", "element"), base.places, strict=True)
+    }
+    by_unit = {"p_mw": 0.0 - operation.p, "q_mvar": 0.0 - q, "cost": cost}
+    if operation.is_switched[shown].any():
+        by_unit["on"] = operation.running
+    if operation.steps.profile.reserve_mw is not None and base.units.may_hold_reserve[shown].any():
+        by_unit["reserve_mw"] = reserve_held(Trial(operation))
+    return pd.DataFrame(columns | {name: values[:, shown].ravel() for name, values in by_unit.items()})
+
+
+def _held_q(operation: Operation) -> Floats:
+    """step × unit, in a model without voltages. It is not known of one that regulates."""
+    by_step = [cast(Network, operation.system(step)).held_q(p) for step, p in enumerate(operation.p)]
+    return np.where(cast(Network, operation.steps.base).machines.regulates[: len(operation.units)], np.nan, by_step)

@@ -19,7 +19,7 @@ from gridceed.studies.checking.own_plans import operation_of, require_sound
 from gridceed.studies.describing.fields import (
     cap_price_fields,
     emission_fields,
-    flexible_columns,
+    flexible_table,
     limits_table,
     optimality,
     pollutant_columns,
@@ -65,7 +65,7 @@ def as_schedule(scheduling: Scheduling, sweep: Sweep, unsecured: Sweep | None = 
         reserve_price=table.get("reserve_price"),
         limits=_limits(scheduling, sweep, index),
         bus_prices=None if network is None else _bus_prices(network, records, index),
-        flexible=_flexible(operation, index),
+        flexible=flexible_table(operation, index),
         storage=_storage(operation, of_all, index),
         lost_load=lost_load_table(operation, index),
         **total_shortage(operation),
@@ -144,20 +144,6 @@ def _limits(scheduling: Scheduling, sweep: Sweep, index: pd.Index) -> pd.DataFra
 
 def _bus_prices(network: Network, records: StepRecords, index: pd.Index) -> pd.DataFrame | None:
     return None if records.bus_prices is None else pd.DataFrame(records.bus_prices, index, network.circuit.buses)
-
-
-def _flexible(operation: Operation, index: pd.Index) -> pd.DataFrame | None:
-    flexible = operation.steps.base.flexible
-    if not len(flexible):
-        return None
-    by_step = [
-        flexible_columns(operation.system(step), p, None if operation.q is None else operation.q[step])
-        for step, p in enumerate(operation.p)
-    ]
-    columns = {name: np.concatenate([of_step[name] for of_step in by_step]) for name in by_step[0]}
-    if operation.is_switched[flexible].any():
-        columns["on"] = operation.running[:, flexible].ravel()
-    return pd.DataFrame({"step": index.repeat(len(flexible))} | columns)
 
 
 def _storage(operation: Operation, by_unit: ByUnit, index: pd.Index) -> pd.DataFrame | None:
