@@ -23,11 +23,14 @@ OPTIONS = {"output_flag": False, "primal_feasibility_tolerance": 1e-9, "dual_fea
 # No objective here is unbounded, since every output has a working range.
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 MIXED_TOLERANCES = 1e-9, 1e-6  # a row that is passed by its tolerance widens the gap about as much
-# A small program is mostly settled by branching in a fifth of the time that HiGHS would spend on heuristics.
-FEW_INTEGERS = 500
-BY_BRANCHING = {"mip_max_nodes": 300, "mip_allow_restart": False} | {
-    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-}
+# A small program is mostly settled by branching, in less time than HiGHS would spend on restarts, cuts and heuristics.
+FEW_INTEGERS = 1000
+BY_BRANCHING = {
+    "mip_max_nodes": 1000,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 1,
+} | {f"mip_heuristic_run_{name}": False for name in ("rins", "root_reduced_cost", "feasibility_jump")}
 QUICK_ENTRIES = 20_000  # a smaller linear program is done before anyone could press Ctrl-C
 LEAST_SECONDS = 0.3  # to complete a start, once the time is up
 POLL_SECONDS = 0.2
