@@ -178,8 +178,8 @@ class Algebra:
         shape = constraint.expression.shape
         wanted = np.broadcast_to(where & (np.isfinite(constraint.lower) | np.isfinite(constraint.upper)), shape)
 
-        def of_wanted(values: ArrayLike, kind: type[Entry]) -> NDArray[Entry]:
-            return np.broadcast_to(values, shape)[wanted].astype(kind, copy=False)
+        def of_wanted(values: ArrayLike, kind: "type[Entry]") -> "NDArray[Entry]":
+            return _filled(shape, values, kind)[wanted]
 
         if at is None:
             if shape[:1] != (self.steps,):
@@ -422,10 +422,8 @@ class Algebra:
     ) -> Ints:
         """Without `bounds` they are no variables."""
 
-        def flat(values: ArrayLike, kind: type[Entry]) -> NDArray[Entry]:
-            filled = np.empty(step.shape, kind)
-            filled[...] = values
-            return filled.ravel()
+        def flat(values: ArrayLike, kind: "type[Entry]") -> "NDArray[Entry]":
+            return _filled(step.shape, values, kind).ravel()
 
         lower, upper = bounds or (-np.inf, np.inf)
         added = Columns(
@@ -460,3 +458,10 @@ class Algebra:
         )
         self.add_to_objective(((over + under) * prices)[None].grouped(np.maximum(step, 0), self.steps)[0])
         return over - under
+
+
+def _filled(shape: tuple[int, ...], values: ArrayLike, kind: type[Entry]) -> NDArray[Entry]:
+    """Several times as quick as broadcasting, for the small arrays of a window."""
+    filled = np.empty(shape, kind)
+    filled[...] = values
+    return filled

@@ -123,7 +123,9 @@ class _Unknown:
         header, values = self.given.header, numbers_or_none(self.table, self.given.k)
         if "max_e_mwh" in self.place or _NO_CAPACITY.search(header.stem) or self.given.below:
             return False
-        has_words = bool(_ENERGY_CAPACITY.search(header.stem)) and not re.fullmatch(POWER_UNIT, header.unit)
+        has_words = any(map(_ENERGY_CAPACITY.search, (header.stem, header.key))) and not re.fullmatch(
+            POWER_UNIT, header.unit
+        )
         has_figures = values.any() if values is not None else bool(re.match(r"\d", str(self.table.first(self.given.k))))
         return bool(has_figures) and (has_words or bool(re.search(r"[kmg]wh$", header.unit or header.key)))
 
@@ -198,7 +200,7 @@ class _Unknown:
     def _energy(self) -> list[Meaning]:
         """Hours or a volume are no energy yet. A level is told from the capacity by its words."""
         header = self.given.header
-        is_in_energy = re.fullmatch(r"[kmg]?wh|", header.unit) and not re.search("hours|duration|volume", header.stem)
+        is_in_energy = re.fullmatch(r"[kmg]?wh|", header.unit) and not re.search("hours|duration|volume", header.key)
         if not is_in_energy or re.search("min|init|start|level|soc|stateof", header.stem):
             return []
         return [self.given.as_column("max_e_mwh")]

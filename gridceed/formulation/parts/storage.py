@@ -49,7 +49,7 @@ def add_storage(f: Formulation) -> None:
         "final energy", energy, stores.initial_mwh, stores.final_mwh, refusal=partial(_final_refusal, names)
     )
 
-    if f.units.may_hold_reserve[stores.unit].any():
+    if f.horizon.steps[0].reserve_mw is not None and f.units.may_hold_reserve[stores.unit].any():
         # Called up, it gives what it can spare. Or, if that is negative, it goes on charging as much as it lacks.
         spare_mw = (energy - gain - stores.min_mwh) / hours
         _limit_reach(f, stores, "energy to give", spare_mw * stores.discharge_efficiency)

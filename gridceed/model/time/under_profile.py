@@ -28,7 +28,8 @@ def steps_of(base: System, profile: Profile) -> Steps:
             upper[where] = values.max(axis=0)
             lower[where] = np.minimum(lower[where], values.min(axis=0) if kind == "available" else np.inf)
             available += values.sum(axis=1) * (kind == "available")
-    base = _with_binding_ramps(base, lower, upper, profile, float(available.max()))
+    base = _with_binding_ramps(base, lower, upper, profile)
+    base = replace(base, peak_mw=max(base.peak_mw + _due_charging_mw(steps), float(available.max())))
     steps = replace(steps, base=base, of_units=tuple(of_units))
     if isinstance(base, Network) and profile.of_circuit:
         steps = _with_wiring(steps, Wiring.of(base, profile.of_circuit))
@@ -40,6 +41,14 @@ def steps_of(base: System, profile: Profile) -> Steps:
             "minimum, and it then gives what is available. To have it off instead, name the column max_p_mw."
         )
     return steps
+
+
+def _due_charging_mw(steps: Steps) -> float:
+    """A level that a store must reach is a demand too, which may be far above the loads'."""
+    stores, units = steps.stores, steps.base.units
+    due_mwh = np.fmax(np.fmax(stores.min_mwh.max(axis=0), stores.final_mwh) - stores.initial_mwh, 0)
+    in_one_step = due_mwh / stores.charge_efficiency / steps.profile.step_hours
+    return float(np.clip(-units.stated_range[0, stores.unit], 0, in_one_step).sum())
 
 
 def _with_wiring(steps: Steps, wiring: Wiring) -> Steps:
@@ -70,13 +79,13 @@ def _with_wiring(steps: Steps, wiring: Wiring) -> Steps:
     return replace(steps, of_units=(*steps.of_units, cut_off))
 
 
-def _with_binding_ramps(base: System, lower: Floats, upper: Floats, profile: Profile, available_mw: float) -> System:
+def _with_binding_ramps(base: System, lower: Floats, upper: Floats, profile: Profile) -> System:
     """A ramp that no output can use up would only tie the steps together."""
     units = base.units
     ramps = units.ramps.over(profile.step_hours)
     span = np.fmax(upper, units.p_prev) - np.fmin(lower, units.p_prev)
     binding = Ramps(np.where((ramps < span) & units.moves, ramps, np.inf), np.full(ramps.shape, np.inf))
-    return replace(base, units=replace(units, ramps=binding), peak_mw=max(base.peak_mw, available_mw))
+    return replace(base, units=replace(units, ramps=binding))
 
 
 def _check_energy_limits(steps: Steps) -> None:

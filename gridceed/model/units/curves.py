@@ -73,6 +73,11 @@ def as_terms(matrix: Floats) -> Records:
     return np.ascontiguousarray(matrix).view(TERMS)[..., 0]
 
 
+def scaled(terms: Records, factor: ArrayLike) -> Records:
+    """Each piece times its factor."""
+    return as_terms(as_matrix(terms) * np.where(_IS_FACTOR, np.asarray(factor, dtype=float)[..., None], 1))
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One function for each of several owners, such as units. Beyond an owner's knots its outer pieces carry on."""
@@ -142,8 +147,8 @@ class Curve:
 
     def __mul__(self, factor: float | Floats | Bools) -> "Curve":
         """By one factor, or by one for each owner. That of a ripple must not be negative."""
-        each = np.asarray(factor, dtype=float)[self.owner, None] if np.ndim(factor) else factor
-        return Curve(as_terms(as_matrix(self.terms) * np.where(_IS_FACTOR, each, 1)), self.begins, self.start)
+        each = np.asarray(factor, dtype=float)[self.owner] if np.ndim(factor) else factor
+        return Curve(scaled(self.terms, each), self.begins, self.start)
 
     @property
     def has_knots(self) -> bool:

@@ -5,7 +5,7 @@ one of its smooth pieces.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -65,8 +65,12 @@ class Envelopes:
         has_ripple = self.pieces.terms["valve_e"][:, self.pieces.start[:-1]].any(axis=0)
         self.nonconvex = (np.diff(self.pieces.start) > 1) | has_ripple
         if self.nonconvex.any():
-            self.nonconvex &= ~convex_units(self.pieces) | self._changes_form()
+            self.nonconvex &= ~self._are_convex | self._changes_form()
         self.smoothed = [self._hull(each, mask) for each, mask in self.used]
+
+    @cached_property
+    def _are_convex(self) -> Bools:
+        return convex_units(self.pieces)
 
     def _changes_form(self) -> Bools:
         """Whether an output's pieces differ in more than their straight part, as those of two fuels do."""
@@ -74,9 +78,9 @@ class Envelopes:
         differs = np.any([terms[name] != terms[name][:, first] for name in ("c2", "c3", "eta", "delta")], axis=(0, 1))
         return np.logical_or.reduceat(differs | terms["valve_e"].any(axis=0), self.pieces.start[:-1])
 
-    @property
+    @cached_property
     def is_convex(self) -> bool:
-        return not self.nonconvex.any() and bool(convex_units(self.pieces).all())
+        return not self.nonconvex.any() and bool(self._are_convex.all())
 
     @property
     def is_concave(self) -> bool:
@@ -92,9 +96,10 @@ class Envelopes:
 
     def least_priced(self, costs: Floats) -> tuple[Floats, Floats]:
         """With these costs on the columns: the least that each output and its true curves cost, and that output."""
-        layers = [each.curve * np.maximum(costs[each.index.ravel()], 0) for each, _ in self.on_outputs]
-        pieces = cut_into_pieces(layers or [Curve.of(len(self.lower))], [], self.lower, self.upper, self.zones)
-        least, p = minimise_each(smooth_pieces(pieces), costs[self.f.p.index.ravel()])
+        terms, output = self.pieces.terms.copy(), self.pieces.rows["unit"]
+        for layer, (each, _) in enumerate(self.on_outputs):
+            terms[layer] = curves.scaled(terms[layer], np.maximum(costs[each.index.ravel()], 0)[output])
+        least, p = minimise_each(self.pieces._replace(terms=terms), costs[self.f.p.index.ravel()])
         return least.reshape(self.f.p.shape), p.reshape(self.f.p.shape)
 
     def held(self, f: Formulation, chosen: Ints, which: Bools) -> tuple[list[Envelope], Floats, Floats]:

@@ -32,6 +32,7 @@ BY_BRANCHING = {
     "mip_pscost_minreliable": 1,
 } | {f"mip_heuristic_run_{name}": False for name in ("rins", "root_reduced_cost", "feasibility_jump")}
 QUICK_ENTRIES = 20_000  # a smaller linear program is done before anyone could press Ctrl-C
+FEW_ENTRIES = 4000  # and one smaller than this, before presolve would pay
 LEAST_SECONDS = 0.3  # to complete a start, once the time is up
 POLL_SECONDS = 0.2
 STOP_SECONDS = 1.0  # that HiGHS is given to hear a Ctrl-C
@@ -88,9 +89,12 @@ class LinearProgram:
         highs = self._loaded(np.zeros(len(self.costs), bool))
         if basis is not None:
             highs.setBasis(basis)
+        if basis is not None or self.matrix.nnz < FEW_ENTRIES:
+            highs.setOptionValue("presolve", "off")
             self._run_linear(highs)
         if highs.getModelStatus() not in (Status.kOptimal, *INFEASIBLE):
             highs.clearSolver()
+            highs.setOptionValue("presolve", "choose")
             self._run_linear(highs)
         if highs.getModelStatus() in INFEASIBLE:
             return None

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from gridceed.base import deadline
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Ints
 from gridceed.formulation.core import Formulation
+from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.lazy_rows import with_lazy_rows
 from gridceed.solvers.programs.envelopes import Envelopes
@@ -37,6 +38,7 @@ class LinearApproximation:
         for tangents in self.tangents:
             tangents.add_evenly(max(TANGENT_SHARE * self.gap.wanted, FINEST_AT_FIRST))
         self.last_basis: tuple[Basis, list[int]] | None = None  # with the number of rows in each of its blocks
+        self.substituted: list[tuple[Ints, Linear]] = []  # the last program's: columns, and heights above their lines
         self.gross_value = 0.0  # the last relaxation's objective, without its terms' signs
 
     def solve_relaxed(self) -> Plan | None:
@@ -192,28 +194,46 @@ class LinearApproximation:
         """With the scale of its objective, and the number of rows in each block: the formulation's, then tangents."""
         f = self.f
         columns, matrix = f.columns, f.matrix
-        scale, used = columns.scale, columns.is_variable | f.is_used
-        blocks = [(matrix.scaled(len(scale)), *matrix.scaled_limits)]
+        scale, used, costs = columns.scale, columns.is_variable | f.is_used, f.costs
+        objective_scale = float(np.median(np.abs(costs * scale)[costs != 0])) / 100 if costs.any() else 1.0
+        offset = float(f.minimised.constant.sum())
+        entries = [(matrix.row, matrix.column, matrix.weight / matrix.scale[matrix.row])]
+        limits, counts = [matrix.scaled_limits], [len(matrix)]
+        only_costs = ~columns.among(matrix.column) & (costs > 0)
+        self.substituted = []
         for tangents in self.tangents:
-            heights = tangents.heights() / scale[tangents.envelope.columns[tangents.owner]]
-            blocks.append((heights.as_matrix(len(scale)), -heights.constant, np.full(heights.shape, np.inf)))
-        rows, lower, upper = zip(*blocks, strict=True)
-        costs = f.costs * scale
-        objective_scale = float(np.median(np.abs(costs[costs != 0]))) / 100 if costs.any() else 1.0
+            column, heights = tangents.envelope.columns[tangents.owner], tangents.heights()
+            # A cost that is one line needs no column and no row. Their places are kept, for the basis.
+            is_line = only_costs[column] & (np.bincount(tangents.owner)[tangents.owner] == 1)
+            paid = heights[is_line] * costs[column[is_line]]
+            costs, offset = costs - paid.coefficients(len(costs)), offset - float(paid.constant.sum())
+            used[column[is_line]] = False
+            self.substituted.append((column[is_line], heights[is_line]))
+
+            heights = heights * (~is_line / scale[column])
+            row, term = np.nonzero(heights.weights)
+            entries.append((sum(counts) + row, heights.columns[row, term], heights.weights[row, term]))
+            limits.append((np.where(is_line, -np.inf, -heights.constant), np.full(len(column), np.inf)))
+            counts.append(len(column))
+        row, column, weight = map(np.concatenate, zip(*entries, strict=True))
+        row_lower, row_upper = map(np.concatenate, zip(*limits, strict=True))
         program = LinearProgram(
-            costs=costs / objective_scale,
-            offset=float(f.minimised.constant.sum()) / objective_scale,
-            matrix=sparse.csr_matrix(sparse.vstack(rows) @ sparse.diags(scale)),
-            row_lower=np.concatenate(lower),
-            row_upper=np.concatenate(upper),
+            costs=costs * scale / objective_scale,
+            offset=offset / objective_scale,
+            matrix=sparse.csr_matrix((weight * scale[column], (row, column)), (sum(counts), len(scale))),
+            row_lower=row_lower,
+            row_upper=row_upper,
             lower=np.where(used, columns.lower, 0) / scale,
             upper=np.where(used, columns.upper, 0) / scale,
         )
-        return program, objective_scale, [block.shape[0] for block in rows]
+        program.matrix.eliminate_zeros()
+        return program, objective_scale, counts
 
     def _unscaled(self, solution: ProgramSolution, objective_scale: float) -> ProgramSolution:
         columns, matrix = self.f.columns, self.f.matrix
         x = np.clip(solution.values * columns.scale, columns.lower, columns.upper)
+        for column, heights in self.substituted:
+            x[column] -= heights.at(x)
         solution = solution._replace(
             values=x, objective=solution.objective * objective_scale, bound=solution.bound * objective_scale
         )
