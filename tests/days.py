@@ -53,3 +53,7 @@ def with_works(net, **columns):
 
 def prices(*by_step):
     return pd.DataFrame({"ext_grid.0.cost_c1": by_step})
+
+
+def store(name, mw, mwh, soc_percent, **columns):
+    return unit(name, -mw, mw, 0, max_e_mwh=mwh, soc_percent=soc_percent) | columns

@@ -19,7 +19,7 @@ from gridceed.formulation.parts.security.dc import DcSecurity
 from gridceed.formulation.places import Screening
 from gridceed.judge import bound
 from gridceed.model.network.setpoints import Tolerances
-from tests.days import SPARE, case, day, prices, site, unit, with_battery, with_works
+from tests.days import SPARE, case, day, prices, site, store, unit, with_battery, with_works
 from tests.grid.small_nets import add_dc_line, corridor, ring
 from tests.grid.tapped_nets import add_transformer, substation, with_shifter
 
@@ -429,3 +429,63 @@ def test_a_move_that_is_not_paid_for():
     net = substation(move_cost=7.0)
     result = gc.schedule(net, [2], taps=True, verify=False)
     assert kinds(gc.verify(net, replace(result, move_cost=0.0))) == ["move_cost"]
+
+
+def blind_to(units, stated, demand, columns=None, stated_columns=None, **options):
+    """The kinds of violation in a plan for these units and columns, if the stated ones hold."""
+    blind = day(units, demand, columns, **options)._operation
+    seeing = day(stated, demand, stated_columns or columns, **options)._operation
+    return in_the_model(blind, steps=seeing.steps)
+
+
+LAKE = store("lake", 5, 20, 50, inflow_mw=2)
+
+
+@pytest.mark.parametrize(
+    ("stated", "columns", "kind"),
+    [
+        ({"inflow_mw": 1}, None, "min_e_mwh"),
+        ({"self_discharge_pct_per_h": 5}, None, "min_e_mwh"),
+        ({}, {"unit.lake.min_e_mwh": [15, 0]}, "min_e_mwh"),
+        ({"final_soc_percent": 0}, {"unit.lake.max_e_mwh": [6, 20]}, "max_e_mwh"),
+    ],
+)
+def test_a_plan_that_overlooks_a_rule_of_a_store(stated, columns, kind):
+    tariff = {"unit.spare.cost_c1": [50, 51]}
+    assert blind_to([SPARE, LAKE], [SPARE, LAKE | stated], [10, 10], tariff, tariff | (columns or {})) == {kind}
+
+
+@pytest.mark.parametrize("stated", [{"reserve_max_mw": 3}, {"p_max_mw": 3}, {"soc_percent": 15}])
+def test_a_reserve_that_a_store_cannot_hold(stated):
+    battery = store("battery", 5, 20, 50, reserve_max_mw=5)
+    blind = day([CLEAN_SPARE, battery], [10], reserve_mw=4)
+    assert kinds(gc.verify(case(CLEAN_SPARE, battery | stated), blind)) == ["min_reserve_mw"]
+
+
+def test_a_cap_is_judged_by_the_factors_of_each_step():
+    units = [SPARE | {"em_c1": 1}]
+    blind, seeing = (day(units, [10, 30], {"unit.spare.em_c1": factors})._operation for factors in ([2, 0], [0, 2]))
+    capped = replace(blind, goal=replace(blind.goal, emission_cap=50))
+    assert (in_the_model(capped), in_the_model(capped, steps=seeing.steps)) == (set(), {"emission_cap"})
+
+
+def test_a_unit_that_is_off_while_the_profile_says_that_it_must_run():
+    units = [SPARE, unit("dear", 5, 10, 90)]
+    assert blind_to(units, units, [10, 10], None, {"unit.dear.must_run": [0, 1]}, commit=True) == {"must_run"}
+
+
+def test_a_shortage_that_is_hidden_or_has_no_price():
+    options = {"reserve_mw": 5, "lost_load_price": 900, "reserve_shortfall_price": 9}
+    result = day([SPARE], [210], **options)
+    operation = result._operation
+    assert in_the_model(operation) == set()
+    assert in_the_model(operation, shed_mw=np.array([[9.0]])) == {"balance"}
+    assert in_the_model(operation, reserve_shortfall_mw=np.array([4.0])) == {"min_reserve_mw"}
+    assert in_the_model(operation, goal=replace(operation.goal, lost_load_price=None)) == {"max_lost_load_mw"}
+    assert in_the_model(operation, goal=replace(operation.goal, reserve_shortfall_price=None)) == {"min_reserve_mw"}
+    assert kinds(gc.verify(case(SPARE), replace(result, lost_load_mwh=0.0))) == ["lost_load_mwh"]
+
+
+def test_more_is_shed_than_a_load_draws():
+    operation = gc.dispatch(site(most=6), lost_load_price=900, model="dc")._operation
+    assert in_the_model(operation, p=np.array([[-2.0]]), shed_mw=np.array([[12.0]])) == {"max_lost_load_mw"}

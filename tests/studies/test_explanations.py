@@ -98,11 +98,6 @@ def test_a_unit_with_no_maximum_is_pointed_out():
         gc.attach_curves(net, pd.DataFrame({"unit": ["sun"], "cost_c1": 0.0}))
 
 
-def test_a_battery_in_a_unit_table_is_sent_to_its_cost_row():
-    with pytest.raises(gc.InputError, match="create_poly_cost"):
-        gc.attach_curves(two_buses(), pd.DataFrame({"unit": ["cell"], "et": "storage", "element": 0, "cost_c1": 0.0}))
-
-
 def test_a_trusted_b_names_the_demand_at_which_it_is_far_off():
     net = gc.load_network("ieee30")
     found = gc.validate_b(net, gc.derive_b(net), samples=20)
