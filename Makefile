@@ -44,7 +44,7 @@ papers: .venv/.demo
 	$(BIN)/python -m validation papers
 
 # Peers are never dependencies, so they get environments of their own.
-benchmarks: .venv-peers .venv-mealpy
+benchmarks: .venv-peers .venv-mealpy .venv-pypsa
 	.venv-peers/bin/python -m validation benchmarks
 
 .venv-peers:
@@ -53,3 +53,6 @@ benchmarks: .venv-peers .venv-mealpy
 
 .venv-mealpy:
 	$(PYTHON) -m venv $@ && $@/bin/python -m pip install -q mealpy
+
+.venv-pypsa:
+	$(PYTHON) -m venv $@ && $@/bin/python -m pip install -q pypsa

@@ -38,6 +38,7 @@ nav:
       - trade-off.md
       - losses.md
       - day.md
+      - microgrid.md
       - commitment.md
       - time-series.md
       - algorithms.md
