@@ -86,20 +86,23 @@ def _completed(rows: list[Row], element: Row, present: set[str], columns: list[C
         kept -= {column.name for column in columns if column.group == "cost"}
     keeps_fuels = len(rows) == 1 and len(known) > 1 and "cost_c1" in kept
     limits = {column: element[column] for column in _LIMITS if column in element}
-    named = {
-        "unit": rows[0].get("unit") or element.get("unit") or element_names([element["et"]], [element["element"]])[0]
-    }
-    named |= {"et": element["et"], "element": element["element"]}
-    if element["et"] == "load" and rows[0].get("p_min_mw", 0) >= 0 < rows[0].get("p_max_mw", 0) > limits.get(
-        "p_max_mw", 0
-    ):
-        raise InputError(
-            f"Unit {named['unit']}: in a unit table positive MW are generated, so a load that draws up to "
-            f"{rows[0]['p_max_mw']:g} MW has a p_min_mw of {-rows[0]['p_max_mw']:g}, and a MWh's worth as cost_c1."
-        )
+    name = rows[0].get("unit") or element.get("unit") or element_names([element["et"]], [element["element"]])[0]
+    named = {"unit": name, "et": element["et"], "element": element["element"]}
+    if element["et"] == "load":
+        _check_sign_of_load(rows[0] | named, limits.get("p_max_mw", 0))
     if keeps_fuels:
         return [_kept(old, kept) | rows[0] | _kept(old, {*_LIMITS, "fuel"}) | named for old in known]
     return [limits | _kept(element, kept) | row | named for row in rows]
+
+
+def _check_sign_of_load(row: Row, most_fed_in_mw: float) -> None:
+    """Positive limits are what it draws, misstated, unless the net lets it feed in as much."""
+    least, most = row.get("p_min_mw", 0), row.get("p_max_mw", 0)
+    if least >= 0 and most > max(most_fed_in_mw, 0):
+        raise InputError(
+            f"Unit {row['unit']}: in a unit table positive MW are generated, so a load that draws up to "
+            f"{most:g} MW has a p_min_mw of {-most:g}, and a MWh's worth as cost_c1."
+        )
 
 
 def rows_in_a_table(element: Row) -> list[Row]:

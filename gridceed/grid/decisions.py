@@ -102,9 +102,8 @@ def read_units(table: pd.DataFrame, size_mw: float) -> Units:
 def _aliases(table: pd.DataFrame) -> dict[str, tuple[int, ...]]:
     """A load or a storage goes by its place, and by its name in the net, before which a number gets its kind."""
     aliases: dict[str, tuple[int, ...]] = {}
-    for unit in np.flatnonzero(
-        np.isin(table["et"].to_numpy(), CONSUMERS) & ~table["is_to_end"].to_numpy(bool)
-    ).tolist():
+    is_flexible = np.isin(table["et"].to_numpy(), CONSUMERS) & ~table["is_to_end"].to_numpy(bool)
+    for unit in np.flatnonzero(is_flexible).tolist():
         et, element, name = (table[column].iloc[unit] for column in ("et", "element", NAME_IN_NET))
         for alias in {f"{et} {element}", name, f"{et} {name}" if name.isdigit() else name} - {""}:
             aliases[alias] = (*aliases.get(alias, ()), unit)

@@ -65,9 +65,8 @@ class System:
     @property
     def net_demand_mw(self) -> float:
         """Of all islands."""
-        return self.served_mw - (
-            self.injected_mw if isinstance(self.injected_mw, float) else float(self.injected_mw[0])
-        )
+        injected_mw = self.injected_mw if isinstance(self.injected_mw, float) else float(self.injected_mw[0])
+        return self.served_mw - injected_mw
 
     @property
     def other_sources_mw(self) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 import pandas as pd
 
 from gridceed.model.limits import BRANCH_TABLES
@@ -30,11 +29,9 @@ class Names:
         self._ends: dict[Element, tuple[int, int]] = {}
         if isinstance(system, Network):
             self._add_units(system.units.generators, system.machines.et, system.machines.element)
-            flexible = zip(
-                *(each[system.flexible].tolist() for each in (np.array(system.units.names), *system.places)),
-                strict=True,
-            )
-            self._attached = {(et, index): name for name, et, index in flexible if name != f"{et} {index}"}
+            et, element = system.places
+            flexible = {(et[unit], int(element[unit])): system.units.names[unit] for unit in system.flexible}
+            self._attached = {(et, index): name for (et, index), name in flexible.items() if name != f"{et} {index}"}
         elif isinstance(result, Dispatch | Audit) and "et" in result.units:
             self._add_units(*(result.units[column] for column in ("unit", "et", "element")))
         if verification is not None and verification.buses is not None:

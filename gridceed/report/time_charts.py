@@ -200,10 +200,8 @@ def stored_energy(ax: Axes, time: Timeline, names: Names) -> None:
     elif energy.shape[1] > NAMED_STORES:
         ax.fill_between(time.edges, energy.sum(axis=1), color=CHARGING, label=f"all {energy.shape[1]} stores")
     else:
-        each = [
-            label(names.element(*place), 16)
-            for place in zip(*(each[stores.unit] for each in steps.base.places), strict=True)
-        ]
+        et, element = steps.base.places
+        each = [label(names.element(et[unit], element[unit]), 16) for unit in stores.unit]
         ax.stackplot(time.edges, energy.T, labels=each, colors=(CHARGING, *SERIES), lw=0)
     for limit, name, dashes in ((stores.max_mwh, "capacity", "--"), (stores.min_mwh, "least", ":")):
         if limit.any():  # each holds at its step's end

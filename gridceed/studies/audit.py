@@ -217,9 +217,10 @@ def _outputs(system: System, given: Audited) -> Floats:
     flexible_mw: dict[int, float] = {}  # by unit, in its own sign convention
     if isinstance(given, dict | pd.Series):
         by_name = pd.Series(given)
-        unit_of = {name: units.position_of(str(name)) or 0 for name in by_name.index}
-        names = [name for name, unit in unit_of.items() if unit >= units.generating]
-        flexible_mw, given = {unit_of[name]: float(by_name[name]) for name in names}, by_name.drop(names)
+        unit_of = {name: units.position_of(str(name)) for name in by_name.index}
+        flexible = {name: unit for name, unit in unit_of.items() if unit is not None and unit >= units.generating}
+        flexible_mw = {unit: float(by_name[name]) for name, unit in flexible.items()}
+        given = by_name.drop(list(flexible))
     generated = outputs_by_name(given, units.generators)
     if generated.ndim != 1:
         raise InputError(f"audit takes one dispatch, not an array of shape {generated.shape}.")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base import checks
+from gridceed.base.arrays import Ints
 from gridceed.base.errors import InfeasibleError, InputError, listed, warn
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.model import MODELS, Model
@@ -47,8 +48,22 @@ def warn_of_gaps(steps: Steps, goal: Goal) -> None:
         never_exports = has_price & (units.p_min >= 0) & (steps.ranges.stated[0] >= 0).all(axis=0)
         if never_exports.any():
             warn(f"Unit {listed(names[never_exports])} has an export_price, but no negative p_min_mw to export with.")
+    if len(idle := _idle_stores(steps)):
+        warn(
+            f"{listed(names[idle])} can never charge, with no inflow and no energy to spare. Charging needs "
+            "a negative p_min_mw in the unit table, which is a positive max_p_mw in net.storage."
+        )
     if goal.reserve_shortfall_price is not None and steps.profile.reserve_mw is None:
         warn("reserve_shortfall_price is not used, as no reserve is required. See reserve_mw.")
+
+
+def _idle_stores(steps: Steps) -> Ints:
+    """Of a schedule: the units that must end as full as they start, and have no way to gain energy."""
+    stores = steps.stores
+    if not len(stores) or len(steps) == 1:
+        return stores.unit[:0]
+    gains = ((steps.ranges.stated[0][:, stores.unit] < 0) | (stores.inflow_mw > 0)).any(axis=0)
+    return stores.unit[~gains & (stores.final_mwh >= stores.initial_mwh)]
 
 
 def prepare(

@@ -32,10 +32,8 @@ def _names(table: pd.DataFrame) -> pd.Series:
     from gridceed.grid.cost_rows import name_as_text
     from gridceed.grid.tables import element_names
 
-    places, in_net = (
-        pd.Series(element_names(table["et"], table["element"]), table.index),
-        table["name"].map(name_as_text),
-    )
+    places = pd.Series(element_names(table["et"], table["element"]), table.index)
+    in_net = table["name"].map(name_as_text)
     attached = table["unit"].where(~table["draws"] | (table["unit"] != places))
     is_shared = in_net.duplicated(keep=False) | in_net.isin(attached) | (table["draws"] & in_net.str.isdigit())
     return attached.where(attached.notna(), in_net.where((in_net != "") & ~is_shared, places))

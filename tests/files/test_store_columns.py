@@ -24,6 +24,7 @@ def battery(**columns):
         "Energy capacity",
         "Storage size [MWh]",
         "e_nom",
+        "Emax",
         "MWh",
         "Reservoir (MWh)",
         "Energy (MWh)",

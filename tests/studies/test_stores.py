@@ -37,6 +37,11 @@ def test_a_row_with_an_energy_capacity_is_a_store_and_no_free_generator():
     assert result.status == "optimal" and result.ok
 
 
+def test_a_store_that_can_only_idle_is_named():
+    with pytest.warns(gc.GridceedWarning, match="battery can never charge"):
+        day([store("battery", 5, 20, 50, p_min_mw=0), GRID], [10, 10], CHEAP_THEN_DEAR)
+
+
 def test_a_store_needs_no_cost_and_no_emission_curve():
     table = pd.DataFrame([GRID | {"em_c1": 2}, {"unit": "cell", "p_min_mw": -5, "p_max_mw": 5, "max_e_mwh": 9}])
     assert gc.schedule(gc.load_case(table.assign(soc_percent=[None, 0])), [10, 10]).emission == pytest.approx(40)

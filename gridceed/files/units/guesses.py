@@ -52,10 +52,11 @@ _BY_WORDS = {
 }
 _ENERGY_CAPACITY = re.compile(
     r"(?:storage|store|reservoir|battery|energy).*(?:cap|size|volume|max|hours|duration)|max(?:imum)?(?:energy|stor|hours)"
-    r"|^e(?:nom|cap)|^(?:storage|reservoir|duration|energy)$"
+    r"|^e(?:nom|cap|max)|^(?:storage|reservoir|duration|energy)$"
 )
 _NO_CAPACITY = re.compile(r"annual|year|month|daily|generat|produc|output|consum|demand|yield|cost|price|fuel|heat")
 _OF_A_STORE = {
+    "min_e_mwh": r"^emin|min(?:imum)?(?:energy|stor)",
     "final_soc_percent": r"(?:final|end|target).*(?:soc|stateofcharge)|(?:soc|stateofcharge).*(?:final|end|target)",
     "soc_percent": r"^(?!.*(?:min|max))(?:.*stateofcharge|soc|.*soc$)",
     "discharge_efficiency": r"eff.*(?:discharg|dispatch)|discharg.*eff",
@@ -123,9 +124,8 @@ class _Unknown:
         header, values = self.given.header, numbers_or_none(self.table, self.given.k)
         if "max_e_mwh" in self.place or _NO_CAPACITY.search(header.stem) or self.given.below:
             return False
-        has_words = any(map(_ENERGY_CAPACITY.search, (header.stem, header.key))) and not re.fullmatch(
-            POWER_UNIT, header.unit
-        )
+        is_power = re.fullmatch(POWER_UNIT, header.unit)
+        has_words = not is_power and any(map(_ENERGY_CAPACITY.search, (header.stem, header.key)))
         has_figures = values.any() if values is not None else bool(re.match(r"\d", str(self.table.first(self.given.k))))
         return bool(has_figures) and (has_words or bool(re.search(r"[kmg]wh$", header.unit or header.key)))
 

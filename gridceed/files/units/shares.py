@@ -22,13 +22,8 @@ def mark_shares(table: Table, place: Place, has_base: bool, problems: list[Heade
         del place["capacity"]
     for name, given in list(place.items()):
         column = readable_column(name)
-        if (
-            column is None
-            or column.mw_power != 1
-            or column.measure == "MWh"
-            or name == "capacity"
-            or given.above in SHARES
-        ):
+        is_power = column is not None and column.mw_power == 1 and column.measure != "MWh"
+        if not is_power or name == "capacity" or given.above in SHARES:
             continue
         try:
             share = _share(table, place, name, has_base)

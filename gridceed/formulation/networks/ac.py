@@ -146,9 +146,8 @@ class AcRows(NetworkRows):
     def _relief(self, f: Formulation, shed: Injection) -> list[Linear]:
         """The P and the Q that the shed loads would have drawn, at the voltages that there are."""
         nodes, power, q_per_p = shed
-        constant, current, impedance = np.array([step.voltage_shape[nodes] for step in self.steps]).transpose(
-            3, 2, 0, 1
-        )
+        shapes = np.array([step.voltage_shape[nodes] for step in self.steps])
+        constant, current, impedance = shapes.transpose(3, 2, 0, 1)  # each is (P, Q) × step × load
         relief = [power * constant[0], power * constant[1]]
         if len(varying := np.flatnonzero((constant < 1).any(axis=(0, 1)))):
             terms = f.smooth(by_voltage, [power[:, varying], self.vm[:, nodes[varying]]], outputs=2)

@@ -84,12 +84,8 @@ class DcRows(BalanceRows):
         by_branch = np.zeros(self.idle.shape)
         for idle in (variables for variables in f.variables if variables.name == IDLE_ANGLE):
             np.add.at(by_branch, (idle.step, idle.element), on_columns[idle.index])
-        prices = np.array(
-            [
-                of_step[: len(shares)] @ shares
-                for of_step, shares in zip(self.by_equation(multipliers), self.shares, strict=True)
-            ]
-        )
+        by_equation = self.by_equation(multipliers)
+        prices = np.array([by_equation[step, : len(shares)] @ shares for step, shares in enumerate(self.shares)])
         for flow, steps in self.steps_by_flow.items():
             priced = np.flatnonzero(by_branch[steps].any(axis=0))
             prices[steps] -= by_branch[np.ix_(steps, priced)] @ flow.differences_per_mw(priced)

@@ -138,8 +138,8 @@ _COMMITMENT = (
     Column("stop_mw", "MW", "greatest output in the last step of a run", "shutdownlimit shutdownramp"),
 )
 _STORE = (
-    Column("max_e_mwh", "MWh", "energy capacity, which makes the row a store", "maxe emax"),
-    Column("min_e_mwh", "MWh", "least stored energy", "emin"),
+    Column("max_e_mwh", "MWh", "energy capacity, which makes the row a store", "maxe"),
+    Column("min_e_mwh", "MWh", "least stored energy"),
     Column("soc_percent", "%", "charge before the first step", "soc initialsoc"),
     Column("final_soc_percent", "%", "least charge at the end, by default that at the start", "finalsoc"),
     Column("charge_efficiency", "fraction", "what is stored of what it takes"),

@@ -163,11 +163,8 @@ def _periods(result: Schedule) -> list[Section]:
     steps = result.steps
     period, labels = periods.calendar(result, most=LISTED_STEPS)
     emitted = {column: f"{name}\n{mass}" for column, (name, mass) in pollutant_columns(result, steps).items()}
-    summed = (
-        {"demand_mw": "demand\nMWh", "lost_load_mw": "lost\nMWh", "cost": "cost\n$"}
-        | emitted
-        | {"curtailed_mw": "curtailed\nMWh"}
-    )
+    summed = {"demand_mw": "demand\nMWh", "lost_load_mw": "lost\nMWh", "cost": "cost\n$"}
+    summed |= emitted | {"curtailed_mw": "curtailed\nMWh"}
     groups = steps.groupby(labels, sort=False)
     table = groups[[column for column in summed if column in steps]].sum() * result.step_hours
     table["price"] = groups["price"].mean()
