@@ -56,9 +56,8 @@ def pypsa(profile: pd.DataFrame, commit: bool) -> Run:
 
 def _in_its_environment(*arguments: str | Path) -> str:
     python = os.environ.get("PYPSA_PYTHON", ROOT / ".venv-pypsa/bin/python")
-    return subprocess.run([python, "-P", *arguments], capture_output=True, check=True, text=True).stdout.splitlines()[
-        -1
-    ]
+    finished = subprocess.run([python, "-P", *arguments], capture_output=True, check=True, text=True)
+    return finished.stdout.splitlines()[-1]
 
 
 def _median(runs: list[Run]) -> Run:

@@ -16,7 +16,7 @@ from validation.oracle.verdict import REFUSED, ROLLED, SOLVED, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
-SEEDS = (*range(9), 11, 12, 13, 14, 18, 21, 22, 24, 31, 32, 46, 69)
+SEEDS = (*range(9), 11, 12, 13, 14, 18, 21, 22, 24, 31, 32, 46, 69, 361)
 
 
 def ramping_day():

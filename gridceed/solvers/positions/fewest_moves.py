@@ -15,6 +15,7 @@ from gridceed.solvers.programs.gap import MOST_NODES, Gap
 
 AS_GOOD = 1e-9  # of the objective's scale
 LEEWAY_MW = 10 * JUMP_MW  # an output that was nudged past a jump may pass a ramp by as much
+NARROWEST = 1e-6  # of a typical power. HiGHS would hold an output at one end of a range as narrow as its tolerance
 FEWEST = Gap(1e-6, 0.0, MOST_NODES)
 
 
@@ -29,7 +30,8 @@ def with_fewest_moves(f: Formulation, envelopes: Envelopes, plan: Plan) -> Plan 
     for envelope in envelopes.smoothed:
         is_bent |= np.isin(f.p.index.ravel(), envelope.variables[envelope.is_bent])
     bent, planned = f.p.flattened()[is_bent], plan.p.ravel()[is_bent]
-    held = f.with_bounds(bent, *np.clip([planned - LEEWAY_MW, planned + LEEWAY_MW], *f.bounds(bent)))
+    leeway_mw = max(LEEWAY_MW, NARROWEST * f.base_mw)
+    held = f.with_bounds(bent, *np.clip([planned - leeway_mw, planned + leeway_mw], *f.bounds(bent)))
     scale = float(plan.objective_scale.sum())
     as_good = f.minimised[None].sum() <= plan[f.minimised].sum() + AS_GOOD * scale
     held.require("as good", as_good, at=(NO_STEP, 0), scale=scale / f.steps or 1.0)
