@@ -21,6 +21,7 @@ SOLVED, ROLLED, REFUSED, FAILED = "solved", "solved in windows", "refused", "fai
 POSITIONS = "planned positions"
 PRICES = ("lost_load_price", "reserve_shortfall_price")
 LEEWAY = 1e-5  # MW or MWh by which a plan may pass a rule
+OWN_LEEWAY = 1e-6  # MW of overload for the oracle's own plan. At the price of lost load, more would be worth ROUNDING
 ROUNDING = 0.02  # $ or kg
 REPLAYED_MW = 1e-3
 OVERLOAD_MW, TOLERATED_MW = 1e-3, 0.02  # between the two, a loading may or may not pass its limit by 0.01 %
@@ -143,7 +144,7 @@ def _false_claims(day: Day, plan: gc.Schedule) -> Iterator[str]:
     model, is_as_secure = Model(day), True
     if model.overload_mw and (securest := model.minimise(model.overload, 0)):
         least_mw, its_mw = model.overload.at(securest[0]), sum(_overloads(day, plan).values())
-        model.at_most(OUTAGES, model.overload, least_mw + LEEWAY)
+        model.at_most(OUTAGES, model.overload, least_mw + OWN_LEEWAY)
         is_as_secure = its_mw <= least_mw + OVERLOAD_MW
         if not (is_as_secure or plan.rolled):
             yield f"its overload is {its_mw:.9g} MW, but {least_mw:.9g} is possible"
