@@ -129,9 +129,11 @@ OPTIONS = {
     ),
     "solver": Option(
         "str or callable",
-        "auto (the default) for the best that can be proven, or a metaheuristic like fpa, fpa:paper or fpa:switch=0.7.",
+        "auto (the default) for the best that can be proven, a metaheuristic like fpa, fpa:paper or fpa:switch=0.7, "
+        "or one of pymoo's like pymoo:de.",
         SOLVER,
         str,
+        flag_note="FILE.py:function runs your own.",
     ),
     "bound": Option("bool", "Prove a lower bound in the models ac and opf too.", SOLVER, bool),
     "seed": Option("int", "The same seed gives the same answer.", SOLVER, int),

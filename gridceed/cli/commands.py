@@ -7,8 +7,9 @@ import typer
 
 import gridceed as gc
 from gridceed.cli import options as o
+from gridceed.cli import python_files
 from gridceed.cli.session import say, session
-from gridceed.cli.values import series_map
+from gridceed.cli.values import demands, series_map
 
 BOUND_BY_DEFAULT_BUSES = 500
 
@@ -63,7 +64,13 @@ def pareto(
     context: typer.Context,
     system: o.System,
     points: Annotated[int, typer.Option(help="Points to solve.")] = 21,
-    method: Annotated[str, typer.Option(help="weights, or caps, which also reach non-convex parts.")] = "weights",
+    method: Annotated[
+        str,
+        typer.Option(
+            help="weights; caps, which also reach non-convex parts; adaptive, which spreads those best; or population, "
+            "for one run of a two-objective --solver."
+        ),
+    ] = "weights",
     trace: o.Trace = False,
     strict: o.Strict = False,
     write_net: o.WriteNet = None,
@@ -77,14 +84,27 @@ def pareto(
 
 
 @app.command()
-@o.with_flags(*o.GOAL, "demand_mw", *o.NETWORK, "bound", *o.BUDGET, *o.WORKERS)
+@o.with_flags(*o.GOAL[1:], *o.NETWORK, "bound", *o.BUDGET, *o.WORKERS)
 def compare(
     context: typer.Context,
     system: Annotated[list[str], typer.Argument(help="One system or several.")],
     solvers: Annotated[
         list[str] | None,
-        o.flag(None, "Like sar,fpa or fpa:paper; may be repeated. Default: all nine.", "--solvers", "--solver"),
+        o.flag(
+            None,
+            "Like sar,fpa:paper,pymoo:de or FILE.py:function; may be repeated. Default: all nine, or for fronts "
+            "pymoo's NSGA-II, MOEA/D and SPEA2.",
+            "--solvers",
+            "--solver",
+        ),
     ] = None,
+    objective: Annotated[
+        str, o.flag(None, "cost (the default), emission, combined or loss; or front, for two-objective solvers.")
+    ] = "cost",
+    demand_mw: Annotated[
+        list[str] | None, o.flag(None, "Total demand in MW, or several like 500,700.", "--demand", metavar="MW")
+    ] = None,
+    points: Annotated[int | None, o.flag(None, "Of the exact front. Default: 100.")] = None,
     runs: Annotated[int, typer.Option(help="Seeded runs per solver.")] = 30,
     success_pct: Annotated[float, typer.Option(help="A run succeeds within this many percent of the optimum.")] = 0.01,
     **flags: o.FlagValue,
@@ -92,8 +112,10 @@ def compare(
     """Compare solvers at an equal number of evaluations. With --out, it resumes."""
     with session(context.params) as run:
         systems = {name: run.system(name) for name in system}
-        chosen = solvers and [name for names in solvers for name in names.split(",")]
-        run.report(gc.compare(systems, chosen, runs=runs, success_pct=success_pct, out=flags["out"], **run.arguments()))
+        chosen = [python_files.solver(name) for names in solvers or () for name in names.split(",")] or None
+        arguments = run.arguments()
+        arguments |= {"demand_mw": demands(demand_mw or []), "out": flags["out"]}
+        run.report(gc.compare(systems, chosen, runs=runs, points=points, success_pct=success_pct, **arguments))
 
 
 @app.command()

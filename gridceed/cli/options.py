@@ -113,7 +113,12 @@ Map = Annotated[
 ]
 
 Json = Annotated[bool, flag(_OUTPUT, "Print one JSON object and nothing else.", "--json")]
-Out = Annotated[str | None, flag(_OUTPUT, "Write CSV tables and report.html here.", metavar="DIR")]
+Out = Annotated[
+    str | None,
+    flag(
+        _OUTPUT, "Write CSV tables and report.html here; of compare and pareto also figures and LaTeX.", metavar="DIR"
+    ),
+]
 Strict = Annotated[bool, flag(_OUTPUT, "Exit with 1 if the verification fails.", "--strict")]
 Trace = Annotated[bool, flag(_OUTPUT, "Share the emission out among the loads, on the AC power flow.", "--trace")]
 WriteNet = Annotated[

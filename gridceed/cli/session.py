@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, TextIO
 import typer
 
 from gridceed.base.errors import ConvergenceError, GridceedError, GridceedWarning, InputError
+from gridceed.cli import python_files
 from gridceed.cli.options import WORKERS, FlagValue
-from gridceed.cli.values import column_map, extension, numbers_and_words
+from gridceed.cli.values import column_map, numbers_and_words
 from gridceed.options import OPTIONS
 
 if TYPE_CHECKING:
@@ -82,7 +83,9 @@ class Session:
             if given.get(name) is not None:
                 given[name] = numbers_and_words(name, given[name])
         if given.get("extend") is not None:
-            given["extend"] = extension(given["extend"])
+            given["extend"] = python_files.extension(given["extend"])
+        if given.get("solver") is not None:
+            given["solver"] = python_files.solver(given["solver"])
         if "b" in given:
             given["b"] = self.b()
         return {name: value for name, value in given.items() if value is not None}

@@ -1,16 +1,9 @@
 """From the text of a flag to the value that a study takes."""
 
 import os
-import runpy
-import traceback
-from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
-from gridceed.base.errors import GridceedError, InputError
-
-if TYPE_CHECKING:
-    from gridceed.model.extension import Extension
+from gridceed.base.errors import InputError
 
 NumbersAndWords = float | str | dict[str, "NumbersAndWords"]
 
@@ -29,6 +22,15 @@ def numbers_and_words(name: str, text: str) -> NumbersAndWords:
         return float(text)
     except ValueError:
         return text
+
+
+def demands(entries: Iterable[str]) -> float | list[float] | None:
+    """From the likes of 500,700. One stays a number, so that it is no part of a label."""
+    try:
+        given = [float(part) for entry in entries for part in entry.split(",")]
+    except ValueError:
+        raise InputError(f"Cannot read --demand {' '.join(entries)!r}. Write it like 700 or 500,700,900.") from None
+    return given if len(given) > 1 else next(iter(given), None)
 
 
 def column_map(entries: Iterable[str]) -> dict[str, str | None]:
@@ -53,35 +55,3 @@ def series_map(entries: Iterable[str]) -> dict[str, str | tuple[str, str]]:
         cut = next((at for at in cuts if os.path.isfile(source[:at])), cuts[-1] if cuts else None)
         series[name] = source if cut is None or os.path.isfile(source) else (source[:cut], source[cut + 1 :])
     return series
-
-
-def extension(text: str) -> Callable[["Extension"], None]:
-    """The function that FILE.py or FILE.py:name means. A fault in it is bad input, and is told with its line."""
-    file, _, name = (text, "", "extend") if text.endswith(".py") else text.rpartition(":")
-    if not (file.endswith(".py") and Path(file).is_file()):
-        raise InputError(f"--extend takes a Python file that exists, as FILE.py or FILE.py:function, not {text!r}.")
-    try:
-        function = runpy.run_path(file).get(name)
-    except Exception as error:
-        raise _fault_in(file, error) from None
-    if not callable(function):
-        raise InputError(f"{file} has no function {name}(f).")
-    source = Path(file).read_bytes()
-
-    def extend(
-        step: "Extension", source: bytes = source
-    ) -> None:  # with the source in it, an edited file does not resume
-        try:
-            function(step)
-        except (GridceedError, RuntimeError):  # the study explains these
-            raise
-        except Exception as error:
-            raise _fault_in(file, error) from None
-
-    extend.__name__ = text
-    return extend
-
-
-def _fault_in(file: str, error: Exception) -> InputError:
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    return InputError(f"{file}{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}")

@@ -1,4 +1,4 @@
-"""The pictures of single dispatches, fronts, formulas and solvers. Each function draws one on the given axes."""
+"""The pictures of single dispatches, fronts and formulas. Each function draws one on the given axes."""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -19,7 +19,6 @@ BLUE, ORANGE, RED, GREY, LIGHT = "#2166ac", "#e08214", "#c51b1b", "#555555", "#d
 SERIES = ("#2166ac", "#e08214", "#1b9e77", "#c51b7d", "#7570b3", "#8c510a", "#4db8d6", "#999933", "#555555", "#f4a6a6")
 NAMED_UNITS = 45
 SHARING_UNITS = SHOWN_BRANCHES = 15
-SMALLEST_GAP_PCT = 1e-6
 
 Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws the picture
 Style = Any  # a keyword argument of matplotlib's: its type goes with its name
@@ -169,31 +168,11 @@ def error_by_load(ax: Axes, validations: dict[str, BValidation]) -> None:
             label=label(name),
         )
     ax.set(xlabel="demand, MW", ylabel="mean error of the loss, %")
-    _logarithmic(ax)
+    logarithmic(ax)
     legend(ax)
 
 
-def convergence(ax: Axes, curves: pd.DataFrame) -> None:
-    for k, (solver, curve) in enumerate(curves.groupby("solver", sort=False)):
-        gap = curve["median_gap_pct"].clip(lower=SMALLEST_GAP_PCT)
-        ax.plot(curve["evaluations"], gap, color=SERIES[k % len(SERIES)], label=label(solver))
-    ax.set(xlabel="evaluations", ylabel="median gap, %")
-    _logarithmic(ax)
-    legend(ax)
-
-
-def boxes(ax: Axes, runs: pd.DataFrame) -> None:
-    gaps = {
-        label(solver): its_runs["gap_pct"].dropna().clip(lower=SMALLEST_GAP_PCT)
-        for solver, its_runs in runs.groupby("solver", sort=False)
-    }
-    ax.boxplot(list(gaps.values()), medianprops={"color": ORANGE, "lw": 2}, flierprops={"ms": 3})
-    ax.set_xticks(range(1, len(gaps) + 1), gaps, rotation=30 * (sum(map(len, gaps)) > 45))
-    ax.set_ylabel(f"gap, % (at least {number(SMALLEST_GAP_PCT)} is drawn)")
-    _logarithmic(ax)
-
-
-def _logarithmic(ax: Axes) -> None:
+def logarithmic(ax: Axes) -> None:
     """With plain numbers on the y axis."""
     ax.set_yscale("log")
     least, most = ax.get_ylim()

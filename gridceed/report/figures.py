@@ -4,12 +4,14 @@ import io
 from functools import partial
 from typing import Any
 
+import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridceed.base.errors import ignored_warnings
+from gridceed.base.errors import ignored_warnings, quiet_logger
 from gridceed.report import charts, trace_charts
 from gridceed.report.charts import Panel
+from gridceed.report.comparison_charts import comparison_panels
 from gridceed.report.content.trace import intensity_unit, mean_intensity
 from gridceed.report.kinds import plan_of, trace_of, verification_of
 from gridceed.report.names import Names
@@ -66,7 +68,7 @@ def _study_panels(result: Result, names: Names, has_map: bool) -> list[Panel]:
             ("Error against load level", partial(charts.error_by_load, validations=validations)),
         ]
     if isinstance(result, Comparison):
-        return _comparison_panels(result)
+        return comparison_panels(result)
     return schedule_panels(result, names) if isinstance(result, Schedule) else []
 
 
@@ -78,17 +80,6 @@ def _dispatch_panels(result: Dispatch | Audit, names: Names, has_map: bool) -> l
         chosen += [("Who emits what", partial(charts.emission_shares, result=result))]
     if isinstance(result, Dispatch) and result.buses is not None and not has_map:
         chosen += [("Bus prices", partial(charts.bus_prices, result=result, names=names))]
-    return chosen
-
-
-def _comparison_panels(result: Comparison) -> list[Panel]:
-    chosen: list[Panel] = []
-    for system, runs in result.runs.groupby("system", sort=False):
-        curves = result.convergence[result.convergence["system"] == system]
-        model = result.optima.set_index("system").at[system, "model"]
-        stage = ", before the network step" * (model in ("ac", "opf"))
-        chosen += [(f"{system}: convergence{stage}", partial(charts.convergence, curves=curves))]
-        chosen += [(f"{system}: final gaps", partial(charts.boxes, runs=runs))]
     return chosen
 
 
@@ -161,8 +152,18 @@ def figure(chosen: list[Panel]) -> Figure:
     return picture
 
 
-def png(picture: Figure) -> bytes:
+def png(picture: Figure, dpi: int = 150) -> bytes:
+    return _saved(picture, format="png", dpi=dpi)
+
+
+def pdf(picture: Figure) -> bytes:
+    """With TrueType fonts, since publishers refuse those of type 3. It has no date, so a study gives the same file."""
+    with matplotlib.rc_context({"pdf.fonttype": 42}), quiet_logger("fontTools"):
+        return _saved(picture, format="pdf", metadata={"CreationDate": None})
+
+
+def _saved(picture: Figure, **options: charts.Style) -> bytes:
     data = io.BytesIO()
     with ignored_warnings(UserWarning):  # a name may have letters that the font lacks
-        picture.savefig(data, format="png", dpi=150)
+        picture.savefig(data, **options)
     return data.getvalue()

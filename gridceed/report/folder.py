@@ -1,4 +1,4 @@
-"""A study's folder: its tables as CSV, and report.html."""
+"""A study's folder: its tables as CSV, report.html, and what a paper prints."""
 
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -10,6 +10,8 @@ from gridceed.files.tables.output import csv_text, make_folder, write_file, writ
 from gridceed.files.tables.sheet import Source
 from gridceed.report.page import page
 from gridceed.results.base import Result, flat
+from gridceed.results.comparison import Comparison
+from gridceed.results.front import Front
 from gridceed.results.schedule import Schedule
 from gridceed.results.trace import Trace
 from gridceed.results.verification import Verification
@@ -25,6 +27,8 @@ def write_report(
     notes: tuple[str, ...] = (),
 ) -> Path:
     """Write any study's tables as CSV, and a self-contained page with its verdict and pictures.
+
+    A comparison and a front also get each figure as PDF and PNG, and `tables.tex`.
 
     Parameters
     ----------
@@ -52,7 +56,11 @@ def write_report(
         raise InputError(f"trace takes what gridceed.trace returns, not a {type(trace).__name__}.")
     tables = _tables(result) | (_tables(verification, "verification_") if verification else {})
     tables |= _tables(trace, "trace_") if trace else {}
-    files = {f"{key}.csv": csv_text(flat(table)) for key, table in tables.items()}
+    files = {f"{key}.csv": csv_text(flat(table)).encode() for key, table in tables.items()}
+    if isinstance(result, Comparison | Front):
+        from gridceed.report.paper import paper_files
+
+        files |= paper_files(result, verification, trace)
     html = page(result, verification, name, notes, trace)
     home = make_folder(folder)
     write_results(home, files)

@@ -10,6 +10,7 @@ from rich.text import Text
 from gridceed.base import checks
 from gridceed.files import catalogue
 from gridceed.report.terminal import show_table
+from gridceed.solvers.pymoo import adapter as pymoo
 from gridceed.solvers.registry import METAHEURISTICS
 
 Entry = dict[str, Any]  # a JSON object: a solver, or a built-in system as its file describes it
@@ -33,6 +34,10 @@ def listing(name: str | None = None) -> dict[str, list[Entry]]:
         "networks": [{"name": key, **about} for key, about in catalogue.networks().items()],
         "cases": [{"name": key, **about} for key, about in catalogue.cases().items()],
         "solvers": solvers,
+        "pymoo": [
+            {"name": f"{pymoo.PREFIX}:{key}", "title": kind.title, "settings": ["pop_size", *kind.parameters]}
+            for key, kind in pymoo.KINDS.items()
+        ],
     }
     if name is None:
         return groups
@@ -44,9 +49,9 @@ def listing(name: str | None = None) -> dict[str, list[Entry]]:
 def show_listing(console: Console, name: str | None) -> None:
     for group, entries in listing(name).items():
         if name is None:
-            console.print(Text(group.capitalize(), "bold"))
+            console.print(Text("With the extra pymoo" if group == "pymoo" else group.capitalize(), "bold"))
             rows = [{"name": e["name"], "MW": _demand(e), "description": e["title"]} for e in entries]
-            show_table(console, pd.DataFrame(rows).drop(columns=["MW"] * (group == "solvers")))
+            show_table(console, pd.DataFrame(rows).drop(columns=["MW"] * (group in ("solvers", "pymoo"))))
             console.print()
         for entry in entries if name else ():
             console.print(Text(f"{entry['name']}: {entry['title']}", "bold"))
@@ -55,7 +60,8 @@ def show_listing(console: Console, name: str | None) -> None:
                 "source": entry.get("source"),
                 "caveats": entry.get("caveats"),
             }
-            for label, text in (details | {"presets": ", ".join(entry.get("presets", ()))}).items():
+            details |= {key: ", ".join(entry.get(key, ())) for key in ("presets", "settings")}
+            for label, text in details.items():
                 if text:
                     console.print(Text(f"{label}: {text}"))
             if entry.get("parameters"):

@@ -4,7 +4,6 @@ import io
 
 import pandas as pd
 from rich import box
-from rich.cells import cell_len
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
@@ -12,13 +11,12 @@ from rich.text import Text
 
 from gridceed.report.content import document
 from gridceed.report.document import BAD, GOOD, WARN
-from gridceed.report.text import cells, printable
+from gridceed.report.text import cells, fitting_columns, printable
 from gridceed.results.base import Result
 from gridceed.results.trace import Trace
 from gridceed.results.verification import Verification
 
 _STYLES = {GOOD: "bold green", WARN: "bold yellow", BAD: "bold red"}
-GAP = 2  # between columns
 WRAPPED_WIDTH = 16  # what a column of long text may be narrowed to
 
 
@@ -47,7 +45,8 @@ def show_table(console: Console, frame: pd.DataFrame) -> None:
     """One that is too wide is continued below, so that no digit is cut off."""
     headers, rows, numeric = cells(frame)
     lines = max((header.count("\n") for header in headers), default=0)
-    for part, columns in enumerate(_fitting(headers, rows, numeric, console.width)):
+    narrowed = {k: WRAPPED_WIDTH for k, is_number in enumerate(numeric) if not is_number}
+    for part, columns in enumerate(fitting_columns(headers, rows, console.width, narrowed)):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
         for k in columns:
             header = Text(headers[k] + "\n " * (lines - headers[k].count("\n")))
@@ -57,20 +56,6 @@ def show_table(console: Console, frame: pd.DataFrame) -> None:
         if part:
             console.print()
         console.print(table)
-
-
-def _fitting(headers: list[str], rows: list[list[str]], numeric: list[bool], width: int) -> list[list[int]]:
-    """The columns in groups that fit, each led by the first column."""
-    widths = []
-    for k, header in enumerate(headers):
-        widest = max(map(cell_len, [*header.split("\n"), *(row[k] for row in rows)]))
-        widths.append(GAP + (widest if numeric[k] else min(widest, WRAPPED_WIDTH)))
-    groups = [[0]] if headers else []
-    for k in range(1, len(headers)):
-        if len(groups[-1]) > 1 and sum(widths[column] for column in groups[-1]) + widths[k] > width:
-            groups.append([0])
-        groups[-1].append(k)
-    return groups
 
 
 def as_text(result: Result) -> str:

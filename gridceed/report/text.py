@@ -5,12 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from rich.cells import cell_len
 
 from gridceed.model.time.profile import step_label
 from gridceed.results.base import flat
 
 MOST_DECIMALS = 6
+GAP = 2  # between columns
 HUGE = 1e12
+P_VALUE = "p-value"  # a column whose heading begins so gets two significant digits
 
 
 def number(value: float | None) -> str:
@@ -40,6 +43,22 @@ def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
     return [printable(name) for name in table.columns], [list(row) for row in zip(*columns, strict=True)], numeric
 
 
+def fitting_columns(
+    headers: list[str], rows: list[list[str]], width: int, narrowed: Mapping[int, int] | None = None
+) -> list[list[int]]:
+    """The columns in groups that fit so many characters, each led by the first. `narrowed` ones wrap at their width."""
+    widths = []
+    for k, header in enumerate(headers):
+        widest = max(map(cell_len, [*header.split("\n"), *(row[k] for row in rows)]))
+        widths.append(GAP + min(widest, (narrowed or {}).get(k, widest)))
+    groups = [[0]] if headers else []
+    for k in range(1, len(headers)):
+        if len(groups[-1]) > 1 and sum(widths[column] for column in groups[-1]) + widths[k] > width:
+            groups.append([0])
+        groups[-1].append(k)
+    return groups
+
+
 def printable(text: object) -> str:
     """Control characters in a user's name are shown, not obeyed."""
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf") and c != "\n" else c for c in str(text))
@@ -50,7 +69,7 @@ def _column_text(column: pd.Series) -> list[str]:
         return ["yes" if value else "no" for value in column]
     if not pd.api.types.is_float_dtype(column):
         return ["–" if pd.isna(value) else printable(step_label(value)) for value in column]
-    if column.name == "p-value":
+    if str(column.name).startswith(P_VALUE):
         return ["–" if value != value else f"{value:.2g}" for value in column]
     values = column.to_numpy(dtype=float)
     plain = values[np.abs(values) < HUGE]

@@ -1,5 +1,7 @@
 """Words and units for the keys that results use."""
 
+import math
+
 import pandas as pd
 
 from gridceed.model.units.columns import PLAIN_POLLUTANT
@@ -70,6 +72,11 @@ def shows_objective(result: Evaluated) -> bool:
     """Whether it is more than the cost or the emission, which are shown anyway."""
     shortages = ("lost_load_mw", "lost_load_mwh", "reserve_shortfall_mw", "reserve_shortfall_mwh")
     return result.objective in ("combined", "loss") or any(getattr(result, name, None) for name in shortages)
+
+
+def most_hypervolume(bound: float) -> str:
+    """Rounded up, so that it stays true."""
+    return f"No front can have more than {math.ceil(bound * 1e4) / 1e4:.4f}."
 
 
 def pollutant_name(key: str) -> str:

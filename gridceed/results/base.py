@@ -53,6 +53,18 @@ class Result:
 
         return overview(self, verification, trace)
 
+    def to_latex(self) -> str:
+        """The tables of its report, for a paper.
+
+        Returns
+        -------
+        str
+            A `table` environment for each, with every name escaped. They need no package.
+        """
+        from gridceed.report.latex import latex
+
+        return latex(self)
+
     def __repr__(self) -> str:
         from gridceed.report.terminal import as_text
 

@@ -22,8 +22,13 @@ class Front(Result):
         point × unit: the outputs in MW.
     best : Dispatch
         The best compromise: the point with the greatest membership.
+    hypervolume : float
+        The area that the points dominate, up to (1.1, 1.1), with cost and emission scaled to 0 and 1 by their two
+        optima. None if one dispatch is both the cheapest and the cleanest.
+    hypervolume_bound : float
+        No front has more, by the points' lower bounds.
     method : str
-        weights or caps.
+        weights, caps, adaptive or population.
     seconds : float
         How long it took.
     settings : dict
@@ -35,6 +40,8 @@ class Front(Result):
     points: pd.DataFrame
     p_mw: pd.DataFrame
     best: Dispatch
+    hypervolume: float | None = None
+    hypervolume_bound: float | None = None
     method: str
     seconds: float
     settings: Arguments = field(default_factory=dict)

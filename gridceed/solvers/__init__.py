@@ -12,5 +12,21 @@ from gridceed.solvers.metaheuristics.sar import SAR
 from gridceed.solvers.metaheuristics.sfo import SFO
 from gridceed.solvers.one_step.interface import Budget, Solution
 from gridceed.solvers.one_step.problem import Problem
+from gridceed.solvers.pymoo.adapter import from_pymoo
 
-__all__ = ["EP", "ESFO", "FA", "FPA", "MFO", "OMF", "PSO", "SAR", "SFO", "Budget", "Exact", "Problem", "Solution"]
+__all__ = [
+    "EP",
+    "ESFO",
+    "FA",
+    "FPA",
+    "MFO",
+    "OMF",
+    "PSO",
+    "SAR",
+    "SFO",
+    "Budget",
+    "Exact",
+    "Problem",
+    "Solution",
+    "from_pymoo",
+]

@@ -95,6 +95,16 @@ def solve(horizon: Horizon, settings: SolverSettings) -> Plan:
 
             raise explained(horizon, settings, error) from None
         plan = plan if horizon.commit else _with_bound(plan, settings)
+    return _with_loss_error(plan)
+
+
+def solve_task(task: Task) -> Plan:
+    """Of a formulation that is known to have a plan. It seeks no bound, and explains no failure."""
+    with deadline.limited(task.settings.budget.time_limit):
+        return _with_loss_error(_solved(task))
+
+
+def _with_loss_error(plan: Plan) -> Plan:
     if loss_error := plan.formulation.network.loss_error(plan.values):
         warn(loss_error)
     return replace(plan, misjudges_losses=True) if loss_error else plan

@@ -86,13 +86,7 @@ class SolverSettings:
             return self.solver(problem, self.budget, np.random.default_rng(0))
         problem.check_capacity()
         reference = _cheap_reference(problem) if bound else None
-        asked = self.budget.time_limit
-        budget = self.budget if asked is None else replace(self.budget, time_limit=deadline.granted(asked))
-        solution = self.solver(problem, budget, np.random.default_rng(self.seed))
-        if not isinstance(solution, Solution) or np.shape(solution.p_mw) != problem.lower.shape:
-            raise InputError(f"The solver {self.name} must return Solution(p_mw), with {len(problem.units)} outputs.")
-        if not np.isfinite(solution.p_mw).all():
-            raise ConvergenceError(f"The solver {self.name} returned outputs that are not finite.")
+        solution = self.answer(problem)
         p, multipliers = self._feasible(problem, solution.p_mw), None
         if self.polish:
             p, multipliers = polish(problem, p)
@@ -103,6 +97,27 @@ class SolverSettings:
             np.array(problem.meter.history) if solution.history is None else np.asarray(solution.history, dtype=float)
         )
         return Solution(p, solution.evaluations or problem.evaluations or None, history, lower_bound, multipliers)
+
+    def answer(self, problem: Problem) -> Solution:
+        """As a named solver gives it: finite outputs of one dispatch or, for two objectives, of several."""
+        asked = self.budget.time_limit
+        budget = self.budget if asked is None else replace(self.budget, time_limit=deadline.granted(asked))
+        solution = self.solver(problem, budget, np.random.default_rng(self.seed))
+        self._check_shape(np.shape(solution.p_mw) if isinstance(solution, Solution) else (), problem)
+        if not np.isfinite(solution.p_mw).all():
+            raise ConvergenceError(f"The solver {self.name} returned outputs that are not finite.")
+        return solution
+
+    def _check_shape(self, shape: tuple[int, ...], problem: Problem) -> None:
+        count = len(problem.units)
+        is_one, is_front = shape == (count,), shape[1:] == (count,)
+        must = f"The solver {self.name} must return Solution(p_mw), with {count} outputs"
+        if problem.objective_count == 1 and not is_one:
+            advice = ' One that gives a front belongs in pareto(method="population") or compare(objective="front").'
+            raise InputError(f"{must}.{advice * is_front}")
+        if problem.objective_count == 2 and not is_front:
+            advice = ' One that gives a single dispatch traces a front by the method "weights" or "caps".'
+            raise InputError(f"{must} in a row for each dispatch of its front.{advice * is_one}")
 
     def _feasible(self, problem: Problem, outputs: Floats) -> Floats:
         p, score = problem.scored(outputs)
@@ -115,7 +130,7 @@ class SolverSettings:
             )
         if problem.caps:
             warn(
-                f"{self.name} did not meet the emission cap or the reserve. Its best dispatch was moved to the nearest "
+                f"{self.name} did not meet the emission cap or the reserve. Its dispatch was moved to the nearest "
                 "one that does."
             )
         return nearest

@@ -29,6 +29,12 @@ class Task:
         other.settings = settings
         return other
 
+    def apart(self, settings: SolverSettings) -> Self:
+        """The same, on a copy of the formulation, so that the lazy rows which it finds reach no other task."""
+        other = self.with_settings(settings)
+        other.f = self.f.copy()
+        return other
+
     def from_relaxed(self, relaxed: Plan) -> Self:
         """The task of a copy of its formulation, whose relaxation has been solved."""
         other = type(self)(relaxed.formulation, self.settings.for_time_left(), self.choice)

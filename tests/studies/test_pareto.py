@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridceed as gc
-from gridceed.studies.pareto import non_dominated
+from gridceed.studies.fronts.indicators import non_dominated
 
 
 def test_abdullahs_compromise():

@@ -6,7 +6,7 @@ import numpy as np
 
 import gridceed as gc
 from gridceed.solvers.registry import METAHEURISTICS
-from gridceed.studies.compare import TIE_DECIMALS
+from gridceed.studies.comparing.significance import TIE_DECIMALS
 from gridceed.studies.describing.ranks import friedman, quade
 from validation.common import quiet, table
 from validation.papers import slips

@@ -14,7 +14,7 @@ from gridceed.base.errors import InputError, warn
 from gridceed.files.tables import numerals
 from gridceed.files.tables.sheet import FORMULA_STARTS, Source
 
-WRITTEN = ".gridceed-tables"  # the digests of the tables that studies have written to a folder
+WRITTEN = ".gridceed-tables"  # the digests of the files that studies have written to a folder
 MAX_CELL_CHARACTERS = 32_767
 _SHEET_NAME = re.compile(r"[^\\/*?:\[\]]{1,31}")
 _LOST_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -42,7 +42,7 @@ def write_file(path: Source, content: str | bytes) -> None:
             draft.unlink()
 
 
-def write_results(folder: Path, files: dict[str, str]) -> None:
+def write_results(folder: Path, files: dict[str, bytes]) -> None:
     """Replace only what an earlier study wrote. A user's own units.csv may well lie in the same folder."""
 
     def digest(data: bytes) -> str:
@@ -55,15 +55,15 @@ def write_results(folder: Path, files: dict[str, str]) -> None:
             raise InputError(f"Cannot read {folder / name}: {error.strerror}.") from None
 
     ours = set((content(WRITTEN) or b"").decode(errors="replace").split())
-    ours |= {digest(text.encode()) for text in files.values()}
+    ours |= set(map(digest, files.values()))
     write_file(folder / WRITTEN, "\n".join(sorted(ours)))
-    for name, text in files.items():
+    for name, data in files.items():
         free = name
         while (existing := content(free)) is not None and digest(existing) not in ours:
             free = f"result_{free}"
         if free != name:
-            warn(f"{folder / name} is your own file, and is kept. That table is written to {free}.")
-        write_file(folder / free, text)
+            warn(f"{folder / name} is your own file, and is kept. The study's is written to {free}.")
+        write_file(folder / free, data)
 
 
 def write_table(path: Source, table: pd.DataFrame, legend: dict[str, str] | None = None) -> None:

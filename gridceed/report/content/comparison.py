@@ -1,46 +1,130 @@
 """Solvers side by side."""
 
+from typing import NamedTuple
+
+import pandas as pd
+
+from gridceed.base.arrays import Json
 from gridceed.report.document import GOOD, Document, Section, headed
-from gridceed.report.text import number
-from gridceed.results.comparison import Comparison
+from gridceed.report.text import P_VALUE, number
+from gridceed.report.words import most_hypervolume, pollutant_name
+from gridceed.results.comparison import FRONT, Comparison
 
 SIGNIFICANT = 0.05
+STATISTICS = {"best": "best", "median": "median", "mean": "mean", "worst": "worst", "std": "deviation"}
+
+
+class Indicator(NamedTuple):
+    """What the runs are ranked by."""
+
+    prefix: str  # of its columns in the ranks, the tests and the pairs
+    by: str
 
 
 def of_comparison(result: Comparison) -> Document:
-    unit = {"emission": "mass/h", "loss": "MW"}.get(str(result.settings.get("objective")), "$/h")
-    values = {"solver": "solver"} | {key: f"{key}\n{unit}" for key in ("best", "median", "mean", "worst")}
-    values |= {"std": f"deviation\n{unit}"}
+    is_of_fronts, sections = result.fronts is not None, []
+    for optimum in result.optima.to_dict("records"):
+        summary = result.summary[result.summary["system"] == optimum["system"]]
+        sections += _of_fronts(optimum, summary) if is_of_fronts else _of_values(optimum, summary, result)
+        sections += _best_dispatches(optimum, result)
+    indicators = (
+        [Indicator("", " by hypervolume"), Indicator("igd_", " by IGD")] if is_of_fronts else [Indicator("", "")]
+    )
+    sections += [section for indicator in indicators for section in _tests(result, indicator)]
+    title = f"Comparison: {result.settings['runs']} runs of {result.settings['max_evaluations']} evaluations"
+    return Document(title, " ".join(_verdict(result, indicator) for indicator in indicators), GOOD, sections)
+
+
+def _of_values(optimum: Json, summary: pd.DataFrame, result: Comparison) -> list[Section]:
+    system, unit = optimum["system"], optimum["value_unit"]
+    values = {"solver": "solver"} | {key: f"{words}\n{unit}" for key, words in STATISTICS.items()}
     gaps = {"solver": "solver", "best_gap_pct": "best gap\n%", "median_gap_pct": "median gap\n%"}
     gaps |= {"success_pct": "successes\n% of runs", "seconds": "median time\ns"}
     quartiles = {"solver": "solver", "q1": f"lower quartile\n{unit}", "median": f"median\n{unit}"}
     quartiles |= {"q3": f"upper quartile\n{unit}", "evaluations": "evaluations"}
+    summary = summary.assign(success_pct=(100 * summary["success_rate"]).round(1))
+    is_proven = optimum["status"] == "optimal"
+    kind = "proven optimum" if is_proven else "best found by auto, not proven,"
+    is_bounded = not (is_proven or pd.isna(optimum["lower_bound"]))
+    bound = f"No dispatch is below {number(optimum['lower_bound'])} {unit}." * is_bounded
     success = f"A run succeeds within {result.settings['success_pct']:g} %."
-    sections = []
-    for system in result.optima.itertuples():
-        summary = result.summary[result.summary["system"] == system.system]
-        summary = summary.assign(success_pct=(100 * summary["success_rate"]).round(1))
-        kind = "proven optimum" if system.status == "optimal" else "best found by auto, not proven,"
-        is_bounded = system.status != "optimal" and number(system.lower_bound) != number(None)
-        bound = f"No dispatch is below {number(system.lower_bound)} {unit}." * is_bounded
-        sections += [
-            Section(f"{system.system}: {kind} {number(system.optimum)} {unit}", headed(summary, values), note=bound),
-            Section(f"{system.system}: gap to it", headed(summary, gaps), note=success),
-            Section(f"{system.system}: quartiles", headed(summary, quartiles), page_only=True),
-        ]
-    ranks = headed(result.ranks, {"solver": "solver", "friedman": "Friedman", "quade": "Quade"})
-    tests = result.tests.assign(test=result.tests["test"].str.capitalize())
-    tests = headed(tests, {"test": "test", "statistic": "statistic", "p_value": "p-value"})
-    sections += [Section("Mean ranks (1 is best)", ranks), Section("Tests", tests)]
-    title = f"Comparison: {result.settings['runs']} runs of {result.settings['max_evaluations']} evaluations"
-    return Document(title, _verdict(result), GOOD, sections)
+    return [
+        Section(f"{system}: {kind} {number(optimum['optimum'])} {unit}", headed(summary, values), note=bound),
+        Section(f"{system}: gap to it", headed(summary, gaps), note=success),
+        Section(f"{system}: quartiles", headed(summary, quartiles), page_only=True),
+    ]
 
 
-def _verdict(result: Comparison) -> str:
-    leaders = result.ranks["solver"][result.ranks["friedman"] == result.ranks["friedman"].min()].tolist()
-    verdict = f"{', '.join(leaders)} rank{'s' * (len(leaders) == 1)} first."
-    p = result.tests["p_value"].iloc[0]
-    if p != p:
-        return "These runs do not tell the solvers apart." if len(result.ranks) > 1 else verdict
-    differ = "differ" if p < SIGNIFICANT else "do not differ"
-    return f"{verdict} The solvers {differ} significantly (Friedman's p = {p:.2g})."
+def _of_fronts(optimum: Json, summary: pd.DataFrame) -> list[Section]:
+    system, bound = optimum["system"], optimum["hypervolume_bound"]
+    front = "The exact front" if optimum["status"] == "optimal" else "auto's front, which is not proven,"
+    exact = f"{front} has {optimum['optimum']:.4f}, with {optimum['points']} points."
+    exact += "" if pd.isna(bound) else f" {most_hypervolume(bound)}"
+    distances = {f"{key}_igd": words for key, words in STATISTICS.items()}
+    effort = {"median_gap_pct": "median gap\n%", "points": "points", "evaluations": "evaluations"}
+    effort |= {"seconds": "median time\ns"}
+    first = {"solver": "solver"}
+    return [
+        Section(f"{system}: hypervolume (more is better)", headed(summary, first | STATISTICS), note=exact),
+        Section(f"{system}: IGD to that front (less is better)", headed(summary, first | distances)),
+        Section(f"{system}: gap to its hypervolume", headed(summary, first | effort)),
+    ]
+
+
+def _best_dispatches(optimum: Json, result: Comparison) -> list[Section]:
+    """A column for each solver, as papers print it."""
+    best = result.best[result.best["system"] == optimum["system"]]
+    if best.empty:
+        return []
+    totals = {"loss_mw": "losses, MW", "cost": "cost, $/h"}
+    if not pd.isna(optimum["emission"]):
+        totals["emission"] = f"{pollutant_name(optimum['pollutant'])}, {optimum['emission_unit']}/h"
+    if result.settings["objective"] in ("combined", FRONT):
+        totals["value"] = "hypervolume" if result.fronts is not None else f"objective, {optimum['value_unit']}"
+    runs, names, columns = result.runs.set_index(["system", "solver", "run"]), [], []
+    for (system, solver, run), rows in best.groupby(["system", "solver", "run"], sort=False):
+        names.append(solver)
+        columns.append([*rows["p_mw"], *(runs.at[(system, solver, run), key] for key in totals)])
+    columns.append([*rows["optimal_p_mw"], *((optimum | {"value": optimum["optimum"]})[key] for key in totals)])
+    labels = [*(f"unit {unit}, MW" for unit in rows["unit"]), *totals.values()]
+    reference = "auto" if optimum["status"] != "optimal" else "optimum" if result.fronts is None else "exact front"
+    table = pd.DataFrame(zip(labels, *columns, strict=True), columns=["", *names, reference])
+    what = "best dispatch" if result.fronts is None else "best compromise, in its best run"
+    return [Section(f"{optimum['system']}: each solver's {what}", table, page_only=True)]
+
+
+def _tests(result: Comparison, indicator: Indicator) -> list[Section]:
+    def table(frame: pd.DataFrame, keys: dict[str, str], **headings: str) -> pd.DataFrame:
+        return headed(frame, keys | {indicator.prefix + column: words for column, words in headings.items()})
+
+    ranked = result.ranks.sort_values(f"{indicator.prefix}friedman", kind="stable")
+    ranks = table(ranked, {"solver": "solver"}, friedman="Friedman", quade="Quade")
+    named = result.tests.assign(test=result.tests["test"].str.capitalize())
+    tests = table(named, {"test": "test"}, statistic="statistic", p_value=P_VALUE)
+    counts = {"wins": "wins", "ties": "ties", "losses": "losses"}
+    keys = {"solver": "solver", "other": "against"}
+    pairs = table(result.pairs, keys, **counts, p_value=P_VALUE, p_holm=f"{P_VALUE}\nby Holm")
+    sections = [Section(f"Mean ranks{indicator.by} (1 is best)", ranks), Section(f"Tests{indicator.by}", tests)]
+    return sections + [Section(f"Wilcoxon's signed-rank test of each pair{indicator.by}", pairs)] * bool(len(pairs))
+
+
+def _verdict(result: Comparison, indicator: Indicator) -> str:
+    """Both tests speak where they disagree, on who leads or on whether that is significant."""
+    friedman_p, quade_p = result.tests[f"{indicator.prefix}p_value"]
+    if pd.isna(friedman_p) and len(result.ranks) > 1:
+        return f"These runs do not tell the solvers apart{indicator.by}."
+    by_friedman, by_quade = (_leaders(result.ranks, indicator.prefix + test) for test in ("friedman", "quade"))
+    lead = f"{', '.join(by_friedman)} rank{'s' * (len(by_friedman) == 1)} first{indicator.by}"
+    lead += "." if by_quade == by_friedman else f" in Friedman's ranks, and {', '.join(by_quade)} in Quade's."
+    if pd.isna(friedman_p):
+        return lead
+    differ = "differ" if friedman_p < SIGNIFICANT else "do not differ"
+    if (friedman_p < SIGNIFICANT) == (quade_p < SIGNIFICANT):
+        return f"{lead} The solvers {differ} significantly (Friedman's p = {friedman_p:.2g})."
+    both = f"Friedman's p = {friedman_p:.2g}, Quade's p = {quade_p:.2g}"
+    significant = "Quade" if quade_p < SIGNIFICANT else "Friedman"
+    return f"{lead} The tests disagree: the solvers differ significantly by {significant}'s alone ({both})."
+
+
+def _leaders(ranks: pd.DataFrame, column: str) -> list[str]:
+    return list(ranks["solver"][ranks[column] == ranks[column].min()])

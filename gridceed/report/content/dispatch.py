@@ -10,7 +10,14 @@ from gridceed.report.content.verification import of_verification
 from gridceed.report.document import BAD, GOOD, WARN, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names, places
 from gridceed.report.text import number
-from gridceed.report.words import emission_label, limit_kind, objective_unit, pollutant_columns, shows_objective
+from gridceed.report.words import (
+    emission_label,
+    limit_kind,
+    most_hypervolume,
+    objective_unit,
+    pollutant_columns,
+    shows_objective,
+)
 from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
@@ -186,4 +193,7 @@ def of_front(result: Front, names: Names) -> Document:
     table = headed(points.assign(best=np.where(points["best"], "◀", "")), headings | {"best": "best"})
     of_best = [replace(each, title=f"Compromise: {each.title.lower()}") for each in of_dispatch(best, names).sections]
     title = f"Cost against {pollutant}, by {result.method}, model {best.model}"
-    return Document(title, verdict, GOOD, [Section("Front", table, brief_rows=len(table)), *of_best], _headline(best))
+    note = "" if result.hypervolume is None else f"Its hypervolume is {result.hypervolume:.4f}."
+    note += "" if result.hypervolume_bound is None else f" {most_hypervolume(result.hypervolume_bound)}"
+    sections = [Section("Front", table, note=note, brief_rows=len(table)), *of_best]
+    return Document(title, verdict, GOOD, sections, _headline(best))

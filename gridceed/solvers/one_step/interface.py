@@ -59,7 +59,7 @@ class Solution:
     Attributes
     ----------
     p_mw : ndarray
-        The outputs in MW, in the problem's order.
+        The outputs in MW, in the problem's order. For two objectives it has a row for each dispatch of the front.
     evaluations : int
         Dispatches that were tried. Default: the problem's own count.
     history : ndarray

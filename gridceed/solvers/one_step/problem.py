@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +17,25 @@ from gridceed.model.units.curves import Curve
 from gridceed.model.units.pieces import Pieces, cut_into_pieces, smooth_pieces
 from gridceed.model.units.units import Units
 from gridceed.solvers.one_step.repair import workspace
-from gridceed.solvers.one_step.scoring import CompiledProblem, repair_and_score
+from gridceed.solvers.one_step.scoring import CompiledProblem, add_up_layers, repair_and_score
 
 
 @dataclass
 class Meter:
-    """The evaluations made through `Problem.evaluate`, and (evaluations, value) at each improvement."""
+    """The evaluations that a solver has made."""
 
     evaluations: int = 0
-    history: list[tuple[int, float]] = field(default_factory=list)
+    history: list[tuple[int, float]] = field(default_factory=list)  # (evaluations, value) at each improvement
+    # If it is a list: after each call of `objectives`, the evaluations and the feasible dispatches' objectives.
+    tried: list[tuple[int, Floats]] | None = None
+
+
+class Scored(NamedTuple):
+    """Dispatches after repair, and all that a solver learns of them."""
+
+    p_mw: Floats
+    values: Floats  # what `evaluate` or `objectives` gives
+    violation: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +51,15 @@ class Cap:
 class Problem:
     """Minimise the objective over lower ≤ P ≤ upper, outside the zones, with the balance, caps and limits met.
 
-    A solver of one's own needs only `lower`, `upper`, `repair`, `evaluate` and `evaluations`.
+    A solver of one's own needs only `lower`, `upper`, `repair`, `evaluate` and `evaluations`. One for two objectives
+    has `objectives` and `violation` in place of `evaluate`.
 
     Attributes
     ----------
     lower, upper : ndarray
         Each unit's least and greatest output, in MW.
+    objective_count : int
+        2 where a front is asked for, and else 1.
     """
 
     units: Units
@@ -55,36 +69,93 @@ class Problem:
     upper: Floats
     caps: tuple[Cap, ...] = ()
     limits: tuple[Floats, Floats] | None = None  # (A, b) with A·P ≤ b
+    pollutant: str | None = None  # of `objectives`
+    further_cost: Curve | None = None  # in `objectives`, beside the units' own
+    objective_count: int = 1
     meter: Meter = field(default_factory=Meter, init=False, repr=False)
 
-    def repair(self, p_mw: ArrayLike) -> Floats:
-        """A dispatch, or each row of several, moved into the limits and out of the zones, and balanced."""
-        return self.scored(p_mw)[0]
+    def repair(self, p_mw: ArrayLike, rng: np.random.Generator | None = None) -> Floats:
+        """A dispatch, or each row of several, moved into the limits and out of the zones, and balanced.
+
+        All units share the mismatch. With `rng`, one that is drawn takes what it can first, as in the built-in solvers.
+        """
+        return self.scored(p_mw, self._drawn_units(p_mw, rng))[0]
 
     def evaluate(self, p_mw: ArrayLike) -> Floats | float:
         """The objective of a dispatch, or of each row of several, once repaired.
 
         One that still breaks a cap or a limit scores above every feasible one, and by its violation.
         """
-        scores = self.scored(p_mw)[1]
+        return self.with_objective(p_mw).values[()]
+
+    def objectives(self, p_mw: ArrayLike) -> Floats:
+        """The cost and the emission per hour of a dispatch, or of each row of several, once repaired.
+
+        They are its true ones even if it still breaks a cap or a limit. `violation` tells of that.
+        """
+        return self.with_objectives(p_mw).values
+
+    def violation(self, p_mw: ArrayLike) -> Floats | float:
+        """0 for a dispatch that keeps every cap and limit once repaired, and else rising with what it passes them by.
+
+        It counts as no evaluation.
+        """
+        return self._violation(self.scored(p_mw)[1])[()]
+
+    @property
+    def evaluations(self) -> int:
+        """How many dispatches `evaluate` and `objectives` have been given."""
+        return self.meter.evaluations
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether a repaired dispatch can be infeasible."""
+        return bool(self.caps or self.units.zones) or self.limits is not None
+
+    def with_objective(self, p_mw: ArrayLike, rng: np.random.Generator | None = None) -> Scored:
+        """`repair`, `evaluate` and `violation` in one pass."""
+        p, scores = self.scored(p_mw, self._drawn_units(p_mw, rng))
         self.meter.evaluations += scores.size
         best = float(scores.min(initial=np.inf))
         if best < (self.meter.history[-1][1] if self.meter.history else self.infeasible_above):
             self.meter.history.append((self.meter.evaluations, best))
-        return scores[()]
+        return Scored(p, scores, self._violation(scores))
 
-    @property
-    def evaluations(self) -> int:
-        """How many dispatches `evaluate` has scored."""
-        return self.meter.evaluations
+    def with_objectives(self, p_mw: ArrayLike, rng: np.random.Generator | None = None) -> Scored:
+        """`repair`, `objectives` and `violation` in one pass."""
+        (p, scores), count = self.scored(p_mw, self._drawn_units(p_mw, rng)), len(self.lower)
+        totals, violation = np.empty((*scores.shape, 2)), self._violation(scores)
+        add_up_layers(self._traded_pieces, p.reshape(-1, count), totals.reshape(-1, 2), workspace(count))
+        self.meter.evaluations += scores.size
+        if self.meter.tried is not None:
+            self.meter.tried.append((self.meter.evaluations, totals[violation == 0]))
+        return Scored(p, totals, violation)
 
-    def scored(self, p_mw: ArrayLike, first: int = -1) -> tuple[Floats, Floats]:
+    def _drawn_units(self, p_mw: ArrayLike, rng: np.random.Generator | None) -> int | Ints:
+        return -1 if rng is None else (rng.random(np.shape(p_mw)[:-1]) * len(self.lower)).astype(np.int64).ravel()
+
+    def _violation(self, scores: Floats) -> Floats:
+        return np.asarray(np.maximum(scores / self.infeasible_above - 1, 0))
+
+    @cached_property
+    def cost_and_emission(self) -> tuple[Curve, Curve]:
+        units = self.units
+        emission = units.pollutants[units.require_pollutant(self.pollutant, "problem.objectives")].curve
+        cost = units.cost * units.running
+        return cost if self.further_cost is None else cost + self.further_cost, emission * units.running
+
+    @cached_property
+    def _traded_pieces(self) -> Pieces:
+        return cut_into_pieces(self.cost_and_emission, (), self.lower, self.upper, self.units.zones)
+
+    def scored(self, p_mw: ArrayLike, first: int | Ints = -1) -> tuple[Floats, Floats]:
         """The repaired dispatches and their scores, without counting evaluations. `first` is the repair's."""
         p, n = np.array(p_mw, dtype=float, order="C", ndmin=1), len(self.lower)
         if p.shape[-1] != n:
             raise InputError(f"A dispatch needs one output for each of the {n} units; the shape is {p.shape}.")
         scores = np.empty(p.shape[:-1])
-        repair_and_score(self.compiled, p.reshape(-1, n), scores.reshape(-1), workspace(n), first, 0)
+        of_each = np.full(scores.size, first, np.int64)
+        repair_and_score(self.compiled, p.reshape(-1, n), scores.reshape(-1), workspace(n), of_each, 0)
         return p, scores
 
     def value(self, p: Floats) -> float:

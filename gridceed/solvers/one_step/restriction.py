@@ -115,7 +115,8 @@ def restrict(
     drops = Drops.of(objective) if values is None else Drops()
     objective = tuple(map(drops.given_to_upper, objective))
     capped = tuple(replace(cap, curve=drops.given_to_upper(cap.curve)) for cap in caps.values())
-    problem = Problem(units, objective, balance, rows.lower, rows.upper, capped, stacked)
+    pollutant, further_cost = f.horizon.goal.pollutant, _further_cost(f, step)
+    problem = Problem(units, objective, balance, rows.lower, rows.upper, capped, stacked, pollutant, further_cost)
     sides = [*caps, *limits]
     signs = np.array([side.sign for side in sides])
     return Restriction(problem, np.array([side.row for side in sides], np.int64), signs, drops)
@@ -203,6 +204,15 @@ def _on_outputs(f: Formulation, step: int, coefficients: Floats) -> tuple[list[C
             of_step = each.curve if f.steps == 1 else each.curve.take(step * count + np.arange(count))
             layers.append(of_step if (weights == 1).all() else of_step * weights)
     return layers, coefficients[f.p.index[step]]
+
+
+def _further_cost(f: Formulation, step: int) -> Curve | None:
+    """As far as it is linear in the step's outputs."""
+    further, count = f.further_cost, len(f.units)
+    if not (further.weights.any() or further.constant.any()):
+        return None
+    slopes = further.coefficients(f.column_count)[f.p.index[step]]
+    return Curve.of(count, c0=further.constant[step] / count, c1=slopes)
 
 
 def _refusal(f: Formulation, index: int, sign: float, others: float, least: float, proven: bool) -> InfeasibleError:

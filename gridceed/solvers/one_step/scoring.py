@@ -80,9 +80,19 @@ def _total(terms: Records, chosen: Ints, p: Floats, has_ripple: bool, has_expone
 
 
 @kernel
+def add_up_layers(pieces: Pieces, batch: Floats, totals: Floats, work: Workspace) -> None:
+    """`totals` gets a row for each dispatch, with each layer's sum over the units."""
+    for k in range(len(batch)):
+        for i in range(batch.shape[1]):
+            work.piece[i] = nearest_piece(pieces.rows, pieces.start[i], pieces.start[i + 1], batch[k, i])
+        for layer in range(len(pieces.terms)):
+            totals[k, layer] = _total(pieces.terms[layer], work.piece, batch[k], True, True)
+
+
+@kernel
 def repair_and_score(
-    problem: CompiledProblem, batch: Floats, scores: Floats, work: Workspace, first: int, measure: int
+    problem: CompiledProblem, batch: Floats, scores: Floats, work: Workspace, first: Ints, measure: int
 ) -> None:
     for k in range(len(batch)):
-        mismatch = repair(problem.pieces, problem.balance, batch[k], first, work)
+        mismatch = repair(problem.pieces, problem.balance, batch[k], first[k], work)
         scores[k] = score(problem, batch[k], mismatch, measure, work)

@@ -1,4 +1,4 @@
-"""Friedman's and Quade's tests on a table of blocks × treatments, where lower is better (Conover 1999, section 5.8)."""
+"""Rank tests on a table of blocks × treatments, where lower is better (Conover 1999, sections 5.7 and 5.8)."""
 
 from typing import NamedTuple
 
@@ -41,3 +41,20 @@ def quade(table: Floats) -> RankTest:
         return RankTest(np.inf, float(np.prod(1 / np.arange(1, k + 1)) ** (blocks - 1)), mean_ranks)
     statistic = float((blocks - 1) * between / (total - between))
     return RankTest(statistic, float(stats.f.sf(statistic, k - 1, (blocks - 1) * (k - 1))), mean_ranks)
+
+
+def wilcoxon(differences: Floats) -> tuple[float, float]:
+    """The signed-rank statistic and its two-sided p-value. Ties are left out, and nothing else gives a p-value of 1."""
+    from scipy import stats
+
+    if not differences.any():
+        return 0.0, 1.0
+    test = stats.wilcoxon(differences[differences != 0])
+    return float(test.statistic), float(test.pvalue)
+
+
+def holm(p_values: Floats) -> Floats:
+    """Holm 1979: the k-th least of m is multiplied by m − k + 1, and none ends below one that was less."""
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(p_values), 0, -1))
+    return np.minimum(adjusted, 1)

@@ -5,8 +5,9 @@ import json
 import numbers
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,16 @@ class Journal:
 
 def digest(study: object) -> str:
     """Changes with any input of a study, and with the version that computes it."""
-    state = hashlib.sha256(__version__.encode())
+    state, around = hashlib.sha256(__version__.encode()), set[int]()
 
-    def feed(value: Any) -> None:  # told apart by what it has, as it may be any input
+    def feed(value: Any) -> None:
         state.update(type(value).__name__.encode())
+        if id(value) not in around:  # a solver's parts may refer to each other
+            around.add(id(value))
+            feed_content(value)
+            around.remove(id(value))
+
+    def feed_content(value: Any) -> None:  # told apart by what it has, as it may be any input
         if is_dataclass(value):
             feed([getattr(value, item.name) for item in fields(value)])
         elif isinstance(value, pd.DataFrame):
@@ -67,15 +74,20 @@ def digest(study: object) -> str:
                 feed(item)
         elif hasattr(value, "indptr"):
             feed([value.data, value.indices, value.indptr])
+        elif isinstance(value, partial):
+            feed([value.func, value.args, value.keywords])
+        elif isinstance(value, MethodType):
+            feed([value.__func__, value.__self__])
         elif hasattr(value, "__code__"):
-            cells = [cell.cell_contents for cell in value.__closure__ or () if cell.cell_contents is not value]
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
             feed([value.__code__, value.__defaults__, cells, _constants_read(value)])
         elif hasattr(value, "co_code"):
             feed([value.co_code, value.co_consts, value.co_names])
         elif isinstance(value, Path) or " at 0x" not in repr(value):
             state.update(repr(value).encode())
         else:
-            feed(getattr(value, "__dict__", None))
+            methods = [each for each in vars(type(value)).values() if isinstance(each, FunctionType)]
+            feed([getattr(value, "__dict__", None), [method.__code__ for method in methods]])
 
     feed(study)
     return state.hexdigest()[:12]

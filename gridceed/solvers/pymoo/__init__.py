@@ -1,0 +1,1 @@
+"""pymoo's algorithms as solvers. It is optional, so only `search.py` imports it at once."""

@@ -1,0 +1,1 @@
+"""What `compare` measures its runs against, and the tables that it makes of them."""

@@ -1,0 +1,91 @@
+"""Runs for two objectives, against the exact front."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridceed.base.arrays import Floats, Ints
+from gridceed.base.errors import InputError
+from gridceed.formulation.horizon import Horizon
+from gridceed.results.dispatch import Dispatch
+from gridceed.solvers.settings import SolverSettings
+from gridceed.studies.comparing.reference import Reference, Run, checkpoints
+from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.fronts.indicators import Scale, membership, non_dominated
+from gridceed.studies.fronts.points import TradeOff, by_adaptive_caps, unbeaten, values_of
+from gridceed.studies.fronts.population import by_population
+from gridceed.studies.fronts.staircase import hypervolume_bound
+from gridceed.studies.running.workers import Workers
+
+FROM_WEAKEST = ("feasible", "local", "optimal")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactFront(Reference):
+    """Its value is its hypervolume, and its dispatch its best compromise."""
+
+    sign = -1
+    figures = ("value", "hypervolume", "igd", "points", "cost", "emission", "loss_mw", "evaluations")
+
+    scale: Scale
+    front: Floats  # rows of (cost, emission)
+
+    @classmethod
+    def of(cls, label: str, horizon: Horizon, points: int, bound: bool, workers: Workers) -> "ExactFront":
+        horizon.steps[0].units.require_pollutant(horizon.goal.pollutant, "A front")
+        trade_off = TradeOff(horizon, SolverSettings(bound=bound), scaled=False)
+        ends = trade_off.ends(workers)
+        if (scale := ends.scale) is None:
+            raise InputError(f"{label} has no front to compare with: its cheapest dispatch is also its cleanest.")
+        solved = by_adaptive_caps(trade_off, ends, points, workers)
+        kept = unbeaten(solved)
+        if kept[0].outages is not None:
+            warn_of_outages(pd.concat([point.outages for point in kept]), horizon.enforces_outages)
+        front, best = values_of(kept), _compromise(kept)
+        return cls(
+            horizon=horizon,
+            value=scale.hypervolume(front),
+            bound=hypervolume_bound(trade_off, ends, solved),
+            status=min((point.status for point in kept), key=FROM_WEAKEST.index),
+            p_mw=best._operation.p[0],
+            totals=_totals(best),
+            scale=scale,
+            front=front,
+        )
+
+    def cells(self) -> dict[str, object]:
+        return {"lower_bound": None, "hypervolume_bound": self.bound, "points": len(self.front)}
+
+    def run(self, settings: SolverSettings) -> Run:
+        trade_off, alone = TradeOff(self.horizon, settings, scaled=False), Workers(progress=False)
+        points, population = by_population(trade_off, self.scale, alone, keeps_tried=True)
+        kept = unbeaten(points)
+        front, best = values_of(kept), _compromise(kept)
+        figures = dict.fromkeys(("value", "hypervolume"), self.scale.hypervolume(front))
+        figures |= {"igd": self.scale.igd(front, self.front), "points": len(front), **_totals(best)}
+        figures["evaluations"] = population.evaluations or np.nan
+        if best.overload_mw is not None:
+            figures["overload_mw"] = max(point.overload_mw or 0.0 for point in kept)
+        curve = self._hypervolume_so_far(population.tried, checkpoints(settings.budget.evaluations))
+        return Run(figures, best._operation.p[0], curve, front)
+
+    def _hypervolume_so_far(self, tried: list[tuple[int, Floats]], marks: Ints) -> Floats:
+        """Of all feasible dispatches that were tried, since only the solver knows which of them it keeps."""
+        calls = np.searchsorted([evaluations for evaluations, _ in tried], marks, "right")
+        archive, curve = np.zeros((0, 2)), np.full(len(marks), np.nan)
+        for mark, (first, end) in enumerate(zip([0, *calls[:-1]], calls, strict=True)):
+            archive = np.vstack([archive, *(values for _, values in tried[first:end])])
+            if len(archive):
+                archive = archive[non_dominated(archive)]
+                curve[mark] = self.scale.hypervolume(archive)
+        return curve
+
+
+def _compromise(points: list[Dispatch]) -> Dispatch:
+    return points[int(membership(values_of(points)).argmax())]
+
+
+def _totals(point: Dispatch) -> dict[str, float]:
+    assert point.emission is not None
+    return {"cost": point.cost, "emission": point.emission, "loss_mw": point.loss_mw}
