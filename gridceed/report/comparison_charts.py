@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from gridceed.base.arrays import Json
 from gridceed.report.charts import ORANGE, SERIES, Panel, Style, label, legend, logarithmic
 from gridceed.report.text import number
-from gridceed.report.words import pollutant_name
+from gridceed.report.words import pollutant_name, reference_name
 from gridceed.results.comparison import Comparison
 
 SMALLEST_GAP_PCT = 1e-6
@@ -36,9 +36,7 @@ class _OfSystem(NamedTuple):
 
     @property
     def reference(self) -> str:
-        if self.optimum["status"] != "optimal":
-            return "auto"
-        return "optimum" if self.result.fronts is None else "exact front"
+        return reference_name(self.optimum["status"], self.result.fronts is not None)
 
 
 def comparison_panels(result: Comparison) -> list[Panel]:

@@ -74,6 +74,11 @@ def shows_objective(result: Evaluated) -> bool:
     return result.objective in ("combined", "loss") or any(getattr(result, name, None) for name in shortages)
 
 
+def reference_name(status: str, is_front: bool) -> str:
+    """Of what a comparison's runs are measured against."""
+    return "auto" if status != "optimal" else "exact front" if is_front else "optimum"
+
+
 def most_hypervolume(bound: float) -> str:
     """Rounded up, so that it stays true."""
     return f"No front can have more than {math.ceil(bound * 1e4) / 1e4:.4f}."

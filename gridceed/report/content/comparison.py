@@ -7,8 +7,8 @@ import pandas as pd
 from gridceed.base.arrays import Json
 from gridceed.report.document import GOOD, Document, Section, headed
 from gridceed.report.text import P_VALUE, number
-from gridceed.report.words import most_hypervolume, pollutant_name
-from gridceed.results.comparison import FRONT, Comparison
+from gridceed.report.words import most_hypervolume, pollutant_name, reference_name
+from gridceed.results.comparison import Comparison
 
 SIGNIFICANT = 0.05
 STATISTICS = {"best": "best", "median": "median", "mean": "mean", "worst": "worst", "std": "deviation"}
@@ -72,25 +72,28 @@ def _of_fronts(optimum: Json, summary: pd.DataFrame) -> list[Section]:
 
 
 def _best_dispatches(optimum: Json, result: Comparison) -> list[Section]:
-    """A column for each solver, as papers print it."""
+    """The outputs with a column for each solver, as papers print them; and their totals."""
     best = result.best[result.best["system"] == optimum["system"]]
     if best.empty:
         return []
-    totals = {"loss_mw": "losses, MW", "cost": "cost, $/h"}
-    if not pd.isna(optimum["emission"]):
-        totals["emission"] = f"{pollutant_name(optimum['pollutant'])}, {optimum['emission_unit']}/h"
-    if result.settings["objective"] in ("combined", FRONT):
-        totals["value"] = "hypervolume" if result.fronts is not None else f"objective, {optimum['value_unit']}"
-    runs, names, columns = result.runs.set_index(["system", "solver", "run"]), [], []
-    for (system, solver, run), rows in best.groupby(["system", "solver", "run"], sort=False):
-        names.append(solver)
-        columns.append([*rows["p_mw"], *(runs.at[(system, solver, run), key] for key in totals)])
-    columns.append([*rows["optimal_p_mw"], *((optimum | {"value": optimum["optimum"]})[key] for key in totals)])
-    labels = [*(f"unit {unit}, MW" for unit in rows["unit"]), *totals.values()]
-    reference = "auto" if optimum["status"] != "optimal" else "optimum" if result.fronts is None else "exact front"
-    table = pd.DataFrame(zip(labels, *columns, strict=True), columns=["", *names, reference])
-    what = "best dispatch" if result.fronts is None else "best compromise, in its best run"
-    return [Section(f"{optimum['system']}: each solver's {what}", table, page_only=True)]
+    reference = reference_name(optimum["status"], result.fronts is not None)
+    by_solver = dict(list(best.groupby("solver", sort=False)))
+    first = next(iter(by_solver.values()))
+    columns = [first["unit"], *(rows["p_mw"] for rows in by_solver.values()), first["optimal_p_mw"]]
+    names = ["unit", *(f"{name}\nMW" for name in (*by_solver, reference))]
+    outputs = pd.DataFrame(zip(*columns, strict=True), columns=names)
+
+    runs = best[["system", "solver", "run"]].drop_duplicates().merge(result.runs)
+    totals = pd.DataFrame([*runs.to_dict("records"), optimum | {"solver": reference, "value": optimum["optimum"]}])
+    totals["seed"] = totals["seed"].astype("Int64")
+    emission = f"{pollutant_name(optimum['pollutant'])}\n{optimum['emission_unit']}/h"
+    headings = {"solver": "solver", "seed": "seed", "cost": "cost\n$/h", "emission": emission, "loss_mw": "losses\nMW"}
+    headings |= {"value": "objective\n$/h"} if result.settings["objective"] == "combined" else {}
+    what = "best dispatch" if result.fronts is None else "best compromise in its best run"
+    return [
+        Section(f"{optimum['system']}: each solver's {what}", outputs, page_only=True),
+        Section(f"{optimum['system']}: totals of those dispatches", headed(totals, headings), page_only=True),
+    ]
 
 
 def _tests(result: Comparison, indicator: Indicator) -> list[Section]:
