@@ -25,7 +25,7 @@ from gridceed.studies.comparing.optimum import Optimum
 from gridceed.studies.comparing.reference import Reference, Run, checkpoints
 from gridceed.studies.comparing.significance import significance
 from gridceed.studies.comparing.tables import Place
-from gridceed.studies.fronts.points import checked_points
+from gridceed.studies.fronts.trade_off import checked_points
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.journal import Journal

@@ -20,8 +20,10 @@ from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_
 from gridceed.studies.describing.front import as_front
 from gridceed.studies.describing.outages import warn_of_outages
 from gridceed.studies.describing.shortage import warn_of_shortage
-from gridceed.studies.fronts.points import Ends, TradeOff, by_adaptive_caps, by_even_caps, by_weights, checked_points
+from gridceed.studies.fronts.ends import Ends, ends_of
+from gridceed.studies.fronts.placing import by_adaptive_caps, by_even_caps, by_weights
 from gridceed.studies.fronts.population import by_population
+from gridceed.studies.fronts.trade_off import TradeOff, checked_points
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.workers import Scheduler, Workers
@@ -141,17 +143,17 @@ def _points_and_ends(
 ) -> tuple[list[Dispatch], Ends | None]:
     """The ends set the hypervolume's scale, so they are auto's, whoever solves the points."""
     if method == "population":
-        ends = trade_off.by_auto().ends(workers)
+        ends = ends_of(trade_off.by_auto(), workers)
         return by_population(trade_off, ends.scale, workers)[0], ends
     is_auto = trade_off.settings.is_auto
     if method == "weights":
         dispatches = by_weights(trade_off, points, penalty, workers)
     else:
-        ends = trade_off.ends(workers)
+        ends = ends_of(trade_off, workers)
         dispatches = (by_even_caps if method == "caps" else by_adaptive_caps)(trade_off, ends, points, workers)
         if is_auto:
             return dispatches, ends
     with suppress(ConvergenceError):
-        return dispatches, trade_off.by_auto().ends(workers, cheapest=dispatches[-1] if is_auto else None)
+        return dispatches, ends_of(trade_off.by_auto(), workers, cheapest=dispatches[-1] if is_auto else None)
     warn("auto did not find the least cost and the least emission, so the front has no hypervolume.")
     return dispatches, None

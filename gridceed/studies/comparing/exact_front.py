@@ -12,10 +12,12 @@ from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.comparing.reference import Reference, Run, checkpoints
 from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.fronts.ends import ends_of
 from gridceed.studies.fronts.indicators import Scale, membership, non_dominated
-from gridceed.studies.fronts.points import TradeOff, by_adaptive_caps, unbeaten, values_of
+from gridceed.studies.fronts.placing import by_adaptive_caps
 from gridceed.studies.fronts.population import by_population
 from gridceed.studies.fronts.staircase import hypervolume_bound
+from gridceed.studies.fronts.trade_off import TradeOff, unbeaten, values_of
 from gridceed.studies.running.workers import Workers
 
 FROM_WEAKEST = ("feasible", "local", "optimal")
@@ -35,7 +37,7 @@ class ExactFront(Reference):
     def of(cls, label: str, horizon: Horizon, points: int, bound: bool, workers: Workers) -> "ExactFront":
         horizon.steps[0].units.require_pollutant(horizon.goal.pollutant, "A front")
         trade_off = TradeOff(horizon, SolverSettings(bound=bound), scaled=False)
-        ends = trade_off.ends(workers)
+        ends = ends_of(trade_off, workers)
         if (scale := ends.scale) is None:
             raise InputError(f"{label} has no front to compare with: its cheapest dispatch is also its cleanest.")
         solved = by_adaptive_caps(trade_off, ends, points, workers)

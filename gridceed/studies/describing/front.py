@@ -7,9 +7,10 @@ import pandas as pd
 from gridceed.results.base import Arguments
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
+from gridceed.studies.fronts.ends import Ends
 from gridceed.studies.fronts.indicators import membership
-from gridceed.studies.fronts.points import Ends, TradeOff, unbeaten, values_of
 from gridceed.studies.fronts.staircase import hypervolume_bound
+from gridceed.studies.fronts.trade_off import TradeOff, unbeaten, values_of
 
 
 def as_front(

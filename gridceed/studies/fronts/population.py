@@ -9,7 +9,7 @@ from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.population import Population, PopulationSearch, Replay
 from gridceed.studies.describing.dispatch import as_dispatch
 from gridceed.studies.fronts.indicators import Scale
-from gridceed.studies.fronts.points import TradeOff
+from gridceed.studies.fronts.trade_off import TradeOff
 from gridceed.studies.running.workers import Workers
 
 SETTLED_TOGETHER = 10  # dispatches, for which a worker formulates once

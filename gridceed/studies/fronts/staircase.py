@@ -9,20 +9,21 @@ first corner stands on the bound of the emission, and the last on that of the co
 import numpy as np
 
 from gridceed.results.dispatch import Dispatch
-from gridceed.studies.fronts.points import Ends, TradeOff
+from gridceed.studies.fronts.ends import Ends
+from gridceed.studies.fronts.trade_off import TradeOff
 
 
 def hypervolume_bound(trade_off: TradeOff, ends: Ends, points: list[Dispatch]) -> float | None:
     """None without the bounds. A shortage can take a front beyond its least emission, so with one there is none."""
-    goal, scale, (cleanest, cheapest) = trade_off.base.goal, ends.scale, ends
+    goal, scale = trade_off.base.goal, ends.scale
     if goal.lost_load_price or goal.reserve_shortfall_price:
         return None
     stairs = [stair for point in points if (stair := _stair(trade_off, point))]
-    if scale is None or cleanest.lower_bound is None or cheapest.lower_bound is None or not stairs:
+    if scale is None or ends.emission_bound is None or ends.cost_bound is None or not stairs:
         return None
-    emission, least_cost = np.array([*sorted(stairs), (np.inf, cheapest.lower_bound)]).T
+    emission, least_cost = np.array([*sorted(stairs), (np.inf, ends.cost_bound)]).T
     least_cost = np.maximum.accumulate(least_cost[::-1])[::-1]  # a bound holds for all that is cleaner too
-    return scale.hypervolume(np.column_stack([least_cost, [cleanest.lower_bound, *emission[:-1]]]))
+    return scale.hypervolume(np.column_stack([least_cost, [ends.emission_bound, *emission[:-1]]]))
 
 
 def _stair(trade_off: TradeOff, point: Dispatch) -> tuple[float, float] | None:
