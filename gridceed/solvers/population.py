@@ -13,14 +13,16 @@ import numpy as np
 
 from gridceed.base import deadline
 from gridceed.base.arrays import Floats
-from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, collected_warnings
+from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, collected_warnings, listed, warn
 from gridceed.formulation.build import formulate
+from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.auto import solve_task, solve_unexplained
 from gridceed.solvers.exact import Exact
 from gridceed.solvers.metaheuristics.loop import Metaheuristic
 from gridceed.solvers.one_step.interface import Budget, Solution
+from gridceed.solvers.one_step.local_optimum import nearest_feasible, squared_distance
 from gridceed.solvers.one_step.problem import Problem
 from gridceed.solvers.pymoo.adapter import Pymoo
 from gridceed.solvers.settings import SolverSettings
@@ -44,6 +46,9 @@ class Replay:
     p_mw: Floats
 
     def __call__(self, problem: Problem, budget: Budget, rng: np.random.Generator) -> Solution:
+        """The study moves an infeasible dispatch only between its zones. If that fails, a search takes it across."""
+        if problem.violation(self.p_mw) and nearest_feasible(problem, problem.repair(self.p_mw)) is None:
+            return Solution(SolverSettings.quick().run(replace(problem, objective=(squared_distance(self.p_mw),))).p_mw)
         return Solution(self.p_mw)
 
 
@@ -85,6 +90,7 @@ class PopulationSearch:
 
     def run(self, keeps_tried: bool = False) -> Population:
         problem = replace(self._problem(), objective_count=2)
+        _warn_of_held_decisions(self._task.f, self.settings.name)
         problem.meter.tried = [] if keeps_tried else None
         with deadline.limited(self.settings.budget.time_limit):
             solution = self.settings.answer(problem)
@@ -99,26 +105,43 @@ class PopulationSearch:
 
     @cached_property
     def _task(self) -> Task:
-        """With what is chosen once for all dispatches: the positions, the least overload, and the relaxed plan."""
-        settings = self._by(_Scout(1.0, self.price))
-        with collected_warnings():  # the scout's plans are no results
-            task = Task(formulate(_in_range_of_both_ends(self.horizon)), settings)
-            if (chosen := solve_task(task).formulation) is not task.f:
-                solve_task(task := Task(chosen, settings))
-        return task
+        """With what is worked out once for all dispatches: the positions, the least overload, and the relaxed plan."""
+        task = Task(formulate(_in_range_of_both_ends(self.horizon)), self._by(_Scout(1.0, self.price)))
+        if (following := _after_scouting(task)).f is not task.f:
+            _after_scouting(following)
+        return following
 
     def _problem(self) -> Problem:
         """A run is not repeated for each lazy row, so those that bind along the front are sought first."""
-        task, scout = self._task, self._task.settings.solver
+        task, scouts = self._task, [self._task.settings.solver]
         for weight in SCOUTED_WEIGHTS if task.f.lazy_rules else ():
-            settings = self._by(following := _Scout(weight, self.price))
-            with collected_warnings(), suppress(ConvergenceError, InfeasibleError):
-                task, scout = Task(solve_task(task.apart(settings)).formulation, settings), following
-        assert isinstance(scout, _Scout) and scout.problem is not None
-        return scout.problem
+            scouts.append(scout := _Scout(weight, self.price))
+            task = _after_scouting(task.apart(self._by(scout)))
+        problems = [scout.problem for scout in scouts if isinstance(scout, _Scout) and scout.problem is not None]
+        if not problems:
+            raise ConvergenceError(f"No plan was found around which {self.settings.name} could search.")
+        return problems[-1]
 
     def _by(self, stand_in: Replay | _Scout) -> SolverSettings:
         return replace(self.settings, solver=stand_in, polish=False, bound=False, cheap_bound=False)
+
+
+def _after_scouting(task: Task) -> Task:
+    """On the formulation that its plan ends with. That of a mixed-integer program holds choices which are made anew."""
+    with collected_warnings(), suppress(ConvergenceError, InfeasibleError):  # a scout's plan is no result
+        f = solve_task(task).formulation
+        holds_choices = (task.f.has_integers or task.f.exclusives) and not task.must_search_positions
+        return task if f is task.f or holds_choices else Task(f, task.settings)
+    return task
+
+
+def _warn_of_held_decisions(f: Formulation, name: str) -> None:
+    decisions = {"lost load": f.lost_load, "reserve shortfall": f.reserve_shortfall, "taps and shunts": f.positions}
+    if held := [words for words, variables in decisions.items() if variables is not None]:
+        warn(
+            f"{name} chooses the outputs alone, and may miss a part of the front, since this is held as for the least "
+            f"cost: {listed(held)}."
+        )
 
 
 def _in_range_of_both_ends(horizon: Horizon) -> Horizon:

@@ -40,9 +40,13 @@ def solve_by_search(task: Task) -> Plan:
     candidates = _Candidates(task)
     candidates.round_relaxation()
     has_stretches = len(task.stretches) > 0 and task.f.steps > 1  # in one step, the global solver is at home
-    if not candidates.chosen and (candidates.rounding_costs or has_stretches):
+    starts_with_highs = not candidates.chosen and (candidates.rounding_costs or has_stretches)
+    if starts_with_highs:
         candidates.let_highs_choose(START_SHARE)
     candidates.search_pieces()
+    if candidates.best is None and not starts_with_highs:  # what the rounding holds may leave the outputs no room
+        candidates.let_highs_choose(START_SHARE)
+        candidates.search_pieces()
     return candidates.best_plan()
 
 
