@@ -43,6 +43,7 @@ nav:
       - commitment.md
       - time-series.md
       - algorithms.md
+      - fronts.md
       - examples.md
   - Reference: [reference.md, api.md, elements.md, files.md, matpower.md, formulation.md, terms.md, sources.md]
   - Evidence: [benchmarks.md, benchmarks-days.md, benchmarks-outages.md, benchmarks-taps.md, papers.md]

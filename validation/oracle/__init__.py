@@ -1,11 +1,13 @@
 """Random days that mix every feature of `schedule`, judged by a model on SciPy's `milp` that shares no code with it.
 
-`draw` makes a day, `rules` states the manual's rules, and `verdict` sets gridceed's answer against theirs.
+`draw` makes a day, `rules` states the manual's rules, and `verdict` sets gridceed's answer against theirs. `fronts`
+does the same for `pareto`.
 """
 
 from collections import Counter
 
 from validation.common import duration, log, table
+from validation.oracle import fronts
 from validation.oracle.draw import KINDS, draw, kind_of
 from validation.oracle.verdict import FAILED, REFUSED, ROLLED, SOLVED, verdict
 
@@ -47,3 +49,15 @@ def run(days: int = 1000) -> str:
     ]
     rows = [[kind, *(counts[kind][column] for column in columns), duration(longest[kind])] for kind in counts]
     return table(["kind of day", *columns, "longest time"], rows)
+
+
+def instants(count: int = 1000) -> str:
+    counts: dict[str, Counter[str]] = {}
+    for seed in range(count):
+        instant = fronts.instant_of(draw(seed))
+        outcome, faults = fronts.verdict(instant)
+        counts.setdefault(instant.model, Counter()).update(["instants", outcome, *["wrong"] * bool(faults)])
+        for fault in faults:
+            log(f"instant {seed}: {fault}")
+    columns = ["instants", SOLVED, fronts.ONE_POINT, REFUSED, FAILED, "wrong"]
+    return table(["model", *columns], [[model, *(counts[model][each] for each in columns)] for model in sorted(counts)])

@@ -1,7 +1,6 @@
 """The first step of a random day as one instant, and gridceed's fronts of it set against the oracle."""
 
 import copy
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -11,30 +10,16 @@ import numpy as np
 import gridceed as gc
 from gridceed.base.errors import collected_warnings
 from gridceed.judge.bound import FALSE_BOUND
-from validation.common import log, table
 from validation.oracle.day import LINEAR_MODELS, Day, arguments
-from validation.oracle.draw import draw
 from validation.oracle.program import Sum
 from validation.oracle.rules import BALANCE, COMMITMENT_COLUMNS, FLOW_LIMITS, OUTAGES, RATINGS, Model
 from validation.oracle.verdict import FAILED, LEEWAY, OWN_LEEWAY, REFUSED, ROUNDING, SOLVED
 
 ONE_POINT = "one point"
 POINTS, OWN_POINTS = 6, 9
-SEARCH = {"solver": "pymoo:nsga2", "population": 8, "max_evaluations": 200, "seed": 0}
+SEARCH = {"solver": "pymoo:nsga2", "population": 8, "max_evaluations": 320, "seed": 0}
 OF_A_SCHEDULE = ("step_hours", "commit", "window", "gap_pct")
 SAME_AREA = 1e-4
-
-
-def run(instants: int = 1000) -> str:
-    counts: dict[str, Counter[str]] = {}
-    for seed in range(instants):
-        instant = instant_of(draw(seed))
-        outcome, faults = verdict(instant)
-        counts.setdefault(instant.model, Counter()).update(["instants", outcome, *["wrong"] * bool(faults)])
-        for fault in faults:
-            log(f"instant {seed}: {fault}")
-    columns = ["instants", SOLVED, ONE_POINT, REFUSED, FAILED, "wrong"]
-    return table(["model", *columns], [[model, *(counts[model][each] for each in columns)] for model in sorted(counts)])
 
 
 def instant_of(day: Day) -> Day:
