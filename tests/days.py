@@ -1,5 +1,6 @@
 """Days that are small enough to be worked out by hand."""
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 
@@ -57,3 +58,13 @@ def prices(*by_step):
 
 def store(name, mw, mwh, soc_percent, **columns):
     return unit(name, -mw, mw, 0, max_e_mwh=mwh, soc_percent=soc_percent) | columns
+
+
+def parabola():
+    """At 100 MW its cost is t² and its emission (1 − t)², times 10,000. The front's hypervolume is 1.21 − 1/6."""
+    return case(unit("dear", 0, 100, 0, cost_c2=1, em_c2=0), unit("dirty", 0, 100, 0, cost_c2=0, em_c2=1))
+
+
+def returning(*dispatches):
+    """A two-objective solver with this front."""
+    return lambda problem, budget, rng: gc.solvers.Solution(np.array(dispatches, float))

@@ -9,7 +9,7 @@ from gridceed.report.document import Section
 from gridceed.report.text import cells, fitting_columns, printable
 from gridceed.results.base import Result
 
-PAGE_ROWS, PAGE_CHARACTERS = 46, 84  # of a small table on an article's page
+PAGE_ROWS, PAGE_CHARACTERS = 46, 70  # of a small table on an article's page
 _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

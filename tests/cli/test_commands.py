@@ -49,8 +49,8 @@ def test_the_demo_prints_its_evidence_and_writes_a_net_that_confirms_it():
         (
             "compare unit13 unit6 --solvers sar,fpa:paper --runs 3 --max-evaluations 300",
             "summary",
-            {"runs", "tests"},
-            4,
+            {"runs", "tests", "pairs", "best"},
+            6,
         ),
         ("schedule unit6 --profile day.csv --objective combined --penalty 40", "p_mw", {"p_mw", "steps"}, 3),
         ("losses ieee9 --samples 20 --write-b b.csv", "mean_error_pct", {"summary", "samples"}, 2),

@@ -14,6 +14,12 @@ FILES = {
     "day.csv": "demand_mw,spin\n60,0\n150,20\n",
     "mine.py": "MOST = 3600\n\ndef extend(f):\n    f.require('square', f.p_mw['coal'] ** 2, max=MOST)\n\n"
     "def tax(f):\n    f.add_cost(25 * f.p_mw['coal'])\n\ndef broken(f):\n    f.add_cost(nothing)\n",
+    "beside.py": "SHARE = 0.5\n",
+    "solvers.py": "import threading\nfrom beside import SHARE\nfrom gridceed.solvers import Solution\n\n"
+    "LOCK = threading.Lock()  # which no pickle can hold\n\n"
+    "def solve(problem, budget, rng):\n    with LOCK:\n        return Solution([140 * SHARE, 50])\n\n"
+    "def front(problem, budget, rng):\n    return Solution([[50, 70], [90, 30]])\n\n"
+    "def broken(problem, budget, rng):\n    return 1 / 0\n",
 }
 
 
@@ -45,6 +51,7 @@ def found(command):
         ("--reserve-mw 30", 75),
         ("--extend mine.py", 60),
         ("--extend mine.py:tax", 40),
+        ("--solver solvers.py", 70),
     ],
 )
 def test_a_flag_moves_the_dispatch(flags, coal_mw):
@@ -66,6 +73,17 @@ def test_a_schedule_does_not_resume_after_its_extension_is_edited(tmp_path):
         assert json.loads(run(command).stdout)["p_mw"][1]["coal"] == pytest.approx(coal_mw, abs=1e-4)
 
 
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_fronts_of_a_files_solver_and_of_pymoos_are_compared_at_two_demands(jobs):
+    solvers = "--solvers solvers.py:front,pymoo:nsga2 --population 4 --max-evaluations 8"
+    compared = found(
+        f"compare plant.csv --demand 120,130 --objective front {solvers} --runs 2 --points 3 --jobs {jobs}"
+    )
+    assert [row["system"] for row in compared["optima"]] == ["plant.csv at 120 MW", "plant.csv at 130 MW"]
+    assert [row["cost"] for row in compared["fronts"][:2]] == pytest.approx([140 + 500 + 2100, 140 + 900 + 900])
+    assert all(0 < run["hypervolume"] < 1.21 and run["igd"] > 0 for run in compared["runs"])
+
+
 def test_a_small_network_gets_a_bound_unless_told_not_to():
     assert 0 <= found("dispatch case9")["gap_pct"] < 0.1
     assert found("dispatch case9 --no-bound")["lower_bound"] is None
@@ -78,6 +96,9 @@ def test_a_small_network_gets_a_bound_unless_told_not_to():
         ("--extend mine.py:broken", "mine.py, line 10: NameError"),
         ("--extend mine.py:absent", "no function absent"),
         ("--extend limits.csv", "a Python file"),
+        ("--solver solvers.py:broken", "solvers.py, line 15: ZeroDivisionError"),
+        ("--solver solvers.py:Solution", "no function Solution"),
+        ("--solver absent.py:solve", "a Python file that exists"),
         ("--emission-cap nox=1,nox=2", "twice"),
         ("--emission-cap nox=", "Write it like"),
         ("--emission-cap so2=1", "Unknown pollutant"),

@@ -14,7 +14,7 @@ def test_every_result_prints_displays_and_plots(network):
         (gc.dispatch(case, solver="ep", seed=0), "of the best possible", 2),
         (gc.audit(case, [100] * 13), "Infeasible", 1),
         (gc.pareto(net, points=3), "compromise", 2),
-        (gc.compare(case, ["pso"], runs=1, max_evaluations=100), "pso", 2),
+        (gc.compare(case, ["pso"], runs=1, max_evaluations=100), "pso", 3),
         (gc.schedule(case, [1800, 1900]), "Proven optimal", 2),
         (gc.validate_b(net, "unit3", samples=10), "regret", 2),
     ):

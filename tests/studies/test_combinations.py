@@ -274,3 +274,14 @@ def test_simbenchs_dictionary_takes_its_step_from_the_net():
         assert (result.step_hours, result.cost) == pytest.approx((step_hours, 1000))
     with pytest.warns(gc.GridceedWarning, match="a step is taken as an hour"):
         gc.schedule(net, loads.set_axis(["load.0.p_mw"], axis=1), model="dc", verify=False)
+
+
+def test_a_cap_is_met_where_the_rounding_holds_a_shortfall_that_leaves_the_fuels_no_room():
+    """The first step of the oracle's day 234. Both twins keep to their clean fuel, and 30 MW come from the third."""
+    from validation.oracle import fronts
+    from validation.oracle.day import arguments
+    from validation.oracle.draw import draw
+
+    net, _, _ = arguments(fronts.instant_of(draw(234)))
+    found = gc.dispatch(net, model="dc", demand_mw=130, reserve_mw=160, reserve_shortfall_price=200, emission_cap=49)
+    assert found.p_mw.tolist() == pytest.approx([0, 0, 30, 50, 50], abs=1e-4)

@@ -1,10 +1,15 @@
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import gridceed as gc
-from gridceed.studies.describing.ranks import friedman, quade
+from gridceed.studies.describing.ranks import friedman, holm, quade
+from gridceed.studies.running.journal import digest
+from tests.days import parabola, returning
 
 SMALL = {"runs": 5, "max_evaluations": 600}
 
@@ -99,3 +104,123 @@ def test_results_are_the_same_on_cores_and_on_a_cluster_that_loses_a_worker(tmp_
         assert values(scheduler=cluster.scheduler_address) == expected
         assert mark.exists()
         assert values(scheduler=client) == expected
+
+
+def test_holm_agrees_with_a_worked_example():
+    """0.005·4, 0.01·3, 0.03·2, and then 0.04, which may not fall below that."""
+    assert holm(np.array([0.01, 0.04, 0.03, 0.005])).tolist() == pytest.approx([0.03, 0.06, 0.06, 0.02])
+    assert holm(np.array([0.9, 0.6])).tolist() == [1, 1]
+
+
+@pytest.fixture(scope="module")
+def at_two_demands():
+    return gc.compare("unit13", {"sar": "sar", "fpa": "fpa", "twin": "fpa"}, demand_mw=[1800, 2520], **SMALL)
+
+
+def test_several_demands_each_have_their_optimum(at_two_demands):
+    optima = at_two_demands.optima
+    assert optima["system"].tolist() == ["unit13 at 1800 MW", "unit13 at 2520 MW"]
+    assert optima["optimum"].tolist() == pytest.approx([17963.83, 24169.92], abs=0.005)  # as published
+
+
+def test_pairs_are_scipys(at_two_demands):
+    gaps = {solver: runs["gap_pct"].to_numpy() for solver, runs in at_two_demands.runs.groupby("solver")}
+    first, _, twins = at_two_demands.pairs.itertuples()
+    expected = stats.wilcoxon(gaps["sar"], gaps["fpa"])
+    assert (first.solver, first.other, first.wins) == ("sar", "fpa", (gaps["sar"] < gaps["fpa"]).sum())
+    assert (first.statistic, first.p_value) == pytest.approx((expected.statistic, expected.pvalue))
+    assert first.p_holm == pytest.approx(min(3 * expected.pvalue, 1))
+    assert (twins.wins, twins.ties, twins.losses, twins.p_holm) == (0, 10, 0, 1)
+
+
+def test_the_best_dispatch_is_the_best_runs_and_its_seed_repeats_it(at_two_demands):
+    best = at_two_demands.best.query("system == 'unit13 at 2520 MW' and solver == 'fpa'")
+    again = gc.dispatch("unit13", demand_mw=2520, solver="fpa", seed=int(best["seed"].iloc[0]), max_evaluations=600)
+    assert best.set_index("unit")["p_mw"].to_dict() == again.p_mw.to_dict()
+    assert again.cost == at_two_demands.summary["best"].iloc[4]
+    assert best["optimal_p_mw"].sum() == pytest.approx(2520)
+
+
+def test_convergence_ends_at_the_median_in_value_and_in_gap(at_two_demands):
+    last, summary = at_two_demands.convergence.query("evaluations == 600"), at_two_demands.summary
+    assert last["median_value"].tolist() == pytest.approx(summary["median"].tolist())
+    assert last["median_gap_pct"].tolist() == pytest.approx(summary["median_gap_pct"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("p_values", "words"),
+    [
+        ([0.07, 0.0012], "by Quade's alone (Friedman's p = 0.07, Quade's p = 0.0012)"),
+        ([0.01, 0.2], "by Friedman's alone (Friedman's p = 0.01, Quade's p = 0.2)"),
+        ([0.3, 0.2], "do not differ significantly (Friedman's p = 0.3)."),
+    ],
+)
+def test_the_verdict_gives_both_tests_where_they_disagree(at_two_demands, p_values, words):
+    ranks = pd.DataFrame({"solver": ["a", "b"], "friedman": [1.4, 1.6], "quade": [1.7, 1.3]})
+    text = " ".join(
+        repr(replace(at_two_demands, tests=at_two_demands.tests.assign(p_value=p_values), ranks=ranks)).split()
+    )
+    assert words in text and "a ranks first in Friedman's ranks, and b in Quade's." in text
+
+
+def test_fronts_get_their_indicators_and_are_ranked_by_both(tmp_path):
+    def middle(problem, budget, rng):
+        problem.objectives([[50, 50]] * 30)
+        problem.objectives([[0, 100]] * 30)
+        return returning([50, 50])(problem, budget, rng)
+
+    def failing(problem, budget, rng):
+        return returning([np.nan, 1])(problem, budget, rng)
+
+    solvers = {"ends": returning([0, 100], [100, 0]), "middle": middle, "failing": failing}
+    options = {"objective": "front", "demand_mw": 100, "runs": 2, "points": 3, "max_evaluations": 60, "out": tmp_path}
+    with pytest.warns(gc.GridceedWarning, match="2 runs of failing"):
+        found, resumed = (gc.compare(parabola(), solvers, **options) for _ in range(2))
+    assert found.to_dict() | {"seconds": 0} == resumed.to_dict() | {"seconds": 0}
+
+    exact = np.array([[1, 0], [(1 - 0.5**0.5) ** 2, 0.5], [0, 1]])
+    assert found.exact_fronts[["cost", "emission"]].to_numpy() == pytest.approx(1e4 * exact, abs=1e-3)
+    runs = found.runs.query("run == 0").set_index("solver")
+    assert runs["hypervolume"].tolist() == pytest.approx([0.21, 0.85**2, np.nan], nan_ok=True)
+    distances = [np.hypot(*(exact[1] - exact[2])) / 3, np.hypot(*(exact - 0.25).T).mean(), np.nan]
+    assert runs["igd"].tolist() == pytest.approx(distances, nan_ok=True)
+    area = 0.21 + 0.5 * (1 - exact[1, 0])
+    assert found.optima.loc[0, ["optimum", "hypervolume_bound"]].tolist() == pytest.approx([area, area + 0.5])
+    assert runs.at["ends", "gap_pct"] == pytest.approx(100 * (1 - 0.21 / area))
+
+    assert found.ranks[["solver", "friedman", "igd_friedman"]].to_numpy().tolist() == [
+        ["middle", 1, 2],
+        ["ends", 2, 1],
+        ["failing", 3, 3],
+    ]
+    curve = found.convergence.query("solver == 'middle'").set_index("evaluations")["median_value"]
+    assert curve[[29, 30, 60]].tolist() == pytest.approx([np.nan, 0.85**2, 0.85**2 + 0.025], nan_ok=True)
+    assert "ends ranks first by IGD" in " ".join(repr(found).split())
+    assert sum(bool(ax.get_title("left")) for ax in found.plot().axes) == 4
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"objective": "fronts"}, "front"),
+        ({"objective": "front"}, "sar has one"),
+        ({"objective": "front", "weight": 0.5}, "not 'front'"),
+        ({"points": 10}, "points belongs"),
+        ({"demand_mw": []}, "one demand or more"),
+        ({"demand_mw": [700, 700.0]}, "each once"),
+        ({"demand_mw": [700, "800"]}, "finite number"),
+    ],
+)
+def test_a_bad_argument_is_named(options, words):
+    with pytest.raises(gc.InputError, match=words):
+        gc.compare("unit6", ["sar"], **options)
+
+
+def test_saved_runs_are_told_apart_by_every_setting_of_a_solver():
+    from pymoo.algorithms.soo.nonconvex.de import DE
+
+    def solver(problem, budget, rng, step):
+        return step
+
+    for made in (lambda value: gc.solvers.from_pymoo(DE(CR=value)), lambda value: partial(solver, step=value)):
+        assert digest(made(0.3)) == digest(made(0.3)) != digest(made(0.4))

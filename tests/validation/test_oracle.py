@@ -10,6 +10,7 @@ from gridceed import judge
 from gridceed.formulation import build
 from gridceed.formulation.model import MODELS
 from gridceed.formulation.parts.ramps import add_ramps
+from validation.oracle import fronts
 from validation.oracle.day import Day, Line, Segment, Unit
 from validation.oracle.draw import KINDS, draw, kind_of
 from validation.oracle.verdict import REFUSED, ROLLED, SOLVED, verdict
@@ -83,3 +84,23 @@ def test_it_notices_a_false_trace_and_a_false_part_of_a_price(monkeypatch):
         monkeypatch, lambda plan: replace(plan, _bus_columns=plan._bus_columns | {"price_loss": plan.bus_prices.values})
     )
     assert verdict(day).faults == ["the trace shares out 91 of 90", "a price_loss in step 1 is off by 30"]
+
+
+@pytest.mark.parametrize(
+    "seed", [203, 321, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 48, 234, 361))]
+)
+def test_the_oracle_finds_no_fault_in_a_front(seed):
+    assert fronts.verdict(fronts.instant_of(draw(seed))) == (SOLVED, [])
+
+
+def test_it_notices_a_bound_on_the_hypervolume_that_is_too_low(monkeypatch):
+    pareto = gc.pareto
+
+    def forged(*arguments, **options):
+        front = pareto(*arguments, **options)
+        return replace(front, hypervolume_bound=front.hypervolume)
+
+    monkeypatch.setattr(gc, "pareto", forged)
+    units = [Unit(name, [Segment(0, 100, 0, price, em_c1=40 - price)]) for name, price in (("a", 10), ("b", 30))]
+    (fault,) = fronts.verdict(Day(1.0, [80], units, commit=False))[1]
+    assert "the bound is" in fault

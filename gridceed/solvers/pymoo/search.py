@@ -18,6 +18,7 @@ from gridceed.base.arrays import Floats
 from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS, Budget, Solution
 from gridceed.solvers.one_step.problem import Problem, Scored
 
+LEAST_RANGE_MW = 1e-6  # some algorithms divide by it. The repair takes a fixed output back
 BEYOND_EVERY_DISPATCH = 1e6  # times the spread of the first population
 
 
@@ -31,7 +32,8 @@ class _Posed(PymooProblem):
         self, problem: Problem, most_evaluations: int, rng: np.random.Generator, with_constraint: bool
     ) -> None:
         shape = {"n_var": len(problem.lower), "n_obj": problem.objective_count, "n_ieq_constr": int(with_constraint)}
-        super().__init__(xl=problem.lower, xu=problem.upper, vtype=float, **shape)
+        upper = np.maximum(problem.upper, problem.lower + LEAST_RANGE_MW)
+        super().__init__(xl=problem.lower, xu=upper, vtype=float, **shape)
         self.problem, self.left, self.rng = problem, most_evaluations, rng
         self.best, self.least_score = problem.lower, np.inf
         self.last: Scored | None = None

@@ -13,7 +13,7 @@ from gridceed.studies.fronts.ends import Ends
 from gridceed.studies.fronts.trade_off import TradeOff, values_of
 from gridceed.studies.running.workers import Workers
 
-GROWTH = 3  # each round of the method "adaptive" ends with so many times the points
+GROWTH = 2  # each round of the method "adaptive" ends with so many times the points
 
 
 def by_weights(trade_off: TradeOff, points: int, penalty: Penalty | None, workers: Workers) -> list[Dispatch]:
