@@ -102,7 +102,7 @@ def compare(
         str, o.flag(None, "cost (the default), emission, combined or loss; or front, for two-objective solvers.")
     ] = "cost",
     demand_mw: Annotated[
-        list[str] | None, o.flag(None, "Total demand in MW, or several like 500,700.", "--demand", metavar="MW")
+        str | None, o.flag(None, "Total demand in MW, or several like 500,700.", "--demand", metavar="MW")
     ] = None,
     points: Annotated[int | None, o.flag(None, "Of the exact front. Default: 100.")] = None,
     runs: Annotated[int, typer.Option(help="Seeded runs per solver.")] = 30,
@@ -114,7 +114,7 @@ def compare(
         systems = {name: run.system(name) for name in system}
         chosen = [python_files.solver(name) for names in solvers or () for name in names.split(",")] or None
         arguments = run.arguments()
-        arguments |= {"demand_mw": demands(demand_mw or []), "out": flags["out"]}
+        arguments |= {"demand_mw": None if demand_mw is None else demands(demand_mw), "out": flags["out"]}
         run.report(gc.compare(systems, chosen, runs=runs, points=points, success_pct=success_pct, **arguments))
 
 

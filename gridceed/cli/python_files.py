@@ -4,8 +4,8 @@ import hashlib
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +23,7 @@ class FunctionInFile:
     source: bytes
     function: str
     explained: tuple[type[Exception], ...]  # errors that the study explains; any other is told with its line
+    imported: str = ""  # a digest of the files beside it that it imports
 
     @property
     def __name__(self) -> str:
@@ -46,7 +47,8 @@ class FunctionInFile:
     @contextmanager
     def _faults_told(self) -> Iterator[None]:
         try:
-            yield
+            with redirect_stdout(sys.stderr):  # on a worker too, where it would spoil --json
+                yield
         except self.explained:
             raise
         except Exception as error:
@@ -62,7 +64,7 @@ def extension(text: str) -> FunctionInFile:
 
 def solver(text: str) -> str | FunctionInFile:
     """A name stays as it is."""
-    names_a_file = text.endswith(".py") or text.rpartition(":")[0].endswith(".py")
+    names_a_file = text.endswith(".py") or ".py:" in text
     return _function("--solver", text, "solve", explained=(GridceedError,)) if names_a_file else text
 
 
@@ -76,7 +78,13 @@ def _function(flag: str, text: str, default: str, explained: tuple[type[Exceptio
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}.") from None
     function.loaded()
-    return function
+    return replace(function, imported=_digest_of_modules_in(Path(function.path).parent))
+
+
+def _digest_of_modules_in(folder: Path) -> str:
+    files = {Path(file) for module in list(sys.modules.values()) if (file := getattr(module, "__file__", None))}
+    beside = sorted(file for file in files if file.parent == folder and file.is_file())
+    return hashlib.sha256(b"".join(file.read_bytes() for file in beside)).hexdigest()
 
 
 @cache

@@ -24,13 +24,13 @@ def numbers_and_words(name: str, text: str) -> NumbersAndWords:
         return text
 
 
-def demands(entries: Iterable[str]) -> float | list[float] | None:
+def demands(text: str) -> float | list[float]:
     """From the likes of 500,700. One stays a number, so that it is no part of a label."""
     try:
-        given = [float(part) for entry in entries for part in entry.split(",")]
+        given = [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"Cannot read --demand {' '.join(entries)!r}. Write it like 700 or 500,700,900.") from None
-    return given if len(given) > 1 else next(iter(given), None)
+        raise InputError(f"Cannot read --demand {text!r}. Write it like 700 or 500,700,900.") from None
+    return given if len(given) > 1 else given[0]
 
 
 def column_map(entries: Iterable[str]) -> dict[str, str | None]:

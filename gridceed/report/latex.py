@@ -38,7 +38,7 @@ def latex(result: Result) -> str:
 
 
 def escaped(text: str) -> str:
-    """It prints as it is. Letters beyond Latin and Greek are left to XeLaTeX or LuaLaTeX."""
+    """It prints as it is. Of the letters that pdfLaTeX lacks, only the Greek ones are replaced."""
     return "".join(map(_character, re.sub("-(?=-)", "-\0", printable(text)))).replace("\0", "{}")
 
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from gridceed.base import checks
 from gridceed.base.arrays import Json
-from gridceed.base.errors import ConvergenceError, InputError, listed, warn
+from gridceed.base.errors import ConvergenceError, GridceedError, InputError, listed, warn
 from gridceed.files.tables.sheet import Source
+from gridceed.formulation.horizon import Horizon
 from gridceed.model.goal import OBJECTIVES, EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.base import Arguments
@@ -127,10 +128,7 @@ def compare(
         label: instant_of(as_system(each), goal, replace(options, demand_mw=its_demand))
         for label, (each, its_demand) in labelled_systems(system, demand_mw).items()
     }
-    references: dict[str, Reference] = {
-        label: Optimum.of(horizon, bound) if points is None else ExactFront.of(label, horizon, points, bound, workers)
-        for label, horizon in horizons.items()
-    }
+    references = _references(horizons, points, bound, workers)
 
     places = [Place(label, solver, run) for label in references for solver in by_solver for run in range(runs)]
     shared = (references, by_solver)
@@ -165,6 +163,22 @@ def _settings_by_solver(base: SolverSettings, solvers: Solvers | None, is_of_fro
     for settings in by_solver.values() if is_of_fronts else ():
         require_two_objectives(settings)
     return by_solver
+
+
+def _references(
+    horizons: dict[str, Horizon], points: int | None, bound: bool, workers: Workers
+) -> dict[str, Reference]:
+    """Of several systems, an error names the one that it is about."""
+    references: dict[str, Reference] = {}
+    for label, horizon in horizons.items():
+        try:
+            references[label] = (
+                Optimum.of(horizon, bound) if points is None else ExactFront.of(horizon, points, bound, workers)
+            )
+        except GridceedError as error:
+            error.args = (f"{label}: {error}",) if len(horizons) > 1 else error.args
+            raise
+    return references
 
 
 def _run(shared: tuple[dict[str, Reference], dict[str, SolverSettings]], place: Place) -> Json:

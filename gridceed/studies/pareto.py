@@ -144,7 +144,11 @@ def _points_and_ends(
     """The ends set the hypervolume's scale, so they are auto's, whoever solves the points."""
     if method == "population":
         ends = ends_of(trade_off.by_auto(), workers)
-        return by_population(trade_off, ends.scale, workers)[0], ends
+        dispatches, run = by_population(trade_off, ends.scale, workers)
+        allowed = trade_off.settings.budget.max_evaluations
+        if allowed and (run.evaluations or 0) > allowed:
+            warn(f"{trade_off.settings.name} made {run.evaluations} evaluations, where max_evaluations is {allowed}.")
+        return dispatches, ends
     is_auto = trade_off.settings.is_auto
     if method == "weights":
         dispatches = by_weights(trade_off, points, penalty, workers)

@@ -5,7 +5,9 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from gridceed.cli import python_files
 from gridceed.cli.commands import app
+from gridceed.studies.running.journal import digest
 
 FILES = {
     "plant.csv": "unit,p_min_mw,p_max_mw,cost_c0,cost_c1,em_co2_c1,em_nox_c1,reserve_max_mw,start_cost,initial_h\n"
@@ -18,7 +20,7 @@ FILES = {
     "solvers.py": "import threading\nfrom beside import SHARE\nfrom gridceed.solvers import Solution\n\n"
     "LOCK = threading.Lock()  # which no pickle can hold\n\n"
     "def solve(problem, budget, rng):\n    with LOCK:\n        return Solution([140 * SHARE, 50])\n\n"
-    "def front(problem, budget, rng):\n    return Solution([[50, 70], [90, 30]])\n\n"
+    "def front(problem, budget, rng):\n    print('generation 1')\n    return Solution([[50, 70], [90, 30]])\n\n"
     "def broken(problem, budget, rng):\n    return 1 / 0\n",
 }
 
@@ -84,6 +86,15 @@ def test_fronts_of_a_files_solver_and_of_pymoos_are_compared_at_two_demands(jobs
     assert all(0 < run["hypervolume"] < 1.21 and run["igd"] > 0 for run in compared["runs"])
 
 
+def test_a_files_function_is_another_once_a_file_that_it_imports_is_edited(tmp_path):
+    (tmp_path / "outer.py").write_text("from inner_of_outer import solve\n")
+    digests = set()
+    for answer in (1, 1, 2):
+        (tmp_path / "inner_of_outer.py").write_text(f"def solve(*arguments):\n    return {answer}\n")
+        digests.add(digest(python_files.solver("outer.py")))
+    assert len(digests) == 2
+
+
 def test_a_small_network_gets_a_bound_unless_told_not_to():
     assert 0 <= found("dispatch case9")["gap_pct"] < 0.1
     assert found("dispatch case9 --no-bound")["lower_bound"] is None
@@ -96,7 +107,7 @@ def test_a_small_network_gets_a_bound_unless_told_not_to():
         ("--extend mine.py:broken", "mine.py, line 10: NameError"),
         ("--extend mine.py:absent", "no function absent"),
         ("--extend limits.csv", "a Python file"),
-        ("--solver solvers.py:broken", "solvers.py, line 15: ZeroDivisionError"),
+        ("--solver solvers.py:broken", "solvers.py, line 16: ZeroDivisionError"),
         ("--solver solvers.py:Solution", "no function Solution"),
         ("--solver absent.py:solve", "a Python file that exists"),
         ("--emission-cap nox=1,nox=2", "twice"),

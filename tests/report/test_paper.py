@@ -51,6 +51,8 @@ def test_the_folder_gets_each_figure_and_keeps_the_users_own(compared, tmp_path)
         files = {path.stem: path.read_bytes() for path in tmp_path.glob(f"*.{suffix}")}
         assert files.keys() == {"a_b_convergence", "a_b_convergence_in_value", "a_b_final_gaps"}
         assert all(data.startswith(start) and b"/Type3" not in data for data in files.values())
+    with pytest.warns(gc.GridceedWarning, match="earlier study, which are kept: a_b_convergence.pdf"):
+        gc.write_report(gc.dispatch("unit3"), tmp_path)
 
 
 @pytest.mark.slow

@@ -65,6 +65,9 @@ def test_a_population_is_one_call_and_the_algorithm_stays_as_it_was(monkeypatch)
         (lambda: gc.dispatch("unit6", solver="pymoo"), "like pymoo:nsga2"),
         (lambda: gc.dispatch("unit6", solver="pymoo:nsga"), "nsga2"),
         (lambda: gc.dispatch("unit6", solver="pymoo:de:cr=1"), "Unknown parameter"),
+        (lambda: gc.dispatch("unit6", solver="nsga2"), "'pymoo:nsga2'"),
+        (lambda: gc.dispatch("unit6", solver="pymoo:de:CR=7"), "CR of pymoo:de"),
+        (lambda: gc.dispatch("unit6", solver="pymoo:ga:n_offsprings=0"), "at least 1"),
         (lambda: gc.dispatch("unit6", solver="pymoo:de:variant=x"), "valid variant"),
         (lambda: gc.dispatch("unit6", solver="pymoo:moead"), "cannot take one objective"),
         (lambda: gc.dispatch("unit6", solver="mine.py:jaya"), "Only the command line"),
@@ -79,6 +82,8 @@ def test_a_misuse_is_named(call, words):
 def test_what_has_no_effect_is_said():
     with pytest.warns(gc.GridceedWarning, match="population cannot resize"):
         gc.dispatch(parabola(), solver=from_pymoo(CMAES()), **SMALL)
+    with pytest.warns(gc.GridceedWarning, match="population of 8"):
+        gc.dispatch(parabola(), solver="pymoo:de:pop_size=10", **SMALL)
     with pytest.warns(gc.GridceedWarning, match="--method population"):
         gc.pareto(parabola(), points=2, penalty=1, solver="pymoo:nsga2", **SMALL)
 
@@ -99,3 +104,10 @@ def test_a_controller_is_saved_with_its_named_algorithm(network):
     net = network("ieee9")
     gc.DispatchController(net, model="lossless", solver="pymoo:de:CR=0.9")
     assert "pymoo:de:CR=0.9" in pp.to_json(net)
+
+
+def test_a_saved_controller_never_puts_a_default_in_place_of_a_wrapped_algorithm(network):
+    net = network("ieee9")
+    gc.DispatchController(net, model="lossless", solver=from_pymoo(GA(pop_size=10)))
+    with pytest.raises(gc.InputError, match="a saved net cannot hold"):
+        pp.runpp(pp.from_json_string(pp.to_json(net)), run_control=True, numba=False)

@@ -224,3 +224,16 @@ def test_saved_runs_are_told_apart_by_every_setting_of_a_solver():
 
     for made in (lambda value: gc.solvers.from_pymoo(DE(CR=value)), lambda value: partial(solver, step=value)):
         assert digest(made(0.3)) == digest(made(0.3)) != digest(made(0.4))
+
+
+def test_saved_runs_are_told_apart_by_the_functions_that_a_solver_calls():
+    def solver(step):
+        exec(f"def inner(): return {step}\ndef outer(*arguments): return inner() or outer()", module := {})
+        return module["outer"]
+
+    assert digest(solver(2)) == digest(solver(2)) != digest(solver(200))
+
+
+def test_an_error_names_the_demand_that_it_is_about():
+    with pytest.raises(gc.InfeasibleError, match=r"^unit6 at 7000 MW: "):
+        gc.compare("unit6", ["sar"], demand_mw=[700, 7000])

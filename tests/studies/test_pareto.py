@@ -91,5 +91,5 @@ def test_with_no_trade_off_there_is_no_hypervolume():
     alike = case(unit("good", 0, 100, 10, em_c1=0.5), unit("bad", 0, 100, 20, em_c1=1))
     front = gc.pareto(alike, demand_mw=120, method="adaptive")
     assert (len(front.points), front.hypervolume, front.hypervolume_bound) == (1, None, None)
-    with pytest.raises(gc.InputError, match="also its cleanest"):
+    with pytest.raises(gc.InputError, match="also the cleanest"):
         gc.compare(alike, ["pymoo:nsga2"], objective="front", demand_mw=120)

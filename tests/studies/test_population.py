@@ -1,5 +1,7 @@
 """A front from one run of a two-objective solver."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -98,7 +100,7 @@ def test_a_point_that_fails_the_judge_is_left_out_with_a_warning(monkeypatch):
 @pytest.mark.parametrize("model", ["ac", "opf"])
 def test_every_point_is_settled_on_the_network(network, model):
     net = network("ieee9")
-    ends = gc.pareto(net, points=2, model="lossless", demand_mw=400).p_mw.to_numpy()
+    ends = gc.pareto(net, points=2, model=model, demand_mw=400).p_mw.to_numpy()
     front = front_of(returning(*np.linspace(*ends, 3)), net, model=model, demand_mw=400)
     assert len(front.dispatches) == 3
     for point in front.dispatches:
@@ -129,6 +131,23 @@ def test_polish_and_bound_are_for_the_least_cost_at_a_points_emission():
     bounded, polished = (front_of(solver, plant, **options, **{name: True}).best for name in ("bound", "polish"))
     assert (bounded.cost, bounded.lower_bound) == pytest.approx((1900, 1600))
     assert (polished.cost, polished.emission, polished.polished) == (pytest.approx(1600), pytest.approx(40), True)
+
+
+def test_a_bound_moves_no_point_on_a_net(network):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", gc.GridceedWarning)
+        plain, bounded = (front_of(at_random(2), network("ieee9"), seed=0, bound=bound) for bound in (False, True))
+    assert plain.p_mw.equals(bounded.p_mw) and (bounded.points["gap_pct"] > 0).all()
+    assert gc.verify(network("ieee9"), bounded.best).ok
+
+
+def test_a_solver_that_overspends_is_named():
+    def greedy(problem, budget, rng):
+        problem.objectives(np.ones((11, 2)))
+        return Solution(np.ones((1, 2)))
+
+    with pytest.warns(gc.GridceedWarning, match="greedy made 11 evaluations"):
+        front_of(greedy, max_evaluations=10)
 
 
 def test_what_the_solver_cannot_choose_is_named():

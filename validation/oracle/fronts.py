@@ -51,11 +51,12 @@ def verdict(instant: Day) -> tuple[str, list[str]]:
     system, _, options = arguments(instant)
     options = {name: value for name, value in options.items() if name not in OF_A_SCHEDULE}
     options |= {"demand_mw": instant.demand_mw[0], "reserve_mw": instant.reserve_mw and instant.reserve_mw[0]}
+    refining = {"polish": instant.demand_mw[0] % 3 == 0, "bound": instant.demand_mw[0] % 4 == 0}
     exact = None
     with collected_warnings() as warnings:
         try:
             exact = gc.pareto(system, method="adaptive", points=POINTS, **options)
-            found = gc.pareto(system, method="population", **SEARCH, **options)
+            found = gc.pareto(system, method="population", **SEARCH, **refining, **options)
         except gc.GridceedError as error:
             if exact is not None or not isinstance(error, gc.InfeasibleError):
                 return FAILED, [f"{type(error).__name__}: {error}"]

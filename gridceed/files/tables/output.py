@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridceed.base.errors import InputError, warn
+from gridceed.base.errors import InputError, listed, warn
 from gridceed.files.tables import numerals
 from gridceed.files.tables.sheet import FORMULA_STARTS, Source
 
 WRITTEN = ".gridceed-tables"  # the digests of the files that studies have written to a folder
+RESULTS = (".csv", ".pdf", ".png", ".tex")
 MAX_CELL_CHARACTERS = 32_767
 _SHEET_NAME = re.compile(r"[^\\/*?:\[\]]{1,31}")
 _LOST_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -57,6 +58,7 @@ def write_results(folder: Path, files: dict[str, bytes]) -> None:
     ours = set((content(WRITTEN) or b"").decode(errors="replace").split())
     ours |= set(map(digest, files.values()))
     write_file(folder / WRITTEN, "\n".join(sorted(ours)))
+    written = set()
     for name, data in files.items():
         free = name
         while (existing := content(free)) is not None and digest(existing) not in ours:
@@ -64,6 +66,10 @@ def write_results(folder: Path, files: dict[str, bytes]) -> None:
         if free != name:
             warn(f"{folder / name} is your own file, and is kept. The study's is written to {free}.")
         write_file(folder / free, data)
+        written.add(free)
+    others = sorted(path.name for path in folder.iterdir() if path.suffix in RESULTS and path.name not in written)
+    if stale := [name for name in others if os.access(folder / name, os.R_OK) and digest(content(name) or b"") in ours]:
+        warn(f"{folder} also holds files of an earlier study, which are kept: {listed(stale)}.")
 
 
 def write_table(path: Source, table: pd.DataFrame, legend: dict[str, str] | None = None) -> None:

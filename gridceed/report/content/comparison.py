@@ -7,7 +7,7 @@ import pandas as pd
 from gridceed.base.arrays import Json
 from gridceed.report.document import GOOD, Document, Section, headed
 from gridceed.report.text import P_VALUE, number
-from gridceed.report.words import most_hypervolume, pollutant_name, reference_name
+from gridceed.report.words import counted, most_hypervolume, pollutant_name, reference_name
 from gridceed.results.comparison import Comparison
 
 SIGNIFICANT = 0.05
@@ -31,7 +31,7 @@ def of_comparison(result: Comparison) -> Document:
         [Indicator("", " by hypervolume"), Indicator("igd_", " by IGD")] if is_of_fronts else [Indicator("", "")]
     )
     sections += [section for indicator in indicators for section in _tests(result, indicator)]
-    title = f"Comparison: {result.settings['runs']} runs of {result.settings['max_evaluations']} evaluations"
+    title = f"Comparison: {counted(result.settings['runs'], 'run')} of {result.settings['max_evaluations']} evaluations"
     return Document(title, " ".join(_verdict(result, indicator) for indicator in indicators), GOOD, sections)
 
 
@@ -107,7 +107,8 @@ def _tests(result: Comparison, indicator: Indicator) -> list[Section]:
     counts = {"wins": "wins", "ties": "ties", "losses": "losses"}
     keys = {"solver": "solver", "other": "against"}
     pairs = table(result.pairs, keys, **counts, p_value=P_VALUE, p_holm=f"{P_VALUE}\nby Holm")
-    sections = [Section(f"Mean ranks{indicator.by} (1 is best)", ranks), Section(f"Tests{indicator.by}", tests)]
+    sections = [Section(f"Mean ranks{indicator.by} (1 is best)", ranks)]
+    sections += [Section(f"Tests{indicator.by}", tests)] * (P_VALUE in tests)
     return sections + [Section(f"Wilcoxon's signed-rank test of each pair{indicator.by}", pairs)] * bool(len(pairs))
 
 

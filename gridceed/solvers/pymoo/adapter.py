@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 import sys
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -27,7 +28,7 @@ class Kind(NamedTuple):
     title: str
     module: str  # under pymoo.algorithms
     class_name: str
-    parameters: tuple[str, ...] = ()  # beside pop_size: those that a number or a word can set
+    parameters: tuple[str, ...]  # beside pop_size: those that a number or a word can set
 
 
 KINDS = {
@@ -41,6 +42,8 @@ KINDS = {
     "cmaes": Kind("CMA-ES", "soo.nonconvex.cmaes", "CMAES", ("sigma", "restarts")),
     "pso": Kind("particle swarm", "soo.nonconvex.pso", "PSO", ("w", "c1", "c2")),
 }
+LEAST_COUNTS = {"pop_size": 4, "n_offsprings": 1, "n_neighbors": 2, "restarts": 0}
+PROBABILITIES = ("CR", "prob_neighbor_mating")
 
 
 def from_pymoo(algorithm: Algorithm) -> "Pymoo":
@@ -75,16 +78,17 @@ def is_algorithm(value: object) -> bool:
 
 
 def named(key: str, settings: dict[str, Setting]) -> "Pymoo":
-    """pymoo would pass over a parameter that it does not know."""
+    """pymoo would pass over a parameter that it does not know, and checks no value."""
     kind = KINDS[checks.choice("algorithm of pymoo", key, KINDS)]
-    for parameter in settings:
-        checks.choice(f"parameter of {PREFIX}:{key}", parameter, ("pop_size", *kind.parameters))
-    _require_pymoo()
-    size = checks.count("pop_size", settings["pop_size"], 4) if "pop_size" in settings else None
-    text = ":".join([PREFIX, key, *(f"{parameter}={value}" for parameter, value in settings.items())])
     for parameter, value in settings.items():
-        if parameter != "variant":
-            checks.number(f"{parameter} of {PREFIX}:{key}", value, least=0)
+        checks.choice(f"parameter of {PREFIX}:{key}", parameter, ("pop_size", *kind.parameters))
+        if parameter in LEAST_COUNTS:
+            checks.count(f"{parameter} of {PREFIX}:{key}", value, LEAST_COUNTS[parameter])
+        elif parameter != "variant":
+            checks.number(f"{parameter} of {PREFIX}:{key}", value, 0, 1 if parameter in PROBABILITIES else math.inf)
+    _require_pymoo()
+    size = int(settings["pop_size"]) if "pop_size" in settings else None
+    text = ":".join([PREFIX, key, *(f"{parameter}={value}" for parameter, value in settings.items())])
     try:
         return Pymoo(f"{PREFIX}:{key}", _built(kind, settings, size), text, kind, settings)
     except Exception as error:  # pymoo raises the base class
@@ -101,7 +105,7 @@ class Pymoo:
     settings: dict[str, Setting] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return self.text or self.name
+        return self.text or f"from_pymoo({type(self.algorithm).__name__})"
 
     @property
     def objective_count(self) -> int | None:
@@ -137,6 +141,8 @@ class Pymoo:
         if size is None:
             return self.algorithm
         if self.kind is not None:
+            if self.settings.get("pop_size", size) != size:
+                warn(f"{self.text} runs with the study's population of {size}. Leave that out to keep its pop_size.")
             return _built(self.kind, self.settings, size)
         own_size = getattr(self.algorithm, "pop_size", None)
         if own_size == size:

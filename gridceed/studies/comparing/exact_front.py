@@ -34,12 +34,12 @@ class ExactFront(Reference):
     front: Floats  # rows of (cost, emission)
 
     @classmethod
-    def of(cls, label: str, horizon: Horizon, points: int, bound: bool, workers: Workers) -> "ExactFront":
+    def of(cls, horizon: Horizon, points: int, bound: bool, workers: Workers) -> "ExactFront":
         horizon.steps[0].units.require_pollutant(horizon.goal.pollutant, "A front")
         trade_off = TradeOff(horizon, SolverSettings(bound=bound), scaled=False)
         ends = ends_of(trade_off, workers)
         if (scale := ends.scale) is None:
-            raise InputError(f"{label} has no front to compare with: its cheapest dispatch is also its cleanest.")
+            raise InputError("There is no front to compare with: the cheapest dispatch is also the cleanest.")
         solved = by_adaptive_caps(trade_off, ends, points, workers)
         kept = unbeaten(solved)
         if kept[0].outages is not None:

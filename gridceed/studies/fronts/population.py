@@ -4,12 +4,15 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from gridceed.base.errors import ConvergenceError, InfeasibleError, warn
+from gridceed.base.errors import ConvergenceError, InfeasibleError, collected_warnings, warn
+from gridceed.judge.bound import believed_bound
 from gridceed.results.dispatch import Dispatch
+from gridceed.solvers.one_step.interface import is_proven
 from gridceed.solvers.population import Population, PopulationSearch, Replay
 from gridceed.studies.describing.dispatch import as_dispatch
+from gridceed.studies.describing.fields import percent_above
 from gridceed.studies.fronts.indicators import Scale
-from gridceed.studies.fronts.trade_off import TradeOff
+from gridceed.studies.fronts.trade_off import TradeOff, values_of
 from gridceed.studies.running.workers import Workers
 
 SETTLED_TOGETHER = 10  # dispatches, for which a worker formulates once
@@ -49,19 +52,44 @@ def _settle_some(shared: Shared, start: int) -> list[Dispatch | str]:
         except (ConvergenceError, InfeasibleError) as error:
             outcomes.append(str(error))
             continue
-        if settings.polish or settings.bound:
-            point = _under_its_own_cap(trade_off, point)
+        point = _polished(trade_off, point) if settings.polish else point
+        point = _bounded(trade_off, point) if settings.bound else point
         outcomes.append(replace(point, evaluations=run.evaluations))
     return outcomes
 
 
-def _under_its_own_cap(trade_off: TradeOff, point: Dispatch) -> Dispatch:
-    """As an answer for the least cost at its emission, which is what can be polished and bounded."""
+def _polished(trade_off: TradeOff, point: Dispatch) -> Dispatch:
+    """As an answer for the least cost under a cap at its own emission."""
+    stand_in = Replay(trade_off.settings.name, point._operation.p[0])
+    settings = replace(trade_off.settings, solver=stand_in, bound=False, cheap_bound=False)
+    polished = _at_its_emission(replace(trade_off, settings=settings), point)
+    if polished is None or values_of([polished])[0, 0] > values_of([point])[0, 0]:
+        return point
+    return replace(polished, settings=polished.settings | {"solver": point.settings["solver"]})
+
+
+def _bounded(trade_off: TradeOff, point: Dispatch) -> Dispatch:
+    """The same dispatch, as an answer under that cap, with the bound that auto finds there."""
+    least = _at_its_emission(trade_off.by_auto(), point)
+    if least is None:
+        return point
+    value = point.objective_value
+    if (bound := believed_bound(least.lower_bound, value, scale=abs(value))) is None:
+        return point
+    return replace(
+        point,
+        lower_bound=bound,
+        gap=value - bound,
+        gap_pct=percent_above(value, bound),
+        status="optimal" if is_proven(value, bound) else point.status,
+        emission_cap=least.emission_cap,
+        _operation=replace(point._operation, goal=least._operation.goal),
+    )
+
+
+def _at_its_emission(trade_off: TradeOff, point: Dispatch) -> Dispatch | None:
+    """The cap is none of the user's, so nothing is said of it. At the cleanest end it may leave no room."""
     assert point.emission is not None
-    settings = trade_off.settings
-    given = replace(settings, solver=Replay(settings.name, point._operation.p[0]), cheap_bound=settings.bound)
-    with suppress(ConvergenceError, InfeasibleError):
-        capped = replace(trade_off, settings=given).solve(trade_off.capped_at(point.emission))
-        return replace(capped, settings=point.settings | capped.settings | {"solver": point.settings["solver"]})
-    warn(f"Some dispatches of {settings.name} stand as they are, since no other was found at their emission.")
-    return point
+    with collected_warnings(), suppress(ConvergenceError, InfeasibleError):
+        return trade_off.solve(trade_off.capped_at(point.emission))
+    return None

@@ -80,7 +80,7 @@ def digest(study: object) -> str:
             feed([value.__func__, value.__self__])
         elif hasattr(value, "__code__"):
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            feed([value.__code__, value.__defaults__, cells, _constants_read(value)])
+            feed([value.__code__, value.__defaults__, cells, _globals_read(value)])
         elif hasattr(value, "co_code"):
             feed([value.co_code, value.co_consts, value.co_names])
         elif isinstance(value, Path) or " at 0x" not in repr(value):
@@ -93,12 +93,17 @@ def digest(study: object) -> str:
     return state.hexdigest()[:12]
 
 
-def _constants_read(function: FunctionType) -> dict[str, object]:
-    """The data among its module's globals that a function, or one nested in it, names."""
+def _globals_read(function: FunctionType) -> dict[str, object]:
+    """The data and the module's own functions, among its globals, that a function or one nested in it names."""
     codes, names = [function.__code__], set()
     while codes:
         code = codes.pop()
         names |= set(code.co_names)
         codes += [constant for constant in code.co_consts if hasattr(constant, "co_names")]
     data = numbers.Number | str | tuple | list | dict | np.ndarray | pd.Series | pd.DataFrame
-    return {name: value for name in sorted(names) if isinstance(value := function.__globals__.get(name), data)}
+    read = {name: function.__globals__.get(name) for name in sorted(names)}
+    return {
+        name: value
+        for name, value in read.items()
+        if isinstance(value, data) or (isinstance(value, FunctionType) and value.__globals__ is function.__globals__)
+    }
