@@ -121,7 +121,6 @@ def _hypervolumes(ax: Axes, system: _OfSystem) -> None:
 def _distances(ax: Axes, system: _OfSystem) -> None:
     _boxes(ax, system, "igd")
     ax.set_ylabel("IGD (less is better)")
-    ax.set_ylim(bottom=0)
 
 
 def _boxes(ax: Axes, system: _OfSystem, column: str, least: float | None = None) -> None:

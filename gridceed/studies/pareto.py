@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from gridceed.base import checks
-from gridceed.base.errors import ConvergenceError, InputError, warn
+from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, warn
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
@@ -157,7 +157,7 @@ def _points_and_ends(
         dispatches = (by_even_caps if method == "caps" else by_adaptive_caps)(trade_off, ends, points, workers)
         if is_auto:
             return dispatches, ends
-    with suppress(ConvergenceError):
+    with suppress(ConvergenceError, InfeasibleError):
         return dispatches, ends_of(trade_off.by_auto(), workers, cheapest=dispatches[-1] if is_auto else None)
     warn("auto did not find the least cost and the least emission, so the front has no hypervolume.")
     return dispatches, None

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import gridceed as gc
-from gridceed.studies.describing.ranks import friedman, holm, quade
+from gridceed.studies.describing.ranks import friedman, holm, quade, wilcoxon
 from gridceed.studies.running.journal import digest
 from tests.days import parabola, returning
 
@@ -104,6 +104,14 @@ def test_results_are_the_same_on_cores_and_on_a_cluster_that_loses_a_worker(tmp_
         assert values(scheduler=cluster.scheduler_address) == expected
         assert mark.exists()
         assert values(scheduler=client) == expected
+
+
+@pytest.mark.parametrize("blocks", [2, 5, 7, 14, 30])
+def test_wilcoxon_agrees_with_scipy_ties_included(blocks):
+    rng = np.random.default_rng(blocks)
+    for differences in (rng.normal(0.5, 1, blocks), rng.choice([-1.0, 0, 1, 2, 2], blocks)):
+        assert wilcoxon(differences) == pytest.approx(tuple(stats.wilcoxon(differences)))
+    assert wilcoxon(np.zeros(blocks)) == (0, 1)
 
 
 def test_holm_agrees_with_a_worked_example():

@@ -20,7 +20,7 @@ Algorithm = Any  # pymoo's, whose type cannot be imported without it
 Setting = int | float | str
 
 PREFIX = "pymoo"
-LEAST_VERSION = (0, 6, 2)  # from which an algorithm has a random generator of its own
+LEAST_VERSION = (0, 6, 2)  # as in pyproject.toml, which binds only those who install the extra
 DEFAULT_DIRECTIONS = 100  # as many as NSGA-II has members
 
 

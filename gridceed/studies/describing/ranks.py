@@ -6,6 +6,8 @@ import numpy as np
 
 from gridceed.base.arrays import Floats
 
+COUNTED_BLOCKS = 13  # as in SciPy
+
 
 class RankTest(NamedTuple):
     statistic: float  # NaN, like the p-value, where the table cannot tell the treatments apart
@@ -44,13 +46,21 @@ def quade(table: Floats) -> RankTest:
 
 
 def wilcoxon(differences: Floats) -> tuple[float, float]:
-    """The signed-rank statistic and its two-sided p-value. Ties are left out, and nothing else gives a p-value of 1."""
+    """The signed-rank statistic and its two-sided p-value, as SciPy's. Ties are left out.
+
+    For a few blocks SciPy may try every choice of signs, which takes it a second. They are counted here instead.
+    """
     from scipy import stats
 
-    if not differences.any():
-        return 0.0, 1.0
-    test = stats.wilcoxon(differences[differences != 0])
-    return float(test.statistic), float(test.pvalue)
+    if len(differences) > COUNTED_BLOCKS and differences.any():
+        test = stats.wilcoxon(differences)
+        return float(test.statistic), float(test.pvalue)
+    signed = differences[differences != 0]
+    ranks, sums = stats.rankdata(np.abs(signed)), np.zeros(1)
+    for rank in ranks:
+        sums = np.append(sums, sums + rank)
+    statistic = float(min(ranks[signed > 0].sum(), ranks[signed < 0].sum()))
+    return statistic, min(2 * float((sums <= statistic).mean()), 1.0)
 
 
 def holm(p_values: Floats) -> Floats:
