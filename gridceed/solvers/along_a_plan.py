@@ -26,9 +26,14 @@ from gridceed.solvers.settings import SolverSettings
 TYPICAL_MOVE = 1e-3  # of a typical output
 
 
-def needs_no_search(relaxed: Plan) -> bool:
-    """Whether the relaxation is plan enough. In one step, the named solver picks among zones and valve points alone."""
-    return relaxed.formulation.steps == 1 and is_discrete(relaxed)
+def needs_no_search(relaxed: Plan, envelopes: Envelopes) -> bool:
+    """Whether the relaxation is plan enough. In one step, the named solver picks among zones and valve points alone.
+
+    A shortage stays as it is planned, though, and the relaxation's may leave no outputs outside the zones.
+    """
+    f = relaxed.formulation
+    may_fall_short = f.lost_load is not None or f.reserve_shortfall is not None
+    return f.steps == 1 and is_discrete(relaxed) and not (may_fall_short and envelopes.nonconvex.any())
 
 
 def follow(planned: Plan, envelopes: Envelopes, settings: SolverSettings) -> Plan:

@@ -217,7 +217,7 @@ def _along_a_plan(task: Task) -> Plan:
     from gridceed.solvers.along_a_plan import follow, needs_no_search
 
     planned = task.relaxed
-    if not needs_no_search(planned):
+    if not needs_no_search(planned, task.envelopes):
         with deadline.share(PLANNING_SHARE):
             planned = _solved(task.with_settings(task.settings.for_planning()))
     return replace(

@@ -18,6 +18,7 @@ from gridceed.formulation.build import formulate
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.horizon import Horizon
 from gridceed.formulation.plan import Plan
+from gridceed.solvers.along_a_plan import needs_no_search
 from gridceed.solvers.auto import solve_task, solve_unexplained
 from gridceed.solvers.exact import Exact
 from gridceed.solvers.metaheuristics.loop import Metaheuristic
@@ -127,11 +128,11 @@ class PopulationSearch:
 
 
 def _after_scouting(task: Task) -> Task:
-    """On the formulation that its plan ends with. That of a mixed-integer program holds choices which are made anew."""
+    """On the formulation that its plan ends with, unless that holds the choices of a search, which are made anew."""
     with collected_warnings(), suppress(ConvergenceError, InfeasibleError):  # a scout's plan is no result
-        f = solve_task(task).formulation
-        holds_choices = (task.f.has_integers or task.f.exclusives) and not task.must_search_positions
-        return task if f is task.f or holds_choices else Task(f, task.settings)
+        plan = solve_task(task)
+        holds_choices = plan.relaxed is not None and not needs_no_search(plan.relaxed, task.envelopes)
+        return task if plan.formulation is task.f or holds_choices else Task(plan.formulation, task.settings)
     return task
 
 

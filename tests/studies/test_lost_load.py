@@ -232,3 +232,11 @@ def test_from_the_command_line(tmp_path):
     ran = CliRunner().invoke(app, [*arguments, "--lost-load-price", "3000", "--json", "--out", str(tmp_path / "out")])
     assert json.loads(ran.stdout)["lost_load_mwh"] == pytest.approx(1.25 - 0.25 * 0.95**2, abs=1e-3)
     assert (tmp_path / "out/lost_load.csv").exists()
+
+
+def test_a_named_solver_is_left_a_shortage_that_fits_between_the_zones():
+    """Without its zone the unit would give 50 MW. With it, 40 MW are all that the cap allows."""
+    plant = case(unit("a", 0, 100, 10, em_c1=1, zones="40-60"))
+    options = {"demand_mw": 80, "emission_cap": 50, "lost_load_price": 1000, "max_evaluations": 100, "seed": 0}
+    found = gc.dispatch(plant, solver="pso", **options)
+    assert (found.p_mw["a"], found.lost_load_mw) == pytest.approx((40, 40))

@@ -87,7 +87,7 @@ def test_it_notices_a_false_trace_and_a_false_part_of_a_price(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "seed", [203, 321, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 48, 234, 361))]
+    "seed", [203, 321, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 48, 234, 361, 416))]
 )
 def test_the_oracle_finds_no_fault_in_a_front(seed):
     assert fronts.verdict(fronts.instant_of(draw(seed))) == (SOLVED, [])

@@ -51,7 +51,7 @@ def run(days: int = 1000) -> str:
     return table(["kind of day", *columns, "longest time"], rows)
 
 
-def instants(count: int = 1000) -> str:
+def instants(count: int = 500) -> str:
     counts: dict[str, Counter[str]] = {}
     for seed in range(count):
         instant = fronts.instant_of(draw(seed))

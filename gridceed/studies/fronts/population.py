@@ -52,8 +52,9 @@ def _settle_some(shared: Shared, start: int) -> list[Dispatch | str]:
         except (ConvergenceError, InfeasibleError) as error:
             outcomes.append(str(error))
             continue
-        point = _polished(trade_off, point) if settings.polish else point
-        point = _bounded(trade_off, point) if settings.bound else point
+        as_settled = replace(trade_off, base=plan.formulation.horizon)  # a fitted B depends on its working range
+        point = _polished(as_settled, point) if settings.polish else point
+        point = _bounded(as_settled, point) if settings.bound else point
         outcomes.append(replace(point, evaluations=run.evaluations))
     return outcomes
 
