@@ -15,7 +15,7 @@ from gridceed.files.tables import numerals
 from gridceed.files.tables.sheet import FORMULA_STARTS, Source
 
 WRITTEN = ".gridceed-tables"  # the digests of the files that studies have written to a folder
-RESULTS = (".csv", ".pdf", ".png", ".tex")
+FOR_PAPERS = (".pdf", ".png", ".tex")  # one that is left from another study could be printed by mistake
 MAX_CELL_CHARACTERS = 32_767
 _SHEET_NAME = re.compile(r"[^\\/*?:\[\]]{1,31}")
 _LOST_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -67,7 +67,7 @@ def write_results(folder: Path, files: dict[str, bytes]) -> None:
             warn(f"{folder / name} is your own file, and is kept. The study's is written to {free}.")
         write_file(folder / free, data)
         written.add(free)
-    others = sorted(path.name for path in folder.iterdir() if path.suffix in RESULTS and path.name not in written)
+    others = sorted(path.name for path in folder.iterdir() if path.suffix in FOR_PAPERS and path.name not in written)
     if stale := [name for name in others if os.access(folder / name, os.R_OK) and digest(content(name) or b"") in ours]:
         warn(f"{folder} also holds files of an earlier study, which are kept: {listed(stale)}.")
 
