@@ -173,7 +173,9 @@ def error_by_load(ax: Axes, validations: dict[str, BValidation]) -> None:
 
 
 def logarithmic(ax: Axes) -> None:
-    """With plain numbers on the y axis."""
+    """With plain numbers on the y axis. One with nothing to draw, as where every run has failed, stays as it is."""
+    if not ax.dataLim.y1 > 0:
+        return
     ax.set_yscale("log")
     least, most = ax.get_ylim()
     ax.yaxis.set_major_formatter(lambda value, _: number(value))

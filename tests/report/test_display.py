@@ -34,3 +34,13 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
     with pytest.raises(gc.InputError, match="No space"):
         write_file(tmp_path / "a.csv", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_comparison_in_which_every_run_fails_is_still_drawn():
+    def failing(problem, budget, rng):
+        return gc.solvers.Solution(problem.lower * float("nan"))
+
+    with pytest.warns(gc.GridceedWarning, match="no feasible dispatch"):
+        compared = gc.compare("unit3", [failing], runs=1)
+    assert compared.best.empty and compared.plot()._repr_png_().startswith(b"\x89PNG")
+    assert repr(compared).endswith("No run found a feasible dispatch.")

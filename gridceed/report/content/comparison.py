@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gridceed.base.arrays import Json
-from gridceed.report.document import GOOD, Document, Section, headed
+from gridceed.report.document import BAD, GOOD, Document, Section, headed
 from gridceed.report.text import P_VALUE, number
 from gridceed.report.words import counted, most_hypervolume, pollutant_name, reference_name
 from gridceed.results.comparison import Comparison
@@ -32,6 +32,8 @@ def of_comparison(result: Comparison) -> Document:
     )
     sections += [section for indicator in indicators for section in _tests(result, indicator)]
     title = f"Comparison: {counted(result.settings['runs'], 'run')} of {result.settings['max_evaluations']} evaluations"
+    if result.best.empty:
+        return Document(title, "No run found a feasible dispatch.", BAD, sections)
     return Document(title, " ".join(_verdict(result, indicator) for indicator in indicators), GOOD, sections)
 
 
