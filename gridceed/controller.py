@@ -148,14 +148,13 @@ class DispatchController(Dispatching):
         self.model, self.flow_limit, self.extend = horizon.model.name, flow_limit, extend
         coefficients = fitted.b if fitted else None if b is None else load_b(b)
         self.b: Json = coefficients and plain(vars(coefficients))
-        self.search: Json = [
-            as_text(settings.solver) or solver,
-            *plain([settings.seed, polish, *vars(settings.budget).values()]),
-        ]
+        solver_text = as_text(settings.solver)
+        self.search: Json = [solver_text or solver, *plain([settings.seed, polish, *vars(settings.budget).values()])]
         saved_limits = [vars(limit) | {"branches": list(limit.branches.items())} for limit in goal.limits]
         self.further = plain({"pollutant": pollutant, "limits": saved_limits, "reserve_mw": reserve_mw, "bound": bound})
         self.further |= {} if lost is None else plain({"outages": lost.entries, "emergency_pct": lost.emergency_pct})
         self.further |= {"taps": True} if taps else {}
+        self.further |= {} if solver_text else {"solver_is_object": True}
         self.further |= {name: getattr(goal, name) for name in PRICES if getattr(goal, name) is not None}
         self.step_hours = checks.number("step_hours", step_hours, least=1e-9)
         self.time: Json = None
@@ -224,6 +223,11 @@ class DispatchController(Dispatching):
             taps=further.get("taps", False),
         )
         solver, seed, polish, *budget = self.search
+        if further.get("solver_is_object") and not callable(solver):  # to_json has kept only its repr
+            raise InputError(
+                f"The solver {solver} was a Python object, which a saved net cannot hold. Make the controller again, "
+                "or give its solver by name."
+            )
         bound = further.get("bound", False)
         return goal, options, SolverSettings.of(solver, Budget(*budget), seed=seed, polish=polish, bound=bound)
 

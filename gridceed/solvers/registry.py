@@ -28,11 +28,6 @@ def resolve(solver: str | Solver) -> Solver:
         raise InputError(f"Only the command line runs a file such as {solver}. In Python, pass the function itself.")
     if name.lower() in pymoo.KINDS.keys() - METAHEURISTICS.keys():
         raise InputError(f"Unknown solver {name!r}. Did you mean '{pymoo.PREFIX}:{name.lower()}'?")
-    if name.startswith(("<", "from_pymoo(")):
-        raise InputError(
-            f"The solver {solver} was a Python object, which a saved net cannot hold. Make the controller again, or "
-            "give its solver by name."
-        )
     pairs = (word.partition("=") for word in words if "=" in word)
     settings = {key.strip(): _literal(text.strip()) for key, _, text in pairs}
     presets = [word for word in words if "=" not in word]

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -106,8 +107,18 @@ def test_a_controller_is_saved_with_its_named_algorithm(network):
     assert "pymoo:de:CR=0.9" in pp.to_json(net)
 
 
-def test_a_saved_controller_never_puts_a_default_in_place_of_a_wrapped_algorithm(network):
+class LooksNamed:
+    def __call__(self, problem, budget, rng):
+        return gc.solvers.Solution(problem.upper)
+
+    def __repr__(self):
+        return "fpa"
+
+
+@pytest.mark.parametrize("solver", [from_pymoo(GA(pop_size=10)), LooksNamed(), partial(LooksNamed())])
+def test_a_saved_controller_never_puts_another_solver_in_place_of_its_own(network, solver):
     net = network("ieee9")
-    gc.DispatchController(net, model="lossless", solver=from_pymoo(GA(pop_size=10)))
+    gc.DispatchController(net, model="lossless", solver=solver, max_evaluations=20)
+    pp.runpp(net, run_control=True, numba=False)
     with pytest.raises(gc.InputError, match="a saved net cannot hold"):
         pp.runpp(pp.from_json_string(pp.to_json(net)), run_control=True, numba=False)
