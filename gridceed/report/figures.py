@@ -132,6 +132,11 @@ def _outage_panels(worst_loading: pd.DataFrame | None, drawn: NetworkMap | None,
     return chosen
 
 
+def single_figures(result: Result, verification: Verification | None, trace: Trace | None) -> list[tuple[str, Figure]]:
+    """One for each panel, after its title."""
+    return [(panel[0], figure([panel])) for panel in panels(result, verification, trace)]
+
+
 def overview(result: Result, verification: Any = None, trace: Any = None) -> Figure:
     why = "Nothing to draw" if getattr(result, "converged", True) else "The power flow diverged"
     return figure(panels(result, verification, trace) or [(why, lambda ax: ax.set_axis_off())])

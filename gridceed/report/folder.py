@@ -8,6 +8,7 @@ import pandas as pd
 from gridceed.base.errors import InputError
 from gridceed.files.tables.output import csv_text, make_folder, write_file, write_results
 from gridceed.files.tables.sheet import Source
+from gridceed.report.content import document
 from gridceed.report.page import page
 from gridceed.results.base import Result, flat
 from gridceed.results.comparison import Comparison
@@ -50,6 +51,9 @@ def write_report(
     Path
         That of report.html.
     """
+    from gridceed.report.figures import png, single_figures  # matplotlib takes long to import
+    from gridceed.report.paper import paper_files
+
     if not isinstance(result, Result):
         raise InputError(f"write_report takes a study's result, not a {type(result).__name__}.")
     if not isinstance(trace, Trace | None):
@@ -57,11 +61,10 @@ def write_report(
     tables = _tables(result) | (_tables(verification, "verification_") if verification else {})
     tables |= _tables(trace, "trace_") if trace else {}
     files = {f"{key}.csv": csv_text(flat(table)).encode() for key, table in tables.items()}
-    if isinstance(result, Comparison | Front):
-        from gridceed.report.paper import paper_files
-
-        files |= paper_files(result, verification, trace)
-    html = page(result, verification, name, notes, trace)
+    figures = single_figures(result, verification, trace)
+    pngs = [(title, png(figure)) for title, figure in figures]
+    html = page(document(result, verification, trace), pngs, getattr(result, "settings", {}), name, notes)
+    files |= paper_files(result, figures) if isinstance(result, Comparison | Front) else {}
     home = make_folder(folder)
     write_results(home, files)
     write_file(home / "report.html", html)

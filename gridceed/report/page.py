@@ -8,11 +8,9 @@ from importlib.metadata import version
 
 from gridceed import __version__
 from gridceed.report.content import document
-from gridceed.report.document import Section
+from gridceed.report.document import Document, Section
 from gridceed.report.text import cells, printable, setting
-from gridceed.results.base import Result
-from gridceed.results.trace import Trace
-from gridceed.results.verification import Verification
+from gridceed.results.base import Arguments, Result
 
 LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "casadi", "highspy", "clarabel")
 PAGE_ROWS = 300
@@ -40,19 +38,12 @@ thead th{vertical-align:top;border-bottom:2px solid #9aa5ae;position:sticky;top:
 
 
 def page(
-    result: Result,
-    verification: Verification | None = None,
-    name: str = "",
-    notes: tuple[str, ...] = (),
-    trace: Trace | None = None,
+    content: Document, pngs: list[tuple[str, bytes]], settings: Arguments, name: str, notes: tuple[str, ...]
 ) -> str:
-    from gridceed.report.figures import figure, panels, png
-
-    content = document(result, verification, trace)
+    """Each of `pngs` comes after its title."""
     title = _text(f"{name} · {content.title}" if name else content.title)
     pictures = "".join(
-        f'<img alt="{_text(panel[0])}" src="data:image/png;base64,{base64.b64encode(png(figure([panel]))).decode()}">'
-        for panel in panels(result, verification, trace)
+        f'<img alt="{_text(alt)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">' for alt, png in pngs
     )
     figures = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in content.headline)
     versions = [
@@ -62,7 +53,7 @@ def page(
     ]
     sections = [
         *content.sections,
-        Section("Settings", facts=[(key, setting(value)) for key, value in getattr(result, "settings", {}).items()]),
+        Section("Settings", facts=[(key, setting(value)) for key, value in settings.items()]),
         Section("Versions", facts=[*versions, ("written", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC")]),
     ]
     return (

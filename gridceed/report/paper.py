@@ -3,25 +3,24 @@
 import re
 import unicodedata
 
-from gridceed.report.figures import figure, panels, pdf, png
+from matplotlib.figure import Figure
+
+from gridceed.report.figures import pdf, png
 from gridceed.report.latex import latex
 from gridceed.results.base import Result
-from gridceed.results.trace import Trace
-from gridceed.results.verification import Verification
 
 PRINT_DPI = 300
 LONGEST_STEM = 80
 
 
-def paper_files(result: Result, verification: Verification | None, trace: Trace | None) -> dict[str, bytes]:
+def paper_files(result: Result, figures: list[tuple[str, Figure]]) -> dict[str, bytes]:
     files = {"tables.tex": latex(result).encode()}
-    for panel in panels(result, verification, trace):
-        stem, repeat = _stem(panel[0]), 1
+    for title, figure in figures:
+        stem, repeat = _stem(title), 1
         while f"{stem}.pdf" in files:
             repeat += 1
-            stem = f"{_stem(panel[0])}_{repeat}"
-        picture = figure([panel])
-        files |= {f"{stem}.png": png(picture, PRINT_DPI), f"{stem}.pdf": pdf(picture)}
+            stem = f"{_stem(title)}_{repeat}"
+        files |= {f"{stem}.png": png(figure, PRINT_DPI), f"{stem}.pdf": pdf(figure)}
     return files
 
 
