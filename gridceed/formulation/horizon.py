@@ -129,6 +129,11 @@ class Horizon:
         return self.carried[name].value if name in self.carried else at_first
 
     @property
+    def pollutant(self) -> str | None:
+        """The one that `emission` means, if the units have any."""
+        return self.steps[0].units.pollutant_named(self.goal.pollutant)
+
+    @property
     def enforces_outages(self) -> bool:
         return self.model.has_limits and self.steps[0].has_outages
 

@@ -77,7 +77,7 @@ class StepRecords:
         by_curves = over_steps([system.units.cost for system in systems], p).sum(axis=1)
         start_cost = plan[f.beside_curves(COST)][:count].sum(axis=1)
         move_cost = None if f.positions is None else np.abs(plan[f.positions.change])[:count] @ f.positions.hourly_cost
-        pollutant = f.units.pollutant_named(horizon.goal.pollutant) or ""
+        pollutant = horizon.pollutant or ""
         factors = [weights.penalty_factors.get(pollutant) for weights in horizon.weights[:count]]
         shed_mw, shortfall_mw = (_beyond_noise(plan, each) for each in (f.lost_load, f.reserve_shortfall))
         objective_value, surcharge = _objective(plan, shed_mw, shortfall_mw)

@@ -14,7 +14,7 @@ from gridceed.model.goal import OBJECTIVES, EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.base import Arguments
 from gridceed.results.comparison import FRONT, Comparison
-from gridceed.solvers.one_step.interface import Budget
+from gridceed.solvers.one_step.interface import OVERSPENT_ABOVE, Budget
 from gridceed.solvers.population import require_two_objectives
 from gridceed.solvers.registry import METAHEURISTICS
 from gridceed.solvers.settings import SolverSettings
@@ -31,7 +31,7 @@ from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
 from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Scheduler, Workers
-from gridceed.studies.systems import BSource, as_system
+from gridceed.studies.systems import BSource
 
 FOR_FRONTS = ("pymoo:nsga2", "pymoo:moead", "pymoo:spea2")
 EXACT_POINTS = 100
@@ -125,7 +125,7 @@ def compare(
         taps=taps,
     )
     horizons = {
-        label: instant_of(as_system(each), goal, replace(options, demand_mw=its_demand))
+        label: instant_of(each, goal, replace(options, demand_mw=its_demand))
         for label, (each, its_demand) in labelled_systems(system, demand_mw).items()
     }
     references = _references(horizons, points, bound, workers)
@@ -197,27 +197,28 @@ def _as_comparison(
     runs: dict[Place, Run], references: dict[str, Reference], recorded: Arguments, started: float
 ) -> Comparison:
     table, evaluations = tables.runs_table(runs, references, recorded["success_pct"]), recorded["max_evaluations"]
+    is_of_fronts = recorded["objective"] == FRONT
     _warn_of_unfair_runs(table, evaluations)
-    ranks, tests, pairs = significance(table)
+    ranks, tests, pairs = significance(table, is_of_fronts)
     exact = {(system,): each.front for system, each in references.items() if isinstance(each, ExactFront)}
     return Comparison(
         runs=table,
-        summary=tables.summary_table(table),
+        summary=tables.summary_table(table, is_of_fronts),
         optima=tables.optima_table(references, recorded["objective"]),
         ranks=ranks,
         tests=tests,
         pairs=pairs,
         best=tables.best_table(runs, references),
         convergence=tables.convergence_table(runs, references, checkpoints(evaluations)),
-        fronts=tables.fronts_table({place: run.front for place, run in runs.items()}) if exact else None,
-        exact_fronts=tables.fronts_table(exact) if exact else None,
+        fronts=tables.fronts_table({place: run.front for place, run in runs.items()}) if is_of_fronts else None,
+        exact_fronts=tables.fronts_table(exact) if is_of_fronts else None,
         seconds=time.perf_counter() - started,
         settings=recorded,
     )
 
 
 def _warn_of_unfair_runs(table: pd.DataFrame, evaluations: int) -> None:
-    over = table["solver"][table["evaluations"] > 1.05 * evaluations]
+    over = table["solver"][table["evaluations"] > OVERSPENT_ABOVE * evaluations]
     failed = table["solver"][table["value"].isna()]
     if len(over):
         warn(f"{listed(over.unique())} made more than the {evaluations} evaluations that the others had.")

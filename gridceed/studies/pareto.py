@@ -4,22 +4,18 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-import pandas as pd
-
 from gridceed.base import checks
 from gridceed.base.errors import ConvergenceError, InfeasibleError, InputError, warn
 from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
-from gridceed.solvers.one_step.interface import Budget, Solver
+from gridceed.solvers.one_step.interface import OVERSPENT_ABOVE, Budget, Solver
 from gridceed.solvers.population import require_two_objectives
 from gridceed.solvers.pymoo.adapter import Pymoo
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of, recorded_settings
-from gridceed.studies.describing.front import as_front
-from gridceed.studies.describing.outages import warn_of_outages
-from gridceed.studies.describing.shortage import warn_of_shortage
+from gridceed.studies.describing.front import as_front, warn_of_front
 from gridceed.studies.fronts.ends import Ends, ends_of
 from gridceed.studies.fronts.placing import by_adaptive_caps, by_even_caps, by_weights
 from gridceed.studies.fronts.population import by_population
@@ -113,16 +109,13 @@ def pareto(
         taps=taps,
     )
     base = instant_of(system, goal, options)
-    base.steps[0].units.require_pollutant(pollutant, "A front")
     trade_off = TradeOff(base, settings, scaled=demand_mw is not None)
     dispatches, ends = _points_and_ends(trade_off, method, points, penalty, workers)
     recorded = recorded_settings(replace(base, goal=replace(base.goal, penalty=penalty)), settings)
     del recorded["objective"]
     recorded = {"method": method} | ({} if method == "population" else {"points": points}) | recorded
     front = as_front(trade_off, dispatches, ends, recorded, started)
-    if front.best.outages is not None:
-        warn_of_outages(pd.concat([point.outages for point in front.dispatches]), base.enforces_outages)
-    warn_of_shortage(front.best._operation)
+    warn_of_front(front, base)
     return front
 
 
@@ -146,7 +139,7 @@ def _points_and_ends(
         ends = ends_of(trade_off.by_auto(), workers)
         dispatches, run = by_population(trade_off, ends.scale, workers)
         allowed = trade_off.settings.budget.max_evaluations
-        if allowed and (run.evaluations or 0) > allowed:
+        if allowed and (run.evaluations or 0) > OVERSPENT_ABOVE * allowed:
             warn(f"{trade_off.settings.name} made {run.evaluations} evaluations, where max_evaluations is {allowed}.")
         return dispatches, ends
     is_auto = trade_off.settings.is_auto

@@ -9,7 +9,7 @@ from scipy import stats
 import gridceed as gc
 from gridceed.studies.describing.ranks import friedman, holm, quade, wilcoxon
 from gridceed.studies.running.journal import digest
-from tests.days import parabola, returning
+from tests.days import case, parabola, returning, unit
 
 SMALL = {"runs": 5, "max_evaluations": 600}
 
@@ -245,3 +245,25 @@ def test_saved_runs_are_told_apart_by_the_functions_that_a_solver_calls():
 def test_an_error_names_the_demand_that_it_is_about():
     with pytest.raises(gc.InfeasibleError, match=r"^unit6 at 7000 MW: "):
         gc.compare("unit6", ["sar"], demand_mw=[700, 7000])
+
+
+def test_a_solver_that_overspends_is_named_even_when_its_runs_are_resumed(tmp_path):
+    def greedy(problem, budget, rng):
+        problem.evaluate(np.ones((11, 2)))
+        return gc.solvers.Solution(np.ones(2))
+
+    for _ in range(2):
+        with pytest.warns(gc.GridceedWarning, match="greedy made more than the 10 evaluations"):
+            gc.compare(parabola(), [greedy], demand_mw=100, runs=2, max_evaluations=10, out=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.*chooses the outputs alone")
+@pytest.mark.parametrize(
+    ("solver", "options", "shed_mw"),
+    [("fpa", {}, "50"), (returning([0, 100]), {"objective": "front", "points": 3}, "69.4444")],
+)
+def test_load_that_the_reference_sheds_is_named(solver, options, shed_mw):
+    """Shedding is cheaper than `dear`. The front's middle point may emit 725, for which `dirty` gives 725 / 9 MW."""
+    units = case(unit("dear", 0, 100, 30, em_c1=1), unit("dirty", 0, 100, 10, em_c1=9))
+    with pytest.warns(gc.GridceedWarning, match=f"^{shed_mw} MW of load is shed"):
+        gc.compare(units, [solver], demand_mw=150, lost_load_price=25, runs=1, max_evaluations=60, **options)

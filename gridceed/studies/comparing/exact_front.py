@@ -1,9 +1,9 @@
 """Runs for two objectives, against the exact front."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.errors import InputError
@@ -11,13 +11,12 @@ from gridceed.formulation.horizon import Horizon
 from gridceed.results.dispatch import Dispatch
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.comparing.reference import Reference, Run, checkpoints
-from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.describing.front import as_front, warn_of_front
 from gridceed.studies.fronts.ends import ends_of
-from gridceed.studies.fronts.indicators import Scale, membership, non_dominated
+from gridceed.studies.fronts.indicators import Scale, non_dominated
 from gridceed.studies.fronts.placing import by_adaptive_caps
 from gridceed.studies.fronts.population import by_population
-from gridceed.studies.fronts.staircase import hypervolume_bound
-from gridceed.studies.fronts.trade_off import TradeOff, unbeaten, values_of
+from gridceed.studies.fronts.trade_off import TradeOff, values_of
 from gridceed.studies.running.workers import Workers
 
 FROM_WEAKEST = ("feasible", "local", "optimal")
@@ -35,42 +34,42 @@ class ExactFront(Reference):
 
     @classmethod
     def of(cls, horizon: Horizon, points: int, bound: bool, workers: Workers) -> "ExactFront":
-        horizon.steps[0].units.require_pollutant(horizon.goal.pollutant, "A front")
+        started = time.perf_counter()
         trade_off = TradeOff(horizon, SolverSettings(bound=bound), scaled=False)
         ends = ends_of(trade_off, workers)
         if (scale := ends.scale) is None:
             raise InputError("There is no front to compare with: the cheapest dispatch is also the cleanest.")
         solved = by_adaptive_caps(trade_off, ends, points, workers)
-        kept = unbeaten(solved)
-        if kept[0].outages is not None:
-            warn_of_outages(pd.concat([point.outages for point in kept]), horizon.enforces_outages)
-        front, best = values_of(kept), _compromise(kept)
+        front = as_front(trade_off, solved, ends, {"method": "adaptive"}, started)
+        warn_of_front(front, horizon)
+        values = values_of(front.dispatches)
         return cls(
             horizon=horizon,
-            value=scale.hypervolume(front),
-            bound=hypervolume_bound(trade_off, ends, solved),
-            status=min((point.status for point in kept), key=FROM_WEAKEST.index),
-            p_mw=best._operation.p[0],
-            totals=_totals(best),
+            value=scale.hypervolume(values),
+            bound=front.hypervolume_bound,
+            status=min(front.points["status"], key=FROM_WEAKEST.index),
+            p_mw=front.best._operation.p[0],
+            totals=_totals(front.best),
             scale=scale,
-            front=front,
+            front=values,
         )
 
     def cells(self) -> dict[str, object]:
         return {"lower_bound": None, "hypervolume_bound": self.bound, "points": len(self.front)}
 
     def run(self, settings: SolverSettings) -> Run:
+        started = time.perf_counter()
         trade_off, alone = TradeOff(self.horizon, settings, scaled=False), Workers(progress=False)
-        points, population = by_population(trade_off, self.scale, alone, keeps_tried=True)
-        kept = unbeaten(points)
-        front, best = values_of(kept), _compromise(kept)
-        figures = dict.fromkeys(("value", "hypervolume"), self.scale.hypervolume(front))
-        figures |= {"igd": self.scale.igd(front, self.front), "points": len(front), **_totals(best)}
+        settled, population = by_population(trade_off, self.scale, alone, keeps_tried=True)
+        front = as_front(trade_off, settled, None, {"method": "population"}, started)
+        values = values_of(front.dispatches)
+        figures = dict.fromkeys(("value", "hypervolume"), self.scale.hypervolume(values))
+        figures |= {"igd": self.scale.igd(values, self.front), "points": len(values), **_totals(front.best)}
         figures["evaluations"] = population.evaluations or np.nan
-        if best.overload_mw is not None:
-            figures["overload_mw"] = max(point.overload_mw or 0.0 for point in kept)
+        if front.best.overload_mw is not None:
+            figures["overload_mw"] = max(point.overload_mw or 0.0 for point in front.dispatches)
         curve = self._hypervolume_so_far(population.tried, checkpoints(settings.budget.evaluations))
-        return Run(figures, best._operation.p[0], curve, front)
+        return Run(figures, front.best._operation.p[0], curve, values)
 
     def _hypervolume_so_far(self, tried: list[tuple[int, Floats]], marks: Ints) -> Floats:
         """Of all feasible dispatches that were tried, since only the solver knows which of them it keeps."""
@@ -82,10 +81,6 @@ class ExactFront(Reference):
                 archive = archive[non_dominated(archive)]
                 curve[mark] = self.scale.hypervolume(archive)
         return curve
-
-
-def _compromise(points: list[Dispatch]) -> Dispatch:
-    return points[int(membership(values_of(points)).argmax())]
 
 
 def _totals(point: Dispatch) -> dict[str, float]:

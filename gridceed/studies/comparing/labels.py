@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 
 from gridceed.base import checks
 from gridceed.base.errors import InputError
+from gridceed.model.case import Case
 from gridceed.solvers.one_step.interface import Solver
 from gridceed.solvers.registry import name_of, resolve
-from gridceed.studies.systems import Studied, is_net
+from gridceed.studies.systems import Net, Studied, as_system, is_net
 
 Labelled = TypeVar("Labelled")
 Solvers = Sequence[str | Solver] | Mapping[str, str | Solver]
@@ -20,9 +21,9 @@ def labelled_solvers(given: Solvers) -> dict[str, Solver]:
     return {label: resolve(solver) for label, solver in _labelled(given, "solver", _solver_label).items()}
 
 
-def labelled_systems(given: Systems, demand_mw: Demands | None) -> dict[str, tuple[Studied, float | None]]:
+def labelled_systems(given: Systems, demand_mw: Demands | None) -> dict[str, tuple[Net | Case, float | None]]:
     """Each system at each demand. Of several demands, the label has that too."""
-    systems = _labelled(given, "system", _system_label)
+    systems = {label: as_system(system) for label, system in _labelled(given, "system", _system_label).items()}
     if isinstance(demand_mw, str) or not isinstance(demand_mw, Iterable):
         return {label: (system, demand_mw) for label, system in systems.items()}
     demands = [checks.number("demand_mw", each, least=0) for each in demand_mw]

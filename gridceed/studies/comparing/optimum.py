@@ -12,6 +12,7 @@ from gridceed.studies.checking.own_plans import judged
 from gridceed.studies.comparing.reference import Reference, Run, checkpoints
 from gridceed.studies.describing.fields import optimality
 from gridceed.studies.describing.outages import security_fields, warn_of_outages
+from gridceed.studies.describing.shortage import warn_of_shortage
 from gridceed.studies.security import solve_secured
 
 
@@ -25,6 +26,7 @@ class Optimum(Reference):
         best = solve_secured(horizon, SolverSettings(bound=bound)).plan
         records, operation, findings = judged(best)
         warn_of_outages(security_fields(operation, records, findings).get("outages"), horizon.enforces_outages)
+        warn_of_shortage(operation)
         proof = optimality(records, best.lower_bound)
         return cls(
             horizon=horizon,
@@ -50,7 +52,6 @@ class Optimum(Reference):
 
 
 def _totals(horizon: Horizon, records: StepRecords) -> dict[str, float]:
-    units = horizon.steps[0].units
-    emissions = dict(zip(units.pollutants, records.emissions[0].tolist(), strict=True))
-    emission = emissions.get(units.pollutant_named(horizon.goal.pollutant) or "", np.nan)
+    emissions = dict(zip(horizon.steps[0].units.pollutants, records.emissions[0].tolist(), strict=True))
+    emission = emissions.get(horizon.pollutant or "", np.nan)
     return {"cost": float(records.cost[0]), "emission": emission, "loss_mw": float(records.loss_mw[0])}

@@ -63,7 +63,3 @@ class Reference(ABC):
 
     def bound_gap_pct(self, values: Floats) -> Floats:
         return self.sign * percent_above(values, np.nan if self.bound is None else self.bound) + 0.0
-
-    @property
-    def pollutant(self) -> str | None:
-        return self.horizon.steps[0].units.pollutant_named(self.horizon.goal.pollutant)

@@ -18,11 +18,11 @@ class Significance(NamedTuple):
     pairs: pd.DataFrame
 
 
-def significance(table: pd.DataFrame) -> Significance:
+def significance(table: pd.DataFrame, is_of_fronts: bool) -> Significance:
     """By the runs' gaps. Of fronts, the same by their IGD stands beside it, in columns that begin with igd_."""
     solvers = table["solver"].unique().tolist()
     tables = _tested(_blocks(table, "gap_pct", solvers), solvers)
-    if "igd" in table:
+    if is_of_fronts:
         by_igd = _tested(_blocks(table.assign(igd_pct=100 * table["igd"]), "igd_pct", solvers), solvers)
         tables = [first.join(second.add_prefix("igd_")) for first, second in zip(tables, by_igd, strict=True)]
     ranks, tests, pairs = (each.reset_index() for each in tables)

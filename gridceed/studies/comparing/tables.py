@@ -23,7 +23,7 @@ References = Mapping[str, Reference]  # by system
 def optima_table(references: References, objective: str) -> pd.DataFrame:
     rows = []
     for system, reference in references.items():
-        horizon, pollutant = reference.horizon, reference.pollutant
+        horizon, pollutant = reference.horizon, reference.horizon.pollutant
         mass = None if pollutant is None else horizon.steps[0].units.pollutants[pollutant].mass
         row = {"system": system, "model": horizon.model.name, "demand_mw": horizon.steps[0].demand_mw}
         row |= {"optimum": reference.value, "status": reference.status, **reference.cells(), **reference.totals}
@@ -42,9 +42,9 @@ def runs_table(runs: Runs, references: References, success_pct: float) -> pd.Dat
     return table.assign(success=table["gap_pct"] <= success_pct)
 
 
-def summary_table(table: pd.DataFrame) -> pd.DataFrame:
+def summary_table(table: pd.DataFrame, is_of_fronts: bool) -> pd.DataFrame:
     groups = table.groupby(["system", "solver"], sort=False)
-    value, gap, is_of_fronts = groups["value"], groups["gap_pct"], "igd" in table
+    value, gap = groups["value"], groups["gap_pct"]
     best, worst = (value.max(), value.min()) if is_of_fronts else (value.min(), value.max())
     columns = {"best": best, "mean": value.mean(), "worst": worst, "std": value.std()}
     columns |= {"q1": value.quantile(0.25), "median": value.median(), "q3": value.quantile(0.75)}

@@ -4,9 +4,12 @@ import time
 
 import pandas as pd
 
+from gridceed.formulation.horizon import Horizon
 from gridceed.results.base import Arguments
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
+from gridceed.studies.describing.outages import warn_of_outages
+from gridceed.studies.describing.shortage import warn_of_shortage
 from gridceed.studies.fronts.ends import Ends
 from gridceed.studies.fronts.indicators import membership
 from gridceed.studies.fronts.staircase import hypervolume_bound
@@ -45,3 +48,10 @@ def as_front(
         settings=recorded,
         dispatches=tuple(kept),
     )
+
+
+def warn_of_front(front: Front, horizon: Horizon) -> None:
+    """Of the outages that any of its points fails, and of the compromise's shortage."""
+    if front.best.outages is not None:
+        warn_of_outages(pd.concat([point.outages for point in front.dispatches]), horizon.enforces_outages)
+    warn_of_shortage(front.best._operation)

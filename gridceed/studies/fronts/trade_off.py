@@ -43,9 +43,13 @@ class TradeOff:
     settings: SolverSettings
     scaled: bool
 
+    def __post_init__(self) -> None:
+        self.base.steps[0].units.require_pollutant(self.base.goal.pollutant, "A front")
+
     @property
     def traded(self) -> str:
-        return self.base.steps[0].units.require_pollutant(self.base.goal.pollutant, "A front")
+        assert self.base.pollutant is not None
+        return self.base.pollutant
 
     def by_auto(self) -> "TradeOff":
         if self.settings.is_auto:
