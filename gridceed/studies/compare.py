@@ -14,7 +14,7 @@ from gridceed.model.goal import OBJECTIVES, EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.base import Arguments
 from gridceed.results.comparison import FRONT, Comparison
-from gridceed.solvers.one_step.interface import OVERSPENT_ABOVE, Budget
+from gridceed.solvers.one_step.interface import Budget
 from gridceed.solvers.population import require_two_objectives
 from gridceed.solvers.registry import METAHEURISTICS
 from gridceed.solvers.settings import SolverSettings
@@ -35,6 +35,7 @@ from gridceed.studies.systems import BSource
 
 FOR_FRONTS = ("pymoo:nsga2", "pymoo:moead", "pymoo:spea2")
 EXACT_POINTS = 100
+OVERSPENT_ABOVE = 1.05  # times the evaluations allowed: a solver may finish its last generation
 SAME_OVERLOAD_MW = 1e-3
 
 

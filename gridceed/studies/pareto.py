@@ -10,7 +10,7 @@ from gridceed.model.goal import EmissionCap, Extend, Penalty
 from gridceed.options import with_shared_options
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
-from gridceed.solvers.one_step.interface import OVERSPENT_ABOVE, Budget, Solver
+from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.population import require_two_objectives
 from gridceed.solvers.pymoo.adapter import Pymoo
 from gridceed.solvers.settings import SolverSettings
@@ -139,7 +139,7 @@ def _points_and_ends(
         ends = ends_of(trade_off.by_auto(), workers)
         dispatches, run = by_population(trade_off, ends.scale, workers)
         allowed = trade_off.settings.budget.max_evaluations
-        if allowed and (run.evaluations or 0) > OVERSPENT_ABOVE * allowed:
+        if allowed and (run.evaluations or 0) > allowed:
             warn(f"{trade_off.settings.name} made {run.evaluations} evaluations, where max_evaluations is {allowed}.")
         return dispatches, ends
     is_auto = trade_off.settings.is_auto

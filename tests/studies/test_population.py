@@ -141,13 +141,14 @@ def test_a_bound_moves_no_point_on_a_net(network):
     assert gc.verify(network("ieee9"), bounded.best).ok
 
 
-def test_a_solver_that_overspends_is_named():
+@pytest.mark.parametrize("allowed", [10, 100])
+def test_a_solver_that_overspends_is_named(allowed):
     def greedy(problem, budget, rng):
-        problem.objectives(np.ones((11, 2)))
+        problem.objectives(np.ones((allowed + 1, 2)))
         return Solution(np.ones((1, 2)))
 
-    with pytest.warns(gc.GridceedWarning, match="greedy made 11 evaluations"):
-        front_of(greedy, max_evaluations=10)
+    with pytest.warns(gc.GridceedWarning, match=f"greedy made {allowed + 1} evaluations"):
+        front_of(greedy, max_evaluations=allowed)
 
 
 def test_what_the_solver_cannot_choose_is_named():

@@ -13,7 +13,6 @@ from gridceed.base.errors import InfeasibleError
 from gridceed.solvers.one_step.problem import Problem
 
 DEFAULT_EVALUATIONS = 30_000
-OVERSPENT_ABOVE = 1.05  # times the evaluations allowed: a solver may finish its last generation
 OPTIMAL_GAP = 1e-8
 
 
