@@ -181,3 +181,13 @@ def test_a_solver_that_gives_no_front_is_refused(solver, words):
 def test_a_front_is_no_answer_to_one_objective():
     with pytest.raises(gc.InputError, match='method="population"'):
         gc.dispatch(parabola(), demand_mw=100, solver=returning([50, 50]))
+
+
+def test_a_bound_claims_no_optimum_where_the_b_misses_the_losses(network):
+    net = network("ieee30")
+    options = {"model": "b", "b": gc.derive_b(net, "kron"), "demand_mw": 300}
+    with pytest.warns(gc.GridceedWarning, match="misses the AC losses"):
+        cheapest = gc.dispatch(net, **options)
+        point = front_of(returning(cheapest.p_mw), net, bound=True, **options).best
+    assert point.gap_pct == pytest.approx(0, abs=1e-6)
+    assert "optimal" not in (cheapest.status, point.status)

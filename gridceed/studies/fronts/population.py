@@ -54,7 +54,7 @@ def _settle_some(shared: Shared, start: int) -> list[Dispatch | str]:
             continue
         as_settled = replace(trade_off, base=plan.formulation.horizon)  # a fitted B depends on its working range
         point = _polished(as_settled, point) if settings.polish else point
-        point = _bounded(as_settled, point) if settings.bound else point
+        point = _bounded(as_settled, point, plan.misjudges_losses) if settings.bound else point
         outcomes.append(replace(point, evaluations=run.evaluations))
     return outcomes
 
@@ -69,7 +69,7 @@ def _polished(trade_off: TradeOff, point: Dispatch) -> Dispatch:
     return replace(polished, settings=polished.settings | {"solver": point.settings["solver"]})
 
 
-def _bounded(trade_off: TradeOff, point: Dispatch) -> Dispatch:
+def _bounded(trade_off: TradeOff, point: Dispatch, misjudges_losses: bool) -> Dispatch:
     """The same dispatch, as an answer under that cap, with the bound that auto finds there."""
     least = _at_its_emission(trade_off.by_auto(), point)
     if least is None:
@@ -82,7 +82,7 @@ def _bounded(trade_off: TradeOff, point: Dispatch) -> Dispatch:
         lower_bound=bound,
         gap=value - bound,
         gap_pct=percent_above(value, bound),
-        status="optimal" if is_proven(value, bound) else point.status,
+        status="optimal" if is_proven(value, bound) and not misjudges_losses else point.status,
         emission_cap=least.emission_cap,
         _operation=replace(point._operation, goal=least._operation.goal),
     )
