@@ -349,6 +349,13 @@ class Algebra:
         other.set_bounds(variables, lower, upper)
         return other
 
+    def with_bounds_of(self, original: Self) -> Self:
+        """With what was held free again, as in one that this was copied from."""
+        other = self.copy()
+        for name in ("lower", "upper", "is_integer"):
+            getattr(other.columns, name)[: original.column_count] = getattr(original.columns, name)
+        return other
+
     def holding(self, index: Ints, values: Numbers) -> Self:
         """With these columns fixed, and so no longer integers to be chosen."""
         other = self.with_bounds(Linear.of_columns(index), values, values)
@@ -378,6 +385,16 @@ class Algebra:
         entries = {name: getattr(matrix, name)[kept] for name in ("row", "column", "weight")}
         lower, upper = np.where(dropped, -np.inf, matrix.lower), np.where(dropped, np.inf, matrix.upper)
         other._matrix = [replace(matrix, lower=lower, upper=upper, **entries)]
+        return other
+
+    def without_unused_terms(self) -> Self:
+        """Without the elements of smooth terms that stand in no row and no cost. Their columns stay."""
+        other, is_used = self.copy(), self.is_used
+        other.terms = tuple(
+            replace(terms, index=terms.index[kept], inputs=terms.inputs[kept], parameters=terms.parameters[kept])
+            for terms in self.terms
+            if (kept := is_used[terms.index].any(axis=1)).any()
+        )
         return other
 
     def without_smooth_terms(self) -> Self:

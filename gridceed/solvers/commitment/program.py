@@ -15,18 +15,16 @@ from gridceed.formulation.stand_in import linear_stand_in, on_linear_network
 from gridceed.formulation.switching import has_no_load_curve, idles_for_nothing
 from gridceed.solvers.commitment.groups import Groups
 from gridceed.solvers.commitment.network_cuts import Cut
+from gridceed.solvers.commitment.relaxation import Relaxation, held
+from gridceed.solvers.commitment.search import CommitmentSearch
 from gridceed.solvers.nonconvex.binaries import with_binaries
 from gridceed.solvers.programs.envelopes import Envelopes
-from gridceed.solvers.programs.gap import GAP_PCT_ON_NETWORK, Gap
-from gridceed.solvers.programs.highs import FEW_INTEGERS
+from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.programs.linear_program import LinearApproximation
 from gridceed.solvers.programs.relaxed import FRACTIONAL
 from gridceed.solvers.security.least_overload import within_least_overload
 from gridceed.solvers.settings import SolverSettings
 
-START_SHARE = 0.5  # of a commitment's time, for finding its start
-START_NODES = 500
-OPEN_STEPS = 2  # on either side of a fraction in the relaxation
 HELPFUL = 0.2  # of a cut's greatest coefficient: such a unit may be switched in any step of the next commitment
 
 
@@ -59,6 +57,7 @@ class CommitmentProgram:
     def __init__(self, true: Formulation, settings: SolverSettings) -> None:
         self.horizon = true.horizon
         self.settings = settings
+        self.gap = Gap.of_commitment(settings.gap_pct, true.horizon.steps[0])
         self.is_linear = not true.terms  # else the program is a stand-in, and proves nothing
         self.by_unit = true if self.is_linear else formulate(with_losses(true)).without_smooth_terms()
         self.groups = Groups(true)
@@ -67,24 +66,10 @@ class CommitmentProgram:
         return within_least_overload(self.by_unit.counting(self.groups.count), self._solve_counted)
 
     def _solve_counted(self, counted: Formulation) -> ByGroup | None:
-        """A large one gets a quick start, by switching units only around the steps that the relaxation leaves open."""
         self.f, self.stretches = with_binaries(counted)
-        f, relaxed = self.f, _relaxation(self.f)
-        if relaxed is None:
-            return None
-        start = None
-        if np.count_nonzero(f.columns.is_integer & ~f.columns.is_fixed) > FEW_INTEGERS:
-            running, steps = relaxed[f.on], np.arange(f.steps)
-            is_open = (np.abs(steps[:, None] - steps) <= OPEN_STEPS) @ (np.abs(running - running.round()) > FRACTIONAL)
-            with deadline.share(START_SHARE):
-                start = self._solve_mixed(self._held(running.round(), is_open), most_nodes=START_NODES)
-        best = start and replace(start, lower_bound=None)  # its bound holds only for the units that were held
-        with deadline.improving(start is not None):
-            best = self._solve_mixed(f, None if start is None else start.values[: f.column_count]) or best
-        if best is None:
-            return None
-        bound = relaxed.value if best.lower_bound is None else max(relaxed.value, best.lower_bound)
-        return ByGroup(self, replace(best, lower_bound=bound))
+        relaxed = Relaxation.of(self.f)
+        best = None if relaxed is None else CommitmentSearch(relaxed, self.gap, self.settings.show_gap).run()
+        return None if best is None else ByGroup(self, best)
 
     def solve_again(self, on: Bools, cuts: list[Cut]) -> ByGroup | None:
         """The cuts become rows. Only the units that help, or that the relaxation moves, are switched anew."""
@@ -92,21 +77,17 @@ class CommitmentProgram:
         steps, coefficients, violations = map(np.array, zip(*cuts, strict=True))
         coefficients, before = self.groups.totals(coefficients) / np.maximum(count, 1), self.groups.totals(on)
         f.require("network cut", ((f.on - before)[steps] * coefficients).sum() >= violations, at=(steps, 0))
-        relaxed = _relaxation(f)
+        relaxed = Relaxation.of(f)
         if relaxed is None:
             return None
         gain = np.maximum(coefficients * (before[steps] < count), -coefficients * (before[steps] > 0))
         helps = (gain > HELPFUL * gain.max(axis=1)[:, None]).any(axis=0)
-        is_open = (np.abs(relaxed[f.on] - before) > FRACTIONAL) | helps
-        best = self._solve_mixed(self._held(before, is_open)) or self._solve_mixed(f)
+        is_open = (np.abs(relaxed.running - before) > FRACTIONAL) | helps
+        best = self._solve_mixed(held(f, f.on, before, is_open)) or self._solve_mixed(f)
         return None if best is None else ByGroup(self, best)
 
-    def _held(self, on: Floats, is_open: Bools) -> Formulation:
-        return self.f.with_bounds(self.f.on, *(np.where(is_open, limit, on) for limit in self.f.bounds(self.f.on)))
-
-    def _solve_mixed(self, f: Formulation, start: Floats | None = None, most_nodes: float = np.inf) -> Plan | None:
-        gap = replace(Gap.of_commitment(self.settings.gap_pct, f.horizon.steps[0]), most_nodes=most_nodes)
-        return LinearApproximation(f, Envelopes(f), gap).solve_mixed(start, self.settings.show_gap)
+    def _solve_mixed(self, f: Formulation) -> Plan | None:
+        return LinearApproximation(f, Envelopes(f), self.gap).solve_mixed(show=self.settings.show_gap)
 
     def left_on_where_idle(self, plan: Plan) -> Plan:
         """A unit that could stand at 0 MW for nothing is not switched off for nothing either."""
@@ -127,9 +108,5 @@ def with_losses(true: Formulation) -> Horizon:
     """On the linear network, with the losses at the commitment's relaxation."""
     if not true.terms:
         return true.horizon
-    relaxed = _relaxation(linear_stand_in(true)) if true.horizon.model.has_losses else None
-    return on_linear_network(true, None if relaxed is None else relaxed.p)
-
-
-def _relaxation(f: Formulation) -> Plan | None:
-    return LinearApproximation(f, Envelopes(f), Gap(GAP_PCT_ON_NETWORK / 100)).solve_relaxed()
+    relaxed = Relaxation.of(linear_stand_in(true)) if true.horizon.model.has_losses else None
+    return on_linear_network(true, None if relaxed is None else relaxed.plan.p)

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import highspy
@@ -13,7 +13,7 @@ from highspy.highs import HighsCallback, HighsCallbackEvent
 from scipy import sparse
 
 from gridceed.base import deadline
-from gridceed.base.arrays import Bools, Floats
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import ConvergenceError
 
 Status = highspy.HighsModelStatus
@@ -75,7 +75,7 @@ def grown_basis(basis: Basis, columns: int, blocks_before: list[int], blocks_now
 
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
-    """Both methods give None if it is infeasible."""
+    """The methods that solve it give None if it is infeasible."""
 
     costs: Floats
     offset: float
@@ -86,16 +86,16 @@ class LinearProgram:
     upper: Floats
 
     def solve(self, basis: Basis | None = None) -> ProgramSolution | None:
-        highs = self._loaded(np.zeros(len(self.costs), bool))
+        highs = self.loaded()
         if basis is not None:
             highs.setBasis(basis)
         if basis is not None or self.matrix.nnz < FEW_ENTRIES:
             highs.setOptionValue("presolve", "off")
-            self._run_linear(highs)
+            self.run_linear(highs)
         if highs.getModelStatus() not in (Status.kOptimal, *INFEASIBLE):
             highs.clearSolver()
             highs.setOptionValue("presolve", "choose")
-            self._run_linear(highs)
+            self.run_linear(highs)
         if highs.getModelStatus() in INFEASIBLE:
             return None
         if highs.getModelStatus() != Status.kOptimal:
@@ -114,13 +114,13 @@ class LinearProgram:
         show: Callable[[Progress], None] | None = None,
     ) -> ProgramSolution | None:
         """It stops within `gap` or, once it has a solution, when that `is_enough` or the time is up."""
-        search = _MixedSearch(self._loaded(integer), gap, is_enough, show)
+        search = _MixedSearch(self.loaded(integer), gap, is_enough, show)
         if start is not None:
             search.start_from(np.where(integer, start, np.nan))
         if np.count_nonzero(integer & (self.lower < self.upper)) <= FEW_INTEGERS:
             search.run(BY_BRANCHING)
             if search.highs.getModelStatus() == Status.kSolutionLimit:
-                search = search.continued(self._loaded(integer))
+                search = search.continued(self.loaded(integer))
                 search.run({})
         else:
             search.run({})
@@ -133,7 +133,26 @@ class LinearProgram:
         bound, nodes = max(info.mip_dual_bound, search.before.bound), info.mip_node_count + search.before.nodes
         return ProgramSolution(np.where(integer, x.round(), x), info.objective_function_value, bound, nodes=nodes)
 
-    def _loaded(self, integer: Bools) -> highspy.Highs:
+    def without_fixed_columns(self) -> "LinearProgram":
+        is_free = self.lower < self.upper
+        fixed = np.where(is_free, 0, self.lower)
+        shift, offset = self.matrix @ fixed, self.offset + float(self.costs @ fixed)
+        free = self.part(np.ones(len(shift), bool), np.flatnonzero(is_free))
+        return replace(free, offset=offset, row_lower=self.row_lower - shift, row_upper=self.row_upper - shift)
+
+    def part(self, rows: Bools, columns: Ints) -> "LinearProgram":
+        """These rows over these columns, with no offset."""
+        return LinearProgram(
+            costs=self.costs[columns],
+            offset=0.0,
+            matrix=self.matrix[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+        )
+
+    def loaded(self, integer: Bools | None = None) -> highspy.Highs:
         highs = highspy.Highs()
         (rows, columns), matrix = self.matrix.shape, self.matrix
         for option, value in OPTIONS.items():
@@ -144,7 +163,8 @@ class LinearProgram:
         costs, lower, upper, row_lower, row_upper = (np.asarray(each, np.float64) for each in vectors)
         limits = lower, upper, row_lower, row_upper
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        status = highs.passModel(*sizes, *form, self.offset, costs, *limits, *entries, integer.astype(np.int32))
+        kinds = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
+        status = highs.passModel(*sizes, *form, self.offset, costs, *limits, *entries, kinds)
         if status == highspy.HighsStatus.kError:
             raise ConvergenceError(
                 "HiGHS refuses the linear program. Look for a limit, a weight or a cost that is many orders of "
@@ -152,7 +172,7 @@ class LinearProgram:
             )
         return highs
 
-    def _run_linear(self, highs: highspy.Highs) -> None:
+    def run_linear(self, highs: highspy.Highs) -> None:
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left_to_finish())
         if self.matrix.nnz < QUICK_ENTRIES:
             highs.run()

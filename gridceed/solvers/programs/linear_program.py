@@ -13,6 +13,7 @@ from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.solvers.lazy_rows import with_lazy_rows
+from gridceed.solvers.programs.decomposition import Blocks, solve_by_blocks
 from gridceed.solvers.programs.envelopes import Envelopes
 from gridceed.solvers.programs.gap import Gap
 from gridceed.solvers.programs.highs import Basis, LinearProgram, ProgramSolution, Progress, grown_basis
@@ -38,6 +39,7 @@ class LinearApproximation:
         for tangents in self.tangents:
             tangents.add_evenly(max(TANGENT_SHARE * self.gap.wanted, FINEST_AT_FIRST))
         self.last_basis: tuple[Basis, list[int]] | None = None  # with the number of rows in each of its blocks
+        self.blocks: tuple[Blocks, float] | None = None  # the program by unit, and the scale of its objective
         self.substituted: list[tuple[Ints, Linear]] = []  # the last program's: columns, and heights above their lines
         self.gross_value = 0.0  # the last relaxation's objective, without its terms' signs
 
@@ -45,6 +47,25 @@ class LinearApproximation:
         """With integer variables relaxed, the first tangents alone, and the rows that it passes added."""
         solution = self._solve_linear()
         return solution and self._plan(solution)
+
+    def solve_by_units(self) -> Plan | None:
+        """The same by decomposition, with its bound. Only rows that tie units get multipliers. None if that fails."""
+
+        def solve(_: ProgramSolution | None) -> ProgramSolution | None:
+            self.blocks = None
+            blocks, objective_scale = self._blocks()
+            solution = solve_by_blocks(blocks)
+            return solution and self._unscaled(solution, objective_scale)
+
+        solution = with_lazy_rows(self.f, solve)
+        return solution and self._plan(solution, solution.bound)
+
+    def units_response(self, multipliers: Floats) -> Floats | None:
+        """The variables that each unit would choose, if the rows that tie it to others had these prices instead."""
+        blocks, objective_scale = self._blocks()
+        scaled = multipliers * self.f.matrix.scale / objective_scale
+        response = blocks.response(-np.pad(scaled, (0, len(blocks.is_tying) - len(scaled)))[blocks.is_tying])
+        return response and blocks.whole(response.values) * self.f.columns.scale
 
     def solve_refined(self) -> Plan | None:
         """The same, with tangents added until they are as good as the curves."""
@@ -189,6 +210,12 @@ class LinearApproximation:
 
         solution = program.solve_mixed(self.f.columns.is_integer, gap.wanted, is_enough, start, show_gap)
         return solution and self._unscaled(solution, objective_scale)
+
+    def _blocks(self) -> tuple[Blocks, float]:
+        if self.blocks is None:
+            program, objective_scale, _ = self._program()
+            self.blocks = Blocks(program, self.f.columns.owner), objective_scale
+        return self.blocks
 
     def _program(self) -> tuple[LinearProgram, float, list[int]]:
         """With the scale of its objective, and the number of rows in each block: the formulation's, then tangents."""
