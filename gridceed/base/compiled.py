@@ -25,17 +25,21 @@ from numba.core import event, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import CPUDispatcher
-from numba.extending import overload, register_jitable
+from numba.core.typing.templates import infer_global
 
 from gridceed.base.interrupts import Interruptible
+from gridceed.base.linking import CalleeCompiler, OutermostCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 unsigned: Any = np.uint64  # as an index, it spares the test for a count from the end
 
-INLINED = {"error_model": "numpy", "_nrt": False, "forceinline": True, "fastmath": {"contract"}}
+OUTERMOST = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": OutermostCompiler}
+CALLEE = OUTERMOST | {"no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
+INLINED = CALLEE | {"_nrt": False, "forceinline": True, "fastmath": {"contract"}}
 
 _stamps: dict[str, str] = {}
+_inlined: list[CPUDispatcher] = []  # Numba refers to them weakly
 
 
 def jit(function: Function) -> Function:
@@ -59,12 +63,22 @@ def summing(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     root, stamp = _cache_root(), _stamp(function)
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
-    if isinstance(dispatcher, CPUDispatcher):
-        dispatcher.__class__ = Interruptible
+    outermost, callee = (numba.njit(**role, **options)(function) for role in (OUTERMOST, CALLEE))
+    if isinstance(outermost, CPUDispatcher):
+        outermost.__class__, outermost.callee = _Compiled, callee
         if root:
-            dispatcher._cache = _DiskCache(function, root / stamp)
-    return cast(Function, dispatcher)
+            outermost._cache = _DiskCache(function, root / stamp)
+    return cast(Function, outermost)
+
+
+class _Compiled(Interruptible):
+    """Python calls this one. Compiled code gets `callee` in its place."""
+
+    callee: CPUDispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.callee._numba_type_
 
 
 class _DiskCache(NullCache):
@@ -113,8 +127,7 @@ class _DiskCache(NullCache):
 
 def formula(function: Function) -> Function:
     """Plain NumPy when called from Python, and compiled into any compiled caller."""
-    _stamp(function)
-    return cast(Function, register_jitable(**INLINED)(function))
+    return compiled_as(function)(function)
 
 
 def compiled_as(implementation: Callable[..., Any]) -> Callable[[Function], Function]:
@@ -122,7 +135,10 @@ def compiled_as(implementation: Callable[..., Any]) -> Callable[[Function], Func
 
     def register(function: Function) -> Function:
         _stamp(function)
-        overload(function, jit_options=INLINED, strict=False)(lambda *arguments: implementation)
+        inlined = numba.njit(**INLINED)(implementation)
+        if isinstance(inlined, CPUDispatcher):
+            _inlined.append(inlined)
+            infer_global(function, numba.typeof(inlined))
         return function
 
     return register

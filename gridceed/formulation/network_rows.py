@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from gridceed.base.arrays import Floats, Ints
+from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.places import Injection
 from gridceed.model.network.balance import Balance
@@ -95,6 +95,10 @@ class NetworkRows:
     def tangents(self, step: int, values: Floats) -> tuple[Ints, Floats]:
         """Electrical variables, and how each follows each output when the setpoints of voltage are held."""
         return np.zeros(0, np.int64), np.zeros((0, 0))
+
+    def is_far_from_limit(self, f: "Formulation", values: Floats) -> Bools:
+        """By row: the limits of its own that are unlikely to bind in a solution, judged by these variables."""
+        return np.zeros(f.row_count, bool)
 
     def check_demand(self, step: int) -> None:
         """Refuse a demand that the units clearly cannot meet, even with all that may be injected."""

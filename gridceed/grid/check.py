@@ -13,8 +13,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridceed.base.arrays import Floats
-from gridceed.base.errors import InputError, ignored_warnings, quiet_logger
+from gridceed.base.errors import InputError, collected_warnings, ignored_warnings, quiet_logger, warn
 from gridceed.grid import findings
+from gridceed.grid.conversion import set_recycled_start
 from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, Net, Options, flags, numbers
 from gridceed.grid.taps.controllers import bring_to_rest, voltage_controllers
 from gridceed.grid.violations import net_violations, tap_violations
@@ -26,6 +27,8 @@ from gridceed.results.verification import Verification
 
 MORE_ITERATIONS = 50
 OWN_START = "pp.runpp(net)"
+RECYCLED = {"bus_pq": True, "gen": True, "trafo": False}  # what runpp works out anew
+_NO_VIOLATIONS = pd.DataFrame(columns=LIMIT_COLUMNS)  # pandas is slow to make an empty table
 
 
 class Start(NamedTuple):
@@ -34,20 +37,28 @@ class Start(NamedTuple):
     restless: Sequence[int] = ()  # the controllers that do not come to rest
 
 
-def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances, with_buses: bool = True) -> Verification:
+def check_net(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
     """Run the flow in place, on a net that holds the planned setpoints. The net's own limits are judged."""
     start = find_operating_point(net, planned_step, tolerances)
+    return check_flow(net, start, planned_step, tolerances, with_buses=True)
+
+
+def check_flow(
+    net: Net, start: Start | None, planned_step: PlannedStep, tolerances: Tolerances, with_buses: bool
+) -> Verification:
+    """Of a net that holds the flow which was found from `start`, if there is one."""
     if start is None:
-        return Verification(ok=False, converged=False, violations=pd.DataFrame(columns=LIMIT_COLUMNS))
+        return Verification(ok=False, converged=False, violations=_NO_VIOLATIONS.copy())
     units = planned_step.units
-    slack_error = _slack_error(net, planned_step)
-    p, q = (injected[: len(units)] for injected in findings.injections(net, planned_step.setpoints))
+    injected = findings.injections(net, planned_step.setpoints)
+    slack_error = _greatest_departure(injected[0], planned_step)
+    p, q = (each[: len(units)] for each in injected)
     p = units.on_planned_fuels(p, planned_step.setpoints.p_mw[: len(units)])
     branches = findings.branch_table(net, planned_step.flow_limit)
     limits, further_cost = _own_limits(net, planned_step, p, q)
     rows = [*net_violations(net, planned_step.setpoints, len(units), branches, tolerances)]
     rows += tap_violations(net, planned_step.setpoints, start.restless)
-    violations = pd.DataFrame(list(dict.fromkeys(rows)), columns=LIMIT_COLUMNS)
+    violations = pd.DataFrame(list(dict.fromkeys(rows)), columns=LIMIT_COLUMNS) if rows else _NO_VIOLATIONS.copy()
     findings.warn_of_placeholders(net)
     findings.warn_of_unlimited_voltages(net, tolerances.vm_pu)
     cost = units.cost(p).sum() + (0 if planned_step.q_cost is None else (planned_step.q_cost(q) * units.running).sum())
@@ -93,13 +104,39 @@ def settle_controllers(net: Net) -> None:
 
 def _best_start(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Start | None:
     """The first from which runpp finds the planned point or, failing that, any point that is not collapsed."""
-    fallback, allowed_mw = None, _allowed_mw(planned_step, tolerances)
+    fallback = None
     for start in _starts(net, planned_step):
         if converges(net, start.options) and not _has_collapsed(net, planned_step):
-            if not planned_step.is_from_ac_model or _slack_error(net, planned_step) <= allowed_mw:
+            if _is_as_planned(_slack_error(net, planned_step), planned_step, tolerances):
                 return start
             fallback = fallback or start
     return fallback if fallback and converges(net, fallback.options) else None
+
+
+def check_following_on(
+    net: Net, start: Start, planned_step: PlannedStep, tolerances: Tolerances
+) -> Verification | None:
+    """From the net's last flow, with only the powers and setpoints read anew. None if that misses the planned point.
+
+    Where the plan has voltages, runpp starts from those, and so needs no iteration unless the plan is wrong.
+    """
+    if planned_step.voltages is not None:
+        set_recycled_start(net, *planned_step.voltages)
+    if not converges(net, {"recycle": RECYCLED}) or _has_collapsed(net, planned_step):
+        return None
+    with collected_warnings() as messages:
+        checked = check_flow(net, start, planned_step, tolerances, with_buses=False)
+    if not _is_as_planned(checked.slack_error_mw, planned_step, tolerances):
+        return None
+    for message in messages:
+        warn(message)
+    return checked
+
+
+def _is_as_planned(slack_error_mw: float | None, planned_step: PlannedStep, tolerances: Tolerances) -> bool:
+    """As far as the plan tells: that of another model than the AC flow does not."""
+    is_near = slack_error_mw is not None and slack_error_mw <= _allowed_mw(planned_step, tolerances)
+    return is_near or not planned_step.is_from_ac_model
 
 
 def _allowed_mw(planned_step: PlannedStep, tolerances: Tolerances) -> float:
@@ -161,7 +198,11 @@ def converges(net: Net, options: Options) -> bool:
 
 
 def _slack_error(net: Net, planned_step: PlannedStep) -> float:
-    return float(np.nanmax(np.abs(findings.injections(net, planned_step.setpoints)[0] - planned_step.setpoints.p_mw)))
+    return _greatest_departure(findings.injections(net, planned_step.setpoints)[0], planned_step)
+
+
+def _greatest_departure(p_mw: Floats, planned_step: PlannedStep) -> float:
+    return float(np.nanmax(np.abs(p_mw - planned_step.setpoints.p_mw)))
 
 
 def _own_limits(net: Net, planned_step: PlannedStep, p: Floats, q: Floats) -> tuple[list[LimitValue], float]:

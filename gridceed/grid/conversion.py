@@ -1,8 +1,6 @@
 """pandapower's own conversion to matrices. Its private interface is used here and nowhere else."""
 
-import hashlib
 import itertools
-import pickle
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +13,7 @@ from pandapower.pypower.makeYbus import makeYbus
 from scipy import sparse
 
 from gridceed.base.arrays import Complexes, Floats, Ints
+from gridceed.base.caching import ByContent
 from gridceed.base.errors import InputError, listed
 from gridceed.grid.tables import Net, Options, flags, input_tables, numbers, working_copy
 
@@ -52,25 +51,17 @@ class Conversion:
     sources: pd.DataFrame  # what holds a voltage: et, element, is_to_end, node, p_mw and vm_pu
 
 
-_last: list[tuple[bytes, Conversion | None]] = [(b"", None)]  # replaced in one step, so threads may share it
+_last = ByContent[Conversion](1)
 
 
 def convert(net: Net, silenced: pd.DataFrame) -> Conversion:
     """The net with its `user_pf_options`, and with no output from the elements in `silenced`.
 
-    Converting takes as long as solving, so the last conversion is kept under a digest of all that it depends on.
+    Converting takes as long as solving, so the last conversion is kept.
     """
     tables = {key: table for key, table in input_tables(net).items() if key != "controller"}
-    try:
-        content = pickle.dumps((tables, net.sn_mva, net.f_hz, net.user_pf_options, len(silenced)))
-    except (pickle.PicklingError, AttributeError, TypeError):  # the user keeps objects of their own in a table
-        return convert_anew(net, silenced)
-    key = hashlib.sha256(content).digest()
-    last_key, conversion = _last[0]
-    if key != last_key or conversion is None:
-        conversion = convert_anew(net, silenced)
-        _last[0] = key, conversion
-    return conversion
+    content = (tables, net.sn_mva, net.f_hz, net.user_pf_options, len(silenced))
+    return _last.get(content, lambda: convert_anew(net, silenced))
 
 
 def convert_anew(net: Net, silenced: pd.DataFrame) -> Conversion:
@@ -117,6 +108,12 @@ def convert_anew(net: Net, silenced: pd.DataFrame) -> Conversion:
     )
     _refuse_missing_numbers(conversion)
     return conversion
+
+
+def set_recycled_start(net: Net, buses: Ints, vm_pu: Floats, va_degree: Floats) -> None:
+    """Of a net that holds a flow. With `recycle`, runpp starts from the voltages kept here, and takes no others."""
+    nodes, kept = net["_pd2ppc_lookups"]["bus"][buses], net["_ppc"]["bus"]
+    kept[nodes, idx_bus.VM], kept[nodes, idx_bus.VA] = vm_pu, va_degree
 
 
 def _dc_susceptance(branch: Floats) -> Floats:

@@ -36,18 +36,24 @@ def injections(net: Net, setpoints: Setpoints) -> tuple[Floats, Floats]:
     for kind in set(setpoints.et) & set(DECISION_TABLES):
         for end in ("from_", "to_") if kind == "dcline" else ("",):
             chosen = (setpoints.et == kind) & (setpoints.is_to_end == (end == "to_"))
-            result, sign = net[f"res_{kind}"], -1 if kind in CONSUMERS else 1
-            at = result.index.get_indexer(setpoints.element[chosen])
+            result, sign = result_table(net, kind), -1 if kind in CONSUMERS else 1
+            at = net[kind].index.get_indexer(setpoints.element[chosen])
             p[chosen] = sign * numbers(result, f"p_{end}mw")[at]
             q[chosen] = sign * numbers(result, f"q_{end}mvar")[at]
             if kind in ("ext_grid", "gen", "dcline"):
-                bus[chosen] = nodes_of(net, net[kind][f"{end}bus"].loc[setpoints.element[chosen]])
+                bus[chosen] = nodes_of(net, net[kind][f"{end}bus"].to_numpy()[at])
     shared = ~np.isnan(bus + setpoints.q_mvar + q) & setpoints.running
     if shared.any():
         node = bus[shared].astype(np.int64)
         unplanned = np.bincount(node, (q - setpoints.q_mvar)[shared])
         q[shared] = setpoints.q_mvar[shared] + unplanned[node] / np.bincount(node)[node]
     return np.where(setpoints.running, p, 0.0), np.where(setpoints.running, q, 0.0)
+
+
+def result_table(net: Net, et: str) -> pd.DataFrame:
+    """With the rows of the element's own table."""
+    result, index = net[f"res_{et}"], net[et].index
+    return result if result.index.equals(index) else result.reindex(index)
 
 
 def nodes_of(net: Net, buses: ArrayLike) -> Ints:
@@ -57,7 +63,7 @@ def nodes_of(net: Net, buses: ArrayLike) -> Ints:
 
 def branch_loss_mw(net: Net) -> float:
     switches = numbers(net.res_switch, "p_from_mw", 0.0) + numbers(net.res_switch, "p_to_mw", 0.0)
-    has_impedance = (net.switch["et"] == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)
+    has_impedance = (net.switch["et"].to_numpy() == "b") & (numbers(net.switch, "z_ohm", 0.0) > 0)
     is_branch = net.res_switch.index.isin(net.switch.index[has_impedance])
     return float(sum(np.nansum(numbers(net[f"res_{et}"], "pl_mw")) for et in BRANCH_ENDS) + switches[is_branch].sum())
 
@@ -132,7 +138,7 @@ def warn_of_unlimited_voltages(net: Net, tolerance: float) -> None:
 
 def loading(net: Net, et: str, flow_limit: str) -> Floats:
     """Of each row of a table of branches, in percent of its rating."""
-    table, result, ends = net[et], net[f"res_{et}"].reindex(net[et].index), BRANCH_ENDS[et]
+    table, result, ends = net[et], result_table(net, et), BRANCH_ENDS[et]
     if flow_limit == "current" and et != "impedance":
         return numbers(result, "loading_percent")
     loadings = []

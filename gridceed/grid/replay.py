@@ -1,53 +1,29 @@
-"""A solved profile put back on its net: to check each step, and to drive a time series."""
+"""A solved profile put back on its net: as one step, or to drive a time series."""
 
-from typing import TypedDict, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.base.errors import InputError, listed
-from gridceed.grid.check import check_net
-from gridceed.grid.tables import Cell, Net, working_copy
+from gridceed.grid.tables import Net, working_copy
 from gridceed.grid.writeback import Changes, fixed_loads, table_values, write_changes
 from gridceed.model.network.network import Network
-from gridceed.model.network.setpoints import PlannedStep, Tolerances
+from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.operation import Operation
-
-
-class CheckedStep(TypedDict):
-    figures: dict[str, bool | float | None]
-    outputs: Floats
-    limits: list[list[Cell]]  # the fields of each LimitValue
-    violations: list[list[Cell]]  # in LIMIT_COLUMNS
-    start: str | None
-
-
-def check_step(shared: tuple[Net, Operation, Tolerances], item: tuple[str, int]) -> CheckedStep:
-    """What runpp finds, as plain data."""
-    net, operation, tolerances = shared
-    _, step = item
-    planned_step = operation.planned_step(step)
-    checked = check_net(with_step(net, operation, step, planned_step), planned_step, tolerances, with_buses=False)
-    return {
-        "figures": {name: getattr(checked, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost")},
-        "outputs": operation.p[step] if checked.outputs is None else checked.outputs,
-        "limits": [] if checked.limits is None else checked.limits.to_numpy().tolist(),
-        "violations": checked.violations.to_numpy().tolist(),
-        "start": checked.start,
-    }
 
 
 def with_step(net: Net, operation: Operation, step: int, planned_step: PlannedStep) -> Net:
     """A copy that holds one step of a schedule."""
     copy = working_copy(net)
-    write_changes(copy, _changes(net, operation, step, planned_step))
+    write_changes(copy, step_changes(net, operation, step, planned_step))
     return copy
 
 
 def profiles_of(net: Net, operation: Operation) -> dict[tuple[str, str], pd.DataFrame]:
     """Every column of the net that the schedule sets, as step × element."""
-    rows = [_changes(net, operation, step, operation.planned_step(step)) for step in range(len(operation.p))]
+    rows = [step_changes(net, operation, step, operation.planned_step(step)) for step in range(len(operation.p))]
     profiles = {key: _by_step(net, key, rows) for key in dict.fromkeys(key for row in rows for key in row)}
     stores = operation.units.stores
     et, element = (each[stores.unit] for each in operation.steps.base.places)
@@ -65,7 +41,7 @@ def _by_step(net: Net, key: tuple[str, str], rows: list[Changes]) -> pd.DataFram
     return pd.DataFrame(by_step).fillna(net[et][column])
 
 
-def _changes(net: Net, operation: Operation, step: int, planned_step: PlannedStep) -> Changes:
+def step_changes(net: Net, operation: Operation, step: int, planned_step: PlannedStep) -> Changes:
     """The profile's own, then the loads as they are scaled and shed, then the setpoints."""
     steps, network = operation.steps, operation.steps.base
     assert isinstance(network, Network)

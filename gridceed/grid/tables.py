@@ -30,7 +30,7 @@ UNLIMITED = np.array([[-np.inf], [np.inf]])  # a least and a greatest value, for
 
 
 def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats:
-    if column not in table:
+    if column not in table or table.index.empty:
         return np.full(len(table), default)
     cells = table[column].to_numpy()
     values = (np.where(pd.isna(cells), np.nan, cells) if cells.dtype == object else cells).astype(float)

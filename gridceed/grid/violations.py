@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gridceed.base.arrays import Floats, Ints, Texts
 from gridceed.grid.capability import capability_curves
 from gridceed.grid.decisions import dc_line_terms
-from gridceed.grid.findings import nodes_of
+from gridceed.grid.findings import nodes_of, result_table
 from gridceed.grid.tables import BRANCH_ENDS, Net, flags, limits, numbers, voltage_limits
 from gridceed.grid.taps.controllers import MOST_ROUNDS
 from gridceed.grid.taps.stated import ranges
@@ -36,15 +36,15 @@ def passed(
 def net_violations(
     net: Net, setpoints: Setpoints, units: int, branches: pd.DataFrame, tolerances: Tolerances
 ) -> Iterator[Violation]:
-    vm = net.res_bus["vm_pu"]
+    vm = numbers(result_table(net, "bus"), "vm_pu")
     regulating = []
     for et in (et for et in ("ext_grid", "gen", "sgen", "load", "storage") if len(net[et])):
         table = net[et]
-        is_unit = table.index.isin(setpoints.element[:units][setpoints.et[:units] == et])
+        is_unit = np.isin(table.index.to_numpy(), setpoints.element[:units][setpoints.et[:units] == et])
         if not (is_unit.any() or et in ("ext_grid", "gen")):
             continue
-        result = net[f"res_{et}"].reindex(table.index)
-        at_bus = vm.reindex(table["bus"]).to_numpy()
+        result = result_table(net, et)
+        at_bus = vm[net.bus.index.get_indexer(table["bus"].to_numpy())]
         on = flags(table, "in_service", True) & ~np.isnan(at_bus)
         p = np.where(on & (is_unit | flags(table, "slack", et == "ext_grid")), numbers(result, "p_mw"), np.nan)
         yield from passed(
@@ -74,9 +74,7 @@ def net_violations(
             least_q, most_q = limits(table, f"min_q_{end}_mvar"), limits(table, f"max_q_{end}_mvar")
             regulating.append((np.full(on.sum(), "dcline"), table.index[on], buses[on], q[on], least_q[on], most_q[on]))
     yield from _reactive_by_bus(net, *map(np.concatenate, zip(*regulating, strict=True)), tolerance=tolerances.power_mw)
-    yield from passed(
-        "vm_pu", "bus", net.bus.index, vm.reindex(net.bus.index).to_numpy(), *voltage_limits(net.bus), tolerances.vm_pu
-    )
+    yield from passed("vm_pu", "bus", net.bus.index, vm, *voltage_limits(net.bus), tolerances.vm_pu)
     et, element, loading, allowed = (
         branches[c].to_numpy() for c in ("et", "element", "loading_percent", "max_loading_percent")
     )
@@ -103,6 +101,8 @@ def tap_violations(net: Net, setpoints: Setpoints, restless: Sequence[int]) -> I
 def _q_limits(net: Net, et: str, p_mw: Floats) -> Floats:
     table = net[et]
     q_limits = np.array([limits(table, "min_q_mvar"), limits(table, "max_q_mvar")])
+    if not flags(table, "reactive_capability_curve", False).any():
+        return q_limits
     enforced = bool(net.user_pf_options.get("enforce_q_lims"))
     curves = capability_curves(net, np.full(len(table), et), table.index.to_numpy(), enforced)
     for row, (points, *sides) in curves.items():

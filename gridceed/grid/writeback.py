@@ -50,7 +50,8 @@ def fixed_loads(net: Net, setpoints: Setpoints, total_mw: float | None, always: 
         return {("load", column): pd.Series(values, served.element) for column, values in power.items()}
     if total_mw is None:
         return {}
-    fixed = net.load.drop(index=setpoints.element[setpoints.et == "load"], errors="ignore")
+    decided = setpoints.element[setpoints.et == "load"]
+    fixed = net.load.drop(index=decided, errors="ignore") if len(decided) else net.load
     present = load_total({"load": fixed})
     if total_mw == present and not always:
         return {}

@@ -158,7 +158,7 @@ def _reactive_limits(step: int, network: Network, p: Floats, q: Floats, toleranc
 
 def _angles(step: int, network: Network, across: Floats, tolerances: Tolerances) -> Iterator[Violation]:
     angles = network.circuit.angles
-    degrees, allowed = np.degrees(across[angles.branch]), (angles.lower, angles.upper)
+    degrees, allowed = (np.degrees(across[angles.branch]) + 180) % 360 - 180, (angles.lower, angles.upper)
     yield from outside(step, "angle_degree", angles.et, angles.element, degrees, allowed, tolerances.angle_degree)
 
 

@@ -12,7 +12,7 @@ from gridceed.model.network.circuit import Circuit
 from gridceed.model.network.machines import PQ, NodeKinds
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
-from gridceed.powerflow.dc import linear_flow
+from gridceed.powerflow.dc import LinearFlow, linear_flow
 from gridceed.powerflow.newton import Layout, lay_out, solve_batch
 from gridceed.powerflow.sensitivity import Flow, Sensitivity
 
@@ -104,12 +104,33 @@ def solve_flows(
     ]
 
 
-def cold_start(network: Network, p: Floats) -> tuple[Floats, Floats]:
-    """Angles from a linear estimate, since transformers can shift them by 150°, and level voltages."""
+def cold_start(network: Network, p: Floats, spreads_losses: bool = False) -> tuple[Floats, Floats]:
+    """Angles from a linear estimate, since transformers can shift them by 150°, and level voltages.
+
+    What p gives beyond the demand goes to the slack, whose branch a large network's losses would twist by whole turns.
+    With `spreads_losses`, the nodes of each island draw it alike.
+    """
     circuit = network.circuit
     injection = np.bincount(network.unit_node, p, circuit.size) - network.node_demand
-    va = linear_flow(network, np.abs(circuit.y_other[: len(circuit.shift)])).angles(injection)
+    if spreads_losses:
+        island = network.node_island
+        injection -= (np.bincount(island, injection) / np.maximum(np.bincount(island), 1))[island]
+    va = _linear_estimate(network).angles(injection)
     return va, np.where(network.node_kind == PQ, network.machines.vm_pu[network.regulating].mean(), network.vm_set)
+
+
+def without_turns(network: Network, va: Floats) -> Floats:
+    """The same voltages, with no whole turn across a branch beyond its shift. A long step of Newton's can leave one."""
+    circuit = network.circuit
+    turns = np.round((va[circuit.ends[0]] - va[circuit.ends[1]] - circuit.shift) / (2 * np.pi)) * circuit.is_live
+    if not turns.any():
+        return va
+    shifted = _linear_estimate(network).with_shift(turns)
+    return va - 2 * np.pi * np.round(shifted.angles_added_by(shifted.by_shift))
+
+
+def _linear_estimate(network: Network) -> LinearFlow:
+    return linear_flow(network, np.abs(network.circuit.y_other[: len(network.circuit.shift)]))
 
 
 def divergence(network: Network) -> ConvergenceError:

@@ -3,11 +3,13 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from gridceed.base import checks, deadline
 from gridceed.base.arrays import Floats
+from gridceed.base.caching import ByContent
 from gridceed.base.errors import ConvergenceError, InputError, warn
 from gridceed.solvers.exact.branch_and_bound import Exact
 from gridceed.solvers.one_step.interface import Budget, Solution, Solver, is_proven
@@ -19,6 +21,8 @@ from gridceed.solvers.registry import name_of, resolve
 CHEAP_BOUND_WORK = 100_000  # nodes × units
 CHEAP_BOUND_SHARE = 0.3  # of the time limit
 NODES_PER_ROUND = 20_000  # on an approximated network no bound is claimed, so a longer proof would buy little
+
+_references = ByContent[Solution](8)
 
 
 @dataclass(frozen=True)
@@ -137,8 +141,12 @@ class SolverSettings:
 
 
 def _cheap_reference(problem: Problem) -> Solution | None:
+    """Further runs of a problem get the same again, unless the clock had cut its search short."""
+    search = partial(Exact(max(20, CHEAP_BOUND_WORK // len(problem.units))), problem)
     try:
         with deadline.share(CHEAP_BOUND_SHARE):
-            return Exact(max(20, CHEAP_BOUND_WORK // len(problem.units)))(problem)
+            return _references.get(
+                (problem.compiled, problem.lower, problem.upper), search, lambda: not deadline.is_over()
+            )
     except ConvergenceError:
         return None

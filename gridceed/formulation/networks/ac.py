@@ -28,16 +28,25 @@ from gridceed.formulation.sets import Label
 from gridceed.model.capacity import check_capacity
 from gridceed.model.network.balance import BALANCED_MW, Balance
 from gridceed.model.network.changers import ShuntBank, TapChanger
-from gridceed.model.network.circuit import angle_ranges
+from gridceed.model.network.circuit import angle_ranges, whole_turns
 from gridceed.model.network.emergency import VOLTAGE_WEIGHT
 from gridceed.model.network.machines import PQ
 from gridceed.model.network.network import Network
 from gridceed.model.network.operating_point import OperatingPoint
-from gridceed.powerflow.flow import cold_start, divergence, machine_q, operating_point, solve_flows, starting_flow
+from gridceed.powerflow.flow import (
+    cold_start,
+    divergence,
+    machine_q,
+    operating_point,
+    solve_flows,
+    starting_flow,
+    without_turns,
+)
 from gridceed.powerflow.sensitivity import Flow, Sensitivity
 
 RATING, ANGLE = "rating", "angle"
 REACHABLE_FLOW = 2.0  # times the whole load. A higher rating gets a row only once a flow passes it
+LIGHTLY_LOADED, SMALL_ANGLE = 0.25, 0.4  # of their limits: at a start, such a branch seldom binds in the end
 NARROWEST_BAND_PU = 1e-9
 SMALL_RATING_PU = 0.01  # the row of a smaller one is scaled up, or its excess would be lost in the tolerances
 
@@ -262,7 +271,7 @@ class AcRows(NetworkRows):
         limits = self.circuit.angles
         if len(limits.branch):
             start, end = self.circuit.ends[:, limits.branch]
-            degrees = (self.va[:, start] - self.va[:, end]) * (180 / np.pi)
+            degrees = (self.va[:, start] - self.va[:, end]) * (180 / np.pi) - whole_turns(self.circuits)
             label = Label("angle_degree", limits.et, limits.element, weight=VOLTAGE_WEIGHT)
             f.require(ANGLE, degrees.between(*self.angle_range), label=label)
 
@@ -276,6 +285,15 @@ class AcRows(NetworkRows):
         if passed.any():
             self._add_ratings(f, np.flatnonzero(passed))
         return bool(passed.any())
+
+    def is_far_from_limit(self, f: Formulation, values: Floats) -> Bools:
+        matrix, is_far = f.matrix, np.zeros(f.row_count, bool)
+        value = matrix.values(f.with_terms_evaluated(values))
+        for at in (rows.index for rows in f.rows_named(RATING) if rows.excess is None):
+            is_far[at] = _loading_percent(value[at], matrix.upper[at]) < LIGHTLY_LOADED * matrix.upper[at]
+        for at in (rows.index for rows in f.rows_named(ANGLE) if rows.excess is None):
+            is_far[at] = (matrix.lower[at] < value[at] / SMALL_ANGLE) & (value[at] / SMALL_ANGLE < matrix.upper[at])
+        return is_far
 
     def flow(self, step: int, values: Floats) -> Flow:
         """The power flow at a solution's setpoints."""
@@ -390,6 +408,6 @@ def _start(network: Network) -> tuple[Floats, Floats, Floats, Floats]:
     p = network.proportional(*network.working_range)
     flow = starting_flow(network, *network.working_range)
     if flow is None:
-        va, vm = cold_start(network, p)
+        va, vm = cold_start(network, p, spreads_losses=True)
         return p, va, np.where(network.node_kind == PQ, 1.0, vm), np.zeros(len(network.machines))
-    return flow.p, flow.va, flow.vm, machine_q(network, flow)
+    return flow.p, without_turns(network, flow.va), flow.vm, machine_q(network, flow)

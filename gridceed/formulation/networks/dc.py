@@ -16,7 +16,7 @@ from gridceed.formulation.networks.shifters import Shifters
 from gridceed.formulation.places import Injection
 from gridceed.formulation.sets import Label
 from gridceed.model.network.balance import Balance
-from gridceed.model.network.circuit import angle_ranges
+from gridceed.model.network.circuit import angle_ranges, whole_turns
 from gridceed.model.network.network import Network
 from gridceed.powerflow.dc import LinearFlow, dc_flow
 
@@ -177,12 +177,13 @@ class DcRows(BalanceRows):
     def _add_violated_angles(self, f: Formulation, values: Floats) -> bool:
         limits = self.first.circuit.angles
         lower, upper = angle_ranges(self.circuits)
-        degrees = np.degrees(self._differences(values)[:, limits.branch])
+        turns = whole_turns(self.circuits)
+        degrees = np.degrees(self._differences(values)[:, limits.branch]) - turns
         middle = np.clip(0, lower, upper)
         room = np.where(degrees > middle, upper - middle, middle - lower)
         step, limited = _newly_passed(f, "angle", np.abs(degrees - middle), room)
         if len(step):
-            across = self._difference(f, step, limits.branch[limited]) * (180 / np.pi)
+            across = self._difference(f, step, limits.branch[limited]) * (180 / np.pi) - turns[step, limited]
             label = Label("angle_degree", limits.et, limits.element)
             within = across.between(lower[step, limited], upper[step, limited])
             f.require("angle", within, at=(step, limited), label=label)

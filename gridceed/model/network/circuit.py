@@ -38,7 +38,7 @@ class Ratings:
 
 @dataclass(frozen=True, eq=False)
 class AngleLimits:
-    """On the angle at a branch's from end less that at its to end, in degrees."""
+    """On the angle at a branch's from end less that at its to end, in degrees and without whole turns."""
 
     et: Texts
     element: Ints
@@ -147,3 +147,8 @@ class Circuit:
 def angle_ranges(circuits: Sequence[Circuit]) -> Floats:
     """2 × circuit × limited branch, in degrees."""
     return np.array([(each.angles.lower, each.angles.upper) for each in circuits]).swapaxes(0, 1)
+
+
+def whole_turns(circuits: Sequence[Circuit]) -> Floats:
+    """circuit × limited branch, in degrees: those that a shift such as 330° puts into the angle across it."""
+    return np.array([360 * np.round(each.shift[each.angles.branch] / (2 * np.pi)) for each in circuits])

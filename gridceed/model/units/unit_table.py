@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats, Ints
+from gridceed.base.caching import ByContent
 from gridceed.base.errors import InputError
 from gridceed.model.units.cells import Cells
 from gridceed.model.units.columns import COMMITMENT, FUEL_USE, KG_PER, emission_column, pollutants_in
@@ -35,8 +36,15 @@ _NOT_NEGATIVE = (
 )
 
 
+_recent = ByContent[Units](4)
+
+
 def units_of(table: pd.DataFrame) -> Units:
     """Of a case. Its stores follow the generating units, as a net's do."""
+    return _recent.get(table, lambda: _units_of(table.copy()))
+
+
+def _units_of(table: pd.DataFrame) -> Units:
     cells = Cells(table)
     if (is_store := cells.has("max_e_mwh")).any():
         table = table.assign(unit=cells.names).iloc[np.argsort(is_store, kind="stable")]

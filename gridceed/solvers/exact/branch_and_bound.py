@@ -13,7 +13,7 @@ from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InfeasibleError
 from gridceed.model.network.balance import BALANCED_MW
 from gridceed.model.units.curves import as_matrix
-from gridceed.solvers.exact.relaxation import recentre, relax, separate
+from gridceed.solvers.exact.relaxation import Scratch, recentre, relax, separate
 from gridceed.solvers.one_step.interface import OPTIMAL_GAP, Budget, Solution, Unexplained, is_proven
 from gridceed.solvers.one_step.local_optimum import refine
 from gridceed.solvers.one_step.polish import polish
@@ -84,6 +84,7 @@ class _BranchAndBound:
         self.value = problem.infeasible_above
         self.multipliers: Floats | None = None
         self.model = separate(problem, problem.repair(self.p))
+        self.scratch = Scratch.of(self.model)
         self.precision = problem.smooth.precision
         self.twins = _twins(problem)
         self.nodes = self.work = 0
@@ -133,7 +134,7 @@ class _BranchAndBound:
         for attempt in range(4):
             model = self.model if centre is None else recentre(self.problem, self.model, centre)
             of_box, multipliers, p, gaps = relax(
-                model, node.lower, node.upper, multipliers, self.value - self.tolerance, self.tolerance
+                model, self.scratch, node.lower, node.upper, multipliers, self.value - self.tolerance, self.tolerance
             )
             bound = max(bound, of_box)
             if bound < self.value - self.tolerance:

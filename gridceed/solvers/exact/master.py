@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints
-from gridceed.base.compiled import formula, jit, kernel
+from gridceed.base.compiled import formula, kernel
 
 
 class Master(NamedTuple):
@@ -24,22 +24,40 @@ class Master(NamedTuple):
     reach: Floats  # half the width of each multiplier's box
     typical: Floats
     equations: int  # the multipliers of the other constraints are not negative
+    inverse: Floats  # of the basis. This and the next two are scratch
+    matrix: Floats
+    entering: Floats
 
 
-@jit
-def new_master(guess: Floats, typical: Floats, equations: int) -> Master:
-    """With boxes around the guess, and room for as many dispatches as will be tried."""
-    count = len(guess)
-    room = 2 * count + 60 + 40 * count
-    columns, reach = np.zeros((room, count + 1)), 0.05 * (np.abs(guess) + 0.1 * typical)
-    basis, weight, dual = np.empty(count + 1, np.int64), np.zeros(count + 1), np.zeros(count + 1)
-    master = Master(columns, np.zeros(room), basis, weight, dual, reach, typical, equations)
-    for k in range(2 * count, room):
-        columns[k, count] = 1.0
-    for j in range(count):
-        columns[2 * j, j], columns[2 * j + 1, j] = 1.0, -1.0
+def new_master(typical: Floats, equations: int) -> Master:
+    """With room for as many dispatches as will be tried."""
+    count = len(typical)
+    size, room = count + 1, 2 * count + 60 + 40 * count
+    columns = np.zeros((room, size))
+    columns[0 : 2 * count : 2, :count], columns[1 : 2 * count : 2, :count] = np.eye(count), -np.eye(count)
+    columns[2 * count :, count] = 1.0
+    return Master(
+        columns=columns,
+        cost=np.zeros(room),
+        basis=np.zeros(size, np.int64),
+        weight=np.zeros(size),
+        dual=np.zeros(size),
+        reach=np.zeros(count),
+        typical=typical,
+        equations=equations,
+        inverse=np.zeros((size, size)),
+        matrix=np.zeros((size, size)),
+        entering=np.zeros(size),
+    )
+
+
+@formula
+def start_around(master: Master, guess: Floats) -> None:
+    for j in range(len(guess)):
+        master.reach[j] = 0.05 * (abs(guess[j]) + 0.1 * master.typical[j])
         _set_box(master, j, guess[j])
-    return master
+    for j in range(len(master.basis)):
+        master.weight[j] = master.dual[j] = 0.0
 
 
 @formula
@@ -72,22 +90,22 @@ def _set_box(master: Master, j: int, middle: float) -> None:
     master.cost[2 * j + 1] = middle + master.reach[j]
 
 
-@jit
+@kernel
 def solve_master(master: Master, used: int, multipliers: Floats) -> float:
     """The value of the best mixture of the first `used` columns. Its multipliers are filled in."""
-    _simplex(master.columns, master.cost, used, master.basis, master.weight, master.dual)
+    _simplex(master, used)
     for j in range(len(multipliers)):
         multipliers[j] = -master.dual[j] if j < master.equations else max(-master.dual[j], 0.0)
     return master.dual[len(multipliers)]
 
 
-@jit
-def _simplex(columns: Floats, cost: Floats, used: int, basis: Ints, weight: Floats, dual: Floats) -> None:
+@kernel
+def _simplex(master: Master, used: int) -> None:
     """From a feasible basis to the best."""
-    size = len(basis)
-    inverse, scratch, entering = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    columns, cost, basis, weight, dual = master.columns, master.cost, master.basis, master.weight, master.dual
+    inverse, entering, size = master.inverse, master.entering, len(basis)
     for _ in range(20 * size + 20):
-        if not _invert(columns, basis, inverse, scratch):
+        if not _invert(columns, basis, inverse, master.matrix):
             return
         for r in range(size):
             weight[r] = max(inverse[r, size - 1], 0.0)
@@ -100,7 +118,7 @@ def _simplex(columns: Floats, cost: Floats, used: int, basis: Ints, weight: Floa
             for r in range(size):
                 reduced -= dual[r] * columns[k, r]
                 magnitude += abs(dual[r] * columns[k, r])
-            if reduced < min(steepest, -1e-12 * magnitude) and k not in basis:
+            if reduced < min(steepest, -1e-12 * magnitude) and not _is_among(k, basis):
                 enter, steepest = k, reduced
         if enter < 0:
             return
@@ -115,6 +133,15 @@ def _simplex(columns: Floats, cost: Floats, used: int, basis: Ints, weight: Floa
         if leave < 0:
             return
         basis[leave] = enter
+
+
+@formula
+def _is_among(column: int, basis: Ints) -> bool:
+    """As `in` does, which takes long to compile."""
+    times = 0
+    for k in basis:
+        times += k == column
+    return times > 0
 
 
 @kernel

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridceed.base.arrays import Floats, Ints, Records
-from gridceed.base.compiled import formula, jit, kernel
+from gridceed.base.compiled import formula, kernel
 from gridceed.model.units.pieces import Pieces, capped_on, nearest_piece, objective_on
-from gridceed.solvers.exact.master import Master, add_first_column, new_master, solve_master, widen_boxes
+from gridceed.solvers.exact.master import Master, add_first_column, new_master, solve_master, start_around, widen_boxes
 from gridceed.solvers.exact.unit_minimum import Pricing, tabulate, tabulated_ends, unit_minimum
 from gridceed.solvers.one_step.problem import Problem
 
@@ -81,25 +81,57 @@ def recentre(problem: Problem, model: Separable, centre: Floats) -> Separable:
     return model._replace(constant=np.concatenate(constant), linear=np.concatenate(linear), centre=centre)
 
 
-@jit
-def relax(
-    model: Separable, lower: Floats, upper: Floats, guess: Floats, cutoff: float, tolerance: float
-) -> tuple[float, Floats, Floats, Floats]:
-    """The bound, its multipliers, the relaxed dispatch, and how far below its true curve each unit is priced.
+class Scratch(NamedTuple):
+    """What `relax` works in. Compiled code that makes no array is compiled much sooner."""
 
-    Column generation: minimise the units at the multipliers, and take the next ones from the best mixture of all the
-    dispatches so far. It stops once the bound passes `cutoff`, or the mixture is no dearer than the bound.
+    box: Box
+    master: Master
+    dispatches: Floats  # by column of the master problem: row × unit
+    multipliers: Floats
+
+    @classmethod
+    def of(cls, model: Separable) -> "Scratch":
+        units, master = len(model.centre), new_master(model.typical, model.equations)
+        box = Box(model.ends.copy(), np.zeros(units, np.int64), np.zeros(units, np.int64))
+        dispatches = np.empty((len(master.cost), FIRST_CAP + model.caps, units))
+        return cls(box, master, dispatches, np.zeros(len(model.typical)))
+
+
+def relax(
+    model: Separable, scratch: Scratch, lower: Floats, upper: Floats, guess: Floats, cutoff: float, tolerance: float
+) -> tuple[float, Floats, Floats, Floats]:
+    """The bound, its multipliers, the relaxed dispatch, and how far below its true curve each unit is priced."""
+    multipliers, p, gaps = guess.copy(), lower.copy(), np.zeros(len(lower))
+    scratch.multipliers[:] = guess
+    scratch.box.ends.view(np.float64)[:] = model.ends.view(np.float64)
+    bound = _generate_columns(model, scratch, lower, upper, cutoff, tolerance, multipliers, p, gaps)
+    return bound, multipliers, p, gaps
+
+
+@kernel
+def _generate_columns(
+    model: Separable,
+    scratch: Scratch,
+    lower: Floats,
+    upper: Floats,
+    cutoff: float,
+    tolerance: float,
+    best_multipliers: Floats,
+    p: Floats,
+    gaps: Floats,
+) -> float:
+    """Minimise the units at the multipliers, and take the next ones from the best mixture of all the dispatches so far.
+
+    It stops once the bound passes `cutoff`, or the mixture is no dearer than the bound. The last three are filled in.
     """
-    multipliers, best_multipliers = guess.copy(), guess.copy()
-    p, gaps = lower.copy(), np.zeros(len(lower))
-    box = _clip(model, lower, upper)
+    box, master, dispatches, multipliers = scratch
+    _clip(model.pieces, lower, upper, box)
     for i in range(len(lower)):
         if box.first[i] > box.last[i]:
-            return np.inf, multipliers, p, gaps
+            return np.inf
 
-    master = new_master(guess, model.typical, model.equations)
-    dispatches = np.empty((len(master.cost), FIRST_CAP + model.caps, len(lower)))
-    bound, first_value, first_column = -np.inf, 0.0, 2 * len(guess)
+    start_around(master, multipliers)
+    bound, first_value, first_column = -np.inf, 0.0, 2 * len(multipliers)
     for k in range(first_column, len(master.cost)):
         value, dual_value = _minimise_units(model, box, multipliers, dispatches[k], master.columns[k])
         if k == first_column:
@@ -108,10 +140,10 @@ def relax(
         master.cost[k] = value - first_value  # differences keep more digits
         if dual_value > bound:
             bound = dual_value
-            for j in range(len(guess)):
+            for j in range(len(multipliers)):
                 best_multipliers[j] = multipliers[j]
         if bound >= cutoff:
-            return bound, best_multipliers, p, gaps
+            return bound
         mixture = first_value + solve_master(master, k + 1, multipliers)
         boxed_in = widen_boxes(master, best_multipliers, tolerance)
         near_enough = max(0.1 * tolerance, 1e-4 * min(cutoff - mixture, 1e-3 * abs(mixture)))
@@ -121,13 +153,13 @@ def relax(
     _mix(model, master, dispatches, best_multipliers, p, gaps)
     for i in range(len(p)):
         p[i] = min(max(p[i], lower[i]), upper[i])
-    return bound, best_multipliers, p, gaps
+    return bound
 
 
-@jit
-def _clip(model: Separable, lower: Floats, upper: Floats) -> Box:
-    pieces, rows = model.pieces, model.pieces.rows
-    box = Box(model.ends.copy(), pieces.start[:-1].copy(), pieces.start[1:].copy())
+@kernel
+def _clip(pieces: Pieces, lower: Floats, upper: Floats, box: Box) -> None:
+    """A box that has the pieces' own ends."""
+    rows = pieces.rows
     for i in range(len(lower)):
         first, last = pieces.start[i], pieces.start[i + 1] - 1
         while first <= last and rows[first]["hi"] < lower[i]:
@@ -139,7 +171,6 @@ def _clip(model: Separable, lower: Floats, upper: Floats) -> Box:
         if first <= last and rows[last]["hi"] > upper[i]:
             tabulate(pieces, last, upper[i], box.ends[last, 1])
         box.first[i], box.last[i] = first, last if lower[i] <= upper[i] else first - 1
-    return box
 
 
 @formula
@@ -183,15 +214,15 @@ def _minimise_units(
 
 
 @formula
-def _mean(master: Master, dispatches: Floats, row: int, i: int, power: int) -> float:
-    """Of one entry of the dispatches, or of its square, over the master's mixture."""
-    total = weights = 0.0
+def _means(master: Master, entries: Floats) -> tuple[float, float]:
+    """Of one entry of each dispatch, and of its square, over the master's mixture."""
+    total = squares = weights = 0.0
     for position, k in enumerate(master.basis):
         if k >= 2 * len(master.reach):
-            entry = dispatches[k, row, i]
-            total += master.weight[position] * (entry * entry if power == 2 else entry)
+            total += master.weight[position] * entries[k]
+            squares += master.weight[position] * (entries[k] * entries[k])
             weights += master.weight[position]
-    return total / weights
+    return total / weights, squares / weights
 
 
 @kernel
@@ -202,15 +233,15 @@ def _mix(model: Separable, master: Master, dispatches: Floats, multipliers: Floa
     """
     pieces = model.pieces
     for i in range(len(p)):
-        mixed = _mean(master, dispatches, OUTPUT, i, 1)
+        mixed, mean_square = _means(master, dispatches[:, OUTPUT, i])
         if np.isnan(mixed):
             continue
         p[i], k = mixed, nearest_piece(pieces.rows, pieces.start[i], pieces.start[i + 1], mixed)
         quadratic = multipliers[model.group[i]] * _loss_curvature(model, multipliers, i)
-        gaps[i] = max(objective_on(pieces, k, mixed) - _mean(master, dispatches, OBJECTIVE, i, 1), 0.0)
-        gaps[i] += max(quadratic * (mixed * mixed - _mean(master, dispatches, OUTPUT, i, 2)), 0.0)
+        gaps[i] = max(objective_on(pieces, k, mixed) - _means(master, dispatches[:, OBJECTIVE, i])[0], 0.0)
+        gaps[i] += max(quadratic * (mixed * mixed - mean_square), 0.0)
         for cap in range(model.caps):
-            above = capped_on(pieces, cap, k, mixed) - _mean(master, dispatches, FIRST_CAP + cap, i, 1)
+            above = capped_on(pieces, cap, k, mixed) - _means(master, dispatches[:, FIRST_CAP + cap, i])[0]
             gaps[i] += multipliers[model.equations + cap] * max(above, 0.0)
         edge = 1e-9 * pieces.precision
         if not pieces.rows[k]["floor"] - edge <= mixed <= pieces.rows[k]["ceiling"] + edge:

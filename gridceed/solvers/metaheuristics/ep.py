@@ -14,22 +14,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
-from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best, pick
+from gridceed.solvers.metaheuristics.draws import Stream, normal, pick
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Parameters, Presets, parameter
+from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, joined, keep_best
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @jit
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    given = parameters.view(PARAMETERS)[0]
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
     parents, offspring, tally = swarm.x, swarm.memory, swarm.tally[0]
     beta = given.beta * (given.final_beta / given.beta) ** tally["progress"]
     for i in range(len(parents)):
         ratio = 1 + min(1.0, (swarm.f[i] - tally["best"]) / max(abs(tally["best"]), 1e-300))
         for d in range(parents.shape[1]):
-            offspring[i, d] = parents[i, d] + beta * ratio * swarm.width[d] * rng.standard_normal()
+            offspring[i, d] = parents[i, d] + beta * ratio * swarm.width[d] * normal(rng)
         swarm.memory_f[i] = evaluate(problem, swarm, offspring[i], rng)
     scores = joined(swarm.f, swarm.memory_f)
     defeats = np.zeros(len(scores))
@@ -49,6 +48,3 @@ class EP(Metaheuristic):
     beta: float = parameter(0.2, 1e-12, 10, "β, the mutation at the start, as a share of a unit's range")
     final_beta: float = parameter(3e-4, 1e-12, 10, "β at the end; it changes geometrically")
     opponents: int = parameter(10, 1, 1000, "opponents that each member meets in the tournament")
-
-
-PARAMETERS = parameter_record(EP)

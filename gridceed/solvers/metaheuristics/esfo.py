@@ -10,11 +10,9 @@ It is `sfo`, with all that is said there, followed by a mutation of the best pla
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
-from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit
-from gridceed.solvers.metaheuristics.loop import Presets, parameter, parameter_record
+from gridceed.solvers.metaheuristics.draws import Stream, uniform
+from gridceed.solvers.metaheuristics.loop import Parameters, Presets, parameter
 from gridceed.solvers.metaheuristics.sfo import SFO
 from gridceed.solvers.metaheuristics.sfo import move as sfo_move
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
@@ -22,9 +20,8 @@ from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @jit
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    sfo_move(problem, swarm, parameters, rng)
-    given = parameters.view(PARAMETERS)[0]
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
+    sfo_move(problem, swarm, given, rng)
     new, holder = swarm.trial, 0
     for i in range(len(swarm.f)):
         if swarm.f[i] < swarm.f[holder]:
@@ -32,8 +29,8 @@ def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.ran
     for _ in range(int(given.mutants)):
         for d in range(len(new)):
             new[d] = swarm.best[d]
-            if rng.random() < given.mutation_rate:  # eq. 13
-                new[d] += (2 * rng.random() - 1) * given.mutation_limit * swarm.width[d]  # eq. 12
+            if uniform(rng) < given.mutation_rate:  # eq. 13
+                new[d] += (2 * uniform(rng) - 1) * given.mutation_limit * swarm.width[d]  # eq. 12
         to_beat = swarm.tally[0]["best"]
         value = evaluate(problem, swarm, new, rng)
         if value < to_beat:
@@ -51,6 +48,3 @@ class ESFO(SFO):
     mutation_rate: float = parameter(0.2, 0, 1, "r_m, the chance that a unit of the best plant mutates")
     mutation_limit: float = parameter(0.05, 0, 1, "μ, the greatest mutation, as a share of a unit's range")
     mutants: int = parameter(10, 1, 1000, "mutants of the best plant in an iteration")
-
-
-PARAMETERS = parameter_record(ESFO)

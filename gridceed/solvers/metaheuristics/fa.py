@@ -17,15 +17,15 @@ import numpy as np
 from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit, kernel, summing
 from gridceed.base.elementary import exp
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
+from gridceed.solvers.metaheuristics.draws import Stream, exponential, normal
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Parameters, Presets, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, ranking
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @jit
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
     """`before` and `after` hold the fireflies by brightness, in shares of each unit's range."""
-    given = parameters.view(PARAMETERS)[0]
     x, before, after, lower, width = swarm.x, swarm.memory, swarm.velocity, swarm.lower, swarm.width
     alpha = given.alpha * (given.final_alpha / given.alpha) ** swarm.tally[0]["progress"]
     order, per_range, n = ranking(swarm.f), swarm.trial, len(width)
@@ -61,13 +61,13 @@ def _attract(before: Floats, after: Floats, attraction: Floats, beta: float, gam
 
 
 @kernel
-def _stir(shares: Floats, alpha: float, chance: float, rng: np.random.Generator) -> None:
+def _stir(shares: Floats, alpha: float, chance: float, rng: Stream) -> None:
     """The gaps between stirred units are geometric, which takes fewer draws than one for each unit."""
     spacing = 1 / abs(np.log1p(-chance))
-    k = np.floor(spacing * rng.standard_exponential())
+    k = np.floor(spacing * exponential(rng))
     while k < len(shares):
-        shares[int(k)] += alpha * rng.standard_normal()
-        k += 1 + np.floor(spacing * rng.standard_exponential())
+        shares[int(k)] += alpha * normal(rng)
+        k += 1 + np.floor(spacing * exponential(rng))
 
 
 @summing
@@ -92,6 +92,3 @@ class FA(Metaheuristic):
     beta: float = parameter(0.2, 0, 2, "β0, the attractiveness at distance 0")
     gamma: float = parameter(0.05, 0, 1000, "γ, the absorption of light")
     stirred: float = parameter(0.07, 0, 1, "the chance that a unit takes the random step")
-
-
-PARAMETERS = parameter_record(FA)

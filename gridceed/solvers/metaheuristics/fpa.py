@@ -12,27 +12,26 @@ from typing import ClassVar
 
 import numpy as np
 
-from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
-from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other
+from gridceed.solvers.metaheuristics.draws import Stream, normal, pick, pick_other, uniform
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Parameters, Presets, parameter
+from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @kernel
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    given = parameters.view(PARAMETERS)[0]
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
     x, new, exponent = swarm.x, swarm.trial, given.exponent
     ratio = math.gamma(1 + exponent) * math.sin(math.pi * exponent / 2) / math.gamma((1 + exponent) / 2)
     sigma = (ratio / (exponent * 2 ** ((exponent - 1) / 2))) ** (1 / exponent)
     for i in range(len(x)):
-        if rng.random() > given.switch:  # global pollination, eq. 6
+        if uniform(rng) > given.switch:  # global pollination, eq. 6
             for d in range(len(new)):
-                levy = sigma * rng.standard_normal() / abs(rng.standard_normal()) ** (1 / exponent)
+                levy = sigma * normal(rng) / abs(normal(rng)) ** (1 / exponent)
                 new[d] = x[i, d] + given.scale * levy * (swarm.best[d] - x[i, d])
         else:  # local pollination, eq. 8
             j = pick(rng, len(x))
-            k, beta = pick_other(rng, len(x), j), rng.random()
+            k, beta = pick_other(rng, len(x), j), uniform(rng)
             for d in range(len(new)):
                 new[d] = x[i, d] + beta * (x[j, d] - x[k, d])
         value = evaluate(problem, swarm, new, rng)
@@ -54,6 +53,3 @@ class FPA(Metaheuristic):
     switch: float = parameter(0.8, 0, 1, "p: pollination is global when a uniform draw exceeds it")
     exponent: float = parameter(1.5, 0.3, 1.99, "λ of the Lévy flight")
     scale: float = parameter(0.5, 0, 10, "γ, which scales the Lévy step")
-
-
-PARAMETERS = parameter_record(FPA)

@@ -4,38 +4,35 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import cache, partial
 from typing import Any, ClassVar, Self
 
-import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 
 from gridceed.base import checks
-from gridceed.base.arrays import Floats
+from gridceed.base.arrays import Floats, Records
 from gridceed.base.compiled import kernel
-from gridceed.base.errors import ignored_warnings
+from gridceed.solvers.metaheuristics.draws import (
+    Stream,
+    stream_of,
+)
 from gridceed.solvers.metaheuristics.swarm import Swarm, empty_swarm, evaluate, scatter
 from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS, Budget, Solution
 from gridceed.solvers.one_step.problem import Problem
 from gridceed.solvers.one_step.scoring import VIOLATION_MEASURES, CompiledProblem
 
 UNLIMITED = 2**62
-MOST_PARAMETERS = 16
 SLICE_SECONDS = 0.02  # compiled code is left this often, so that Ctrl-C and the time limit act
 
 Presets = dict[str, dict[str, Any]]  # by paper: values of the algorithm's fields, each of its own type
-Move = Callable[[CompiledProblem, Swarm, Floats, np.random.Generator], None]
+Parameters = Any  # a record of the algorithm's, by name
+Move = Callable[[CompiledProblem, Swarm, Parameters, Stream], None]
+Loop = Callable[..., int]
 
 
 def parameter(default: float, least: float, most: float, meaning: str) -> Any:
-    """A parameter of the move, which reads it by name through `parameter_record`."""
+    """A parameter of the move, which reads it by name."""
     return field(default=default, metadata={"range": (least, most), "meaning": meaning})
-
-
-def parameter_record(algorithm: "Metaheuristic | type[Metaheuristic]") -> np.dtype[np.void]:
-    """A view by name of the plain array in which every move gets its parameters, so that one loop serves them all."""
-    names = [item.name for item in fields(algorithm) if item.metadata]
-    return np.dtype({"names": names, "formats": [np.float64] * len(names), "itemsize": 8 * MOST_PARAMETERS})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +71,7 @@ class Metaheuristic:
         return cls(**{**cls.presets.get(name, next(iter(cls.presets.values()))), **changes})
 
     def __call__(self, problem: Problem, budget: Budget, rng: np.random.Generator) -> Solution:
-        swarm = empty_swarm(budget.population or self.population, problem.lower, problem.upper)
+        swarm = empty_swarm(budget.population or self.population, problem)
         iterations = budget.iterations or (None if budget.max_evaluations else self.iterations)
         by_clock = not (iterations or budget.max_evaluations) and budget.time_limit is not None
         tally = swarm.tally[0]
@@ -83,61 +80,54 @@ class Metaheuristic:
             UNLIMITED if iterations or by_clock else DEFAULT_EVALUATIONS
         )
         tally["spread"], tally["measure"] = self.spread, VIOLATION_MEASURES.index(self.violation)
-        parameters = np.zeros(MOST_PARAMETERS)
-        record = parameters.view(parameter_record(self))
-        record[0] = tuple(getattr(self, name) for name in record.dtype.names or ())
-        arguments = (problem.compiled, swarm, parameters, rng)
-        _prepare(type(self).move, arguments)
+        # Backwards, or Numba would warn that it takes a subclass's record for its parent's.
+        names = [item.name for item in reversed(fields(self)) if item.metadata]
+        given = np.array([tuple(getattr(self, name) for name in names)], [(name, np.float64) for name in names])
+        advance = partial(_loop_around(type(self).move), problem.compiled, swarm, given)
 
-        deadline, length, parts = budget.deadline(), 1, []
-        while not tally["done"]:
-            started, history = time.perf_counter(), np.empty((length, 2))
-            if by_clock and budget.time_limit:
-                tally["progress"] = min(1.0, 1 - (deadline - started) / budget.time_limit)
-            parts.append(history[: _advance(type(self).move, *arguments, history)])
-            tally["done"] |= time.perf_counter() >= deadline
-            length = int(length * min(max(SLICE_SECONDS / (time.perf_counter() - started), 1), 32))
+        with stream_of(rng) as stream:
+            advance(stream, np.empty((0, 2)))  # which compiles it, before the clock starts
+            deadline, length, parts = budget.deadline(), 1, []
+            while not tally["done"]:
+                started, history = time.perf_counter(), np.empty((length, 2))
+                if by_clock and budget.time_limit:
+                    tally["progress"] = min(1.0, 1 - (deadline - started) / budget.time_limit)
+                parts.append(history[: advance(stream, history)])
+                tally["done"] |= time.perf_counter() >= deadline
+                length = int(length * min(max(SLICE_SECONDS / (time.perf_counter() - started), 1), 32))
         history = np.concatenate(parts)
         return Solution(swarm.best, int(tally["evaluations"]), history[history[:, 1] < problem.infeasible_above])
 
 
-def _prepare(move: Any, arguments: tuple[Any, ...]) -> None:
-    """Compile the loop for a function pointer, so that one cached copy serves every move."""
-    loop: Any = _advance
-    with global_compiler_lock:  # another thread may be half-way through this
-        if loop.signatures and move.signatures:
-            return
-        signature = numba.void(*map(numba.typeof, arguments))
-        move.compile(signature.args)
-        if not loop.signatures:
-            with ignored_warnings(numba.NumbaExperimentalFeatureWarning):
-                loop.compile((numba.types.FunctionType(signature), *signature.args, numba.float64[:, ::1]))
-            loop.disable_compile()
+@cache
+def _loop_around(move: Move) -> Loop:
+    @kernel
+    def advance(problem: CompiledProblem, swarm: Swarm, given: Records, rng: Stream, history: Floats) -> int:
+        """Run until `history` is full or a limit is met. Returns the rows written: evaluations and best score."""
+        tally = swarm.tally[0]
+        for row in range(len(history)):
+            if tally["evaluations"] == 0:
+                for i in range(len(swarm.f)):
+                    scatter(swarm, swarm.x[i], rng)
+                    swarm.f[i] = evaluate(problem, swarm, swarm.x[i], rng)
+            else:
+                used = max(tally["evaluations"] / tally["max_evaluations"], tally["iteration"] / tally["iterations"])
+                tally["progress"] = max(tally["progress"], used)
+                move(problem, swarm, given[0], rng)
+                tally["iteration"] += 1
+            history[row, 0], history[row, 1] = tally["evaluations"], tally["best"]
+            least, most = math.inf, -math.inf
+            for value in swarm.f:
+                least, most = min(least, value), max(most, value)
+            gathered = most < problem.infeasible_above and most - least < tally["spread"] * abs(least)
+            if (
+                gathered
+                or tally["evaluations"] >= tally["max_evaluations"]
+                or tally["iteration"] >= tally["iterations"]
+            ):
+                tally["done"] = 1
+            if tally["done"]:
+                return row + 1
+        return len(history)
 
-
-@kernel
-def _advance(
-    move: Move, problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator, history: Floats
-) -> int:
-    """Run until `history` is full or a limit is met. Returns the rows written: evaluations and best score."""
-    tally = swarm.tally[0]
-    for row in range(len(history)):
-        if tally["evaluations"] == 0:
-            for i in range(len(swarm.f)):
-                scatter(swarm, swarm.x[i], rng)
-                swarm.f[i] = evaluate(problem, swarm, swarm.x[i], rng)
-        else:
-            used = max(tally["evaluations"] / tally["max_evaluations"], tally["iteration"] / tally["iterations"])
-            tally["progress"] = max(tally["progress"], used)
-            move(problem, swarm, parameters, rng)
-            tally["iteration"] += 1
-        history[row, 0], history[row, 1] = tally["evaluations"], tally["best"]
-        least, most = math.inf, -math.inf
-        for value in swarm.f:
-            least, most = min(least, value), max(most, value)
-        gathered = most < problem.infeasible_above and most - least < tally["spread"] * abs(least)
-        if gathered or tally["evaluations"] >= tally["max_evaluations"] or tally["iteration"] >= tally["iterations"]:
-            tally["done"] = 1
-        if tally["done"]:
-            return row + 1
-    return len(history)
+    return advance

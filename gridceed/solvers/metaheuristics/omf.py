@@ -12,18 +12,15 @@ Each member is the centre of a filter. The paper's feasibility rules and its thr
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
-from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
+from gridceed.solvers.metaheuristics.draws import Stream, uniform
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Parameters, Presets, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @kernel
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    given = parameters.view(PARAMETERS)[0]
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
     x, new, reductions, searching = swarm.x, swarm.trial, swarm.counter, False
     for i in range(len(x)):
         size = given.erosion ** -reductions[i]  # eq. 9, with R = 1 as each unit's range
@@ -34,9 +31,9 @@ def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.ran
         for _ in range(int(given.neighbours)):
             for _ in range(1 + int(given.intensification)):
                 for d in range(len(new)):
-                    draw = rng.random()
+                    draw = uniform(rng)
                     if draw < given.jump:  # eq. 11
-                        new[d] = swarm.lower[d] + rng.random() * swarm.width[d]
+                        new[d] = swarm.lower[d] + uniform(rng) * swarm.width[d]
                     else:  # eq. 10
                         a = 0 if draw >= given.jump + given.shift else 1 if draw < given.jump + given.shift / 2 else -1
                         new[d] = x[i, d] + a * size * swarm.width[d]
@@ -69,6 +66,3 @@ class OMF(Metaheuristic):
     shift: float = parameter(0.1, 0, 1, "the chance that a unit shifts by the filter's size")
     jump: float = parameter(0.01, 0, 1, "the chance that a unit takes a random output")
     least_size: float = parameter(1e-9, 0, 1, "ε: the run ends when every filter is smaller")
-
-
-PARAMETERS = parameter_record(OMF)

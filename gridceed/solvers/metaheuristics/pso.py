@@ -7,29 +7,27 @@ on speed, and particles that start at rest, are assumed too.
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
-from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
+from gridceed.solvers.metaheuristics.draws import Stream, fill_uniform
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Parameters, Presets, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @kernel
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    given = parameters.view(PARAMETERS)[0]
-    x, velocity, own_best = swarm.x, swarm.velocity, swarm.memory
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
+    x, velocity, own_best, draws = swarm.x, swarm.velocity, swarm.memory, swarm.draws
     inertia = given.inertia + (given.final_inertia - given.inertia) * swarm.tally[0]["progress"]
     for i in range(len(x)):
         if swarm.f[i] < swarm.memory_f[i]:
             copy(own_best[i], x[i])
             swarm.memory_f[i] = swarm.f[i]
+        fill_uniform(rng, draws)
         for d in range(x.shape[1]):
             speed = (
                 inertia * velocity[i, d]
-                + given.cognitive * rng.random() * (own_best[i, d] - x[i, d])
-                + given.social * rng.random() * (swarm.best[d] - x[i, d])
+                + given.cognitive * draws[2 * d] * (own_best[i, d] - x[i, d])
+                + given.social * draws[2 * d + 1] * (swarm.best[d] - x[i, d])
             )
             velocity[i, d] = min(max(speed, -given.max_speed * swarm.width[d]), given.max_speed * swarm.width[d])
             x[i, d] += velocity[i, d]
@@ -51,6 +49,3 @@ class PSO(Metaheuristic):
     cognitive: float = parameter(2.0, 0, 5, "c1, the pull to a particle's own best")
     social: float = parameter(1.0, 0, 5, "c2, the pull to the swarm's best")
     max_speed: float = parameter(0.5, 0, 1, "greatest step, as a share of a unit's range")
-
-
-PARAMETERS = parameter_record(PSO)

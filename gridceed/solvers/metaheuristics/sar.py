@@ -9,18 +9,15 @@ Departures from the print:
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
-from gridceed.base.arrays import Floats
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
-from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, pick, pick_other, scatter
+from gridceed.solvers.metaheuristics.draws import Stream, pick, pick_other, uniform
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Parameters, Presets, parameter
+from gridceed.solvers.metaheuristics.swarm import Swarm, copy, evaluate, scatter
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @kernel
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    given = parameters.view(PARAMETERS)[0]
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
     x, new, size, n = swarm.x, swarm.trial, len(swarm.x), swarm.x.shape[1]
     if swarm.tally[0]["iteration"] == 0:
         for i in range(size):
@@ -31,16 +28,16 @@ def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.ran
             k = pick_other(rng, 2 * size, i)
             clue, clue_f = (x[k], swarm.f[k]) if k < size else (swarm.memory[k - size], swarm.memory_f[k - size])
             if social:  # eqs. 10 and 11
-                r1, forced = 2 * rng.random() - 1, pick(rng, n)
+                r1, forced = 2 * uniform(rng) - 1, pick(rng, n)
                 for d in range(n):
                     new[d] = x[i, d]
-                    if d == forced or rng.random() < given.social_effect:
+                    if d == forced or uniform(rng) < given.social_effect:
                         new[d] = (clue[d] if clue_f < swarm.f[i] else x[i, d]) + r1 * (x[i, d] - clue[d])
             else:  # eq. 12
                 m = k
                 while m in (i, k):
                     m = pick(rng, 2 * size)
-                other, r3 = x[m] if m < size else swarm.memory[m - size], rng.random()
+                other, r3 = x[m] if m < size else swarm.memory[m - size], uniform(rng)
                 for d in range(n):
                     new[d] = x[i, d] + r3 * (clue[d] - other[d])
             for d in range(n):  # eq. 13
@@ -71,6 +68,3 @@ class SAR(Metaheuristic):
     population: int = 15
     social_effect: float = parameter(0.05, 0, 1, "SE, the chance that a unit takes part in the social phase")
     patience: float = parameter(70, 0, 1e9, "failed searches per unit after which a human starts afresh")
-
-
-PARAMETERS = parameter_record(SAR)

@@ -11,18 +11,15 @@ Departures from the print:
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
-from gridceed.base.arrays import Floats
 from gridceed.base.compiled import jit
-from gridceed.solvers.metaheuristics.loop import Metaheuristic, Presets, parameter, parameter_record
+from gridceed.solvers.metaheuristics.draws import Stream, uniform
+from gridceed.solvers.metaheuristics.loop import Metaheuristic, Parameters, Presets, parameter
 from gridceed.solvers.metaheuristics.swarm import Swarm, evaluate, ranking, scatter
 from gridceed.solvers.one_step.scoring import CompiledProblem
 
 
 @jit
-def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.random.Generator) -> None:
-    given = parameters.view(PARAMETERS)[0]
+def move(problem: CompiledProblem, swarm: Swarm, given: Parameters, rng: Stream) -> None:
     x, sun, size, n = swarm.x, swarm.best, len(swarm.x), swarm.x.shape[1]
     diagonal = 0.0
     for d in range(n):
@@ -32,14 +29,14 @@ def move(problem: CompiledProblem, swarm: Swarm, parameters: Floats, rng: np.ran
     for rank in range(size):
         i = order[rank]
         if rank < min(round(given.pollination * size), size - 1):  # eq. 9
-            j, share = order[rank + 1], rng.random()
+            j, share = order[rank + 1], uniform(rng)
             for d in range(n):
                 x[i, d] = (x[i, d] - x[j, d]) * share + x[j, d]
         elif rank < round(size * (1 - given.mortality)):  # eq. 10
             distance = 0.0
             for d in range(n):
                 distance += (sun[d] - x[i, d]) ** 2
-            stride = rng.random() * step / max(distance**0.5, 1e-300)
+            stride = uniform(rng) * step / max(distance**0.5, 1e-300)
             for d in range(n):
                 x[i, d] += stride * (sun[d] - x[i, d])
         else:  # eq. 11
@@ -58,6 +55,3 @@ class SFO(Metaheuristic):
     mortality: float = parameter(0.1, 0, 1, "m, the share of plants that die")
     step: float = parameter(0.5, 1e-12, 10, "greatest step to the sun at the start, as a share of the diagonal")
     final_step: float = parameter(0.02, 1e-12, 10, "that step at the end; it changes geometrically")
-
-
-PARAMETERS = parameter_record(SFO)

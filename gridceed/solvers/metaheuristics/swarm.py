@@ -6,6 +6,8 @@ import numpy as np
 
 from gridceed.base.arrays import Floats, Records
 from gridceed.base.compiled import formula, jit, kernel
+from gridceed.solvers.metaheuristics.draws import Stream, fill_uniform, pick
+from gridceed.solvers.one_step.problem import Problem
 from gridceed.solvers.one_step.repair import Workspace, repair, workspace
 from gridceed.solvers.one_step.scoring import CompiledProblem, score
 
@@ -25,22 +27,24 @@ class Swarm(NamedTuple):
     counter: Floats  # one per member
     best: Floats  # the best dispatch tried so far
     trial: Floats  # scratch for one dispatch
+    draws: Floats  # scratch for two random numbers a unit
     lower: Floats
     width: Floats
     work: Workspace
     tally: Records  # one row
 
 
-def empty_swarm(population: int, lower: Floats, upper: Floats) -> Swarm:
+def empty_swarm(population: int, problem: Problem) -> Swarm:
+    lower, upper, work = problem.lower, problem.upper, workspace(problem.compiled.pieces)
     x, f = np.zeros((population, len(lower))), np.full(population, np.inf)
     tally = np.zeros(1, TALLY)
     tally["best"] = np.inf
-    vectors = (lower.copy(), lower.copy(), lower.copy(), upper - lower)
-    return Swarm(x, f, x.copy(), f.copy(), x.copy(), np.zeros(population), *vectors, workspace(len(lower)), tally)
+    vectors = (lower.copy(), lower.copy(), np.zeros(2 * len(lower)), lower.copy(), upper - lower)
+    return Swarm(x, f, x.copy(), f.copy(), x.copy(), np.zeros(population), *vectors, work, tally)
 
 
 @kernel
-def evaluate(problem: CompiledProblem, swarm: Swarm, p: Floats, rng: np.random.Generator) -> float:
+def evaluate(problem: CompiledProblem, swarm: Swarm, p: Floats, rng: Stream) -> float:
     """Repair p in place and score it. Once the budget is spent, nothing is scored and the answer is infinite."""
     tally = swarm.tally[0]
     if tally["evaluations"] >= tally["max_evaluations"]:
@@ -55,10 +59,11 @@ def evaluate(problem: CompiledProblem, swarm: Swarm, p: Floats, rng: np.random.G
 
 
 @kernel
-def scatter(swarm: Swarm, p: Floats, rng: np.random.Generator) -> None:
+def scatter(swarm: Swarm, p: Floats, rng: Stream) -> None:
     """Draw p uniformly within the limits."""
+    fill_uniform(rng, p)
     for d in range(len(p)):
-        p[d] = swarm.lower[d] + rng.random() * swarm.width[d]
+        p[d] = swarm.lower[d] + p[d] * swarm.width[d]
 
 
 @jit
@@ -96,13 +101,3 @@ def ranking(values: Floats) -> Records:
 def copy(target: Floats, source: Floats) -> None:
     for d in range(len(source)):
         target[d] = source[d]
-
-
-@formula
-def pick(rng: np.random.Generator, size: int) -> int:
-    return int(rng.random() * size)
-
-
-@formula
-def pick_other(rng: np.random.Generator, size: int, taken: int) -> int:
-    return (taken + 1 + pick(rng, size - 1)) % size

@@ -11,8 +11,8 @@ from gridceed.formulation.plan import Plan
 from gridceed.solvers.lazy_rows import with_lazy_rows
 from gridceed.solvers.one_step.kinks import OnPieces, walk_over_kinks
 from gridceed.solvers.programs.envelopes import Envelopes
-from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
 from gridceed.solvers.programs.relaxed import rounded
+from gridceed.solvers.programs.screening import solve_screened
 
 
 def descend(f: Formulation, envelopes: Envelopes, p: Floats, near: Floats) -> Plan | None:
@@ -32,9 +32,7 @@ def descend(f: Formulation, envelopes: Envelopes, p: Floats, near: Floats) -> Pl
 
 def _solve_on_pieces(envelopes: Envelopes, chosen: Ints, f: Formulation, start: Floats | None) -> Plan | None:
     f = f.copy()
-    return with_lazy_rows(
-        f, lambda _: NonlinearProgram(f, *envelopes.held(f, chosen, envelopes.nonconvex)).solve(start)
-    )
+    return with_lazy_rows(f, lambda _: solve_screened(f, *envelopes.held(f, chosen, envelopes.nonconvex), start))
 
 
 def _lagrangian(plan: Plan, envelopes: Envelopes) -> tuple[Floats, Floats]:

@@ -125,7 +125,7 @@ class Problem:
         """`repair`, `objectives` and `violation` in one pass."""
         (p, scores), count = self.scored(p_mw, self._drawn_units(p_mw, rng)), len(self.lower)
         totals, violation = np.empty((*scores.shape, 2)), self._violation(scores)
-        add_up_layers(self._traded_pieces, p.reshape(-1, count), totals.reshape(-1, 2), workspace(count))
+        add_up_layers(self._traded_pieces, p.reshape(-1, count), totals.reshape(-1, 2), workspace(self._traded_pieces))
         self.meter.evaluations += scores.size
         if self.meter.tried is not None:
             self.meter.tried.append((self.meter.evaluations, totals[violation == 0]))
@@ -155,7 +155,9 @@ class Problem:
             raise InputError(f"A dispatch needs one output for each of the {n} units; the shape is {p.shape}.")
         scores = np.empty(p.shape[:-1])
         of_each = np.full(scores.size, first, np.int64)
-        repair_and_score(self.compiled, p.reshape(-1, n), scores.reshape(-1), workspace(n), of_each, 0)
+        repair_and_score(
+            self.compiled, p.reshape(-1, n), scores.reshape(-1), workspace(self.compiled.pieces), of_each, 0
+        )
         return p, scores
 
     def value(self, p: Floats) -> float:

@@ -21,8 +21,11 @@ class Workspace(NamedTuple):
     piece: Ints
 
 
-def workspace(units: int) -> Workspace:
-    return Workspace(np.zeros(units), np.zeros(units), np.zeros(units), np.zeros(units), np.zeros(units, np.int64))
+def workspace(pieces: Pieces) -> Workspace:
+    """With each unit on its first piece. Where none has another, `repair` leaves the range as it is."""
+    first, units = pieces.start[:-1], len(pieces.start) - 1
+    floor, ceiling = pieces.rows["floor"][first], pieces.rows["ceiling"][first]
+    return Workspace(floor, ceiling, np.zeros(units), np.zeros(units), first.copy())
 
 
 @kernel
@@ -36,8 +39,8 @@ def repair(pieces: Pieces, balance: Balance, p: Floats, first: int, work: Worksp
     """
     rows, start, n = pieces.rows, pieces.start, len(p)
     floor, ceiling, slope, move = work.floor, work.ceiling, work.slope, work.move
-    for i in range(n):
-        piece = rows[i] if len(rows) == n else rows[nearest_piece(rows, start[i], start[i + 1], p[i])]
+    for i in range(n if len(rows) > n else 0):
+        piece = rows[nearest_piece(rows, start[i], start[i + 1], p[i])]
         floor[i], ceiling[i] = piece["floor"], piece["ceiling"]
     for i in range(n):
         p[i] = _within(p[i], floor[i], ceiling[i])
@@ -80,6 +83,8 @@ def repair(pieces: Pieces, balance: Balance, p: Floats, first: int, work: Worksp
 @kernel
 def root(constant: float, linear: float, quadratic: float) -> float:
     """The t nearest 0 at which constant + linear·t + quadratic·t² is zero or, failing that, nearest to zero."""
+    if quadratic == 0 and linear != 0:
+        return -constant / linear
     discriminant = linear * linear - 4 * quadratic * constant
     if discriminant < 0:
         return -linear / (2 * quadratic)

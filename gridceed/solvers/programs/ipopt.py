@@ -68,6 +68,7 @@ WARM = QUICK | {
 # the whole Hessian's, keeps Ipopt from creeping along a flat valley.
 CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7, "neg_curv_test_tol": 1e-11}
 KEPT_SOLVERS = 8
+MANY_ELEMENTS = 500
 PASSED_BY_FAR = 0.2  # of a row's scale
 
 _built: OrderedDict[Hashable, "_Functions"] = OrderedDict()
@@ -198,6 +199,34 @@ def _element(function: SmoothFunction, inputs: int, parameters: int) -> _Element
     )
 
 
+def _for_each(function: CasadiObject, arguments: list[CasadiObject]) -> CasadiObject:
+    """output × element, from arguments that have a column for each element.
+
+    CasADi's `map` interprets the function anew for each. For many, its instructions are repeated here on whole rows.
+    """
+    elements = arguments[0].size2()
+    if elements < MANY_ELEMENTS:
+        return function.map(elements)(*arguments)
+    inputs = [casadi.horzsplit(each.T) for each in arguments]
+    work, outputs = {}, {}
+    for k in range(function.n_instructions()):
+        operation, read, written = (
+            function.instruction_id(k),
+            function.instruction_input(k),
+            function.instruction_output(k),
+        )
+        if operation == casadi.OP_INPUT:
+            work[written[0]] = inputs[read[0]][read[1]]
+        elif operation == casadi.OP_CONST:
+            work[written[0]] = casadi.MX(function.instruction_constant(k))
+        elif operation == casadi.OP_OUTPUT:
+            outputs[written[1]] = casadi.densify(casadi.repmat(work[read[0]], elements // work[read[0]].numel()))
+        else:
+            apply = casadi.MX.unary if len(read) == 1 else casadi.MX.binary
+            work[written[0]] = apply(operation, *(work[place] for place in read))
+    return casadi.horzcat(*(outputs[place] for place in range(len(outputs)))).T
+
+
 class _Mapped:
     """A term over all of its elements."""
 
@@ -213,14 +242,14 @@ class _Mapped:
         ]
 
     def values(self) -> CasadiObject:
-        return casadi.vec(self.one.value.map(self.elements)(*self.arguments))
+        return casadi.vec(_for_each(self.one.value, self.arguments))
 
     def add_slopes(self, slopes: "_Sum", first_row: int) -> None:
         if self.one.jacobian_at.size:
             of_output, of_input = self.one.jacobian_at
             rows = first_row + self.outputs * np.arange(self.elements)[:, None] + of_output
             columns = self.inputs[:, of_input]
-            slopes.add(self.one.jacobian.map(self.elements)(*self.arguments), rows, columns, self.scale[columns])
+            slopes.add(_for_each(self.one.jacobian, self.arguments), rows, columns, self.scale[columns])
 
     def add_curvatures(self, curvatures: "_Sum", weights: CasadiObject) -> None:
         if self.one.hessian_at.size:
@@ -229,7 +258,7 @@ class _Mapped:
             counts_twice = (left == right) & np.not_equal(*self.one.hessian_at)
             factor = self.scale[left] * self.scale[right] * np.where(counts_twice, 2, 1)
             by_element = casadi.reshape(weights, self.outputs, self.elements)
-            entries = self.one.hessian.map(self.elements)(*self.arguments, by_element)
+            entries = _for_each(self.one.hessian, [*self.arguments, by_element])
             curvatures.add(entries, np.minimum(left, right), np.maximum(left, right), factor)
 
 

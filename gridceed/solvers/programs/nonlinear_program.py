@@ -146,10 +146,7 @@ class NonlinearProgram:
 
     def start_at(self, values: Floats | None) -> Floats:
         """x, from those values of the columns that are known."""
-        start = self.f.columns.start.copy()
-        if values is not None:
-            known = np.flatnonzero(~np.isnan(values[: len(start)]))
-            start[known] = values[known]
+        start = known_or_start(self.f, values)
         highest = np.full(len(start), -np.inf)
         for envelope in self.envelopes:
             lines = envelope.intercept + envelope.slope * start[envelope.variables[envelope.line_owner]]
@@ -186,6 +183,15 @@ class NonlinearProgram:
         by_unit = np.bincount(f.columns.owner[f.columns.is_of_output], scales[f.columns.is_of_output]) / f.steps
         typical = by_unit if by_unit.any() else scales
         return float(np.median(typical[typical > 0])) if typical.any() else 1.0
+
+
+def known_or_start(f: Formulation, values: Floats | None) -> Floats:
+    """Those values of the columns that are known, and else the formulation's own start."""
+    start = f.columns.start.copy()
+    if values is not None:
+        known = np.flatnonzero(~np.isnan(values[: len(start)]))
+        start[known] = values[known]
+    return start
 
 
 def _curve_term(envelope: Envelope, position: Ints) -> Term:

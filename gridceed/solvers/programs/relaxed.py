@@ -77,15 +77,19 @@ def _roundings(plan: Plan) -> Iterator[Formulation]:
 
 def _solve_smooth(f: Formulation, envelopes: Envelopes, start: Floats | None) -> Plan | None:
     from gridceed.solvers.programs.nonlinear_program import NonlinearProgram
+    from gridceed.solvers.programs.screening import solve_screened
 
-    program = NonlinearProgram(f, envelopes.smoothed, f.columns.lower, f.columns.upper)
+    within = envelopes.smoothed, f.columns.lower, f.columns.upper
+    if f.terms:
+        return solve_screened(f, *within, start) or NonlinearProgram(f, *within).solve(flat_start(f), cautious=True)
+    program = NonlinearProgram(f, *within)
     plan = program.solve(start)
     # HiGHS tells at once if there is no solution, and needs no interior to find one.
-    if not f.terms and (plan is None or (program.lacks_interior(plan) and not envelopes.is_concave)):
+    if plan is None or (program.lacks_interior(plan) and not envelopes.is_concave):
         from gridceed.solvers.programs.linear_program import LinearApproximation
 
         return LinearApproximation(f, envelopes).solve_refined()
-    return plan or program.solve(flat_start(f), cautious=True)
+    return plan
 
 
 def flat_start(f: Formulation) -> Floats:

@@ -27,6 +27,7 @@ from gridceed.studies.systems import Net
 
 COLUMNS = ["step", "kind", "et", "element", "value", "limit"]
 SAME_TOTAL = 1e-6
+STEPS_IN_A_ROW = 24  # whose flows follow on from each other, however many workers there are
 
 
 def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
@@ -166,20 +167,23 @@ def _run_flows(
     net: Net, operation: Operation, tolerances: Tolerances, workers: Workers, journal: Journal | None
 ) -> tuple[pd.DataFrame, list[Reading], set[str]]:
     """Each step's figures and reading, and the calls of runpp that found the operating points."""
-    from gridceed.grid.replay import check_step
+    from gridceed.grid.step_flows import check_steps
     from gridceed.grid.taps.controllers import for_workers
 
-    bare, figures, readings, starts = for_workers(net), {}, {}, set()
-    items = [("verify", step) for step in range(len(operation))]
-    for step, flow in workers.map(check_step, (bare, operation, tolerances), items, "Power flows", journal):
-        limits = [LimitValue(*row) for row in flow["limits"]]
-        violations = [Violation(step, *row) for row in flow["violations"]]
-        readings[step] = Reading(np.asarray(flow["outputs"], dtype=float), limits, violations)
-        if flow["start"] is not None:
-            starts.add(flow["start"])
-        figures[step] = flow["figures"]
-    in_order = range(len(operation))
-    return pd.DataFrame([figures[step] for step in in_order]), [readings[step] for step in in_order], starts
+    steps, shared = range(len(operation)), (for_workers(net), operation, tolerances)
+    runs = [steps[first : first + STEPS_IN_A_ROW] for first in steps[::STEPS_IN_A_ROW]]
+    by_run = dict(workers.map(check_steps, shared, runs, "Power flows", journal, size=len))
+    flows = [flow for run in range(len(runs)) for flow in by_run[run]]
+    readings = [
+        Reading(
+            np.asarray(flow["outputs"], dtype=float),
+            [LimitValue(*row) for row in flow["limits"]],
+            [Violation(step, *row) for row in flow["violations"]],
+        )
+        for step, flow in enumerate(flows)
+    ]
+    starts = {flow["start"] for flow in flows if flow["start"] is not None}
+    return pd.DataFrame([flow["figures"] for flow in flows]), readings, starts
 
 
 def _without_flows(operation: Operation, readings: Sequence[Reading]) -> pd.DataFrame:

@@ -54,18 +54,22 @@ class Workers:
         items: Sequence[Item],
         title: str,
         journal: Journal | None = None,
+        size: Callable[[Item], int] = lambda item: 1,
     ) -> Iterator[tuple[int, Outcome]]:
-        """(position, work(shared, item)) for every item, as they finish. With a journal, results must be plain data."""
+        """(position, work(shared, item)) for every item, as they finish. With a journal, results must be plain data.
+
+        The bar counts each item for its `size`.
+        """
         waiting = {repr(item): k for k, item in enumerate(items)}
-        with self.bar(title, len(items)) as advance:
+        with self.bar(title, sum(map(size, items))) as advance:
             for key, result in journal.read() if journal else ():
                 if key in waiting:
+                    advance(size(items[waiting[key]]))
                     yield waiting.pop(key), result
-                    advance(1)
             todo = [items[k] for k in waiting.values()]
             alone = self.jobs == 1 and self.scheduler is None
-            size = 1 if alone else min(LARGEST_BATCH, math.ceil(len(todo) / 100) or 1)
-            batches = [todo[k : k + size] for k in range(0, len(todo), size)]
+            at_once = 1 if alone else min(LARGEST_BATCH, math.ceil(len(todo) / 100) or 1)
+            batches = [todo[k : k + at_once] for k in range(0, len(todo), at_once)]
             told: set[str] = set()
             for finished, messages in self._spread(work, shared, batches):
                 if journal:
@@ -75,7 +79,7 @@ class Workers:
                 told |= messages
                 for key, result in finished:
                     yield waiting[key], result
-                advance(len(finished))
+                advance(sum(size(items[waiting[key]]) for key, _ in finished))
 
     @contextmanager
     def bar(self, title: str, total: int) -> Iterator[Callable[..., None]]:
