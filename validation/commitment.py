@@ -80,7 +80,7 @@ def by_egret(name: str) -> dict[str, Any]:
     python = os.environ.get("EGRET_PYTHON", ROOT / ".venv-egret/bin/python")
     arguments = map(str, (pglib_uc_file(name), LARGEST_GAP_PCT[name], PEER_LIMIT))
     command = [python, "-P", ROOT / "validation/egret_peer.py", *arguments]
-    return dict(json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
+    return dict(json.loads(subprocess.run(command, capture_output=True, check=True).stdout.splitlines()[-1]))
 
 
 def largest() -> str:

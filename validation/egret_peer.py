@@ -1,6 +1,6 @@
 """Egret's tight formulation of a pglib-uc file, handed whole to HiGHS. It runs in `.venv-egret`, without gridceed.
 
-python egret_peer.py FILE GAP_PCT SECONDS  prints its figures as JSON.
+python egret_peer.py FILE GAP_PCT SECONDS  prints its figures as JSON, on the last line.
 """
 
 import json
@@ -9,7 +9,6 @@ import resource
 import sys
 import tempfile
 import time
-from contextlib import redirect_stdout
 from importlib.metadata import version
 from pathlib import Path
 
@@ -28,8 +27,7 @@ def loaded(case_file: str) -> highspy.Highs:
 
 
 def main(case_file: str, gap_pct: str, limit_seconds: str) -> None:
-    with redirect_stdout(sys.stderr):
-        highs = loaded(case_file)
+    highs = loaded(case_file)
     highs.setOptionValue("mip_rel_gap", float(gap_pct) / 100)
     highs.setOptionValue("time_limit", float(limit_seconds))
     started = time.process_time()

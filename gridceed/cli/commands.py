@@ -53,7 +53,7 @@ def dispatch(
         loaded = run.system()
         is_small = 0 < len(getattr(loaded, "bus", ())) <= BOUND_BY_DEFAULT_BUSES
         arguments: dict[str, o.FlagValue] = {"bound": is_small} | run.arguments()
-        of_study = {name: value for name, value in arguments.items() if name not in o.WORKERS}  # they are for verify
+        of_study = {name: value for name, value in arguments.items() if name not in ("jobs", "scheduler")}  # for verify
         result = gc.dispatch(loaded, **of_study)
         run.finish_dispatch(loaded, result, result)
 

@@ -1,7 +1,6 @@
 """Who solves, and for how long."""
 
 import secrets
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -36,7 +35,6 @@ class SolverSettings:
     effort: float = 1.0  # of the search for valve points over a horizon
     gap_pct: float | None = None  # at which a search among integers is good enough
     explains: bool = True  # whether the cause of a failure is sought
-    show_gap: Callable[[str], None] | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(

@@ -13,6 +13,7 @@ from gridceed.studies.describing.outages import warn_of_outages
 from gridceed.studies.describing.shortage import warn_of_shortage
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.prepare import instant_of
+from gridceed.studies.running.bars import status
 from gridceed.studies.security import solve_secured
 from gridceed.studies.systems import BSource, Studied, as_system
 
@@ -46,6 +47,7 @@ def dispatch(
     taps: bool = False,
     lost_load_price: float | None = None,
     reserve_shortfall_price: float | None = None,
+    progress: bool | None = None,
 ) -> Dispatch:
     """Dispatch a pandapower net or a case.
 
@@ -76,7 +78,8 @@ def dispatch(
         outages=outage_list(outages, emergency_pct),
         taps=taps,
     )
-    plan, unsecured = solve_secured(instant_of(system, goal, options), settings)
+    with status(progress):
+        plan, unsecured = solve_secured(instant_of(system, goal, options), settings)
     result = as_dispatch(plan, settings, scaled=demand_mw is not None, started=started, unsecured=unsecured)
     warn_of_outages(result.outages, unsecured is not None)
     warn_of_shortage(result._operation)

@@ -56,7 +56,6 @@ class ByGroup(NamedTuple):
 class CommitmentProgram:
     def __init__(self, true: Formulation, settings: SolverSettings) -> None:
         self.horizon = true.horizon
-        self.settings = settings
         self.gap = Gap.of_commitment(settings.gap_pct, true.horizon.steps[0])
         self.is_linear = not true.terms  # else the program is a stand-in, and proves nothing
         self.by_unit = true if self.is_linear else formulate(with_losses(true)).without_smooth_terms()
@@ -68,7 +67,7 @@ class CommitmentProgram:
     def _solve_counted(self, counted: Formulation) -> ByGroup | None:
         self.f, self.stretches = with_binaries(counted)
         relaxed = Relaxation.of(self.f)
-        best = None if relaxed is None else CommitmentSearch(relaxed, self.gap, self.settings.show_gap).run()
+        best = None if relaxed is None else CommitmentSearch(relaxed, self.gap).run()
         return None if best is None else ByGroup(self, best)
 
     def solve_again(self, on: Bools, cuts: list[Cut]) -> ByGroup | None:
@@ -87,7 +86,7 @@ class CommitmentProgram:
         return None if best is None else ByGroup(self, best)
 
     def _solve_mixed(self, f: Formulation) -> Plan | None:
-        return LinearApproximation(f, Envelopes(f), self.gap).solve_mixed(show=self.settings.show_gap)
+        return LinearApproximation(f, Envelopes(f), self.gap).solve_mixed()
 
     def left_on_where_idle(self, plan: Plan) -> Plan:
         """A unit that could stand at 0 MW for nothing is not switched off for nothing either."""

@@ -22,8 +22,8 @@ NEARBY_NODES = 500
 
 
 class CommitmentSearch:
-    def __init__(self, relaxed: Relaxation, gap: Gap, show: Callable[[str], None] | None) -> None:
-        self.relaxed, self.gap, self.show = relaxed, gap, show
+    def __init__(self, relaxed: Relaxation, gap: Gap) -> None:
+        self.relaxed, self.gap = relaxed, gap
         self.f = relaxed.program.f
         self.best: Plan | None = None
         self.bound = relaxed.bound
@@ -64,4 +64,4 @@ class CommitmentSearch:
 
     def _solve(self, f: Formulation, gap: Gap) -> Plan | None:
         start = None if self.best is None else self.best.values[: f.column_count]
-        return LinearApproximation(f, Envelopes(f), gap).solve_mixed(start, self.show)
+        return LinearApproximation(f, Envelopes(f), gap).solve_mixed(start)

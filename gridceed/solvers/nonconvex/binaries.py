@@ -4,7 +4,6 @@ On a linear network HiGHS makes them, and the rest is then solved with its choic
 made on the linear one that stands for it.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -33,10 +32,10 @@ def with_binaries(f: Formulation) -> tuple[Formulation, Stretches]:
     return mixed, stretches
 
 
-def choose(f: Formulation, gap: Gap, show: Callable[[str], None] | None = None) -> Plan | None:
+def choose(f: Formulation, gap: Gap) -> Plan | None:
     """The mixed-integer program's solution, with its bound. None if it has none. `f` has no smooth terms."""
     mixed, stretches = with_binaries(f)
-    choice = LinearApproximation(mixed, Envelopes(mixed), gap).solve(show)
+    choice = LinearApproximation(mixed, Envelopes(mixed), gap).solve()
     return choice and choice.with_outputs(stretches.outputs_of(choice))
 
 

@@ -111,11 +111,9 @@ class _Candidates:
         f, settings = self.f, self.task.settings
         gap = Gap.of_choices(settings.gap_pct, f.horizon.steps[0], settings.budget.time_limit is not None)
         if not f.terms:
-            return choose(f, gap, settings.show_gap)
+            return choose(f, gap)
         try:
-            return within_least_overload(
-                linear_stand_in(f, losses_at.p), partial(choose, gap=gap, show=settings.show_gap)
-            )
+            return within_least_overload(linear_stand_in(f, losses_at.p), partial(choose, gap=gap))
         except (InputError, InfeasibleError):  # of the stand-in only, such as a branch with no reactance
             return None
 

@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from gridceed.base import deadline
+from gridceed.base import deadline, progress
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.solvers.programs.highs import LinearProgram, ProgramSolution, Status
 
@@ -87,7 +87,8 @@ def solve_by_blocks(blocks: Blocks) -> ProgramSolution | None:
     prices = centre = _first_prices(blocks)
     reach = np.full(len(prices), FIRST_REACH * (np.abs(prices).mean() or 1.0))
     master, bound = _Master(blocks), -math.inf
-    for _ in range(MOST_ROUNDS):
+    for number in range(1, MOST_ROUNDS + 1):
+        progress.say(f"pricing the units, round {number}")
         response = blocks.response(prices)
         if response is None:
             return None

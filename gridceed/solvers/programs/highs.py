@@ -110,8 +110,8 @@ class LinearProgram:
         integer: Bools,
         gap: float,
         is_enough: Callable[[Progress], bool],
-        start: Floats | None = None,
-        show: Callable[[Progress], None] | None = None,
+        start: Floats | None,
+        show: Callable[[Progress], None],
     ) -> ProgramSolution | None:
         """It stops within `gap` or, once it has a solution, when that `is_enough` or the time is up."""
         search = _MixedSearch(self.loaded(integer), gap, is_enough, show)
@@ -185,7 +185,7 @@ class _MixedSearch:
     highs: highspy.Highs
     gap: float
     is_enough: Callable[[Progress], bool]
-    show: Callable[[Progress], None] | None
+    show: Callable[[Progress], None]
     before: Progress = NO_PROGRESS  # of an earlier search of the same program
     latest: Progress = NO_PROGRESS
     has_start: bool = False
@@ -226,7 +226,7 @@ class _MixedSearch:
 
     def _run_for(self, seconds: float | None) -> None:
         self.highs.setOptionValue("time_limit", seconds or deadline.left_to_finish())
-        _run_in_thread(self.highs, self.highs.cbMipInterrupt, lambda: self.show and self.show(self.latest))
+        _run_in_thread(self.highs, self.highs.cbMipInterrupt, lambda: self.show(self.latest))
 
 
 def _has_solution(highs: highspy.Highs) -> bool:

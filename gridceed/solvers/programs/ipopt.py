@@ -14,14 +14,14 @@ import math
 from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 from scipy import sparse
 
-from gridceed.base import deadline
+from gridceed.base import deadline, progress
 from gridceed.base.arrays import Floats, Ints
 from gridceed.base.symbolic import symbolic
 from gridceed.formulation.sets import SmoothFunction
@@ -68,6 +68,7 @@ WARM = QUICK | {
 # the whole Hessian's, keeps Ipopt from creeping along a flat valley.
 CAUTIOUS = _COMMON | {"max_iter": 600, "acceptable_constr_viol_tol": 1e-7, "neg_curv_test_tol": 1e-11}
 KEPT_SOLVERS = 8
+MANY_VARIABLES = 5000  # with so many, a solve takes long enough to tell how it is getting on
 MANY_ELEMENTS = 500
 PASSED_BY_FAR = 0.2  # of a row's scale
 
@@ -126,6 +127,7 @@ class Program:
             if options is None:
                 options = OVERLOADED if self._passes_a_limit(np.array(functions.z(x, data).nonzeros())) else QUICK
             solver = functions.solver(options)
+            functions.herald.iterations = 0
             solution = solver(x0=x, p=data, **limits, **multipliers)
             status = solver.stats()["return_status"]
             if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # how Ctrl-C comes out of Ipopt
@@ -303,6 +305,11 @@ class _Functions:
         self.jacobian = casadi.Function("jac_g", [x, data], [casadi.MX(matrix.size1(), 1), casadi.mtimes(matrix, dz)])
         self.solvers: dict[str, CasadiObject] = {}
 
+    @cached_property
+    def herald(self) -> "_Herald":
+        """CasADi does not keep it alive."""
+        return _Herald()
+
     def solver(self, of_ipopt: Options) -> CasadiObject:
         """Its time limit is built in, so only one that has none is kept."""
         if math.isfinite(seconds := deadline.left_to_finish()):
@@ -316,7 +323,33 @@ class _Functions:
         options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
         options["inputs_check"] = False  # it prints a warning where equations outnumber variables
         options |= {"grad_f": self.gradient, "jac_g": self.jacobian, "hess_lag": self.hessian}
+        if self.program["x"].numel() >= MANY_VARIABLES:
+            options["iteration_callback"] = self.herald
         return casadi.nlpsol("dispatch", "ipopt", self.program, {**options, "ipopt": of_ipopt})
+
+
+class _Herald(casadi.Callback):
+    """Ipopt calls it after each iteration. It asks for none of the values."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.iterations = 0
+        self.construct("herald", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, position: int) -> CasadiObject:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, values: list[CasadiObject]) -> list[int]:
+        """Anything but 0 stops Ipopt. An exception would be printed and dropped."""
+        try:
+            progress.say(f"optimising, iteration {self.iterations}")
+            self.iterations += 1
+        except KeyboardInterrupt:
+            return [1]
+        return [0]
 
 
 class _Sum:

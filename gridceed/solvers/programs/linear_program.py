@@ -1,7 +1,6 @@
 """A formulation with no smooth terms as a linear or mixed-integer program. Curves become tangents, added as needed."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 
 from gridceed.base import deadline
 from gridceed.base.arrays import Floats, Ints
+from gridceed.base.progress import say
 from gridceed.formulation.core import Formulation
 from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
@@ -72,7 +72,7 @@ class LinearApproximation:
         solution = self._refined(self._solve_linear(), None)
         return solution and self._plan(solution)
 
-    def solve(self, show: Callable[[str], None] | None = None) -> Plan | None:
+    def solve(self) -> Plan | None:
         """The relaxation comes first. It finds most of the rows that will be needed, and rounded it is often enough."""
         relaxed = self._refined(self._solve_linear(), None)
         if relaxed is None or not self.f.has_integers:
@@ -82,17 +82,15 @@ class LinearApproximation:
         rounded = self._with_integers_held(self._solve_linear(whole), whole)
         if rounded and self.gap.is_reached(rounded.objective, relaxed.bound, 0, self.gross_value):
             return self._plan(rounded, relaxed.bound)
-        return self._approximate_outer(rounded and rounded.values, rounded, relaxed.bound, show)
+        return self._approximate_outer(rounded and rounded.values, rounded, relaxed.bound)
 
-    def solve_mixed(self, start: Floats | None = None, show: Callable[[str], None] | None = None) -> Plan | None:
+    def solve_mixed(self, start: Floats | None = None) -> Plan | None:
         """For a caller that has solved the relaxation itself."""
         if not self.f.has_integers:
-            return self.solve(show)
-        return self._approximate_outer(start, None, -math.inf, show)
+            return self.solve()
+        return self._approximate_outer(start, None, -math.inf)
 
-    def _approximate_outer(
-        self, start: Floats | None, best: ProgramSolution | None, bound: float, show: Callable[[str], None] | None
-    ) -> Plan | None:
+    def _approximate_outer(self, start: Floats | None, best: ProgramSolution | None, bound: float) -> Plan | None:
         """Each solution's integers are held while its tangents are refined, and then freed again.
 
         The plan's curve columns hold the tangents' values.
@@ -100,7 +98,7 @@ class LinearApproximation:
         nodes, tried = 0, set()
         while True:
             try:
-                solution = self._solve_integer(start, Progress(math.inf, bound, nodes), show)
+                solution = self._solve_integer(start, Progress(math.inf, bound, nodes))
                 if solution is None:
                     break
                 bound, nodes = max(bound, solution.bound), nodes + solution.nodes + ROUND_NODES
@@ -170,9 +168,7 @@ class LinearApproximation:
 
         return with_lazy_rows(self.f, solve)
 
-    def _solve_integer(
-        self, start: Floats | None, so_far: Progress, show: Callable[[str], None] | None
-    ) -> ProgramSolution | None:
+    def _solve_integer(self, start: Floats | None, so_far: Progress) -> ProgramSolution | None:
         """The bound `so_far` need not be proven again."""
 
         def solve(last: ProgramSolution | None) -> ProgramSolution | None:
@@ -181,7 +177,7 @@ class LinearApproximation:
                 start, so_far = last.values, Progress(math.inf, last.bound, so_far.nodes + last.nodes)
             program, objective_scale, _ = self._program()
             padded = None if start is None else np.append(start, np.full(self.f.column_count - len(start), np.nan))
-            solution = self._search(program, objective_scale, padded, so_far, show)
+            solution = self._search(program, objective_scale, padded, so_far)
             return solution and solution._replace(bound=max(solution.bound, so_far.bound))
 
         return with_lazy_rows(self.f, solve)
@@ -192,7 +188,6 @@ class LinearApproximation:
         objective_scale: float,
         start: Floats | None,
         so_far: Progress,
-        show: Callable[[str], None] | None,
     ) -> ProgramSolution | None:
         gap = replace(self.gap, wanted=(1 - TANGENT_SHARE) * self.gap.wanted)
 
@@ -202,8 +197,8 @@ class LinearApproximation:
 
         def show_gap(progress: Progress) -> None:
             value, bound, _ = overall(progress)
-            if show and math.isfinite(value - bound):
-                show(f"gap {100 * (value - bound) / max(abs(value), 1e-300):.3f} %")
+            if math.isfinite(value - bound):
+                say(f"gap {100 * (value - bound) / max(abs(value), 1e-300):.3f} %")
 
         def is_enough(progress: Progress) -> bool:
             return gap.is_reached(*overall(progress), self.gross_value)

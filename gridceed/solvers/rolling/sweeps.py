@@ -39,7 +39,7 @@ class Workers(Protocol):
         title: str,
         journal: Journal | None = None,
     ) -> Iterator[tuple[int, Json]]: ...
-    def bar(self, title: str, total: int) -> AbstractContextManager[Callable[..., None]]: ...
+    def bar(self, title: str, total: int) -> AbstractContextManager[Callable[[int], None]]: ...
 
 
 class Sweep(NamedTuple):
@@ -115,7 +115,7 @@ class _Windows:
     """One sweep in windows. Where states tie them together, half of each is kept."""
 
     def __init__(
-        self, sweeper: Sweeper, prices: TotalPrices | None, allotment: Allotment | None, advance: Callable[..., None]
+        self, sweeper: Sweeper, prices: TotalPrices | None, allotment: Allotment | None, advance: Callable[[int], None]
     ) -> None:
         self.sweeper, self.scheduling = sweeper, sweeper.scheduling
         self.prices, self.allotment, self.advance = prices, allotment, advance
@@ -189,9 +189,7 @@ class _Windows:
             total_prices=self.prices,
             total_ranges=self.allotment(span, self.ledger) if self.allotment else {},
         )
-        settings = replace(
-            self.scheduling.settings, explains=attempt.is_last, show_gap=lambda text: self.advance(0, text)
-        )
+        settings = replace(self.scheduling.settings, explains=attempt.is_last)
         window = self.sweeper.solve_window(span, horizon, settings)
         self.sweeper.journal.add([(key, window.as_json())])
         return window

@@ -10,7 +10,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeAlias, TypeVar
@@ -18,6 +18,7 @@ from typing import Any, TypeAlias, TypeVar
 from gridceed.base import checks
 from gridceed.base.errors import GridceedError, InputError, collected_warnings, ignored_warnings, warn
 from gridceed.solvers.rolling.sweeps import Journal
+from gridceed.studies.running import bars
 
 LARGEST_BATCH = 50
 CONNECT_SECONDS = 10
@@ -81,24 +82,8 @@ class Workers:
                     yield waiting[key], result
                 advance(sum(size(items[waiting[key]]) for key, _ in finished))
 
-    @contextmanager
-    def bar(self, title: str, total: int) -> Iterator[Callable[..., None]]:
-        """Yields what advances it by a count, and may give it a new title."""
-        from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
-
-        console = Console(stderr=True)
-        shown = console.is_terminal or console.is_jupyter if self.progress is None else self.progress
-        if not shown:
-            yield lambda count, text=title: None
-            return
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        is_main = threading.current_thread() is threading.main_thread()  # sys.stderr belongs to the whole process
-        with Progress(
-            *columns, console=console, transient=console.is_terminal, redirect_stdout=False, redirect_stderr=is_main
-        ) as bar:
-            task = bar.add_task(title, total=total)
-            yield lambda count, text=title: bar.update(task, advance=count, description=text)
+    def bar(self, title: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
+        return bars.bar(title, total, self.progress)
 
     def _spread(
         self, work: Callable[[Shared, Item], Outcome], shared: Shared, batches: list[list[Item]]
