@@ -107,7 +107,8 @@ def _best_start(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> 
     fallback = None
     for start in _starts(net, planned_step):
         if converges(net, start.options) and not _has_collapsed(net, planned_step):
-            if _is_as_planned(_slack_error(net, planned_step), planned_step, tolerances):
+            is_near = _is_as_planned(_slack_error(net, planned_step), planned_step, tolerances)
+            if is_near and not _has_slipped(net, planned_step):
                 return start
             fallback = fallback or start
     return fallback if fallback and converges(net, fallback.options) else None
@@ -151,6 +152,15 @@ def missed_plan_mw(net: Net, planned_step: PlannedStep) -> float:
 
 def _has_collapsed(net: Net, planned_step: PlannedStep) -> bool:
     return bool(np.nanmin(numbers(net.res_bus, "vm_pu")) < _lowest_believable(planned_step))
+
+
+def _has_slipped(net: Net, planned_step: PlannedStep) -> bool:
+    """A branch carries the same power at an angle beyond 90° as at one below, and a poor start can lead there."""
+    if planned_step.voltages is None:
+        return False
+    buses, _, va_degree = planned_step.voltages
+    found = numbers(net.res_bus.reindex(buses), "va_degree")
+    return bool((np.cos(np.radians(found - va_degree)) < 0).any())
 
 
 def _lowest_believable(planned_step: PlannedStep) -> float:

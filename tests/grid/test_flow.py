@@ -3,7 +3,7 @@ import pandapower as pp
 import pytest
 
 from gridceed.grid.reading import read_network
-from gridceed.powerflow.flow import solve_flow, solve_flows
+from gridceed.powerflow.flow import solve_flow, solve_flows, without_turns
 from gridceed.powerflow.sensitivity import Sensitivity
 from tests.grid import nets
 
@@ -42,3 +42,13 @@ def test_derivatives_agree_with_finite_differences(network, variant):
         assert exact.tangents[:, i] == pytest.approx(rise, abs=1e-6)
     up, down = (solve_flow(grid.at_demand(grid.demand_mw + step), flow.p) for step in (h, -h))
     assert exact.slack_per_demand == pytest.approx((up.slack_mw - down.slack_mw) / (2 * h), abs=1e-6)
+
+
+def test_whole_turns_are_taken_out_of_a_start(network):
+    net = network("case9")
+    nets.transformers(net)  # whose shifts stay
+    grid = read_network(net)
+    va = solve_flow(grid, grid.stored).va
+    turns = np.random.default_rng(0).integers(-2, 3, len(va))
+    turns[grid.slack_node] = 0
+    assert without_turns(grid, va + 2 * np.pi * turns) == pytest.approx(va)

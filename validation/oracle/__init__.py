@@ -9,9 +9,10 @@ from collections import Counter
 from validation.common import duration, log, table
 from validation.oracle import fronts
 from validation.oracle.draw import KINDS, draw, kind_of
+from validation.oracle.sizes import as_if_large
 from validation.oracle.verdict import FAILED, REFUSED, ROLLED, SOLVED, verdict
 
-REPLAY_EVERY = 7  # seeds, which takes every kind of day in turn
+REPLAY_EVERY, LARGE_EVERY = 7, 3  # seeds, which takes every kind of day in turn
 
 
 def run(days: int = 1000) -> str:
@@ -21,7 +22,8 @@ def run(days: int = 1000) -> str:
     longest = dict.fromkeys(KINDS, 0.0)
     for seed in range(days):
         kind, day = kind_of(seed), draw(seed)
-        outcome, faults, seconds = verdict(day, seed % REPLAY_EVERY == 0)
+        with as_if_large(seed % LARGE_EVERY == 0):
+            outcome, faults, seconds = verdict(day, seed % REPLAY_EVERY == 0)
         has = {"with outages": day.outages, "with positions": day.planned, "wrong": faults}
         has["with a changing network"] = any(each.by_step for each in (*day.lines, *day.dc_lines))
         has["traced"] = day.load_shares and outcome in (SOLVED, ROLLED)
