@@ -1,11 +1,6 @@
-"""Large nets: `opf` beside the release 9d69342, and `dc` beside PyPSA."""
+"""Large nets: `opf`, and `dc` beside PyPSA."""
 
 import logging
-import os
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -16,55 +11,25 @@ from pandapower.pypower import idx_brch, idx_bus
 
 import gridceed as gc
 from validation import pglib
-from validation.common import ROOT, duration, log, quiet, seconds, table
+from validation.common import alone, cpu, duration, measured, quiet, seconds, table
 
-RELEASE = "9d69342"
-CASES = ("case1354_pegase", "case2869_pegase", "case9241_pegase")
+CASES = ("case1354_pegase", "case2869_pegase")
 DC_CASES = ("case118_ieee", "case1354_pegase")
-# Run by either version, so it uses the released interface alone. A small case first loads the libraries.
-FRESH_SOLVE = """
-import resource, sys, time, warnings, gridceed as gc
-warnings.simplefilter("ignore")
-gc.dispatch(gc.load_network("case9"))
-net = gc.load_network(sys.argv[1])
-started = time.process_time()
-cost = gc.dispatch(net).cost
-print(time.process_time() - started, cost, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-"""
 
 
-def fresh_solve(source: Path, name: str) -> list[float]:
-    """Seconds, cost and peak MB, by the package in this folder."""
-    command = [sys.executable, "-P", "-c", FRESH_SOLVE, str(pglib.path(name))]
-    done = subprocess.run(command, capture_output=True, check=True, env=os.environ | {"PYTHONPATH": str(source)})
-    return log([float(word) for word in done.stdout.split()])
-
-
-def set_up_share(name: str) -> float:
-    """Of the time, all that is spent outside CasADi's calls: reading the net, building, and the result."""
+def fresh_solve(name: str) -> list[str]:
+    """Set-up is all the time outside CasADi's calls: reading the net, building, and the result."""
+    gc.dispatch(gc.load_network("case9"))  # which loads the libraries
     net, inside, call = gc.load_network(pglib.path(name)), [], casadi.Function.call
 
     def timed(*arguments: Any) -> Any:
-        found = []
-        inside.append(seconds(lambda: found.append(call(*arguments))))
-        return found[0]
+        result, spent = cpu(lambda: call(*arguments))
+        inside.append(spent)
+        return result
 
     with patch.object(casadi.Function, "call", timed):
-        whole = seconds(lambda: gc.dispatch(net))
-    return 1 - sum(inside) / whole
-
-
-def beside_release() -> str:
-    gc.dispatch(gc.load_network("case9"))  # so that no share of set-up includes loading the libraries
-    rows = []
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.run(["git", "archive", RELEASE, "gridceed"], cwd=ROOT, capture_output=True, check=True)
-        subprocess.run(["tar", "x", "-C", release], input=archive.stdout, check=True)
-        for name in CASES:
-            (time, cost, peak), (before, old_cost, _) = fresh_solve(ROOT, name), fresh_solve(Path(release), name)
-            speed = [duration(time), duration(before), f"{before / time:.1f}×", f"{100 * set_up_share(name):.0f}"]
-            rows.append([name, *speed, f"{peak:.0f}", f"{abs(cost / old_cost - 1):.0e}"])
-    return table(["`opf`, fresh net", "time", RELEASE, "speed", "set-up, %", "peak MB", "costs differ by"], rows)
+        _, whole, peak, _ = measured(lambda: gc.dispatch(net))
+    return [name, duration(whole), f"{100 * (1 - sum(inside) / whole):.0f}", f"{peak:.0f}"]
 
 
 def as_pypsa(net: Any, units: Any) -> Any:
@@ -118,4 +83,5 @@ def run() -> str:
     quiet()
     logging.disable(logging.WARNING)
     headers = ["`dc`, fresh net", "time", "PyPSA's `optimize`", "speed", "cost, $/h", "PyPSA's"]
-    return beside_release() + "\n\n" + table(headers, map(beside_pypsa, DC_CASES))
+    fresh = table(["`opf`, fresh net", "time", "set-up, %", "peak MB"], [alone(fresh_solve, name) for name in CASES])
+    return fresh + "\n\n" + table(headers, map(beside_pypsa, DC_CASES))

@@ -1,7 +1,7 @@
 """The power flows of a schedule's steps, each from the one before where that is sound.
 
 With `recycle`, runpp keeps its matrices and its voltages, and reads only the powers and the voltage setpoints anew.
-That is a third of the work. Any other change needs a fresh copy of the net.
+That is a quarter of the work. Any other change needs a fresh copy of the net.
 """
 
 from typing import TypedDict

@@ -89,7 +89,8 @@ class Schedule(Result):
     violations : DataFrame
         What the checks found, by step.
     runpp_start : str
-        The call with which your own `runpp` finds the hardest step's operating point.
+        The call with which your own `runpp` finds the operating point, at the hardest step that was run afresh.
+        That of the greatest demand always is.
     step_hours : float
         A step's length in hours.
     solver, model : str
