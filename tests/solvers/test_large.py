@@ -107,7 +107,6 @@ def test_a_branch_that_is_light_at_the_start_is_put_back_when_it_binds(rows_solv
 
 def test_a_long_solve_shows_its_iterations_unless_asked_not_to(monkeypatch, capsys):
     monkeypatch.setattr("gridceed.studies.running.bars.PATIENCE_SECONDS", 0)
-    monkeypatch.setattr(ipopt, "MANY_VARIABLES", 1)
     with as_if_large():
         for shown in (True, False, None):
             gc.dispatch(ring(), progress=shown)

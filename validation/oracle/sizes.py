@@ -10,7 +10,8 @@ THRESHOLDS = (
     "gridceed.solvers.commitment.relaxation.MANY_ENTRIES",
     "gridceed.solvers.commitment.search.MANY_INTEGERS",
     "gridceed.solvers.programs.screening.MANY_ROWS",
-    "gridceed.solvers.programs.ipopt.MANY_ELEMENTS",
+    "gridceed.solvers.programs.terms.MANY_ELEMENTS",
+    "gridceed.solvers.programs.ipopt.MANY_VARIABLES",
 )
 
 

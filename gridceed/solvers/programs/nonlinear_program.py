@@ -13,7 +13,8 @@ from gridceed.formulation.linear import Linear
 from gridceed.formulation.plan import Plan
 from gridceed.model.units import curves
 from gridceed.solvers.programs.envelopes import Envelope
-from gridceed.solvers.programs.ipopt import Program, Term
+from gridceed.solvers.programs.ipopt import Program
+from gridceed.solvers.programs.terms import Term
 
 RIGID = 1e13  # the stiffness of an equality
 UNBOUNDED_MULTIPLIER = 1e4  # times a typical one
