@@ -27,15 +27,15 @@ from numba.core.compiler import CompileResult
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import infer_global
 
+from gridceed.base import linking
 from gridceed.base.interrupts import Interruptible
-from gridceed.base.linking import CalleeCompiler, OutermostCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 unsigned: Any = np.uint64  # as an index, it spares the test for a count from the end
 
-OUTERMOST = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": OutermostCompiler}
-CALLEE = OUTERMOST | {"no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
+OUTERMOST = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": linking.OutermostCompiler}
+CALLEE = OUTERMOST | {"no_cpython_wrapper": True, "pipeline_class": linking.CalleeCompiler}
 INLINED = CALLEE | {"_nrt": False, "forceinline": True, "fastmath": {"contract"}}
 
 _stamps: dict[str, str] = {}
@@ -65,7 +65,7 @@ def _compile(function: Function, **options: Any) -> Function:
     root, stamp = _cache_root(), _stamp(function)
     outermost, callee = (numba.njit(**role, **options)(function) for role in (OUTERMOST, CALLEE))
     if isinstance(outermost, CPUDispatcher):
-        outermost.__class__, outermost.callee = _Compiled, callee
+        outermost.__class__, callee.__class__, outermost.callee = _Compiled, Interruptible, callee
         if root:
             outermost._cache = _DiskCache(function, root / stamp)
     return cast(Function, outermost)
@@ -119,10 +119,15 @@ class _DiskCache(NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         function, code = self.function, self.function.__code__
         source = (function.__module__, function.__qualname__, code.co_firstlineno, code.co_code)
-        closure = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        closure = serialize.dumps([_lasting(cell.cell_contents) for cell in function.__closure__ or ()])
         platform = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
         key = hashlib.sha256(repr((source, closure, signature, platform)).encode()).hexdigest()[:24]
         return self.folder / f"{function.__name__.strip('<>')}-{key}.bin"
+
+
+def _lasting(value: Any) -> Any:
+    """A compiled function is pickled with a number that is new in each process, so its name and source stand for it."""
+    return (value.py_func.__qualname__, _stamp(value.py_func)) if isinstance(value, CPUDispatcher) else value
 
 
 def formula(function: Function) -> Function:
@@ -167,7 +172,9 @@ def _stamp(function: Callable[..., Any]) -> str:
         module = sys.modules[name]
         values = vars(module).values()
         imported = {value.__name__ if ismodule(value) else getattr(value, "__module__", "") for value in values}
-        digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+        digest = hashlib.sha256(
+            b"".join(Path(str(each)).read_bytes() for each in (__file__, linking.__file__, module.__file__))
+        )
         for other in sorted(imported & _stamps.keys()):
             digest.update(_stamps[other].encode())
         _stamps[name] = digest.hexdigest()[:16]

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba.core.registry import cpu_target
 
+import gridceed as gc
 from gridceed.base.compiled import jit
 from gridceed.base.elementary import exp, sin
 
@@ -124,3 +125,18 @@ def test_ctrl_c_while_a_generator_is_passed_does_not_crash(ctrl_c, monkeypatch):
 def test_compiled_code_runs_outside_the_main_thread(ctrl_c):
     with ThreadPoolExecutor() as pool:
         assert pool.submit(jit(lambda x: 2 * x), 2.0).result() == 4
+
+
+def test_another_process_loads_each_algorithms_own_loop_and_compiles_nothing():
+    program = """
+import gridceed as gc
+from gridceed.base.compiled import on_compile
+with on_compile(lambda: print("compiled")):
+    for name in ("pso", "fpa"):
+        print(gc.dispatch(gc.load_case("unit13"), solver=name, seed=1, max_evaluations=300).cost)
+"""
+    costs = [
+        gc.dispatch(gc.load_case("unit13"), solver=name, seed=1, max_evaluations=300).cost for name in ("pso", "fpa")
+    ]
+    printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert printed.split() == [str(cost) for cost in costs] and costs[0] != costs[1]

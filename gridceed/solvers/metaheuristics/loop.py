@@ -12,10 +12,7 @@ import numpy as np
 from gridceed.base import checks
 from gridceed.base.arrays import Floats, Records
 from gridceed.base.compiled import kernel
-from gridceed.solvers.metaheuristics.draws import (
-    Stream,
-    stream_of,
-)
+from gridceed.solvers.metaheuristics.draws import Stream, stream_of
 from gridceed.solvers.metaheuristics.swarm import Swarm, empty_swarm, evaluate, scatter
 from gridceed.solvers.one_step.interface import DEFAULT_EVALUATIONS, Budget, Solution
 from gridceed.solvers.one_step.problem import Problem
@@ -101,7 +98,8 @@ class Metaheuristic:
 
 @cache
 def _loop_around(move: Move) -> Loop:
-    @kernel
+    """Each has a name of its own, since machine code that is loaded from the cache is found by name."""
+
     def advance(problem: CompiledProblem, swarm: Swarm, given: Records, rng: Stream, history: Floats) -> int:
         """Run until `history` is full or a limit is met. Returns the rows written: evaluations and best score."""
         tally = swarm.tally[0]
@@ -120,14 +118,12 @@ def _loop_around(move: Move) -> Loop:
             for value in swarm.f:
                 least, most = min(least, value), max(most, value)
             gathered = most < problem.infeasible_above and most - least < tally["spread"] * abs(least)
-            if (
-                gathered
-                or tally["evaluations"] >= tally["max_evaluations"]
-                or tally["iteration"] >= tally["iterations"]
-            ):
+            is_spent = tally["evaluations"] >= tally["max_evaluations"] or tally["iteration"] >= tally["iterations"]
+            if gathered or is_spent:
                 tally["done"] = 1
             if tally["done"]:
                 return row + 1
         return len(history)
 
-    return advance
+    advance.__qualname__ = f"advance.{move.__module__}.{move.__qualname__}"
+    return kernel(advance)

@@ -40,6 +40,7 @@ class LinearApproximation:
             tangents.add_evenly(max(TANGENT_SHARE * self.gap.wanted, FINEST_AT_FIRST))
         self.last_basis: tuple[Basis, list[int]] | None = None  # with the number of rows in each of its blocks
         self.blocks: tuple[Blocks, float] | None = None  # the program by unit, and the scale of its objective
+        self.blocks_rows = 0  # the formulation's, when that was made
         self.substituted: list[tuple[Ints, Linear]] = []  # the last program's: columns, and heights above their lines
         self.gross_value = 0.0  # the last relaxation's objective, without its terms' signs
 
@@ -52,7 +53,6 @@ class LinearApproximation:
         """The same by decomposition, with its bound. Only rows that tie units get multipliers. None if that fails."""
 
         def solve(_: ProgramSolution | None) -> ProgramSolution | None:
-            self.blocks = None
             blocks, objective_scale = self._blocks()
             solution = solve_by_blocks(blocks)
             return solution and self._unscaled(solution, objective_scale)
@@ -207,7 +207,8 @@ class LinearApproximation:
         return solution and self._unscaled(solution, objective_scale)
 
     def _blocks(self) -> tuple[Blocks, float]:
-        if self.blocks is None:
+        if self.blocks is None or self.blocks_rows != self.f.row_count:
+            self.blocks_rows = self.f.row_count
             program, objective_scale, _ = self._program()
             self.blocks = Blocks(program, self.f.columns.owner), objective_scale
         return self.blocks
