@@ -36,7 +36,7 @@ def main(case_file: str, gap_pct: str, limit_seconds: str) -> None:
     has_plan = info.primal_solution_status == highspy.kSolutionStatusFeasible
     figures = {
         "seconds": seconds,
-        "is_finished": highs.getModelStatus() == highspy.HighsModelStatus.kOptimal,
+        "is_finished": has_plan and info.mip_gap <= float(gap_pct) / 100,
         "cost": info.objective_function_value if has_plan else None,
         "bound": info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None,
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
