@@ -1,6 +1,7 @@
 """The package as users get it: from a wheel and from a git URL, outside the checkout, and how soon it answers."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,11 +21,15 @@ def run() -> str:
             environment = os.environ | {"NUMBA_CACHE_DIR": str(home / "cache")}
             subprocess.run([program, *arguments], cwd=home, env=environment, check=True, capture_output=True)
 
+        def first_run() -> None:
+            shutil.rmtree(home / "cache", ignore_errors=True)
+            call(command, *QUICK.split())
+
         python, command = home / "env/bin/python", home / "env/bin/gridceed"
         call(sys.executable, "-m", "venv", "env")
         call(python, "-m", "pip", "wheel", "--no-deps", ROOT)
         call(python, "-m", "pip", "install", f"git+{ROOT.as_uri()}")
-        times = {f"`gridceed {QUICK}`, first run": elapsed(lambda: call(command, *QUICK.split()))}
+        times = {f"`gridceed {QUICK}`, first run": elapsed(first_run, 3)}
         call(command, *DEMO.split())
         call(python, "-m", "pip", "install", "--force-reinstall", "--no-deps", next(home.glob("*.whl")))
         for arguments in (DEMO, QUICK):

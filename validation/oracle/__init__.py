@@ -12,7 +12,7 @@ from validation.oracle.draw import KINDS, draw, kind_of
 from validation.oracle.sizes import as_if_large
 from validation.oracle.verdict import FAILED, REFUSED, ROLLED, SOLVED, verdict
 
-REPLAY_EVERY, LARGE_EVERY = 7, 3  # seeds, which takes every kind of day in turn
+REPLAY_EVERY = 7  # seeds, which takes every kind of day in turn
 
 
 def run(days: int = 1000) -> str:
@@ -22,8 +22,7 @@ def run(days: int = 1000) -> str:
     longest = dict.fromkeys(KINDS, 0.0)
     for seed in range(days):
         kind, day = kind_of(seed), draw(seed)
-        with as_if_large(seed % LARGE_EVERY == 0):
-            outcome, faults, seconds = verdict(day, seed % REPLAY_EVERY == 0)
+        outcome, faults, seconds = verdict(day, seed % REPLAY_EVERY == 0)
         has = {"with outages": day.outages, "with positions": day.planned, "wrong": faults}
         has["with a changing network"] = any(each.by_step for each in (*day.lines, *day.dc_lines))
         has["traced"] = day.load_shares and outcome in (SOLVED, ROLLED)
@@ -51,6 +50,11 @@ def run(days: int = 1000) -> str:
     ]
     rows = [[kind, *(counts[kind][column] for column in columns), duration(longest[kind])] for kind in counts]
     return table(["kind of day", *columns, "longest time"], rows)
+
+
+def large(days: int = 300) -> str:
+    with as_if_large():
+        return run(days)
 
 
 def instants(count: int = 500) -> str:

@@ -16,11 +16,10 @@ THRESHOLDS = (
 
 
 @contextmanager
-def as_if_large(is_wanted: bool = True) -> Iterator[None]:
+def as_if_large() -> Iterator[None]:
     with ExitStack() as stack:
-        if is_wanted:
-            forget_solvers()
-            stack.callback(forget_solvers)
-            for threshold in THRESHOLDS:
-                stack.enter_context(patch(threshold, 1))
+        forget_solvers()
+        stack.callback(forget_solvers)
+        for threshold in THRESHOLDS:
+            stack.enter_context(patch(threshold, 1))
         yield
