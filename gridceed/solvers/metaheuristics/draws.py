@@ -1,6 +1,6 @@
 """The random numbers of NumPy's default generator, bit for bit, in a form that the compiler can inline.
 
-Through a `Generator` each number is a call by pointer, and those take as long as all the rest of an iteration. The bits
+Through a `Generator` each number is a call by pointer, and those are most of what some moves do. The bits
 are O'Neill's PCG64, and a normal or an exponential number is by Marsaglia and Tsang's ziggurat, on NumPy's tables.
 """
 
