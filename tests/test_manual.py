@@ -17,6 +17,7 @@ from gridceed.grid.tables import DECISION_TABLES
 from tests.days import day, unit
 
 PUBLIC = {name: getattr(gc, name) for name in gc.__all__ if name != "solvers"}
+SLOW_PAGES = ("fronts", "losses", "microgrid", "own-network", "taps", "time-series")
 
 
 def read(name):
@@ -39,7 +40,9 @@ def described(thing):
     return {name for entry in entries for name in entry.split(", ")}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW_PAGES)) for page in PAGES]
+)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")

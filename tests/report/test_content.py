@@ -97,6 +97,7 @@ def test_a_commitment_shows_its_starts_and_who_runs_when(tmp_path):
     assert pd.read_csv(tmp_path / "pollutants.csv")["emissions"].tolist() == pytest.approx(result.emissions.tolist())
 
 
+@pytest.mark.slow
 def test_a_long_schedule_is_summed_by_day_and_drawn_as_means():
     demand = pd.Series(100.0 + np.arange(408) % 24, pd.date_range("2025-03-01", periods=408, freq="h"))
     result = gc.schedule(gc.load_case(PLANT), demand)

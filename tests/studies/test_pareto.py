@@ -26,6 +26,7 @@ def test_caps_reach_points_that_no_weight_does():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["weights", "caps"])
 def test_the_compromise_verifies_for_any_number_of_jobs(network, method):
     net = network("ieee30")

@@ -149,6 +149,7 @@ def tight_ring():
     return net
 
 
+@pytest.mark.slow
 def test_the_secure_ac_optimum_is_scipys_on_runpp():
     net = tight_ring()
     result = secure(net, model="opf", bound=True)
@@ -404,6 +405,7 @@ def test_the_command_line_and_the_report(tmp_path):
     assert pd.read_csv(tmp_path / "worst_loading.csv")["percent"].tolist() == pytest.approx([100, 100])
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10_000), model=st.sampled_from(["dc", "opf"]))
 def test_on_nets_of_any_size_security_never_gains_and_pandapower_agrees(seed, model):

@@ -185,6 +185,7 @@ def test_a_shifter_in_dc_is_proven_optimal(kind, outages):
     assert max(net.res_line["loading_percent"].max(), net.res_trafo["loading_percent"].max()) < 100 + 1e-6
 
 
+@pytest.mark.slow
 def test_positions_stay_after_an_outage_in_opf():
     net, options = with_shifter(), {"outages": "n-1", "emergency_pct": 150}
     result = gc.dispatch(net, taps=True, **options)

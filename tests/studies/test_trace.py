@@ -91,6 +91,7 @@ def test_every_kind_of_element_is_traced(network, name):
     assert_as_pandapower_has_it(with_factors(net), gc.dispatch(net, model="lossless"))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10_000), st.sampled_from(list(CHANGES)))
 def test_the_shares_add_up_on_random_nets(seed, change):

@@ -17,8 +17,8 @@ from validation.oracle.verdict import REFUSED, ROLLED, SOLVED, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
-SEEDS = (0, 1, 3, 4, 5, 7, 8, 11, 13, 14, 18, 21, 22, 24, 32, 46, 69, 361)
-SLOW_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 6, 12, 31)]
+SEEDS = (0, 3, 4, 7, 8, 11, 13, 14, 18, 21, 22, 24, 32, 46, 69, 361)
+SLOW_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 5, 6, 12, 31)]
 
 
 def ramping_day():
@@ -87,7 +87,7 @@ def test_it_notices_a_false_trace_and_a_false_part_of_a_price(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "seed", [203, 321, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 48, 234, 361, 416))]
+    "seed", [203, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 48, 234, 321, 361, 416))]
 )
 def test_the_oracle_finds_no_fault_in_a_front(seed):
     assert fronts.verdict(fronts.instant_of(draw(seed))) == (SOLVED, [])
