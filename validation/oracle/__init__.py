@@ -16,6 +16,10 @@ REPLAY_EVERY = 7  # seeds, which takes every kind of day in turn
 
 
 def run(days: int = 1000) -> str:
+    return table(*_judged_days(days))
+
+
+def _judged_days(days: int) -> tuple[list[str], list[list[object]]]:
     for seed in range(len(KINDS)):  # so that no day's time includes compiling
         verdict(draw(seed))
     counts: dict[str, Counter[str]] = {kind: Counter() for kind in KINDS}
@@ -49,12 +53,14 @@ def run(days: int = 1000) -> str:
         "wrong",
     ]
     rows = [[kind, *(counts[kind][column] for column in columns), duration(longest[kind])] for kind in counts]
-    return table(["kind of day", *columns, "longest time"], rows)
+    return ["kind of day", *columns, "longest time"], rows
 
 
 def large(days: int = 300) -> str:
+    """Without the times, since no user gets these methods on such days."""
     with as_if_large():
-        return run(days)
+        headers, rows = _judged_days(days)
+    return table(headers[:-1], [row[:-1] for row in rows])
 
 
 def instants(count: int = 500) -> str:
