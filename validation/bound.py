@@ -1,13 +1,10 @@
-"""The bound on the AC network: on the built-in nets, beside PGLib's cone bounds, and its time and memory."""
+"""The bound on the AC network: on the built-in nets, beside PGLib's cone bounds, and its memory."""
 
 import statistics
 
-import pandapower as pp
-
 import gridceed as gc
-from gridceed.base.errors import quiet_logger
 from validation import pglib
-from validation.common import PAPERS_NETWORKS, alone, duration, forget_solvers, log, measured, quiet, seconds, table
+from validation.common import PAPERS_NETWORKS, alone, log, measured, quiet, table
 
 OBJECTIVES = ("cost", "combined", "emission")
 LARGEST = 1354
@@ -47,12 +44,4 @@ def peak_mb() -> float:
 def run() -> str:
     quiet()
     gaps = table(["gap, %", *OBJECTIVES], map(built_in, PAPERS_NETWORKS))
-    net = gc.load_network("case118")
-    with quiet_logger("pandapower"):
-        ours = seconds(lambda: (forget_solvers(), gc.dispatch(net, bound=True)), 5)
-        theirs = seconds(lambda: pp.runopp(net), 5)
-    costs = (
-        f"case118 takes {duration(ours)} with its bound, and `runopp` {duration(theirs)} without one. "
-        f"case1354_pegase peaks at {alone(peak_mb):.0f} MB."
-    )
-    return "\n\n".join([gaps, beside_cones(), costs])
+    return "\n\n".join([gaps, beside_cones(), f"case1354_pegase peaks at {alone(peak_mb):.0f} MB."])

@@ -1,6 +1,6 @@
 """Days with weather, storage and reserve: beside PyPSA and runopp, over a year, and beside a published cost.
 
-It needs the packages pypsa and simbench. Times are the process's CPU time.
+It needs the package simbench. Times are the process's CPU time.
 """
 
 import copy
@@ -18,6 +18,7 @@ import pandas as pd
 
 import gridceed as gc
 from gridceed.base.errors import quiet_logger
+from validation import pypsa_problem
 from validation.common import alone, cpu, duration, measured, table
 
 WEEK = 168
@@ -49,23 +50,15 @@ def windy_case118() -> tuple[Any, pd.DataFrame, pd.DataFrame]:
 
 
 def week() -> str:
-    from validation import pypsa_days
-
     net, units, profile = windy_case118()
-    lines = pypsa_days.branches(net)
 
-    def ours(steps: int) -> float:
+    def cost_of(steps: int) -> float:
         return gc.schedule(net, profile[:steps], model="dc", window=WEEK, verify=False).cost
 
-    def theirs(steps: int) -> float:
-        return pypsa_days.solve(net, lines, units, profile[:steps])[0]
-
-    for warm_up in (ours, theirs):
-        warm_up(2)
-    (cost, own), (peer_cost, peer) = cpu(lambda: ours(WEEK)), cpu(lambda: theirs(WEEK))
-    row = [f"{cost:,.2f}", f"{peer_cost:,.2f}", f"{100 * abs(cost / peer_cost - 1):.6f} %", duration(own)]
-    headers = ["case118, 168 hours: cost, $", "PyPSA's", "difference", "time", "PyPSA's", "speed"]
-    return table(headers, [[*row, duration(peer), f"{peer / own:.1f}×"]])
+    cost_of(2)  # so that no import is timed
+    (cost, own), peer = cpu(lambda: cost_of(WEEK)), pypsa_problem.of_profile(net, units, profile).solve()
+    row = [f"{cost:,.2f}", f"{peer.cost:,.2f}", duration(own), duration(peer.seconds), f"{peer.seconds / own:.1f}×"]
+    return table(["case118, 168 hours: cost, $", peer.name, "time", "PyPSA's", "speed"], [row])
 
 
 def simbench_day(steps: int = 96, day_of_year: int = SIMBENCH_DAY) -> tuple[Any, dict[tuple[str, str], pd.DataFrame]]:

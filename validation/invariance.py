@@ -89,7 +89,7 @@ def bounds(nets: int = 1000, starts: int = 6) -> str:
                 counts["invalid"] += 1
                 print(f"net {seed}: {fault}", flush=True)
         tried, found = len(range(meshed, nets, 2)), [counts[key] for key in ("infeasible", "several")]
-        spread = [f"{np.median(gaps):.2g}", f"{max(gaps):.2g}"]
+        spread = [f"{np.median(gaps):.4f}", f"{max(gaps):.0f}"]
         rows.append(["meshed" if meshed else "radial", tried, *found, len(gaps), *spread, counts["invalid"]])
     headers = ["nets", "count", "infeasible", "several local optima", "bounded", "median gap, %", "largest gap, %"]
     return table([*headers, "invalid bounds"], rows)

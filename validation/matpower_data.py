@@ -18,6 +18,7 @@ LARGEST = 3000
 LARGEST_FOR_PYPOWER = 500
 TOLERANCE_PCT = 0.01
 SOLVED = "solved and verified"
+AGREES = f"{SOLVED}, within {TOLERANCE_PCT} % of PYPOWER"
 
 
 def pypower_cost(file: Path) -> float | None:
@@ -40,31 +41,33 @@ def solved(net: Any) -> gc.Dispatch:
         return gc.dispatch(net, bound=True)
 
 
-def first_cause(message: str) -> str:
-    """Without the advice, and with one of the limits that are passed."""
-    lines = message.splitlines()
-    return f"{lines[0]} {lines[1].strip()}, …" if len(lines) > 1 else message.partition(". ")[0] + "."
+def refusal(error: gc.GridceedError) -> str:
+    """The manual says of a refusal only what it proves."""
+    proven = {
+        "No dispatch exists": "refused: the convex relaxation proves that the network's limits cannot be kept",
+        "The demand is": "refused: the demand lies outside the range of the units",
+    }
+    return next((words for start, words in proven.items() if str(error).startswith(start)), "failed")
 
 
-def outcome(file: Path) -> tuple[str, str] | None:
-    """Its kind, and the details."""
+def outcome(file: Path) -> str | None:
     try:
         net = gc.load_network(file)
         if len(net.bus) > LARGEST:
             return None
         if net.poly_cost.empty and net.pwl_cost.empty:
-            return "loaded; it has no costs", ""
+            return "loaded; it has no costs"
         result = solved(net)
     except gc.GridceedError as error:
-        return type(error).__name__, first_cause(str(error))
-    if not (check := gc.verify(net, result)).ok:
-        return "solved, but not verified", ", ".join(check.violations["kind"].unique())
+        return refusal(log(error))
+    if not gc.verify(net, result).ok:
+        return "solved, but not verified"
     theirs = pypower_cost(file) if len(net.bus) <= LARGEST_FOR_PYPOWER else None
     if theirs is None:
-        return SOLVED, ""
+        return SOLVED
     if abs(result.cost - theirs) <= TOLERANCE_PCT / 100 * abs(theirs):
-        return f"{SOLVED}, within {TOLERANCE_PCT} % of PYPOWER", ""
-    return f"{SOLVED}, and differs from PYPOWER", f"{result.cost:.6g} against {theirs:.6g} $/h"
+        return AGREES
+    return f"{SOLVED}, and differs from PYPOWER"
 
 
 def run() -> str:
@@ -74,6 +77,6 @@ def run() -> str:
         size = re.match(r"case\D*(\d+)(k?)", file.stem)
         is_large = (size and int(size[1]) * (1000 if size[2] else 1) > LARGEST) or "SyntheticUSA" in file.stem
         if not is_large and (found := log((file.stem, outcome(file)))[1]):
-            cases[found[0]].append((file.stem, found[1]))
-    details = [f"- {name}: {text}" for own in cases.values() for name, text in own if text]
-    return "\n".join([table(["outcome", "cases"], [[kind, len(own)] for kind, own in cases.items()]), "", *details])
+            cases[found].append(file.stem)
+    named = {kind: "" if kind in (SOLVED, AGREES) else ", ".join(names) for kind, names in cases.items()}
+    return table(["outcome", "cases", "which"], [[kind, len(cases[kind]), named[kind]] for kind in sorted(cases)[::-1]])

@@ -1,9 +1,7 @@
 """The built-in microgrid over a year and, with commitment, over a week, beside today's PyPSA."""
 
 import json
-import os
 import statistics
-import subprocess
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +12,7 @@ import pandas as pd
 import gridceed as gc
 from gridceed.files import catalogue
 from validation.common import ROOT, alone, duration, log, measured, table
+from validation.pypsa_problem import in_its_environment
 
 SUN = "unit.sun.max_p_mw"
 WEEKS_BEGIN = (14, 105, 196, 287)  # days of the year: one week in each season
@@ -51,13 +50,7 @@ def pypsa(profile: pd.DataFrame, commit: bool) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         profile.to_csv(path := Path(folder) / "profile.csv", index=False)
         arguments = [catalogue.folder("cases") / "microgrid/units.csv", path, *[str(GAP_PCT)] * commit]
-        return Run(**json.loads(_in_its_environment(ROOT / "validation/pypsa_site.py", *arguments)))
-
-
-def _in_its_environment(*arguments: str | Path) -> str:
-    python = os.environ.get("PYPSA_PYTHON", ROOT / ".venv-pypsa/bin/python")
-    finished = subprocess.run([python, "-P", *arguments], capture_output=True, check=True, text=True)
-    return finished.stdout.splitlines()[-1]
+        return Run(**json.loads(in_its_environment(ROOT / "validation/pypsa_site.py", *arguments)))
 
 
 def _median(runs: list[Run]) -> Run:
@@ -75,6 +68,6 @@ def run() -> str:
             costs = f"{own.cost:,.2f}", f"{theirs.cost:,.2f}", f"{100 * (own.cost / theirs.cost - 1):+.4f} %"
             times = duration(own.seconds), duration(theirs.seconds), f"{theirs.seconds / own.seconds:.2f}×"
             rows.append(log([name, window or "default", *costs, *times, f"{own.peak_mb:.0f}", f"{theirs.peak_mb:.0f}"]))
-    peer = "PyPSA " + _in_its_environment("-c", "import pypsa; print(pypsa.__version__)")
+    peer = "PyPSA " + in_its_environment("-c", "import pypsa; print(pypsa.__version__)")
     headers = ["`microgrid`", "`window`", "cost, $", peer, "difference", "time", "PyPSA's", "speed"]
     return table([*headers, "peak MB", "PyPSA's"], rows)

@@ -37,13 +37,15 @@ def speeds() -> list[list[str]]:
     times: dict[str, list[float]] = {}
     for k in range(REPEATS):
         # A line a little longer each time, so that nothing built for an earlier net can be reused.
-        net, other = copy.deepcopy(original), copy.deepcopy(original)
-        net.line.loc[0, "length_km"], other.line.loc[1, "length_km"] = 1.001 + k / 1000, 1.001 + k / 1000
+        net, other, third = nets = [copy.deepcopy(original) for _ in range(3)]
+        for line, each in enumerate(nets):
+            each.line.loc[line, "length_km"] = 1.001 + k / 1000
         forget_solvers()
         for name, call in {
             "`opf`, fresh net": lambda net=net: gc.dispatch(net),
             "`opf`, each further solve, at another demand": lambda net=net, k=k: gc.dispatch(net, demand_mw=4200 + k),
             "`ac`, fresh net": lambda other=other: gc.dispatch(other, model="ac"),
+            "`opf` with its bound, fresh net": lambda third=third: (forget_solvers(), gc.dispatch(third, bound=True)),
             "`runopp`": lambda net=net: pp.runopp(net),
         }.items():
             times.setdefault(name, []).append(seconds(call))

@@ -34,8 +34,8 @@ def rosli2022() -> list[str]:
         "quadratic term, times 0.01. The table's `a` is the constant.",
         f"The emissions are within {_worst(own, true, 'emission'):.1g} % of eq. 5 without its factor 10⁻².",
         f"The penalty factors are unexplained: {found}. The combined rows use eq. 7 on the true costs.",
-        "The paper prints no B. These rows use `b_rosli2022.csv`, which a model recalled, so a mismatch may be "
-        "that file's.",
+        "The paper prints no B. These rows use `b_rosli2022.csv`, which is [unchecked](sources.md#recalled-numbers), "
+        "so a mismatch may be that file's.",
     ]
 
 
@@ -87,7 +87,7 @@ def zaoui2022() -> list[str]:
         f"and {penalty_factor(units_of(ten.case.units), 2000, 'max-max', 'emission'):.3f} with it.",
         f"The 40-unit costs are up to {_worst(forty, units_of(forty[0].case.units), 'cost'):.2g} % from their "
         f"dispatches' own. That is consistent with unit 5's `cost_c2` typed as {typed.loc[4, 'cost_c2']:g}, which "
-        f"leaves {_worst(forty, units_of(typed), 'cost'):.1g} %.",
+        f"leaves {_worst(forty, units_of(typed), 'cost'):.5f} %.",
     ]
 
 
