@@ -19,6 +19,7 @@ _HOMES = {
     "results.dispatch": "Dispatch",
     "results.front": "Front",
     "results.losses": "BValidation",
+    "results.savings": "Savings",
     "results.schedule": "Schedule",
     "results.trace": "Trace",
     "results.verification": "Verification",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from gridceed.results.dispatch import Dispatch as Dispatch
     from gridceed.results.front import Front as Front
     from gridceed.results.losses import BValidation as BValidation
+    from gridceed.results.savings import Savings as Savings
     from gridceed.results.schedule import Schedule as Schedule
     from gridceed.results.trace import Trace as Trace
     from gridceed.results.verification import Verification as Verification

@@ -212,7 +212,7 @@ def _slack_error(net: Net, planned_step: PlannedStep) -> float:
 
 
 def _greatest_departure(p_mw: Floats, planned_step: PlannedStep) -> float:
-    return float(np.nanmax(np.abs(p_mw - planned_step.setpoints.p_mw)))
+    return float(np.nanmax(np.abs(p_mw - planned_step.setpoints.p_mw), initial=0))
 
 
 def _own_limits(net: Net, planned_step: PlannedStep, p: Floats, q: Floats) -> tuple[list[LimitValue], float]:

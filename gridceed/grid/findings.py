@@ -1,6 +1,7 @@
 """pandapower's result tables, read into the quantities that a check compares."""
 
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -20,6 +21,7 @@ from gridceed.grid.tables import (
     voltage_limits,
 )
 from gridceed.grid.taps.controllers import rest_rules
+from gridceed.model.network.changers import Place
 from gridceed.model.network.circuit import USUAL_VOLTAGES
 from gridceed.model.network.machines import CONSUMERS
 from gridceed.model.network.setpoints import Setpoints
@@ -110,10 +112,14 @@ def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
     return pd.DataFrame({column: np.concatenate([part[column] for part in parts] or [[]]) for column in columns})
 
 
-def tap_table(net: Net, setpoints: Setpoints) -> pd.DataFrame | None:
-    """Where the planned taps stand, and those that a voltage controller moves."""
+def moving_places(net: Net, planned: Iterable[Place]) -> list[Place]:
+    """Of the planned taps, and those that a voltage controller moves."""
     with collected_warnings():  # the study has given them
-        places = list(dict.fromkeys([*setpoints.positions, *(rule.place for rule in rest_rules(net))]))
+        return list(dict.fromkeys([*planned, *(rule.place for rule in rest_rules(net))]))
+
+
+def tap_table(net: Net, setpoints: Setpoints) -> pd.DataFrame | None:
+    places = moving_places(net, setpoints.positions)
     positions = [float(net[et].at[element, column]) for et, element, column in places]
     return positions_table(places, np.array([positions])) if places else None
 

@@ -4,20 +4,24 @@ With `recycle`, runpp keeps its matrices and its voltages, and reads only the po
 That is a quarter of the work. Any other change needs a fresh copy of the net.
 """
 
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 
 from gridceed.base.arrays import Floats
+from gridceed.grid import step_state
 from gridceed.grid.check import Start, check_flow, check_following_on, find_operating_point
+from gridceed.grid.findings import moving_places
 from gridceed.grid.replay import step_changes
 from gridceed.grid.tables import Cell, Net, working_copy
 from gridceed.grid.taps.controllers import voltage_controllers
 from gridceed.grid.writeback import Changes, write_changes
+from gridceed.model.network.network import Network
 from gridceed.model.network.setpoints import PlannedStep, Tolerances
 from gridceed.model.operation import Operation
 from gridceed.results.verification import Verification
 
+FIGURES = ("ok", "converged", "slack_error_mw", "loss_mw", "cost")
 READ_ANEW = ("p_mw", "q_mvar", "scaling", "vm_pu")
 IN_TABLES = ("load", "sgen", "storage", "gen", "ext_grid")
 ONLY_JUDGED = ("min_p_mw", "max_p_mw", "max_loading_percent", "max_i_ka")
@@ -26,7 +30,8 @@ AFRESH_WITH = ("enforce_q_lims", "enforce_p_lims", "distributed_slack", "algorit
 
 
 class CheckedStep(TypedDict):
-    figures: dict[str, bool | float | None]
+    figures: dict[str, bool | float | None]  # FIGURES, and where the flow converged its stress
+    state: dict[str, Cell]  # empty where it diverged
     outputs: Floats
     limits: list[list[Cell]]  # the fields of each LimitValue
     violations: list[list[Cell]]  # in LIMIT_COLUMNS
@@ -35,7 +40,8 @@ class CheckedStep(TypedDict):
 
 def check_steps(shared: tuple[Net, Operation, Tolerances], steps: range) -> list[CheckedStep]:
     """What runpp finds, as plain data. The heaviest step comes first, since only a fresh flow tries the usual start."""
-    flows, heaviest = _Flows(*shared), steps[shared[1].served_mw[steps].argmax()]
+    flows = _Flows(*shared)
+    heaviest = max(steps, key=lambda step: flows.operation.steps.system(step).demand_mw)
     checked = {step: flows.check(step) for step in dict.fromkeys([heaviest, *steps])}
     return [checked[step] for step in steps]
 
@@ -44,6 +50,8 @@ class _Flows:
     def __init__(self, net: Net, operation: Operation, tolerances: Tolerances) -> None:
         self.net, self.operation, self.tolerances = net, operation, tolerances
         self.may_recycle = _may_recycle(net)
+        profiled = cast(Network, operation.steps.base).profiled_changers
+        self.places = moving_places(net, [*operation.taps.places, *(changer.place for changer in profiled)])
         # Of the last step: its copy of the net, what was written into that, and how a flow was found there.
         self.copy = net
         self.changes: Changes = {}
@@ -54,8 +62,10 @@ class _Flows:
         changes = step_changes(self.net, self.operation, step, planned)
         checked = self._following_on(changes, planned) or self._afresh(changes, planned)
         self.changes = changes
+        figures, branches = {name: getattr(checked, name) for name in FIGURES}, checked.branches
         return CheckedStep(
-            figures={name: getattr(checked, name) for name in ("ok", "converged", "slack_error_mw", "loss_mw", "cost")},
+            figures=figures if branches is None else figures | step_state.stress(self.copy, branches),
+            state={} if branches is None else step_state.state(self.copy, branches, self.places),
             outputs=self.operation.p[step] if checked.outputs is None else checked.outputs,
             limits=[] if checked.limits is None else checked.limits.to_numpy().tolist(),
             violations=checked.violations.to_numpy().tolist(),

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gridceed.base.arrays import Bools, Floats
 from gridceed.base.errors import InputError
+from gridceed.base.rounding import number
 from gridceed.model.goal import Goal
 from gridceed.model.network.losses import LossFormula
 from gridceed.model.network.network import Network
@@ -128,10 +129,10 @@ class Operation:
 
     def _in_words(self, what: str, by_step: Floats) -> str:
         if not self.is_schedule:
-            return f"{by_step.sum():.6g} MW {what}."
+            return f"{number(by_step.sum())} MW {what}."
         steps = np.flatnonzero(by_step)
         when = f"{len(steps):,} steps, first in step" if len(steps) > 1 else "step"
-        return f"{by_step.sum() * self.hours:.6g} MWh {what}, in {when} {self.steps.label(steps[0])}."
+        return f"{number(by_step.sum() * self.hours)} MWh {what}, in {when} {self.steps.label(steps[0])}."
 
     def with_outputs(self, p: Floats, running: Bools) -> Self:
         """A fuel is known only where the output stays."""

@@ -9,6 +9,7 @@ from gridceed.model.goal import EmissionCap
 from gridceed.model.network.setpoints import PlannedStep
 from gridceed.model.operation import Operation
 from gridceed.results.base import Arguments, Result, hidden
+from gridceed.results.held import held_table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -181,3 +182,8 @@ class Dispatch(Result):
     _emission_sources: dict[str, tuple[str, ...]] | None = hidden()  # by pollutant
     _planned: PlannedStep | None = hidden()
     _names: dict[str, pd.Series] | None = hidden()  # the net's name columns, by table
+
+    @property
+    def held(self) -> pd.DataFrame | None:
+        """The generators that are no units, such as sun with no cost row: `et`, `element` and `p_mw`."""
+        return held_table(self._operation)

@@ -9,6 +9,9 @@ from gridceed.base.arrays import Floats
 from gridceed.model.goal import EmissionCap
 from gridceed.model.operation import Operation
 from gridceed.results.base import Arguments, Result, hidden
+from gridceed.results.held import held_table
+from gridceed.results.savings import Savings
+from gridceed.results.verification import Verification
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,8 +26,11 @@ class Schedule(Result):
         step × unit: whether each runs, where units are switched or have outages.
     steps : DataFrame
         Each step's demand, losses and price; its cost and emissions per hour, starts included; `reserve_mw`,
-        `reserve_price`, `curtailed_mw`, `lost_load_mw` and `reserve_shortfall_mw` where they apply; and what its power
-        flows found, with `failed_outages`.
+        `reserve_price`, `curtailed_mw`, `held_mw`, `lost_load_mw` and `reserve_shortfall_mw` where they apply; and each
+        position that moves, as in `trafo.0.tap_pos`. A verification adds `ok`, and on a net what `runpp` found:
+        `converged`, `slack_error_mw`, `ac_loss_mw`, `failed_outages`; `lowest_vm_pu` and `highest_vm_pu`, at
+        `lowest_vm_bus` and `highest_vm_bus`; and `highest_loading_percent`, on `highest_loading_et` and
+        `highest_loading_element`, whose limit is `loading_limit_percent`.
     storage : DataFrame
         `step`, `element`, `p_mw` (positive while it charges) and `e_mwh` at the step's end. Where they apply, it has
         `inflow_mw`, `spill_mw`, `reserve_mw`, and `et` if some store is no storage. On a case, `element` is the name.
@@ -88,6 +94,8 @@ class Schedule(Result):
         Whether the verification passed, with `runpp` on a net; None if it was not run.
     violations : DataFrame
         What the checks found, by step.
+    savings : Savings
+        Of a verified schedule on a net: what it saves against the net's own setpoints.
     runpp_start : str
         The call with which your own `runpp` finds the operating point, at the hardest step that was run afresh.
         That of the greatest demand always is.
@@ -138,6 +146,7 @@ class Schedule(Result):
     rolled: bool = False
     ok: bool | None
     violations: pd.DataFrame | None
+    savings: Savings | None = None
     runpp_start: str | None = None
     step_hours: float
     solver: str
@@ -151,6 +160,7 @@ class Schedule(Result):
     _emission_sources: dict[str, tuple[str, ...]] | None = hidden()  # by pollutant
     _bus_columns: dict[str, Floats] | None = hidden()  # step × bus
     _operation: Operation = hidden()
+    _verification: Verification | None = hidden()
 
     @property
     def units(self) -> pd.DataFrame:
@@ -169,3 +179,8 @@ class Schedule(Result):
         steps, buses = self.bus_prices.axes
         places = {"step": steps.repeat(len(buses)), "bus": np.tile(buses, len(steps))}
         return pd.DataFrame(places | {name: values.ravel() for name, values in self._bus_columns.items()})
+
+    @property
+    def held(self) -> pd.DataFrame | None:
+        """The generators that are no units, such as sun with no cost row: `step`, `et`, `element` and `p_mw`."""
+        return held_table(self._operation, self.steps.index)

@@ -1,5 +1,6 @@
-"""The table `taps`, which dispatches, schedules and verifications share."""
+"""Positions of taps and shunts: the table `taps` of dispatches, schedules and verifications, and columns of `steps`."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,3 +19,13 @@ def positions_table(places: Sequence[Place], positions: Floats, index: pd.Index 
     if index is not None:
         table.insert(0, "step", index.repeat(len(places)))
     return table
+
+
+def position_column(place: Place) -> str:
+    """As a profile names it."""
+    return f"{place.et}.{place.element}.{place.column}"
+
+
+def positions_by_step(steps: pd.DataFrame) -> dict[Place, pd.Series]:
+    named = filter(None, (re.fullmatch(r"(\w+)\.(-?\d+)\.(tap_pos|tap2_pos|step)", column) for column in steps))
+    return {Place(name[1], int(name[2]), name[3]): steps[name[0]] for name in named}

@@ -1,11 +1,13 @@
 """The result of a verification."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from gridceed.base.arrays import Floats
 from gridceed.results.base import Arguments, Result, hidden
+from gridceed.results.savings import Savings
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,10 +51,17 @@ class Verification(Result):
         The call with which your own `runpp` finds this operating point.
     runpp_options : dict
         Its arguments.
+    savings : Savings
+        On a net: what the plan saves against the net's own setpoints.
+    steps : DataFrame
+        Of a schedule: what was found in each step, as in `Schedule.steps`.
+    worst_step : object
+        Of a schedule on a net: the step that is furthest past a limit on voltage or loading. If none is passed, it is
+        that in which the worst bus and the worst branch together use most of their room.
     buses : DataFrame
-        `name`, `vm_pu`, its limits, and `x` and `y` where the net has them.
+        `name`, `vm_pu`, its limits, and `x` and `y` where the net has them. Of a schedule, at `worst_step`.
     branches : DataFrame
-        Each one's buses, `loading_percent` and its limit.
+        Each one's buses, `loading_percent` and its limit, likewise.
     outputs : ndarray
         What every decision injects at that flow, in MW.
     """
@@ -73,6 +82,9 @@ class Verification(Result):
     reserve_shortfall_mw: float | None = None
     outages: pd.DataFrame | None = None
     start: str | None = None
+    savings: Savings | None = None
+    steps: pd.DataFrame | None = hidden()
+    worst_step: Hashable | None = None
     runpp_options: Arguments | None = hidden()
     buses: pd.DataFrame | None = hidden()
     branches: pd.DataFrame | None = hidden()

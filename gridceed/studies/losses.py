@@ -10,6 +10,7 @@ import pandas as pd
 from gridceed.base import checks
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InfeasibleError, warn
+from gridceed.base.rounding import number, percent
 from gridceed.files import catalogue
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
@@ -144,7 +145,7 @@ def study_losses(
     best = min(validations.values(), key=lambda validation: validation.mean_error_pct)
     verdict = best.verdict if len(validations) == 1 else f"Best is {best.name}. {best.verdict}"
     if "given" in validations and best.name != "given":
-        verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {best.mean_error_pct:.3g} %."
+        verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {percent(best.mean_error_pct)}."
     return LossStudy(
         verdict=verdict + _kron_assumption(validations),
         subject=list(validations)[-1],
@@ -166,8 +167,8 @@ def _kron_assumption(validations: dict[str, BValidation]) -> str:
     else:
         cause = "that currents are linear in P, as if voltages and angles stood still"
     return (
-        f" Kron's method is off by {following:.3g} %, and by {held:.3g} % with Q held (kron_q), so most of its error"
-        f" comes from assuming {cause}."
+        f" Kron's method is off by {percent(following)}, and by {percent(held)} with Q held (kron_q), so most of"
+        f" its error comes from assuming {cause}."
     )
 
 
@@ -261,7 +262,7 @@ def _other_demands(mean_pct: float, by_demand: pd.Series) -> str:
     if mean_pct > TRUSTED_PCT or not by_demand.max() > TRUSTED_PCT:
         return ""
     return (
-        f" At a demand of {by_demand.idxmax():.4g} MW it is off by {by_demand.max():.3g} %;"
+        f" At a demand of {number(by_demand.idxmax())} MW it is off by {percent(by_demand.max())};"
         " demand_band (--demand-band) fits and tests over a range."
     )
 
@@ -271,6 +272,8 @@ def _verdict(mean_pct: float, max_pct: float, regret_pct: float | None, unsolved
         return "Do not trust it: it cannot be solved for the slack, so it predicts nothing. " + PER_UNIT
     grade = "Trust it" if mean_pct <= TRUSTED_PCT else "Use it with care"
     grade = "Do not trust it" if mean_pct > USABLE_PCT or unsolved else grade
-    regret = "" if regret_pct is None else f", and dispatching with it costs {max(regret_pct, 0):.4f} % more"
+    regret = "" if regret_pct is None else f", and dispatching with it costs {percent(max(regret_pct, 0), 2)} more"
     left_out = f" {diverged} samples diverged." * bool(diverged) + f" {unsolved} had no solution." * bool(unsolved)
-    return f"{grade}: its loss is off by {mean_pct:.3g} % on average and {max_pct:.3g} % at most{regret}.{left_out}"
+    return (
+        f"{grade}: its loss is off by {percent(mean_pct)} on average and {percent(max_pct)} at most{regret}.{left_out}"
+    )

@@ -20,11 +20,13 @@ from gridceed.model.network.setpoints import Tolerances
 from gridceed.model.time.profile import Profile
 from gridceed.options import with_shared_options
 from gridceed.results.schedule import Schedule
+from gridceed.results.verification import Verification
 from gridceed.solvers.one_step.interface import Budget, Solver
 from gridceed.solvers.rolling.scheduling import Scheduling
 from gridceed.solvers.settings import SolverSettings
 from gridceed.studies.arguments import Limits, SystemOptions, goal_of
 from gridceed.studies.checking.outages import OutagesToCheck
+from gridceed.studies.checking.own_setpoints import with_savings
 from gridceed.studies.checking.power_flows import verify_schedule
 from gridceed.studies.describing.outages import warn_of_outages
 from gridceed.studies.describing.schedule import as_schedule
@@ -97,7 +99,8 @@ def schedule(
         The steps that are solved as one. Default: two days, and at least 48 steps. A longer horizon rolls on, keeping
         half of each window, and the result's `rolled` says so.
     verify : bool
-        Fill in `ok` and `violations`, on a net by `runpp` at each step. The rules of the study are checked either way.
+        Fill in `ok` and `violations`, on a net by `runpp` at each step, which also gives `savings` and the network's
+        columns of `steps`. The rules of the study are checked either way.
     commit : bool
         Switch units on and off.
     gap_pct : float
@@ -153,10 +156,22 @@ def schedule(
     warn_of_shortage(result._operation)
     if verify:
         to_check = None if listed is None else OutagesToCheck(listed, workers, result._outage_prices)
-        whole, by_step = verify_schedule(system, result, result._operation, Tolerances(), workers, journal, to_check)
-        result = replace(result, ok=whole.ok, violations=whole.violations, runpp_start=whole.start)
-        result = replace(result, steps=result.steps.assign(**by_step))
+        checked = verify_schedule(system, result, result._operation, Tolerances(), workers, journal, to_check)
+        result = _verified(result, with_savings(checked, system, result._operation, Tolerances(), workers, journal))
     return replace(result, seconds=time.perf_counter() - started)
+
+
+def _verified(result: Schedule, checked: Verification) -> Schedule:
+    assert checked.steps is not None
+    return replace(
+        result,
+        ok=checked.ok,
+        violations=checked.violations,
+        savings=checked.savings,
+        runpp_start=checked.start,
+        steps=result.steps.assign(**checked.steps),
+        _verification=checked,
+    )
 
 
 def _warn_of_short_windows(scheduling: Scheduling) -> None:

@@ -13,6 +13,7 @@ from gridceed.results.verification import Verification
 from gridceed.studies.apply import NO_DISPATCH, ON_NO_NETWORK, planned_as_shown
 from gridceed.studies.checking.as_it_stands import on_case, on_net, with_shown
 from gridceed.studies.checking.outages import OutagesToCheck, with_outages
+from gridceed.studies.checking.own_setpoints import with_savings
 from gridceed.studies.checking.power_flows import verify_on_case, verify_on_net, verify_schedule
 from gridceed.studies.outage_lists import Outages, outage_list
 from gridceed.studies.running.workers import Scheduler, Workers
@@ -60,7 +61,8 @@ def verify(
     Returns
     -------
     Verification
-        `ok` means that it converged and that nothing is beyond these tolerances.
+        `ok` means that it converged and that nothing is beyond these tolerances. On a net, `savings` sets the
+        result against the net's own setpoints.
     """
     given = {
         "slack": slack_tolerance_pct,
@@ -83,17 +85,17 @@ def verify(
         raise InputError(ON_NO_NETWORK)
 
     if isinstance(result, Schedule):
-        return verify_schedule(net, result, operation.as_shown(result), tolerances, workers, outages=to_check)[0]
+        operation = operation.as_shown(result)
+        checked = verify_schedule(net, result, operation, tolerances, workers, outages=to_check)
+        return with_savings(checked, net, operation, tolerances, workers)
     if isinstance(net, Case):
         return verify_on_case(with_shown(operation, result, operation.p[0]), tolerances)
     planned_step = planned_as_shown(result)
     operation = with_shown(operation, result, planned_step.setpoints.p_mw)
     checked = verify_on_net(net, operation, planned_step, tolerances)
-    return (
-        checked
-        if to_check is None
-        else with_outages(checked, net, operation, to_check, tolerances, planned_step=planned_step)
-    )
+    if to_check is not None:
+        checked = with_outages(checked, net, operation, to_check, tolerances, planned_step=planned_step)
+    return with_savings(checked, net, operation, tolerances, workers)
 
 
 def _outages_to_check(

@@ -34,6 +34,7 @@ def held_to_fresh_flows(net, operation, recycled):
     assert not any(recycled)
     for ours, theirs in zip(check_steps(shared, steps), fresh, strict=True):
         assert ours["figures"] == pytest.approx(theirs["figures"], rel=1e-7, abs=1e-5)
+        assert ours["state"]["lowest_vm_pu"] == pytest.approx(theirs["state"]["lowest_vm_pu"], abs=1e-7)
         assert ours["outputs"] == pytest.approx(theirs["outputs"], abs=1e-5)
         assert len(ours["violations"]) == len(theirs["violations"])
         for row, fresh_row in zip(ours["violations"], theirs["violations"], strict=True):
@@ -86,5 +87,10 @@ def test_the_heaviest_step_gets_runpps_own_start(monkeypatch):
         runpp(net, **options)
 
     monkeypatch.setattr(pp, "runpp", noting)
-    assert gc.schedule(three_unit_ring(), [70, 95, 80]).ok
-    assert fresh_mw == pytest.approx([95])
+    net = three_unit_ring()
+    of_first_load = np.array([70, 95, 80]) - net.load["p_mw"][1:].sum()
+    for profile in ([70, 95, 80], {"load.0.p_mw": of_first_load}):
+        operation = gc.schedule(net, profile, verify=False, step_hours=1)._operation
+        fresh_mw.clear()
+        check_steps((net, operation, Tolerances()), range(3))
+        assert fresh_mw == pytest.approx([95])

@@ -1,4 +1,4 @@
-"""A day's trace and the parts of its prices, against pandapower's flow in one of its steps."""
+"""A day's trace, prices and network figures, against pandapower's flow in one of its steps; an instant's savings."""
 
 import copy
 import re
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import gridceed as gc
@@ -26,6 +27,35 @@ def false_accounts(day: Day, net: pp.pandapowerNet, plan: gc.Schedule) -> Iterat
         pp.runpp(solved, numba=False)
         yield from _false_trace(day, net, plan, solved, step)
         yield from _false_parts(day, plan, solved, step)
+        yield from _false_state(day, plan, solved, step)
+
+
+def false_savings(net: pp.pandapowerNet, result: gc.Dispatch) -> Iterator[str]:
+    """A dispatch saves nothing against a net that holds it."""
+    gc.apply(net := copy.deepcopy(net), result)
+    with collected_warnings():
+        checked = gc.verify(net, result, outages=[])
+    if (savings := checked.savings) is None or result.lost_load_mw:
+        return
+    if savings.obstacle is not None:
+        yield from [f"its own setpoints cannot run, since {savings.obstacle}"] * (checked.ok and result.model != "b")
+    elif max(abs(savings.cost / savings.own_cost), abs(savings.emission / savings.own_emission)) > SAME:
+        yield f"it saves {savings.cost:.6g} $/h and {savings.emission:.6g} kg/h against its own setpoints"
+
+
+def _false_state(day: Day, plan: gc.Schedule, solved: pp.pandapowerNet, step: int) -> Iterator[str]:
+    """In a replay, a controller that the model does not plan starts from another position than in a check."""
+    changers = [line.tap for line in day.lines if line.tap] + [shunt.steps for shunt in day.shunts]
+    if day.model not in ("ac", "opf") and any(changer.band for changer in changers):
+        return
+    vm, loading = solved.res_bus["vm_pu"], pd.concat([solved.res_line, solved.res_trafo])["loading_percent"]
+    expected = {"lowest_vm_pu": vm.min(), "highest_vm_pu": vm.max(), "highest_loading_percent": loading.max()}
+    for et, element in day.planned:
+        column = "step" if et == "shunt" else "tap_pos"
+        expected[f"{et}.{element}.{column}"] = solved[et].at[element, column]
+    for column, value in expected.items():
+        if abs((claimed := plan.steps.iloc[step].get(column, 0.0)) - value) > PRINTED * max(abs(value), 1):
+            yield f"the {column} of step {step} is {value:.9g}, and not {claimed:.9g}"
 
 
 def _false_trace(

@@ -10,6 +10,7 @@ import numpy as np
 import gridceed as gc
 from gridceed.base.errors import collected_warnings
 from gridceed.judge.bound import FALSE_BOUND
+from validation.oracle.accounts import false_savings
 from validation.oracle.day import LINEAR_MODELS, Day, arguments
 from validation.oracle.program import Sum
 from validation.oracle.rules import BALANCE, COMMITMENT_COLUMNS, FLOW_LIMITS, OUTAGES, RATINGS, Model
@@ -65,6 +66,7 @@ def verdict(instant: Day) -> tuple[str, list[str]]:
     faults = [each for each in warnings if FALSE_BOUND in each]
     for front in (exact, found):
         faults += [f"{front.method}: {fault}" for point in front.dispatches for fault in _false_point(instant, point)]
+    faults += false_savings(system, exact.best) if instant.load_shares else []
     return ONE_POINT if exact.hypervolume is None else SOLVED, [*faults, *_false_areas(instant, exact, found)]
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from gridceed.base.errors import warn
+from gridceed.base.rounding import percent
 from gridceed.files.tables.table import Table
 from gridceed.files.units.measures import GJ_PER, KG_PER_MASS, Stated, short_spelling
 from gridceed.files.units.sources import HeaderProblem, as_printed, noting
@@ -43,7 +44,7 @@ def _with_unit(source: Table, use: Stated, rates: list[Stated]) -> Stated:
     is_checked = use.is_heat_rate and fuel in GJ_PER and typical > 0
     if is_checked and not _GJ_PER_MWH[0] < typical * GJ_PER[fuel] < _GJ_PER_MWH[1]:
         efficiency = 100 * GJ_PER["mwh"] / (typical * GJ_PER[fuel])
-        raise use.problem(f"in that unit, its values mean an efficiency of {efficiency:.3g} %. Correct the header.")
+        raise use.problem(f"in that unit, its values mean an efficiency of {percent(efficiency)}. Correct the header.")
     if use.header.unit or not typical > PER_KWH_FROM:
         return use
     priced_per = {_fuel_of(one) for one in rates} & GJ_PER.keys()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridceed.base.arrays import Floats
+from gridceed.base.rounding import FEW_DIGITS, number
 from gridceed.base.symbolic import Symbolic
 from gridceed.formulation.algebra import BALANCE
 from gridceed.formulation.core import Formulation
@@ -164,5 +165,7 @@ class FormulaRows(BalanceRows):
             if self.minimises_losses:  # a B also counts what the voltage adds to loads and shunts, which is no loss
                 error, trusted_mw = abs(self.loss_mw(step, p) - branch_loss_mw(network, flow)), BALANCED_MW
             if error > max(trusted_mw, TRUSTED_LOSS_SHARE * abs(self.loss_mw(step, p))):
-                return f"At this dispatch the derived B misses the AC losses by {error:.3g} MW, {advice}"
+                return (
+                    f"At this dispatch the derived B misses the AC losses by {number(error, FEW_DIGITS)} MW, {advice}"
+                )
         return None

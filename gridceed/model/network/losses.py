@@ -7,6 +7,7 @@ import numpy as np
 
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import InputError, listed, warn
+from gridceed.base.rounding import number
 from gridceed.model.units.unit_table import TOKEN_LIMIT_MW
 from gridceed.model.units.units import Outputs, Units, outputs_by_name
 
@@ -96,8 +97,9 @@ class BCoefficients:
         loss = self.loss_mw(p)
         if abs(loss) > IMPLAUSIBLE_SHARE * p.sum():
             raise InputError(
-                f"This B implies losses of {loss:.4g} MW at an output of {p.sum():.4g} MW. It is probably "
-                "per unit (read it with base_mva=100, or --b-base-mva 100), or has lost a factor such as 10⁻⁵."
+                f"This B implies losses of {number(float(loss))} MW at an output of {number(p.sum())} MW. "
+                "It is probably per unit (read it with base_mva=100, or --b-base-mva 100), "
+                "or has lost a factor such as 10⁻⁵."
             )
 
     def _warn_if_asymmetric(self, names: tuple[str, ...]) -> None:

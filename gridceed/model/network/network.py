@@ -135,6 +135,12 @@ class Network(System):
         fixed[self.slacks] = 0
         return np.bincount(self.machines.node, fixed, self.circuit.size).astype(float) + self.injected_mw
 
+    @property
+    def held_generators(self) -> tuple[Ints, Ints]:
+        """Those that are no units and no slacks: rows of the table of sgens, and gens among the machines."""
+        others = np.setdiff1d(np.arange(len(self.units), len(self.machines)), self.slacks)
+        return np.flatnonzero(self.tables["sgen"].counts), others[self.machines.et[others] == "gen"]
+
     @cached_property
     def node_demand(self) -> Floats:
         """What the units must deliver to each node, at nominal voltage."""

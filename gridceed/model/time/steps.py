@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -146,6 +146,21 @@ class Steps:
     def demand_mw(self) -> Floats:
         """By step, of a case."""
         return np.full(len(self), self.base.demand_mw) if self.profile.demand_mw is None else self.profile.demand_mw
+
+    @cached_property
+    def held_mw(self) -> pd.DataFrame:
+        """step × (et, element): what the generators give that are no units and no slacks, if they ever give any."""
+        if not isinstance(self.base, Network):
+            return pd.DataFrame()
+        sgens, gens = self.base.held_generators
+        places = [("sgen", int(element)) for element in self.base.tables["sgen"].index[sgens]]
+        places += [("gen", int(element)) for element in self.base.machines.element[gens]]
+        by_step = np.zeros((len(self), len(places)))
+        for step in range(len(self)) if places else ():
+            network = cast(Network, self.system(step))
+            table = network.tables["sgen"]
+            by_step[step] = np.append((table.power.real * table.factor)[sgens], network.machines.p_mw[gens])
+        return pd.DataFrame(by_step, columns=pd.Index(places, tupleize_cols=False)).loc[:, by_step.any(axis=0)]
 
     def costs(self, p: Floats) -> Floats:
         """step × unit, per hour, of units that run."""

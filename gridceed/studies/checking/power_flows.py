@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridceed import judge
+from gridceed.base.arrays import Bools
+from gridceed.base.errors import collected_warnings
 from gridceed.judge.limits import emitted
 from gridceed.judge.reserve import reserve_held
 from gridceed.judge.switching import switching_cost
@@ -18,6 +20,7 @@ from gridceed.model.operation import Operation
 from gridceed.results.outages import FAILING
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification
+from gridceed.studies.checking.flows_by_step import Flows, run_flows, violations_table
 from gridceed.studies.checking.outages import OutagesToCheck, with_outages
 from gridceed.studies.describing.fields import emission_fields
 from gridceed.studies.describing.shortage import instant_shortage, total_shortage
@@ -25,9 +28,8 @@ from gridceed.studies.running.journal import Journal
 from gridceed.studies.running.workers import Workers
 from gridceed.studies.systems import Net
 
-COLUMNS = ["step", "kind", "et", "element", "value", "limit"]
 SAME_TOTAL = 1e-6
-STEPS_IN_A_ROW = 24  # whose flows follow on from each other, however many workers there are
+PAST_A_LIMIT = 1.001  # a stress
 
 
 def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
@@ -41,7 +43,7 @@ def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tol
         flow,
         ok=flow.ok and not broken,
         cost=None if flow.cost is None else flow.cost + judge.further_cost(operation),
-        violations=_table(broken).drop(columns="step"),
+        violations=violations_table(broken),
         reserve_mw=_reserve_mw(operation, reading),
         **instant_shortage(operation),
     )
@@ -50,7 +52,7 @@ def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tol
 def verify_on_case(operation: Operation, tolerances: Tolerances) -> Verification:
     """Of a dispatch."""
     (reading,) = judge.network.read(operation, tolerances)
-    broken, flow = _violations(operation, tolerances, [reading]), _without_flows(operation, [reading]).iloc[0]
+    broken, flow = _violations(operation, tolerances, [reading]), _without_flows(operation, [reading]).figures.iloc[0]
     totals = emission_fields(operation.units, operation.goal, emitted(Trial(operation), operation.p).values())
     return Verification(
         ok=not broken,
@@ -61,7 +63,7 @@ def verify_on_case(operation: Operation, tolerances: Tolerances) -> Verification
         emission=totals["emission"],
         emission_unit=totals["emission_unit"],
         emissions=totals["emissions"],
-        violations=_table(broken).drop(columns="step"),
+        violations=violations_table(broken),
         limits=pd.DataFrame(reading.limits) if reading.limits else None,
         reserve_mw=_reserve_mw(operation, reading),
         **instant_shortage(operation),
@@ -76,16 +78,13 @@ def verify_schedule(
     workers: Workers,
     journal: Journal | None = None,
     outages: OutagesToCheck | None = None,
-) -> tuple[Verification, pd.DataFrame]:
-    """The verdict on the whole, and a row for each step."""
+) -> Verification:
     if operation.is_on_network:
-        flows, readings, starts = _run_flows(net, operation, tolerances, workers, journal)
+        flows = run_flows(net, operation, tolerances, workers, journal)
     else:
-        starts = set()
-        readings = judge.network.read(operation, tolerances)
-        flows = _without_flows(operation, readings)
-    flows = flows.astype(float).set_axis(schedule.steps.index)
-    trial, broken = Trial(operation, readings=readings), _violations(operation, tolerances, readings)
+        flows = _without_flows(operation, judge.network.read(operation, tolerances))
+    figures, index = flows.figures, schedule.steps.index
+    trial, broken = Trial(operation, readings=flows.readings), _violations(operation, tolerances, flows.readings)
     totals_claimed = {"start_cost": switching_cost(trial), "move_cost": move_cost(trial)}
     totals_claimed["lost_load_mwh"] = total_shortage(operation)["lost_load_mwh"] or 0.0
     for name, total in totals_claimed.items():
@@ -93,38 +92,33 @@ def verify_schedule(
             broken.append(Violation(len(operation) - 1, name, "schedule", 0, claimed, total))
 
     failed = np.isin(np.arange(len(operation)), [violation.step for violation in broken])
-    by_step = pd.DataFrame({"ok": (flows["ok"] == 1) & ~failed})
-    if operation.is_on_network:
-        by_step = by_step.assign(
-            converged=flows["converged"] == 1, slack_error_mw=flows["slack_error_mw"], ac_loss_mw=flows["loss_mw"]
-        )
-    violations = _table(broken)
-    violations["step"] = by_step.index[violations["step"].to_numpy(dtype=int)]
+    by_step = _step_table(flows, ~failed, operation.is_on_network).set_axis(index)
     whole = Verification(
         ok=bool(by_step["ok"].all()),
-        converged=bool((flows["converged"] == 1).all()),
-        violations=violations,
+        converged=bool((figures["converged"] == 1).all()),
+        violations=violations_table(broken, index),
+        steps=by_step,
         _names=getattr(operation.steps.base, "names", None),
         **instant_shortage(operation),
-        start=max(starts, key=len, default=None),
+        start=max(flows.starts, key=len, default=None),
     )
     if whole.converged:
         totals = emission_fields(operation.units, operation.goal, emitted(trial, trial.delivered).values())
         whole = replace(
             whole,
-            slack_error_mw=float(flows["slack_error_mw"].max()),
-            loss_mw=float(flows["loss_mw"].mean()),
-            cost=float(flows["cost"].sum() * operation.hours + judge.further_cost(operation)),
+            slack_error_mw=float(figures["slack_error_mw"].max()),
+            loss_mw=float(figures["loss_mw"].mean()),
+            cost=float(figures["cost"].sum() * operation.hours + judge.further_cost(operation)),
             emission=totals["emission"],
             emission_unit=totals["emission_unit"],
             emissions=totals["emissions"],
         )
     if outages is not None:
-        whole = with_outages(whole, net, operation, outages, tolerances, index=by_step.index)
+        whole = with_outages(whole, net, operation, outages, tolerances, index=index)
         assert whole.outages is not None
         failing = whole.outages["state"].isin(FAILING).to_numpy().reshape(len(by_step), -1).sum(axis=1)
-        by_step = by_step.assign(ok=by_step["ok"] & (failing == 0), failed_outages=failing)
-    return whole, by_step
+        whole = replace(whole, steps=by_step.assign(ok=by_step["ok"] & (failing == 0), failed_outages=failing))
+    return _with_worst_step(whole, net, operation, figures, tolerances) if operation.is_on_network else whole
 
 
 def run_flow(net: Net, planned_step: PlannedStep, tolerances: Tolerances) -> Verification:
@@ -153,41 +147,45 @@ def _violations(operation: Operation, tolerances: Tolerances, readings: Sequence
     return [each for each in broken if each[:4] not in said]
 
 
-def _table(broken: list[Violation]) -> pd.DataFrame:
-    return pd.DataFrame([violation[: len(COLUMNS)] for violation in broken], columns=COLUMNS)
-
-
 def _reserve_mw(operation: Operation, reading: Reading) -> float | None:
     if operation.steps.profile.reserve_mw is None:
         return None
     return float(reserve_held(Trial(operation, readings=[reading])).sum())
 
 
-def _run_flows(
-    net: Net, operation: Operation, tolerances: Tolerances, workers: Workers, journal: Journal | None
-) -> tuple[pd.DataFrame, list[Reading], set[str]]:
-    """Each step's figures and reading, and the calls of runpp that found the operating points."""
-    from gridceed.grid.step_flows import check_steps
-    from gridceed.grid.taps.controllers import for_workers
-
-    steps, shared = range(len(operation)), (for_workers(net), operation, tolerances)
-    runs = [steps[first : first + STEPS_IN_A_ROW] for first in steps[::STEPS_IN_A_ROW]]
-    by_run = dict(workers.map(check_steps, shared, runs, "Power flows", journal, size=len))
-    flows = [flow for run in range(len(runs)) for flow in by_run[run]]
-    readings = [
-        Reading(
-            np.asarray(flow["outputs"], dtype=float),
-            [LimitValue(*row) for row in flow["limits"]],
-            [Violation(step, *row) for row in flow["violations"]],
-        )
-        for step, flow in enumerate(flows)
-    ]
-    starts = {flow["start"] for flow in flows if flow["start"] is not None}
-    return pd.DataFrame([flow["figures"] for flow in flows]), readings, starts
+def _step_table(flows: Flows, passes: Bools, is_on_network: bool) -> pd.DataFrame:
+    figures = flows.figures
+    table = pd.DataFrame({"ok": (figures["ok"] == 1) & passes})
+    if not is_on_network:
+        return table
+    table = table.assign(
+        converged=figures["converged"] == 1, slack_error_mw=figures["slack_error_mw"], ac_loss_mw=figures["loss_mw"]
+    )
+    indices = [column for column in flows.state if column.endswith(("_bus", "_element"))]
+    return table.join(flows.state.astype(dict.fromkeys(indices, "Int64")))
 
 
-def _without_flows(operation: Operation, readings: Sequence[Reading]) -> pd.DataFrame:
+def _with_worst_step(
+    whole: Verification, net: Net, operation: Operation, figures: pd.DataFrame, tolerances: Tolerances
+) -> Verification:
+    """With its buses and branches. An optimum has many steps at some limit, so unless one is passed both kinds add."""
+    from gridceed.grid.check import check_net
+    from gridceed.grid.replay import with_step
+
+    if "loading_stress" not in figures:
+        return whole
+    assert whole.steps is not None
+    stress = figures[["voltage_stress", "loading_stress"]].dropna()
+    step = int(stress.agg("max" if stress.max(axis=None) > PAST_A_LIMIT else "sum", axis=1).idxmax())
+    planned_step = operation.planned_step(step)
+    with collected_warnings():  # its first flow has given them
+        flow = check_net(with_step(net, operation, step, planned_step), planned_step, tolerances)
+    return replace(whole, worst_step=whole.steps.index[step], buses=flow.buses, branches=flow.branches)
+
+
+def _without_flows(operation: Operation, readings: list[Reading]) -> Flows:
     """For a case: the figures of each step's power flow, from the outputs as they are."""
     loss_mw = operation.p.sum(axis=1) - operation.served_mw
     cost = operation.costs.sum(axis=1) + [reading.further_cost for reading in readings]
-    return pd.DataFrame({"ok": True, "converged": True, "slack_error_mw": 0.0, "loss_mw": loss_mw, "cost": cost})
+    figures = pd.DataFrame({"ok": 1.0, "converged": 1.0, "slack_error_mw": 0.0, "loss_mw": loss_mw, "cost": cost})
+    return Flows(figures, pd.DataFrame(), readings, set())

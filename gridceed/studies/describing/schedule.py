@@ -12,6 +12,7 @@ from gridceed.judge.trial import Trial
 from gridceed.model.network.network import Network
 from gridceed.model.operation import Operation
 from gridceed.results.schedule import Schedule
+from gridceed.results.taps import position_column
 from gridceed.solvers.rolling.scheduling import Scheduling
 from gridceed.solvers.rolling.sweeps import Sweep
 from gridceed.studies.arguments import recorded_settings
@@ -125,6 +126,10 @@ def _step_table(
     columns |= {name: by_step for name, by_step in shortages.items() if by_step is not None}
     if scheduling.commit:
         columns["start_cost"] = records.start_cost * scheduling.hours
+    if not (held_mw := operation.steps.held_mw).empty:
+        columns["held_mw"] = held_mw.to_numpy().sum(axis=1)
+    if operation.positions is not None:
+        columns |= dict(zip(map(position_column, operation.taps.places), operation.positions.T, strict=True))
     return pd.DataFrame(columns, index)
 
 

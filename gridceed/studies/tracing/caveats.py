@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridceed.base.arrays import Bools
 from gridceed.base.errors import listed, warn
+from gridceed.base.rounding import FEW_DIGITS, number
 from gridceed.grid.active_flows import NetFlow
 from gridceed.studies.tracing.emitters import Emitters
 from gridceed.studies.tracing.following import Followed
@@ -39,14 +40,15 @@ def warn_of_flows(buses: pd.Index, flows: Sequence[NetFlow]) -> None:
     """At a bus with a voltage-dependent load, pandapower's results may not be the powers that it solved for."""
     if missed_mw := max(each.missed_plan_mw for each in flows):
         warn(
-            f"The power flow finds the slack {missed_mw:.4g} MW from its plan, so this net is not as it was studied. "
-            "It is that flow which is traced."
+            f"The power flow finds the slack {number(missed_mw, FEW_DIGITS)} MW from its plan, so this net is not as "
+            "it was studied. It is that flow which is traced."
         )
     for each in flows:
         imbalance_mw, generated_mw = np.abs(each.flow.imbalance_mw), np.maximum(each.flow.injected_mw, 0).sum()
         if (is_unbalanced := imbalance_mw > max(SLIGHT_IMBALANCE * generated_mw, NO_IMBALANCE_MW)).any():
             warn(
                 f"pandapower's results at bus {listed(buses[is_unbalanced[each.bus_node]])} do not balance, by up to "
-                f"{imbalance_mw.max():.3g} MW, as with loads that depend on the voltage. That counts as a loss."
+                f"{number(imbalance_mw.max(), FEW_DIGITS)} MW, as with loads that depend on the voltage. "
+                "That counts as a loss."
             )
             return
