@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Modules are byte-compiled as they are first used, which is quicker than compiling all at install.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test slow-tests lint manual docs papers benchmarks
+.PHONY: demo test slow-tests browser-tests lint manual docs papers benchmarks
 
 demo: .venv/.demo
 	$(BIN)/gridceed dispatch ieee30 --objective combined --solver fpa --seed 1
@@ -12,10 +12,13 @@ demo: .venv/.demo
 # The demo runs beside the linters and compiles the solvers, which each test process would otherwise do for itself.
 test: .venv/.test
 	$(MAKE) -j 2 lint demo
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow and not browser"
 
 slow-tests: .venv/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+browser-tests: .venv/.browser
+	$(BIN)/pytest -q -m browser tests/report
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -32,6 +35,10 @@ $(BIN)/python:
 .venv/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-compile -e ".[test]"
 	touch $@ .venv/.demo
+
+.venv/.browser: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -e ".[browser]"
+	touch $@ .venv/.test .venv/.demo
 
 .venv/.docs: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[docs]"

@@ -1,14 +1,17 @@
 """The pictures of single dispatches, fronts and formulas. Each function draws one on the given axes."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from gridceed.report import tips
+from gridceed.report.axes import logarithmic
 from gridceed.report.names import Names
-from gridceed.report.text import number, printable
+from gridceed.report.text import handy_unit, printable, quantity
 from gridceed.report.words import emission_label, objective_unit, pollutant_columns
 from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
@@ -17,8 +20,11 @@ from gridceed.results.losses import BValidation
 
 BLUE, ORANGE, RED, GREY, LIGHT = "#2166ac", "#e08214", "#c51b1b", "#555555", "#d5dbe1"
 SERIES = ("#2166ac", "#e08214", "#1b9e77", "#c51b7d", "#7570b3", "#8c510a", "#4db8d6", "#999933", "#555555", "#f4a6a6")
+UNIT_COLOURS = ("#2166ac", "#e08214", "#1b9e77", "#b5657f", "#8c510a", "#4db8d6", "#999933", "#f2c94c")
 NAMED_UNITS = 45
+LEGEND_CHARACTERS, KEY_CHARACTERS = 108, 7  # the width of a panel, and of what stands before each name
 SHARING_UNITS = SHOWN_BRANCHES = 15
+VOLTAGE_TIP = {"vm_pu": ("voltage", "pu"), "min_vm_pu": ("minimum", "pu"), "max_vm_pu": ("maximum", "pu")}
 
 Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws the picture
 Style = Any  # a keyword argument of matplotlib's: its type goes with its name
@@ -29,6 +35,14 @@ def label(name: object, most: int = 24) -> str:
     text = printable(name).replace("\n", " ")
     text = text if len(text) <= most else text[: most - 1] + "…"
     return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def rows_in_words(names: Iterable[object], table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> Iterator[str]:
+    """A tip for each row. `columns` have their words and their units, and what is absent or infinite is left out."""
+    present = [column for column in columns if column in table]
+    for name, values in zip(names, table[present].to_numpy(dtype=float), strict=True):
+        given = ((*columns[column], value) for column, value in zip(present, values, strict=True) if np.isfinite(value))
+        yield "\n".join([str(name), *(f"{words}: {quantity(value, unit)}" for words, unit, value in given)])
 
 
 def setpoints(ax: Axes, units: pd.DataFrame) -> None:
@@ -43,6 +57,9 @@ def setpoints(ax: Axes, units: pd.DataFrame) -> None:
         ax.plot(x, units["optimal_p_mw"], "_", color=ORANGE, ms=2 * size, mew=2, label="optimum")
     ax.plot(x, p, "o", color=BLUE, ms=size - 1, label="output")
     ax.use_sticky_edges = False
+    words = {"p_mw": "output", "optimal_p_mw": "optimum", "p_min_mw": "minimum", "p_max_mw": "maximum"}
+    columns = {column: (each, "MW") for column, each in words.items()} | {"cost": ("cost", "$/h")}
+    tips.by_category(ax, len(units), partial(rows_in_words, units["unit"], units, columns))
     if is_named:
         name_ticks(ax, units["unit"], "unit")
     else:
@@ -75,6 +92,8 @@ def emission_shares(ax: Axes, result: Dispatch | Audit) -> None:
     for k, (column, name) in enumerate(columns.items()):
         x = np.arange(len(shares)) - 0.4 + (k + 0.5) * width
         ax.bar(x, shares[column], width, color=SERIES[(k - 1) % len(SERIES)] if k else LIGHT, label=label(name))
+    of_shares = {column: (name, "%") for column, name in columns.items()}
+    tips.by_category(ax, len(shares), partial(rows_in_words, shares.index, shares, of_shares))
     name_ticks(ax, shares.index, "unit" if len(shares) == len(values) else "the units with the largest shares")
     ax.set_ylabel("share of the total, %")
     legend(ax)
@@ -85,8 +104,12 @@ def bus_prices(ax: Axes, result: Dispatch, names: Names) -> None:
     prices = result.buses["price"]
     ax.plot(prices.to_numpy().round(6), "o", color=BLUE, ms=4 if len(prices) < 200 else 2)
     name_ticks(ax, list(map(names.bus, prices.index)), "bus")
-    ax.set_ylabel(label(objective_unit(result, "/MWh")))
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(label(unit := objective_unit(result, "/MWh")))
+    tips.by_category(ax, len(prices), partial(bus_tips, result.buses, names, {"price": ("price", unit)}))
+
+
+def bus_tips(buses: pd.DataFrame, names: Names, columns: dict[str, tuple[str, str]]) -> Iterator[str]:
+    return rows_in_words((names.element("bus", bus) for bus in buses.index), buses, columns)
 
 
 def worst_loading(ax: Axes, table: pd.DataFrame, names: Names) -> None:
@@ -99,7 +122,9 @@ def worst_loading(ax: Axes, table: pd.DataFrame, names: Names) -> None:
         ax.bar(np.arange(len(shown)) - 0.4 + (k + 0.5) * width, shown[column], width, color=colour, label=name)
     ax.axhline(100, color=RED, ls="--", lw=1, label="emergency limit")
     noun = "branch" if len(shown) == len(table) else "the most loaded branches"
-    name_ticks(ax, list(map(names.element, shown["et"], shown["element"])), noun)
+    name_ticks(ax, called := list(map(names.element, shown["et"], shown["element"])), noun)
+    of_plans = {column: (name, "%") for column, (name, _) in plans.items()}
+    tips.by_category(ax, len(shown), partial(rows_in_words, called, shown, of_plans))
     ax.set_ylabel("% of the emergency limit")
     legend(ax)
 
@@ -109,8 +134,8 @@ def history(ax: Axes, result: Dispatch) -> None:
     ax.step(result.history.index, result.history, where="post", color=BLUE, label="best so far")
     if result.lower_bound is not None:
         ax.axhline(result.lower_bound, color=ORANGE, ls="--", label="lower bound")
-    ax.set(xlabel="evaluations", ylabel=label(f"objective, {objective_unit(result, '/h')}"), xscale="log")
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set(xlabel="evaluations", ylabel=label(f"objective, {objective_unit(result, '/h')}"))
+    logarithmic(ax, "x")
     legend(ax)
 
 
@@ -126,6 +151,7 @@ def voltages(ax: Axes, buses: pd.DataFrame, names: Names) -> None:
     if outside.any():
         ax.plot(x[outside], buses["vm_pu"][outside], "o", color=RED, ms=size + 1, label="violated")
     name_ticks(ax, list(map(names.bus, buses.index)), "bus")
+    tips.by_category(ax, len(buses), partial(bus_tips, buses, names, VOLTAGE_TIP))
     ax.set_ylabel("pu")
     legend(ax)
 
@@ -133,10 +159,14 @@ def voltages(ax: Axes, buses: pd.DataFrame, names: Names) -> None:
 def front(ax: Axes, result: Front) -> None:
     best = result.best
     assert best.emission is not None
-    ax.plot(result.points["emission"], result.points["cost"], "o-", color=BLUE, ms=4, lw=1, label="front")
-    ax.plot(best.emission, best.cost, "*", color=ORANGE, ms=16, label="best compromise")
-    ax.set(xlabel=f"{label(emission_label(best))}, {best.emission_unit}/h", ylabel=r"cost, \$/h")
-    ax.ticklabel_format(useOffset=False)
+    points, name, per_hour = result.points, emission_label(best), f"{best.emission_unit}/h"
+    factor, unit = handy_unit(points["emission"].abs().max(), per_hour)
+    ax.plot(factor * points["emission"], points["cost"], "o-", color=BLUE, ms=4, lw=1, label="front")
+    ax.plot(factor * best.emission, best.cost, "*", color=ORANGE, ms=16, label="best compromise")
+    called = ["best compromise" if is_best else f"point {k + 1}" for k, is_best in enumerate(points["best"])]
+    columns = {"cost": ("cost", "$/h"), "emission": (name, per_hour), "weight": ("weight", "")}
+    tips.at_points(ax, points[["emission", "cost"]] * [factor, 1], partial(rows_in_words, called, points, columns))
+    ax.set(xlabel=f"{label(name)}, {unit}", ylabel=r"cost, \$/h")
     ax.locator_params(axis="x", nbins=6)
     legend(ax)
 
@@ -172,18 +202,8 @@ def error_by_load(ax: Axes, validations: dict[str, BValidation]) -> None:
     legend(ax)
 
 
-def logarithmic(ax: Axes) -> None:
-    """With plain numbers on the y axis. One with nothing to draw, as where every run has failed, stays as it is."""
-    if not ax.dataLim.y1 > 0:
-        return
-    ax.set_yscale("log")
-    least, most = ax.get_ylim()
-    ax.yaxis.set_major_formatter(lambda value, _: number(value))
-    ax.yaxis.set_minor_formatter(lambda value, _: number(value) if most < 10 * least else "")
-
-
 def legend(ax: Axes) -> None:
     """Below the axes' labels, however tall they are. A picture's panel is a figure of its own."""
     texts = [text for each in ax.figure.axes for text in each.get_legend_handles_labels()[1]]
-    columns = 6 if max(map(len, texts), default=0) <= 11 else 5 if max(map(len, texts)) <= 14 else 4
+    columns = min(max(LEGEND_CHARACTERS // (max(map(len, texts), default=0) + KEY_CHARACTERS), 1), 6)
     ax.figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=8, columnspacing=1.2)

@@ -3,12 +3,15 @@
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from gridceed.base.arrays import Json
-from gridceed.report.charts import ORANGE, SERIES, Panel, Style, label, legend, logarithmic
-from gridceed.report.text import number
+from gridceed.base.rounding import number
+from gridceed.report import tips
+from gridceed.report.axes import logarithmic
+from gridceed.report.charts import ORANGE, SERIES, Panel, Style, label, legend, rows_in_words
 from gridceed.report.words import pollutant_name, reference_name
 from gridceed.results.comparison import Comparison
 
@@ -75,7 +78,6 @@ def _value_so_far(ax: Axes, system: _OfSystem) -> None:
     is_of_fronts = system.result.fronts is not None
     words = "hypervolume of all tried" if is_of_fronts else f"{quantity}, {system.optimum['value_unit']}"
     ax.set_ylabel(label(f"median {words}", 40))
-    ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     legend(ax)
 
 
@@ -100,7 +102,6 @@ def _fronts(ax: Axes, system: _OfSystem) -> None:
     ax.plot(exact["emission"], exact["cost"], ".", color="black", ms=3, label=system.reference)
     emission = f"{pollutant_name(optimum['pollutant'])}, {optimum['emission_unit']}/h"
     ax.set(xlabel=label(emission), ylabel=r"cost, \$/h")
-    ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(axis="x", nbins=6)
     legend(ax)
 
@@ -129,3 +130,8 @@ def _boxes(ax: Axes, system: _OfSystem, column: str, least: float | None = None)
     values = [runs[column].dropna().clip(lower=least) for runs, _ in styled]
     ax.boxplot(values, medianprops={"color": ORANGE, "lw": 2}, flierprops={"ms": 3})
     ax.set_xticks(range(1, len(names) + 1), names, rotation=30 * (sum(map(len, names)) > 45))
+    spread = pd.DataFrame([runs[column].describe() for runs, _ in styled])
+    unit = "%" * column.endswith("_pct")
+    columns = {"min": ("least", unit), "50%": ("median", unit), "max": ("greatest", unit)}
+    solvers = [runs["solver"].iloc[0] for runs, _ in styled]
+    tips.in_columns(ax, np.arange(len(names) + 1) + 0.5, partial(rows_in_words, solvers, spread, columns))

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridceed.report.text import number
+from gridceed.base.rounding import DIGITS
+from gridceed.report.text import quantity
 
 GOOD, WARN, BAD = "good", "warn", "bad"
+PAGE_ROWS = 300  # the most that a table has on a page
 
 Fact = tuple[str, str | float | None, str]  # a label, a value and its unit
 Facts = list[tuple[str, str]]
@@ -32,6 +34,7 @@ class Section:
     page_only: bool = False
     brief_rows: int = 60  # the most that a terminal or a notebook shows
     ranking: Ranking | None = None
+    digits: int = DIGITS  # of the table's numbers
 
     def cut_to(self, most: int) -> tuple[pd.DataFrame | None, str]:
         """The rows that matter most, in their own order, and the note to go with them."""
@@ -54,22 +57,18 @@ class Document:
     caption: str = ""  # what a page says above its pictures
 
 
-def facts(*rows: Fact) -> Facts:
+def facts(*rows: Fact, digits: int = DIGITS) -> Facts:
     """From labels, values and units, leaving out those that have no value."""
     return [
-        (label, f"{value if isinstance(value, str | int) else number(value)} {unit}".strip())
+        (label, f"{value} {unit}".strip() if isinstance(value, str) else quantity(value, unit, digits))
         for label, value, unit in rows
         if value is not None
     ]
 
 
-def headline(*rows: tuple[str, float | None, str]) -> Facts:
+def headline(*rows: Fact) -> Facts:
     """The same, with few enough digits to take in at a glance."""
-
-    def rounded(value: float) -> str:
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else number(float(f"{value:.5g}"))
-
-    return [(label, f"{rounded(value)} {unit}") for label, value, unit in rows if value is not None]
+    return facts(*rows, digits=DIGITS - 1)
 
 
 def headed(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:

@@ -9,14 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridceed.base.errors import ignored_warnings, quiet_logger
+from gridceed.model.time.profile import step_label
 from gridceed.report import charts, trace_charts
+from gridceed.report.axes import tidy
 from gridceed.report.charts import Panel
 from gridceed.report.comparison_charts import comparison_panels
 from gridceed.report.content.trace import intensity_unit, mean_intensity
 from gridceed.report.kinds import plan_of, trace_of, verification_of
 from gridceed.report.names import Names
 from gridceed.report.network_map import NetworkMap
-from gridceed.report.time_charts import schedule_panels, whole_timeline
+from gridceed.report.time_charts import schedule_panels
+from gridceed.report.timeline import whole_timeline
 from gridceed.report.words import emission_label, objective_unit, pollutant_columns, pollutant_name
 from gridceed.results.audit import Audit
 from gridceed.results.base import Result
@@ -44,7 +47,7 @@ def panels(result: Result, verification: Verification | None = None, trace: Trac
     names, drawn = Names(plan, checked, traced), None
     if checked is not None and checked.buses is not None and checked.branches is not None:
         drawn = NetworkMap(checked.buses, checked.branches, names)
-    chosen = _study_panels(result, names, has_map=drawn is not None)
+    chosen = _study_panels(result, names, checked, has_map=drawn is not None)
     chosen += _network_panels(plan, drawn, checked, names) if drawn and checked else []
     if traced is not None:  # first, so that its two maps stand side by side
         of_trace = dict(_trace_panels(traced, drawn or NetworkMap(*traced._drawing, names), names))
@@ -53,7 +56,7 @@ def panels(result: Result, verification: Verification | None = None, trace: Trac
     return chosen + _outage_panels(next((each for each in worst_loading if each is not None), None), drawn, names)
 
 
-def _study_panels(result: Result, names: Names, has_map: bool) -> list[Panel]:
+def _study_panels(result: Result, names: Names, checked: Verification | None, has_map: bool) -> list[Panel]:
     if isinstance(result, Front):
         return [
             (f"Cost against {emission_label(result.best)}", partial(charts.front, result=result)),
@@ -69,7 +72,7 @@ def _study_panels(result: Result, names: Names, has_map: bool) -> list[Panel]:
         ]
     if isinstance(result, Comparison):
         return comparison_panels(result)
-    return schedule_panels(result, names) if isinstance(result, Schedule) else []
+    return schedule_panels(result, names, checked) if isinstance(result, Schedule) else []
 
 
 def _dispatch_panels(result: Dispatch | Audit, names: Names, has_map: bool) -> list[Panel]:
@@ -84,14 +87,19 @@ def _dispatch_panels(result: Dispatch | Audit, names: Names, has_map: bool) -> l
 
 
 def _network_panels(plan: Result, drawn: NetworkMap, checked: Verification, names: Names) -> list[Panel]:
-    chosen: list[Panel] = [("Loading and voltage", partial(drawn.state, violations=checked.violations))]
+    violations, when = checked.violations, ""
+    if checked.worst_step is not None:
+        violations = violations[violations["step"] == checked.worst_step]
+        when = f" at the worst step, {step_label(checked.worst_step)}"
+    chosen: list[Panel] = [(f"Loading and voltage{when}", partial(drawn.state, violations=violations))]
     if isinstance(plan, Dispatch) and (buses := plan.buses) is not None:
         of_prices = partial(drawn.values, unit=objective_unit(plan, "/MWh"))
-        chosen += [("Bus prices", partial(of_prices, values=buses["price"]))]
+        chosen += [("Bus prices", partial(of_prices, values=buses["price"], name="price"))]
         if (buses["price_congestion"].abs() > CONGESTED * buses["price"].abs().max()).any():
-            chosen += [("Congestion in the bus prices", partial(of_prices, values=buses["price_congestion"]))]
+            congestion = partial(of_prices, values=buses["price_congestion"], name="congestion")
+            chosen += [("Congestion in the bus prices", congestion)]
         chosen += _marginal_panels(plan, drawn).values()
-    return [*chosen, ("Bus voltages", partial(charts.voltages, buses=drawn.buses, names=names))]
+    return [*chosen, (f"Bus voltages{when}", partial(charts.voltages, buses=drawn.buses, names=names))]
 
 
 def _marginal_panels(plan: Dispatch | Schedule, drawn: NetworkMap) -> dict[str, Panel]:
@@ -99,7 +107,10 @@ def _marginal_panels(plan: Dispatch | Schedule, drawn: NetworkMap) -> dict[str, 
     if not isinstance(plan, Dispatch) or (buses := plan.buses) is None:
         return {}
     return {
-        name: (f"Marginal {name} by bus", partial(drawn.values, values=buses[column], unit=f"{mass}/MWh"))
+        name: (
+            f"Marginal {name} by bus",
+            partial(drawn.values, values=buses[column], name=f"marginal {name}", unit=f"{mass}/MWh"),
+        )
         for column, (name, mass) in pollutant_columns(plan, buses, "marginal_emission").items()
     }
 
@@ -107,13 +118,13 @@ def _marginal_panels(plan: Dispatch | Schedule, drawn: NetworkMap) -> dict[str, 
 def _trace_panels(trace: Trace, drawn: NetworkMap, names: Names) -> list[Panel]:
     name, plan = pollutant_name(trace.pollutant), trace._plan
     title = f"{'Mean intensity' if isinstance(plan, Schedule) else 'Intensity'} of {name} by bus"
-    chosen: list[Panel] = [(title, partial(drawn.values, values=mean_intensity(trace), unit=intensity_unit(trace)))]
+    draw = partial(drawn.values, values=mean_intensity(trace), name="intensity", unit=intensity_unit(trace))
+    chosen: list[Panel] = [(title, draw)]
     if marginal := _marginal_panels(plan, drawn).get(name):
         chosen += [marginal]
     if isinstance(plan, Schedule):
-        whole, period = whole_timeline(plan)
-        title = f"Intensity of {name}" + f", mean and range of each {period}" * (whole.size > 1)
-        chosen += [(title, partial(trace_charts.intensity, time=whole, trace=trace))]
+        whole = whole_timeline(plan)
+        chosen += [whole.panel(whole.titled(f"Intensity of {name}"), partial(trace_charts.intensity, trace=trace))]
     if (trace.loads["p_mw"] > 0).any():
         chosen += [
             ("Who supplies the loads that cause most", partial(trace_charts.suppliers, trace=trace, names=names))
@@ -154,6 +165,8 @@ def figure(chosen: list[Panel]) -> Figure:
         ax.set_axisbelow(True)
         ax.grid(axis="y", color="#eeeeee")
         draw(ax)
+    for ax in picture.axes:
+        tidy(ax)
     return picture
 
 

@@ -9,7 +9,8 @@ from gridceed.base.errors import InputError
 from gridceed.files.tables.output import csv_text, make_folder, write_file, write_results
 from gridceed.files.tables.sheet import Source
 from gridceed.report.content import document
-from gridceed.report.page import page
+from gridceed.report.kinds import Optimised
+from gridceed.report.page import Image, page
 from gridceed.results.base import Result, flat
 from gridceed.results.comparison import Comparison
 from gridceed.results.front import Front
@@ -38,7 +39,8 @@ def write_report(
     folder : path
         It is made if need be. Earlier results in it are replaced, but never a table of your own.
     verification : Verification
-        What `verify` found for the result. It adds the power flow's verdict and the maps of the network.
+        What `verify` found for the result. It adds the power flow's verdict, the maps of the network, and what
+        the plan saves. A verified schedule has its own.
     trace : Trace
         What `trace` found for it. It adds the map of intensity, and the loads that cause most.
     name : str
@@ -51,7 +53,8 @@ def write_report(
     Path
         That of report.html.
     """
-    from gridceed.report.figures import png, single_figures  # matplotlib takes long to import
+    from gridceed.report import tips  # matplotlib takes long to import
+    from gridceed.report.figures import png, single_figures
     from gridceed.report.paper import paper_files
 
     if not isinstance(result, Result):
@@ -62,8 +65,8 @@ def write_report(
     tables |= _tables(trace, "trace_") if trace else {}
     files = {f"{key}.csv": csv_text(flat(table)).encode() for key, table in tables.items()}
     figures = single_figures(result, verification, trace)
-    pngs = [(title, png(figure)) for title, figure in figures]
-    html = page(document(result, verification, trace), pngs, getattr(result, "settings", {}), name, notes)
+    pictures = [Image(title, png(figure), tips.of_figure(figure)) for title, figure in figures]
+    html = page(document(result, verification, trace), pictures, getattr(result, "settings", {}), name, notes)
     files |= paper_files(result, figures) if isinstance(result, Comparison | Front) else {}
     home = make_folder(folder)
     write_results(home, files)
@@ -91,6 +94,8 @@ def _tables(result: Result, prefix: str = "") -> dict[str, pd.DataFrame]:
         tables[prefix + "units"] = result.units
     if isinstance(result, Schedule) and (buses := result.buses) is not None:
         tables[prefix + "buses"] = buses
+    if isinstance(result, Optimised) and (held := result.held) is not None:
+        tables[prefix + "held"] = held
     if isinstance(result, Trace):
         tables[prefix + "supply"] = _entries(result.supply)
     if getattr(result, "emission_units", None) is not None:

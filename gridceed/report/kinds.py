@@ -18,10 +18,12 @@ def plan_of(result: Result) -> Result:
 
 
 def verification_of(result: Result, given: Verification | None) -> Verification | None:
-    """The result itself if it is one, else the given one, else an audit's own."""
+    """The result itself if it is one, else the given one, else an audit's or a schedule's own."""
     if isinstance(result, Verification):
         return result
-    return given or (result.verification if isinstance(result, Audit) else None)
+    if given is None and isinstance(result, Audit | Schedule):
+        return result.verification if isinstance(result, Audit) else result._verification
+    return given
 
 
 def trace_of(result: Result, given: Trace | None) -> Trace | None:

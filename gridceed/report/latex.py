@@ -54,7 +54,7 @@ def _character(character: str) -> str:
 def _tables(section: Section) -> Iterator[str]:
     """One that is too wide or too long for a page is continued in another."""
     if section.table is not None:
-        headers, rows, numeric = cells(section.table)
+        headers, rows, numeric = cells(section.table, section.digits)
     else:
         headers, rows, numeric = ["", ""], [list(fact) for fact in section.facts], [False, False]
     caption = escaped(f"{section.title}. {section.note}".strip())
@@ -78,7 +78,7 @@ def _cell(text: str, is_number: bool) -> str:
     digits, _, exponent = text.partition("e")
     if exponent:
         return f"${digits} \\times 10^{{{int(exponent)}}}$"
-    return f"${text}$" if text.startswith("-") else text
+    return f"${text}$".replace(",", "{,}") if text.startswith("-") else text
 
 
 def _table(caption: str, alignment: str, heading: list[list[str]], body: list[list[str]]) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from gridceed.model.limits import BRANCH_TABLES
+from gridceed.model.network.changers import Place
 from gridceed.model.network.network import Network
 from gridceed.report.kinds import Optimised
 from gridceed.results.audit import Audit
@@ -58,6 +59,9 @@ class Names:
         if not given and et in BRANCH_TABLES and (et, index) in self._ends:
             return f"{et} " + "–".join(map(self.bus, self._ends[et, index]))
         return _with_kind(et, given or index)
+
+    def tap(self, place: Place) -> str:
+        return self.element(place.et, place.element) + " (tap2)" * (place.column == "tap2_pos")
 
     def added_to(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of `et` and `element`, with `name`, and with `place` if the names do not give it already."""

@@ -1,6 +1,8 @@
 """The network as a map: its loading, voltages and violations, or a value at each bus."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,23 +10,39 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
-from matplotlib.ticker import ScalarFormatter
 
 from gridceed.base.arrays import Bools, Floats
-from gridceed.report.charts import GREY, RED, Style, label
+from gridceed.base.rounding import DIGITS, number
+from gridceed.report import tips
+from gridceed.report.charts import GREY, RED, VOLTAGE_TIP, Style, bus_tips, label, rows_in_words
 from gridceed.report.layout import layout
 from gridceed.report.names import Names
-from gridceed.report.text import number
 
 FEW_BUSES, NAMED_BUSES = 15, 40
 FITS_IN_A_DOT = 3  # characters
 OUTLYING_PCT = 2  # of a large net's buses at each end, whose values would leave all the others one colour
 AT_LIMIT_PCT, OVER_LIMIT_PCT = 99.9, 100.01
 EVEN = 1e-5  # of a value: a smaller difference between buses is not drawn
+LOADING_TIP = {"loading_percent": ("loading", "%"), "max_loading_percent": ("limit", "%")}
 PALE = "#b8c2cc"
 LOADING = LinearSegmentedColormap.from_list("loading", [PALE, "#e8b34a", "#b3400c"]).with_extremes(bad=PALE)
 VOLTAGE = LinearSegmentedColormap.from_list("voltage", ["#8c6bb1", "#ffffff", "#4292c6"])
 VALUE = LinearSegmentedColormap.from_list("value", colormaps["RdYlBu_r"](np.linspace(0.17, 0.82, 9)))
+
+
+class _Values(NamedTuple):
+    """What a map draws beside voltage and loading."""
+
+    name: str
+    values: Floats | float
+    unit: str
+
+    @property
+    def tip(self) -> dict[str, tuple[str, str]]:
+        return {"drawn": (self.name, self.unit)}
+
+
+_NO_VALUES = _Values("", np.nan, "")
 
 
 class NetworkMap:
@@ -54,6 +72,7 @@ class NetworkMap:
     def state(self, ax: Axes, violations: pd.DataFrame) -> None:
         width = 2 if self.is_small else 1
         lines = self._loaded_lines(ax, self.loading)
+        self._add_tips(ax)
         reach = max(0.05, float((self.buses["vm_pu"] - 1).abs().max()))
         dots = self._dots(ax, self.buses["vm_pu"], VOLTAGE, Normalize(1 - reach, 1 + reach))
         violated = list(zip(violations["et"], violations["element"], strict=True))
@@ -71,14 +90,16 @@ class NetworkMap:
         """Each branch's worst loading in percent of its emergency limit, by `et` and `element`."""
         loading = percent.reindex(pd.MultiIndex.from_frame(self.branches[["et", "element"]])).to_numpy(dtype=float)
         lines = self._loaded_lines(ax, loading)
+        self._add_tips(ax, of_branches=_Values("after the worst outage", loading, "% of the emergency limit"))
         self._dots(ax, 0 * self.buses["vm_pu"], VOLTAGE, Normalize(-1, 1))
         self._mark(ax, loading > OVER_LIMIT_PCT, RED, "overloaded after some outage")
         ax.figure.colorbar(lines, ax=ax, label="% of the emergency limit", shrink=0.8, pad=0.02)
         self._finish(ax)
 
-    def values(self, ax: Axes, values: pd.Series, unit: str) -> None:
+    def values(self, ax: Axes, values: pd.Series, name: str, unit: str) -> None:
         """With the branches at their limits, which are what sets buses apart."""
         values = values.reindex(self.buses.index).astype(float)
+        self._add_tips(ax, of_buses=_Values(name, values.to_numpy(), unit))
         ax.add_collection(LineCollection(list(self.segments), colors=PALE, lw=1.2 if self.is_small else 0.5))
         self._mark(ax, self.loading >= AT_LIMIT_PCT, "black", "branch at or over its limit")
         outlying = OUTLYING_PCT / 100 * (len(values) > 100)
@@ -92,14 +113,22 @@ class NetworkMap:
             outlying, least, most = 0, values.min(), values.max()
         dots = self._dots(ax, values, VALUE, Normalize(least, most))
         ends = "both" if outlying else "neither"
-        bar = ax.figure.colorbar(dots, ax=ax, label=label(unit), shrink=0.8, pad=0.02, extend=ends)
-        assert isinstance(bar.formatter, ScalarFormatter)
-        bar.formatter.set_useOffset(False)
+        ax.figure.colorbar(dots, ax=ax, label=label(unit), shrink=0.8, pad=0.02, extend=ends)
         if not self.is_small:
             for word, marker, bus in (("highest", "^", values.idxmax()), ("lowest", "v", values.idxmin())):
-                text = f"{word}: {values[bus]:.4g} at {label(self.names.element('bus', bus), 16)}"
+                text = f"{word}: {number(values[bus], DIGITS - 1)} at {label(self.names.element('bus', bus), 16)}"
                 ax.plot(*self.places.loc[bus], marker, ms=9, mfc="none", color="black", zorder=6, label=text)
         self._finish(ax)
+
+    def _add_tips(self, ax: Axes, of_buses: _Values = _NO_VALUES, of_branches: _Values = _NO_VALUES) -> None:
+        buses, branches = self.buses.assign(drawn=of_buses.values), self.branches.assign(drawn=of_branches.values)
+        tips.at_points(ax, self.places, partial(bus_tips, buses, self.names, of_buses.tip | VOLTAGE_TIP))
+
+        def branch_tips() -> Iterator[str]:
+            called = map(self.names.element, branches["et"], branches["element"])
+            return rows_in_words(called, branches, of_branches.tip | LOADING_TIP)
+
+        tips.along_lines(ax, self.segments, branch_tips)
 
     def _loaded_lines(self, ax: Axes, percent: Floats) -> LineCollection:
         width = 2 if self.is_small else 1

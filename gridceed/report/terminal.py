@@ -9,6 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from gridceed.base.rounding import DIGITS
 from gridceed.report.content import document
 from gridceed.report.document import BAD, GOOD, WARN
 from gridceed.report.text import cells, fitting_columns, printable
@@ -32,7 +33,7 @@ def show(
         console.print(Text(f"\n{printable(section.title)}", "bold"))
         table, note = section.cut_to(section.brief_rows)
         if table is not None:
-            show_table(console, table)
+            show_table(console, table, section.digits)
         width = max((len(label) for label, _ in section.facts), default=0)
         for label, value in section.facts:
             console.print(Text(f"  {label:<{width}}  {printable(value)}"))
@@ -41,9 +42,9 @@ def show(
     console.print(Text(f"\n{printable(content.verdict)}", _STYLES[content.tone]))
 
 
-def show_table(console: Console, frame: pd.DataFrame) -> None:
+def show_table(console: Console, frame: pd.DataFrame, digits: int = DIGITS) -> None:
     """One that is too wide is continued below, so that no digit is cut off."""
-    headers, rows, numeric = cells(frame)
+    headers, rows, numeric = cells(frame, digits)
     lines = max((header.count("\n") for header in headers), default=0)
     narrowed = {k: WRAPPED_WIDTH for k, is_number in enumerate(numeric) if not is_number}
     for part, columns in enumerate(fitting_columns(headers, rows, console.width, narrowed)):

@@ -1,5 +1,6 @@
 """Numbers, names and tables as text."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 
@@ -7,23 +8,28 @@ import numpy as np
 import pandas as pd
 from rich.cells import cell_len
 
+from gridceed.base.rounding import DIGITS, FEW_DIGITS, HUGE, MOST_DECIMALS, decimals, fixed, number
 from gridceed.model.time.profile import step_label
 from gridceed.results.base import flat
 
-MOST_DECIMALS = 6
 GAP = 2  # between columns
-HUGE = 1e12
 P_VALUE = "p-value"  # a column whose heading begins so gets two significant digits
+UNLIKE = 10  # times the size
+ROUGH_UNITS = ("%", "s")
+_KILOGRAMS = re.compile(r"^kg(?=/h\b| |$)")
 
 
-def number(value: float | None) -> str:
-    """With no trailing zeros, and nothing but 0 for what a solver leaves of one."""
+def handy_unit(size: float, unit: str, digits: int = DIGITS) -> tuple[float, str]:
+    """A factor, and the unit that it leads to: tonnes for many kilograms. Papers keep theirs for longer."""
+    is_heavy = abs(size) >= (1e6 if digits > DIGITS else 1e3) and _KILOGRAMS.match(unit)
+    return (1e-3, _KILOGRAMS.sub("t", unit)) if is_heavy else (1.0, unit)
+
+
+def quantity(value: float | None, unit: str, digits: int = DIGITS) -> str:
     if value is None or value != value:
-        return "–"
-    if abs(value) >= HUGE:
-        return f"{value:.3g}"
-    decimals = 4 if abs(value) >= 1 else MOST_DECIMALS
-    return f"{round(value, decimals) + 0.0:.{decimals}f}".rstrip("0").removesuffix(".")
+        return number(None)
+    factor, unit = handy_unit(value, unit, digits)
+    return f"{number(factor * value, FEW_DIGITS if unit in ROUGH_UNITS else digits)} {unit}".strip()
 
 
 def setting(value: object) -> str:
@@ -35,12 +41,13 @@ def setting(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
+def cells(table: pd.DataFrame, digits: int = DIGITS) -> tuple[list[str], list[list[str]], list[bool]]:
     """Headers, rows of text, and which columns are numbers."""
     table = flat(table)
-    columns = [_column_text(table.iloc[:, k]) for k in range(table.shape[1])]
+    columns = [_in_handy_unit(table.iloc[:, k], digits) for k in range(table.shape[1])]
+    rows = zip(*(_column_text(column, digits) for column in columns), strict=True)
     numeric = [pd.api.types.is_numeric_dtype(kind) and kind != np.dtype(bool) for kind in table.dtypes]
-    return [printable(name) for name in table.columns], [list(row) for row in zip(*columns, strict=True)], numeric
+    return [printable(column.name) for column in columns], list(map(list, rows)), numeric
 
 
 def fitting_columns(
@@ -64,7 +71,15 @@ def printable(text: object) -> str:
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf") and c != "\n" else c for c in str(text))
 
 
-def _column_text(column: pd.Series) -> list[str]:
+def _in_handy_unit(column: pd.Series, digits: int) -> pd.Series:
+    words, _, unit = str(column.name).partition("\n")
+    if not (unit and pd.api.types.is_float_dtype(column)):
+        return column
+    factor, unit = handy_unit(column.abs().max(), unit, digits)
+    return (factor * column).rename(f"{words}\n{unit}")
+
+
+def _column_text(column: pd.Series, digits: int) -> list[str]:
     if column.dtype == bool:
         return ["yes" if value else "no" for value in column]
     if not pd.api.types.is_float_dtype(column):
@@ -72,8 +87,13 @@ def _column_text(column: pd.Series) -> list[str]:
     if str(column.name).startswith(P_VALUE):
         return ["–" if value != value else f"{value:.2g}" for value in column]
     values = column.to_numpy(dtype=float)
-    plain = values[np.abs(values) < HUGE]
-    largest = np.abs(plain).max(initial=0)
-    most = 2 if largest >= 1e4 else 4 if largest >= 0.1 else MOST_DECIMALS
-    decimals = next(d for d in range(most + 1) if np.array_equal(plain.round(most).round(d), plain.round(most)))
-    return [f"{round(value, decimals) + 0.0:.{decimals}f}" if abs(value) < HUGE else number(value) for value in values]
+    sizes = np.abs(values[np.abs(values) < HUGE]).round(MOST_DECIMALS)
+    unit, largest = str(column.name).partition("\n")[2], sizes.max(initial=0)
+    smallest = sizes[sizes > 0].min(initial=largest)
+    if not unit and largest > UNLIKE * smallest:  # each row has a unit of its own, as limits do
+        return [number(value, digits) for value in values]
+    most = decimals(largest, digits)
+    if unit in ROUGH_UNITS:  # a small gap must show beside a large one
+        most = max(decimals(largest, FEW_DIGITS), min(decimals(smallest, 2), DIGITS - 1))
+    needed = next(places for places in range(most + 1) if np.array_equal(sizes.round(places), sizes.round(most)))
+    return [fixed(value, needed) for value in values]

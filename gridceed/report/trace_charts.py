@@ -3,10 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from gridceed.report.charts import ORANGE, label, legend, name_ticks
+from gridceed.report import tips
+from gridceed.report.charts import ORANGE, UNIT_COLOURS, label, legend, name_ticks
 from gridceed.report.content.trace import intensity_unit, largest_loads
 from gridceed.report.names import Names
-from gridceed.report.time_charts import OTHERS, UNIT_COLOURS, Timeline
+from gridceed.report.text import quantity
+from gridceed.report.time_charts import OTHERS
+from gridceed.report.timeline import Shown, Timeline
 from gridceed.results.trace import Trace
 
 
@@ -17,21 +20,26 @@ def suppliers(ax: Axes, trace: Trace, names: Names) -> None:
     of_buses = supply[at_bus.isin(buses)].sparse.to_dense().groupby(level="bus").mean().loc[buses]
     named = supply.columns[supply.columns.isin(of_buses.sum().nlargest(len(UNIT_COLOURS)).index)]
     layers = [
-        (label(names.element("unit", name), 16), of_buses[name], colour)
-        for name, colour in zip(named, UNIT_COLOURS, strict=False)
+        (names.element("unit", name), of_buses[name], colour) for name, colour in zip(named, UNIT_COLOURS, strict=False)
     ]
     layers += [("others", of_buses.drop(columns=named).sum(axis=1), OTHERS)]
     top = np.zeros(len(buses))
     for name, mw, colour in layers:
         if mw.any():
-            ax.bar(np.arange(len(buses)), mw, 0.7, top, color=colour, label=name)
+            ax.bar(np.arange(len(buses)), mw, 0.7, top, color=colour, label=label(name, 16))
             top = top + mw.to_numpy()
+
+    def told(bus: int) -> str:
+        lines = [f"{name}: {quantity(mw[bus], 'MW')}" for name, mw, _ in reversed(layers) if mw[bus]]
+        return "\n".join([names.element("bus", bus), *lines])
+
+    tips.by_category(ax, len(buses), lambda: map(told, buses))
     name_ticks(ax, list(map(names.bus, buses)), "bus")
     ax.set_ylabel("MW" + ", on average" * (trace.steps is not None))
     legend(ax)
 
 
-def intensity(ax: Axes, time: Timeline, trace: Trace) -> None:
+def intensity(ax: Axes, time: Timeline, trace: Trace) -> list[Shown]:
     assert trace.steps is not None
     time.line(ax, trace.steps["intensity"], ORANGE, "the loads' mean")
     by_bus = trace.buses["intensity"].to_numpy().reshape(len(trace.steps), -1)
@@ -40,4 +48,4 @@ def intensity(ax: Axes, time: Timeline, trace: Trace) -> None:
         time.band(ax, least, most, color=ORANGE, alpha=0.18, label="range over the buses")
     ax.set_ylabel(intensity_unit(trace))
     legend(ax)
-    time.label_axis(ax)
+    return [Shown("the loads' mean", trace.steps["intensity"], intensity_unit(trace))]

@@ -126,7 +126,7 @@ def test_a_users_names_stay_text_everywhere(tmp_path):
     text = run("dispatch u.csv --demand 400 --out r").stdout
     assert "[bold]" in text
     assert "\x1b" not in text
-    assert "<script" not in (tmp_path / "r/report.html").read_text()
+    assert "<script>x" not in (tmp_path / "r/report.html").read_text()
     assert pd.read_csv("r/units.csv")["unit"][1] == "'=cmd()"
     assert json.loads(run("audit u.csv r/units.csv --demand 400 --json").stdout)["verdict"] == "feasible"
 

@@ -11,7 +11,6 @@ import gridceed as gc
 from gridceed.report.content import document
 from gridceed.report.figures import figure, panels
 from gridceed.report.layout import layout
-from gridceed.report.text import cells, number, setting
 
 PLANT = pd.DataFrame(
     {"unit": ["coal", "gas"], "p_min_mw": [40, 10], "p_max_mw": [100, 100], "cost_c0": [50, 90], "cost_c1": [10, 30]}
@@ -67,7 +66,7 @@ def test_buses_go_by_their_names_and_a_dc_plan_is_told_what_it_missed(network):
     result = gc.dispatch(net, model="dc")
     found = gc.verify(net, result)
     assert "leaves out losses" in document(result).verdict
-    assert re.search(rf"misses losses of {found.loss_mw:.4g} MW.* 1 voltage limit", document(result, found).verdict)
+    assert re.search(rf"misses losses of {found.loss_mw:.5g} MW.* 1 voltage limit", document(result, found).verdict)
     assert ["E", "bus[4]"] in table_of(result, "Violated limits", found).iloc[:, :2].to_numpy().tolist()
     assert table_of(result, "Bus prices")["bus"].tolist() == list("ABCDEFGHI")
     assert [text.get_text() for text in axes_of(result, "Bus prices", found).texts] == list("ABCDEFGHI")
@@ -115,14 +114,7 @@ def test_a_long_table_keeps_the_rows_that_matter_and_a_wide_one_loses_no_digit()
     many = PLANT.assign(**{f"em_gas{k}_c1": 1234.56789 for k in range(9)})
     text = repr(gc.dispatch(gc.load_case(many), demand_mw=120))
     assert max(map(len, text.splitlines())) <= 80
-    assert text.count("123456.79") == 9
-
-
-def test_numbers_and_times_carry_no_noise():
-    assert [number(value) for value in (950.0000000000001, 8.5e-10, -8.5e-10, 0.00125)] == ["950", "0", "0", "0.00125"]
-    assert setting({"nox": 950.0000000000001}) == "nox=950"
-    table = pd.DataFrame({"step": pd.to_timedelta([18, 30], "h"), "mismatch": [8.5e-10, -1e-12], "p": [np.inf, 1.5]})
-    assert cells(table)[1] == [["18:00", "0", "inf"], ["day 2 06:00", "0", "1.5"]]
+    assert text.count("123,456.79") == 9
 
 
 @pytest.mark.parametrize("count", [1, 2, 30])

@@ -9,7 +9,7 @@ def test_every_result_prints_displays_and_plots(network):
     net.bus["geo"] = None
     dispatch = gc.dispatch(net)
     for result, words, panels in (
-        (dispatch, f"{round(dispatch.cost, 4)} $/h", 2),
+        (dispatch, f"{dispatch.cost:,.0f} $/h", 2),
         (gc.verify(net, dispatch), "confirms", 2),
         (gc.dispatch(case, solver="ep", seed=0), "of the best possible", 2),
         (gc.audit(case, [100] * 13), "Infeasible", 1),

@@ -2,7 +2,18 @@
 
 from collections.abc import Callable
 
-from gridceed.report.content import comparison, dispatch, losses, schedule, security, shortage, trace, verification
+from gridceed.report.content import (
+    comparison,
+    dispatch,
+    losses,
+    network,
+    savings,
+    schedule,
+    security,
+    shortage,
+    trace,
+    verification,
+)
 from gridceed.report.document import Document
 from gridceed.report.kinds import Optimised, plan_of, trace_of, verification_of
 from gridceed.report.names import Names
@@ -12,6 +23,7 @@ from gridceed.results.comparison import Comparison
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.front import Front
 from gridceed.results.losses import BValidation, LossStudy
+from gridceed.results.savings import Savings
 from gridceed.results.schedule import Schedule
 from gridceed.results.trace import Trace
 from gridceed.results.verification import Verification
@@ -23,6 +35,7 @@ _DOCUMENTS: dict[type[Result], Callable[..., Document]] = {
     Verification: verification.of_verification,
     Schedule: schedule.of_schedule,
     Trace: trace.of_trace,
+    Savings: lambda result, names: savings.of_savings(result),
     Comparison: lambda result, names: comparison.of_comparison(result),
     BValidation: lambda result, names: losses.of_validation(result),
     LossStudy: lambda result, names: losses.of_study(result),
@@ -30,8 +43,11 @@ _DOCUMENTS: dict[type[Result], Callable[..., Document]] = {
 
 
 def document(result: Result, checked: Verification | None = None, traced: Trace | None = None) -> Document:
-    names = Names(plan_of(result), verification_of(result, checked), trace_of(result, traced))
+    flows = verification_of(result, checked)
+    names = Names(plan_of(result), flows, trace_of(result, traced))
     content = _with_checks(result, checked, names)
+    if flows is not None:
+        content = savings.added_to(network.added_to(content, flows, names), flows.savings)
     return content if traced is None or traced is result else trace.added_to(content, traced, names)
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from gridceed.base.arrays import Json
+from gridceed.base.rounding import FEW_DIGITS, PAPER_DIGITS
 from gridceed.report.document import BAD, GOOD, Document, Section, headed
-from gridceed.report.text import P_VALUE, number
+from gridceed.report.text import P_VALUE, quantity
 from gridceed.report.words import counted, most_hypervolume, pollutant_name, reference_name
 from gridceed.results.comparison import Comparison
 
@@ -48,12 +49,13 @@ def _of_values(optimum: Json, summary: pd.DataFrame, result: Comparison) -> list
     is_proven = optimum["status"] == "optimal"
     kind = "proven optimum" if is_proven else "best found by auto, not proven,"
     is_bounded = not (is_proven or pd.isna(optimum["lower_bound"]))
-    bound = f"No dispatch is below {number(optimum['lower_bound'])} {unit}." * is_bounded
+    bound = f"No dispatch is below {quantity(optimum['lower_bound'], unit, PAPER_DIGITS)}." * is_bounded
+    least = quantity(optimum["optimum"], unit, PAPER_DIGITS)
     success = f"A run succeeds within {result.settings['success_pct']:g} %."
     return [
-        Section(f"{system}: {kind} {number(optimum['optimum'])} {unit}", headed(summary, values), note=bound),
+        Section(f"{system}: {kind} {least}", headed(summary, values), note=bound, digits=PAPER_DIGITS),
         Section(f"{system}: gap to it", headed(summary, gaps), note=success),
-        Section(f"{system}: quartiles", headed(summary, quartiles), page_only=True),
+        Section(f"{system}: quartiles", headed(summary, quartiles), page_only=True, digits=PAPER_DIGITS),
     ]
 
 
@@ -93,8 +95,13 @@ def _best_dispatches(optimum: Json, result: Comparison) -> list[Section]:
     headings |= {"value": "objective\n$/h"} if result.settings["objective"] == "combined" else {}
     what = "best dispatch" if result.fronts is None else "best compromise in its best run"
     return [
-        Section(f"{optimum['system']}: each solver's {what}", outputs, page_only=True),
-        Section(f"{optimum['system']}: totals of those dispatches", headed(totals, headings), page_only=True),
+        Section(f"{optimum['system']}: each solver's {what}", outputs, page_only=True, digits=PAPER_DIGITS),
+        Section(
+            f"{optimum['system']}: totals of those dispatches",
+            headed(totals, headings),
+            page_only=True,
+            digits=PAPER_DIGITS,
+        ),
     ]
 
 
@@ -109,7 +116,7 @@ def _tests(result: Comparison, indicator: Indicator) -> list[Section]:
     counts = {"wins": "wins", "ties": "ties", "losses": "losses"}
     keys = {"solver": "solver", "other": "against"}
     pairs = table(result.pairs, keys, **counts, p_value=P_VALUE, p_holm=f"{P_VALUE}\nby Holm")
-    sections = [Section(f"Mean ranks{indicator.by} (1 is best)", ranks)]
+    sections = [Section(f"Mean ranks{indicator.by} (1 is best)", ranks, digits=FEW_DIGITS)]
     sections += [Section(f"Tests{indicator.by}", tests)] * (P_VALUE in tests)
     return sections + [Section(f"Wilcoxon's signed-rank test of each pair{indicator.by}", pairs)] * bool(len(pairs))
 

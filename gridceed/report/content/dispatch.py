@@ -1,15 +1,28 @@
 """One set of outputs: a dispatch, an audit, or the compromise on a front."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from gridceed.base.rounding import number, percent
 from gridceed.report.content import shared, taps
 from gridceed.report.content.verification import of_verification
-from gridceed.report.document import BAD, GOOD, WARN, Document, Facts, Ranking, Section, facts, headed, headline
+from gridceed.report.document import (
+    BAD,
+    GOOD,
+    WARN,
+    Document,
+    Facts,
+    Ranking,
+    Section,
+    facts,
+    headed,
+    headline,
+)
 from gridceed.report.names import ELEMENT_HEADINGS, Names, places
-from gridceed.report.text import number
+from gridceed.report.text import quantity
 from gridceed.report.words import (
     emission_label,
     limit_kind,
@@ -29,6 +42,7 @@ _POWER = {"p_mw": "P\nMW", "q_mvar": "Q\nMvar"}
 def of_dispatch(result: Dispatch, names: Names) -> Document:
     sections = [
         *_units(result, "Setpoints", _POWER | {"vm_pu": "voltage\npu", "reserve_mw": "reserve\nMW"}),
+        *shared.held_generation(result, names),
         *_flexible(result, names),
         *taps.of_plan(result, names),
         Section("Totals", facts=_totals(result, names)),
@@ -57,10 +71,11 @@ def _totals(result: Dispatch, names: Names) -> Facts:
     h = None if shared.has_named_pollutants(result) else "one per unit" if isinstance(h, pd.Series) else h
     drawn = None if flexible is None else flexible["p_mw"][flexible["et"] != "dcline"].sum()
     has_links = flexible is not None and bool((flexible["et"] == "dcline").any())
-    fixed = result.fixed_injection_mw + (drawn or 0)
+    held_mw = None if (held := result.held) is None else held["p_mw"].sum()
+    fixed = result.fixed_injection_mw + (drawn or 0) - (held_mw or 0)
     solver = result.solver + " + polish" * result.polished + f", seed {result.seed}" * (result.seed is not None)
     holders = [table["reserve_mw"] for table in (result.units, flexible) if table is not None and "reserve_mw" in table]
-    held = pd.concat(holders).sum() if holders else None
+    reserve_mw = pd.concat(holders).sum() if holders else None
     return facts(
         ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
@@ -76,6 +91,7 @@ def _totals(result: Dispatch, names: Names) -> Facts:
         ("demand", result.demand_mw, "MW"),
         ("lost load", result.lost_load_mw or None, "MW"),
         ("flexible demand", drawn or None, "MW"),
+        ("held generation", held_mw, "MW"),
         (
             "other injections",
             fixed if abs(fixed) > NEGLIGIBLE_MW else None,
@@ -84,12 +100,13 @@ def _totals(result: Dispatch, names: Names) -> Facts:
         ("losses", result.loss_mw, "MW"),
         ("mismatch", result.mismatch_mw, "MW"),
         ("marginal price", result.price, objective_unit(result, "/MWh")),
-        ("reserve", held, f"MW, for {number(result.settings.get('reserve_mw'))} MW required"),
+        ("reserve", reserve_mw, f"MW, for {number(result.settings.get('reserve_mw'))} MW required"),
         ("price of reserve", result.reserve_price, f"{objective_unit(result, '/h')} per MW"),
         ("setpoints moved", result.moved_mw, "MW at most, to fit the network"),
         ("unsupplied buses", ", ".join(map(names.bus, result.unsupplied_buses)) or None, ""),
         ("solver", solver + f", {result.evaluations} evaluations" * (result.history is not None), ""),
-        ("time", f"{result.seconds:.3f}", "s"),
+        ("time", result.seconds, "s"),
+        digits=shared.digits(result),
     )
 
 
@@ -101,11 +118,12 @@ def _units(result: Dispatch | Audit, title: str, power: dict[str, str]) -> list[
     emitted = {column: f"{name}\n{mass}/h" for column, (name, mass) in pollutant_columns(result, table).items()}
     headings = {"unit": "unit", "place": ELEMENT_HEADINGS["place"], "fuel": "fuel"} | power | {"cost": "cost\n$/h"}
     ranking = Ranking("units with the most output", table["p_mw"].abs())
+    section = partial(Section, ranking=ranking, digits=shared.digits(result))
     if len(emitted) < 2:
-        return [Section(title, headed(table, headings | emitted), ranking=ranking)]
+        return [section(title, headed(table, headings | emitted))]
     return [
-        Section(title, headed(table, headings), ranking=ranking),
-        Section("Emission by unit", headed(table, {"unit": "unit"} | emitted), ranking=ranking),
+        section(title, headed(table, headings)),
+        section("Emission by unit", headed(table, {"unit": "unit"} | emitted)),
     ]
 
 
@@ -142,7 +160,7 @@ def of_audit(result: Audit, names: Names) -> Document:
     verdict = f"{result.verdict.capitalize()}."
     if result.gap is not None and result.gap_pct is not None:
         optimum = "the proven optimum" if result.optimum_status == "optimal" else "the best dispatch found"
-        distance = f"lies {number(float(f'{abs(result.gap_pct):.3g}'))} % {'above' if result.gap >= 0 else 'below'}"
+        distance = f"lies {percent(abs(result.gap_pct))} {'above' if result.gap >= 0 else 'below'}"
         verdict += f" It {'equals' if abs(result.gap_pct) < 1e-6 else distance} {optimum}."
     if result.verification is not None and result.model not in ("opf", "dc"):
         verdict += f" The model {result.model} holds the net's voltages and ignores its limits; opf does neither."
@@ -157,6 +175,7 @@ def of_audit(result: Audit, names: Names) -> Document:
         ("losses", result.loss_mw, "MW"),
         ("mismatch", result.mismatch_mw, "MW"),
         ("rounding explains", result.rounding_mw, f"MW ({result.decimals} decimals)"),
+        digits=shared.digits(result),
     )
     sections = [
         *_units(result, "Outputs", {"p_mw": "P\nMW", "optimal_p_mw": "optimal P\nMW"}),
@@ -179,9 +198,9 @@ def of_front(result: Front, names: Names) -> Document:
     best, points = result.best, result.points
     per, pollutant = f"{best.emission_unit}/h", emission_label(best)
     where = f"w = {best.weight:g}" if best.weight is not None else "the marked point"
-    verdict = (
-        f"The best compromise of {len(points)} points is at {where}: {best.cost:.2f} $/h and {best.emission:.6g} {per}."
-    )
+    digits = shared.digits(best)
+    totals = f"{quantity(best.cost, '$/h', digits)} and {quantity(best.emission, per, digits)}"
+    verdict = f"The best compromise of {len(points)} points is at {where}: {totals}."
     headings = {"weight": "weight", "emission_cap": f"cap\n{per}", "cost": "cost\n$/h"}
     headings |= {
         "emission": f"{pollutant}\n{per}",
@@ -195,5 +214,5 @@ def of_front(result: Front, names: Names) -> Document:
     title = f"Cost against {pollutant}, by {result.method}, model {best.model}"
     note = "" if result.hypervolume is None else f"Its hypervolume is {result.hypervolume:.4f}."
     note += "" if result.hypervolume_bound is None else f" {most_hypervolume(result.hypervolume_bound)}"
-    sections = [Section("Front", table, note=note, brief_rows=len(table)), *of_best]
+    sections = [Section("Front", table, note=note, brief_rows=len(table), digits=digits), *of_best]
     return Document(title, verdict, GOOD, sections, _headline(best))

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from gridceed.base.rounding import FEW_DIGITS, number, percent
 from gridceed.report.document import BAD, GOOD, WARN, Document, Section, facts, headed
-from gridceed.report.text import number
 from gridceed.results.losses import BValidation, LossStudy
 
 TITLE = "B-coefficients against AC power flow"
@@ -13,17 +13,15 @@ _ERRORS |= {"max_error_pct": "largest error\n%"}
 
 
 def of_validation(result: BValidation) -> Document:
-    def percent(value: float) -> str:
-        return f"({number(float(f'{value:.3g}'))} %)"
-
-    incremental = f"off by {number(result.incremental_mean_error)} on average, {number(result.incremental_max_error)}"
+    mean, most = (number(each, FEW_DIGITS) for each in (result.incremental_mean_error, result.incremental_max_error))
     errors = facts(
         ("samples", len(result.samples), f"({result.diverged} more diverged)" * bool(result.diverged)),
-        ("bias", result.bias_mw, f"MW {percent(result.bias_pct)}"),
-        ("mean error", result.mean_error_mw, f"MW {percent(result.mean_error_pct)}"),
-        ("largest error", result.max_error_mw, f"MW {percent(result.max_error_pct)}"),
-        ("incremental losses", incremental, "MW/MW at most"),
-        ("regret", result.regret, f"$/h {percent(result.regret_pct or 0)}"),
+        ("bias", result.bias_mw, f"MW ({percent(result.bias_pct)})"),
+        ("mean error", result.mean_error_mw, f"MW ({percent(result.mean_error_pct)})"),
+        ("largest error", result.max_error_mw, f"MW ({percent(result.max_error_pct)})"),
+        ("incremental losses", f"off by {mean} on average, {most}", "MW/MW at most"),
+        ("regret", result.regret, f"$/h ({percent(result.regret_pct or 0)})"),
+        digits=FEW_DIGITS,
     )
     by_load = headed(result.by_load, {"demand_mw": "demand\nMW", "samples": "samples"} | _ERRORS)
     headings = {"unit": "unit", "ac": "AC\nMW/MW", "formula": "formula\nMW/MW", "mean_error": "mean error\nMW/MW"}

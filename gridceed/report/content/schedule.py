@@ -1,5 +1,7 @@
 """A schedule: its steps, or its days or months if they are many, and the totals of each unit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +11,9 @@ from gridceed.judge.trial import Trial
 from gridceed.report import periods
 from gridceed.report.content import shared, taps
 from gridceed.report.content.verification import dc_missed, start_advice
-from gridceed.report.document import BAD, GOOD, Document, Facts, Ranking, Section, facts, headed, headline
+from gridceed.report.document import BAD, GOOD, PAGE_ROWS, Document, Facts, Ranking, Section, facts, headed, headline
 from gridceed.report.names import ELEMENT_HEADINGS, Names
+from gridceed.report.text import quantity
 from gridceed.report.words import (
     counted,
     emission_label,
@@ -30,8 +33,9 @@ BINDS = 1e-6  # a shadow price
 
 def of_schedule(result: Schedule, names: Names) -> Document:
     sections = [
-        *(_steps(result) if len(result.steps) <= LISTED_STEPS else _periods(result)),
+        *_over_time(result),
         _units(result),
+        *shared.held_generation(result, names),
         *_flexible(result, names),
         *taps.of_plan(result, names),
         Section("Totals", facts=_totals(result)),
@@ -83,7 +87,7 @@ def _checks(result: Schedule) -> str:
             insecure
         )
     if result.model == "dc" and "converged" in steps and steps["converged"].all():
-        said += " " + dc_missed(f"{steps['ac_loss_mw'].sum() * result.step_hours:,.1f} MWh", result.violations)
+        said += " " + dc_missed(quantity(steps["ac_loss_mw"].sum() * result.step_hours, "MWh"), result.violations)
     return said + start_advice(result.runpp_start)
 
 
@@ -124,13 +128,21 @@ def _totals(result: Schedule) -> Facts:
         ("largest slack error", steps["slack_error_mw"].max() if has_flows else None, "MW"),
         ("power flows found by", result.runpp_start, ""),
         ("solver", result.solver + f", seed {result.seed}" * (result.seed is not None), ""),
-        ("time", f"{result.seconds:.2f}", "s"),
+        ("time", result.seconds, "s"),
     )
 
 
 def _spilled_mwh(result: Schedule) -> float | None:
     stores = result.storage
     return None if stores is None or "spill_mw" not in stores else stores["spill_mw"].sum() * result.step_hours
+
+
+def _over_time(result: Schedule) -> list[Section]:
+    """A page has room for more steps than a terminal, since its tables fold."""
+    if len(result.steps) <= LISTED_STEPS:
+        return _steps(result)
+    by_step = _steps(result) if len(result.steps) <= PAGE_ROWS else []
+    return [*_periods(result), *(replace(section, page_only=True) for section in by_step)]
 
 
 def _steps(result: Schedule) -> list[Section]:
@@ -154,7 +166,7 @@ def _steps(result: Schedule) -> list[Section]:
         sections.append(Section(f"{joined(present).capitalize()} by step", headed(steps.round(4), further)))
     if len(result.p_mw.columns) <= LISTED_UNITS:
         outputs = result.p_mw if result.on is None else result.p_mw.where(result.on)
-        sections.append(Section("Outputs in MW", outputs.rename_axis("step"), page_only=True))
+        sections.append(Section("Outputs", outputs.add_suffix("\nMW").rename_axis("step"), page_only=True))
     return sections
 
 
@@ -263,8 +275,8 @@ def _limits(result: Schedule) -> list[Section]:
             binds=("binds", "sum"),
             price=("shadow_price", "max"),
         )
-        headings = {"least": "least\nvalue", "most": "greatest\nvalue", "lower": "min", "upper": "max"}
-        headings |= {"binds": "binds in\nsteps", "price": "highest\nshadow price"}
+        headings = {"least": "least value", "most": "greatest value", "lower": "min", "upper": "max"}
+        headings |= {"binds": "binds in\nsteps", "price": "highest shadow price"}
         note = f"The shadow price is the {objective_unit(result, '/h')} that one more unit of room saves."
         sections.append(Section("Your limits at each step", headed(table, headings).rename_axis("limit"), note=note))
     return sections

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from gridceed.base.rounding import FEW_DIGITS, percent
 from gridceed.report.content.shared import BRIEF_ROWS
 from gridceed.report.document import GOOD, WARN, Document, Ranking, Section, headed
 from gridceed.report.kinds import Optimised
 from gridceed.report.names import Names
-from gridceed.report.text import number
+from gridceed.report.text import quantity
 from gridceed.report.words import counted, joined, limit_kind, objective_unit
 from gridceed.results.outages import BINDING, DIVERGES, FAILING, SECURE, SPLITS, VIOLATED, at_worst_steps
 from gridceed.results.schedule import Schedule
@@ -73,7 +74,7 @@ def outages(table: pd.DataFrame, names: Names, title: str, measure: str = "") ->
         value=shown["value"].mask(splits, shown["cut_off_mw"]),
     )
     headings = {"name": "loss of", "state": "state", "step": "worst\nstep", "on": "on", "kind": "limit", "limit": "at"}
-    headings |= {"value": "found", "shadow_price": "shadow\nprice"}
+    headings |= {"value": "found", "shadow_price": "shadow price"}
     note = f"The shadow price is the {measure} that one more %, pu or MW of room after that outage saves."
     ranking = Ranking("that matter most", shown["state"].isin(FAILING) + 0.5 * (shown["state"] == BINDING))
     has_prices = shown["shadow_price"].notna().any()
@@ -84,8 +85,8 @@ def outages(table: pd.DataFrame, names: Names, title: str, measure: str = "") ->
 
 def _cost(result: Optimised, security_cost: float) -> str:
     unsecured, per = result.objective_value - security_cost, "" if isinstance(result, Schedule) else "/h"
-    share = f" ({100 * security_cost / unsecured:.2g} %)" if unsecured > 0 and security_cost > 0 else ""
-    return f"Security costs {number(round(security_cost, 2) + 0.0)} {objective_unit(result, per)}{share}."
+    share = f" ({percent(100 * security_cost / unsecured, 2)})" if unsecured > 0 and security_cost > 0 else ""
+    return f"Security costs {quantity(round(security_cost, 2), objective_unit(result, per), FEW_DIGITS)}{share}."
 
 
 def _worst_loading(result: Optimised, names: Names) -> list[Section]:

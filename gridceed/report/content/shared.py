@@ -6,16 +6,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from gridceed.base.rounding import DIGITS, PAPER_DIGITS, number
 from gridceed.model.units.columns import PLAIN_POLLUTANT
 from gridceed.report.document import Fact, Ranking, Section, headed
 from gridceed.report.kinds import Evaluated, Optimised
 from gridceed.report.names import ELEMENT_HEADINGS, Names
-from gridceed.report.text import number
+from gridceed.report.text import handy_unit
 from gridceed.report.words import chosen_pollutant, limit_kind, objective_unit, pollutant_name
+from gridceed.results.audit import Audit
 from gridceed.results.dispatch import Dispatch
 from gridceed.results.schedule import Schedule
 
 BRIEF_ROWS = 15
+UNRATED_PCT = 0.1  # a highest loading below it only tells of placeholders for ratings, as in ieee30
 PRICE_PARTS = "Energy is the price at the slack, and congestion is what the binding limits add."
 
 
@@ -37,6 +40,12 @@ def optimality(result: Optimised, per: str) -> str:
     if result.gap_pct > 100:  # of an objective near zero
         return f"Within {number(result.gap)} {objective_unit(result, per)} of the best possible."
     return f"Within {number(_rounded_up(result.gap_pct))} % of the best possible."
+
+
+def digits(result: Evaluated) -> int:
+    """An audit, or one dispatch of a test system, is set against what papers print."""
+    is_of_paper = isinstance(result, Audit) or (isinstance(result, Dispatch) and not result._operation.is_on_network)
+    return PAPER_DIGITS if is_of_paper else DIGITS
 
 
 def cost(result: Evaluated) -> float | None:
@@ -80,6 +89,9 @@ def pollutants(result: Evaluated, per: str) -> list[Section]:
     table = pd.DataFrame({"name": keys.map(pollutant_name), "unit": result.emission_units + per}, keys)
     table["total"] = result.emissions.astype(float)
     table["cap"] = np.array([capped.get(key.lower()) for key in keys], dtype=float)
+    for key in keys:
+        factor, table.loc[key, "unit"] = handy_unit(table["total"][key], table["unit"][key], digits(result))
+        table.loc[key, ["total", "cap"]] *= factor
     if isinstance(result, Optimised) and result.emission_prices is not None:
         table["price"] = result.emission_prices.where(table["cap"].notna())
     table["penalty"] = getattr(result, "penalty_factors", None)
@@ -87,7 +99,8 @@ def pollutants(result: Evaluated, per: str) -> list[Section]:
     mass = " or ".join(result.emission_units.unique())
     headings |= {"price": f"price of the cap\n{objective_unit(result)} per {mass}", "penalty": f"penalty\n$ per {mass}"}
     notes = ["A total is unknown where some unit has no curve."] * bool(table["total"].isna().any()) + cited
-    return [Section("Pollutants", headed(table.reset_index(drop=True), headings), note=" ".join(notes))]
+    shown = headed(table.reset_index(drop=True), headings)
+    return [Section("Pollutants", shown, note=" ".join(notes), digits=digits(result))]
 
 
 def sources_in_words(pollutant: str, sources: Sequence[str]) -> str:
@@ -99,6 +112,18 @@ def price_headings(result: Optimised) -> dict[str, str]:
     words = {"price": "price", "price_energy": "energy", "price_loss": "losses", "price_congestion": "congestion"}
     shown = (column for column in words if column != "price_loss" or result.model != "dc")
     return {column: f"{words[column]}\n{objective_unit(result, '/MWh')}" for column in shown}
+
+
+def held_generation(result: Optimised, names: Names) -> list[Section]:
+    if (held := result.held) is None:
+        return []
+    by_element = held.groupby(["et", "element"], sort=False)["p_mw"]
+    table = (by_element.sum() * result._operation.total_hours).reset_index().assign(peak=by_element.max().to_numpy())
+    amounts = {"p_mw": "energy\nMWh", "peak": "peak\nMW"} if isinstance(result, Schedule) else {"p_mw": "P\nMW"}
+    shown = headed(names.added_to(table), ELEMENT_HEADINGS | amounts)
+    ranking = Ranking("that give most", table["p_mw"].abs())
+    note = "These have no cost row, so they are not dispatched, and count in neither cost nor emission."
+    return [Section("Held generation", shown, note=note, brief_rows=BRIEF_ROWS, ranking=ranking)]
 
 
 def own_limits(table: pd.DataFrame | None, saved: str = "", title: str = "Your limits") -> list[Section]:

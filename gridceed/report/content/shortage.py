@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from gridceed.base.rounding import number
 from gridceed.report.content.shared import BRIEF_ROWS
 from gridceed.report.document import GOOD, WARN, Document, Ranking, Section, headed
 from gridceed.report.kinds import Optimised
 from gridceed.report.names import ELEMENT_HEADINGS, Names
-from gridceed.report.text import number
 from gridceed.results.audit import Audit
 from gridceed.results.schedule import Schedule
 from gridceed.results.verification import Verification

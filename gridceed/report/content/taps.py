@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.judge.taps import notches_moved
+from gridceed.model.network.changers import Place
 from gridceed.model.network.taps import Tap
 from gridceed.report.content.shared import BRIEF_ROWS
 from gridceed.report.document import Ranking, Section, headed
@@ -42,15 +43,15 @@ def of_check(checked: Verification, names: Names) -> list[Section]:
     return [Section(f"{TITLE} in the power flow", shown, brief_rows=2 * BRIEF_ROWS)]
 
 
-def tap_names(table: pd.DataFrame, names: Names) -> list[str]:
+def _tap_names(table: pd.DataFrame, names: Names) -> list[str]:
     """For each row of a table `taps`."""
     columns = table["column"] if "column" in table else [""] * len(table)
     rows = zip(table["et"], table["element"], columns, strict=True)
-    return [names.element(et, element) + " (tap2)" * (column == "tap2_pos") for et, element, column in rows]
+    return [names.tap(Place(*row)) for row in rows]
 
 
 def _named(table: pd.DataFrame, names: Names) -> pd.DataFrame:
-    return names.added_to(table).assign(name=tap_names(table, names))
+    return names.added_to(table).assign(name=_tap_names(table, names))
 
 
 def _set_by(tap: Tap) -> str:

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridceed.base.rounding import FEW_DIGITS, number
 from gridceed.report.content import security, taps
-from gridceed.report.content.shared import own_limits, violated_limits
+from gridceed.report.content.shared import UNRATED_PCT, own_limits, violated_limits
 from gridceed.report.document import BAD, GOOD, Document, Fact, Section, facts
 from gridceed.report.kinds import Evaluated
 from gridceed.report.names import Names
+from gridceed.report.text import quantity
 from gridceed.report.words import counted, joined, pollutant_name
 from gridceed.results.base import Result
 from gridceed.results.outages import FAILING
@@ -43,7 +45,7 @@ def of_verification(
     elif checked.outages is not None and checked.outages["state"].isin(FAILING).any():
         verdict = f"{checker} finds no limit violated before an outage."
     else:
-        verdict = f"{checker} finds the slack {checked.slack_error_mw:.4g} MW from its plan."
+        verdict = f"{checker} finds the slack {number(checked.slack_error_mw, FEW_DIGITS)} MW from its plan."
     emissions = () if checked.emissions is None or len(checked.emissions) < 2 else checked.emissions.items()
     chosen = next((key for key, total in emissions if total == checked.emission), "")
     rows = facts(
@@ -65,14 +67,15 @@ def of_verification(
 
 
 def _extremes(checked: Verification) -> list[Fact]:
-    if checked.buses is None or checked.branches is None:
+    """Of a dispatch. A schedule's network has a section of its own."""
+    if checked.buses is None or checked.branches is None or checked.steps is not None:
         return []
     vm = checked.buses["vm_pu"]
     rated = checked.branches[np.isfinite(checked.branches["max_loading_percent"])]
     loading = rated["loading_percent"].max()
     return [
         ("voltages", f"{vm.min():.3f} to {vm.max():.3f}", "pu"),
-        ("highest loading", None if pd.isna(loading) else round(loading, 1), "%"),
+        ("highest loading", loading if loading >= UNRATED_PCT else None, "%"),
     ]
 
 
@@ -85,8 +88,12 @@ def added_to(content: Document, plan: Result, checked: Verification, names: Name
     verdict = of_check.verdict
     if model == "dc" and checked.converged:
         assert isinstance(plan, Evaluated) and checked.cost is not None
-        losses = f"{checked.loss_mw:.4g} MW" + " on average" * ("step" in checked.violations)
-        extra = f"{checked.cost - plan.cost:+,.2f} $" + "/h" * ("step" not in checked.violations)
+        losses = quantity(checked.loss_mw, "MW") + " on average" * ("step" in checked.violations)
+        extra = (
+            "+" * (checked.cost >= plan.cost)
+            + quantity(checked.cost - plan.cost, "$")
+            + "/h" * ("step" not in checked.violations)
+        )
         verdict = dc_missed(losses, checked.violations, extra) + start_advice(checked.start)
         verdict += security.of_check(checked, names, own_outages)[0] + " The power flow accepts it." * checked.ok
     tone = content.tone if of_check.tone == GOOD else of_check.tone
