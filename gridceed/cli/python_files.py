@@ -27,7 +27,8 @@ class FunctionInFile:
 
     @property
     def __name__(self) -> str:
-        return self.text
+        """As a paper's tables should have it."""
+        return Path(self.path).stem if self.text.endswith(".py") else self.function
 
     def __repr__(self) -> str:
         return self.text

@@ -146,6 +146,7 @@ def study_losses(
     verdict = best.verdict if len(validations) == 1 else f"Best is {best.name}. {best.verdict}"
     if "given" in validations and best.name != "given":
         verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {percent(best.mean_error_pct)}."
+        verdict += _other_demands(best.mean_error_pct, best.by_load.set_index("demand_mw")["mean_error_pct"])
     return LossStudy(
         verdict=verdict + _kron_assumption(validations),
         subject=list(validations)[-1],

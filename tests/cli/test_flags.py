@@ -83,6 +83,7 @@ def test_fronts_of_a_files_solver_and_of_pymoos_are_compared_at_two_demands(jobs
     )
     assert [row["system"] for row in compared["optima"]] == ["plant.csv at 120 MW", "plant.csv at 130 MW"]
     assert [row["cost"] for row in compared["fronts"][:2]] == pytest.approx([140 + 500 + 2100, 140 + 900 + 900])
+    assert [row["solver"] for row in compared["summary"][:2]] == ["front", "pymoo:nsga2"]
     assert all(0 < run["hypervolume"] < 1.21 and run["igd"] > 0 for run in compared["runs"])
 
 

@@ -319,6 +319,7 @@ def test_verify_takes_outages_of_its_own_and_leaves_the_net_alone():
     "text",
     [
         "et,element\nline,1\ngen,0\n",
+        "outage\nline 1\nunit town\n",
         "Outage;Note\nLine 1;\nunit town;x\n",
         "element_type,index,unit\nline,1,\n,,town\n",
     ],
