@@ -27,24 +27,9 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Guides:
-      - own-network.md
-      - models.md
-      - bound.md
-      - limits.md
-      - outages.md
-      - taps.md
-      - curves.md
-      - trade-off.md
-      - tracing.md
-      - losses.md
-      - day.md
-      - microgrid.md
-      - commitment.md
-      - time-series.md
-      - algorithms.md
-      - fronts.md
-      - examples.md
-  - Reference: [reference.md, api.md, elements.md, files.md, matpower.md, formulation.md, terms.md, sources.md]
-  - Evidence: [benchmarks.md, benchmarks-days.md, benchmarks-outages.md, benchmarks-taps.md, papers.md]
+  - Guides: [guides/paper.md, guides/b-coefficients.md, guides/distribution.md, guides/transmission.md, examples.md]
+  - Studies:
+      [models.md, curves.md, limits.md, outages.md, taps.md, schedules.md, storage.md, tracing.md, algorithms.md]
+  - Input and output: [elements.md, files.md, matpower.md, reports.md, reference.md, api.md]
+  - Evidence: [checks.md, formulation.md, benchmarks.md, papers.md, sources.md, terms.md]
   - Development: [architecture.md, contributing.md]

@@ -4,7 +4,7 @@ A page's blocks run in order, in one empty folder:
 
     python                 is executed, in a namespace that the page's blocks share
     sh                     has its `gridceed` lines run
-    csv title="day.csv"    is written to that file
+    csv title="day.csv"    is written to that file, as is any block with a title, but for a file of the package
     text title="output"    holds what the block before it printed
 
 A picture that a page shows is replaced if its examples save a file of that name.
@@ -26,7 +26,7 @@ from gridceed import GridceedWarning
 from gridceed.cli.commands import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(\S+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 
 
@@ -40,9 +40,9 @@ def run(text: str) -> str:
         if title == "output":
             lines = "".join(line.rstrip() + "\n" for line in printed.strip("\n").splitlines())
             return f'```text title="output"\n{lines}```'
-        if title and language != "python":
+        if title and not title.startswith("gridceed/"):
             Path(title).write_text(code, encoding="utf-8")
-        elif language == "python" and not title:  # one with a title shows a file of the package
+        elif language == "python" and not title:
             printed = _run_python(code, names)
         elif language == "sh":
             printed = "".join(map(_run_command, re.findall(r"^gridceed (.*)$", code, re.MULTILINE)))
@@ -69,8 +69,8 @@ def refresh(page: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         fresh = run(text)
         for link in re.findall(r"!\[.*?\]\((.+?)\)", text):
-            if Path(Path(link).name).exists():
-                shutil.copy(Path(link).name, page.parent / link)
+            for saved in Path().rglob(Path(link).name):
+                shutil.copy(saved, page.parent / link)
     if fresh != text:
         page.write_text(fresh, encoding="utf-8")
 

@@ -17,7 +17,7 @@ from gridceed.grid.tables import DECISION_TABLES
 from tests.days import day, unit
 
 PUBLIC = {name: getattr(gc, name) for name in gc.__all__ if name != "solvers"}
-SLOW_PAGES = ("fronts", "losses", "microgrid", "own-network", "taps", "time-series")
+QUICK_PAGES = ("README", "paper", "b-coefficients", "distribution", "transmission")
 
 
 def read(name):
@@ -41,7 +41,8 @@ def described(thing):
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW_PAGES)) for page in PAGES]
+    "page",
+    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem not in QUICK_PAGES)) for page in PAGES],
 )
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -72,7 +73,7 @@ def test_every_file_that_a_contributor_is_sent_to_exists():
 
 
 def test_the_readme_and_the_site_list_every_page():
-    pages = [page.name for page in ROOT.glob("docs/*.md")]
+    pages = [page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")]
     assert [name for name in pages if f"(docs/{name})" not in read("README.md") or name not in read("mkdocs.yml")] == []
 
 

@@ -7,19 +7,17 @@ import argparse
 import os
 import re
 from importlib import import_module
-from pathlib import Path
 
 from validation.common import DOCS, log, machine, quiet
 
-PAGES = sorted(DOCS.glob("benchmarks*.md"))
+PAGE = DOCS / "benchmarks.md"
 MACHINE = "machine"
 NEED_RTS_GMLC = ("commitment.beside_pypsa", "commitment.ac_days", "commitment.co2", "security.rts_day")
 
 
-def sections() -> dict[str, Path]:
-    """Each section that a page has marked a place for, and that page."""
-    marked = {name: page for page in PAGES for name in re.findall(r"<!-- /(\S+) -->", page.read_text(encoding="utf-8"))}
-    return {name: page for name, page in marked.items() if name != MACHINE}
+def sections() -> list[str]:
+    """Each that the page has marked a place for."""
+    return [name for name in re.findall(r"<!-- /(\S+) -->", PAGE.read_text(encoding="utf-8")) if name != MACHINE]
 
 
 def main() -> None:
@@ -34,8 +32,8 @@ def main() -> None:
             if name in NEED_RTS_GMLC and "RTS_GMLC" not in os.environ:
                 log(f"{name} is left as it is: set RTS_GMLC to the folder of RTS-GMLC's tables.")
                 continue
-            _replace(known[name], name, _run(name))
-            _replace(known[name], MACHINE, machine())
+            _replace(name, _run(name))
+            _replace(MACHINE, machine())
 
 
 def _run(name: str) -> str:
@@ -46,10 +44,10 @@ def _run(name: str) -> str:
     return text
 
 
-def _replace(page: Path, name: str, text: str) -> None:
+def _replace(name: str, text: str) -> None:
     start, end = f"<!-- {name} -->\n", f"\n<!-- /{name} -->"
     marked = re.compile(f"{re.escape(start)}.*?{re.escape(end)}", re.DOTALL)
-    page.write_text(marked.sub(lambda _: start + text + end, page.read_text(encoding="utf-8")), encoding="utf-8")
+    PAGE.write_text(marked.sub(lambda _: start + text + end, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
 
 
 if __name__ == "__main__":
