@@ -23,8 +23,8 @@ def false_accounts(day: Day, net: pp.pandapowerNet, plan: gc.Schedule) -> Iterat
     gc.apply(solved := copy.deepcopy(net), plan)
     OutputWriter(solved, output_path=None, log_variables=[])
     with ignored_warnings():
-        run_timeseries(solved, range(step + 1), verbose=False, numba=False)
-        pp.runpp(solved, numba=False)
+        run_timeseries(solved, range(step + 1), verbose=False, numba=False, lightsim2grid=False)
+        pp.runpp(solved, numba=False, lightsim2grid=False)
         yield from _false_trace(day, net, plan, solved, step)
         yield from _false_parts(day, plan, solved, step)
         yield from _false_state(day, plan, solved, step)

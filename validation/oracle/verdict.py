@@ -240,7 +240,7 @@ def _replay_errors(net: Any, plan: gc.Schedule) -> Iterator[str]:
     gc.apply(net := copy.deepcopy(net), plan)
     writer = OutputWriter(net, output_path=None, log_variables=[("res_ext_grid", "p_mw"), ("res_gen", "p_mw")])
     with ignored_warnings():
-        run_timeseries(net, range(len(plan.p_mw)), verbose=False, numba=False)
+        run_timeseries(net, range(len(plan.p_mw)), verbose=False, numba=False, lightsim2grid=False)
     replayed = np.nan_to_num(np.hstack([writer.output["res_ext_grid.p_mw"], writer.output["res_gen.p_mw"]]))
     if (error := np.abs(replayed - plan.p_mw.to_numpy()).max()) > REPLAYED_MW:
         yield f"run_timeseries misses the plan by {error:.3g} MW"
