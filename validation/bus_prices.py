@@ -22,7 +22,7 @@ def per_mw(net: Net, buses: list[int], measure: Callable[[Net], object], dc: boo
 
     def at(bus: int, mw: float) -> np.ndarray:
         net.shunt.loc[probe, ["bus", "vn_kv", "p_mw"]] = bus, net.bus.at[bus, "vn_kv"], mw / vm[bus] ** 2
-        pp.rundcpp(net) if dc else pp.runpp(net, numba=False, tolerance_mva=1e-10)
+        pp.rundcpp(net) if dc else pp.runpp(net, numba=False, lightsim2grid=False, tolerance_mva=1e-10)
         return np.array(measure(net), float)
 
     return np.array([(at(bus, nudge) - at(bus, -nudge)) / (2 * nudge) for bus in buses])
