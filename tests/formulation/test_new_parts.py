@@ -51,6 +51,7 @@ KINDS = {
 STUDIES = {"dispatch": None, "schedule": {}, "windows": {"window": 2}, "commitment": {"commit": True}}
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 @pytest.mark.parametrize("study", STUDIES)
 @pytest.mark.parametrize("solver", SOLVERS)

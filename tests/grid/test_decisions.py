@@ -165,6 +165,7 @@ def test_a_dc_line_relieves_a_line_in_either_direction(model, ends):
         assert set(gc.verify(net, result).violations["et"]) == {"dcline"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("price", "solver"), [(-30.0, "auto"), (90.0, "auto"), (10.0, "pso")])
 @pytest.mark.parametrize("model", MODELS)
 def test_a_dc_line_joins_two_islands(model, price, solver):

@@ -69,6 +69,7 @@ def test_an_impedance_load_at_the_slack_is_served_or_named(network, recwarn):
     assert is_named or result.p_mw.sum() == pytest.approx(needed, abs=1e-3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("distributed", [False, True])
 @pytest.mark.parametrize("scaling", [0.4, 1.5])
 @pytest.mark.parametrize("option", ["enforce_p_lims", "enforce_q_lims"])
@@ -98,6 +99,7 @@ def test_changes_that_mean_nothing_change_nothing(seed):
     assert invariance.mismatch(seed, *invariance.rotation(seed))[1] is None
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("size_mw", [1e-3, 1e5])
 @pytest.mark.parametrize("model", MODELS)
 def test_from_a_kilowatt_to_a_hundred_gigawatts(model, size_mw):

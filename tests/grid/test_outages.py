@@ -71,6 +71,7 @@ def everything(net):
     ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize("name", CHANGES)
 def test_every_outage_is_as_pandapower_finds_it(network, name, model):

@@ -18,6 +18,7 @@ def changed(network, variant):
     return net
 
 
+@pytest.mark.sweep
 @EVERY
 def test_runpp_gives_the_planned_outputs(network, variant):
     net = changed(network, variant)

@@ -375,6 +375,7 @@ def test_positions(forged, expected):
         assert set(kinds(gc.verify(net, replace(result, taps=result.taps.assign(position=forged))))) == expected
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("window", [None, 2])
 @pytest.mark.parametrize("is_continuous", [False, True])
 def test_a_tap_that_moves_while_it_is_out(is_continuous, window):

@@ -47,6 +47,7 @@ def test_the_bound_is_just_below_runopps_cost():
     assert 0.9999 < result.lower_bound / oracles.by_runopp(net).res_cost <= 1 + 1e-7
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("valves", [False, True])
 @pytest.mark.parametrize("model", ["ac", "opf"])
 @pytest.mark.parametrize(

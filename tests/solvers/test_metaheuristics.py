@@ -9,6 +9,7 @@ from tests import oracles
 EVERY = pytest.mark.parametrize("solver", METAHEURISTICS)
 
 
+@pytest.mark.sweep
 @EVERY
 def test_reaches_the_optimum_of_the_smooth_systems(solver):
     for name, optimum in (("ieee30_6unit", 605.9984), ("unit10", 111497.6308), ("ieee118_14unit", 4303.5110)):

@@ -135,6 +135,7 @@ def switched_ring():
     return net
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_a_unit_that_is_off_is_out_of_service_in_the_replay(model):
     net = switched_ring()

@@ -37,6 +37,7 @@ def test_a_profile_of_available_wind(column):
     assert (result.cost, result.ok) == (pytest.approx(8691.44, abs=0.01), True)  # runopp at each step
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("model", "solver"), [*((model, "auto") for model in MODELS), ("ac", "pso")])
 def test_a_day_replays_in_plain_pandapower(model, solver):
     net = add_battery(windy_ring())

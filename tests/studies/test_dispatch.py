@@ -19,6 +19,7 @@ PASSED_IN_AC = {  # with the nets' own voltage setpoints held
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", BUILT_IN)
 @pytest.mark.parametrize("objective", ["cost", "emission", "combined"])
 def test_runpp_confirms_the_built_in_networks(network, name, objective):
@@ -50,6 +51,7 @@ def test_every_metaheuristic_keeps_a_binding_line_limit_and_a_cap(network, solve
     assert result.moved_mw < 0.5
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["case9", "case14", "case24_ieee_rts", "case30", "case_ieee30", "case39", "case118"])
 def test_opf_costs_no_more_than_runopp(network, name):
     net = network(name)

@@ -106,6 +106,7 @@ def test_a_flow_is_taken_at_the_from_or_hv_end(model, et):
     assert gc.verify(net, result).limits["value"].iloc[0] == pytest.approx(in_runpp, abs=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("model", "window"), [*((model, 48) for model in MODELS), ("dc", 2)])
 def test_an_energy_budget_is_spent_where_it_saves_most(model, window):
     demand, budget = np.array([60.0, 120, 90, 100]), gc.Limit("water", units=["gen 0"], max=60, total=True)

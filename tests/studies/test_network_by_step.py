@@ -77,6 +77,7 @@ def changed(net, name, value):
     return net
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize("name", CHANGES)
 def test_each_step_is_a_dispatch_of_the_changed_net(name, model):

@@ -105,6 +105,7 @@ def test_pollutant_says_which_one_is_meant():
     assert gc.dispatch(case, demand_mw=90, emission_cap=70).cost == pytest.approx(best(co2_cap=70))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("model", "window", "solver"),
     [("lossless", 48, "auto"), ("dc", 2, "auto"), ("opf", 48, "auto"), ("lossless", 48, "pso")],

@@ -47,6 +47,7 @@ def reactive_power(net):
     net.gen["max_q_mvar"] = -12.0
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("model", "change", "kind"),
     [

@@ -71,6 +71,7 @@ def test_zones_hold_and_the_first_step_ramps_from_p_prev(solver):
     assert result.gap_pct < 0.1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("ramp", [15, np.nan])
 @pytest.mark.parametrize("capped", [False, True])
 def test_rolling_windows_match_the_whole(ramp, capped):

@@ -52,6 +52,7 @@ SHIFTERS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_position_is_the_best_and_means_what_it_means_in_runpp(kind):
     net = KINDS[kind]()
@@ -171,6 +172,7 @@ def test_no_bound_is_given_over_positions_on_the_ac_network():
     assert "claimed over the positions" in repr(result)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("kind", "outages"), [*((kind, None) for kind in SHIFTERS), ("ideal", "n-1"), ("ratio", "n-1")]
 )

@@ -39,6 +39,7 @@ def test_an_import_price_by_step_leaves_the_export_price_alone():
     assert result.cost == pytest.approx(700 - 300)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_the_tariffs_of_an_ext_grid(model):
     net = add_sgen(site(), 1, 30, 0)

@@ -71,6 +71,7 @@ def column_of(net):
     return "shunt.step" if len(net.shunt) else "trafo3w.tap_pos" if len(net.trafo3w) else "trafo.tap_pos"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "model"), [*((name, "opf") for name in NETS), ("high band", "ac"), ("shunt", "ac")])
 def test_the_controllers_stay_where_a_dispatch_has_them(name, model):
     net = NETS[name]()
@@ -82,6 +83,7 @@ def test_the_controllers_stay_where_a_dispatch_has_them(name, model):
     assert model == "ac" or net.res_bus["vm_pu"].max() < 1.05 + 1e-6
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["continuous", "in parallel", "shunt"])
 def test_a_day_replays_as_planned(name):
     net = NETS[name]()
@@ -165,6 +167,7 @@ def test_an_audit_lets_the_controllers_act():
     assert gc.audit(controlled(), outputs).feasible and not gc.audit(substation(), outputs).feasible
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("level", [0, 10, 20])
 def test_the_dispatch_controller_settles_with_them(level):
     net = controlled()

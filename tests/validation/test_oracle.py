@@ -32,6 +32,7 @@ def forge(monkeypatch, change):
     monkeypatch.setattr(gc, "schedule", lambda *arguments, **options: change(schedule(*arguments, **options)))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", [*SEEDS, *SLOW_SEEDS])
 def test_the_oracle_finds_no_fault(seed):
     found = verdict(draw(seed), with_replay=seed % 7 == 0)
