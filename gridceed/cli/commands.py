@@ -102,7 +102,13 @@ def compare(
         str, o.flag(None, "cost (the default), emission, combined or loss; or front, for two-objective solvers.")
     ] = "cost",
     demand_mw: Annotated[
-        str | None, o.flag(None, "Total demand in MW, or several like 500,700.", "--demand", metavar="MW")
+        str | None,
+        o.flag(
+            None,
+            "Total demand in MW; several, like 500,700; or by system, like units.csv=700.",
+            "--demand",
+            metavar="MW",
+        ),
     ] = None,
     points: Annotated[int | None, o.flag(None, "Of the exact front. Default: 100.")] = None,
     runs: Annotated[int, typer.Option(help="Seeded runs per solver.")] = 30,

@@ -24,12 +24,14 @@ def numbers_and_words(name: str, text: str) -> NumbersAndWords:
         return text
 
 
-def demands(text: str) -> float | list[float]:
-    """From the likes of 500,700. One stays a number, so that it is no part of a label."""
+def demands(text: str) -> float | list[float] | dict[str, float]:
+    """From the likes of 500,700 or units.csv=700. One stays a number, so that it is no part of a label."""
     try:
+        if "=" in text:
+            return {name.strip(): float(mw) for name, mw in (part.rsplit("=", 1) for part in text.split(","))}
         given = [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"Cannot read --demand {text!r}. Write it like 700 or 500,700,900.") from None
+        raise InputError(f"Cannot read --demand {text!r}. Write it like 700, 500,700,900 or units.csv=700.") from None
     return given if len(given) > 1 else given[0]
 
 

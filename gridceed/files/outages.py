@@ -21,10 +21,10 @@ def read_outages(path: Source) -> list[str | ListedElement]:
     """Read the columns et and element, or a column outage with cells like `line 3`, `unit coal` and `n-1`, or unit."""
     sheet = read_sheet(path, _LIMIT)
     counts = [len({_KNOWN.get(read_header(cell).key) for cell in row.cells[:100]} - {None}) for row in sheet.rows[:50]]
-    header = counts.index(max(counts))
-    if sheet.delimiter == " " and len(sheet.rows[header].filled) == 1:  # one column, with spaces inside its cells
+    at = counts.index(max(counts))
+    if sheet.delimiter == " " and len(sheet.rows[at].filled) == 1:  # one column, with spaces inside its cells
         sheet = replace(sheet, rows=[row._replace(cells=[row.text]) for row in sheet.rows], delimiter=",")
-    table = Table.under(sheet, header)
+    table = Table.under(sheet, at)
     _LIMIT.check(sheet.name, len(table))
     place: dict[str, int] = {}
     for k, header in enumerate(table.headers):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridceed.base.arrays import Bools, Floats, Ints
 from gridceed.grid.check import find_operating_point, missed_plan_mw
-from gridceed.grid.findings import branch_table, bus_table, nodes_of
+from gridceed.grid.findings import branch_table, bus_table, nodes_of, with_open_ends
 from gridceed.grid.replay import with_step
 from gridceed.grid.tables import BRANCH_ENDS, LIMIT_COLUMNS, MACHINE_TABLES, Net, flags, numbers
 from gridceed.grid.writeback import with_setpoints
@@ -101,4 +101,5 @@ def _result(net: Net, et: str, rows: pd.DataFrame, column: str) -> Floats:
 
 
 def _drawing(net: Net, planned_step: PlannedStep) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return bus_table(net, pd.DataFrame(columns=LIMIT_COLUMNS)), branch_table(net, planned_step.flow_limit)
+    branches = with_open_ends(net, branch_table(net, planned_step.flow_limit))
+    return bus_table(net, pd.DataFrame(columns=LIMIT_COLUMNS)), branches

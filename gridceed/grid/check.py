@@ -81,7 +81,7 @@ def check_flow(
         taps=findings.tap_table(net, planned_step.setpoints) if with_buses else None,
         outputs=p,
         buses=findings.bus_table(net, violations) if with_buses else None,
-        branches=branches,
+        branches=findings.with_open_ends(net, branches) if with_buses else branches,
     )
 
 

@@ -25,7 +25,9 @@ def column_for(net: Net, asked: str | None, headed: str = "") -> str:
         for column, cells in columns:
             if kind_key(column) == kind_key(wanted) and any(map(name_as_text, cells)):
                 return column
-    texts = dict.fromkeys(column for column, cells in columns if cells.dtype == object)
+    texts = dict.fromkeys(
+        column for column, cells in columns if cells.dtype == object and any(map(name_as_text, cells))
+    )
     raise InputError(
         f"No gen, sgen or ext_grid has a {asked or ' or '.join(USUAL_COLUMNS)} to choose its factor by. Fill that "
         f"column, or name another with by= (--factors-by){f', such as {listed(texts)}' * bool(texts)}."

@@ -112,6 +112,21 @@ def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
     return pd.DataFrame({column: np.concatenate([part[column] for part in parts] or [[]]) for column in columns})
 
 
+def with_open_ends(net: Net, branches: pd.DataFrame) -> pd.DataFrame:
+    """A `branch_table` with `is_open`: whether an open switch stands at one of that row's buses."""
+    opened = net.switch[~flags(net.switch, "closed", True)]
+    at = set(
+        zip(
+            opened["et"].map({"l": "line", "t": "trafo", "t3": "trafo3w"}),
+            opened["element"],
+            opened["bus"],
+            strict=True,
+        )
+    )
+    rows = branches[["et", "element", "from_bus", "to_bus"]].itertuples(index=False)
+    return branches.assign(is_open=[any((et, element, bus) in at for bus in ends) for et, element, *ends in rows])
+
+
 def moving_places(net: Net, planned: Iterable[Place]) -> list[Place]:
     """Of the planned taps, and those that a voltage controller moves."""
     with collected_warnings():  # the study has given them

@@ -182,6 +182,9 @@ def parity(ax: Axes, validations: dict[str, BValidation]) -> None:
             alpha=0.7,
             label=label(name),
         )
+        losses = validation.samples[["ac_loss_mw", "formula_loss_mw"]]
+        columns = {"ac_loss_mw": ("AC loss", "MW"), "formula_loss_mw": ("formula's loss", "MW")}
+        tips.at_points(ax, losses, partial(rows_in_words, [name] * len(losses), losses, columns))
     ac = next(iter(validations.values())).samples["ac_loss_mw"]
     ax.plot([ac.min(), ac.max()], [ac.min(), ac.max()], color=GREY, lw=1, label="exact")
     ax.set(xlabel="AC loss, MW", ylabel="formula's loss, MW")
@@ -190,13 +193,11 @@ def parity(ax: Axes, validations: dict[str, BValidation]) -> None:
 
 def error_by_load(ax: Axes, validations: dict[str, BValidation]) -> None:
     for (name, validation), colour in zip(validations.items(), SERIES, strict=False):
-        ax.plot(
-            validation.by_load["demand_mw"],
-            validation.by_load["mean_error_pct"].clip(lower=1e-6),
-            "o-",
-            color=colour,
-            label=label(name),
-        )
+        levels = validation.by_load
+        places = levels[["demand_mw"]].assign(error=levels["mean_error_pct"].clip(lower=1e-6))
+        ax.plot(*places.to_numpy().T, "o-", color=colour, label=label(name))
+        columns = {"demand_mw": ("demand", "MW"), "mean_error_pct": ("mean error", "%")}
+        tips.at_points(ax, places, partial(rows_in_words, [name] * len(levels), levels, columns))
     ax.set(xlabel="demand, MW", ylabel="mean error of the loss, %")
     logarithmic(ax)
     legend(ax)

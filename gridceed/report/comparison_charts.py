@@ -85,6 +85,9 @@ def _curves(ax: Axes, system: _OfSystem, column: str, least: float | None = None
     for k, (curve, style) in enumerate(system.by_solver(system.result.convergence)):
         values = curve[column].clip(lower=least)
         ax.plot(curve["evaluations"], values, markevery=(k % MARKED_EVERY, MARKED_EVERY), **style)
+        columns = {"evaluations": ("evaluations", ""), "median_value": ("median", ""), "median_gap_pct": ("gap", "%")}
+        places = np.column_stack([curve["evaluations"], values])
+        tips.at_points(ax, places, partial(rows_in_words, curve["solver"], curve, columns))
     ax.set_xlabel("evaluations")
 
 
@@ -108,7 +111,8 @@ def _fronts(ax: Axes, system: _OfSystem) -> None:
 
 def _final_gaps(ax: Axes, system: _OfSystem) -> None:
     _boxes(ax, system, "gap_pct", least=SMALLEST_GAP_PCT)
-    ax.set_ylabel(f"gap, % (at least {number(SMALLEST_GAP_PCT)} is drawn)")
+    is_clipped = (system.rows(system.result.runs)["gap_pct"] < SMALLEST_GAP_PCT).any()
+    ax.set_ylabel("gap, %" + f" (at least {number(SMALLEST_GAP_PCT)} is drawn)" * bool(is_clipped))
     logarithmic(ax)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridceed.base.arrays import Ints
 from gridceed.base.rounding import DIGITS
 from gridceed.report.text import quantity
 
@@ -40,11 +41,16 @@ class Section:
         """The rows that matter most, in their own order, and the note to go with them."""
         if self.table is None or len(self.table) <= most:
             return self.table, self.note
-        kept, which = np.arange(most), f"The first {most} of {len(self.table):,} rows"
-        if self.ranking:
-            kept = np.sort(np.argsort(-np.asarray(self.ranking.importance, dtype=float), kind="stable")[:most])
-            which = f"The {most} of {len(self.table):,} {self.ranking.words}"
+        kept, which = self.foremost(most)
         return self.table.iloc[kept], f"{self.note} {which}; the CSV files and the JSON have all.".strip()
+
+    def foremost(self, most: int) -> tuple[Ints, str]:
+        """The positions of so many rows, and words for them."""
+        assert self.table is not None
+        if self.ranking is None:
+            return np.arange(most), f"The first {most} of {len(self.table):,} rows"
+        kept = np.sort(np.argsort(-np.asarray(self.ranking.importance, dtype=float), kind="stable")[:most])
+        return kept, f"The {most} of {len(self.table):,} {self.ranking.words}"
 
 
 @dataclass(frozen=True)

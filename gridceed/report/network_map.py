@@ -100,7 +100,7 @@ class NetworkMap:
         """With the branches at their limits, which are what sets buses apart."""
         values = values.reindex(self.buses.index).astype(float)
         self._add_tips(ax, of_buses=_Values(name, values.to_numpy(), unit))
-        ax.add_collection(LineCollection(list(self.segments), colors=PALE, lw=1.2 if self.is_small else 0.5))
+        self._lines(ax, colors=PALE, lw=1.2 if self.is_small else 0.5)
         self._mark(ax, self.loading >= AT_LIMIT_PCT, "black", "branch at or over its limit")
         outlying = OUTLYING_PCT / 100 * (len(values) > 100)
         least, most = np.nan_to_num(values.quantile([outlying, 1 - outlying]))
@@ -125,14 +125,20 @@ class NetworkMap:
         tips.at_points(ax, self.places, partial(bus_tips, buses, self.names, of_buses.tip | VOLTAGE_TIP))
 
         def branch_tips() -> Iterator[str]:
-            called = map(self.names.element, branches["et"], branches["element"])
+            rows = branches[["et", "element", "is_open"]].itertuples(index=False)
+            called = (self.names.element(et, element) + " (open)" * is_open for et, element, is_open in rows)
             return rows_in_words(called, branches, of_branches.tip | LOADING_TIP)
 
         tips.along_lines(ax, self.segments, branch_tips)
 
     def _loaded_lines(self, ax: Axes, percent: Floats) -> LineCollection:
-        width = 2 if self.is_small else 1
-        lines = LineCollection(list(self.segments), array=percent, cmap=LOADING, norm=Normalize(0, 100), lw=width)
+        return self._lines(ax, array=percent, cmap=LOADING, norm=Normalize(0, 100), lw=2 if self.is_small else 1)
+
+    def _lines(self, ax: Axes, **style: Style) -> LineCollection:
+        dashes = [":" if is_open else "-" for is_open in self.branches["is_open"]] or "-"
+        if ":" in dashes:
+            ax.plot([], [], ":", color=GREY, label="open at a switch")
+        lines = LineCollection(list(self.segments), linestyles=dashes, **style)
         ax.add_collection(lines)
         return lines
 

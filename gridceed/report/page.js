@@ -3,8 +3,6 @@
 "use strict";
 
 const REACH = { point: 14, line: 8 }; // pixels
-const FOLDED_ROWS = 12;
-const MOST_UNFOLDED_ROWS = 16;
 
 const { scale, texts, pictures } = JSON.parse(document.getElementById("tips").textContent);
 const tip = document.getElementById("tip");
@@ -92,25 +90,27 @@ function addSorting(table, whenSorted) {
     button.title = "Sort";
     button.append(...header.childNodes);
     header.append(button);
-    button.addEventListener("click", () => {
+    header.addEventListener("click", () => {
       const order = { null: "ascending", ascending: "descending", descending: null }[header.ariaSort];
       for (const each of headers) each.ariaSort = each === header ? order : null;
       const isNumeric = header.style.textAlign === "right";
       body.append(...(order ? sorted(rows, column, isNumeric, order === "ascending" ? 1 : -1) : rows));
-      whenSorted();
+      whenSorted(order !== null);
     });
   });
 }
 
-// Gives the function that hides the right rows once their order has changed.
+// A folded table shows the rows that matter most or, once it is sorted, the first. Gives the function to call then.
 function addFolding(table) {
+  if (!table.dataset.folded) return () => {};
   const rows = table.tBodies[0].rows;
-  if (rows.length <= MOST_UNFOLDED_ROWS) return () => {};
+  const shownRows = rows.length - table.querySelectorAll(".minor").length;
   const button = document.createElement("button");
-  let isFolded = true;
+  let [isFolded, isSorted] = [true, false];
   const refresh = () => {
-    [...rows].forEach((row, k) => (row.hidden = isFolded && k >= FOLDED_ROWS));
-    button.textContent = isFolded ? `Show all ${rows.length} rows` : "Show fewer rows";
+    [...rows].forEach((row, k) => (row.hidden = isFolded && (isSorted ? k >= shownRows : row.matches(".minor"))));
+    const which = isSorted ? "" : `${table.dataset.folded}. `;
+    button.textContent = isFolded ? `${which}Show all ${rows.length} rows` : "Show fewer rows";
     button.ariaExpanded = !isFolded;
   };
   button.className = "fold";
@@ -120,7 +120,10 @@ function addFolding(table) {
   });
   table.parentElement.after(button);
   refresh();
-  return refresh;
+  return (isSortedNow) => {
+    isSorted = isSortedNow;
+    refresh();
+  };
 }
 
 document.querySelectorAll("figure").forEach((figure, k) => addTips(figure, pictures[k]));

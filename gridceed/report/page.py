@@ -10,6 +10,8 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from gridceed import __version__
 from gridceed.report.content import document
 from gridceed.report.document import PAGE_ROWS, Document, Section
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from gridceed.report.tips import Tip
 
 LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "casadi", "highspy", "clarabel")
+FOLDED_ROWS, MOST_UNFOLDED_ROWS = 12, 16
 TIP_SCALE = 10_000  # parts of a picture's width and height
 
 
@@ -48,7 +51,7 @@ def page(content: Document, pictures: list[Image], settings: Arguments, name: st
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_policy(script)}">'
         f"<title>{title}</title><style>{style}</style></head>\n<body><h1>{title}</h1>\n"
-        f'<p class="verdict {content.tone}">{_text(content.verdict)}</p>\n'
+        f'<p class="verdict {content.tone}">{_text(content.verdict).replace(" %", "&nbsp;%")}</p>\n'
         + f'<dl class="headline">{figures}</dl>\n' * bool(figures)
         + "".join(f"<p>Note: {_text(note)}</p>\n" for note in notes)
         + f"<p>{_text(content.caption)}</p>\n" * bool(content.caption)
@@ -105,9 +108,16 @@ def _section(section: Section, most_rows: int) -> str:
         headers, rows, numeric = cells(table, section.digits)
         head = f"<thead><tr>{''.join(_cell('th', *cell) for cell in zip(headers, numeric, strict=True))}</tr></thead>"
         body = ["".join(_cell("td", *cell) for cell in zip(row, numeric, strict=True)) for row in rows]
-    lines = "".join(f"<tr>{row}</tr>\n" for row in body)
+    folding, is_minor = "", np.zeros(len(body), bool)
+    if table is not None and len(body) > MOST_UNFOLDED_ROWS:
+        kept, which = section.foremost(FOLDED_ROWS)
+        folding, is_minor = f' data-folded="{_text(which)}"', ~np.isin(section.foremost(len(body))[0], kept)
+    lines = "".join(
+        f"<tr{' class=minor' * minor}>{row}</tr>\n" for row, minor in zip(body, is_minor.tolist(), strict=True)
+    )
     return (
-        f'<section><h3>{_text(section.title)}</h3><div class="rows"><table>{head}<tbody>{lines}</tbody></table></div>'
+        f"<section><h3>{_text(section.title)}</h3>"
+        f'<div class="rows"><table{folding}>{head}<tbody>{lines}</tbody></table></div>'
         + f"<p>{_text(note)}</p>" * bool(note)
         + "</section>\n"
     )

@@ -63,7 +63,7 @@ def stacked(ax: Axes, time: Timeline, names: Names) -> list[Shown]:
         if max(above.max(), -below.min()) > smallest:
             time.band(ax, top, top + above, color=colour, label=label(name, 22))
             time.band(ax, bottom, bottom + below, color=colour)
-            shown.append(Shown(name, mw, "MW"))
+            shown.append(Shown(name, -mw if colour in (CHARGING, FLEXIBLE) else mw, "MW"))
         top, bottom = top + above, bottom + below
     if "lost_load_mw" in steps and (lost := time.gathered(steps["lost_load_mw"])).any():
         time.band(ax, top, top + lost, facecolor="white", edgecolor=LOST, hatch="xxxx", label="lost load")

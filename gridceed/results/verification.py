@@ -61,7 +61,7 @@ class Verification(Result):
     buses : DataFrame
         `name`, `vm_pu`, its limits, and `x` and `y` where the net has them. Of a schedule, at `worst_step`.
     branches : DataFrame
-        Each one's buses, `loading_percent` and its limit, likewise.
+        Each one's buses, `loading_percent` and its limit, and whether it `is_open` at a switch; likewise.
     outputs : ndarray
         What every decision injects at that flow, in MW.
     """

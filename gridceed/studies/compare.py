@@ -90,8 +90,9 @@ def compare(
     objective : str
         cost (the default), emission, combined or loss; or front, which compares two-objective solvers by their
         hypervolume and their IGD to the exact front.
-    demand_mw : float or list
-        Total demand in MW. Of several, each system is studied at each.
+    demand_mw : float, list or dict
+        Total demand in MW, of every system. Of several, each system is studied at each. A dict gives some systems one
+        by their names, and the others keep their own.
     points : int
         Of the exact front. Default: 100.
     iterations : int

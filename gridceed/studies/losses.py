@@ -10,7 +10,7 @@ import pandas as pd
 from gridceed.base import checks
 from gridceed.base.arrays import Floats
 from gridceed.base.errors import ConvergenceError, InfeasibleError, warn
-from gridceed.base.rounding import number, percent
+from gridceed.base.rounding import FEW_DIGITS, number, percent
 from gridceed.files import catalogue
 from gridceed.formulation.build import formulate
 from gridceed.formulation.horizon import Horizon
@@ -145,7 +145,8 @@ def study_losses(
     best = min(validations.values(), key=lambda validation: validation.mean_error_pct)
     verdict = best.verdict if len(validations) == 1 else f"Best is {best.name}. {best.verdict}"
     if "given" in validations and best.name != "given":
-        verdict = f"The given B: {validations['given'].verdict} Best is {best.name}, at {percent(best.mean_error_pct)}."
+        verdict = f"{validations['given'].verdict.replace(' it', ' the given B', 1)} Best is {best.name}"
+        verdict += f", at {percent(best.mean_error_pct)}."
         verdict += _other_demands(best.mean_error_pct, best.by_load.set_index("demand_mw")["mean_error_pct"])
     return LossStudy(
         verdict=verdict + _kron_assumption(validations),
@@ -263,7 +264,7 @@ def _other_demands(mean_pct: float, by_demand: pd.Series) -> str:
     if mean_pct > TRUSTED_PCT or not by_demand.max() > TRUSTED_PCT:
         return ""
     return (
-        f" At a demand of {number(by_demand.idxmax())} MW it is off by {percent(by_demand.max())};"
+        f" At a demand of {number(by_demand.idxmax(), FEW_DIGITS)} MW it is off by {percent(by_demand.max())};"
         " demand_band (--demand-band) fits and tests over a range."
     )
 

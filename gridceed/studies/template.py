@@ -42,7 +42,12 @@ def _names(table: pd.DataFrame) -> pd.Series:
 def legend(table: pd.DataFrame) -> dict[str, str]:
     """What each column means, with its unit of measure."""
     known = (column for column in columns_for(table.columns) if column.name in table)
-    return {column.name: column.meaning + f" ({column.measure})" * bool(column.measure) for column in known}
+    return {
+        column.name: column.meaning
+        + f" ({column.measure})" * bool(column.measure)
+        + ". The mass is kg, unless its _unit column names another" * ("mass" in column.measure)
+        for column in known
+    }
 
 
 def _with_whole_quadratics(table: pd.DataFrame) -> pd.DataFrame:

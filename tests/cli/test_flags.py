@@ -5,6 +5,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+import gridceed as gc
 from gridceed.cli import python_files
 from gridceed.cli.commands import app
 from gridceed.studies.running.journal import digest
@@ -119,3 +120,11 @@ def test_a_small_network_gets_a_bound_unless_told_not_to():
 )
 def test_a_bad_value_is_named(flags, words):
     assert words in run(f"dispatch plant.csv --demand 120 {flags}", 2).stderr
+
+
+def test_a_system_may_have_a_demand_of_its_own_and_every_table_says_it():
+    command = "compare plant.csv unit3 --demand plant.csv=120 --solvers pso --runs 1 --max-evaluations 60"
+    assert [row["demand_mw"] for row in found(command)["optima"]] == [120, gc.load_case("unit3").demand_mw]
+    assert "plant.csv at 120 MW: proven optimum" in run(command).stdout
+    with pytest.raises(gc.InputError, match="given for unit6, but the systems are unit3"):
+        gc.compare("unit3", demand_mw={"unit6": 500})

@@ -39,6 +39,11 @@ def test_every_form_gives_the_same_formula(tmp_path, text, units):
     assert b.units == (units and tuple(units))
 
 
+def test_b0_and_b00_may_stand_after_an_equals_sign(tmp_path):
+    b = read(tmp_path, "0.02 0.01\n0.01 0.03\nB0 = -0.001 0.002\nB00 = 3e-4\n", base_mva=100)
+    assert (b.b0.tolist(), b.b00) == ([-0.001, 0.002], pytest.approx(0.03))
+
+
 def test_a_bare_matrix_in_per_unit(tmp_path):
     b = read(tmp_path, ROWS + "0.5\n", base_mva=100)
     assert (b.b[1, 1], b.b0.tolist(), b.b00) == (pytest.approx(3e-6), [0, 0, 0], 50)

@@ -106,8 +106,8 @@ def test_a_long_table_folds_and_sorts_by_value(opened, many_units):
     result, path = many_units
     section = opened(path).locator("section", has_text="Setpoints")
     units, by_cost = section.locator("tbody tr:visible td:first-child"), result.units.sort_values("cost", kind="stable")
-    assert units.all_text_contents() == result.units["unit"][:12].tolist()
-    section.get_by_role("button", name="cost").click()
+    assert units.all_text_contents() == result.units.nlargest(12, "p_mw").sort_index()["unit"].tolist()
+    section.locator("th", has_text="cost").click(position={"x": 2, "y": 2})
     assert units.all_text_contents() == by_cost["unit"][:12].tolist()
     section.get_by_role("button", name="Show all 40 rows").click()
     section.get_by_role("button", name="cost").click()

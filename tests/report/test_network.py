@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -74,6 +75,14 @@ def test_the_report_tells_of_the_network_and_of_what_is_saved(plan):
     assert by_step["on"].tolist() == ["overhead line"] * 3
     band = [patch.get_data().values.tolist() for patch in drawn(plan, "Voltages").axes[0].patches]
     assert band == [plan.steps["highest_vm_pu"].tolist(), plan.steps["lowest_vm_pu"].tolist(), [1.05] * 3, [0.95] * 3]
+
+
+def test_a_line_that_is_open_at_a_switch_is_drawn_so():
+    net = sunny_feeder()
+    pp.create_switch(net, 2, pp.create_line_from_parameters(net, 1, 2, 10, 0.25, 0.3, 10, 0.5, name="tie"), "l", False)
+    picture = drawn(gc.verify(net, gc.dispatch(net)), "Loading and voltage")
+    assert [dashes is not None for _, dashes in picture.axes[0].collections[0].get_linestyle()] == [False, True, False]
+    assert any(text.startswith("tie (open)") for text in tips_of(picture))
 
 
 def test_a_position_that_the_profile_sets_is_drawn_too():

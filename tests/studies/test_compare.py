@@ -260,7 +260,7 @@ def test_a_solver_that_overspends_is_named_even_when_its_runs_are_resumed(tmp_pa
 @pytest.mark.filterwarnings("ignore:.*chooses the outputs alone")
 @pytest.mark.parametrize(
     ("solver", "options", "shed_mw"),
-    [("fpa", {}, "50"), (returning([0, 100]), {"objective": "front", "points": 3}, "69.4444")],
+    [("fpa", {}, "50"), (returning([0, 100]), {"objective": "front", "points": 3}, "69.444")],
 )
 def test_load_that_the_reference_sheds_is_named(solver, options, shed_mw):
     """Shedding is cheaper than `dear`. The front's middle point may emit 725, for which `dirty` gives 725 / 9 MW."""

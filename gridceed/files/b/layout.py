@@ -86,7 +86,7 @@ def _sections(sheet: Sheet) -> tuple[dict[str, Part], list[str]]:
             current = parts[PARTS[key]]
             current.is_doubled |= key == DOUBLED
             current.notes.append(str(first))
-            row = Row(row.line, row.cells[row.cells.index(first) + 1 :])
+            row = Row(row.line, [cell for cell in row.cells[row.cells.index(first) + 1 :] if cell != "="])
         while row.filled and re.search(r"[*×]$", str(row.filled[0])):  # as in B 1e-5* 20 1
             current.notes.append(str(row.filled[0]))
             row = Row(row.line, row.cells[row.cells.index(row.filled[0]) + 1 :])

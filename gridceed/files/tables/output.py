@@ -92,7 +92,7 @@ def workbook_bytes(sheets: dict[str, pd.DataFrame], index: bool, legend: dict[st
     data = io.BytesIO()
     with pd.ExcelWriter(data, engine="openpyxl") as writer:
         for name, table in sheets.items():
-            table.to_excel(writer, sheet_name=name, index=index)
+            table.to_excel(writer, sheet_name=name, index=index, freeze_panes=(1, 1) if legend else None)
         for cell in (cell for sheet in writer.book for row in sheet for cell in row):
             if legend and cell.row == 1 and cell.value in legend:
                 cell.comment = Comment(legend[cell.value], "gridceed")

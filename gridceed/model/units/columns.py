@@ -86,7 +86,7 @@ _EMISSION = _in_group(
     Column("em_points", "MW:mass/h", "a piecewise-linear emission", kind="pairs"),
     Column("em_per_fuel", "mass/fuel", "emission for each unit of fuel burnt"),
     Column("em_start", "mass", "emission of a start"),
-    Column("em_unit", "", "the mass: kg, t or lb", kind="text"),
+    Column("em_unit", "", "the mass: kg (the default), t or lb", kind="text"),
     Column("em_source", "", "where the curve is from, for reports to name", kind="text"),
 )
 _FUEL = (

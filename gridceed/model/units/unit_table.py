@@ -234,7 +234,10 @@ def _cost(cells: Cells, fuel_use: Curve | None, is_store: Bools) -> Curve:
     burns = cells.has(*FUEL_USE)
     priced = cells.has(*_COST_TERMS, "cost_points") | (burns & cells.has("fuel_price"))
     cells.refuse(~priced & burns, "it has a fuel use but no fuel_price. Give one, or a cost curve")
-    cells.refuse(~priced & ~is_store, "no cost curve. Give cost_c0, cost_c1 and cost_c2, or cost_points")
+    no_curve = (
+        "no cost curve. Give cost_c0, cost_c1 and cost_c2, or cost_points. To hold a net's machine, delete its row"
+    )
+    cells.refuse(~priced & ~is_store, no_curve)
     height, frequency = _size_and_rate(cells, "valve_e", "valve_f")
     lower, upper = _real_range(cells)
     cells.refuse(

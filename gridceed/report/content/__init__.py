@@ -47,7 +47,7 @@ def document(result: Result, checked: Verification | None = None, traced: Trace 
     names = Names(plan_of(result), flows, trace_of(result, traced))
     content = _with_checks(result, checked, names)
     if flows is not None:
-        content = savings.added_to(network.added_to(content, flows, names), flows.savings)
+        content = savings.added_to(network.added_to(content, flows, names), flows.savings, names)
     return content if traced is None or traced is result else trace.added_to(content, traced, names)
 
 

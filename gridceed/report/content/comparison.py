@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gridceed.base.arrays import Json
-from gridceed.base.rounding import FEW_DIGITS, PAPER_DIGITS
+from gridceed.base.rounding import FEW_DIGITS, PAPER_DIGITS, number
 from gridceed.report.document import BAD, GOOD, Document, Section, headed
 from gridceed.report.text import P_VALUE, quantity
 from gridceed.report.words import counted, most_hypervolume, pollutant_name, reference_name
@@ -38,8 +38,18 @@ def of_comparison(result: Comparison) -> Document:
     return Document(title, " ".join(_verdict(result, indicator) for indicator in indicators), GOOD, sections)
 
 
+def _system(optimum: Json) -> str:
+    """With its demand, which a study of several has in the name already."""
+    at = f" at {optimum['demand_mw']:.10g} MW"
+    return (
+        optimum["system"]
+        if optimum["system"].endswith(at)
+        else f"{optimum['system']} at {number(optimum['demand_mw'])} MW"
+    )
+
+
 def _of_values(optimum: Json, summary: pd.DataFrame, result: Comparison) -> list[Section]:
-    system, unit = optimum["system"], optimum["value_unit"]
+    system, unit = _system(optimum), optimum["value_unit"]
     values = {"solver": "solver"} | {key: f"{words}\n{unit}" for key, words in STATISTICS.items()}
     gaps = {"solver": "solver", "best_gap_pct": "best gap\n%", "median_gap_pct": "median gap\n%"}
     gaps |= {"success_pct": "successes\n% of runs", "seconds": "median time\ns"}
@@ -54,13 +64,13 @@ def _of_values(optimum: Json, summary: pd.DataFrame, result: Comparison) -> list
     success = f"A run succeeds within {result.settings['success_pct']:g} %."
     return [
         Section(f"{system}: {kind} {least}", headed(summary, values), note=bound, digits=PAPER_DIGITS),
-        Section(f"{system}: gap to it", headed(summary, gaps), note=success),
+        Section(f"{system}: gap to {'the optimum' if is_proven else 'auto'}", headed(summary, gaps), note=success),
         Section(f"{system}: quartiles", headed(summary, quartiles), page_only=True, digits=PAPER_DIGITS),
     ]
 
 
 def _of_fronts(optimum: Json, summary: pd.DataFrame) -> list[Section]:
-    system, bound = optimum["system"], optimum["hypervolume_bound"]
+    system, bound = _system(optimum), optimum["hypervolume_bound"]
     front = "The exact front" if optimum["status"] == "optimal" else "auto's front, which is not proven,"
     exact = f"{front} has {optimum['optimum']:.4f}, with {optimum['points']} points."
     exact += "" if pd.isna(bound) else f" {most_hypervolume(bound)}"
@@ -95,9 +105,9 @@ def _best_dispatches(optimum: Json, result: Comparison) -> list[Section]:
     headings |= {"value": "objective\n$/h"} if result.settings["objective"] == "combined" else {}
     what = "best dispatch" if result.fronts is None else "best compromise in its best run"
     return [
-        Section(f"{optimum['system']}: each solver's {what}", outputs, page_only=True, digits=PAPER_DIGITS),
+        Section(f"{_system(optimum)}: each solver's {what}", outputs, page_only=True, digits=PAPER_DIGITS),
         Section(
-            f"{optimum['system']}: totals of those dispatches",
+            f"{_system(optimum)}: totals of those dispatches",
             headed(totals, headings),
             page_only=True,
             digits=PAPER_DIGITS,
@@ -117,7 +127,7 @@ def _tests(result: Comparison, indicator: Indicator) -> list[Section]:
     keys = {"solver": "solver", "other": "against"}
     pairs = table(result.pairs, keys, **counts, p_value=P_VALUE, p_holm=f"{P_VALUE}\nby Holm")
     sections = [Section(f"Mean ranks{indicator.by} (1 is best)", ranks, digits=FEW_DIGITS)]
-    sections += [Section(f"Tests{indicator.by}", tests)] * (P_VALUE in tests)
+    sections += [Section(f"Tests of the ranks{indicator.by}", tests)] * (P_VALUE in tests)
     return sections + [Section(f"Wilcoxon's signed-rank test of each pair{indicator.by}", pairs)] * bool(len(pairs))
 
 

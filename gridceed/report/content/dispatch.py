@@ -40,8 +40,9 @@ _POWER = {"p_mw": "P\nMW", "q_mvar": "Q\nMvar"}
 
 
 def of_dispatch(result: Dispatch, names: Names) -> Document:
+    power = {"p_mw": "P\nMW"} if result.model == "dc" else _POWER | {"vm_pu": "voltage\npu"}
     sections = [
-        *_units(result, "Setpoints", _POWER | {"vm_pu": "voltage\npu", "reserve_mw": "reserve\nMW"}),
+        *_units(result, "Setpoints", power | {"reserve_mw": "reserve\nMW"}),
         *shared.held_generation(result, names),
         *_flexible(result, names),
         *taps.of_plan(result, names),
@@ -152,7 +153,11 @@ def _buses(result: Dispatch, names: Names) -> list[Section]:
     ranking = Ranking("buses whose price is furthest from the median", (table["price"] - table["price"].median()).abs())
     note = f"What one more MW of demand at each bus adds. {shared.PRICE_PARTS}"
     note += " A cap that binds keeps its pollutant's total, so that one's marginal is 0." * bool(shared.caps(result))
-    return [Section("Bus prices", headed(table, headings), note=note, page_only=True, ranking=ranking)]
+    return [
+        Section(
+            "Bus prices", headed(shared.prices_rounded(table), headings), note=note, page_only=True, ranking=ranking
+        )
+    ]
 
 
 def of_audit(result: Audit, names: Names) -> Document:

@@ -27,7 +27,7 @@ def of_validation(result: BValidation) -> Document:
     headings = {"unit": "unit", "ac": "AC\nMW/MW", "formula": "formula\nMW/MW", "mean_error": "mean error\nMW/MW"}
     sections = [
         Section(f"{result.name}: error against AC", facts=errors, note=_REGRET * (result.regret is not None)),
-        Section(f"{result.name}: by load level", by_load),
+        Section(f"{result.name}: by load level", by_load, digits=FEW_DIGITS + 1),
         Section(f"{result.name}: incremental losses", headed(result.incremental, headings), page_only=True),
     ]
     tone = GOOD if result.verdict.startswith("Trust") else WARN if result.verdict.startswith("Use") else BAD
@@ -50,8 +50,8 @@ def of_study(result: LossStudy) -> Document:
     of_dispatch = {"name": "formula", "incremental_mean_error": "error of incremental losses\nMW/MW, mean"}
     of_dispatch |= {"regret": "regret\n$/h", "regret_pct": "regret\n%"}
     sections = [
-        Section("Error of the loss", headed(result.summary, {"name": "formula"} | _ERRORS)),
-        Section("Error of the dispatch", headed(result.summary, of_dispatch), note=_REGRET),
+        Section("Error of the loss", headed(result.summary, {"name": "formula"} | _ERRORS), digits=FEW_DIGITS),
+        Section("Error of the dispatch", headed(result.summary, of_dispatch), note=_REGRET, digits=FEW_DIGITS),
         Section("Mean error by load level", by_load.rename_axis("demand\nMW")),
     ]
     return Document(TITLE, result.verdict, best.tone, sections)

@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gridceed.base.rounding import DIGITS, FEW_DIGITS, percent
+from gridceed.report.content.shared import violated_limits
 from gridceed.report.document import GOOD, WARN, Document, Section, headline
+from gridceed.report.names import Names
 from gridceed.report.text import quantity
 from gridceed.report.words import counted, joined, pollutant_name
 from gridceed.results.savings import Savings
@@ -37,17 +39,23 @@ def of_savings(savings: Savings) -> Document:
     return Document("Savings", _in_words(savings), GOOD, [_section(savings)])
 
 
-def added_to(content: Document, savings: Savings | None) -> Document:
+def added_to(content: Document, savings: Savings | None, names: Names) -> Document:
     if savings is None:
         return content
     if savings.obstacle is not None:
         section = Section(TITLE, facts=[("no comparison", savings.obstacle)], page_only=True)
         return replace(content, sections=[*content.sections, section])
-    saved = [(f"{each.name} saved", each.saved, each.unit) for each in _main_amounts(savings) if not each.is_same]
+    changed = (each for each in _main_amounts(savings) if not each.is_same)
+    saved = [(f"{each.name} {'saved' if each.saved > 0 else 'added'}", abs(each.saved), each.unit) for each in changed]
+    passed = violated_limits(savings.own_violations, names)
     return replace(
         content,
         verdict=f"{content.verdict} {_in_words(savings)}",
-        sections=[*content.sections, _section(savings)],
+        sections=[
+            *content.sections,
+            _section(savings),
+            *(replace(each, title="Limits that the net's own setpoints violate", page_only=True) for each in passed),
+        ],
         headline=content.headline and content.headline + headline(*saved),
     )
 

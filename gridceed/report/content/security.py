@@ -28,15 +28,19 @@ def added_to(content: Document, result: Optimised, names: Names) -> Document:
         said.append(f"The model {result.model} only reports them; dc and opf secure against them.")
     else:
         said.append(_cost(result, result.security_cost))
+    if result.model == "opf" and result.gap_pct is not None and result.security_cost:
+        said.append("The bound leaves out the outages, so that cost is part of the gap.")
+    figures = content.headline
     if result.security_cost is not None and (result.outages["state"] == VIOLATED).any():
-        said.append("Prices include that of the overload, which is high.")
+        said.append("Prices include a penalty on the overload, and mean little until the emergency limits can be kept.")
+        figures = [(label, value) for label, value in figures if label != "marginal price"]
     fails = result.outages["state"].isin(FAILING).any()
     sections = [
         *outages(result.outages, names, "Outages", objective_unit(result, "/h")),
         *_worst_loading(result, names),
     ]
     tone = WARN if fails and content.tone == GOOD else content.tone
-    return Document(content.title, " ".join(said), tone, content.sections + sections, content.headline)
+    return Document(content.title, " ".join(said), tone, content.sections + sections, figures)
 
 
 def summary(table: pd.DataFrame, subject: str = "It") -> str:
@@ -73,7 +77,15 @@ def outages(table: pd.DataFrame, names: Names, title: str, measure: str = "") ->
         shadow_price=shown["shadow_price"].where((shown["state"] == BINDING) & bool(measure)),
         value=shown["value"].mask(splits, shown["cut_off_mw"]),
     )
-    headings = {"name": "loss of", "state": "state", "step": "worst\nstep", "on": "on", "kind": "limit", "limit": "at"}
+    headings = {
+        "name": "loss of",
+        "place": "in the net",
+        "state": "state",
+        "step": "worst\nstep",
+        "on": "on",
+        "kind": "limit",
+        "limit": "at",
+    }
     headings |= {"value": "found", "shadow_price": "shadow price"}
     note = f"The shadow price is the {measure} that one more %, pu or MW of room after that outage saves."
     ranking = Ranking("that matter most", shown["state"].isin(FAILING) + 0.5 * (shown["state"] == BINDING))

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from gridceed.base.rounding import DIGITS, PAPER_DIGITS, number
+from gridceed.base.rounding import DIGITS, PAPER_DIGITS, decimals, number
 from gridceed.model.units.columns import PLAIN_POLLUTANT
 from gridceed.report.document import Fact, Ranking, Section, headed
 from gridceed.report.kinds import Evaluated, Optimised
@@ -25,7 +25,8 @@ PRICE_PARTS = "Energy is the price at the slack, and congestion is what the bind
 def optimality(result: Optimised, per: str) -> str:
     """`per` is "/h" for one instant, and nothing for totals."""
     if result.status == "optimal":
-        return "Proven optimal in the DC model." if result.model == "dc" else "Proven optimal."
+        within = {"dc": " in the DC model", "b": " for this B", "lossless": " without losses"}
+        return f"Proven optimal{within.get(result.model, '') * result._operation.is_on_network}."
     if result.gap_pct is None:
         kind = "A local optimum" if result.status == "local" else "Feasible"
         can_bound = result.model in ("ac", "opf") and not {"bound", "commit"} & result.settings.keys()
@@ -112,6 +113,12 @@ def price_headings(result: Optimised) -> dict[str, str]:
     words = {"price": "price", "price_energy": "energy", "price_loss": "losses", "price_congestion": "congestion"}
     shown = (column for column in words if column != "price_loss" or result.model != "dc")
     return {column: f"{words[column]}\n{objective_unit(result, '/MWh')}" for column in shown}
+
+
+def prices_rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """A price's parts have no more decimals than it has."""
+    places = decimals(np.nan_to_num(table["price"].abs().max()))
+    return table.round({column: places for column in table if column.startswith("price")})
 
 
 def held_generation(result: Optimised, names: Names) -> list[Section]:

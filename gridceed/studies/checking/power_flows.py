@@ -45,6 +45,7 @@ def verify_on_net(net: Net, operation: Operation, planned_step: PlannedStep, tol
         cost=None if flow.cost is None else flow.cost + judge.further_cost(operation),
         violations=violations_table(broken),
         reserve_mw=_reserve_mw(operation, reading),
+        _names=getattr(operation.steps.base, "names", None),
         **instant_shortage(operation),
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from gridceed.base import checks
-from gridceed.base.errors import InputError
+from gridceed.base.errors import InputError, listed
 from gridceed.model.case import Case
 from gridceed.solvers.one_step.interface import Solver
 from gridceed.solvers.registry import name_of, resolve
@@ -14,7 +14,7 @@ from gridceed.studies.systems import Net, Studied, as_system, is_net
 Labelled = TypeVar("Labelled")
 Solvers = Sequence[str | Solver] | Mapping[str, str | Solver]
 Systems = Studied | Sequence[Studied] | Mapping[str, Studied]
-Demands = float | Iterable[float]
+Demands = float | Iterable[float] | Mapping[str, float]
 
 
 def labelled_solvers(given: Solvers) -> dict[str, Solver]:
@@ -24,6 +24,10 @@ def labelled_solvers(given: Solvers) -> dict[str, Solver]:
 def labelled_systems(given: Systems, demand_mw: Demands | None) -> dict[str, tuple[Net | Case, float | None]]:
     """Each system at each demand. Of several demands, the label has that too."""
     systems = {label: as_system(system) for label, system in _labelled(given, "system", _system_label).items()}
+    if isinstance(demand_mw, Mapping):
+        if unknown := demand_mw.keys() - systems.keys():
+            raise InputError(f"A demand is given for {listed(unknown)}, but the systems are {listed(systems)}.")
+        return {label: (system, demand_mw.get(label)) for label, system in systems.items()}
     if isinstance(demand_mw, str) or not isinstance(demand_mw, Iterable):
         return {label: (system, demand_mw) for label, system in systems.items()}
     demands = [checks.number("demand_mw", each, least=0) for each in demand_mw]

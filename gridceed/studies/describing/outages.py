@@ -20,6 +20,10 @@ from gridceed.results.outages import BINDING, DIVERGES, SECURE, SPLITS, VIOLATED
 AT_LIMIT = 10  # tolerances
 WATT_DECIMALS = 6  # of a MW: an idle unit's output is not quite 0
 MOST_NAMED = 20  # in one warning
+_WIDER_LIMITS = (
+    " After an outage, emergency_pct (--emergency-pct) may allow more loading, and the buses' min_vm_nminus1_pu and "
+    "max_vm_nminus1_pu a wider band."
+)
 
 
 class Security(TypedDict, total=False):
@@ -120,10 +124,10 @@ def warn_of_outages(table: pd.DataFrame | None, is_enforced: bool) -> None:
         rest = [f"and {len(rows) - MOST_NAMED} more, which the table `outages` has"] * (len(rows) > MOST_NAMED)
         return "; ".join(each + rest)
 
-    if violated := named(VIOLATED, " leaves {on_et} {on_element} at {value:.6g} for a {kind} of {limit:.6g}"):
+    if violated := named(VIOLATED, " leaves {on_et} {on_element} at {value:.5g} for a {kind} of {limit:.5g}"):
         lead = "No dispatch was found that survives every outage" if is_enforced else "The dispatch is not secure"
-        warn(f"{lead}. These stay violated: the loss of {violated}.")
+        warn(f"{lead}. These stay violated: the loss of {violated}.{_WIDER_LIMITS * is_enforced}")
     if diverging := named(DIVERGES, ""):
         warn(f"The power flow diverges after the loss of {diverging}. That is not secure.")
-    if splitting := named(SPLITS, " cuts off {cut_off_mw:.6g} MW"):
+    if splitting := named(SPLITS, " cuts off {cut_off_mw:.5g} MW"):
         warn(f"These outages split the net, whatever the dispatch: the loss of {splitting}.")
