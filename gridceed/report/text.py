@@ -29,7 +29,12 @@ def quantity(value: float | None, unit: str, digits: int = DIGITS) -> str:
     if value is None or value != value:
         return number(None)
     factor, unit = handy_unit(value, unit, digits)
-    return f"{number(factor * value, FEW_DIGITS if unit in ROUGH_UNITS else digits)} {unit}".strip()
+    return f"{number(factor * value, _rough_digits(value) if unit in ROUGH_UNITS else digits)} {unit}".strip()
+
+
+def _rough_digits(size: float) -> int:
+    """A loading of 100.4 % must not read as 100."""
+    return FEW_DIGITS + (abs(size) >= 100)
 
 
 def setting(value: object) -> str:
@@ -94,6 +99,6 @@ def _column_text(column: pd.Series, digits: int) -> list[str]:
         return [number(value, digits) for value in values]
     most = decimals(largest, digits)
     if unit in ROUGH_UNITS:  # a small gap must show beside a large one
-        most = max(decimals(largest, FEW_DIGITS), min(decimals(smallest, 2), DIGITS - 1))
+        most = max(decimals(largest, _rough_digits(largest)), min(decimals(smallest, 2), DIGITS - 1))
     needed = next(places for places in range(most + 1) if np.array_equal(sizes.round(places), sizes.round(most)))
     return [fixed(value, needed) for value in values]

@@ -37,6 +37,7 @@ def test_few_digits_handy_units_and_no_exponents():
         "1,050 kg/MWh",
         "110 %",
     ]
+    assert [quantity(value, "%") for value in (100.4, 87.532)] == ["100.4 %", "87.5 %"]
     assert quantity(121412.53552, "$/h", PAPER_DIGITS) == "121,412.54 $/h"
     table = pd.DataFrame({"CO2\nkg/h": [3_317_937.2, 1200.0], "gap\n%": [12.345, 0.00123], "at": [1.0603, 1200.0]})
     assert cells(table)[:2] == (

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from gridceed.base.rounding import percent
 from gridceed.model.time.profile import step_label
 from gridceed.report.content.shared import UNRATED_PCT
 from gridceed.report.document import Document, Facts, Ranking, Section, headed
 from gridceed.report.names import Names
+from gridceed.report.text import quantity
 from gridceed.results.verification import Verification
 
 _HEADINGS = {
@@ -33,7 +33,7 @@ def added_to(content: Document, checked: Verification, names: Names) -> Document
     extremes = Section("The network", facts=[*_extremes(steps), ("worst step", step_label(checked.worst_step))])
     figures = [("voltages", f"{steps['lowest_vm_pu'].min():.3f} to {steps['highest_vm_pu'].max():.3f} pu")]
     if "highest_loading_percent" in steps:
-        figures += [("highest loading", percent(steps["highest_loading_percent"].max()))]
+        figures += [("highest loading", quantity(steps["highest_loading_percent"].max(), "%"))]
     sections = [*content.sections, extremes, by_step]
     return replace(content, sections=sections, headline=content.headline and content.headline + figures)
 
@@ -62,5 +62,6 @@ def _extremes(steps: pd.DataFrame) -> Facts:
     ]
     if "highest_loading_percent" in steps:
         most = steps.iloc[steps["highest_loading_percent"].argmax()]
-        rows += [("highest loading", f"{percent(most['highest_loading_percent'])} on {most['loading_on']}", most.name)]
+        loading = quantity(most["highest_loading_percent"], "%")
+        rows += [("highest loading", f"{loading} on {most['loading_on']}", most.name)]
     return [(label, f"{words}, in step {step_label(step)}") for label, words, step in rows]
