@@ -31,6 +31,7 @@ class _Layer(NamedTuple):
     name: str
     mw: Floats
     colour: str
+    draws: bool = False  # whether its name speaks of power that is drawn
 
 
 def schedule_panels(result: Schedule, names: Names, checked: Verification | None) -> list[Panel]:
@@ -58,12 +59,12 @@ def stacked(ax: Axes, time: Timeline, names: Names) -> list[Shown]:
     steps, shown = time.result.steps, []
     top, bottom = np.zeros((2, len(time.edges) - 1))
     smallest = NEGLIGIBLE * steps["demand_mw"].abs().max()
-    for name, mw, colour in _layers(time.result, names):
+    for name, mw, colour, draws in _layers(time.result, names):
         above, below = time.gathered(np.maximum(mw, 0)), time.gathered(np.minimum(mw, 0))
         if max(above.max(), -below.min()) > smallest:
             time.band(ax, top, top + above, color=colour, label=label(name, 22))
             time.band(ax, bottom, bottom + below, color=colour)
-            shown.append(Shown(name, -mw if colour in (CHARGING, FLEXIBLE) else mw, "MW"))
+            shown.append(Shown(name, -mw if draws else mw, "MW"))
         top, bottom = top + above, bottom + below
     if "lost_load_mw" in steps and (lost := time.gathered(steps["lost_load_mw"])).any():
         time.band(ax, top, top + lost, facecolor="white", edgecolor=LOST, hatch="xxxx", label="lost load")
@@ -108,8 +109,8 @@ def _layers(result: Schedule, names: Names) -> list[_Layer]:
         others(~is_held, "other unit", OTHERS),
         *named(is_curtailed),
         _Layer("discharging", np.maximum(stores, 0).sum(axis=1), STORAGE),
-        _Layer("charging", np.minimum(stores, 0).sum(axis=1), CHARGING),
-        _Layer("flexible loads", loads.sum(axis=1), FLEXIBLE),
+        _Layer("charging", np.minimum(stores, 0).sum(axis=1), CHARGING, draws=True),
+        _Layer("flexible loads", loads.sum(axis=1), FLEXIBLE, draws=True),
     ]
 
 
@@ -163,9 +164,8 @@ def stored_energy(ax: Axes, time: Timeline, names: Names) -> list[Shown]:
     elif energy.shape[1] > NAMED_STORES:
         ax.fill_between(time.edges, energy.sum(axis=1), color=CHARGING, label=f"all {energy.shape[1]} stores")
     else:
-        ax.stackplot(
-            time.edges, energy.T, labels=[label(name, 16) for name in called], colors=(CHARGING, *SERIES), lw=0
-        )
+        labels = [label(name, 16) for name in called]
+        ax.stackplot(time.edges, energy.T, labels=labels, colors=(CHARGING, *SERIES), lw=0)
     for limit, name, dashes in ((stores.max_mwh, "capacity", "--"), (stores.min_mwh, "least", ":")):
         if limit.any():  # each holds at its step's end
             by_group = time.gathered(limit.sum(axis=1))

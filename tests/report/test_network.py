@@ -77,6 +77,15 @@ def test_the_report_tells_of_the_network_and_of_what_is_saved(plan):
     assert band == [plan.steps["highest_vm_pu"].tolist(), plan.steps["lowest_vm_pu"].tolist(), [1.05] * 3, [0.95] * 3]
 
 
+def test_a_long_schedule_is_drawn_by_the_extremes_of_each_day(plan, monkeypatch):
+    monkeypatch.setattr("gridceed.report.timeline.MOST_STEPS", 2)
+    monkeypatch.setattr("gridceed.report.timeline.MOST_MEANS", 2)
+    (tip,) = tips_of(drawn(plan, "Voltages, extremes of each day"))
+    highest, lowest = plan.steps["highest_vm_pu"].max(), plan.steps["lowest_vm_pu"].min()
+    assert tip == f"step 2026-06-21 04:00 to 2026-06-21 20:00\nhighest: {highest:.4g} pu\nlowest: {lowest:.4g} pu"
+    assert png(plan.plot(), dpi=20)
+
+
 def test_a_line_that_is_open_at_a_switch_is_drawn_so():
     net = sunny_feeder()
     pp.create_switch(net, 2, pp.create_line_from_parameters(net, 1, 2, 10, 0.25, 0.3, 10, 0.5, name="tie"), "l", False)
