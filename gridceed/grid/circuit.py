@@ -10,10 +10,17 @@ from scipy.sparse.csgraph import connected_components
 
 from gridceed.base.arrays import Bools, Complexes, Floats, Ints
 from gridceed.grid.conversion import Conversion
-from gridceed.grid.tables import BRANCH_ENDS, Net, allowed_loading, bus_voltage_limits, flags, limits, numbers
+from gridceed.grid.tables import (
+    BRANCH_ENDS,
+    SWITCHED_TABLES,
+    Net,
+    allowed_loading,
+    bus_voltage_limits,
+    flags,
+    limits,
+    numbers,
+)
 from gridceed.model.network.circuit import AngleLimits, Circuit, Ratings
-
-SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 class _Rated(NamedTuple):

@@ -13,6 +13,7 @@ from gridceed.base.errors import collected_warnings, listed, warn
 from gridceed.grid.tables import (
     BRANCH_ENDS,
     DECISION_TABLES,
+    SWITCHED_TABLES,
     Net,
     allowed_loading,
     flags,
@@ -115,14 +116,7 @@ def branch_table(net: Net, flow_limit: str) -> pd.DataFrame:
 def with_open_ends(net: Net, branches: pd.DataFrame) -> pd.DataFrame:
     """A `branch_table` with `is_open`: whether an open switch stands at one of that row's buses."""
     opened = net.switch[~flags(net.switch, "closed", True)]
-    at = set(
-        zip(
-            opened["et"].map({"l": "line", "t": "trafo", "t3": "trafo3w"}),
-            opened["element"],
-            opened["bus"],
-            strict=True,
-        )
-    )
+    at = set(zip(opened["et"].map(SWITCHED_TABLES), opened["element"], opened["bus"], strict=True))
     rows = branches[["et", "element", "from_bus", "to_bus"]].itertuples(index=False)
     return branches.assign(is_open=[any((et, element, bus) in at for bus in ends) for et, element, *ends in rows])
 

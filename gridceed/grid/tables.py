@@ -17,6 +17,7 @@ ColumnReader = Callable[..., Floats]  # from a column's name, and perhaps its de
 MACHINE_TABLES = ("ext_grid", "gen", "sgen")
 DECISION_TABLES = (*MACHINE_TABLES, "load", "storage", "dcline")
 FLOW_LIMIT_KEY = "gridceed_flow_limit"  # a net's own default
+SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 BRANCH_ENDS = {
     "line": ("from", "to"),
     "trafo": ("hv", "lv"),

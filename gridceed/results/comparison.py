@@ -9,6 +9,11 @@ from gridceed.results.base import Arguments, Result
 FRONT = "front"  # the objective of two-objective solvers
 
 
+def at_demand(demand_mw: float) -> str:
+    """What a system's label ends with where it is studied at several demands."""
+    return f" at {demand_mw:.10g} MW"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Result):
     """Seeded runs of several solvers. Values are the objective per hour, and gaps are in percent above `optima`.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -142,19 +143,24 @@ def study_losses(
     summary = pd.DataFrame(
         [{"name": name} | {c: getattr(validation, c) for c in columns} for name, validation in validations.items()]
     )
-    best = min(validations.values(), key=lambda validation: validation.mean_error_pct)
-    verdict = best.verdict if len(validations) == 1 else f"Best is {best.name}. {best.verdict}"
-    if "given" in validations and best.name != "given":
-        verdict = f"{validations['given'].verdict.replace(' it', ' the given B', 1)} Best is {best.name}"
-        verdict += f", at {percent(best.mean_error_pct)}."
-        verdict += _other_demands(best.mean_error_pct, best.by_load.set_index("demand_mw")["mean_error_pct"])
     return LossStudy(
-        verdict=verdict + _kron_assumption(validations),
+        verdict=_verdict_on_all(validations) + _kron_assumption(validations),
         subject=list(validations)[-1],
         summary=summary.astype(dict.fromkeys(columns, float)),
         validations=validations,
         settings=recorded,
     )
+
+
+def _verdict_on_all(validations: dict[str, BValidation]) -> str:
+    """The user's own B comes first."""
+    best = min(validations.values(), key=lambda validation: validation.mean_error_pct)
+    if len(validations) == 1:
+        return best.verdict
+    if "given" not in validations or best.name == "given":
+        return f"Best is {best.name}. {best.verdict}"
+    of_given = _verdict(validations["given"], "the given B")
+    return f"{of_given} Best is {best.name}, at {percent(best.mean_error_pct)}.{_other_demands(best)}"
 
 
 def _kron_assumption(validations: dict[str, BValidation]) -> str:
@@ -184,11 +190,9 @@ def _validation(
     levels = _compare(model, network, by_load)[0].assign(size=lambda t: t["error_pct"].abs()).groupby("demand_mw")
     size, share, (regret, regret_pct) = solved["error_mw"].abs(), solved["error_pct"].abs(), _regret(model, network)
     slope_error = np.abs(slopes - fresh.gradient)
-    unsolved = int(table["error_mw"].isna().sum())
-    return BValidation(
+    validation = BValidation(
         name=name,
-        verdict=_verdict(share.mean(), share.max(), regret_pct, unsolved, fresh.diverged)
-        + _other_demands(share.mean(), levels["size"].mean()),
+        verdict="",
         bias_mw=float(solved["error_mw"].mean()),
         bias_pct=float(solved["error_pct"].mean()),
         mean_error_mw=float(size.mean()),
@@ -200,7 +204,7 @@ def _validation(
         regret=regret,
         regret_pct=regret_pct,
         diverged=fresh.diverged,
-        unsolved=unsolved,
+        unsolved=int(table["error_mw"].isna().sum()),
         samples=table,
         by_load=levels.agg(
             samples=("size", "count"),
@@ -214,6 +218,7 @@ def _validation(
         ),
         settings=recorded,
     )
+    return replace(validation, verdict=_verdict(validation, "it"))
 
 
 def _compare(model: Model, network: Network, samples: Samples) -> tuple[pd.DataFrame, Floats]:
@@ -259,9 +264,10 @@ def _regret(model: Model, network: Network) -> tuple[float | None, float | None]
     return settled - optimum, percent_above(settled, optimum)
 
 
-def _other_demands(mean_pct: float, by_demand: pd.Series) -> str:
+def _other_demands(tested: BValidation) -> str:
     """A trusted formula is trusted only at the demands that it was tested at."""
-    if mean_pct > TRUSTED_PCT or not by_demand.max() > TRUSTED_PCT:
+    by_demand = tested.by_load.set_index("demand_mw")["mean_error_pct"]
+    if tested.mean_error_pct > TRUSTED_PCT or not by_demand.max() > TRUSTED_PCT:
         return ""
     return (
         f" At a demand of {number(by_demand.idxmax(), FEW_DIGITS)} MW it is off by {percent(by_demand.max())};"
@@ -269,13 +275,16 @@ def _other_demands(mean_pct: float, by_demand: pd.Series) -> str:
     )
 
 
-def _verdict(mean_pct: float, max_pct: float, regret_pct: float | None, unsolved: int, diverged: int) -> str:
+def _verdict(tested: BValidation, subject: str) -> str:
+    mean_pct, regret_pct = tested.mean_error_pct, tested.regret_pct
     if not np.isfinite(mean_pct):
-        return "Do not trust it: it cannot be solved for the slack, so it predicts nothing. " + PER_UNIT
-    grade = "Trust it" if mean_pct <= TRUSTED_PCT else "Use it with care"
-    grade = "Do not trust it" if mean_pct > USABLE_PCT or unsolved else grade
+        return f"Do not trust {subject}: it cannot be solved for the slack, so it predicts nothing. {PER_UNIT}"
+    if mean_pct > USABLE_PCT or tested.unsolved:
+        grade = f"Do not trust {subject}"
+    else:
+        grade = f"Trust {subject}" if mean_pct <= TRUSTED_PCT else f"Use {subject} with care"
+    errors = f"its loss is off by {percent(mean_pct)} on average and {percent(tested.max_error_pct)} at most"
     regret = "" if regret_pct is None else f", and dispatching with it costs {percent(max(regret_pct, 0), 2)} more"
-    left_out = f" {diverged} samples diverged." * bool(diverged) + f" {unsolved} had no solution." * bool(unsolved)
-    return (
-        f"{grade}: its loss is off by {percent(mean_pct)} on average and {percent(max_pct)} at most{regret}.{left_out}"
-    )
+    diverged = f" {tested.diverged} samples diverged." * bool(tested.diverged)
+    unsolved = f" {tested.unsolved} had no solution." * bool(tested.unsolved)
+    return f"{grade}: {errors}{regret}.{diverged}{unsolved}{_other_demands(tested)}"

@@ -1,3 +1,6 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -124,6 +127,15 @@ def test_holding_q_mends_most_of_krons_error_and_the_verdict_says_so(network):
     following, held = study.summary["mean_error_pct"]
     assert held < 2.5 < 15 < following
     assert "assuming that each unit's Q follows its P" in study.verdict
+
+
+def test_a_given_b_is_judged_first_and_by_that_name():
+    net = saadat_net()
+    derived = gc.derive_b(net, "taylor")
+    formulas = {"taylor": derived, "given": replace(derived, b00=derived.b00 + 5)}
+    study = study_losses(net, formulas, demand_mw=None, demand_band=None, samples=10, seed=0)
+    assert re.match(r"Do not trust the given B: its loss is off by .*\. Best is taylor, at ", study.verdict)
+    assert study.validations["given"].verdict.startswith("Do not trust it: ")
 
 
 def test_kron_with_q_held_gives_runpps_loss_near_its_operating_point():

@@ -17,6 +17,7 @@ from typer.testing import CliRunner
 import gridceed as gc
 from gridceed.base import deadline
 from gridceed.cli.commands import app
+from gridceed.report.content import document
 from gridceed.report.figures import panels
 from tests.grid.small_nets import add_sgen, corridor, ring
 from validation.random_nets import random_net
@@ -79,6 +80,8 @@ def test_what_cannot_be_secured_is_passed_by_the_least_and_named(model):
     assert not checked.ok and checked.violations.empty
     assert result.overload_mw == pytest.approx(2 * 15, abs=1e-4 if model == "dc" else 1)
     assert gc.verify(net, result, outages=[]).ok
+    assert "marginal price" not in dict(document(result).headline)
+    assert "marginal price" in dict(document(secure(corridor())).headline)
 
 
 def test_among_the_least_overloads_the_cheapest_is_taken():

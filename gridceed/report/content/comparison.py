@@ -9,7 +9,7 @@ from gridceed.base.rounding import FEW_DIGITS, PAPER_DIGITS, number
 from gridceed.report.document import BAD, GOOD, Document, Section, headed
 from gridceed.report.text import P_VALUE, quantity
 from gridceed.report.words import counted, most_hypervolume, pollutant_name, reference_name
-from gridceed.results.comparison import Comparison
+from gridceed.results.comparison import Comparison, at_demand
 
 SIGNIFICANT = 0.05
 STATISTICS = {"best": "best", "median": "median", "mean": "mean", "worst": "worst", "std": "deviation"}
@@ -40,12 +40,8 @@ def of_comparison(result: Comparison) -> Document:
 
 def _system(optimum: Json) -> str:
     """With its demand, which a study of several has in the name already."""
-    at = f" at {optimum['demand_mw']:.10g} MW"
-    return (
-        optimum["system"]
-        if optimum["system"].endswith(at)
-        else f"{optimum['system']} at {number(optimum['demand_mw'])} MW"
-    )
+    label, demand_mw = str(optimum["system"]), optimum["demand_mw"]
+    return label if label.endswith(at_demand(demand_mw)) else f"{label} at {number(demand_mw)} MW"
 
 
 def _of_values(optimum: Json, summary: pd.DataFrame, result: Comparison) -> list[Section]:

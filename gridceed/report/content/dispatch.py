@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridceed.base.rounding import number, percent
-from gridceed.report.content import shared, taps
+from gridceed.report.content import security, shared, taps
 from gridceed.report.content.verification import of_verification
 from gridceed.report.document import (
     BAD,
@@ -57,13 +57,14 @@ def of_dispatch(result: Dispatch, names: Names) -> Document:
 
 
 def _headline(result: Dispatch | Audit) -> Facts:
+    price = None if isinstance(result, Audit) or security.has_penalty_in_prices(result) else result.price
     return headline(
         ("cost", shared.cost(result), "$/h"),
         (emission_label(result), result.emission, f"{result.emission_unit}/h"),
         ("demand", result.demand_mw, "MW"),
         ("lost load", result.lost_load_mw or None, "MW"),
         ("losses", None if result.model in ("lossless", "dc") else result.loss_mw, "MW"),
-        ("marginal price", getattr(result, "price", None), objective_unit(result, "/MWh")),
+        ("marginal price", price, objective_unit(result, "/MWh")),
     )
 
 

@@ -30,17 +30,22 @@ def added_to(content: Document, result: Optimised, names: Names) -> Document:
         said.append(_cost(result, result.security_cost))
     if result.model == "opf" and result.gap_pct is not None and result.security_cost:
         said.append("The bound leaves out the outages, so that cost is part of the gap.")
-    figures = content.headline
-    if result.security_cost is not None and (result.outages["state"] == VIOLATED).any():
+    if has_penalty_in_prices(result):
         said.append("Prices include a penalty on the overload, and mean little until the emergency limits can be kept.")
-        figures = [(label, value) for label, value in figures if label != "marginal price"]
     fails = result.outages["state"].isin(FAILING).any()
     sections = [
         *outages(result.outages, names, "Outages", objective_unit(result, "/h")),
         *_worst_loading(result, names),
     ]
     tone = WARN if fails and content.tone == GOOD else content.tone
-    return Document(content.title, " ".join(said), tone, content.sections + sections, figures)
+    return Document(content.title, " ".join(said), tone, content.sections + sections, content.headline)
+
+
+def has_penalty_in_prices(result: Optimised) -> bool:
+    """Whether it was secured against outages, and some could not be kept within their limits."""
+    if result.outages is None or result.security_cost is None:
+        return False
+    return bool((result.outages["state"] == VIOLATED).any())
 
 
 def summary(table: pd.DataFrame, subject: str = "It") -> str:

@@ -43,7 +43,8 @@ def with_savings(
     with collected_warnings():  # they would be taken for the plan's
         for steps in _steps_to_try(own):
             flows = run(workers, journal, steps=steps) if len(steps) > 1 else run(Workers(progress=False), steps=steps)
-            if obstacle := _obstacle(own, steps, flows, tolerances):
+            tried = (own, steps, flows, tolerances)
+            if obstacle := _obstacle_in_flows(*tried) or _obstacle_in_units(*tried):
                 return replace(checked, savings=Savings(obstacle=obstacle))
     return replace(checked, savings=_savings(checked, own, flows))
 
@@ -88,27 +89,32 @@ def _steps_to_try(own: Operation) -> list[range]:
     return [*(whole[step : step + 1] for step in extremes), whole]
 
 
-def _obstacle(own: Operation, steps: range, flows: Flows, tolerances: Tolerances) -> str | None:
-    """Beyond a unit's limits its curves mean nothing, and what a slack without curves gives would be free."""
-
-    def in_step(step: int) -> str:
-        return f" in step {own.steps.label(step)}" * own.is_schedule
-
+def _obstacle_in_flows(own: Operation, steps: range, flows: Flows, tolerances: Tolerances) -> str | None:
+    """What a slack without curves gives would be free."""
     for row in np.flatnonzero(flows.figures["converged"] == 0)[:1]:
-        return f"their power flow diverges{in_step(steps[row])}"
+        return f"their power flow diverges{_in_step(own, steps[row])}"
     for row in np.flatnonzero(flows.figures["slack_error_mw"] > tolerances.power_mw)[:1]:
-        return f"a slack that has no costs would change its output{in_step(steps[row])}"
+        return f"a slack that has no costs would change its output{_in_step(own, steps[row])}"
+    return None
+
+
+def _obstacle_in_units(own: Operation, steps: range, flows: Flows, tolerances: Tolerances) -> str | None:
+    """Beyond a unit's limits its curves mean nothing. Only these steps have outputs, so only they count."""
     p = np.zeros(own.p.shape)
     p[steps.start : steps.stop] = [reading.outputs for reading in flows.readings]
     trial = Trial(replace(own, p=p), tolerances.power_mw)
     for each in (each for check in (outputs.ranges, outputs.zones) for each in check(trial) if each.step in steps):
         where = "in a prohibited zone" if each.kind == "zone" else f"past its limit of {number(each.limit)} MW"
-        return f"they take unit {each.element} to {number(each.value)} MW{in_step(each.step)}, {where}"
+        return f"they take unit {each.element} to {number(each.value)} MW{_in_step(own, each.step)}, {where}"
     idle = set(zip(*(each[_idle_stores(own)] for each in own.steps.base.places), strict=True))
     for each in stored_energy(trial) if len(steps) == len(own) else ():
         if (each.et, each.element) not in idle:
-            return f"they pass the limits on the energy of {each.et} {each.element}{in_step(each.step)}"
+            return f"they pass the limits on the energy of {each.et} {each.element}{_in_step(own, each.step)}"
     return None
+
+
+def _in_step(own: Operation, step: int) -> str:
+    return f" in step {own.steps.label(step)}" * own.is_schedule
 
 
 def _savings(checked: Verification, own: Operation, flows: Flows) -> Savings:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from gridceed.base import checks
 from gridceed.base.errors import InputError, listed
 from gridceed.model.case import Case
+from gridceed.results.comparison import at_demand
 from gridceed.solvers.one_step.interface import Solver
 from gridceed.solvers.registry import name_of, resolve
 from gridceed.studies.systems import Net, Studied, as_system, is_net
@@ -31,9 +32,9 @@ def labelled_systems(given: Systems, demand_mw: Demands | None) -> dict[str, tup
     if isinstance(demand_mw, str) or not isinstance(demand_mw, Iterable):
         return {label: (system, demand_mw) for label, system in systems.items()}
     demands = [checks.number("demand_mw", each, least=0) for each in demand_mw]
-    if not demands or len({f"{each:.10g}" for each in demands}) < len(demands):
+    if not demands or len({at_demand(each) for each in demands}) < len(demands):
         raise InputError(f"demand_mw must list one demand or more, each once, not {demands}.")
-    return {f"{label} at {each:.10g} MW": (system, each) for label, system in systems.items() for each in demands}
+    return {label + at_demand(each): (system, each) for label, system in systems.items() for each in demands}
 
 
 def _solver_label(solver: str | Solver) -> str:
