@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from gridceed.report.content import document
 from gridceed.report.document import Section
-from gridceed.report.text import cells, fitting_columns, printable
+from gridceed.report.text import cells, column_widths, fitting_columns, printable
 from gridceed.results.base import Result
 
 PAGE_ROWS, PAGE_CHARACTERS = 46, 70  # of a small table on an article's page
+COLUMN_CHARACTERS = 42  # and in one of its two columns
 _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -52,17 +53,19 @@ def _character(character: str) -> str:
 
 
 def _tables(section: Section) -> Iterator[str]:
-    """One that is too wide or too long for a page is continued in another."""
+    """One that is too wide or too long for a page is continued in another. One too wide for a column spans both."""
     if section.table is not None:
         headers, rows, numeric = cells(section.table, section.digits)
     else:
         headers, rows, numeric = ["", ""], [list(fact) for fact in section.facts], [False, False]
     caption = escaped(f"{section.title}. {section.note}".strip())
+    widths = column_widths(headers, rows)
     for columns in fitting_columns(headers, rows, PAGE_CHARACTERS):
+        environment = "table*" if sum(widths[k] for k in columns) > COLUMN_CHARACTERS else "table"
         for first in range(0, len(rows), PAGE_ROWS):
             body = [[_cell(row[k], numeric[k]) for k in columns] for row in rows[first : first + PAGE_ROWS]]
             alignment = "".join("r" if numeric[k] else "l" for k in columns)
-            yield _table(caption, alignment, _heading([headers[k] for k in columns]), body)
+            yield _table(environment, caption, alignment, _heading([headers[k] for k in columns]), body)
             caption = escaped(f"{section.title}, continued.")
 
 
@@ -81,10 +84,10 @@ def _cell(text: str, is_number: bool) -> str:
     return f"${text}$".replace(",", "{,}") if text.startswith("-") else text
 
 
-def _table(caption: str, alignment: str, heading: list[list[str]], body: list[list[str]]) -> str:
+def _table(environment: str, caption: str, alignment: str, heading: list[list[str]], body: list[list[str]]) -> str:
     def ruled(rows: Sequence[Sequence[str]]) -> list[str]:
         return [*(" & ".join(row) + r" \\" for row in rows), r"\hline"] if rows else []
 
-    opening = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{caption}}}"]
+    opening = [rf"\begin{{{environment}}}[htbp]", r"\centering\small", rf"\caption{{{caption}}}"]
     tabular = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", *ruled(heading), *ruled(body), r"\end{tabular}"]
-    return "\n".join([*opening, *tabular, r"\end{table}", ""])
+    return "\n".join([*opening, *tabular, rf"\end{{{environment}}}", ""])

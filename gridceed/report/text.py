@@ -55,14 +55,20 @@ def cells(table: pd.DataFrame, digits: int = DIGITS) -> tuple[list[str], list[li
     return [printable(column.name) for column in columns], list(map(list, rows)), numeric
 
 
-def fitting_columns(
-    headers: list[str], rows: list[list[str]], width: int, narrowed: Mapping[int, int] | None = None
-) -> list[list[int]]:
-    """The columns in groups that fit so many characters, each led by the first. `narrowed` ones wrap at their width."""
+def column_widths(headers: list[str], rows: list[list[str]], narrowed: Mapping[int, int] | None = None) -> list[int]:
+    """In characters, each with its gap. `narrowed` ones wrap at their width."""
     widths = []
     for k, header in enumerate(headers):
         widest = max(map(cell_len, [*header.split("\n"), *(row[k] for row in rows)]))
         widths.append(GAP + min(widest, (narrowed or {}).get(k, widest)))
+    return widths
+
+
+def fitting_columns(
+    headers: list[str], rows: list[list[str]], width: int, narrowed: Mapping[int, int] | None = None
+) -> list[list[int]]:
+    """The columns in groups that fit so many characters, each led by the first."""
+    widths = column_widths(headers, rows, narrowed)
     groups = [[0]] if headers else []
     for k in range(1, len(headers)):
         if len(groups[-1]) > 1 and sum(widths[column] for column in groups[-1]) + widths[k] > width:

@@ -57,10 +57,13 @@ def test_the_folder_gets_each_figure_and_keeps_the_users_own(compared, tmp_path)
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
-def test_the_tables_compile_and_fit_the_page(compared, tmp_path):
+@pytest.mark.parametrize("columns", ["onecolumn", "twocolumn"])
+def test_the_tables_compile_and_fit_the_page(compared, tmp_path, columns):
     def log_of(*results):
         body = "\n\\clearpage\n".join(result.to_latex() for result in results)
-        (tmp_path / "paper.tex").write_text(f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}")
+        (tmp_path / "paper.tex").write_text(
+            f"\\documentclass[{columns}]{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+        )
         command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
 
