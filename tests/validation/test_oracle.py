@@ -10,7 +10,7 @@ from gridceed import judge
 from gridceed.formulation import build
 from gridceed.formulation.model import MODELS
 from gridceed.formulation.parts.ramps import add_ramps
-from validation.oracle import fronts
+from validation.oracle import fronts, own_setpoints
 from validation.oracle.day import Day, Line, Segment, Unit
 from validation.oracle.draw import KINDS, draw, kind_of
 from validation.oracle.verdict import REFUSED, ROLLED, SOLVED, verdict
@@ -105,3 +105,19 @@ def test_it_notices_a_bound_on_the_hypervolume_that_is_too_low(monkeypatch):
     units = [Unit(name, [Segment(0, 100, 0, price, em_c1=40 - price)]) for name, price in (("a", 10), ("b", 30))]
     (fault,) = fronts.verdict(Day(1.0, [80], units, commit=False))[1]
     assert "the bound is" in fault
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 3, 5, 16])
+def test_the_oracle_finds_no_fault_in_a_days_savings(seed):
+    assert own_setpoints.verdict(draw(seed)) == (own_setpoints.COMPARED, [])
+
+
+def test_it_notices_a_false_saving_and_a_false_obstacle(monkeypatch):
+    day = replace(ramping_day(), demand_mw=[70, 80], model="dc", load_shares=[1])
+    day.units[0].is_slack = True
+    forge(monkeypatch, lambda plan: replace(plan, savings=replace(plan.savings, cost=1.0)))
+    (fault,) = own_setpoints.verdict(day)[1]
+    assert re.fullmatch(r"it saves 1494\.[78]\d* of cost, and not 1", fault)  # 37.37 MW for two hours, at 20 $/MWh more
+    forge(monkeypatch, lambda plan: replace(plan, savings=gc.Savings(obstacle="no")))
+    assert own_setpoints.verdict(day)[1] == ["its own setpoints can run, but no"]

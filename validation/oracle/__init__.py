@@ -1,14 +1,16 @@
 """Random days that mix every feature of `schedule`, judged by a model on SciPy's `milp` that shares no code with it.
 
 `draw` makes a day, `rules` states the manual's rules, and `verdict` sets gridceed's answer against theirs. `fronts`
-does the same for `pareto`.
+does the same for `pareto`, and `own_setpoints` for a plan's savings.
 """
 
 from collections import Counter
+from collections.abc import Callable
 
 from validation.common import duration, log, table
-from validation.oracle import fronts
-from validation.oracle.draw import KINDS, draw, kind_of
+from validation.oracle import fronts, own_setpoints
+from validation.oracle.day import Day
+from validation.oracle.draw import KINDS, QUARTER_HOURS, draw, kind_of
 from validation.oracle.sizes import as_if_large
 from validation.oracle.verdict import FAILED, REFUSED, ROLLED, SOLVED, verdict
 
@@ -64,12 +66,26 @@ def large(days: int = 300) -> str:
 
 
 def instants(count: int = 500) -> str:
+    drawn = {seed: fronts.instant_of(draw(seed)) for seed in range(count)}
+    return _by_model("instants", drawn, fronts.verdict, [SOLVED, fronts.ONE_POINT, REFUSED, FAILED])
+
+
+def savings(days: int = 500) -> str:
+    """Of those days, the short ones on a net, as each step takes a fresh runpp."""
+    short = {seed: draw(seed) for seed in range(days) if kind_of(seed) != QUARTER_HOURS}
+    drawn = {seed: day for seed, day in short.items() if day.load_shares}
+    outcomes = [own_setpoints.COMPARED, own_setpoints.NO_COMPARISON, REFUSED]
+    return _by_model("days", drawn, own_setpoints.verdict, outcomes)
+
+
+def _by_model(
+    what: str, drawn: dict[int, Day], judge: Callable[[Day], tuple[str, list[str]]], outcomes: list[str]
+) -> str:
     counts: dict[str, Counter[str]] = {}
-    for seed in range(count):
-        instant = fronts.instant_of(draw(seed))
-        outcome, faults = fronts.verdict(instant)
-        counts.setdefault(instant.model, Counter()).update(["instants", outcome, *["wrong"] * bool(faults)])
+    for seed, day in drawn.items():
+        outcome, faults = judge(day)
+        counts.setdefault(day.model, Counter()).update([what, outcome, *["wrong"] * bool(faults)])
         for fault in faults:
-            log(f"instant {seed}: {fault}")
-    columns = ["instants", SOLVED, fronts.ONE_POINT, REFUSED, FAILED, "wrong"]
+            log(f"seed {seed}: {fault}")
+    columns = [what, *outcomes, "wrong"]
     return table(["model", *columns], [[model, *(counts[model][each] for each in columns)] for model in sorted(counts)])

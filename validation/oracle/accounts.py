@@ -1,4 +1,4 @@
-"""A day's trace, prices and network figures, against pandapower's flow in one of its steps; an instant's savings."""
+"""A day's trace, prices and network figures, against pandapower's flow in one of its steps."""
 
 import copy
 import re
@@ -28,19 +28,6 @@ def false_accounts(day: Day, net: pp.pandapowerNet, plan: gc.Schedule) -> Iterat
         yield from _false_trace(day, net, plan, solved, step)
         yield from _false_parts(day, plan, solved, step)
         yield from _false_state(day, plan, solved, step)
-
-
-def false_savings(net: pp.pandapowerNet, result: gc.Dispatch) -> Iterator[str]:
-    """A dispatch saves nothing against a net that holds it."""
-    gc.apply(net := copy.deepcopy(net), result)
-    with collected_warnings():
-        checked = gc.verify(net, result, outages=[])
-    if (savings := checked.savings) is None or result.lost_load_mw:
-        return
-    if savings.obstacle is not None:
-        yield from [f"its own setpoints cannot run, since {savings.obstacle}"] * (checked.ok and result.model != "b")
-    elif max(abs(savings.cost / savings.own_cost), abs(savings.emission / savings.own_emission)) > SAME:
-        yield f"it saves {savings.cost:.6g} $/h and {savings.emission:.6g} kg/h against its own setpoints"
 
 
 def _false_state(day: Day, plan: gc.Schedule, solved: pp.pandapowerNet, step: int) -> Iterator[str]:

@@ -43,6 +43,10 @@ class Segment:
     em_c1: float = 0.0
     fuel: str | None = None
 
+    def cost(self, p_mw: float) -> float:
+        ripple = abs(self.valve_e * math.sin(self.valve_f * (self.lower - p_mw)))
+        return self.cost_c0 + self.cost_c1 * p_mw + self.cost_c2 * p_mw**2 + ripple
+
 
 @dataclass
 class Energy:
@@ -83,6 +87,12 @@ class Unit(Profiled):
     @property
     def upper(self) -> float:
         return self.segments[-1].upper
+
+    def in_step(self, segment: Segment, step: int) -> Segment:
+        """One of its segments, with that step's price and emission factor."""
+        if self.exports and segment is self.segments[0]:
+            return replace(segment, cost_c1=self.at(step, "export_price", segment.cost_c1))
+        return replace(segment, **{key: self.at(step, key, vars(segment)[key]) for key in ("cost_c1", "em_c1")})
 
 
 @dataclass

@@ -10,8 +10,8 @@ import numpy as np
 import gridceed as gc
 from gridceed.base.errors import collected_warnings
 from gridceed.judge.bound import FALSE_BOUND
-from validation.oracle.accounts import false_savings
 from validation.oracle.day import LINEAR_MODELS, Day, arguments
+from validation.oracle.own_setpoints import false_savings
 from validation.oracle.program import Sum
 from validation.oracle.rules import BALANCE, COMMITMENT_COLUMNS, FLOW_LIMITS, OUTAGES, RATINGS, Model
 from validation.oracle.verdict import FAILED, LEEWAY, OWN_LEEWAY, REFUSED, ROUNDING, SOLVED

@@ -8,7 +8,6 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, pairwise, product
 from typing import TypeVar
 
@@ -72,9 +71,7 @@ class Model(Program):
         """Of a solution, on the true curves."""
         hourly = 0.0
         for segment, chosen, output in chain.from_iterable(each for unit in self.units for each in unit.segments):
-            p = output.at(values)
-            ripple = abs(segment.valve_e * math.sin(segment.valve_f * (segment.lower - p)))
-            hourly += chosen.at(values) * (segment.cost_c0 + segment.cost_c1 * p + segment.cost_c2 * p**2 + ripple)
+            hourly += chosen.at(values) * segment.cost(output.at(values))
         return hourly * self.day.step_hours + self.further_cost.at(values)
 
     def steps_in(self, hours: float) -> int:
@@ -136,12 +133,7 @@ def outputs(model: Model, unit: UnitModel) -> None:
     for t in model.day.steps:
         segments, reaches = [], Sum()
         for stated, lower, upper, reach in unit.stretches(t):
-            if unit.unit.exports and stated is unit.unit.segments[0]:
-                segment = replace(stated, cost_c1=unit.unit.at(t, "export_price", stated.cost_c1))
-            else:
-                segment = replace(
-                    stated, **{key: unit.unit.at(t, key, vars(stated)[key]) for key in ("cost_c1", "em_c1")}
-                )
+            segment = unit.unit.in_step(stated, t)
             chosen, output, squared = model.binary(), model.variable(-BIG, BIG), model.variable()
             model.at_most("ranges", lower * chosen, output)
             model.at_most("ranges", output, upper * chosen)
