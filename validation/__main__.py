@@ -5,23 +5,17 @@ A section is a module, whose `run` is called, or `module.function`. A module's n
 
 import argparse
 import os
-import re
 from importlib import import_module
 
+from validation import page
 from validation.common import DOCS, log, machine, quiet
 
 PAGE = DOCS / "benchmarks.md"
-MACHINE = "machine"
 NEED_RTS_GMLC = ("commitment.beside_pypsa", "commitment.ac_days", "commitment.co2", "security.rts_day")
 
 
-def sections() -> list[str]:
-    """Each that the page has marked a place for."""
-    return [name for name in re.findall(r"<!-- /(\S+) -->", PAGE.read_text(encoding="utf-8")) if name != MACHINE]
-
-
 def main() -> None:
-    known = sections()
+    known = page.sections(PAGE.read_text(encoding="utf-8"))
     names = dict.fromkeys(["papers", "benchmarks", *(name.partition(".")[0] for name in known), *known])
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="+", choices=names, metavar="NAME", help=", ".join(names))
@@ -32,8 +26,9 @@ def main() -> None:
             if name in NEED_RTS_GMLC and "RTS_GMLC" not in os.environ:
                 log(f"{name} is left as it is: set RTS_GMLC to the folder of RTS-GMLC's tables.")
                 continue
-            _replace(name, _run(name))
-            _replace(MACHINE, machine())
+            result = _run(name)  # before the page is read, as it may be edited meanwhile
+            updated = page.with_result(PAGE.read_text(encoding="utf-8"), name, result, machine())
+            PAGE.write_text(updated, encoding="utf-8")
 
 
 def _run(name: str) -> str:
@@ -42,12 +37,6 @@ def _run(name: str) -> str:
     text = getattr(import_module(f"validation.{module}"), function or "run")()
     print(text, flush=True)
     return text
-
-
-def _replace(name: str, text: str) -> None:
-    start, end = f"<!-- {name} -->\n", f"\n<!-- /{name} -->"
-    marked = re.compile(f"{re.escape(start)}.*?{re.escape(end)}", re.DOTALL)
-    PAGE.write_text(marked.sub(lambda _: start + text + end, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
 
 
 if __name__ == "__main__":

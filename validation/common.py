@@ -92,4 +92,4 @@ def machine() -> str:
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     libraries = ", ".join(f"{name} {version(name)}" for name in ("pandapower", "numba", "casadi", "highspy"))
     model = models[0] if models else platform.machine()
-    return f"Measured on {os.cpu_count()} cores ({model}), Python {platform.python_version()}, {libraries}."
+    return f"{os.cpu_count()} cores ({model}), Python {platform.python_version()}, {libraries}"
