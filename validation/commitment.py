@@ -6,7 +6,6 @@ Times are the process's CPU time. The limits are on the clock.
 
 import json
 import os
-import subprocess
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -20,7 +19,7 @@ import pandas as pd
 import gridceed as gc
 from examples import rts_gmlc
 from validation import pypsa_problem
-from validation.common import DOCS, ROOT, alone, cpu, duration, log, measured, table
+from validation.common import DOCS, ROOT, alone, cpu, duration, in_environment_of, log, measured, table
 
 KAZARLIS = {1: 563_937.687, 10: 5_597_770.342}
 PGLIB_UC = {"2020-01-27": 1_230_475, "2020-07-06": 3_729_195, "2020-12-23": 2_707_458}
@@ -79,10 +78,8 @@ def large_day(name: str) -> tuple[list[str], float]:
 
 
 def by_egret(name: str) -> dict[str, Any]:
-    python = os.environ.get("EGRET_PYTHON", ROOT / ".venv-egret/bin/python")
-    arguments = map(str, (pglib_uc_file(name), LARGEST_GAP_PCT[name], PEER_LIMIT))
-    command = [python, "-P", ROOT / "validation/egret_peer.py", *arguments]
-    return dict(json.loads(subprocess.run(command, capture_output=True, check=True).stdout.splitlines()[-1]))
+    arguments = pglib_uc_file(name), LARGEST_GAP_PCT[name], PEER_LIMIT
+    return dict(json.loads(in_environment_of("egret", ROOT / "validation/egret_peer.py", *arguments)))
 
 
 def largest() -> str:

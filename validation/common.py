@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import statistics
+import subprocess
 import sys
 import time
 import warnings
@@ -43,6 +44,13 @@ def alone(call: Callable[..., Any], *arguments: Any) -> Any:
     """In a process of its own, so that its memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=quiet) as pool:
         return pool.submit(call, *arguments).result()
+
+
+def in_environment_of(peer: str, *arguments: object, given: str = "") -> str:
+    """The last line printed by the Python of `.venv-peer`, or by the one that the variable PEER_PYTHON names."""
+    python = os.environ.get(f"{peer.upper()}_PYTHON", ROOT / f".venv-{peer}/bin/python")
+    command = [python, "-P", *map(str, arguments)]
+    return subprocess.run(command, input=given, stdout=subprocess.PIPE, check=True, text=True).stdout.splitlines()[-1]
 
 
 def cpu(call: Callable[[], Value]) -> tuple[Value, float]:

@@ -1,12 +1,10 @@
 """The metaheuristics' accuracy, and their results and speed beside mealpy's."""
 
 import json
-import os
-import subprocess
 
 import gridceed as gc
 from gridceed.files import catalogue
-from validation.common import ROOT, table
+from validation.common import ROOT, in_environment_of, table
 
 SMOOTH = ("ieee30_6unit", "unit10", "ieee118_14unit")
 SHARED = {"fpa": 15_000, "pso": 15_000, "mfo": 15_000, "sar": 30_000, "fa": 15_000, "ep": 15_000}
@@ -14,10 +12,8 @@ PEER_RUNS = 5
 
 
 def mealpy(name: str, evaluations: int) -> dict[str, float]:
-    python = os.environ.get("MEALPY_PYTHON", ROOT / ".venv-mealpy/bin/python")
     arguments = [catalogue.folder("cases") / "unit40_sinha/units.csv", 10500, name, evaluations, PEER_RUNS]
-    command = [python, "-P", ROOT / "validation/mealpy_peer.py", *map(str, arguments)]
-    return dict(json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
+    return dict(json.loads(in_environment_of("mealpy", ROOT / "validation/mealpy_peer.py", *arguments)))
 
 
 def run() -> str:

@@ -11,8 +11,7 @@ import pandas as pd
 
 import gridceed as gc
 from gridceed.files import catalogue
-from validation.common import ROOT, alone, duration, log, measured, table
-from validation.pypsa_problem import in_its_environment
+from validation.common import ROOT, alone, duration, in_environment_of, log, measured, table
 
 SUN = "unit.sun.max_p_mw"
 WEEKS_BEGIN = (14, 105, 196, 287)  # days of the year: one week in each season
@@ -50,7 +49,7 @@ def pypsa(profile: pd.DataFrame, commit: bool) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         profile.to_csv(path := Path(folder) / "profile.csv", index=False)
         arguments = [catalogue.folder("cases") / "microgrid/units.csv", path, *[str(GAP_PCT)] * commit]
-        return Run(**json.loads(in_its_environment(ROOT / "validation/pypsa_site.py", *arguments)))
+        return Run(**json.loads(in_environment_of("pypsa", ROOT / "validation/pypsa_site.py", *arguments)))
 
 
 def _median(runs: list[Run]) -> Run:
@@ -68,6 +67,6 @@ def run() -> str:
             costs = f"{own.cost:,.2f}", f"{theirs.cost:,.2f}", f"{100 * (own.cost / theirs.cost - 1):+.4f} %"
             times = duration(own.seconds), duration(theirs.seconds), f"{theirs.seconds / own.seconds:.2f}×"
             rows.append(log([name, window or "default", *costs, *times, f"{own.peak_mb:.0f}", f"{theirs.peak_mb:.0f}"]))
-    peer = "PyPSA " + in_its_environment("-c", "import pypsa; print(pypsa.__version__)")
+    peer = "PyPSA " + in_environment_of("pypsa", "-c", "import pypsa; print(pypsa.__version__)")
     headers = ["`microgrid`", "`window`", "cost, $", peer, "difference", "time", "PyPSA's", "speed"]
     return table([*headers, "peak MB", "PyPSA's"], rows)

@@ -2,12 +2,9 @@
 
 import copy
 import json
-import os
-import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +16,7 @@ from pandapower.pypower.idx_brch import BR_X, F_BUS, RATE_A, SHIFT, T_BUS, TAP
 from pandapower.pypower.idx_bus import GS, PD
 
 from gridceed.base.errors import quiet_logger
-from validation.common import ROOT
+from validation.common import ROOT, in_environment_of
 
 LONG_AGO = 1000  # hours
 
@@ -50,15 +47,9 @@ class Problem:
     def solve(self, repeats: int = 1, outages: Sequence[str] = (), **highs: float) -> Answer:
         """`outages` are transformers. The times are medians."""
         sent = json.dumps(vars(self) | {"repeats": repeats, "outages": outages, "highs": highs})
-        answer = Answer(**json.loads(in_its_environment(ROOT / "validation/pypsa_peer.py", given=sent)))
+        answer = Answer(**json.loads(in_environment_of("pypsa", ROOT / "validation/pypsa_peer.py", given=sent)))
         assert answer.highspy == version("highspy")
         return answer
-
-
-def in_its_environment(*arguments: str | Path, given: str = "") -> str:
-    """The last line that Python prints."""
-    command = [os.environ.get("PYPSA_PYTHON", ROOT / ".venv-pypsa/bin/python"), "-P", *arguments]
-    return subprocess.run(command, input=given, stdout=subprocess.PIPE, check=True, text=True).stdout.splitlines()[-1]
 
 
 def of_instant(net: Any, units: pd.DataFrame, loading_pct: float = 100) -> Problem:
