@@ -56,6 +56,7 @@ def side_by_side() -> float:
 def run() -> str:
     days = []
     for name, published in PUBLISHED.items():
+        gc.schedule(gc.load_case(name))  # which may compile
         found = gc.schedule(gc.load_case(name))
         days.append(
             [name, f"{found.cost:,.0f}", f"{published:,}", f"{found.lower_bound:,.0f}", duration(found.seconds)]
