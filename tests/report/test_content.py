@@ -74,6 +74,13 @@ def test_buses_go_by_their_names_and_a_dc_plan_is_told_what_it_missed(network):
     assert 'use pp.runpp(net, init="dc")' in document(hard).verdict
 
 
+def test_folded_prices_show_the_cheapest_and_the_dearest_buses(network):
+    result = gc.dispatch(network("ieee118_full"))
+    (section,) = (each for each in document(result).sections if each.title == "Bus prices")
+    prices = result.buses["price"].to_numpy()
+    assert sorted(prices[section.foremost(4)[0]]) == np.sort(prices)[[0, 1, -2, -1]].tolist()
+
+
 def test_the_day_is_stacked_to_the_demand_with_charging_below_zero(day):
     bands = {each.get_label(): each for each in axes_of(day, "Output").collections}
     charging = day.storage["p_mw"].clip(lower=0).to_numpy()

@@ -151,7 +151,7 @@ def _buses(result: Dispatch, names: Names) -> list[Section]:
     headings = {"name": "bus", "place": ELEMENT_HEADINGS["place"]} | shared.price_headings(result)
     for column, (name, mass) in pollutant_columns(result, table, "marginal_emission").items():
         headings[column] = f"marginal {name}\n{mass}/MWh"
-    ranking = Ranking("buses whose price is furthest from the median", (table["price"] - table["price"].median()).abs())
+    ranking = shared.by_extreme_price(table["price"])
     note = f"What one more MW of demand at each bus adds. {shared.PRICE_PARTS}"
     note += " A cap that binds keeps its pollutant's total, so that one's marginal is 0." * bool(shared.caps(result))
     return [

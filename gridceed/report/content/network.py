@@ -24,16 +24,14 @@ _HEADINGS = {
 def added_to(content: Document, checked: Verification, names: Names) -> Document:
     if (steps := named_extremes(checked, names)) is None:
         return content
-    by_step = Section(
-        "The network by step",
-        headed(steps.rename_axis("step"), _HEADINGS),
-        page_only=True,
-        ranking=Ranking("most loaded steps", steps.get("highest_loading_percent", steps["highest_vm_pu"]).fillna(0)),
-    )
+    ranking = Ranking("steps with the highest voltage", steps["highest_vm_pu"].fillna(0))
     extremes = Section("The network", facts=[*_extremes(steps), ("worst step", step_label(checked.worst_step))])
     figures = [("voltages", f"{steps['lowest_vm_pu'].min():.3f} to {steps['highest_vm_pu'].max():.3f} pu")]
     if "highest_loading_percent" in steps:
         figures += [("highest loading", quantity(steps["highest_loading_percent"].max(), "%"))]
+        ranking = Ranking("steps with the highest loading", steps["highest_loading_percent"].fillna(0))
+    table = headed(steps.rename_axis("step"), _HEADINGS)
+    by_step = Section("The network by step", table, page_only=True, ranking=ranking)
     sections = [*content.sections, extremes, by_step]
     return replace(content, sections=sections, headline=content.headline and content.headline + figures)
 

@@ -255,7 +255,7 @@ def _buses(result: Schedule, names: Names) -> list[Section]:
         return []
     table = pd.DataFrame({name: pd.DataFrame(by_step).mean() for name, by_step in result._bus_columns.items()})
     table["name"] = list(map(names.bus, result.bus_prices.columns))
-    ranking = Ranking("buses with the most congestion", table["price_congestion"].abs())
+    ranking = shared.by_extreme_price(table["price"])
     shown = headed(shared.prices_rounded(table), {"name": "bus"} | shared.price_headings(result))
     return [Section("Mean bus prices", shown, note=shared.PRICE_PARTS, page_only=True, ranking=ranking)]
 

@@ -115,7 +115,7 @@ def _worst_loading(result: Optimised, names: Names) -> list[Section]:
         "percent": "this plan\n%",
         "unsecured_percent": "without security\n%",
     }
-    ranking = Ranking("most loaded branches", table.filter(like="percent").max(axis=1).fillna(0))
+    ranking = Ranking("branches with the highest loading", table.filter(like="percent").max(axis=1).fillna(0))
     note = "In percent of each branch's emergency limit."
     return [
         Section("Worst loading after an outage", headed(table, headings), note=note, page_only=True, ranking=ranking)

@@ -121,6 +121,12 @@ def prices_rounded(table: pd.DataFrame) -> pd.DataFrame:
     return table.round({column: places for column in table if column.startswith("price")})
 
 
+def by_extreme_price(prices: pd.Series) -> Ranking:
+    """The lowest and the highest in turn, however far each lies from the rest."""
+    rank = prices.rank(method="first")
+    return Ranking("buses with the lowest and the highest prices", (rank - rank.mean()).abs())
+
+
 def held_generation(result: Optimised, names: Names) -> list[Section]:
     if (held := result.held) is None:
         return []
