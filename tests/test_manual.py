@@ -17,7 +17,7 @@ from gridceed.grid.tables import DECISION_TABLES
 from tests.days import day, unit
 
 PUBLIC = {name: getattr(gc, name) for name in gc.__all__ if name != "solvers"}
-QUICK_PAGES = ("README", "paper", "b-coefficients", "distribution")
+QUICK_PAGES = ("README", "paper")
 
 
 def read(name):

@@ -34,6 +34,7 @@ def test_the_compiled_exponential_holds_its_argument_at_the_ends_of_the_range():
     assert [compiled_exp(x) for x in (-1e9, 1e9)] == pytest.approx([math.exp(-708), math.exp(708)], rel=5e-16, abs=0)
 
 
+@pytest.mark.slow
 def test_an_edit_to_an_imported_module_reaches_its_cached_callers(tmp_path):
     caller = "import inner\nfrom gridceed.base.compiled import jit\n@jit\ndef outer(): return inner.number()"
     (tmp_path / "outer.py").write_text(caller)

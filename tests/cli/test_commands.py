@@ -109,6 +109,7 @@ def test_failed_and_diverged_verifications_write_no_net(network, tmp_path):
     assert not (tmp_path / "n.json").exists()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("file", ["units.csv", "units.xlsx"])
 def test_a_template_reads_back_to_the_same_dispatch(file):
     run(f"template ieee39 {file}")

@@ -19,6 +19,7 @@ def struct():
     return mpc | {"genfuel": np.array(mpc["genfuel"], dtype=object)[:, None]}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "packed"), [("mpc", True), ("grid", False), (None, True)])
 def test_a_mat_file_gives_the_net_of_its_m_file(tmp_path, name, packed):
     savemat(tmp_path / "nine.mat", {name: struct()} if name else struct(), do_compression=packed)

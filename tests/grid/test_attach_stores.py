@@ -24,6 +24,7 @@ def test_the_table_counts_what_a_store_and_a_load_generate():
     assert works.tolist() == [-6, -3, 45, 1, "-5.0--4.0"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_a_template_that_is_attached_again_changes_nothing(tmp_path, suffix):
     net = with_works(with_battery(site(), 5, 20, 50, 0.9, wear_cost=2), ramp_up_mw=1, zones="4-5", p_prev_mw=3)

@@ -20,6 +20,7 @@ def congested():
     return net
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["ring", "case30", "case39", 3, 4, 5])
 def test_cost_and_bus_prices_are_rundcopps(network, name):
     net = random_net(name, 100.0) if isinstance(name, int) else congested() if name == "ring" else network(name)
@@ -30,6 +31,7 @@ def test_cost_and_bus_prices_are_rundcopps(network, name):
     assert result.buses["price"].to_numpy() == pytest.approx(solved.res_bus["lam_p"].to_numpy(), abs=1e-3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("variant", [name for name in nets.VARIANTS if name != "distributed_slack"])  # AC only
 def test_rundcpp_gives_the_planned_outputs(network, variant):
     net = network("case9")

@@ -38,6 +38,7 @@ def with_flexible_load(net):
     return net
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize(("line", "column", "limit"), [(2, "max_angle_degree", 0.8), (1, "min_angle_degree", -0.5)])
 def test_an_angle_limit_binds_and_is_verified(model, line, column, limit):
@@ -68,6 +69,7 @@ def test_verify_finds_a_broken_capability_curve(network):
     assert kinds_broken(with_capability_curve(network("case9"), [100, 2, 2]), gc.dispatch(net)) == {"max_q_mvar"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize("kind", ["line", "bus"])
 def test_a_switchs_rating_binds_and_is_verified(model, kind):
@@ -96,6 +98,7 @@ def test_a_rating_on_a_switch_that_fuses_buses_is_not_passed_in_silence(recwarn)
     assert result.p_mw["gen 0"] < 27 or any("switch 0" in str(warning.message).lower() for warning in recwarn)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", ["auto", "pso"])
 @pytest.mark.parametrize("model", MODELS)
 def test_a_load_and_a_battery_are_decisions(model, solver):
@@ -146,6 +149,7 @@ def test_a_controllable_load_without_a_cost_is_held_and_named():
         assert gc.dispatch(net, model="lossless").p_mw.sum() == pytest.approx(100)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize("ends", [(2, 3), (3, 2)])
 def test_a_dc_line_relieves_a_line_in_either_direction(model, ends):

@@ -60,6 +60,7 @@ def outcomes(read, texts):
     return count
 
 
+@pytest.mark.slow
 def test_garbled_text_is_read_or_refused():
     chance = random.Random(0)
     assert 0 < outcomes(read_matpower, (garbled(chance) for _ in range(1000))) < 1000

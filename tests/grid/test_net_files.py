@@ -77,6 +77,7 @@ def add_long_profile(net):
     ConstControl(net, "load", "p_mw", 0, "mw", DFData(pd.DataFrame({"mw": np.linspace(40, 50, 8760)})))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

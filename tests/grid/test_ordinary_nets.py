@@ -18,6 +18,7 @@ from validation import invariance
 pytestmark = pytest.mark.filterwarnings("ignore::gridceed.GridceedWarning")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_a_feeder_with_unlimited_units(model):
     """Without losses the sgen gives 1.25 MW, where 40 + 8·P = 50. With them, the value is that of runpp and SciPy."""
@@ -94,6 +95,7 @@ def test_piecewise_costs_survive_pandapowers_excel(tmp_path):
     assert gc.dispatch(read, model="lossless").cost == pytest.approx(40 * 30 + 50 * 40 + 0.05 * 50**2)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(0, 30, 6))
 def test_changes_that_mean_nothing_change_nothing(seed):
     assert invariance.mismatch(seed, *invariance.rotation(seed))[1] is None

@@ -63,6 +63,7 @@ def test_formulas_follow_the_ac_losses(network, variant):
     assert promised.mean_error_mw < 0.25 * promised.samples["ac_loss_mw"].std()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "variant", ["scaling", "several_units_on_one_bus", "gen_as_slack", "impedance_and_wards", "islands"]
 )

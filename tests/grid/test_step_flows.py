@@ -42,6 +42,7 @@ def held_to_fresh_flows(net, operation, recycled):
     return sum(recycled)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "variant", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in nets.VARIANTS]
 )

@@ -26,11 +26,13 @@ def emitting_ring(valves=False):
     return net
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(4))
 def test_no_bound_is_above_a_local_solve_on_a_random_net(seed):
     assert invariance.bound_trial(seed, starts=2)[2] is None
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("variant", nets.VARIANTS)
 def test_the_bound_holds_with_every_kind_of_element(network, variant):
     net = network("case9")

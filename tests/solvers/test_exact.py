@@ -152,6 +152,7 @@ def test_a_demand_that_only_a_zone_could_meet_is_infeasible():
         gc.dispatch(gc.load_case(table), demand_mw=50)
 
 
+@pytest.mark.sweep
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize("solver", ["auto", "fpa"])
 def test_ctrl_c_stops_a_long_solve(solver):

@@ -59,6 +59,7 @@ def committed_cost(seed):
         return np.inf
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(6))
 def test_a_search_near_the_margin_ends_at_the_same_commitment_or_refusal(seed):
     usual = committed_cost(seed)

@@ -115,6 +115,7 @@ class LooksNamed:
         return "fpa"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", [from_pymoo(GA(pop_size=10)), LooksNamed(), partial(LooksNamed())])
 def test_a_saved_controller_never_puts_another_solver_in_place_of_its_own(network, solver):
     net = network("ieee9")

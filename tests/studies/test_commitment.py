@@ -94,6 +94,7 @@ def by_enumeration(table, demand, step_hours, reserve_mw, emission_cap):
     return best
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(6))
 def test_small_systems_against_enumeration(seed):
     table, demand, options = random_day(seed)
@@ -151,6 +152,7 @@ def test_a_unit_that_is_off_is_out_of_service_in_the_replay(model):
     assert result.lower_bound is None or result.lower_bound <= result.cost
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["b", "ac", "opf"])
 def test_a_unit_is_committed_for_the_losses(model):
     result = gc.schedule(switched_ring(), [59.9, 30], commit=True, model=model)

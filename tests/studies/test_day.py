@@ -125,6 +125,7 @@ def test_the_controller_keeps_the_state_of_charge():
     assert writer.output["storage.soc_percent"][0].tolist() == pytest.approx([18.75, 10, 10], abs=1e-5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", ["auto", "pso"])
 @pytest.mark.parametrize("model", MODELS)
 def test_reserve_holds_a_cheap_unit_back(model, solver):
@@ -182,6 +183,7 @@ def short_of(cause):
     return net, profile
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize(
     "cause",

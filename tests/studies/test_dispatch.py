@@ -38,6 +38,7 @@ def test_runpp_confirms_the_built_in_networks(network, name, objective):
             assert set(check.violations["kind"]) == passed and check.ok == (not passed)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", METAHEURISTICS)
 def test_every_metaheuristic_keeps_a_binding_line_limit_and_a_cap(network, solver):
     net = network("ieee9")
@@ -151,6 +152,7 @@ def test_apply_scales_the_loads_once_and_is_all_or_nothing(network):
         assert net.load[["p_mw", "q_mvar"]].to_numpy().ravel() == pytest.approx([108, 36, 120, 42, 150, 60])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["lossless", "b", "ac", "opf"])
 @pytest.mark.parametrize(
     ("demand", "message"), [(2000, "above the capacity"), (851, "above the capacity"), (250, "below the sum of minima")]

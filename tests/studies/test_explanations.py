@@ -105,6 +105,7 @@ def test_a_trusted_b_names_the_demand_at_which_it_is_far_off():
     assert found.verdict.startswith("Trust") and f"At a demand of {worst['demand_mw']:.4g} MW" in found.verdict
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_a_dc_line_adds_no_capacity(model):
     net = add_dc_line(three_unit_ring(), 0, 3)

@@ -27,6 +27,7 @@ def test_ac_finds_the_least_losses_of_runpp_and_bounds_them():
     assert gc.audit(net, result.p_mw, objective="loss").gap == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["b", "ac", "opf"])
 def test_it_needs_no_curves(model):
     net = ring()

@@ -24,6 +24,7 @@ def in_order(result):
     return result.p_mw[["ext_grid 0", "gen 0", "sgen 0"]].to_numpy()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_a_group_binds_at_its_price(model):
     net = three_unit_ring()
@@ -47,6 +48,7 @@ def test_every_metaheuristic_keeps_a_group(solver):
     assert result.cost == pytest.approx(gc.dispatch(case, demand_mw=700, limits=limits).cost, rel=0.01)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("side", ["min", "max"])
 def test_a_metaheuristic_on_a_net_keeps_a_limit_on_the_slack(model, side):
@@ -75,6 +77,7 @@ def test_a_random_limit_against_brute_force(seed):
     assert result.status == gc.dispatch(case, demand_mw=demand).status
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", ["auto", "fpa"])
 @pytest.mark.parametrize("model", ["dc", "ac", "opf"])
 def test_a_corridor_holds_in_pandapowers_flow(model, solver):
@@ -85,6 +88,7 @@ def test_a_corridor_holds_in_pandapowers_flow(model, solver):
     assert 45 - 1e-4 <= flows[0] - flows[3] <= (45.001 if solver == "auto" else 47)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "ac", "opf"])
 @pytest.mark.parametrize("et", ["trafo", "trafo3w", "impedance"])
 def test_a_flow_is_taken_at_the_from_or_hv_end(model, et):
@@ -129,6 +133,7 @@ def test_a_budget_and_a_group_with_valve_points(solver):
     assert result.p_mw.sum(axis=1).tolist() == pytest.approx([700, 850, 800])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("solver", ["auto", "pso"])
 def test_a_limit_that_cannot_be_met_is_named(model, solver):

@@ -62,6 +62,7 @@ def test_the_fit_reaches_its_accuracy_and_is_semidefinite(network, name, target)
     assert gc.dispatch(net, b=b).status == "optimal"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["ieee9", "ieee30", "ieee39", "ieee118"])
 def test_the_fits_regret_is_small(network, name):
     net = network(name)

@@ -57,6 +57,7 @@ def test_the_cheaper_shortage_is_taken():
     assert result.ok and document(result).tone == WARN
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", ["auto", "pso"])
 @pytest.mark.parametrize("model", MODELS)
 def test_a_load_is_shed_at_its_power_factor_in_every_model(model, solver):
@@ -73,6 +74,7 @@ def test_a_load_is_shed_at_its_power_factor_in_every_model(model, solver):
     assert gc.verify(net, result).ok
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", MODELS)
 def test_with_enough_capacity_a_price_changes_nothing(model):
     priced, plain = (gc.dispatch(ring(), model=model, lost_load_price=price) for price in (5000, None))
@@ -90,6 +92,7 @@ def test_it_is_shed_where_the_network_cannot_deliver(model):
     assert result.buses["price"].tolist() == pytest.approx([10, 1000], rel=1e-3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("outages", "lost_mw"), [(["n-1"], 30), (["n-1", ("load", 0)], 40)])
 @pytest.mark.parametrize("model", ["dc", "opf"])
 def test_it_is_shed_to_survive_an_outage(model, outages, lost_mw):

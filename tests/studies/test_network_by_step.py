@@ -89,6 +89,7 @@ def test_each_step_is_a_dispatch_of_the_changed_net(name, model):
         assert result.ok and abs(alone[0] - alone[1]) > 1e-2
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["ac", "opf"])
 def test_tied_steps_with_every_change_replay(model):
     net = add_battery(add_dc_line(with_shunt(), 0, 3))
@@ -110,6 +111,7 @@ def test_the_scaling_of_an_sgen_is_what_is_available():
     assert result.ok and result.p_mw.iloc[:, -1].tolist() == pytest.approx([0, 15], abs=1e-5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["lossless", "dc", "opf"])
 def test_what_is_cut_off_is_named_and_not_served(model):
     with pytest.warns(gc.GridceedWarning, match=r"cuts off bus 2 .* first in step 1\. .* 2 MWh of load is not served"):
@@ -118,6 +120,7 @@ def test_what_is_cut_off_is_named_and_not_served(model):
     assert model == "lossless" or result.bus_prices.isna().to_numpy().tolist() == [[False] * 3, [False, False, True]]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 def test_outages_are_those_of_each_steps_network(model):
     net, options = with_shifter(), {"model": model, "outages": "n-1", "emergency_pct": 120}

@@ -57,6 +57,7 @@ def plant_ring(table=TABLE):
     return net
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", ["auto", "fpa"])
 @pytest.mark.parametrize("model", MODELS)
 def test_co2_is_priced_while_nox_is_capped(model, solver):
@@ -189,6 +190,7 @@ def varied_table():
     ).assign(element=0)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", ["auto", "pso"])
 @pytest.mark.parametrize("model", MODELS)
 def test_points_and_fuels_on_a_net(model, solver):

@@ -125,6 +125,7 @@ def test_a_limit_on_a_flow_is_congestion_and_one_on_outputs_is_not(model):
     assert result.buses["price_congestion"][[1, 3]].to_numpy() == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["two_ext_grids", "distributed_slack", "islands", "switches", "transformers"])
 def test_whatever_congestion_leaves_is_the_worth_of_the_losses(network, name):
     net = network("case9")

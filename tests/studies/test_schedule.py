@@ -62,6 +62,7 @@ def test_a_steep_rise_is_prepared_for_as_a_linear_program_would(cap):
     assert cap is None or result.emission_price == pytest.approx(-expected.ineqlin.marginals[-1], rel=1e-5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("solver", ["auto", "pso"])
 def test_zones_hold_and_the_first_step_ramps_from_p_prev(solver):
     case, demand = gc.load_case("unit6_gaing"), [1263, 1100, 900, 1000, 1250, 1300]

@@ -220,6 +220,7 @@ def test_valve_points_stay_proven_in_dc(local_mw):
     assert result.status == "optimal" and least - 2 < result.cost <= least + 1e-3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["dc", "opf"])
 @pytest.mark.parametrize("polish", [False, True])
 def test_a_metaheuristic_is_secure(model, polish):
@@ -230,6 +231,7 @@ def test_a_metaheuristic_is_secure(model, polish):
     assert result.cost == pytest.approx(secure(net, model=model).cost, rel=2e-3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["lossless", "b", "ac"])
 def test_the_other_models_only_report(model):
     with pytest.warns(

@@ -206,6 +206,7 @@ def test_a_tap_does_not_move_for_nothing(model):
     assert np.abs(np.diff([1, *positions(day)])).sum() == 1 - min(positions(day)) > 0
 
 
+@pytest.mark.slow
 def test_a_move_is_made_only_where_it_pays():
     free, dear, fixed = (gc.schedule(substation(move_cost=each), SUNNY, taps=True) for each in (0.0, 5.0, 1e4))
     assert (free.move_cost, fixed.move_cost, positions(fixed)) == (0, 0, [0] * 6)
@@ -216,6 +217,7 @@ def test_a_move_is_made_only_where_it_pays():
     assert replayed(substation(), dear, "trafo.tap_pos")[0].ravel().tolist() == positions(dear)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("options", [{"window": 2}, {"step_hours": 0.25}, {"solver": "pso", "max_evaluations": 200}])
 def test_moves_are_counted_across_windows_and_whatever_the_step(options):
     day = SUNNY.set_axis(pd.date_range(SUNNY.index[0], periods=6, freq=f"{options.get('step_hours', 1)}h"))

@@ -41,6 +41,7 @@ def clock(monkeypatch):
     return deadline.now
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 def test_a_run_that_is_cut_short_gives_a_plan_or_says_that_time_ran_out(study, clock):
     best, outcomes = study(None).cost, set()
@@ -103,6 +104,7 @@ def test_an_options_file_in_the_working_folder_is_not_read(tmp_path, monkeypatch
     assert not (tmp_path / "read.txt").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_long_linear_program():
     """It would take many minutes."""

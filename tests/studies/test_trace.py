@@ -78,6 +78,7 @@ def test_a_town_mixes_the_grid_with_its_own_unit():
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "name",
     [

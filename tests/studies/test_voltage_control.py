@@ -118,6 +118,7 @@ def test_verify_runs_a_controller_that_the_plan_did_not_know(study):
     assert not found.ok and found.violations.query("kind == 'max_vm_pu'")["value"].max() > 1.06
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", ["lossless", "b", "dc"])
 def test_a_model_without_voltages_says_so_and_verify_runs_it(model):
     with pytest.warns(gc.GridceedWarning, match=f"model {model} has no voltages, so it holds trafo 0"):
@@ -132,6 +133,7 @@ def test_a_plan_that_a_controller_leaves_fails():
     assert found.query("kind == 'moved_by_controller'")[["value", "limit"]].to_numpy().tolist() == [[-1, 3]]
 
 
+@pytest.mark.slow
 def test_a_band_between_two_notches_is_blamed_and_its_hunting_found():
     net = controlled(1.006, 1.010)
     net.sgen["max_p_mw"] = 0.0
